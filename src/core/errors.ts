@@ -1,0 +1,67 @@
+import { hideSecrets } from "./secrets.ts";
+
+/** Marks a failure that the code which made the call could not have avoided. */
+export type ErrorKind = "unavailable" | "denied" | "cancelled";
+
+/** An error as plain data: what journals store, scripts catch and models read. */
+export interface ErrorInfo {
+  name: string;
+  message: string;
+  kind?: ErrorKind;
+  /** The line in the submitted source, counted from 1. */
+  line?: number;
+  /** Extra properties for the error that a script catches, such as an HTTP `status`. */
+  details?: Record<string, unknown>;
+}
+
+export interface ToolErrorOptions extends ErrorOptions {
+  /** `"unavailable"` reports an outage, which never counts against a skill's trust. */
+  kind?: ErrorKind;
+  details?: Record<string, unknown>;
+}
+
+/** A failure that a tool reports on purpose. */
+export class ToolError extends Error {
+  override name = "ToolError";
+  readonly kind: ErrorKind | undefined;
+  readonly details: Record<string, unknown> | undefined;
+
+  constructor(message: string, options: ToolErrorOptions = {}) {
+    super(message, options);
+    this.kind = options.kind;
+    this.details = options.details;
+  }
+}
+
+/** A failure of the runtime's own. Its `name` is a stable code, and its message is safe to show to anyone. */
+export class SkillwrightError extends ToolError {
+  constructor(name: string, message: string, options?: ToolErrorOptions) {
+    super(message, options);
+    this.name = name;
+  }
+}
+
+export function describeError(thrown: unknown): ErrorInfo {
+  const { name, message } = Object(thrown) as Partial<Error>;
+  const info: ErrorInfo = {
+    name: typeof name === "string" ? name : "Error",
+    message: hideSecrets(typeof message === "string" ? message : printThrown(thrown)),
+  };
+  if (thrown instanceof ToolError) {
+    if (thrown.kind) info.kind = thrown.kind;
+    if (thrown.details) info.details = thrown.details;
+  }
+  return info;
+}
+
+export function toError({ name, message, kind, details }: ErrorInfo): SkillwrightError {
+  return new SkillwrightError(name, message, { kind, details });
+}
+
+function printThrown(thrown: unknown): string {
+  try {
+    return typeof thrown === "object" ? JSON.stringify(thrown) : String(thrown);
+  } catch {
+    return "A value that cannot be printed was thrown.";
+  }
+}

@@ -1,0 +1,63 @@
+import { SkillwrightError } from "./errors.ts";
+
+/** What one script, with the skills that it calls, may use. */
+export interface Limits {
+  /** Milliseconds. Time spent waiting for a person or for a free sandbox does not count. */
+  timeout: number;
+  /** Megabytes for each running script, the engine's own 5 MB included. The engine needs at least 16. */
+  memoryLimit: number;
+  maxCalls: number;
+  /** Calls past this number wait their turn. */
+  maxConcurrentCalls: number;
+  maxSkillDepth: number;
+  maxSourceBytes: number;
+  /** For one argument or result, as JSON. */
+  maxValueBytes: number;
+  /** For all arguments and results together. */
+  maxTransferBytes: number;
+  maxLogBytes: number;
+  /** The model sees a preview of any longer result. */
+  maxResultChars: number;
+}
+
+const KB = 1024;
+const MB = 1024 * KB;
+/** Timers treat longer delays as 1 ms. */
+const LARGEST_LIMIT = 2 ** 31 - 1;
+
+export const DEFAULT_LIMITS: Readonly<Limits> = {
+  timeout: 30_000,
+  memoryLimit: 128,
+  maxCalls: 1000,
+  maxConcurrentCalls: 32,
+  maxSkillDepth: 8,
+  maxSourceBytes: 256 * KB,
+  maxValueBytes: 32 * MB,
+  maxTransferBytes: 128 * MB,
+  maxLogBytes: 64 * KB,
+  maxResultChars: 24_000,
+};
+
+const MAY_BE_ZERO: ReadonlySet<keyof Limits> = new Set(["maxCalls", "maxSkillDepth", "maxLogBytes"]);
+
+export function resolveLimits(options: Partial<Limits>): Limits {
+  const limits = { ...DEFAULT_LIMITS };
+  for (const key of Object.keys(limits) as (keyof Limits)[]) {
+    const value = options[key] ?? limits[key];
+    const least = MAY_BE_ZERO.has(key) ? 0 : 1;
+    if (typeof value !== "number" || !(value >= least && value <= LARGEST_LIMIT)) {
+      throw new SkillwrightError(
+        "ConfigError",
+        `${key} must be a number from ${least} to ${LARGEST_LIMIT}, not ${String(value)}.`,
+      );
+    }
+    limits[key] = Math.floor(value);
+  }
+  return limits;
+}
+
+export function formatBytes(bytes: number): string {
+  if (bytes < KB) return `${bytes} bytes`;
+  const [size, unit] = bytes < MB ? [bytes / KB, "KB"] : [bytes / MB, "MB"];
+  return `${Number(size.toFixed(1))} ${unit}`;
+}

@@ -1,0 +1,119 @@
+import { type OutputUnit, Validator } from "@cfworker/json-schema";
+import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
+import { describeError, SkillwrightError } from "./errors.ts";
+import { decodeJson, encodeJson } from "./json.ts";
+
+export type JSONSchema = { [keyword: string]: unknown };
+
+/** Zod, any other Standard Schema that yields JSON Schema, or plain JSON Schema. */
+export type SchemaInput = StandardSchemaV1 | JSONSchema;
+
+/** Which end of a schema's transforms and defaults is meant: what it takes, or what it gives. */
+export type SchemaSide = "input" | "output";
+
+export type InferSchema<Schema, Side extends SchemaSide> = Schema extends StandardSchemaV1
+  ? NonNullable<Schema["~standard"]["types"]>[Side]
+  : // biome-ignore lint/suspicious/noExplicitAny: plain JSON Schema has no static type, and handlers destructure it.
+    any;
+
+export type Validation = { value: unknown; problem?: undefined } | { problem: string };
+
+const MAX_ISSUES = 5;
+
+const converted = { input: new WeakMap<object, JSONSchema>(), output: new WeakMap<object, JSONSchema>() };
+const validators = new WeakMap<JSONSchema, Validator>();
+
+export function toJsonSchema(schema: SchemaInput, side: SchemaSide): JSONSchema {
+  if (!isStandard(schema)) return schema;
+  const known = converted[side].get(schema);
+  if (known) return known;
+
+  const { jsonSchema, vendor } = schema["~standard"] as Partial<StandardJSONSchemaV1.Props>;
+  if (!jsonSchema) {
+    throw new SkillwrightError(
+      "SchemaError",
+      `This ${vendor} schema cannot be written as JSON Schema. Use Zod 4.2 or later, or plain JSON Schema.`,
+    );
+  }
+  const options = { target: "draft-2020-12", libraryOptions: { unrepresentable: "any" } };
+  const { $schema: _dialect, ...json } = jsonSchema[side](options);
+  converted[side].set(schema, json);
+  return json;
+}
+
+/**
+ * Gives the value as the schema parses it, or a problem that names the fields at fault.
+ * Throws a `SchemaError` when it is the schema that is wrong.
+ */
+export async function validate(schema: SchemaInput | undefined, value: unknown): Promise<Validation> {
+  if (schema === undefined) return { value };
+  if (!isStandard(schema)) return validateJson(schema, value);
+  const result = await schema["~standard"].validate(value);
+  if (!result.issues) return { value: result.value };
+  return summarize(
+    result.issues.map(({ path = [], message }) => ({
+      path: path.map((step) => String(typeof step === "object" ? step.key : step)),
+      message,
+    })),
+  );
+}
+
+function isStandard(schema: SchemaInput): schema is StandardSchemaV1 {
+  return "~standard" in Object(schema);
+}
+
+function validateJson(schema: JSONSchema, value: unknown): Validation {
+  const data = decodeJson(encodeJson(value, "value")) ?? null;
+  try {
+    const { valid, errors } = validatorFor(schema).validate(data);
+    return valid ? { value } : summarize(causes(errors));
+  } catch (cause) {
+    const reason = describeError(cause).message.split("\n")[0];
+    throw new SkillwrightError("SchemaError", `The schema cannot be used: ${reason}`, { cause });
+  }
+}
+
+function validatorFor(schema: JSONSchema): Validator {
+  let validator = validators.get(schema);
+  if (!validator) {
+    // The validator writes into the schema that it is given.
+    validator = new Validator(JSON.parse(JSON.stringify(schema)), "2020-12", false);
+    if (typeof schema === "object") validators.set(schema, validator);
+  }
+  return validator;
+}
+
+interface Issue {
+  path: string[];
+  message: string;
+}
+
+/** Keywords whose error only says that one further in follows. */
+const WRAPPERS = /^(properties|patternProperties|additionalProperties|items|prefixItems|allOf|\$ref)$/;
+
+function causes(errors: readonly OutputUnit[]): Issue[] {
+  const specific = errors.filter(({ keyword }) => !WRAPPERS.test(keyword));
+  // A field that fails its own schema is also reported as an unexpected one.
+  const faulty = specific.filter(({ keyword }) => keyword !== "false").map((e) => `${e.instanceLocation}/`);
+  const isEcho = ({ keyword, instanceLocation }: OutputUnit): boolean =>
+    keyword === "false" && faulty.some((location) => location.startsWith(`${instanceLocation}/`));
+
+  return specific
+    .slice(0, MAX_ISSUES * 20)
+    .filter((error) => !isEcho(error))
+    .map(({ keyword, instanceLocation, error }) => ({
+      path: decodeURI(instanceLocation)
+        .split("/")
+        .slice(1)
+        .map((step) => step.replaceAll("~1", "/").replaceAll("~0", "~")),
+      message: keyword === "false" ? "Not allowed here" : error.replace(/^Instance /, "").replace(/\.$/, ""),
+    }));
+}
+
+function summarize(issues: readonly Issue[]): Validation {
+  const lines = issues
+    .slice(0, MAX_ISSUES)
+    .map(({ path, message }) => (path.length > 0 ? `${path.join(".")}: ${message}` : message));
+  if (issues.length > MAX_ISSUES) lines.push("and more");
+  return { problem: lines.join("; ") };
+}

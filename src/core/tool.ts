@@ -1,0 +1,95 @@
+import { type Caller, LOCAL_CALLER } from "./caller.ts";
+import { SkillwrightError } from "./errors.ts";
+import type { EmitCustomEvent } from "./events.ts";
+import type { InferSchema, SchemaInput } from "./schema.ts";
+
+export interface ToolContext {
+  /** Aborted when nobody waits for the result any more. */
+  signal: AbortSignal;
+  emitCustomEvent: EmitCustomEvent;
+  caller: Caller;
+  threadId?: string;
+  runId?: string;
+  /** The id that the model gave the call, or the call whose script is running. */
+  toolCallId?: string;
+}
+
+// biome-ignore lint/suspicious/noExplicitAny: a list of tools mixes input and output types.
+export interface Tool<Input = any, Output = any> {
+  name: string;
+  description: string;
+  inputSchema?: SchemaInput;
+  outputSchema?: SchemaInput;
+  needsApproval?: boolean | ((input: Input) => boolean | Promise<boolean>);
+  /** Without this, the tool is assumed to have side effects. */
+  readOnly?: boolean;
+  /** A tool with no `execute`, or one made by `.client()`, is handed to the client. */
+  side?: "server" | "client";
+  execute?(input: Input, context?: Partial<ToolContext>): Output | Promise<Output>;
+  /** What the model is shown of a result, where that is less than the whole. */
+  toModelOutput?(output: Output): unknown;
+  /** Set by tools that run a script. Their side effects are the script's calls, which pass the gate too. */
+  runsScript?: boolean;
+}
+
+// biome-ignore lint/suspicious/noExplicitAny: as for Tool.
+export interface ServerTool<Input = any, Output = any> extends Tool<Input, Output> {
+  execute(input: Input, context?: Partial<ToolContext>): Promise<Output>;
+}
+
+export interface ToolConfig<Name extends string, In, Out> {
+  name: Name;
+  description: string;
+  inputSchema?: In;
+  outputSchema?: Out;
+  needsApproval?: boolean | ((input: InferSchema<In, "output">) => boolean | Promise<boolean>);
+  readOnly?: boolean;
+}
+
+export type ToolHandler<In, Out> = (
+  input: InferSchema<In, "output">,
+  context: ToolContext,
+) => InferSchema<Out, "input"> | Promise<InferSchema<Out, "input">>;
+
+export type ImplementedTool<Name extends string, In, Out> = ToolConfig<Name, In, Out> &
+  ServerTool<InferSchema<In, "output">, InferSchema<Out, "input">>;
+
+export interface ToolDefinition<Name extends string, In, Out> extends ToolConfig<Name, In, Out> {
+  server(handler: ToolHandler<In, Out>): ImplementedTool<Name, In, Out>;
+  client(handler: ToolHandler<In, Out>): ImplementedTool<Name, In, Out>;
+}
+
+export function toolDefinition<
+  Name extends string,
+  In extends SchemaInput = SchemaInput,
+  Out extends SchemaInput = SchemaInput,
+>(config: ToolConfig<Name, In, Out>): ToolDefinition<Name, In, Out> {
+  if (typeof config.name !== "string" || config.name === "") {
+    throw new SkillwrightError("ConfigError", "A tool needs a name.");
+  }
+  const implement = (side: Tool["side"], handler: ToolHandler<In, Out>): ImplementedTool<Name, In, Out> => ({
+    ...config,
+    side,
+    execute: async (input, context) => handler(input, completeContext(context)),
+  });
+  return {
+    ...config,
+    server: (handler) => implement("server", handler),
+    client: (handler) => implement("client", handler),
+  };
+}
+
+export function isServerTool(tool: Tool): tool is ServerTool {
+  return typeof tool.execute === "function" && tool.side !== "client";
+}
+
+/** Fills in what a program that calls a tool itself left out. */
+export function completeContext(context: Partial<ToolContext> = {}): ToolContext {
+  if (context.signal && context.emitCustomEvent && context.caller) return context as ToolContext;
+  return {
+    ...context,
+    signal: context.signal ?? new AbortController().signal,
+    emitCustomEvent: context.emitCustomEvent ?? (() => {}),
+    caller: context.caller ?? LOCAL_CALLER,
+  };
+}

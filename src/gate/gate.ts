@@ -1,0 +1,141 @@
+import { describeError, SkillwrightError, toError } from "../core/errors.ts";
+import type { Answer, CallRecord } from "../core/journal.ts";
+import { decodeJson, encodeJson } from "../core/json.ts";
+import { validate } from "../core/schema.ts";
+import { isServerTool, type ServerTool, type Tool } from "../core/tool.ts";
+import { ask, isApproved } from "./questions.ts";
+import { createToolContext, type Scope } from "./scope.ts";
+
+const WAITING = Symbol("waiting");
+
+/**
+ * The one way that a tool is called, by the model or by a script: count, validate, check approval, journal,
+ * execute, record. Never rejects. Gives `undefined` when the call waits on a question, its own or its script's;
+ * passing the same record again, with the reply in the inbox, takes it from there.
+ */
+export async function passGate(scope: Scope, tool: Tool, call: CallRecord): Promise<Answer | undefined> {
+  if (call.answer) return call.answer;
+  const { recorder, run, budget } = scope;
+  run.log("tools", `tool=${call.name} phase=before`, { args: call.args });
+
+  let answer: Answer;
+  try {
+    const output = await attempt(scope, tool, call);
+    if (output === WAITING) return undefined;
+    answer = { value: await encodeOutput(tool, call, output) };
+    // A skill's result is made of its own calls' results, which are counted already.
+    const bytes = budget?.spendBytes(answer.value, `The result of ${call.name}`) ?? 0;
+    if (budget && !tool.runsScript) budget.spent.resultBytes += bytes;
+  } catch (thrown) {
+    answer = { error: describeError(thrown) };
+  }
+
+  const duration = call.startedAt === undefined ? undefined : Date.now() - call.startedAt;
+  recorder.update(call, { answer, duration });
+  run.log("tools", `tool=${call.name} phase=after`, { duration, ...answer });
+  return answer;
+}
+
+async function attempt(scope: Scope, tool: Tool, call: CallRecord): Promise<unknown> {
+  const { budget } = scope;
+  const isResumed = call.question !== undefined || call.executionId !== undefined;
+  if (budget && !isResumed) {
+    budget.spendCall();
+    budget.spendBytes(call.args, `The argument of ${call.name}`);
+  }
+  if (call.startedAt !== undefined && !call.readOnly && !tool.runsScript) {
+    throw new SkillwrightError(
+      "OutcomeUnknown",
+      `${call.name} was started, but its outcome was lost. Check whether it took effect before calling it again.`,
+      { kind: "unavailable" },
+    );
+  }
+
+  const input = await parseInput(tool, call);
+  if (tool.needsApproval || call.question) {
+    if (!(await isApproved(scope, tool, call, input))) return WAITING;
+  }
+  if (!isServerTool(tool)) {
+    const reply = ask(scope, tool, call, "client");
+    if (!reply) return WAITING;
+    if (reply.answer.error) throw toError(reply.answer.error);
+    return decodeJson(reply.answer.value);
+  }
+
+  const laneIndex = tool.runsScript ? scope.depth + 1 : 0;
+  budget?.checkDepth(laneIndex, call.name);
+  const lane = budget?.lane(laneIndex);
+  await lane?.enter();
+  try {
+    return await execute(scope, tool, call, input);
+  } finally {
+    lane?.leave();
+  }
+}
+
+async function parseInput(tool: Tool, call: CallRecord): Promise<unknown> {
+  const invalid = (problem: string): Error =>
+    new SkillwrightError("InvalidInputError", `Invalid input for ${call.name}: ${problem}`);
+  let args: unknown;
+  try {
+    args = decodeJson(call.args.trim()) ?? {};
+  } catch (error) {
+    throw invalid(`the arguments are not JSON (${describeError(error).message})`);
+  }
+  const parsed = await validate(tool.inputSchema, args);
+  if (parsed.problem !== undefined) throw invalid(parsed.problem);
+  return parsed.value;
+}
+
+async function execute(scope: Scope, tool: ServerTool, call: CallRecord, input: unknown): Promise<unknown> {
+  const { recorder, signal } = scope;
+  if (signal.aborted) throw cancelled(call, "before it started");
+  recorder.update(call, { startedAt: Date.now(), readOnly: tool.readOnly });
+  if (!tool.readOnly && !tool.runsScript) {
+    try {
+      await recorder.flush();
+      if (signal.aborted) throw cancelled(call, "before it started");
+    } catch (cause) {
+      recorder.update(call, { startedAt: undefined });
+      if (signal.aborted) throw cancelled(call, "before it started");
+      const message = `${call.name} did not run, because it could not be recorded first.`;
+      scope.run.log("errors", message, { error: cause });
+      throw new SkillwrightError("StoreError", message, { kind: "unavailable", cause });
+    }
+  }
+
+  const running = async (): Promise<unknown> =>
+    tool.execute(input, createToolContext({ scope, call }, signal));
+  if (!tool.runsScript) return untilAborted(running(), signal, call);
+  // A script stops at once on the signal, and needs a moment to close its own journal.
+  try {
+    const output = await running();
+    return recorder.paused.has(call) ? WAITING : output;
+  } catch (error) {
+    if (recorder.paused.has(call)) return WAITING;
+    throw error;
+  }
+}
+
+/** Stops waiting when the signal is aborted, whether or not the tool heeds it. */
+function untilAborted(work: Promise<unknown>, signal: AbortSignal, call: CallRecord): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(cancelled(call, "while running"));
+    if (signal.aborted) abort();
+    signal.addEventListener("abort", abort);
+    work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
+  });
+}
+
+async function encodeOutput(tool: Tool, call: CallRecord, output: unknown): Promise<string> {
+  const parsed = await validate(tool.outputSchema, output);
+  if (parsed.problem === undefined) return encodeJson(parsed.value, `${call.name}()`);
+  throw new SkillwrightError(
+    "InvalidOutputError",
+    `${call.name} ran, but its result does not fit its schema: ${parsed.problem}`,
+  );
+}
+
+function cancelled({ name }: CallRecord, when: string): SkillwrightError {
+  return new SkillwrightError("AbortError", `${name} was cancelled ${when}.`, { kind: "cancelled" });
+}

@@ -1,0 +1,82 @@
+import type { Caller } from "../core/caller.ts";
+import type { DebugLog } from "../core/debug.ts";
+import type { EmitCustomEvent } from "../core/events.ts";
+import type { Answer, CallRecord, Decision, JournalStore } from "../core/journal.ts";
+import type { JsonText } from "../core/json.ts";
+import type { ToolContext } from "../core/tool.ts";
+import type { Budget } from "./budget.ts";
+import type { Recorder } from "./recorder.ts";
+
+/** A call that cannot go on until a person approves it, or the client runs it. */
+export interface Question {
+  id: string;
+  kind: "approval" | "client";
+  /** The tool's own name, whatever a script calls it. */
+  tool: string;
+  args: JsonText;
+  /** The model's call that led here. */
+  toolCallId?: string;
+}
+
+export type Reply = { kind: "approval"; decision: Decision } | { kind: "client"; answer: Answer };
+
+/** The way to whoever can answer questions. */
+export interface Inbox {
+  /** By question id. The caller vouches that each reply is genuine and has not been used before. */
+  readonly replies: ReadonlyMap<string, Reply>;
+  /** The gate adds each question that is still open. */
+  readonly questions: Question[];
+}
+
+/** What all the calls of one request share. */
+export interface Run {
+  caller: Caller;
+  threadId?: string;
+  runId?: string;
+  emit?: EmitCustomEvent;
+  log: DebugLog;
+  store?: JournalStore;
+  /** Without one nobody can be asked, and a call that needs an answer is refused. Needs `store`. */
+  inbox?: Inbox;
+}
+
+/** Where a call is made: in a step of the model's, or in a script. */
+export interface Scope {
+  run: Run;
+  recorder: Recorder;
+  signal: AbortSignal;
+  /** Only scripts have one. */
+  budget?: Budget;
+  /** How many skills deep this is. */
+  depth: number;
+  toolCallId?: string;
+}
+
+/** The call that a tool is serving. A tool that runs a script nests its journal there. */
+export interface Origin {
+  scope: Scope;
+  call: CallRecord;
+}
+
+/** A symbol keeps the origin out of sight, yet lets it survive `{...context}` in a wrapper. */
+const ORIGIN = Symbol("origin");
+
+export function createToolContext(origin: Origin, signal: AbortSignal): ToolContext {
+  const { run, toolCallId = origin.call.toolCallId } = origin.scope;
+  const context: ToolContext & { [ORIGIN]: Origin } = {
+    signal,
+    emitCustomEvent: run.emit ?? ignore,
+    caller: run.caller,
+    threadId: run.threadId,
+    runId: run.runId,
+    toolCallId,
+    [ORIGIN]: origin,
+  };
+  return context;
+}
+
+export function originOf(context: Partial<ToolContext> | undefined): Origin | undefined {
+  return (context as { [ORIGIN]?: Origin } | undefined)?.[ORIGIN];
+}
+
+function ignore(): void {}

@@ -1,0 +1,75 @@
+import type { ErrorInfo } from "../core/errors.ts";
+import type { Answer, CallRecord, Tape } from "../core/journal.ts";
+import type { Limits } from "../core/limits.ts";
+import type { JSONSchema } from "../core/schema.ts";
+import type { ToolContext } from "../core/tool.ts";
+
+/** A function that scripts can call. */
+export interface ToolBinding {
+  name: string;
+  description: string;
+  inputSchema: JSONSchema;
+  outputSchema?: JSONSchema | undefined;
+  execute(args: unknown, context?: Partial<ToolContext>): Promise<unknown>;
+}
+
+export interface IsolateDriver {
+  createContext(config: IsolateConfig): Promise<IsolateContext>;
+}
+
+export interface IsolateConfig {
+  bindings: Record<string, ToolBinding>;
+  timeout?: number;
+  memoryLimit?: number;
+}
+
+export interface IsolateContext {
+  execute<T = unknown>(code: string): Promise<ExecutionResult<T>>;
+  dispose(): Promise<void>;
+  /** Runs a script that can be cancelled, paused and replayed. On a driver without it, scripts cannot pause. */
+  run?(job: ScriptJob): Promise<ScriptEnd>;
+  /** Reads a script without running it, and away from the host's event loop. */
+  inspect?(source: string): Promise<ScriptFacts>;
+}
+
+export interface ExecutionResult<T = unknown> {
+  success: boolean;
+  value?: T;
+  error?: { name: string; message: string; line?: number; stack?: string };
+  logs?: string[];
+}
+
+export type LogLevel = "log" | "info" | "warn" | "error";
+
+export interface ScriptJob {
+  /** Replayed as far as it goes, then extended. */
+  tape: Tape;
+  /** The names of the functions that the script may call. */
+  functions: readonly string[];
+  limits: Limits;
+  /** A `SkillwrightError` as the reason becomes the script's error. */
+  signal: AbortSignal;
+  /** A nested script never queues: the script that waits for it holds a place already. */
+  nested: boolean;
+  /** Answers a call, or gives `undefined` if it has to wait for a person. Never rejects. */
+  call(call: CallRecord): Promise<Answer | undefined>;
+  log(level: LogLevel, message: string): void;
+  /** Says what to use in place of a name that is not defined. */
+  explain(name: string): string | undefined;
+  /** Stands in for the date at each turn. */
+  clock?(turn: number): number;
+}
+
+export type ScriptEnd = Answer | "paused";
+
+/** What can be told of a script by reading it. */
+export type ScriptFacts = { error: ErrorInfo } | ({ error?: undefined } & ScriptShape);
+
+export interface ScriptShape {
+  /** The names that it uses and does not declare, such as `input`, `Math` and `external_pay`. */
+  globals: string[];
+  /** The fields of `input` that it reads; `"any"` if it passes `input` on or indexes it by a computed key. */
+  inputFields: string[] | "any";
+  /** Its tokens, without types, comments or layout. Scripts that differ only in those have the same. */
+  canonical: string;
+}
