@@ -1,0 +1,39 @@
+const MAX_CHARS = 4_000;
+const MAX_SCHEMAS = 500;
+
+const HOLDS_SCHEMAS = ["items", "prefixItems", "additionalProperties", "allOf", "anyOf", "oneOf"];
+
+/** The words that someone might search a JSON Schema by: field names, descriptions and listed values, outermost first. */
+export function schemaText(root: unknown): string {
+  const schemas = new Set([root]);
+  let text = "";
+  for (const schema of schemas) {
+    if (typeof schema !== "object" || schema === null) continue;
+    const keywords = schema as Record<string, unknown>;
+    const fields = Object(keywords.properties) as Record<string, unknown>;
+    const words = [
+      keywords.description ?? keywords.title,
+      keywords.const,
+      keywords.enum,
+      Object.keys(fields),
+    ];
+    for (const word of words.flat()) {
+      if (typeof word === "string") text += `${word} `;
+      if (text.length > MAX_CHARS) return text.slice(0, MAX_CHARS);
+    }
+    const inner = [
+      Object.values(fields),
+      ...HOLDS_SCHEMAS.map((key) => keywords[key]),
+      target(root, keywords.$ref),
+    ];
+    for (const next of inner.flat()) if (schemas.size < MAX_SCHEMAS) schemas.add(next);
+  }
+  return text.trimEnd();
+}
+
+/** Only definitions that are referred to count: a tool may carry those of a whole API. */
+function target(root: unknown, reference: unknown): unknown {
+  if (typeof reference !== "string" || !reference.startsWith("#/")) return undefined;
+  const steps = reference.split("/").slice(1);
+  return steps.reduce((outer, step) => Object(outer)[step.replaceAll("~1", "/").replaceAll("~0", "~")], root);
+}
