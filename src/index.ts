@@ -1,3 +1,4 @@
+export { generateTypeStubs, type TypeStubOptions } from "./code-mode/stubs/index.ts";
 export type { Caller } from "./core/caller.ts";
 export type { DebugCategory, DebugOption, Logger } from "./core/debug.ts";
 export { ToolError } from "./core/errors.ts";

@@ -1,0 +1,104 @@
+import type { JSONSchema } from "../../core/schema.ts";
+
+/** A value or a rule that is longer than this is left to the validator, whose error will quote it. */
+const MAX_VALUE_CHARS = 300;
+
+/** Keywords that no TypeScript type can express, and what a comment calls each. */
+const RULES = Object.entries({
+  minimum: "min",
+  maximum: "max",
+  exclusiveMinimum: "above",
+  exclusiveMaximum: "below",
+  multipleOf: "multipleOf",
+  minLength: "minLength",
+  maxLength: "maxLength",
+  pattern: "pattern",
+  minItems: "minItems",
+  maxItems: "maxItems",
+  contains: "contains",
+  minContains: "minContains",
+  maxContains: "maxContains",
+  minProperties: "minProperties",
+  maxProperties: "maxProperties",
+  propertyNames: "keys",
+  dependentRequired: "dependentRequired",
+  dependentSchemas: "dependentSchemas",
+  dependencies: "dependencies",
+  not: "not",
+  default: "default",
+});
+
+const CONDITION = ["if", "then", "else"];
+const FLAGS = ["deprecated", "uniqueItems", "readOnly", "writeOnly"];
+const FORMATS = ["format", "contentEncoding", "contentMediaType"];
+
+/** Formats and bounds that only describe how a machine stores a number. */
+const STORAGE_FORMAT = /^(u?int\d*|float|double)$/;
+const STORAGE_BOUNDS = new Set<unknown>([
+  2 ** 31 - 1,
+  -(2 ** 31),
+  2 ** 53 - 1,
+  1 - 2 ** 53,
+  2 ** 63,
+  -(2 ** 63),
+]);
+
+export function descriptionOf({ description, title }: JSONSchema): string {
+  const text = description || title;
+  return typeof text === "string" ? text.trim() : "";
+}
+
+/** What a caller should know beyond the type, less what `description` has told them already. */
+export function factsOf(schema: JSONSchema, description: string): string[] {
+  const isListed = "enum" in schema || "const" in schema || "oneOf" in schema;
+  const facts = !isListed && [schema.type].flat().includes("integer") ? ["integer"] : [];
+  for (const keyword of FORMATS) {
+    const format = schema[keyword];
+    if (typeof format === "string" && !STORAGE_FORMAT.test(format)) facts.push(format);
+  }
+  for (const [keyword, label] of RULES) {
+    const value = matters(schema, keyword) ? shortJson(schema[keyword]) : undefined;
+    if (value && !states(description, label, value)) facts.push(`${label} ${value}`);
+  }
+  return [...facts, ...conditionOf(schema), ...FLAGS.filter((flag) => schema[flag] === true)];
+}
+
+/** Whether a description is only a field's name in other letters, as "Issue number" is for `issue_number`. */
+export function restates(description: string, key: string): boolean {
+  const letters = (text: string): string => text.toLowerCase().replace(/[\s_.-]/g, "");
+  return letters(description) === letters(key);
+}
+
+function matters(schema: JSONSchema, keyword: string): boolean {
+  const value = schema[keyword];
+  if (value === undefined || value === null) return false;
+  if (keyword === "default") return true;
+  // Zod spells each format out again as a long pattern, and says of every record that its keys are strings.
+  if (keyword === "pattern") return !schema.format || String(value).length <= 40;
+  if (keyword === "propertyNames") return shortJson(value) !== '{"type":"string"}';
+  return !STORAGE_BOUNDS.has(value) && !(value === 0 && /^min(Length|Items|Properties)$/.test(keyword));
+}
+
+function conditionOf(schema: JSONSchema): string[] {
+  const clauses = CONDITION.filter((keyword) => keyword in schema);
+  if (clauses.length < 2 || clauses[0] !== "if") return [];
+  return [clauses.map((keyword) => `${keyword} ${shortJson(schema[keyword]) ?? "…"}`).join(" ")];
+}
+
+function states(description: string, label: string, value: string): boolean {
+  const claims = description.matchAll(/\b(min|max|default)(?:imum|s)?(?: is| to)?[:= ]+["'`]?([\w.-]*\w)/gi);
+  return [...claims].some(
+    ([, word = "", said]) => word.toLowerCase() === label && said === value.replaceAll('"', ""),
+  );
+}
+
+/** Gives up as soon as the text is sure to be too long, so a huge or circular value costs nothing. */
+function shortJson(value: unknown): string | undefined {
+  let values = 0;
+  try {
+    const json = JSON.stringify(value, (_key, inner) => (++values > MAX_VALUE_CHARS ? undefined : inner));
+    return values <= MAX_VALUE_CHARS && json.length <= MAX_VALUE_CHARS ? json : undefined;
+  } catch {
+    return undefined;
+  }
+}
