@@ -1,3 +1,12 @@
+export { chat } from "./chat/chat.ts";
+export type { ChatConfig, ChatMiddleware, ChatMiddlewareContext } from "./chat/middleware.ts";
+export { type AgentLoopStrategy, type ChatOptions, maxIterations } from "./chat/options.ts";
+export {
+  toHttpResponse,
+  toJSONResponse,
+  toServerSentEventsResponse,
+  toServerSentEventsStream,
+} from "./chat/responses.ts";
 export { generateTypeStubs, type TypeStubOptions } from "./code-mode/stubs/index.ts";
 export type { Caller } from "./core/caller.ts";
 export type { DebugCategory, DebugOption, Logger } from "./core/debug.ts";

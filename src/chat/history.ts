@@ -1,0 +1,95 @@
+import type { ErrorInfo } from "../core/errors.ts";
+import type { AssistantMessage, Message, ToolCall, ToolMessage } from "../core/messages.ts";
+import { preview } from "../core/preview.ts";
+
+const NO_RESULT: ErrorInfo = {
+  name: "OutcomeUnknown",
+  message: "This call has no result. Check whether it took effect before making it again.",
+};
+
+/**
+ * The conversation as every provider accepts it, whatever a crash, a cancellation or a client made of it: each
+ * call is followed by one result, in call order, and nothing is empty or left over.
+ */
+export function toModelHistory(messages: readonly Message[], maxResultChars: number): Message[] {
+  const results = pairResults(messages);
+  const resultOf = (call: ToolCall): ToolMessage => {
+    const result = results.get(call) ?? errorMessage(call.id, NO_RESULT);
+    return capResult(result, maxResultChars);
+  };
+
+  const history: Message[] = [];
+  let reasoning: Message[] = [];
+  for (const message of messages) {
+    if (message.role === "tool" || message.role === "activity") continue;
+    if (message.role === "reasoning") {
+      reasoning.push(message);
+      continue;
+    }
+    const calls = callsOf(message);
+    if (message.role !== "assistant") history.push(message);
+    else if (message.content || calls.length > 0) {
+      history.push(...reasoning, withCalls(message, calls), ...calls.map(resultOf));
+    }
+    // Providers refuse reasoning that led to no reply.
+    reasoning = [];
+  }
+  return history;
+}
+
+export function callsOf(message: Message): ToolCall[] {
+  return (message.role === "assistant" && message.toolCalls) || [];
+}
+
+export function errorMessage(toolCallId: string, { name, message }: ErrorInfo): ToolMessage {
+  const content = JSON.stringify({ error: { name, message } });
+  return { id: crypto.randomUUID(), role: "tool", toolCallId, content, error: message };
+}
+
+export function capResult(result: ToolMessage, maxChars: number): ToolMessage {
+  const { content, error } = result;
+  return {
+    ...result,
+    content:
+      typeof content === "string"
+        ? preview(content, maxChars)
+        : content.map((part) =>
+            part.type === "text" ? { ...part, text: preview(part.text, maxChars) } : part,
+          ),
+    ...(error && { error: preview(error, maxChars) }),
+  };
+}
+
+/** As the gate reads them: nothing and `null` mean `{}`. Gives `undefined` for what is not JSON. */
+export function parseArguments(text: string): unknown {
+  try {
+    return JSON.parse(text.trim() || "null") ?? {};
+  } catch {
+    return undefined;
+  }
+}
+
+/** A result belongs to the latest call with its id, and a call's last result holds. */
+function pairResults(messages: readonly Message[]): Map<ToolCall, ToolMessage> {
+  const latest = new Map<string, ToolCall>();
+  const results = new Map<ToolCall, ToolMessage>();
+  for (const message of messages) {
+    for (const call of callsOf(message)) latest.set(call.id, call);
+    if (message.role !== "tool") continue;
+    const call = latest.get(message.toolCallId);
+    if (call) results.set(call, message);
+  }
+  return results;
+}
+
+function withCalls(message: AssistantMessage, calls: readonly ToolCall[]): AssistantMessage {
+  const { toolCalls: _all, ...rest } = message;
+  return calls.length > 0 ? { ...rest, toolCalls: calls.map(withObjectArguments) } : rest;
+}
+
+/** Providers refuse a history with other arguments. The call's result says what was wrong with them. */
+function withObjectArguments(call: ToolCall): ToolCall {
+  const text = call.function.arguments;
+  const isObject = text.trimStart().startsWith("{") && parseArguments(text) !== undefined;
+  return isObject ? call : { ...call, function: { ...call.function, arguments: "{}" } };
+}

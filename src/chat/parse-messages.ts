@@ -1,0 +1,101 @@
+import { MessageSchema } from "@ag-ui/core/schemas";
+import type * as z from "zod";
+import { SkillwrightError } from "../core/errors.ts";
+import type { Message } from "../core/messages.ts";
+
+type Fields = Record<string, unknown>;
+
+/** Validates a conversation from outside. It may be in AG-UI's shape, without ids, or in TanStack AI's. */
+export function parseMessages(input: unknown): Message[] {
+  if (!Array.isArray(input))
+    throw invalid('messages must be an array, like [{role: "user", content: "Hi"}].');
+  return input.flatMap((given: unknown, index) => {
+    if (!isFields(given)) throw invalid(`messages[${index}] must be an object with a role and content.`);
+    return expand(withoutNulls(given)).map((message) => {
+      const parsed = MessageSchema.safeParse(normalize(message));
+      if (parsed.success) return parsed.data as Message;
+      throw invalid(`messages[${index}]${describeIssue(parsed.error.issues[0] as z.core.$ZodIssue)}`);
+    });
+  });
+}
+
+/** A message made of `parts` holds what AG-UI keeps in several. Where it has both forms, AG-UI's holds. */
+function expand({ parts, ...message }: Fields): Fields[] {
+  if (!Array.isArray(parts) || message.content || message.toolCalls) return [message];
+  if (message.role !== "assistant") return [{ ...message, content: parts }];
+
+  const messages: Fields[] = [];
+  let reply: (Fields & { content: Fields[]; toolCalls: Fields[] }) | undefined;
+  for (const part of parts.filter(isFields)) {
+    if (part.type === "thinking") {
+      messages.push({ role: "reasoning", content: part.content, encryptedValue: part.signature });
+    } else if (part.type === "tool-result") {
+      messages.push({ role: "tool", toolCallId: part.toolCallId, content: part.content, error: part.error });
+    } else if (part.type === "text" || part.type === "tool-call") {
+      // What follows a result is the model's next reply.
+      if (!reply || messages.at(-1)?.role === "tool") {
+        reply = { ...(reply ? { role: "assistant" } : message), content: [], toolCalls: [] };
+        messages.push(reply);
+      }
+      (part.type === "text" ? reply.content : reply.toolCalls).push(part);
+    }
+  }
+  return messages.map(withoutNulls);
+}
+
+function normalize({ content, toolCalls, ...message }: Fields): Fields {
+  const result: Fields = { ...message, id: message.id || crypto.randomUUID() };
+  const parts = Array.isArray(content) ? content.map(normalizePart) : undefined;
+  const takesParts = message.role === "user" || message.role === "tool";
+  if (parts && !takesParts && parts.every((part) => isFields(part) && typeof part.text === "string")) {
+    result.content = parts.map((part) => (part as Fields).text).join("");
+  } else if (content !== undefined) {
+    result.content = parts ?? content;
+  } else if (message.role === "tool" || message.role === "reasoning") {
+    result.content = "";
+  }
+  if (toolCalls) result.toolCalls = Array.isArray(toolCalls) ? toolCalls.map(normalizeCall) : toolCalls;
+  // TOOL_CALL_RESULT has no field for an error, so it comes back in the metadata that carried it.
+  const error = message.role === "tool" && isFields(message.metadata) && message.metadata.error;
+  if (typeof error === "string") result.error ??= error;
+  return result;
+}
+
+function normalizePart(part: unknown): unknown {
+  if (!isFields(part)) return part;
+  if (part.type !== "text") return withoutNulls(part);
+  const { content, text = content, ...rest } = withoutNulls(part);
+  return { ...rest, text };
+}
+
+function normalizeCall(call: unknown): unknown {
+  if (!isFields(call)) return call;
+  const { name, arguments: args = "" } = withoutNulls(isFields(call.function) ? call.function : call);
+  const { id, encryptedValue, metadata } = call;
+  return withoutNulls({
+    id,
+    type: "function",
+    function: { name, arguments: typeof args === "string" ? args : JSON.stringify(args) },
+    encryptedValue,
+    metadata,
+  });
+}
+
+/** Of a union's alternatives, the one that got furthest says the most. */
+function describeIssue(issue: z.core.$ZodIssue): string {
+  const path = issue.path.map((key) => (typeof key === "number" ? `[${key}]` : `.${String(key)}`)).join("");
+  const inner = issue.code === "invalid_union" && issue.errors.flat().find(({ path }) => path.length > 0);
+  return inner ? path + describeIssue(inner) : `${path}: ${issue.message}`;
+}
+
+function isFields(value: unknown): value is Fields {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+function withoutNulls(fields: Fields): Fields {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value != null));
+}
+
+function invalid(message: string): SkillwrightError {
+  return new SkillwrightError("InvalidMessagesError", message);
+}

@@ -1,0 +1,38 @@
+import { describeError } from "../core/errors.ts";
+import { EventType } from "../core/events.ts";
+import type { Answer } from "../core/journal.ts";
+import { decodeJson, encodeJson } from "../core/json.ts";
+import type { ToolMessage } from "../core/messages.ts";
+import type { Tool } from "../core/tool.ts";
+import { capResult, errorMessage } from "./history.ts";
+import type { ChatRun } from "./run.ts";
+
+/** The client gets what the model gets, so the history that it rebuilds from events is the model's own. */
+export async function addResult(run: ChatRun, result: ToolMessage): Promise<void> {
+  const message = capResult(result, run.maxResultChars);
+  const { id: messageId, toolCallId, content, error } = message;
+  await run.append(message);
+  await run.send({
+    type: EventType.TOOL_CALL_RESULT,
+    messageId,
+    toolCallId,
+    role: "tool",
+    content,
+    ...(error !== undefined && { metadata: { error } }),
+  });
+}
+
+export function toResultMessage(toolCallId: string, tool: Tool | undefined, answer: Answer): ToolMessage {
+  if (answer.error) return errorMessage(toolCallId, answer.error);
+  try {
+    return { id: crypto.randomUUID(), role: "tool", toolCallId, content: render(tool, answer.value) };
+  } catch (error) {
+    const message = `${tool?.name} ran, but its result cannot be shown: ${describeError(error).message}`;
+    return errorMessage(toolCallId, { name: "InvalidOutputError", message });
+  }
+}
+
+function render(tool: Tool | undefined, value: string): string {
+  const json = tool?.toModelOutput ? encodeJson(tool.toModelOutput(decodeJson(value)), "result") : value;
+  return json.startsWith('"') ? (decodeJson(json) as string) : json || "null";
+}
