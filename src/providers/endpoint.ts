@@ -1,0 +1,71 @@
+import { SkillwrightError } from "../core/errors.ts";
+import { rememberSecret } from "../core/secrets.ts";
+
+export interface EndpointOptions {
+  /** Defaults to the SDK's environment variable. `""` sends no key. */
+  apiKey?: string;
+  /** Defaults to the SDK's environment variable, and then to the vendor's own address. */
+  baseURL?: string;
+}
+
+export interface Vendor {
+  name: string;
+  url: string;
+  urlVariable: string;
+  /** The first that is set counts. Messages name the first. */
+  keyVariables: readonly [string, ...string[]];
+  /** Whether a server at another address is tried without a key. */
+  hasKeylessServers: boolean;
+}
+
+export interface Endpoint {
+  vendor: Vendor;
+  url: URL;
+  apiKey: string | undefined;
+  isVendorsOwn: boolean;
+}
+
+export function resolveEndpoint(vendor: Vendor, options: EndpointOptions): Endpoint {
+  const url = parseBaseURL(options.baseURL || variable(vendor.urlVariable) || vendor.url, vendor);
+  const isVendorsOwn = url.hostname.endsWith(new URL(vendor.url).hostname);
+  const apiKey = options.apiKey?.trim() ?? vendor.keyVariables.map(variable).find(Boolean);
+  const mayBeKeyless = !isVendorsOwn && (vendor.hasKeylessServers || apiKey === "");
+
+  if (apiKey) rememberSecret(apiKey);
+  else if (!mayBeKeyless) throw missingKey(vendor);
+  return { vendor, url, apiKey: apiKey || undefined, isVendorsOwn };
+}
+
+export function missingKey({ keyVariables }: Vendor, answer = ""): SkillwrightError {
+  const advice = `No API key. Set ${keyVariables[0]}, or pass apiKey to the adapter.`;
+  return new SkillwrightError("MissingApiKeyError", `${advice} ${answer}`.trim());
+}
+
+/** The options that both SDKs' clients take. */
+export interface ClientOptions {
+  apiKey: string;
+  baseURL: string;
+  defaultHeaders?: { Authorization: null };
+  maxRetries: 0;
+  logLevel: "off";
+}
+
+export function clientOptions({ url, apiKey }: Endpoint): ClientOptions {
+  // An SDK without a key refuses to start, or looks for credentials on disk.
+  const key = apiKey ? { apiKey } : { apiKey: "unused", defaultHeaders: { Authorization: null } };
+  // The adapter retries and logs. The SDKs miss errors inside a stream, and print to the console unredacted.
+  return { ...key, baseURL: url.href, maxRetries: 0, logLevel: "off" };
+}
+
+function parseBaseURL(text: string, vendor: Vendor): URL {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (url && /^https?:$/.test(url.protocol) && !url.username && !url.password) return url;
+  throw new SkillwrightError(
+    "ConfigError",
+    `The base URL (baseURL or ${vendor.urlVariable}) must start with http:// or https://, and hold no user name or password.`,
+  );
+}
+
+function variable(name: string): string | undefined {
+  return process.env[name]?.trim() || undefined;
+}

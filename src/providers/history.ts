@@ -1,0 +1,143 @@
+import { SkillwrightError } from "../core/errors.ts";
+import type { Message, ReasoningMessage, ToolCall } from "../core/messages.ts";
+import { joinText, type Part, toParts } from "./content.ts";
+import { type Position, unseal } from "./seal.ts";
+import { claimId, shortHash, wireName } from "./wire-text.ts";
+
+/** A block of reasoning that the server being asked made itself. */
+export interface Thought {
+  type: "thought";
+  text: string;
+  /** What the stream's reader sealed. */
+  data: unknown;
+  at: Position;
+}
+
+export interface Call {
+  type: "call";
+  id: string;
+  name: string;
+  arguments: string;
+  /** What the stream's reader sealed, if the server being asked made this call. */
+  data: unknown;
+  result: { parts: Part[]; failed: boolean };
+}
+
+export interface AssistantTurn {
+  role: "assistant";
+  thoughts: Thought[];
+  text: string;
+  calls: Call[];
+}
+
+export type Turn = { role: "system"; text: string } | { role: "user"; parts: Part[] } | AssistantTurn;
+
+/** The most that OpenAI takes. */
+const MAX_ID_LENGTH = 40;
+
+/** Leaving the turn out would ask the model to go on with its last reply. */
+const EMPTY_MESSAGE: Part = { type: "text", text: "(empty message)" };
+
+/** Groups messages into turns. No turn is blank, no two calls share an id, and all reasoning is the issuer's. */
+export function toTurns(messages: readonly Message[], issuer: string): Turn[] {
+  const turns: Turn[] = [];
+  const callIds = new Set<string>();
+  let thoughts: Thought[] = [];
+
+  for (const [index, message] of messages.entries()) {
+    if (message.role === "reasoning") {
+      thoughts.push(...toThoughts(message, issuer));
+    } else if (message.role === "assistant") {
+      const calls = (message.toolCalls ?? []).map((call, place) => ({
+        ...toCall(call, callIds, issuer),
+        result: toResult(messages[index + 1 + place]),
+      }));
+      addReply(turns, { role: "assistant", thoughts, text: message.content ?? "", calls });
+      thoughts = [];
+    } else if (message.role === "user") {
+      const parts = toParts(message.content);
+      turns.push({ role: "user", parts: parts.length > 0 ? parts : [EMPTY_MESSAGE] });
+    } else if (message.role === "system" || message.role === "developer") {
+      turns.push({ role: "system", text: message.content });
+    }
+  }
+  return turns.filter(
+    (turn) => turn.role === "user" || turn.text.trim() || ("calls" in turn && turn.calls[0]),
+  );
+}
+
+/** Reasoning in the middle of a reply's text splits it into two messages, which the provider knows as one. */
+function addReply(turns: Turn[], turn: AssistantTurn): void {
+  const last = turns.at(-1);
+  const [characters = 0] = turn.thoughts[0]?.at ?? [];
+  if (characters > 0 && last?.role === "assistant" && last.calls.length === 0) {
+    last.thoughts.push(...turn.thoughts);
+    last.text += turn.text;
+    last.calls = turn.calls;
+  } else {
+    turns.push(turn);
+  }
+}
+
+export type Piece = Thought | Call | { type: "text"; text: string };
+
+/** A turn in the order in which the model wrote it. A signature is only valid in its own place. */
+export function piecesOf({ thoughts, text, calls }: AssistantTurn): Piece[] {
+  const pieces: Piece[] = [];
+  let from: Position = [0, 0];
+  const addUpTo = (to: Position): void => {
+    const words = text.slice(from[0], to[0]);
+    if (words.trim()) pieces.push({ type: "text", text: words });
+    pieces.push(...calls.slice(from[1], to[1]));
+    from = [Math.max(from[0], to[0]), Math.max(from[1], to[1])];
+  };
+  for (const thought of thoughts) {
+    addUpTo(thought.at);
+    pieces.push(thought);
+  }
+  addUpTo([text.length, calls.length]);
+  // Providers refuse a turn that ends in reasoning, as one does whose last call was cut off.
+  return pieces.slice(0, pieces.findLastIndex(({ type }) => type !== "thought") + 1);
+}
+
+export function systemTexts(turns: readonly Turn[]): string[] {
+  return turns.flatMap((turn) => (turn.role === "system" ? [turn.text] : []));
+}
+
+/** Leaves out the reasoning of the turns before index `end`. */
+export function withoutThoughts(turns: readonly Turn[], end: number): Turn[] {
+  return turns.map((turn, index) =>
+    turn.role === "assistant" && index < end ? { ...turn, thoughts: [] } : turn,
+  );
+}
+
+function toThoughts({ content, encryptedValue }: ReasoningMessage, issuer: string): Thought[] {
+  const seal = unseal(encryptedValue, issuer);
+  return seal ? [{ type: "thought", text: content, data: seal.data, at: seal.at ?? [0, 0] }] : [];
+}
+
+function toCall(call: ToolCall, takenIds: Set<string>, issuer: string): Omit<Call, "result"> {
+  return {
+    type: "call",
+    id: claimId(call.id.length > MAX_ID_LENGTH ? shortHash(call.id) : call.id, takenIds),
+    name: wireName(call.function.name),
+    arguments: call.function.arguments,
+    data: unseal(call.encryptedValue, issuer)?.data,
+  };
+}
+
+function toResult(message: Message | undefined): Call["result"] {
+  if (message?.role !== "tool") {
+    throw new SkillwrightError(
+      "InvalidMessagesError",
+      "Each tool call must be followed by its result, in order.",
+    );
+  }
+  const { content, error } = message;
+  const parts = toParts(content);
+  if (!error) return { parts, failed: false };
+  // Only Anthropic has a flag for failure, and none has a field for the reason.
+  const text = joinText(parts);
+  const isTold = text.includes(error) || text.includes(JSON.stringify(error).slice(1, -1));
+  return { parts: isTold ? parts : [{ type: "text", text: `Error: ${error}` }, ...parts], failed: true };
+}

@@ -1,0 +1,50 @@
+import OpenAI, { type APIError } from "openai";
+import { Stream } from "openai/streaming";
+import { clientOptions, type Endpoint } from "../endpoint.ts";
+import type { Send } from "../protocol.ts";
+
+/** Stands, among the chunks, for the line that ends a Chat Completions stream. */
+export const DONE = "[DONE]";
+
+class Client extends OpenAI {
+  /** The SDK keeps only a body's `error` field, which Mistral, Gemini and vLLM do not all have. */
+  protected override makeStatusError(
+    status: number,
+    body: object | undefined,
+    text: string | undefined,
+    headers: Headers,
+  ): APIError {
+    return super.makeStatusError(status, { error: body ?? (text || undefined) }, text, headers);
+  }
+}
+
+export function connectResponses(
+  endpoint: Endpoint,
+): Send<OpenAI.Responses.ResponseCreateParamsStreaming, OpenAI.Responses.ResponseStreamEvent> {
+  const client = new Client(clientOptions(endpoint));
+  return (body, signal) => client.responses.create(body, { signal });
+}
+
+export function connectChat(endpoint: Endpoint): Send<OpenAI.ChatCompletionCreateParamsStreaming, unknown> {
+  const client = new Client(clientOptions(endpoint));
+  return async (body, signal) =>
+    chunksOf(await client.chat.completions.create(body, { signal }).asResponse(), client);
+}
+
+/** The SDK swallows `[DONE]`. From a server that gives no finish reason, nothing else tells whole from cut off. */
+async function* chunksOf(response: Response, client: OpenAI): AsyncGenerator<unknown> {
+  const decoder = new TextDecoder();
+  let tail = "";
+  const watch = new TransformStream<Uint8Array, Uint8Array>({
+    transform(bytes, controller): void {
+      tail = (tail + decoder.decode(bytes.subarray(-64))).slice(-64);
+      controller.enqueue(bytes);
+    },
+  });
+  yield* Stream.fromSSEResponse(
+    new Response(response.body?.pipeThrough(watch) ?? ""),
+    new AbortController(),
+    client,
+  );
+  if (/^data: ?\[DONE\]/m.test(tail)) yield DONE;
+}

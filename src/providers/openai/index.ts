@@ -1,0 +1,57 @@
+import { SkillwrightError } from "../../core/errors.ts";
+import type { TextAdapter } from "../../core/model.ts";
+import { createAdapter } from "../adapter.ts";
+import type { EndpointOptions, Vendor } from "../endpoint.ts";
+import { CHAT_QUIRKS, toChatBody } from "./chat-request.ts";
+import { createChatReader } from "./chat-stream.ts";
+import { connectChat, connectResponses } from "./client.ts";
+import { RESPONSES_QUIRKS, toResponsesBody } from "./responses-request.ts";
+import { createResponsesReader } from "./responses-stream.ts";
+
+export interface OpenAITextOptions extends EndpointOptions {
+  /** `"responses"` by default. Most compatible servers have only `"chat"`, the Chat Completions API. */
+  api?: "responses" | "chat";
+}
+
+const vendor: Vendor = {
+  name: "openai",
+  url: "https://api.openai.com/v1",
+  urlVariable: "OPENAI_BASE_URL",
+  keyVariables: ["OPENAI_API_KEY"],
+  hasKeylessServers: true,
+};
+
+const CHECK_ADDRESS = "Check the model's name and the base URL, which usually ends in /v1.";
+
+/** A model behind OpenAI's API, or behind a server that is compatible with it. */
+export function openaiText(
+  model: string,
+  { api = "responses", ...options }: OpenAITextOptions = {},
+): TextAdapter {
+  if (api === "responses") {
+    const responses = {
+      vendor,
+      scope: "responses",
+      quirks: RESPONSES_QUIRKS,
+      notFoundAdvice: `${CHECK_ADDRESS} A server without the Responses API needs api: "chat" ("openai-chat:" in a config file).`,
+      connect: connectResponses,
+      toBody: toResponsesBody,
+      createReader: createResponsesReader,
+    };
+    return createAdapter(responses, model, options);
+  }
+  if (api === "chat") {
+    const chat = {
+      vendor,
+      // One gateway serves the models of many makers, and each has its own signatures.
+      scope: `chat ${model}`,
+      quirks: CHAT_QUIRKS,
+      notFoundAdvice: CHECK_ADDRESS,
+      connect: connectChat,
+      toBody: toChatBody,
+      createReader: createChatReader,
+    };
+    return createAdapter(chat, model, options);
+  }
+  throw new SkillwrightError("ConfigError", `api must be "responses" or "chat", not ${JSON.stringify(api)}.`);
+}

@@ -1,0 +1,97 @@
+import type { TokenUsage } from "../core/events.ts";
+import type { FinishReason, ModelPart, ToolSpec } from "../core/model.ts";
+import { seal } from "./seal.ts";
+import { claimId, parseObject, wireName } from "./wire-text.ts";
+
+export interface OpenCall {
+  readonly id: string;
+  arguments: string;
+  /** Comes back as the call's `data` in later requests. */
+  data?: unknown;
+}
+
+export interface ReplyOrigin {
+  provider: string;
+  model: string;
+  issuer: string;
+}
+
+type Counts = Omit<TokenUsage, "provider" | "model" | "totalTokens" | "inputTokens" | "outputTokens"> & {
+  inputTokens: number;
+  outputTokens: number;
+};
+
+/** What a stream's reader writes to. It keeps the rules that hold for every provider, and hands out the parts. */
+export class ReplyWriter {
+  /** Set once the provider has said that the reply is whole. */
+  stopReason: Exclude<FinishReason, "tool-calls"> | undefined;
+
+  readonly #origin: ReplyOrigin;
+  readonly #tools: readonly ToolSpec[];
+  readonly #callIds = new Set<string>();
+  readonly #calls: OpenCall[] = [];
+  readonly #parts: ModelPart[] = [];
+  #characters = 0;
+
+  constructor(origin: ReplyOrigin, tools: readonly ToolSpec[]) {
+    this.#origin = origin;
+    this.#tools = tools;
+  }
+
+  text(delta: string | null | undefined): void {
+    if (!delta) return;
+    this.#characters += delta.length;
+    this.#parts.push({ type: "text", delta });
+  }
+
+  reasoning(delta: string | null | undefined): void {
+    if (delta) this.#parts.push({ type: "reasoning", delta });
+  }
+
+  /** `data` comes back as the thought's `data` in later requests. Reasoning without any is never sent back. */
+  endReasoning(data?: object): void {
+    const at = [this.#characters, this.#calls.length] as const;
+    const encryptedValue = data && seal({ issuer: this.#origin.issuer, data, at });
+    this.#parts.push({ type: "reasoning-end", encryptedValue });
+  }
+
+  /** Some servers give no id, and some give every call the same one. */
+  startCall(givenId: string, givenName: string): OpenCall {
+    const call = { id: claimId(givenId, this.#callIds), arguments: "" };
+    const name = this.#tools.find((tool) => wireName(tool.name) === givenName)?.name ?? givenName;
+    this.#calls.push(call);
+    this.#parts.push({ type: "tool-call-start", id: call.id, name });
+    return call;
+  }
+
+  addArguments(call: OpenCall | undefined, delta: string): void {
+    if (!call || !delta) return;
+    call.arguments += delta;
+    this.#parts.push({ type: "tool-call-args", id: call.id, delta });
+  }
+
+  usage(counts: Counts): void {
+    const { provider, model } = this.#origin;
+    const all = { provider, model, ...counts, totalTokens: counts.inputTokens + counts.outputTokens };
+    const usage = Object.fromEntries(Object.entries(all).filter(([, value]) => value !== undefined));
+    this.#parts.push({ type: "usage", usage });
+  }
+
+  /** Calls end only here, since providers also close a call that the token limit cut short. */
+  end(): void {
+    const reason = this.stopReason;
+    if (!reason) return;
+    for (const { id, data, arguments: text } of this.#calls) {
+      if (reason === "refusal" || (reason === "length" && !parseObject(text))) continue;
+      const encryptedValue = data ? seal({ issuer: this.#origin.issuer, data }) : undefined;
+      this.#parts.push({ type: "tool-call-end", id, encryptedValue });
+    }
+    const hasCalls = reason === "stop" && this.#calls.length > 0;
+    this.#parts.push({ type: "finish", reason: hasCalls ? "tool-calls" : reason });
+  }
+
+  /** The parts written since the last call. */
+  take(): ModelPart[] {
+    return this.#parts.splice(0);
+  }
+}

@@ -1,0 +1,38 @@
+import { createHash } from "node:crypto";
+
+/** The object that a text holds as JSON, if it holds a whole one. */
+export function parseObject(text: string): Record<string, unknown> | undefined {
+  if (!text.trimStart().startsWith("{")) return undefined;
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Nine letters and digits: the only form of tool call id that every provider, Mistral included, accepts. */
+export function shortHash(text: string): string {
+  return createHash("sha256").update(text).digest("base64").replace(/\W/g, "").slice(0, 9);
+}
+
+/** `id` itself if it is free, and otherwise a replacement that is the same each time. It is then taken. */
+export function claimId(id: string, taken: Set<string>): string {
+  let free = id;
+  while (free === "" || taken.has(free)) free = shortHash(`${free} ${taken.size}`);
+  taken.add(free);
+  return free;
+}
+
+/** A tool's name within the characters and length that providers allow. */
+export function wireName(name: string): string {
+  if (/^[\w-]{1,64}$/.test(name)) return name;
+  return `${name.replace(/[^\w-]/g, "_").slice(0, 54)}_${shortHash(name)}`;
+}
+
+/** Providers refuse a whole request that holds half of a surrogate pair. */
+export function wellFormed<Value>(value: Value): Value {
+  if (typeof value === "string") return value.toWellFormed() as Value;
+  if (typeof value !== "object" || value === null) return value;
+  if (Array.isArray(value)) return value.map(wellFormed) as Value;
+  return Object.fromEntries(Object.entries(value).map(wellFormed)) as Value;
+}

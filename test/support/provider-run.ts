@@ -1,0 +1,50 @@
+import { type ChatOptions, chat, toolDefinition } from "skillwright";
+import { anthropicText } from "skillwright/anthropic";
+import { openaiText } from "skillwright/openai";
+import { onTestFinished } from "vitest";
+import { collect, ofType, textOf } from "./events.ts";
+import { startModelServer } from "./model-server.ts";
+import type { Api } from "./model-wire.ts";
+
+export const APIS: Api[] = ["anthropic", "responses", "chat"];
+export const API_KEY = "key-for-a-test-0123456789";
+export const QUESTION = [{ role: "user" as const, content: "Hi" }];
+
+export function adapterFor(api: Api, baseURL: string | undefined, { model = "a-model", ...given } = {}) {
+  const options = { apiKey: API_KEY, baseURL, ...given };
+  return api === "anthropic" ? anthropicText(model, options) : openaiText(model, { ...options, api });
+}
+
+/** A model server that closes with the test, and the real adapter in front of it. */
+export async function serveModel(api: Api, ...answers: Parameters<typeof startModelServer>) {
+  const server = await startModelServer(...answers);
+  onTestFinished(() => server.close());
+  const adapter = adapterFor(api, server.url);
+
+  async function run(options: Partial<ChatOptions> = {}) {
+    const events = await collect(chat({ adapter, messages: QUESTION, debug: false, ...options }));
+    const last = events.at(-1);
+    return {
+      events,
+      text: textOf(events),
+      error: ofType(events, "RUN_ERROR")[0],
+      usage: last.usage?.[0],
+      finishReason: last.metadata?.finishReason,
+      /** The last request's body. */
+      sent: server.requests.at(-1)?.body,
+    };
+  }
+  return { ...server, adapter, run };
+}
+
+/** Tools that take any object, and the list of the calls that reached them. */
+export function recordingTools(names: string[], answer: (name: string) => unknown = () => "done") {
+  const ran: { name: string; input: unknown }[] = [];
+  const tools = names.map((name) =>
+    toolDefinition({ name, description: name, inputSchema: { type: "object" } }).server((input) => {
+      ran.push({ name, input });
+      return answer(name);
+    }),
+  );
+  return { tools, ran };
+}
