@@ -1,9 +1,9 @@
-import { describeError, SkillwrightError, toError } from "../core/errors.ts";
+import { describeError, SkillwrightError } from "../core/errors.ts";
 import type { Answer, CallRecord } from "../core/journal.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { validate } from "../core/schema.ts";
 import { isServerTool, type ServerTool, type Tool } from "../core/tool.ts";
-import { ask, isApproved } from "./questions.ts";
+import { ask, isApproved, readClientReply } from "./questions.ts";
 import { createToolContext, type Scope } from "./scope.ts";
 
 const WAITING = Symbol("waiting");
@@ -57,9 +57,7 @@ async function attempt(scope: Scope, tool: Tool, call: CallRecord): Promise<unkn
   }
   if (!isServerTool(tool)) {
     const reply = ask(scope, tool, call, "client");
-    if (!reply) return WAITING;
-    if (reply.answer.error) throw toError(reply.answer.error);
-    return decodeJson(reply.answer.value);
+    return reply ? readClientReply(tool, reply) : WAITING;
   }
 
   const laneIndex = tool.runsScript ? scope.depth + 1 : 0;

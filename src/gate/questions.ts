@@ -1,7 +1,14 @@
-import { SkillwrightError } from "../core/errors.ts";
+import { SkillwrightError, toError } from "../core/errors.ts";
 import type { CallRecord } from "../core/journal.ts";
+import { decodeJson } from "../core/json.ts";
+import type { Question } from "../core/pause.ts";
+import { validate } from "../core/schema.ts";
 import type { Tool } from "../core/tool.ts";
-import type { Question, Reply, Scope } from "./scope.ts";
+import type { Reply, Scope } from "./scope.ts";
+
+type ClientReply = Extract<Reply, { kind: "client" }>;
+
+const SCRIPT_CALL = "script-call-";
 
 /** Whether the call may go on; `false` while it waits for a decision. Throws on a denial. */
 export async function isApproved(
@@ -38,7 +45,7 @@ export function ask<Kind extends Question["kind"]>(
   const { inbox } = scope.run;
   if (!inbox) throw nobodyToAsk(tool, kind);
 
-  const id = call.question?.kind === kind ? call.question.id : crypto.randomUUID();
+  const id = call.question?.kind === kind ? call.question.id : createQuestionId(scope, call, kind);
   const reply = inbox.replies.get(id);
   if (reply?.kind === kind) return reply as Extract<Reply, { kind: Kind }>;
 
@@ -46,6 +53,37 @@ export function ask<Kind extends Question["kind"]>(
   const toolCallId = scope.toolCallId ?? call.toolCallId;
   inbox.questions.push({ id, kind, tool: tool.name, args: call.args, toolCallId });
   return undefined;
+}
+
+/** Clients send a result as text, which is JSON unless the result is itself a string. */
+export function clientReply(text: string, error?: string): ClientReply {
+  if (error) return { kind: "client", answer: { error: { name: "ToolError", message: error } } };
+  try {
+    JSON.parse(text);
+    return { kind: "client", answer: { value: text }, text };
+  } catch {
+    return { kind: "client", answer: { value: JSON.stringify(text) } };
+  }
+}
+
+export async function readClientReply(tool: Tool, { answer, text }: ClientReply): Promise<unknown> {
+  if (answer.error) throw toError(answer.error);
+  const value = decodeJson(answer.value);
+  // Only the schema can tell whether `42` is a number or a string.
+  const fits = async (result: unknown): Promise<boolean> =>
+    (await validate(tool.outputSchema, result)).problem === undefined;
+  return text !== undefined && !(await fits(value)) && (await fits(text)) ? text : value;
+}
+
+/** Whether a call that a client was shown is a script's. The model never made it, and must not see it. */
+export function isScriptCallId(id: string): boolean {
+  return id.startsWith(SCRIPT_CALL);
+}
+
+/** A client answers by the id of the call, so the model's own call keeps its id and a script's gets one. */
+function createQuestionId(scope: Scope, call: CallRecord, kind: Question["kind"]): string {
+  if (kind === "approval") return crypto.randomUUID();
+  return (!scope.budget && call.toolCallId) || SCRIPT_CALL + crypto.randomUUID();
 }
 
 function nobodyToAsk({ name }: Tool, kind: Question["kind"]): SkillwrightError {

@@ -2,23 +2,15 @@ import type { Caller } from "../core/caller.ts";
 import type { DebugLog } from "../core/debug.ts";
 import type { EmitCustomEvent } from "../core/events.ts";
 import type { Answer, CallRecord, Decision, JournalStore } from "../core/journal.ts";
-import type { JsonText } from "../core/json.ts";
+import type { Question } from "../core/pause.ts";
 import type { ToolContext } from "../core/tool.ts";
 import type { Budget } from "./budget.ts";
 import type { Recorder } from "./recorder.ts";
 
-/** A call that cannot go on until a person approves it, or the client runs it. */
-export interface Question {
-  id: string;
-  kind: "approval" | "client";
-  /** The tool's own name, whatever a script calls it. */
-  tool: string;
-  args: JsonText;
-  /** The model's call that led here. */
-  toolCallId?: string;
-}
-
-export type Reply = { kind: "approval"; decision: Decision } | { kind: "client"; answer: Answer };
+export type Reply =
+  | { kind: "approval"; decision: Decision }
+  /** `text` is the answer as the client wrote it, before it was read as JSON. */
+  | { kind: "client"; answer: Answer; text?: string };
 
 /** The way to whoever can answer questions. */
 export interface Inbox {

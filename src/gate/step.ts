@@ -1,15 +1,25 @@
 import { setMaxListeners } from "node:events";
 import type { Answer, CallRecord, Journal } from "../core/journal.ts";
+import type { Question } from "../core/pause.ts";
 import type { Tool } from "../core/tool.ts";
 import { passGate } from "./gate.ts";
 import { createJournal, Recorder } from "./recorder.ts";
 import type { Run, Scope } from "./scope.ts";
 
+export interface CallRequest {
+  toolCallId: string;
+  args: string;
+}
+
 /** The calls that a model, or a request in its place, makes together. */
 export interface Step {
   readonly journal: Journal;
   /** Gives `undefined` when the call waits on a question, which is then in the run's inbox. */
-  call(tool: Tool, request: { toolCallId: string; args: string }): Promise<Answer | undefined>;
+  call(tool: Tool, request: CallRequest): Promise<Answer | undefined>;
+  /** Records the answer to a call that is not to run, such as one to a tool that does not exist. */
+  settle(name: string, request: CallRequest, answer: Answer): Answer;
+  /** What the waiting calls wait on, in call order. */
+  openQuestions(): Question[];
   /** Writes the journal: as paused if a call is waiting. */
   close(): Promise<void>;
 }
@@ -23,17 +33,27 @@ export function openStep(run: Run, signal: AbortSignal, paused?: Journal): Step 
   setMaxListeners(0, signal);
   const scope: Scope = { run, recorder, signal, depth: 0 };
 
-  function recordFor(tool: Tool, toolCallId: string, args: string): CallRecord {
-    const known = journal.calls.find((call) => call.toolCallId === toolCallId && call.name === tool.name);
+  function recordFor(name: string, { toolCallId, args }: CallRequest): CallRecord {
+    const known = journal.calls.find((call) => call.toolCallId === toolCallId && call.name === name);
     if (known) return known;
-    const call: CallRecord = { index: journal.calls.length, name: tool.name, args, toolCallId };
+    const call: CallRecord = { index: journal.calls.length, name, args, toolCallId };
     journal.calls.push(call);
     return call;
   }
 
   return {
     journal,
-    call: (tool, { toolCallId, args }) => passGate(scope, tool, recordFor(tool, toolCallId, args)),
+    call: (tool, request) => passGate(scope, tool, recordFor(tool.name, request)),
+    settle(name, request, answer) {
+      recorder.update(recordFor(name, request), { answer });
+      return answer;
+    },
+    openQuestions() {
+      // The inbox may hold a question twice, or one whose script has failed since.
+      const asked = [...new Map(run.inbox?.questions.map((question) => [question.id, question])).values()];
+      const waiting = journal.calls.filter((call) => !call.answer);
+      return waiting.flatMap((call) => asked.filter(({ toolCallId }) => toolCallId === call.toolCallId));
+    },
     close: () => recorder.close(journal.calls.every((call) => call.answer) ? "succeeded" : "paused"),
   };
 }
