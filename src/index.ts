@@ -16,6 +16,7 @@ export type { Journal } from "./core/journal.ts";
 export type { Limits } from "./core/limits.ts";
 export type { Message, MessageInput } from "./core/messages.ts";
 export type { ModelPart, ModelRequest, TextAdapter } from "./core/model.ts";
+export type { Pause, RunStore } from "./core/pause.ts";
 export { createToolRegistry, type ToolRegistry } from "./core/registry.ts";
 export type { JSONSchema, SchemaInput } from "./core/schema.ts";
 export {

@@ -1,6 +1,8 @@
 import { describeError, SkillwrightError } from "../core/errors.ts";
 import { type ChatEvent, EventType } from "../core/events.ts";
 import { createToolRegistry } from "../core/registry.ts";
+import { DEFAULT_PAUSE_TTL } from "../gate/pauses.ts";
+import { toOutcome } from "./interrupts.ts";
 import { type Ending, runLoop } from "./loop.ts";
 import type { ChatOptions } from "./options.ts";
 import { ChatRun } from "./run.ts";
@@ -32,9 +34,12 @@ export function chat(options: ChatOptions): AsyncIterableIterator<ChatEvent> {
   };
 }
 
-function checkOptions({ adapter, tools }: ChatOptions): void {
+function checkOptions({ adapter, tools, pauseTtl = DEFAULT_PAUSE_TTL }: ChatOptions): void {
   if (typeof adapter?.stream !== "function") {
     throw new SkillwrightError("ConfigError", 'chat() needs an adapter, such as openaiText("gpt-5.2").');
+  }
+  if (!(pauseTtl > 0) || Number.isNaN(new Date(Date.now() + pauseTtl).getTime())) {
+    throw new SkillwrightError("ConfigError", `pauseTtl must be a number of milliseconds, not ${pauseTtl}.`);
   }
   // For its check that no two tools share a name.
   createToolRegistry(tools);
@@ -69,9 +74,9 @@ async function conclude(run: ChatRun, ending: Ending | undefined, duration: numb
     await hooks.notifyEnd("onAbort", { reason: describeError(signal.reason).message, duration });
     return { ...finished, outcome: { type: "cancelled" } };
   }
-  const { finishReason, content } = ending;
+  const { finishReason, content, pause } = ending;
   await hooks.notifyEnd("onFinish", { finishReason, content, duration, usage });
-  return { ...finished, outcome: { type: "success" }, metadata: { finishReason } };
+  return { ...finished, outcome: pause ? toOutcome(pause) : { type: "success" }, metadata: { finishReason } };
 }
 
 /** Gives the function that stops listening, as a signal may outlive many runs. */

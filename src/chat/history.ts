@@ -1,6 +1,7 @@
 import type { ErrorInfo } from "../core/errors.ts";
 import type { AssistantMessage, Message, ToolCall, ToolMessage } from "../core/messages.ts";
 import { preview } from "../core/preview.ts";
+import { isScriptCallId } from "../gate/questions.ts";
 
 const NO_RESULT: ErrorInfo = {
   name: "OutcomeUnknown",
@@ -26,7 +27,7 @@ export function toModelHistory(messages: readonly Message[], maxResultChars: num
       reasoning.push(message);
       continue;
     }
-    const calls = callsOf(message);
+    const calls = callsOf(message).filter(({ id }) => !isScriptCallId(id));
     if (message.role !== "assistant") history.push(message);
     else if (message.content || calls.length > 0) {
       history.push(...reasoning, withCalls(message, calls), ...calls.map(resultOf));

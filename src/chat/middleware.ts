@@ -25,6 +25,8 @@ export interface ChatMiddlewareContext {
 }
 
 export interface StartContext extends ChatMiddlewareContext {
+  /** The calls of the paused step that this run goes on with. Their tools must be there by the end of the hook. */
+  readonly resumedCalls: readonly ToolCall[];
   /** Makes a call before the first model call, as if the model had asked for it. */
   callTool(name: string, input: unknown): void;
 }

@@ -1,9 +1,10 @@
 import type { Caller } from "../core/caller.ts";
 import type { DebugOption } from "../core/debug.ts";
 import { SkillwrightError } from "../core/errors.ts";
-import type { JournalStore } from "../core/journal.ts";
+import type { ResumeEntry } from "../core/events.ts";
 import type { Message, MessageInput } from "../core/messages.ts";
 import type { FinishReason, TextAdapter } from "../core/model.ts";
+import type { RunStore } from "../core/pause.ts";
 import type { ToolRegistry } from "../core/registry.ts";
 import type { Tool } from "../core/tool.ts";
 import type { ChatMiddleware } from "./middleware.ts";
@@ -31,7 +32,12 @@ export interface ChatOptions {
   threadId?: string;
   runId?: string;
   caller?: Caller;
-  store?: JournalStore;
+  /** The answers to the interrupts that the last run ended with. */
+  resume?: readonly ResumeEntry[];
+  /** Keeps journals and pauses. Without one, a pause lasts only as long as the process. */
+  store?: RunStore;
+  /** Milliseconds for which a pause can be answered. A day by default. */
+  pauseTtl?: number;
 }
 
 export interface AgentLoopState {

@@ -4,7 +4,9 @@ import { createDebugLog, type DebugLog } from "../core/debug.ts";
 import { type ChatEvent, type EmitCustomEvent, EventType, type TokenUsage } from "../core/events.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { resolveLimits } from "../core/limits.ts";
-import type { Message } from "../core/messages.ts";
+import type { Message, ToolCall } from "../core/messages.ts";
+import { createMemoryRunStore } from "../gate/memory-store.ts";
+import type { PausableRun } from "../gate/pauses.ts";
 import { Channel } from "./channel.ts";
 import { Hooks } from "./hooks.ts";
 import type { ChatMiddlewareContext, StartContext } from "./middleware.ts";
@@ -16,6 +18,8 @@ const LIFECYCLE: ReadonlySet<EventType> = new Set([
   EventType.RUN_ERROR,
 ]);
 
+const processStore = createMemoryRunStore();
+
 /** What the parts of one `chat()` call share: its conversation, its events, and whether it was stopped. */
 export class ChatRun {
   readonly options: ChatOptions;
@@ -25,11 +29,14 @@ export class ChatRun {
   readonly maxResultChars: number;
   readonly log: DebugLog;
   readonly hooks: Hooks;
+  /** The run as the gate sees it. */
+  readonly gate: PausableRun;
   readonly events = new Channel<ChatEvent>();
   /** The calls that middleware chose in `onStart`. */
   readonly chosenCalls: { name: string; input: unknown }[] = [];
   /** In the order they came. `toModelHistory` arranges them for a provider. */
   messages: readonly Message[] = [];
+  resumedCalls: readonly ToolCall[] = [];
   iteration = 0;
   /** Set when it was a failure that aborted `signal`. */
   failure: { error: unknown } | undefined;
@@ -48,6 +55,8 @@ export class ChatRun {
     this.maxResultChars = resolveLimits({ maxResultChars: options.maxResultChars }).maxResultChars;
     this.log = createDebugLog(options.debug);
     this.hooks = new Hooks(options.middleware ?? [], createContext(this), this.log);
+    const { caller, threadId, runId, emit, log } = this;
+    this.gate = { caller, threadId, runId, emit, log, store: options.store ?? processStore };
   }
 
   get signal(): AbortSignal {
@@ -134,6 +143,9 @@ function createContext(run: ChatRun): ChatMiddlewareContext {
     },
     get messages() {
       return run.messages;
+    },
+    get resumedCalls() {
+      return run.resumedCalls;
     },
     signal: run.signal,
     abort: (reason) => run.cancel(reason),

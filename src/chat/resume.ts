@@ -1,0 +1,138 @@
+import { isDeepStrictEqual } from "node:util";
+import { type Message, type ToolCall, type ToolMessage, textOf } from "../core/messages.ts";
+import type { Pause } from "../core/pause.ts";
+import { abandonPause, expired, findPause, findThreadPause, isExpired, notOpen } from "../gate/pauses.ts";
+import { clientReply } from "../gate/questions.ts";
+import type { Reply } from "../gate/scope.ts";
+import { callsOf, errorMessage } from "./history.ts";
+import { parseResume, type Verdict } from "./interrupts.ts";
+import { addResult } from "./results.ts";
+import type { ChatRun } from "./run.ts";
+
+/** A paused step that a request goes on with. It is not claimed yet. */
+export interface Resumption {
+  pause: Pause;
+  /** The model's calls that are still without a result. */
+  calls: ToolCall[];
+  replies: Map<string, Reply>;
+  /** The messages that client replies came in, by question id. */
+  clientResults: Map<string, ToolMessage>;
+}
+
+/**
+ * Deals with the pause that a request meets, if any. To go on with it, puts the pause's own conversation in place
+ * of the given one. If the request has moved on, gives the pause up, so that it cannot be approved later.
+ */
+export async function meetPause(run: ChatRun): Promise<Resumption | undefined> {
+  const verdicts = parseResume(run.options.resume);
+  const pause = await locate(run, verdicts);
+  checkVerdicts(verdicts, pause);
+  if (!pause) return undefined;
+
+  const resumption = readAnswers(pause, verdicts, run.messages);
+  const newMessages = messagesSince(pause, run.messages);
+  const isStillAsked = newMessages.length === 0 && run.messages.some((message) => isStepOf(pause, message));
+  if (!isExpired(pause) && (resumption.replies.size > 0 || isStillAsked)) {
+    run.messages = [...pause.messages, ...newMessages];
+    return resumption;
+  }
+  await giveUp(run, resumption);
+  return undefined;
+}
+
+async function locate(run: ChatRun, verdicts: ReadonlyMap<string, Verdict>): Promise<Pause | undefined> {
+  const { threadId } = run.options;
+  const ids = [...verdicts.keys()];
+  const interruptId = ids.find((id) => !verdicts.get(id)?.isCancelled) ?? ids[0];
+  const named = interruptId === undefined ? undefined : await findPause(run.gate, interruptId);
+  if (named && (threadId === undefined || threadId === named.threadId)) return named;
+  if (threadId !== undefined) return findThreadPause(run.gate, threadId);
+
+  const callId = run.messages
+    .flatMap((message) =>
+      message.role === "tool" ? message.toolCallId : callsOf(message).map(({ id }) => id),
+    )
+    .at(-1);
+  const pause = callId === undefined ? undefined : await findPause(run.gate, callId);
+  // Models choose call ids, so this one may be from another conversation.
+  return pause && indexOfRequest(pause, run.messages) >= 0 ? pause : undefined;
+}
+
+/** Cancelling what is not open is no error: it is how an AG-UI client gets past an interrupt that lapsed. */
+function checkVerdicts(verdicts: ReadonlyMap<string, Verdict>, pause: Pause | undefined): void {
+  for (const [id, { isCancelled }] of verdicts) {
+    if (isCancelled) continue;
+    if (!pause?.questions.some((question) => question.id === id && question.kind === "approval"))
+      throw notOpen(id);
+    if (isExpired(pause)) throw expired(pause);
+  }
+}
+
+function readAnswers(
+  pause: Pause,
+  verdicts: ReadonlyMap<string, Verdict>,
+  given: readonly Message[],
+): Resumption {
+  const replies = new Map<string, Reply>();
+  const clientResults = new Map<string, ToolMessage>();
+  for (const { id, kind } of pause.questions) {
+    const decision = verdicts.get(id)?.decision;
+    const result = resultFor(id, given);
+    if (kind === "approval" && decision) replies.set(id, { kind, decision });
+    if (kind === "client" && result) {
+      replies.set(id, clientReply(textOf(result), result.error));
+      clientResults.set(id, result);
+    }
+  }
+  const calls = stepCalls(pause).filter(({ id }) =>
+    pause.questions.some(({ toolCallId }) => toolCallId === id),
+  );
+  return { pause, calls, replies, clientResults };
+}
+
+/** Gives each call of the step its true result, where the given conversation has none or another. */
+async function giveUp(run: ChatRun, { pause, clientResults }: Resumption): Promise<void> {
+  const journal = await abandonPause(run.gate, pause);
+  if (!run.messages.some((message) => isStepOf(pause, message))) return;
+  for (const { id } of stepCalls(pause)) {
+    if (clientResults.has(id)) continue;
+    const error = journal?.calls.find(({ toolCallId }) => toolCallId === id)?.answer?.error;
+    const truth = resultFor(id, pause.messages) ?? (error && errorMessage(id, error));
+    if (truth && !isDeepStrictEqual(truth.content, resultFor(id, run.messages)?.content))
+      await addResult(run, truth);
+  }
+}
+
+/** What people have said since the request that led to the pause. */
+function messagesSince(pause: Pause, given: readonly Message[]): Message[] {
+  const step = given.findLastIndex((message) => isStepOf(pause, message));
+  const start = Math.max(step, indexOfRequest(pause, given, step));
+  return given.slice(start + 1).filter(({ role }) => role === "user");
+}
+
+/** Where the pause's last user message is among the given ones: by id, or else by its words. */
+function indexOfRequest({ messages }: Pause, given: readonly Message[], step = -1): number {
+  const request = messages.findLast(({ role }) => role === "user");
+  if (!request) return -1;
+  const byId = given.findLastIndex(({ id }) => id === request.id);
+  // A user who says the same again after the step has said something new.
+  const wasBeforeStep =
+    messages.indexOf(request) < messages.findLastIndex((message) => callsOf(message).length > 0);
+  if (byId >= 0 || (step >= 0 && wasBeforeStep)) return byId;
+  return given.findLastIndex((message) => message.role === "user" && textOf(message) === textOf(request));
+}
+
+function stepCalls({ messages }: Pause): ToolCall[] {
+  const reply = messages.findLast((message) => callsOf(message).length > 0);
+  return reply ? callsOf(reply) : [];
+}
+
+function isStepOf({ questions }: Pause, message: Message): boolean {
+  return callsOf(message).some(({ id }) => questions.some(({ toolCallId }) => toolCallId === id));
+}
+
+function resultFor(callId: string, messages: readonly Message[]): ToolMessage | undefined {
+  return messages.findLast(
+    (message): message is ToolMessage => message.role === "tool" && message.toolCallId === callId,
+  );
+}
