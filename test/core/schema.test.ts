@@ -1,0 +1,53 @@
+import { describe, expect, test } from "vitest";
+import * as z from "zod";
+import { toJsonSchema, validate } from "../../src/core/schema.ts";
+
+const order = z.strictObject({ id: z.int(), lines: z.array(z.object({ "a/b": z.string() })).default([]) });
+
+describe.each([
+  ["Zod", order],
+  ["plain JSON Schema", Object.freeze(toJsonSchema(order, "input"))],
+])("validating with %s", (_, schema) => {
+  test.each([
+    [{ id: "1" }, /^id: [^;]+$/],
+    [{ id: 1, lines: [{ "a/b": 2 }] }, /^lines\.0\.a\/b: [^;]+$/],
+    [{}, /id/],
+    [{ id: 1, extra: true }, /extra/],
+  ])("names the field at fault in %j", async (value, problem) => {
+    expect((await validate(schema, value)).problem).toMatch(problem);
+  });
+
+  test("lists only the first few of many faults", async () => {
+    const { problem } = await validate(schema, { id: 1, lines: Array(1000).fill({ "a/b": 2 }) });
+    expect(problem?.split("; ")).toHaveLength(6);
+    expect(problem).toMatch(/and more$/);
+  });
+});
+
+test("a Standard Schema gives the value as it parsed it, after asynchronous checks", async () => {
+  expect(await validate(order, { id: 1 })).toEqual({ value: { id: 1, lines: [] } });
+  const taken = z.string().refine(async () => false, "Taken");
+  expect(await validate(taken, "ann")).toEqual({ problem: "Taken" });
+});
+
+test("plain JSON Schema judges a value by its JSON form", async () => {
+  const value = { at: new Date(0), gone: undefined };
+  const schema = { properties: { at: { type: "string" } }, additionalProperties: false };
+  expect(await validate(schema, value)).toEqual({ value });
+});
+
+test("a schema that cannot be used is told apart from a value that is wrong", async () => {
+  await expect(validate({ $ref: "#/nowhere" }, 1)).rejects.toMatchObject({ name: "SchemaError" });
+});
+
+test("a field with a default is optional going in and certain coming out", () => {
+  expect(toJsonSchema(order, "input").required).toEqual(["id"]);
+  expect(toJsonSchema(order, "output").required).toEqual(["id", "lines"]);
+});
+
+test("a type that JSON Schema lacks does not spoil the rest", () => {
+  expect(toJsonSchema(z.object({ at: z.date(), n: z.number() }), "input").properties).toEqual({
+    at: {},
+    n: { type: "number" },
+  });
+});

@@ -1,0 +1,129 @@
+import type { Journal, Tool } from "skillwright";
+import { describe, expect, test, vi } from "vitest";
+import { LOCAL_CALLER } from "../../src/core/caller.ts";
+import { createMemoryRunStore } from "../../src/gate/memory-store.ts";
+import { abandonPause, endStep, findPause, openPausableStep, resumeStep } from "../../src/gate/pauses.ts";
+import { openStep } from "../../src/gate/step.ts";
+import { createBank, never, tool } from "../chat/fixtures.ts";
+
+const { signal } = new AbortController();
+const base = { caller: LOCAL_CALLER, log() {} };
+const request = { toolCallId: "c", args: '{"amount":5}' };
+
+/** A store that keeps every write. */
+function recording() {
+  const writes: Journal[] = [];
+  const writeJournal = async (journal: Journal) => void writes.push(structuredClone(journal));
+  return { writes, store: { ...createMemoryRunStore(), writeJournal } };
+}
+
+describe("the gate", () => {
+  test.each([
+    [false, 1],
+    [true, 0],
+  ])("with readOnly %s has written the journal %i times when the tool starts", async (readOnly, count) => {
+    const { store, writes } = recording();
+    const answer = await openStep({ ...base, store }, signal).call(
+      tool("a", () => writes.length, { readOnly }),
+      request,
+    );
+    expect(answer).toEqual({ value: `${count}` });
+  });
+
+  test("does not run a call that it could not record", async () => {
+    const execute = vi.fn();
+    const store = { ...createMemoryRunStore(), writeJournal: () => Promise.reject(new Error("Locked")) };
+    const answer = await openStep({ ...base, store }, signal).call(tool("a", execute), request);
+
+    expect(answer?.error).toMatchObject({ name: "StoreError", kind: "unavailable" });
+    expect(execute).not.toHaveBeenCalled();
+  });
+
+  test("never repeats a call whose outcome was lost", async () => {
+    const { store, writes } = recording();
+    const execute = vi.fn(never);
+    void openStep({ ...base, store }, signal).call(tool("a", execute), request);
+    await vi.waitUntil(() => execute.mock.calls.length);
+
+    const answer = await openStep({ ...base, store }, signal, writes[0]).call(tool("a", execute), request);
+    expect(answer?.error?.name).toBe("OutcomeUnknown");
+    expect(execute).toHaveBeenCalledOnce();
+  });
+
+  test.each([
+    [createBank().pay, "ApprovalRequired"],
+    [{ name: "locate", description: "" }, "ClientRequired"],
+  ])("refuses a call where nobody can be asked", async (gated: Tool, name) => {
+    expect((await openStep(base, signal).call(gated, request))?.error).toMatchObject({
+      name,
+      kind: "denied",
+    });
+  });
+
+  test("does not run a call whose approval rule throws", async () => {
+    const execute = vi.fn();
+    const gated = tool("a", execute, { needsApproval: () => JSON.parse("{") });
+    expect((await openStep(base, signal).call(gated, request))?.error?.name).toBe("SyntaxError");
+    expect(execute).not.toHaveBeenCalled();
+  });
+});
+
+describe("a pause with no model", () => {
+  async function pausePayment(store = createMemoryRunStore()) {
+    const run = { ...base, store };
+    const bank = createBank();
+    const step = openPausableStep(run, signal);
+    await step.call(bank.pay, request);
+    const pause = await endStep(run, step);
+    const replies = new Map([
+      [pause.questions[0].id, { kind: "approval", decision: { approved: true } } as const],
+    ]);
+    return { ...bank, run, pause, replies };
+  }
+
+  test("is found by its question, resumed once, and leaves nothing in memory", async () => {
+    const { run, pause, replies, pay, paid } = await pausePayment();
+    expect(await findPause(run, pause.questions[0].id)).toEqual(pause);
+
+    const step = await resumeStep(run, signal, pause, replies);
+    expect(await step.call(pay, { ...request, args: '{"amount":999}' })).toEqual({ value: '{"paid":5}' });
+    expect(await endStep(run, step)).toBeUndefined();
+
+    await expect(resumeStep(run, signal, pause, replies)).rejects.toThrow("answered already");
+    expect(paid).toEqual([5]);
+    expect(await run.store.readJournal(pause.journalId, LOCAL_CALLER)).toBeUndefined();
+  });
+
+  test("still waits for its answer when the tool no longer needs approval", async () => {
+    const { run, pause, pay } = await pausePayment();
+    const step = await resumeStep(run, signal, pause, new Map());
+    expect(await step.call({ ...pay, needsApproval: false }, request)).toBeUndefined();
+  });
+
+  test("cannot be resumed once it has expired or been abandoned", async () => {
+    const { run, pause, replies } = await pausePayment();
+    await expect(resumeStep(run, signal, { ...pause, expiresAt: 0 }, replies)).rejects.toThrow("expired");
+    expect(await abandonPause(run, pause)).toMatchObject({ status: "failed" });
+    await expect(resumeStep(run, signal, pause, replies)).rejects.toThrow("lapsed");
+  });
+
+  test("cannot be read or claimed by another subject", async () => {
+    const { run, pause } = await pausePayment();
+    const eve = { tenant: "local", subject: "eve" };
+    expect(await run.store.readJournal(pause.journalId, eve)).toBeUndefined();
+    expect(await run.store.claimPause(pause.id, eve)).toBe(false);
+  });
+
+  test.each([{ maxRecords: 4 }, { maxChars: 2000 }])(
+    "in memory makes way for newer ones at %j",
+    async (limits) => {
+      const store = createMemoryRunStore(limits);
+      const oldest = await pausePayment(store);
+      for (let count = 0; count < 3; count++) await pausePayment(store);
+      const newest = await pausePayment(store);
+
+      await expect(resumeStep(oldest.run, signal, oldest.pause, oldest.replies)).rejects.toThrow("lapsed");
+      await expect(resumeStep(newest.run, signal, newest.pause, newest.replies)).resolves.toBeDefined();
+    },
+  );
+});
