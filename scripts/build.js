@@ -1,5 +1,46 @@
 import { execSync } from "node:child_process";
-import { rmSync } from "node:fs";
+import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { build } from "esbuild";
 
 rmSync("dist", { recursive: true, force: true });
 execSync("tsc", { stdio: "inherit" });
+if (existsSync("dist/cli/main.js")) chmodSync("dist/cli/main.js", 0o755);
+
+const common = { bundle: true, metafile: true, target: "es2023", legalComments: "none", logLevel: "warning" };
+const bundles = await Promise.all([
+  // One file with no imports of its own starts fastest, and under any runtime's module resolution.
+  build({
+    ...common,
+    entryPoints: ["src/sandbox/child.ts"],
+    outfile: "dist/sandbox/child.bundle.js",
+    platform: "node",
+    format: "esm",
+  }),
+  // QuickJS keeps each function's source in the heap that every script copies, so whitespace has a cost.
+  build({
+    ...common,
+    entryPoints: ["src/sandbox/guest/prelude.ts"],
+    outfile: "dist/sandbox/prelude.bundle.js",
+    format: "iife",
+    globalName: "prelude",
+    minifyWhitespace: true,
+    banner: { js: '"use strict";' },
+  }),
+]);
+
+writeFileSync("dist/THIRD-PARTY-LICENSES.txt", licencesOf(bundles));
+
+function licencesOf(results) {
+  const files = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+  const folders = new Set(
+    files.flatMap((file) => file.match(/^.*node_modules\/(@[^/]+\/)?[^/]+/)?.[0] ?? []),
+  );
+  return [...folders]
+    .sort()
+    .map((folder) => {
+      const { name, license } = JSON.parse(readFileSync(`${folder}/package.json`, "utf8"));
+      const file = readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
+      return `${name} (${license})\n\n${file ? readFileSync(`${folder}/${file}`, "utf8") : ""}`;
+    })
+    .join("\n\n");
+}

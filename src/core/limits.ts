@@ -56,6 +56,40 @@ export function resolveLimits(options: Partial<Limits>): Limits {
   return limits;
 }
 
+export function timeoutError({ timeout }: Limits): SkillwrightError {
+  return new SkillwrightError(
+    "TimeoutError",
+    `The script timed out after ${timeout} ms. Do less in one script.`,
+  );
+}
+
+export function callLimitError({ maxCalls }: Limits): SkillwrightError {
+  const message = `The script passed the limit of ${maxCalls} calls. Do the work in smaller parts.`;
+  return new SkillwrightError("CallLimitError", message);
+}
+
+/** The error, if any, for a value of `bytes` that brings what has crossed the sandbox's wall to `total`. */
+export function sizeError(
+  limits: Limits,
+  label: string,
+  bytes: number,
+  total: number,
+): SkillwrightError | undefined {
+  if (bytes > limits.maxValueBytes) {
+    const sizes = `${formatBytes(bytes)}, over the limit of ${formatBytes(limits.maxValueBytes)}`;
+    return new SkillwrightError(
+      "ValueLimitError",
+      `${label} is ${sizes} for one value. Work on less at a time.`,
+    );
+  }
+  if (total <= limits.maxTransferBytes) return undefined;
+  const limit = formatBytes(limits.maxTransferBytes);
+  return new SkillwrightError(
+    "TransferLimitError",
+    `The script's values passed the limit of ${limit} in all. Move less data.`,
+  );
+}
+
 export function formatBytes(bytes: number): string {
   if (bytes < KB) return `${bytes} bytes`;
   const [size, unit] = bytes < MB ? [bytes / KB, "KB"] : [bytes / MB, "MB"];

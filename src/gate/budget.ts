@@ -1,7 +1,7 @@
 import { SkillwrightError } from "../core/errors.ts";
 import type { Spending } from "../core/journal.ts";
 import type { JsonText } from "../core/json.ts";
-import { formatBytes, type Limits } from "../core/limits.ts";
+import { callLimitError, type Limits, sizeError } from "../core/limits.ts";
 
 /** What a script and the skills under it may still use. Passing a limit ends them all, so none can catch it. */
 export class Budget {
@@ -17,37 +17,23 @@ export class Budget {
   }
 
   spendCall(): void {
-    const { maxCalls } = this.limits;
-    if (++this.spent.calls <= maxCalls) return;
-    this.#exceed(
-      "CallLimitError",
-      `The script made more than ${maxCalls} calls. Do the work in smaller parts.`,
-    );
+    if (++this.spent.calls > this.limits.maxCalls) this.#exceed(callLimitError(this.limits));
   }
 
   /** Counts a value that crosses the sandbox's wall, and gives its size. */
   spendBytes(value: JsonText, label: string): number {
-    const { maxValueBytes, maxTransferBytes } = this.limits;
     const bytes = Buffer.byteLength(value);
-    if (bytes > maxValueBytes) {
-      const sizes = `${formatBytes(bytes)}, over the limit of ${formatBytes(maxValueBytes)}`;
-      this.#exceed("ValueLimitError", `${label} is ${sizes} for one value. Work on less at a time.`);
-    }
     this.spent.bytes += bytes;
-    if (this.spent.bytes > maxTransferBytes) {
-      const limit = formatBytes(maxTransferBytes);
-      this.#exceed("TransferLimitError", `The script's values passed ${limit} in all. Ask for less data.`);
-    }
+    const error = sizeError(this.limits, label, bytes, this.spent.bytes);
+    if (error) this.#exceed(error);
     return bytes;
   }
 
   checkDepth(depth: number, name: string): void {
     const { maxSkillDepth } = this.limits;
     if (depth <= maxSkillDepth) return;
-    this.#exceed(
-      "DepthLimitError",
-      `Calling ${name} would pass the skill depth limit of ${maxSkillDepth}. Do skills call each other in a circle?`,
-    );
+    const message = `Calling ${name} would pass the skill depth limit of ${maxSkillDepth}. Do skills call each other in a circle?`;
+    this.#exceed(new SkillwrightError("DepthLimitError", message));
   }
 
   /**
@@ -59,8 +45,7 @@ export class Budget {
     return this.#lanes[index];
   }
 
-  #exceed(name: string, message: string): never {
-    const error = new SkillwrightError(name, message);
+  #exceed(error: SkillwrightError): never {
     this.#onExceeded(error);
     throw error;
   }

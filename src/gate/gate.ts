@@ -102,8 +102,8 @@ async function execute(scope: Scope, tool: ServerTool, call: CallRecord, input: 
     }
   }
 
-  const running = async (): Promise<unknown> =>
-    tool.execute(input, createToolContext({ scope, call }, signal));
+  scope.onStart?.(call, tool);
+  const running = async (): Promise<unknown> => tool.execute(input, createToolContext({ scope, call, tool }));
   if (!tool.runsScript) return untilAborted(running(), signal, call);
   // A script stops at once on the signal, and needs a moment to close its own journal.
   try {

@@ -3,7 +3,7 @@ import type { DebugLog } from "../core/debug.ts";
 import type { EmitCustomEvent } from "../core/events.ts";
 import type { Answer, CallRecord, Decision, JournalStore } from "../core/journal.ts";
 import type { Question } from "../core/pause.ts";
-import type { ToolContext } from "../core/tool.ts";
+import type { Tool, ToolContext } from "../core/tool.ts";
 import type { Budget } from "./budget.ts";
 import type { Recorder } from "./recorder.ts";
 
@@ -42,19 +42,22 @@ export interface Scope {
   /** How many skills deep this is. */
   depth: number;
   toolCallId?: string;
+  /** Told when a call has passed every check and its tool is about to run. */
+  onStart?(call: CallRecord, tool: Tool): void;
 }
 
 /** The call that a tool is serving. A tool that runs a script nests its journal there. */
 export interface Origin {
   scope: Scope;
   call: CallRecord;
+  tool: Tool;
 }
 
 /** A symbol keeps the origin out of sight, yet lets it survive `{...context}` in a wrapper. */
 const ORIGIN = Symbol("origin");
 
-export function createToolContext(origin: Origin, signal: AbortSignal): ToolContext {
-  const { run, toolCallId = origin.call.toolCallId } = origin.scope;
+export function createToolContext(origin: Origin): ToolContext {
+  const { run, signal, toolCallId = origin.call.toolCallId } = origin.scope;
   const context: ToolContext & { [ORIGIN]: Origin } = {
     signal,
     emitCustomEvent: run.emit ?? ignore,

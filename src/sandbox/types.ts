@@ -2,7 +2,7 @@ import type { ErrorInfo } from "../core/errors.ts";
 import type { Answer, CallRecord, Tape } from "../core/journal.ts";
 import type { Limits } from "../core/limits.ts";
 import type { JSONSchema } from "../core/schema.ts";
-import type { ToolContext } from "../core/tool.ts";
+import type { Tool, ToolContext } from "../core/tool.ts";
 
 /** A function that scripts can call. */
 export interface ToolBinding {
@@ -11,10 +11,14 @@ export interface ToolBinding {
   inputSchema: JSONSchema;
   outputSchema?: JSONSchema | undefined;
   execute(args: unknown, context?: Partial<ToolContext>): Promise<unknown>;
+  /** The tool behind the function, where there is one. */
+  tool?: Tool;
 }
 
 export interface IsolateDriver {
   createContext(config: IsolateConfig): Promise<IsolateContext>;
+  /** Limits for code mode to use where its own config gives none. */
+  readonly defaults?: Partial<Limits>;
 }
 
 export interface IsolateConfig {
@@ -66,8 +70,8 @@ export type ScriptEnd = Answer | "paused";
 export type ScriptFacts = { error: ErrorInfo } | ({ error?: undefined } & ScriptShape);
 
 export interface ScriptShape {
-  /** The names that it uses and does not declare, such as `input`, `Math` and `external_pay`. */
-  globals: string[];
+  /** The functions that it needs and that neither it nor the sandbox defines, such as `external_pay`. */
+  functions: string[];
   /** The fields of `input` that it reads; `"any"` if it passes `input` on or indexes it by a computed key. */
   inputFields: string[] | "any";
   /** Its tokens, without types, comments or layout. Scripts that differ only in those have the same. */

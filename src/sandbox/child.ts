@@ -1,0 +1,67 @@
+/** The sandbox's process. It blocks on standard input, which answers sooner than an event loop would. */
+import { readSync, writeSync } from "node:fs";
+import { setImmediate } from "node:timers/promises";
+import { Worker } from "node:worker_threads";
+import { Engine } from "./engine/engine.ts";
+import { encodeFrame, FrameReader } from "./frames.ts";
+import { emptyReport, type Packet, type Report, type Request } from "./protocol.ts";
+
+const [STDIN, STDOUT] = [0, 1];
+const [wasmFile = "", parentId] = process.argv.slice(2);
+
+async function serve(): Promise<void> {
+  const engine = await Engine.start(wasmFile);
+  send(emptyReport());
+  new Worker(`(${watchParent})(${Number(parentId)})`, { eval: true }).unref();
+  await setImmediate();
+
+  const frames = new FrameReader();
+  const buffer = Buffer.allocUnsafe(256 * 1024);
+  for (;;) {
+    const size = blocking(() => readSync(STDIN, buffer));
+    if (size === 0) process.exit();
+    for (const packet of frames.read(buffer.subarray(0, size))) {
+      const report = await engine.handle(packet as Packet<Request>);
+      if (report) send(report);
+      // The collector does not feel the weight of a dropped WebAssembly memory, and needs the event loop to free it.
+      if (engine.tidy()) {
+        globalThis.gc?.();
+        await setImmediate();
+      }
+    }
+  }
+}
+
+function send(report: Packet<Report>): void {
+  const frame = encodeFrame(report);
+  for (let sent = 0; sent < frame.length; ) sent += blocking(() => writeSync(STDOUT, frame, sent));
+}
+
+/** Some runtimes hand their children non-blocking pipes. */
+function blocking(transfer: () => number): number {
+  for (;;) {
+    try {
+      return transfer();
+    } catch (error) {
+      const { code } = error as NodeJS.ErrnoException;
+      if (code === "EOF" || code === "EPIPE") process.exit();
+      if (code !== "EAGAIN" && code !== "EINTR") throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+    }
+  }
+}
+
+/** Runs on a thread of its own: a script stuck in a built-in would never notice standard input closing. */
+function watchParent(parent: number): void {
+  setInterval(() => {
+    try {
+      process.kill(parent, 0);
+      if (process.ppid === parent) return;
+    } catch {
+      // The parent is gone.
+    }
+    process.kill(process.pid, "SIGKILL");
+  }, 500);
+}
+
+void serve();

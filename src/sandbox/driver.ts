@@ -1,0 +1,132 @@
+import { describeError, SkillwrightError } from "../core/errors.ts";
+import type { Answer, CallRecord } from "../core/journal.ts";
+import { decodeJson, encodeJson } from "../core/json.ts";
+import { type Limits, resolveLimits, timeoutError } from "../core/limits.ts";
+import { suggestNames } from "../core/suggest.ts";
+import { InlineVenue } from "./host/inline.ts";
+import { Playback } from "./host/playback.ts";
+import { DEFAULT_POOL, type PoolOptions, ProcessPool } from "./host/pool.ts";
+import type { Venue } from "./host/seat.ts";
+import { withSeat } from "./host/seated.ts";
+import { logLine, newTape } from "./job.ts";
+import type { ExecutionResult, IsolateConfig, IsolateContext, IsolateDriver, ScriptFacts } from "./types.ts";
+
+export interface QuickJSDriverOptions extends Partial<PoolOptions> {
+  /** `"inline"` starts no process, and so cannot keep a busy script from blocking the host. */
+  isolation?: "process" | "inline";
+  /** Defaults for contexts that do not set their own. */
+  timeout?: number;
+  memoryLimit?: number;
+}
+
+/** Drivers with the same settings share a pool, so making one for each request costs nothing. */
+const venues = new Map<string, Venue>();
+
+export function createQuickJSIsolateDriver(options: QuickJSDriverOptions = {}): IsolateDriver {
+  const venue = venueFor(options);
+  const defaults = { timeout: options.timeout, memoryLimit: options.memoryLimit };
+  return { defaults, createContext: async (config) => createContext(venue, config, defaults) };
+}
+
+function venueFor({ isolation = "process", ...options }: QuickJSDriverOptions): Venue {
+  if (isolation !== "process" && isolation !== "inline") {
+    throw new SkillwrightError("ConfigError", `isolation must be "process" or "inline", not ${isolation}.`);
+  }
+  const pool = { ...DEFAULT_POOL };
+  for (const key of Object.keys(pool) as (keyof PoolOptions)[]) {
+    pool[key] = options[key] ?? pool[key];
+    const least = key === "maxQueued" ? 0 : 1;
+    if (!Number.isInteger(pool[key]) || pool[key] < least) {
+      throw new SkillwrightError(
+        "ConfigError",
+        `${key} must be a whole number from ${least} up, not ${pool[key]}.`,
+      );
+    }
+  }
+  const key = isolation === "inline" ? isolation : JSON.stringify(pool);
+  const venue = venues.get(key) ?? (isolation === "inline" ? new InlineVenue() : new ProcessPool(pool));
+  venues.set(key, venue);
+  return venue;
+}
+
+function createContext(venue: Venue, config: IsolateConfig, defaults: Partial<Limits>): IsolateContext {
+  const limits = (): Limits =>
+    resolveLimits({
+      timeout: config.timeout ?? defaults.timeout,
+      memoryLimit: config.memoryLimit ?? defaults.memoryLimit,
+    });
+  const executing = new Set<AbortController>();
+  let isDisposed = false;
+
+  return {
+    run: (job) => new Playback(job).run(venue),
+    inspect: (source) => inspect(venue, source, limits()),
+    async execute<T>(code: string): Promise<ExecutionResult<T>> {
+      if (isDisposed)
+        return { success: false, error: { name: "DisposedError", message: "The context was disposed." } };
+      const controller = new AbortController();
+      executing.add(controller);
+      try {
+        return await execute<T>(venue, code, config.bindings, limits(), controller.signal);
+      } finally {
+        executing.delete(controller);
+        controller.abort();
+      }
+    },
+    async dispose(): Promise<void> {
+      isDisposed = true;
+      for (const controller of executing) controller.abort();
+    },
+  };
+}
+
+/** Each call starts from a fresh heap: nothing carries over from one to the next. */
+async function execute<T>(
+  venue: Venue,
+  code: string,
+  bindings: IsolateConfig["bindings"],
+  limits: Limits,
+  signal: AbortSignal,
+): Promise<ExecutionResult<T>> {
+  const functions = Object.keys(bindings);
+  const logs: string[] = [];
+  const call = async ({ name, args }: CallRecord): Promise<Answer> => {
+    try {
+      return { value: encodeJson(await bindings[name]?.execute(decodeJson(args), { signal }), `${name}()`) };
+    } catch (thrown) {
+      return { error: describeError(thrown) };
+    }
+  };
+  const end = (await new Playback({
+    tape: newTape(code, ""),
+    functions,
+    limits,
+    signal,
+    nested: false,
+    call,
+    log: (level, message) => logs.push(logLine(level, message)),
+    explain: (name) => suggestNames(name, functions),
+  }).run(venue)) as Answer;
+  return end.error
+    ? { success: false, error: end.error, logs }
+    : { success: true, value: decodeJson(end.value) as T, logs };
+}
+
+async function inspect(venue: Venue, source: string, limits: Limits): Promise<ScriptFacts> {
+  const signal = new AbortController().signal;
+  let timer: NodeJS.Timeout | undefined;
+  try {
+    const { message } = await withSeat(venue, { nested: true, signal }, (seat) => {
+      clearTimeout(timer);
+      const expired = new Promise<never>((_resolve, reject) => {
+        timer = setTimeout(() => reject(timeoutError(limits)), limits.timeout);
+      });
+      return Promise.race([seat.send({ type: "inspect", source }, []), expired]);
+    });
+    return message.shape ?? { error: message.error ?? describeError("The script could not be read.") };
+  } catch (thrown) {
+    return { error: describeError(thrown) };
+  } finally {
+    clearTimeout(timer);
+  }
+}

@@ -1,0 +1,182 @@
+import { describeError, type ErrorInfo, SkillwrightError } from "../../core/errors.ts";
+import type { JsonText } from "../../core/json.ts";
+import { callLimitError, formatBytes, type Limits, sizeError, timeoutError } from "../../core/limits.ts";
+import { preview } from "../../core/preview.ts";
+import { compileScript } from "../compile/compile.ts";
+import { SCRIPT_FILE, Signal } from "../guest/contract.ts";
+import { emptyReport, type Packet, type Report, type ScriptStart, type TurnTask } from "../protocol.ts";
+import { describeScriptError, ScriptError } from "../script-error.ts";
+import type { LogLevel } from "../types.ts";
+import type { Instance, Tenant } from "./instance.ts";
+import { localeServices, pureServices } from "./services.ts";
+
+const MAX_ERROR_CHARS = 8000;
+const LINE_IN_STACK = new RegExp(`[( ]${SCRIPT_FILE}:(\\d+)`);
+
+/** A script in an instance. The limits that protect this process's own memory are checked here, as it goes. */
+export class RunningScript implements Tenant {
+  readonly instance: Instance;
+  /** An exception unwound through WebAssembly, which leaves the instance unfit for reuse. */
+  hasTrapped = false;
+  readonly #limits: Limits;
+  #turn!: TurnTask;
+  #report = emptyReport();
+  #turnBegan = 0;
+  #interrupts = 0;
+  #factsUsed = 0;
+  #factBytes = 0;
+  #calls = 0;
+  #sentBytes = 0;
+  #logBytes = 0;
+
+  constructor(instance: Instance, limits: Limits) {
+    this.instance = instance;
+    this.#limits = limits;
+    instance.tenant = this;
+  }
+
+  get hasEnded(): boolean {
+    const { returned, error } = this.#report.message;
+    return returned === true || error !== undefined;
+  }
+
+  play(turn: TurnTask, values: readonly JsonText[]): Packet<Report> {
+    const { instance } = this;
+    this.#turn = turn;
+    this.#report = emptyReport();
+    this.#turnBegan = performance.now();
+    this.#factsUsed = 0;
+    try {
+      instance.call("wake", turn.now, turn.elapsed);
+      if (turn.start) this.#begin(turn.start, values[0] ?? "");
+      turn.settled.forEach(({ index, failed }, at) => {
+        if (this.#goesOn()) instance.call(failed ? "reject" : "resolve", index, values[at] ?? "");
+      });
+      while (this.#goesOn() && (instance.runJobs() || instance.call("tick") === 1));
+      if (instance.isOutOfMemory) this.#goesOn();
+    } catch (thrown) {
+      this.hasTrapped = !(thrown instanceof ScriptError);
+      this.#fail(thrown instanceof RangeError ? stackError() : thrown);
+    }
+    return this.#report;
+  }
+
+  shouldStop(): boolean {
+    if (this.#goesOn()) return false;
+    // An async function turns an interrupt into a rejection, which a script can catch. Then only unwinding is left.
+    if (++this.#interrupts > 2) throw new Error("The script ignored an interrupt.");
+    return true;
+  }
+
+  receive(signal: number, first: string, second: string): string | undefined {
+    if (signal === Signal.threw) this.#threw(first);
+    else if (signal === Signal.ask) return this.#answer(first, second);
+    else if (this.hasEnded) return undefined;
+    else if (signal === Signal.call) this.#call(first, second);
+    else if (signal === Signal.log) return this.#log(first as LogLevel, JSON.parse(second));
+    else if (signal === Signal.wakeAt) this.#report.message.wakeAt = Number(first);
+    else if (this.#sendValue(first, "The script's result")) this.#report.message.returned = true;
+    return undefined;
+  }
+
+  #begin({ source, functions, seed }: ScriptStart, input: JsonText): void {
+    const script = this.instance.evaluate(compileScript(source, functions));
+    if (script) this.instance.call("begin", script, input, seed, functions.join(" "));
+  }
+
+  #goesOn(): boolean {
+    if (this.hasEnded) return false;
+    if (this.instance.isOutOfMemory) this.#fail(undefined);
+    else if (performance.now() - this.#turnBegan > this.#turn.timeLeft)
+      this.#fail(timeoutError(this.#limits));
+    return !this.hasEnded;
+  }
+
+  #call(name: string, args: JsonText): void {
+    if (++this.#calls > this.#limits.maxCalls) this.#fail(callLimitError(this.#limits));
+    else if (this.#sendValue(args, `The argument of ${name}`)) this.#report.message.calls.push(name);
+  }
+
+  #sendValue(value: JsonText, label: string): boolean {
+    const bytes = Buffer.byteLength(value);
+    this.#sentBytes += bytes;
+    const error = sizeError(this.#limits, label, bytes, this.#sentBytes);
+    if (error) this.#fail(error);
+    else this.#report.values.push(value);
+    return !error;
+  }
+
+  #log(level: LogLevel, message: string): "full" | undefined {
+    const { logs } = this.#report.message;
+    const room = this.#limits.maxLogBytes - this.#logBytes;
+    // One more for the line break, so that empty lines count too.
+    this.#logBytes += Buffer.byteLength(message) + 1;
+    if (this.#logBytes <= this.#limits.maxLogBytes) {
+      logs.push({ level, message });
+      return undefined;
+    }
+    const { read } = new TextEncoder().encodeInto(message, new Uint8Array(Math.max(0, room - 1)));
+    if (read > 0) logs.push({ level, message: message.slice(0, read) });
+    const limit = formatBytes(this.#limits.maxLogBytes);
+    logs.push({ level: "warn", message: `LogLimitError: the log was truncated at its limit of ${limit}.` });
+    return "full";
+  }
+
+  #answer(service: string, args: string): string {
+    const attempt = (services: object): unknown => {
+      try {
+        return Reflect.get(services, service)(...JSON.parse(args)) ?? null;
+      } catch (thrown) {
+        return { $threw: describeError(thrown) };
+      }
+    };
+    if (Object.hasOwn(pureServices, service)) return JSON.stringify(attempt(pureServices));
+
+    const { facts, elapsed } = this.#turn;
+    if (facts) {
+      if (this.#factsUsed < facts.length) return JSON.stringify(facts[this.#factsUsed++]);
+      this.#fail(new SkillwrightError("ReplayError", "The script asked for more than its journal records."));
+    }
+    const fact =
+      service === "elapsed"
+        ? elapsed + Math.floor(performance.now() - this.#turnBegan)
+        : attempt(localeServices);
+    const json = JSON.stringify(fact);
+    this.#factBytes += json.length + 1;
+    const error = sizeError(this.#limits, "The locale data that the script asked for", this.#factBytes, 0);
+    if (error) this.#fail(error);
+    else this.#report.message.facts.push(fact);
+    return json;
+  }
+
+  #threw(json: string): void {
+    const [name, message, stack] = JSON.parse(json) as [string, string, string];
+    const line = Number(LINE_IN_STACK.exec(stack)?.[1]) || undefined;
+    const { error } = this.#report.message;
+    // After an interrupt, all that the guest adds is where the script was.
+    if (error) error.line ??= line;
+    else if (message === "stack overflow") this.#fail(stackError(line));
+    else if (name === "InternalError" && /out of memory|too long/.test(message))
+      this.#fail(this.#memoryError(line));
+    else this.#fail(new ScriptError(preview(name, 100), preview(message, MAX_ERROR_CHARS), line));
+  }
+
+  #fail(thrown: unknown): void {
+    if (this.hasEnded) return;
+    const error: ErrorInfo = describeScriptError(this.instance.isOutOfMemory ? this.#memoryError() : thrown);
+    this.#report.message.error = error;
+  }
+
+  #memoryError(line?: number): ScriptError {
+    const message = `The script ran out of memory at its limit of ${this.#limits.memoryLimit} MB. Keep less data at once.`;
+    return new ScriptError("MemoryLimitError", message, line);
+  }
+}
+
+function stackError(line?: number): ScriptError {
+  return new ScriptError(
+    "StackOverflowError",
+    "Stack overflow: the script recursed too deeply. Use a loop.",
+    line,
+  );
+}

@@ -1,0 +1,85 @@
+import { URL_PARTS } from "../guest/contract.ts";
+
+/** A value that JSON alone would not carry whole. */
+export type Tagged = string | { number?: string; bigint?: string; date?: string; json?: unknown };
+
+/** What the guest may ask of the engine's own runtime. */
+export type Services = typeof pureServices & typeof localeServices & { elapsed(): number };
+
+/** These give the same answer on any machine, so a journal has no need of them. */
+export const pureServices = {
+  btoa: (text: string): string => btoa(text),
+  atob: (text: string): string => atob(text),
+  encodeText: (text: string): string => Buffer.from(text).toString("latin1"),
+  encodingName: (label: string): string => new TextDecoder(label).encoding,
+  decodeText: (binary: string, encoding: string, options: TextDecoderOptions & TextDecodeOptions): string =>
+    new TextDecoder(encoding, options).decode(Buffer.from(binary, "latin1"), options),
+  parseQuery: (query: string): [string, string][] => [...new URLSearchParams(query)],
+  printQuery: (pairs: [string, string][]): string => new URLSearchParams(pairs).toString(),
+  parseUrl: (url: string, base: string | null): Record<string, string> =>
+    partsOf(new URL(url, base ?? undefined)),
+  changeUrl(href: string, part: string, value: string): Record<string, string> {
+    const url = new URL(href);
+    Reflect.set(url, part, value);
+    return partsOf(url);
+  },
+};
+
+/** These depend on the machine's locale data and time zone, so their answers are journalled. */
+export const localeServices = {
+  intl(kind: string, setup: string, method: string, args: Tagged[]): unknown {
+    const answer = invoke(intlObject(kind, setup), method, args.map(untag));
+    return method === "segment"
+      ? [...(answer as Intl.Segments)].map((part) => ({ ...part, input: undefined }))
+      : answer;
+  },
+  intlStatic: (kind: string, method: string, argument: unknown): unknown =>
+    invoke(kind ? intlClass(kind) : Intl, method, [argument]),
+  localeMethod: (method: string, receiver: Tagged, args: unknown[]): unknown =>
+    invoke(untag(receiver), method, args),
+};
+
+/** The guest's prelude names the method, but a script can tamper with the prelude's helpers. */
+const LOCALE_METHOD =
+  /^(compare|format(Range)?(ToParts)?|of|select(Range)?|segment|resolvedOptions|supported(Locales|Values)Of|getCanonicalLocales|localeCompare|toLocale(Date|Time)?String|toLocale(Upper|Lower)Case)$/;
+
+function invoke(target: unknown, method: string, args: unknown[]): unknown {
+  const member = LOCALE_METHOD.test(method) ? Object(target)[method] : undefined;
+  if (typeof member !== "function") throw new TypeError(`${method} is not a function`);
+  // JSON turned each `undefined` into `null`, which these methods refuse.
+  return Reflect.apply(
+    member,
+    target,
+    args.map((arg) => arg ?? undefined),
+  );
+}
+
+const MAX_CACHED = 64;
+const intlObjects = new Map<string, object>();
+
+function intlObject(kind: string, setup: string): object {
+  let object = intlObjects.get(kind + setup);
+  if (!object) {
+    const [locales, options] = JSON.parse(setup);
+    object = new (intlClass(kind))(locales ?? undefined, options ?? undefined);
+    if (intlObjects.size === MAX_CACHED) intlObjects.clear();
+    if (setup.length < 1024) intlObjects.set(kind + setup, object);
+  }
+  return object;
+}
+
+function intlClass(kind: string): new (locales: unknown, options: unknown) => object {
+  if (!Object.hasOwn(Intl, kind)) throw new TypeError(`Intl.${kind} is not available`);
+  return Reflect.get(Intl, kind);
+}
+
+function untag(value: Tagged): unknown {
+  if (typeof value === "string") return value;
+  if (value.number !== undefined) return Number(value.number);
+  if (value.bigint !== undefined) return BigInt(value.bigint);
+  return value.date === undefined ? value.json : new Date(Number(value.date));
+}
+
+function partsOf(url: URL): Record<string, string> {
+  return Object.fromEntries(URL_PARTS.map((part) => [part, Reflect.get(url, part)]));
+}

@@ -1,0 +1,23 @@
+/** What the guest and the engine agree on. Both import this file. */
+
+/** What the guest tells the engine. Each carries up to two strings, which are JSON wherever a script made them. */
+export const Signal = { call: 0, log: 1, returned: 2, threw: 3, wakeAt: 4, ask: 5 } as const;
+
+/** What the prelude gives the engine to call. */
+export interface Guest {
+  /** Each turn starts by setting the clock. */
+  wake(now: number, elapsed: number): void;
+  /** `functions` holds names separated by spaces. */
+  begin(script: () => Promise<unknown>, input: string, seed: string, functions: string): void;
+  resolve(call: number, value: string): void;
+  reject(call: number, error: string): void;
+  /** Fires the next timer if it is due, and gives 1. Otherwise says when that will be, and gives 0. */
+  tick(): number;
+  fail(thrown: unknown): void;
+}
+
+/** The file name that the script has in stack traces. */
+export const SCRIPT_FILE = "script";
+
+export const URL_PARTS =
+  "href origin protocol username password host hostname port pathname search hash".split(" ");

@@ -1,0 +1,104 @@
+/** Runs once in QuickJS. Every script starts from a copy of the heap that it leaves. */
+import { deserialize, serialize } from "@ungap/structured-clone";
+import { decodeJson, encodeJson, type JsonText } from "../../core/json.ts";
+import { define, send } from "./bridge.ts";
+import { hostFunction, rejectCall, resolveCall } from "./calls.ts";
+import { elapsedTime, installClock, setClock } from "./clock.ts";
+import { installConsole, show } from "./console.ts";
+import { type Guest, Signal } from "./contract.ts";
+import { installIntl } from "./intl.ts";
+import { installRandom, setSeed } from "./random.ts";
+import { installText } from "./text.ts";
+import { fire, installTimers, nextTimer } from "./timers.ts";
+import { installUrl } from "./url.ts";
+
+const { stringify } = JSON;
+
+async function run(script: () => Promise<unknown>, input: unknown): Promise<void> {
+  try {
+    const value = await script();
+    send(Signal.returned, await encodeResult(typeof value === "function" ? await value(input) : value));
+  } catch (thrown) {
+    fail(thrown);
+  }
+}
+
+/** Waits for the promises inside a result, so that a forgotten `Promise.all` still gives the values. */
+async function encodeResult(result: unknown): Promise<JsonText> {
+  let settled: Map<Promise<unknown>, unknown> | undefined;
+  for (;;) {
+    const pending: Promise<unknown>[] = [];
+    const json = encodeJson(result, "result", {
+      onPromise: (promise) => (settled?.has(promise) ? settled.get(promise) : pending.push(promise)),
+    });
+    if (pending.length === 0) return json;
+    settled ??= new Map();
+    const values = await Promise.all(pending);
+    for (const [index, promise] of pending.entries()) settled.set(promise, values[index]);
+  }
+}
+
+function fail(thrown: unknown): void {
+  const text = (read: (error: Partial<Error>) => unknown, otherwise: string): string => {
+    try {
+      const value = read(Object(thrown));
+      return stringify(typeof value === "string" ? value : otherwise);
+    } catch {
+      return stringify(otherwise);
+    }
+  };
+  const name = text((error) => error.name, "Error");
+  const message = text(
+    (error) => show(error.message ?? thrown),
+    "A value that cannot be printed was thrown.",
+  );
+  send(Signal.threw, `[${name},${message},${text((error) => error.stack, "")}]`);
+}
+
+async function fromAsync(
+  items: AsyncIterable<unknown>,
+  map?: (item: unknown, index: number) => unknown,
+): Promise<unknown[]> {
+  const list: unknown[] = [];
+  const iterable = Symbol.asyncIterator in Object(items) ? items : Array.from(items as never);
+  for await (const item of iterable) list.push(map ? await map(item, list.length) : item);
+  return list;
+}
+
+installClock();
+installConsole();
+installIntl();
+installRandom();
+installText();
+installTimers(fail);
+installUrl();
+define(Array, { fromAsync });
+define(globalThis, {
+  input: undefined,
+  structuredClone: (value: unknown): unknown => deserialize(serialize(value)),
+});
+
+export const guest: Guest = {
+  wake: setClock,
+  begin(script, inputJson, seed, functions) {
+    const globals = globalThis as Record<string, unknown>;
+    setSeed(seed);
+    globals.input = decodeJson(inputJson || "{}");
+    if (functions) for (const name of functions.split(" ")) globals[name] = hostFunction(name);
+    void run(script, globals.input);
+  },
+  resolve: resolveCall,
+  reject: rejectCall,
+  tick() {
+    const timer = nextTimer();
+    if (!timer) return 0;
+    if (timer.due > elapsedTime()) {
+      send(Signal.wakeAt, `${timer.due}`);
+      return 0;
+    }
+    const outcome = fire(timer);
+    if (outcome instanceof Promise) outcome.catch(fail);
+    return 1;
+  },
+  fail,
+};

@@ -1,0 +1,35 @@
+import { setImmediate } from "node:timers/promises";
+import { wasmPath } from "../assets.ts";
+import type { Engine } from "../engine/engine.ts";
+import type { Packet, Report, Request } from "../protocol.ts";
+import type { Seat, Venue } from "./seat.ts";
+
+/** Runs scripts on the host's own thread, which stands still for as long as one computes. */
+export class InlineVenue implements Venue {
+  #engine: Promise<Engine> | undefined;
+  #queue: Promise<unknown> = Promise.resolve();
+  #lastId = 0;
+
+  async takeSeat(): Promise<Seat> {
+    this.#engine ??= import("../engine/engine.ts").then(({ Engine }) => Engine.start(wasmPath()));
+    const engine = await this.#engine;
+    const id = ++this.#lastId;
+    return {
+      send: async (task, values) =>
+        (await this.#handle(engine, { message: { id, ...task }, values })) as Packet<Report>,
+      release: () => void this.#handle(engine, { message: { id, type: "drop" }, values: [] }),
+    };
+  }
+
+  #handle(engine: Engine, request: Packet<Request>): Promise<Packet<Report> | undefined> {
+    const handled = this.#queue.then(async () => {
+      // Otherwise a script whose tools answer at once would never let timers or sockets have a turn.
+      await setImmediate();
+      const report = await engine.handle(request);
+      engine.tidy();
+      return report;
+    });
+    this.#queue = handled.catch(() => {});
+    return handled;
+  }
+}

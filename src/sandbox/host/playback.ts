@@ -1,0 +1,214 @@
+import { SkillwrightError } from "../../core/errors.ts";
+import type { Answer, CallRecord, Turn } from "../../core/journal.ts";
+import type { JsonText } from "../../core/json.ts";
+import { timeoutError } from "../../core/limits.ts";
+import { preview } from "../../core/preview.ts";
+import { abortError, checkSource, explained, unawaitedWarning } from "../job.ts";
+import type { Packet, Report, TurnTask } from "../protocol.ts";
+import { describeScriptError } from "../script-error.ts";
+import type { ScriptEnd, ScriptJob } from "../types.ts";
+import { type Seat, SeatLost, type Venue } from "./seat.ts";
+import { withSeat } from "./seated.ts";
+import { Stopwatch } from "./stopwatch.ts";
+
+/** How long past its deadline a computing script has to stop by itself, and so hand over its logs. */
+const GRACE_MS = 50;
+
+/**
+ * Takes a script through its turns: first those on its tape, checking each call against the record, then new
+ * ones, which it adds. Resuming after a pause and moving to another process are both just playing it again.
+ */
+export class Playback {
+  readonly #job: ScriptJob;
+  readonly #watch: Stopwatch;
+  /** Calls that have an answer which the script has not been given. */
+  readonly #answered: CallRecord[] = [];
+  /** A new turn that was sent but never reported on. It joins the tape only with its report. */
+  #unreported: Turn | undefined;
+  #dispatched = 0;
+  #running = 0;
+  #waitingForPeople = 0;
+  #stopped: Error | undefined;
+  #wake: (() => void) | undefined;
+  #interrupt: ((reason: Error) => void) | undefined;
+
+  constructor(job: ScriptJob) {
+    this.#job = job;
+    this.#watch = new Stopwatch(job.tape.turns.at(-1)?.elapsed ?? 0, job.limits.timeout, () => {
+      const expire = (): void => this.#stop(timeoutError(job.limits));
+      if (this.#wake) expire();
+      else setTimeout(expire, GRACE_MS);
+    });
+  }
+
+  async run(venue: Venue): Promise<ScriptEnd> {
+    const job = this.#job;
+    const abort = (): void => this.#stop(abortError(job.signal));
+    job.signal.addEventListener("abort", abort);
+    try {
+      if (job.signal.aborted) throw abortError(job.signal);
+      checkSource(job.tape.source, job.limits);
+      return await withSeat(venue, job, (seat) => this.#playIn(seat));
+    } catch (thrown) {
+      return { error: describeScriptError(this.#stopped ?? thrown) };
+    } finally {
+      job.signal.removeEventListener("abort", abort);
+    }
+  }
+
+  async #playIn(seat: Seat): Promise<ScriptEnd> {
+    const { turns, calls } = this.#job.tape;
+    let lostAt: number | undefined;
+    let made = 0;
+    let wakeAt: number | undefined;
+    this.#watch.start();
+    try {
+      for (let index = 0; ; index++) {
+        const recorded = turns[index];
+        if (!recorded && index > 0) this.#dispatch(made);
+        if (!recorded && index > 0 && !this.#unreported && !(await this.#untilWoken(wakeAt))) return "paused";
+        const turn = recorded ?? this.#newTurn(index);
+
+        lostAt = this.#watch.elapsed;
+        const { message: report, values } = await this.#send(seat, turn, index === 0, recorded !== undefined);
+        lostAt = undefined;
+        if (!recorded) this.#record(turn, report);
+
+        if (report.error || report.returned) return this.#end(report, values, calls.length - made);
+        for (const [at, name] of report.calls.entries())
+          this.#noteCall(made++, name, values[at] ?? "", !recorded);
+        wakeAt = report.wakeAt;
+      }
+    } catch (error) {
+      // Time spent behind a busy neighbour is given back.
+      if (!(error instanceof SeatLost)) lostAt = undefined;
+      throw error;
+    } finally {
+      this.#watch.stop(lostAt);
+    }
+  }
+
+  #newTurn(index: number): Turn {
+    this.#unreported ??= {
+      now: this.#job.clock?.(index) ?? Date.now(),
+      elapsed: this.#watch.elapsed,
+      settled: this.#answered.splice(0).map((call) => call.index),
+    };
+    return this.#unreported;
+  }
+
+  #send(seat: Seat, turn: Turn, isFirst: boolean, isReplay: boolean): Promise<Packet<Report>> {
+    const { tape, functions, limits } = this.#job;
+    const answers = turn.settled.map(
+      (index) => tape.calls[index]?.answer ?? diverged(`call ${index} has no answer`),
+    );
+    const task: TurnTask = {
+      type: "turn",
+      start: isFirst ? { source: tape.source, seed: tape.seed, functions, limits } : undefined,
+      now: turn.now,
+      elapsed: turn.elapsed,
+      timeLeft: this.#watch.left,
+      settled: turn.settled.map((index, at) => ({ index, failed: answers[at]?.error !== undefined })),
+      facts: isReplay ? (turn.facts ?? []) : undefined,
+    };
+    const values = isFirst ? [tape.input] : answers.map((a) => (a.error ? JSON.stringify(a.error) : a.value));
+    return this.#unlessStopped((resolve, reject) => seat.send(task, values).then(resolve, reject));
+  }
+
+  #record(turn: Turn, report: Report): void {
+    if (report.facts.length > 0) turn.facts = report.facts;
+    this.#job.tape.turns.push(turn);
+    this.#unreported = undefined;
+    for (const { level, message } of report.logs) this.#job.log(level, message);
+    if (report.returned) this.#warnOfUnawaited(report.calls);
+  }
+
+  #warnOfUnawaited(neverStarted: readonly string[]): void {
+    const unfinished = this.#job.tape.calls.filter((call) => !call.answer).map(({ name }) => name);
+    const warning = unawaitedWarning([...unfinished, ...neverStarted]);
+    if (warning) this.#job.log("warn", warning);
+  }
+
+  #end({ error }: Report, values: JsonText[], unrepeated: number): Answer {
+    if (error) return { error: explained(error, this.#job) };
+    if (unrepeated > 0) diverged(`it returned without making ${unrepeated} of the recorded calls`);
+    return { value: values.at(-1) ?? "" };
+  }
+
+  #noteCall(index: number, name: string, args: JsonText, isNew: boolean): void {
+    const { calls } = this.#job.tape;
+    const recorded = calls[index];
+    if (!recorded && isNew) calls.push({ index, name, args });
+    else if (recorded?.name !== name || recorded.args !== args) {
+      const was = recorded ? `${recorded.name}(${preview(recorded.args, 200)})` : "no call";
+      diverged(`it called ${name}(${preview(args, 200)}) where the journal has ${was}`);
+    }
+  }
+
+  /** Starts the calls that are still open. Nothing is started until a replay has matched the whole tape. */
+  #dispatch(made: number): void {
+    const { calls, turns } = this.#job.tape;
+    if (made < calls.length) diverged(`it made ${made} of the ${calls.length} recorded calls`);
+    const given = this.#dispatched === 0 ? new Set(turns.flatMap((turn) => turn.settled)) : undefined;
+    for (const call of calls.slice(this.#dispatched)) {
+      this.#dispatched++;
+      if (given?.has(call.index)) continue;
+      this.#running++;
+      void this.#job.call(call).then((answer) => {
+        this.#running--;
+        if (!answer) this.#waitingForPeople++;
+        else this.#answered.push(Object.assign(call, { answer }));
+        this.#wake?.();
+      });
+    }
+  }
+
+  /** Waits for an answer or a timer. Gives `false` when only a person can move the script on. */
+  async #untilWoken(wakeAt: number | undefined): Promise<boolean> {
+    for (;;) {
+      const delay = wakeAt === undefined ? undefined : wakeAt - this.#watch.elapsed;
+      if (this.#answered.length > 0) return true;
+      if (this.#running === 0 && this.#waitingForPeople > 0) return false;
+      if (delay !== undefined && delay <= 0) return true;
+      if (this.#running === 0 && delay === undefined) {
+        throw new SkillwrightError(
+          "StalledError",
+          "The script waits for a promise that nothing will ever settle.",
+        );
+      }
+      let timer: NodeJS.Timeout | undefined;
+      try {
+        await this.#unlessStopped<void>((resolve) => {
+          // Calls that finish together are given to the script in one turn.
+          this.#wake = () => (this.#running > 0 ? void setImmediate(resolve) : resolve());
+          if (delay !== undefined) timer = setTimeout(resolve, Math.min(delay, this.#job.limits.timeout));
+        });
+      } finally {
+        this.#wake = undefined;
+        clearTimeout(timer);
+      }
+    }
+  }
+
+  #unlessStopped<T>(
+    begin: (resolve: (value: T) => void, reject: (error: unknown) => void) => void,
+  ): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.#interrupt = reject;
+      if (this.#stopped) reject(this.#stopped);
+      else begin(resolve, reject);
+    });
+  }
+
+  #stop(reason: Error): void {
+    this.#stopped ??= reason;
+    this.#interrupt?.(this.#stopped);
+  }
+}
+
+function diverged(how: string): never {
+  throw new SkillwrightError(
+    "ReplayError",
+    `The script did not repeat its journal, so it was stopped: ${how}.`,
+  );
+}

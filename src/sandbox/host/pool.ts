@@ -1,0 +1,132 @@
+import { availableParallelism } from "node:os";
+import { describeError, SkillwrightError } from "../../core/errors.ts";
+import type { Seat, Venue } from "./seat.ts";
+import { SharedProcess } from "./shared-process.ts";
+
+export interface PoolOptions {
+  maxProcesses: number;
+  /** Scripts running at once, not counting the skills that they call. */
+  maxScripts: number;
+  /** Scripts waiting for a place. One more is refused. */
+  maxQueued: number;
+  /** How long a script waits for a place, in milliseconds. */
+  queueTimeout: number;
+}
+
+export const DEFAULT_POOL: PoolOptions = {
+  maxProcesses: Math.max(8, availableParallelism()),
+  maxScripts: 256,
+  maxQueued: 1024,
+  queueTimeout: 30_000,
+};
+
+/** How many processes short scripts are spread over. Those that a long script owns come on top. */
+const SHARED_PROCESSES = Math.min(4, Math.max(2, availableParallelism()));
+const IDLE_MS = 30_000;
+
+interface Waiter {
+  admitted: boolean;
+  settle(outcome: Seat | Error): void;
+}
+
+/** Starts processes as they are needed, and decides which script goes where. */
+export class ProcessPool implements Venue {
+  readonly #options: PoolOptions;
+  readonly #waiting = new Set<Waiter>();
+  #processes: SharedProcess[] = [];
+  #running = 0;
+  #idleTimer: NodeJS.Timeout | undefined;
+
+  constructor(options: PoolOptions) {
+    this.#options = options;
+  }
+
+  async takeSeat(admitted: boolean, signal: AbortSignal): Promise<Seat> {
+    const seat = this.#waiting.size === 0 ? this.#place(admitted) : undefined;
+    if (seat) return seat;
+    const { maxScripts, maxQueued, queueTimeout } = this.#options;
+    if (!admitted && this.#running + this.#waiting.size >= maxScripts + maxQueued) {
+      throw busy(`${maxScripts} scripts are running and ${maxQueued} are waiting`);
+    }
+
+    return new Promise((resolve, reject) => {
+      const abort = (): void => waiter.settle(new Error("The wait for a sandbox was cancelled."));
+      const timer = setTimeout(
+        () => waiter.settle(busy(`no place came free in ${queueTimeout} ms`)),
+        queueTimeout,
+      );
+      const waiter: Waiter = {
+        admitted,
+        settle: (outcome) => {
+          this.#waiting.delete(waiter);
+          clearTimeout(timer);
+          signal.removeEventListener("abort", abort);
+          if (outcome instanceof Error) reject(outcome);
+          else resolve(outcome);
+        },
+      };
+      signal.addEventListener("abort", abort);
+      this.#waiting.add(waiter);
+      this.#serveWaiting();
+    });
+  }
+
+  #serveWaiting(): void {
+    const failure = this.#processes.find(({ startError }) => startError)?.startError;
+    this.#processes = this.#processes.filter(({ state }) => state !== "dead");
+    for (const waiter of this.#waiting) {
+      try {
+        const outcome = failure && this.#processes.length === 0 ? failure : this.#place(waiter.admitted);
+        if (outcome) waiter.settle(outcome);
+      } catch (error) {
+        waiter.settle(error as Error);
+      }
+    }
+  }
+
+  #place(admitted: boolean): Seat | undefined {
+    if (!admitted && this.#running >= this.#options.maxScripts) return undefined;
+    const process = this.#choose(admitted);
+    if (!process) return undefined;
+    if (!admitted) this.#running++;
+    return process.seat(() => {
+      if (!admitted) this.#running--;
+      if (this.#waiting.size > 0) this.#serveWaiting();
+      if (this.#processes.length > 1) this.#stopIdleLater();
+    });
+  }
+
+  #choose(admitted: boolean): SharedProcess | undefined {
+    const shared = this.#processes.filter(({ isOwned }) => !isOwned);
+    const [best] = shared
+      .filter(({ state }) => state === "ready")
+      .sort((a, b) => Number(a.isComputing) - Number(b.isComputing) || a.size - b.size);
+    const hasRoom = this.#processes.length < this.#options.maxProcesses;
+    const wantsMore = shared.length === 0 || (best?.isComputing && shared.length < SHARED_PROCESSES);
+    if (hasRoom && wantsMore) this.#start();
+    if (best || hasRoom || shared.length > 0 || !admitted) return best;
+    // Every process has an owner, and the owners may all be waiting for skills like this one.
+    return this.#processes.find(({ isComputing }) => !isComputing);
+  }
+
+  #start(): void {
+    try {
+      this.#processes.push(new SharedProcess(() => this.#serveWaiting()));
+    } catch (cause) {
+      const message = `The sandbox's process could not start: ${describeError(cause).message}. Allow this program to start processes, or use isolation: "inline".`;
+      throw new SkillwrightError("SandboxError", message, { kind: "unavailable", cause });
+    }
+  }
+
+  #stopIdleLater(): void {
+    this.#idleTimer ??= setTimeout(() => {
+      this.#idleTimer = undefined;
+      for (const process of this.#processes.filter(({ size }) => size === 0).slice(1)) process.stop();
+    }, IDLE_MS).unref();
+  }
+}
+
+function busy(reason: string): SkillwrightError {
+  const message = `The sandbox is full: ${reason}. Try again shortly.`;
+  return new SkillwrightError("SandboxBusyError", message, { kind: "unavailable" });
+}

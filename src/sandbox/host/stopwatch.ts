@@ -1,0 +1,35 @@
+/** A script's own time: whole milliseconds, not counting waits that are none of its doing. */
+export class Stopwatch {
+  readonly #limit: number;
+  readonly #onExpired: () => void;
+  #counted: number;
+  #runningSince: number | undefined;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(elapsed: number, limit: number, onExpired: () => void) {
+    this.#counted = elapsed;
+    this.#limit = limit;
+    this.#onExpired = onExpired;
+  }
+
+  get elapsed(): number {
+    const running = this.#runningSince === undefined ? 0 : performance.now() - this.#runningSince;
+    return Math.floor(this.#counted + running);
+  }
+
+  get left(): number {
+    return this.#limit - this.elapsed;
+  }
+
+  start(): void {
+    this.#runningSince = performance.now();
+    this.#timer = setTimeout(this.#onExpired, Math.max(0, this.left));
+  }
+
+  /** Stops, and goes back to an earlier reading if given one. */
+  stop(elapsed: number = this.elapsed): void {
+    clearTimeout(this.#timer);
+    this.#counted = elapsed;
+    this.#runningSince = undefined;
+  }
+}

@@ -1,0 +1,63 @@
+import { type ErrorInfo, SkillwrightError } from "../core/errors.ts";
+import type { Tape } from "../core/journal.ts";
+import type { JsonText } from "../core/json.ts";
+import { formatBytes, type Limits } from "../core/limits.ts";
+import type { LogLevel, ScriptJob } from "./types.ts";
+
+/** What running a job involves on any driver. */
+
+export function newTape(source: string, input: JsonText): Tape {
+  const seed = crypto.randomUUID().replaceAll("-", "");
+  return { source, input, seed, turns: [], calls: [] };
+}
+
+export function checkSource(source: string, { maxSourceBytes }: Limits): void {
+  const bytes = Buffer.byteLength(source);
+  if (bytes <= maxSourceBytes) return;
+  throw new SkillwrightError(
+    "SourceLimitError",
+    `The script is ${formatBytes(bytes)}, over the source limit of ${formatBytes(maxSourceBytes)}. Pass data as input, or fetch it with a tool.`,
+  );
+}
+
+export function abortError({ reason }: AbortSignal): SkillwrightError {
+  if (reason instanceof SkillwrightError) return reason;
+  return new SkillwrightError("AbortError", "The script was cancelled.", { kind: "cancelled" });
+}
+
+/** Adds what to try instead, for the mistakes that models make most. */
+export function explained(error: ErrorInfo, job: Pick<ScriptJob, "explain">): ErrorInfo {
+  const undefinedName = /^'?([^\s']+)'? is not defined$/.exec(error.message)?.[1];
+  const advice = undefinedName
+    ? job.explain(undefinedName)
+    : ADVICE.find(([fault]) => fault.test(error.message))?.[1];
+  return advice ? { ...error, message: `${error.message}. ${advice}` } : error;
+}
+
+const ADVICE: [RegExp, string][] = [
+  [
+    /^cannot read property .* of (null|undefined)$/,
+    "Check for a missing await, or return the value to see its shape.",
+  ],
+  [/^not a function$|is not iterable$/, "Check for a missing await, and for the value's real type."],
+];
+
+export function unawaitedWarning(names: readonly string[]): string | undefined {
+  if (names.length === 0) return undefined;
+  const list = [...new Set(names)].join(", ");
+  return `The script returned before ${names.length} call(s) finished, so they were cancelled: ${list}. Await every call.`;
+}
+
+/** Whether a script may reach its functions by a computed name, and so needs them all. */
+export function reachesGlobalsIndirectly(words: ReadonlySet<string>): boolean {
+  return words.has("globalThis") || words.has("eval") || words.has("Function");
+}
+
+/** Everything in a source that could be a name. Finding these takes linear time, which parsing may not. */
+export function wordsIn(source: string): Set<string> {
+  return new Set(source.match(/[\p{ID_Continue}$]+/gu));
+}
+
+export function logLine(level: LogLevel, message: string): string {
+  return level === "log" ? message : `${level.toUpperCase()}: ${message}`;
+}

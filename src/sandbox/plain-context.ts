@@ -1,0 +1,63 @@
+import { describeError, toError } from "../core/errors.ts";
+import type { Answer, CallRecord } from "../core/journal.ts";
+import { decodeJson, encodeJson } from "../core/json.ts";
+import { sizeError, timeoutError } from "../core/limits.ts";
+import { preview } from "../core/preview.ts";
+import { compileScript } from "./compile/compile.ts";
+import { abortError, checkSource, explained } from "./job.ts";
+import { describeScriptError } from "./script-error.ts";
+import type { IsolateContext, ScriptJob } from "./types.ts";
+
+/** Runs a job on another project's driver, which offers only `execute` and calls our bindings itself. */
+export async function runOnPlainContext(context: IsolateContext, job: ScriptJob): Promise<Answer> {
+  const { tape, limits, signal } = job;
+  const { promise: stopped, cancel } = rejectOnStop(job);
+  try {
+    if (signal.aborted) throw abortError(signal);
+    checkSource(tape.source, limits);
+    const script = compileScript(tape.source, job.functions);
+    const input = `const input = JSON.parse(${JSON.stringify(tape.input || "{}")});`;
+    const code = `${input} const __value = await ${script}(); return typeof __value === "function" ? __value(input) : __value;`;
+    tape.turns.push({ now: Date.now(), elapsed: 0, settled: [] });
+
+    const { success, value, error, logs = [] } = await Promise.race([context.execute(code), stopped]);
+    let room = limits.maxLogBytes;
+    for (const line of logs) {
+      if (room > 0) job.log("log", preview(line, room));
+      room -= line.length + 1;
+    }
+    if (!success) return { error: explained({ ...describeError(error), line: error?.line }, job) };
+    const json = encodeJson(value, "result");
+    const tooLarge = sizeError(limits, "The script's result", Buffer.byteLength(json), 0);
+    if (tooLarge) throw tooLarge;
+    return { value: json };
+  } catch (thrown) {
+    return { error: explained(describeScriptError(thrown), job) };
+  } finally {
+    cancel();
+  }
+}
+
+/** What such a driver's binding does. */
+export async function callFromPlainContext(job: ScriptJob, name: string, args: unknown): Promise<unknown> {
+  const { calls } = job.tape;
+  const call: CallRecord = { index: calls.length, name, args: encodeJson(args, "input") };
+  calls.push(call);
+  const answer = await job.call(call);
+  if (answer?.error) throw toError(answer.error);
+  return decodeJson(answer?.value ?? "");
+}
+
+function rejectOnStop({ signal, limits }: ScriptJob): { promise: Promise<never>; cancel(): void } {
+  let cancel = (): void => {};
+  const promise = new Promise<never>((_resolve, reject) => {
+    const abort = (): void => reject(abortError(signal));
+    const timer = setTimeout(() => reject(timeoutError(limits)), limits.timeout);
+    signal.addEventListener("abort", abort);
+    cancel = () => {
+      clearTimeout(timer);
+      signal.removeEventListener("abort", abort);
+    };
+  });
+  return { promise, cancel };
+}
