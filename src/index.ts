@@ -7,6 +7,16 @@ export {
   toServerSentEventsResponse,
   toServerSentEventsStream,
 } from "./chat/responses.ts";
+export { toolsToBindings } from "./code-mode/bindings.ts";
+export {
+  type CodeMode,
+  createCodeMode,
+  createCodeMode as createCodeModeToolAndPrompt,
+  createCodeModeSystemPrompt,
+  createCodeModeTool,
+} from "./code-mode/code-mode.ts";
+export type { CodeModeConfig } from "./code-mode/config.ts";
+export type { CodeModeToolResult } from "./code-mode/result.ts";
 export { generateTypeStubs, type TypeStubOptions } from "./code-mode/stubs/index.ts";
 export type { Caller } from "./core/caller.ts";
 export type { DebugCategory, DebugOption, Logger } from "./core/debug.ts";
@@ -26,3 +36,12 @@ export {
   type ToolDefinition,
   toolDefinition,
 } from "./core/tool.ts";
+export { stripTypeScript } from "./sandbox/compile/strip.ts";
+export { createQuickJSIsolateDriver, type QuickJSDriverOptions } from "./sandbox/driver.ts";
+export type {
+  ExecutionResult,
+  IsolateConfig,
+  IsolateContext,
+  IsolateDriver,
+  ToolBinding,
+} from "./sandbox/types.ts";

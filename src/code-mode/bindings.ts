@@ -1,0 +1,73 @@
+import { LOCAL_CALLER } from "../core/caller.ts";
+import { createDebugLog } from "../core/debug.ts";
+import { toError } from "../core/errors.ts";
+import { decodeJson, encodeJson } from "../core/json.ts";
+import { toJsonSchema } from "../core/schema.ts";
+import type { Tool, ToolContext } from "../core/tool.ts";
+import { originOf, type Run } from "../gate/scope.ts";
+import { openStep } from "../gate/step.ts";
+import type { ToolBinding } from "../sandbox/types.ts";
+import { nameFunctions } from "./function-names.ts";
+
+export function toolsToBindings(tools: readonly Tool[], prefix = ""): Record<string, ToolBinding> {
+  return Object.fromEntries(
+    [...nameFunctions(tools, prefix)].map(([name, tool]) => [name, toBinding(name, tool)]),
+  );
+}
+
+/** Schemas are converted when they are read, so that one which cannot be troubles only its own reader. */
+export function toBinding(
+  name: string,
+  tool: Tool,
+  execute: ToolBinding["execute"] = (args, context) => callThroughGate(tool, args, context),
+): ToolBinding {
+  return {
+    name,
+    description: tool.description,
+    get inputSchema() {
+      return toJsonSchema(tool.inputSchema ?? { type: "object", properties: {} }, "input");
+    },
+    get outputSchema() {
+      return tool.outputSchema && toJsonSchema(tool.outputSchema, "output");
+    },
+    execute,
+    tool,
+  };
+}
+
+export function bindingToTool(binding: ToolBinding): Tool {
+  const { name, description, inputSchema } = binding;
+  return (
+    binding.tool ?? {
+      name,
+      description,
+      inputSchema,
+      execute: (args, context) => binding.execute(args, context),
+    }
+  );
+}
+
+/** The run that a call belongs to. A program that calls a tool itself starts one of its own. */
+export function runOf(context: Partial<ToolContext> | undefined, defaults: Partial<Run> = {}): Run {
+  return (
+    originOf(context)?.scope.run ?? {
+      caller: context?.caller ?? defaults.caller ?? LOCAL_CALLER,
+      threadId: context?.threadId ?? defaults.threadId,
+      runId: context?.runId,
+      emit: context?.emitCustomEvent,
+      log: defaults.log ?? createDebugLog(),
+    }
+  );
+}
+
+/** A binding that is called from outside code mode still passes the gate, with nobody to ask for approval. */
+async function callThroughGate(tool: Tool, args: unknown, context?: Partial<ToolContext>): Promise<unknown> {
+  const step = openStep(
+    { ...runOf(context), inbox: undefined },
+    context?.signal ?? new AbortController().signal,
+  );
+  const answer = await step.call(tool, { toolCallId: crypto.randomUUID(), args: encodeJson(args, "input") });
+  await step.close();
+  if (answer?.error) throw toError(answer.error);
+  return decodeJson(answer?.value ?? "");
+}

@@ -1,0 +1,25 @@
+import type { DebugOption } from "../core/debug.ts";
+import type { Limits } from "../core/limits.ts";
+import type { Tool } from "../core/tool.ts";
+import type { IsolateDriver, ToolBinding } from "../sandbox/types.ts";
+
+export interface CodeModeConfig extends Partial<Limits> {
+  /** Scripts call each as `external_<name>()`. */
+  tools: readonly Tool[];
+  /** Defaults to QuickJS in a child process. */
+  driver?: IsolateDriver;
+  /** Tools that the model may also call outside scripts. `"auto"` offers all of a small set, and none of a large one. */
+  directTools?: boolean | "auto" | readonly string[];
+  /** Further functions, asked for at each execution. */
+  getSkillBindings?: () => Promise<Record<string, ToolBinding>> | Record<string, ToolBinding>;
+  /** Sees each argument, result, error and log line before an event carries it, and gives what to send instead. */
+  redact?: (value: unknown, context: RedactContext) => unknown;
+  /** For scripts run outside `chat()`, which has its own. */
+  debug?: DebugOption;
+}
+
+export interface RedactContext {
+  event: string;
+  /** The function or skill that the value belongs to, if any. */
+  name?: string;
+}

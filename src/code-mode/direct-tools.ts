@@ -1,0 +1,36 @@
+import { SkillwrightError } from "../core/errors.ts";
+import { toJsonSchema } from "../core/schema.ts";
+import { suggestNames } from "../core/suggest.ts";
+import type { Tool } from "../core/tool.ts";
+import type { CodeModeConfig } from "./config.ts";
+
+/** Past these, tool definitions cost much more than the same functions' declarations, and models choose worse. */
+const AUTO_MAX_TOOLS = 24;
+const AUTO_MAX_CHARS = 20_000;
+/** What every provider accepts as a tool's name. */
+const PORTABLE_NAME = /^[\w-]{1,64}$/;
+
+export function chooseDirectTools({ tools, directTools = false }: CodeModeConfig): Tool[] {
+  if (typeof directTools === "boolean") return directTools ? [...tools] : [];
+  if (directTools === "auto") {
+    const isSmall =
+      tools.length <= AUTO_MAX_TOOLS && tools.reduce((sum, tool) => sum + sizeOf(tool), 0) <= AUTO_MAX_CHARS;
+    return isSmall ? tools.filter(({ name }) => PORTABLE_NAME.test(name)) : [];
+  }
+  const names = tools.map(({ name }) => name);
+  const unknown = directTools.find((name) => !names.includes(name));
+  if (unknown === undefined) return tools.filter(({ name }) => directTools.includes(name));
+  throw new SkillwrightError(
+    "ConfigError",
+    `directTools names "${unknown}", which is not among the tools. ${suggestNames(unknown, names)}`,
+  );
+}
+
+function sizeOf({ description, inputSchema }: Tool): number {
+  try {
+    return JSON.stringify([description, inputSchema && toJsonSchema(inputSchema, "input")]).length;
+  } catch {
+    // A broken schema is reported where it is declared.
+    return 0;
+  }
+}

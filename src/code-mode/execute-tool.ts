@@ -1,0 +1,63 @@
+import * as z from "zod";
+import { describeError } from "../core/errors.ts";
+import type { Journal } from "../core/journal.ts";
+import { validate } from "../core/schema.ts";
+import type { ServerTool, ToolContext } from "../core/tool.ts";
+import { SAVE_AS_DESCRIPTION, TOOL_DESCRIPTION } from "./prompt.ts";
+import { type CodeModeToolResult, toModelResult, toResult } from "./result.ts";
+import type { ScriptRunner } from "./runner.ts";
+
+const saveAsSchema = z.object({
+  name: z.string(),
+  description: z.string(),
+  usageHints: z.array(z.string()).optional(),
+});
+
+const plainInput = z.object({
+  typescriptCode: z.string(),
+  input: z.unknown().optional().meta({ type: "object" }),
+});
+const savingInput = plainInput.extend({ saveAs: saveAsSchema.optional().describe(SAVE_AS_DESCRIPTION) });
+
+export type SaveAs = z.infer<typeof saveAsSchema>;
+export type ExecuteTypeScriptInput = z.infer<typeof savingInput>;
+export type ExecuteTypeScriptTool = ServerTool<ExecuteTypeScriptInput, CodeModeToolResult>;
+
+export interface ExecuteHooks {
+  /** Saves a script that succeeded. What it gives is the result's `saved`. Without it, `saveAs` is not offered. */
+  save?(saveAs: SaveAs, journal: Journal, context?: Partial<ToolContext>): Promise<unknown>;
+}
+
+export function createExecuteTool(runner: ScriptRunner, { save }: ExecuteHooks): ExecuteTypeScriptTool {
+  const inputSchema = save ? savingInput : plainInput;
+  const { limits } = runner;
+
+  async function execute(given: unknown, context?: Partial<ToolContext>): Promise<CodeModeToolResult> {
+    // The gate has checked this already, unless a program calls the tool itself.
+    const parsed = await validate(inputSchema, given);
+    if (parsed.problem !== undefined) {
+      const error = {
+        name: "InvalidInputError",
+        message: `Invalid input for execute_typescript: ${parsed.problem}`,
+      };
+      return { success: false, error, executionId: crypto.randomUUID(), calls: [] };
+    }
+    const { typescriptCode, input, saveAs } = parsed.value as ExecuteTypeScriptInput;
+    const journal = await runner.run({ source: typescriptCode, input }, context);
+    const result = toResult(journal, limits);
+    if (save && saveAs && result.success) {
+      const failed = (thrown: unknown): object => ({ success: false, error: describeError(thrown).message });
+      result.saved = await save(saveAs, journal, context).catch(failed);
+    }
+    return result;
+  }
+
+  return {
+    name: "execute_typescript",
+    description: TOOL_DESCRIPTION,
+    inputSchema,
+    runsScript: true,
+    execute,
+    toModelOutput: (result) => toModelResult(result, limits.maxResultChars, save !== undefined),
+  };
+}

@@ -1,0 +1,97 @@
+import type { ErrorInfo } from "../core/errors.ts";
+import type { CallRecord, Journal } from "../core/journal.ts";
+import { decodeJson } from "../core/json.ts";
+import type { Limits } from "../core/limits.ts";
+import { preview } from "../core/preview.ts";
+import { bytesKeptOut, describeSideEffects } from "./outcome.ts";
+
+export interface CodeModeToolResult {
+  success: boolean;
+  result?: unknown;
+  logs?: string[];
+  error?: Pick<ErrorInfo, "name" | "message" | "line">;
+  executionId: string;
+  calls?: CallSummary[];
+  /** The size of what tools gave to the script, less what the model is shown. */
+  bytesKeptOut?: number;
+  /** What came of `saveAs`. */
+  saved?: unknown;
+}
+
+export interface CallSummary {
+  name: string;
+  /** A cut string of JSON if they are large. */
+  args: unknown;
+  success: boolean;
+  /** Milliseconds. Absent if the tool never started. */
+  duration?: number;
+  /** The size of the result. */
+  bytes?: number;
+  error?: string;
+}
+
+const ARGS_PREVIEW_CHARS = 2000;
+
+export function toResult(journal: Journal, { maxResultChars }: Limits): CodeModeToolResult {
+  const { outcome = { error: PAUSED }, logs = [] } = journal;
+  return {
+    success: !outcome.error,
+    ...(outcome.error ? { error: toFailure(outcome.error, journal) } : { result: decodeJson(outcome.value) }),
+    logs,
+    executionId: journal.id,
+    calls: journal.calls.map(summarize),
+    bytesKeptOut: bytesKeptOut(journal, maxResultChars),
+  };
+}
+
+const PAUSED: ErrorInfo = { name: "ApprovalRequired", message: "The script is waiting for an answer." };
+
+function toFailure({ name, message, line }: ErrorInfo, journal: Journal): CodeModeToolResult["error"] {
+  const sideEffects = describeSideEffects(journal);
+  return { name, message: sideEffects ? `${message}\n${sideEffects}` : message, ...(line && { line }) };
+}
+
+function summarize({ name, args, answer, duration }: CallRecord): CallSummary {
+  const summary: CallSummary = {
+    name,
+    args: args.length > ARGS_PREVIEW_CHARS ? preview(args, ARGS_PREVIEW_CHARS) : decodeJson(args),
+    success: answer !== undefined && !answer.error,
+  };
+  if (duration !== undefined) summary.duration = duration;
+  if (answer?.error) summary.error = answer.error.message;
+  else if (answer) summary.bytes = Buffer.byteLength(answer.value);
+  return summary;
+}
+
+/** What the model needs of a result, as JSON of at most `maxChars`. The id is of use only where scripts can be saved. */
+export function toModelResult(full: CodeModeToolResult, maxChars: number, showsId: boolean): object {
+  const { success, error, saved, result, logs = [], executionId } = full;
+  const lean = {
+    success,
+    executionId: showsId && success && saved === undefined ? executionId : undefined,
+    saved,
+    error,
+    result,
+    logs: logs.length > 0 ? logs : undefined,
+  };
+  const size = (value: unknown): number => JSON.stringify(value)?.length ?? 0;
+  if (size(lean) <= maxChars) return lean;
+
+  const rest = size({ ...lean, logs: undefined });
+  if (size(logs) > maxChars / 4)
+    lean.logs = [fit(logs.join("\n"), Math.max(maxChars / 4, maxChars - rest - 16))];
+  const room = maxChars - size({ ...lean, result: "" });
+  if (size(result) > room)
+    lean.result = fit(typeof result === "string" ? result : JSON.stringify(result), room);
+  return lean;
+}
+
+/** A preview that is within `maxChars` even once it has been escaped. */
+function fit(text: string, maxChars: number): string {
+  let cut = preview(text, Math.floor(maxChars));
+  for (let room = maxChars; room > 0 && JSON.stringify(cut).length > maxChars; ) {
+    room = Math.floor((room * maxChars) / JSON.stringify(cut).length) - 1;
+    cut = preview(text, room);
+  }
+  return cut;
+}

@@ -1,0 +1,157 @@
+import type { Caller } from "../core/caller.ts";
+import { createDebugLog } from "../core/debug.ts";
+import { describeError, SkillwrightError } from "../core/errors.ts";
+import type { Answer, Journal, JournalStore, Tape } from "../core/journal.ts";
+import { encodeJson } from "../core/json.ts";
+import { type Limits, resolveLimits } from "../core/limits.ts";
+import type { Tool, ToolContext } from "../core/tool.ts";
+import { createJournal } from "../gate/recorder.ts";
+import { type Origin, originOf, type Run } from "../gate/scope.ts";
+import { createQuickJSIsolateDriver } from "../sandbox/driver.ts";
+import { checkSource, newTape, reachesGlobalsIndirectly, wordsIn } from "../sandbox/job.ts";
+import type { ScriptFacts } from "../sandbox/types.ts";
+import { bindingToTool, runOf } from "./bindings.ts";
+import type { CodeModeConfig } from "./config.ts";
+import { inspectOn, runOn } from "./dispatch.ts";
+import { Execution, type ExecutionSetup } from "./execution.ts";
+import { explainName } from "./explain.ts";
+import { nameFunctions } from "./function-names.ts";
+import { rehearsalOf } from "./rehearse.ts";
+
+export interface RunnerOptions {
+  /** Where journals go. Defaults to the store of the run that a script is called in. */
+  store?: JournalStore;
+  /** For scripts that are called with no context. */
+  caller?: Caller;
+  threadId?: string;
+  /** Functions that scripts call by the tool's bare name, such as `search_skills`. */
+  builtIns?: readonly Tool[];
+  /** Asked for each `skill_*` name that a script mentions. */
+  findFunction?(name: string, context?: Partial<ToolContext>): Promise<Tool | undefined>;
+  /** Says what to use in place of a name that is not defined, ahead of the usual advice. */
+  explain?(name: string): string | undefined;
+}
+
+export interface Script {
+  source: string;
+  input?: unknown;
+  skill?: Journal["skill"];
+}
+
+export interface ScriptRunner {
+  readonly limits: Limits;
+  /** The configured tools, by the names that scripts call them. */
+  readonly functions: ReadonlyMap<string, Tool>;
+  /**
+   * Never rejects. Under a call that came through the gate, the script shares that call's run and budget, and may
+   * end as `paused`. The gate then calls the tool again on resume, and the paused script goes on in place of `script`.
+   */
+  run(script: Script, context?: Partial<ToolContext>): Promise<Journal>;
+  /** The paused script that `run` would go on with. */
+  resumed(context?: Partial<ToolContext>): Promise<Journal | undefined>;
+  inspect(source: string): Promise<ScriptFacts>;
+  /** Runs a script against recorded calls. No tool runs, and nothing is stored. */
+  rehearse(script: Script, recording: Tape): Promise<Answer>;
+}
+
+/** Each name may cost a look-up in storage. */
+const MAX_LOOKUPS = 200;
+
+export function createScriptRunner(config: CodeModeConfig, options: RunnerOptions = {}): ScriptRunner {
+  if (!Array.isArray(config?.tools))
+    throw new SkillwrightError("ConfigError", "Code mode needs tools: an array of tools.");
+  const driver = config.driver ?? createQuickJSIsolateDriver();
+  const { timeout = driver.defaults?.timeout, memoryLimit = driver.defaults?.memoryLimit } = config;
+  const limits = resolveLimits({ ...config, timeout, memoryLimit });
+  const functions = nameFunctions(config.tools, "external_");
+  const builtIns = nameFunctions(options.builtIns ?? [], "");
+  const defaults = { caller: options.caller, threadId: options.threadId, log: createDebugLog(config.debug) };
+  const explain = (name: string): string | undefined =>
+    options.explain?.(name) ?? explainName(name, [...functions.keys()]);
+
+  /** Only what a script mentions is looked up and sent, so that its cost does not grow with the catalogue. */
+  async function functionsFor(source: string, context?: Partial<ToolContext>): Promise<Map<string, Tool>> {
+    const words = wordsIn(source);
+    const bindings = Object.entries((await config.getSkillBindings?.()) ?? {});
+    const extras = new Map(bindings.map(([name, binding]) => [name, bindingToTool(binding)]));
+    const found = new Map(reachesGlobalsIndirectly(words) ? [...extras, ...builtIns, ...functions] : []);
+    let lookups = 0;
+    for (const name of words) {
+      let tool = functions.get(name) ?? builtIns.get(name) ?? extras.get(name);
+      if (!tool && name.startsWith("skill_") && lookups++ < MAX_LOOKUPS)
+        tool = await options.findFunction?.(name, context);
+      if (tool) found.set(name, tool);
+    }
+    return found;
+  }
+
+  async function resumed(context?: Partial<ToolContext>): Promise<Journal | undefined> {
+    const origin = scriptOrigin(context);
+    const id = origin?.call.executionId;
+    if (!origin || id === undefined) return undefined;
+    const { store, caller } = origin.scope.run;
+    const journal = await (options.store ?? store)?.readJournal(id, caller);
+    if (journal?.script && journal.status === "paused") return journal;
+    const message =
+      "The paused script is no longer stored, so it cannot go on. Some of its calls may have run.";
+    throw new SkillwrightError("ResumeError", message, { kind: "unavailable" });
+  }
+
+  async function run(script: Script, context?: Partial<ToolContext>): Promise<Journal> {
+    const origin = scriptOrigin(context);
+    const run = runOf(context, defaults);
+    let journal: ExecutionSetup["journal"];
+    try {
+      checkSource(script.source, limits);
+      journal = ((await resumed(context)) as typeof journal | undefined) ?? newJournal(script, run, origin);
+    } catch (thrown) {
+      return { ...createJournal(run), status: "failed", outcome: { error: describeError(thrown) } };
+    }
+    journal.status = "running";
+
+    const store = options.store ?? run.store;
+    const execution = new Execution({ journal, run, store, origin, context, limits, redact: config.redact });
+    try {
+      const available = await functionsFor(journal.script.source, context);
+      const end = await runOn(driver, execution.job(available, explain), available, () =>
+        execution.forbidPausing(),
+      );
+      return await execution.finish(end);
+    } catch (thrown) {
+      return execution.finish({ error: describeError(thrown) });
+    }
+  }
+
+  async function rehearse({ source, input }: Script, recording: Tape): Promise<Answer> {
+    try {
+      const job = rehearsalOf({ source, input: encodeJson(input, "input") }, recording);
+      const mentioned = [...wordsIn(source)].filter(
+        (name) => functions.has(name) || builtIns.has(name) || name.startsWith("skill_"),
+      );
+      const names = [...new Set([...job.functions, ...mentioned])];
+      return (await runOn(driver, { ...job, functions: names, limits, explain }, functions)) as Answer;
+    } catch (thrown) {
+      return { error: describeError(thrown) };
+    }
+  }
+
+  return {
+    limits,
+    functions,
+    run,
+    resumed,
+    rehearse,
+    inspect: (source) => inspectOn(driver, source, limits),
+  };
+}
+
+/** Only a tool that says it runs a script is watched by the gate for a pause, and shares its budget. */
+function scriptOrigin(context: Partial<ToolContext> | undefined): Origin | undefined {
+  const origin = originOf(context);
+  return origin?.tool.runsScript ? origin : undefined;
+}
+
+function newJournal({ source, input, skill }: Script, run: Run, origin?: Origin): ExecutionSetup["journal"] {
+  const { calls: _calls, ...script } = newTape(source, encodeJson(input, "input"));
+  return { ...createJournal(run), parentId: origin?.scope.recorder.journal.id, skill, script };
+}
