@@ -15,7 +15,9 @@ export function rehearsalOf(script: { source: string; input: JsonText }, recordi
   const { seed, turns } = recording;
   const controller = new AbortController();
   const unused = recording.calls.filter((call) => call.answer);
-  const isExact = script.source === recording.source && script.input === recording.input && turns.length > 1;
+  // Another project's driver records calls, but not the order in which they settled.
+  const hasOrder = recording.calls.length === 0 || turns.some(({ settled }) => settled.length > 0);
+  const isExact = hasOrder && script.source === recording.source && script.input === recording.input;
 
   async function call(made: CallRecord): Promise<Answer> {
     const matches = (recorded: CallRecord): boolean => isSameCall(recorded, made);
