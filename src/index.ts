@@ -29,6 +29,7 @@ export type { ModelPart, ModelRequest, TextAdapter } from "./core/model.ts";
 export type { Pause, RunStore } from "./core/pause.ts";
 export { createToolRegistry, type ToolRegistry } from "./core/registry.ts";
 export type { JSONSchema, SchemaInput } from "./core/schema.ts";
+export type { Skill, SkillDraft, SkillIndexEntry, SkillStorage, SkillVersion } from "./core/skill.ts";
 export {
   type ServerTool,
   type Tool,
@@ -36,6 +37,15 @@ export {
   type ToolDefinition,
   toolDefinition,
 } from "./core/tool.ts";
+export {
+  createAlwaysTrustedStrategy,
+  createCustomTrustStrategy,
+  createDefaultTrustStrategy,
+  createRelaxedTrustStrategy,
+  type SkillStats,
+  type TrustLevel,
+  type TrustStrategy,
+} from "./core/trust.ts";
 export { stripTypeScript } from "./sandbox/compile/strip.ts";
 export { createQuickJSIsolateDriver, type QuickJSDriverOptions } from "./sandbox/driver.ts";
 export type {

@@ -1,0 +1,186 @@
+import type { Caller } from "./caller.ts";
+import type { JournalStore, Tape } from "./journal.ts";
+import type { JsonText } from "./json.ts";
+import type { JSONSchema } from "./schema.ts";
+import type { SkillStats, TrustLevel, TrustStrategy } from "./trust.ts";
+
+/** What a skill's author writes. Its `hash` covers these fields and no others. */
+export interface SkillContent {
+  name: string;
+  description: string;
+  /** The body of an async function that reads `input`. */
+  code: string;
+  inputSchema: JSONSchema;
+  outputSchema: JSONSchema;
+  usageHints: string[];
+  /** The names of the skills that it calls. */
+  dependsOn: string[];
+}
+
+/** The schemas that the functions a skill calls had when it worked, by the names it calls them. */
+export type ToolSchemas = Record<string, { input: JSONSchema; output?: JSONSchema }>;
+
+/** `"faltering"`: three of the last five runs failed. `"failing"`: all five did, and it is no longer offered. */
+export type SkillHealth = "ok" | "faltering" | "failing";
+
+/** One version of a skill, with one tenant's statistics. */
+export interface Skill extends SkillContent {
+  /** The same in every version. */
+  id: string;
+  version: number;
+  hash: string;
+  /** It repeated a recorded run when it was saved. */
+  verified: boolean;
+  /** It comes from the reviewed set, and changes only there. */
+  reviewed: boolean;
+  trustLevel: TrustLevel;
+  /** A lower confidence bound on the success rate. */
+  trustScore: number;
+  stats: SkillStats;
+  health: SkillHealth;
+  /** The skills in `dependsOn` that are faltering, failing or gone. */
+  flagged: string[];
+  toolSchemas?: ToolSchemas;
+  /** The subject who saved this version. */
+  savedBy?: string;
+  /** The execution that it was learned from or verified against. */
+  executionId?: string;
+  createdAt: string;
+  updatedAt: string;
+}
+
+export type SkillIndexEntry = Omit<Skill, "code" | "toolSchemas" | "flagged">;
+
+export interface SkillVersion extends Omit<Skill, "flagged"> {
+  /** A candidate has never served, and waits for an admin to promote it. */
+  state: "active" | "candidate" | "inactive";
+}
+
+/** Given `id`, `trustLevel` or `stats`, the new version starts from them. */
+export type SkillDraft = Pick<SkillContent, "name" | "description" | "code"> &
+  Partial<SkillContent & Pick<Skill, "id" | "trustLevel" | "stats" | "toolSchemas">>;
+
+/** A recorded run, and the result that the skill has to give for it. */
+export interface SkillExample {
+  tape: Tape;
+  result: JsonText;
+}
+
+/** How a model's draft came about. */
+export interface Provenance {
+  verified: boolean;
+  examples: SkillExample[];
+  /** The code without types, comments or layout, by which a duplicate is known. */
+  canonical: string;
+  executionId?: string;
+  /** The request that led to it. */
+  request?: string;
+  /**
+   * The version that it may take over from, `null` standing for none. If this is left out, or another
+   * version is serving by the time of the write, the draft becomes a candidate.
+   */
+  replaces?: number | null;
+}
+
+export interface RunDetails {
+  /** The request that it served. After a success, search finds the skill by these words too. */
+  request?: string;
+  /** The version that ran, if it may not be the one now serving. */
+  skill?: Pick<Skill, "version" | "reviewed">;
+  executionId?: string;
+  duration?: number;
+  /** The name of the error. */
+  error?: string;
+  /** Kept for a version that was saved without them. */
+  toolSchemas?: ToolSchemas;
+}
+
+/** A run that counted, with the version's trust just after it. */
+export interface SkillOutcome extends Pick<Skill, "version" | "trustLevel" | "trustScore"> {
+  success: boolean;
+  at: string;
+  subject: string;
+  executionId?: string;
+  duration?: number;
+  error?: string;
+}
+
+export interface SkillPage {
+  skills: SkillIndexEntry[];
+  /** Absent on the last page. */
+  cursor?: string;
+}
+
+/** One caller's view of the library: the reviewed skills, and those that its tenant has learned. */
+export interface SkillStorage extends JournalStore {
+  readonly caller: Caller;
+  readonly trustStrategy: TrustStrategy;
+  /** Another caller's view, on the same connection. */
+  as(caller: Caller, options?: { trustStrategy?: TrustStrategy }): SkillStorage;
+
+  loadIndex(): Promise<SkillIndexEntry[]>;
+  loadAll(): Promise<Skill[]>;
+  get(name: string): Promise<Skill | null>;
+  /** Makes the draft the serving version, unchecked. Saving what already serves changes nothing. */
+  save(draft: SkillDraft): Promise<Skill>;
+  /** Retires a skill. Its versions stay, and `rollback` brings it back. */
+  delete(name: string): Promise<boolean>;
+  /** Best first. Failing skills are left out unless asked for. */
+  search(query: string, options?: { limit?: number; includeFailing?: boolean }): Promise<SkillIndexEntry[]>;
+  /** Does nothing for a name that is not in the library. */
+  updateStats(name: string, success: boolean, details?: RunDetails): Promise<void>;
+
+  /** In order of name. */
+  list(options?: { cursor?: string; limit?: number }): Promise<SkillPage>;
+  /** Newest first. */
+  versions(name: string): Promise<SkillVersion[]>;
+  getVersion(name: string, version: number): Promise<SkillVersion | null>;
+  /** Makes a version serve: by default the newest candidate. */
+  promote(name: string, version?: number): Promise<Skill>;
+  /** Makes a version serve again: by default the newest earlier one that has served. */
+  rollback(name: string, version?: number): Promise<Skill>;
+  /** Newest first, across versions. */
+  outcomes(name: string, options?: { limit?: number }): Promise<SkillOutcome[]>;
+
+  /** Adds a version that a model wrote. */
+  propose(draft: SkillDraft, provenance: Provenance): Promise<SkillVersion>;
+  examples(name: string, version: number): Promise<SkillExample[]>;
+  /** The names of the serving skills that have this body. */
+  findDuplicates(body: { code: string; canonical: string }): Promise<string[]>;
+
+  /** Replaces this process's reviewed set, for every tenant. */
+  setReviewed(drafts: readonly SkillDraft[]): void;
+
+  /** The skills selected so far in one of the caller's threads, oldest first. */
+  selection(threadId: string): Promise<string[]>;
+  extendSelection(threadId: string, names: readonly string[]): Promise<void>;
+  /** The ids of the caller's last successful scripts in a thread, newest first. */
+  recentExecutions(threadId: string, limit: number): Promise<string[]>;
+
+  /** Waits for the work under way. Every view of the storage is closed with it. */
+  close(): Promise<void>;
+}
+
+export const SKILL_NAME = /^[a-z][a-z0-9_]{0,55}$/;
+
+/** Windows cannot make a folder with one of these names, so such a skill could not be checked out there. */
+const DEVICE_NAME = /^(con|prn|aux|nul|com\d|lpt\d)$/;
+
+const BUILT_IN_TOOLS: ReadonlySet<string> = new Set([
+  "execute_typescript",
+  "search_skills",
+  "get_skill",
+  "register_skill",
+  "search_docs",
+  "get_function_docs",
+]);
+
+/** Says why a skill cannot have this name. */
+export function problemWithName(name: string): string | undefined {
+  if (!SKILL_NAME.test(name)) {
+    return "A skill's name is a lower-case letter, then up to 55 lower-case letters, digits or underscores.";
+  }
+  if (DEVICE_NAME.test(name) || BUILT_IN_TOOLS.has(name))
+    return `"${name}" is reserved. Choose another name.`;
+  return undefined;
+}

@@ -1,0 +1,40 @@
+import type { SkillDraft } from "../core/skill.ts";
+import type { ConnectionOptions } from "./connection.ts";
+import { Database } from "./database.ts";
+import { JournalRepository } from "./journals.ts";
+import { ReviewedSet } from "./reviewed.ts";
+import { SkillIndex } from "./skill-index.ts";
+
+/** The tenant that searched longest ago gives up its index, and builds it again when it returns. */
+const MAX_INDEXES = 100;
+
+/** What every caller's view of one storage shares. */
+export class Engine {
+  readonly database: Database;
+  readonly journals: JournalRepository;
+  #reviewed: ReviewedSet;
+  readonly #indexes = new Map<string, SkillIndex>();
+
+  constructor(options: ConnectionOptions) {
+    this.database = new Database(options);
+    this.journals = new JournalRepository(this.database);
+    this.#reviewed = new ReviewedSet(this.database, []);
+  }
+
+  get reviewed(): ReviewedSet {
+    return this.#reviewed;
+  }
+
+  setReviewed(drafts: readonly SkillDraft[]): void {
+    this.#reviewed = new ReviewedSet(this.database, drafts);
+    this.#indexes.clear();
+  }
+
+  indexOf(tenant: string): SkillIndex {
+    const index = this.#indexes.get(tenant) ?? new SkillIndex(this.database, this.#reviewed, tenant);
+    this.#indexes.delete(tenant);
+    this.#indexes.set(tenant, index);
+    if (this.#indexes.size > MAX_INDEXES) this.#indexes.delete(this.#indexes.keys().next().value as string);
+    return index;
+  }
+}

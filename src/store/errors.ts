@@ -1,0 +1,44 @@
+import { SkillwrightError } from "../core/errors.ts";
+
+/** The statement itself was at fault, so trying later would not help. */
+const REFUSAL =
+  /^SQL(ITE_(CONSTRAINT|ERROR|TOOBIG|MISMATCH|RANGE|UNKNOWN)|_INPUT_ERROR|_PARSE_ERROR)|TOO_LARGE|^HTTP_413/;
+
+const ADVICE: [code: RegExp, advice: string][] = [
+  [/^SQLITE_(BUSY|LOCKED)/, "Another process has kept it locked. Try again."],
+  [/^SQLITE_(NOTADB|CORRUPT)/, "The file is damaged, or is not a database."],
+  [/^SQLITE_FULL/, "The disk is full."],
+  [/^HTTP_40[13]/, "Check its auth token."],
+  [/^URL_/, "Its URL must start with file:, libsql:, http: or https:."],
+];
+
+/** The innermost code in a chain of causes, such as `SQLITE_BUSY`, `ECONNREFUSED` or `HTTP_503`. */
+export function codeOf(error: unknown): string | undefined {
+  if (!(error instanceof Error)) return undefined;
+  const { code, status, name, cause } = error as Error & { code?: unknown; status?: unknown };
+  if (typeof status === "number") return `HTTP_${status}`;
+  if (name === "TimeoutError") return "ETIMEDOUT";
+  return codeOf(cause) ?? (typeof code === "string" && /^\w+$/.test(code) ? code : undefined);
+}
+
+export function isBusy(error: unknown): boolean {
+  return /^SQLITE_(BUSY|LOCKED)/.test(codeOf(error) ?? "");
+}
+
+/** Whether the database answered, and turned the statement down. Its transaction was then rolled back. */
+export function isRefusal(error: unknown): boolean {
+  return REFUSAL.test(codeOf(error) ?? "");
+}
+
+/** Only the code is kept: the driver's messages, and so its errors as causes, hold SQL and bound values. */
+export function toStoreError(error: unknown): SkillwrightError {
+  if (error instanceof SkillwrightError) return error;
+  const code = codeOf(error) ?? "no error code";
+  if (isRefusal(error))
+    return new SkillwrightError("StoreError", `The database refused an operation (${code}).`);
+  const advice =
+    ADVICE.find(([pattern]) => pattern.test(code))?.[1] ?? "Check that it can be reached, and try again.";
+  return new SkillwrightError("StoreUnavailable", `The database is unavailable (${code}). ${advice}`, {
+    kind: "unavailable",
+  });
+}

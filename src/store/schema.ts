@@ -1,0 +1,206 @@
+import {
+  customType,
+  index,
+  integer,
+  primaryKey,
+  real,
+  sqliteTable,
+  text,
+  uniqueIndex,
+} from "drizzle-orm/sqlite-core";
+import type { CallRecord, Journal, Tape, Turn } from "../core/journal.ts";
+import type { JSONSchema } from "../core/schema.ts";
+import type { SkillExample, ToolSchemas } from "../core/skill.ts";
+import type { SkillStats, TrustLevel } from "../core/trust.ts";
+
+/**
+ * Text from outside, stored as a JSON string. libSQL cuts plain text at a NUL and replaces lone surrogates,
+ * which would lose data and could make two owners one.
+ */
+const outsideText = customType<{ data: string; driverData: string }>({
+  dataType: () => "text",
+  toDriver: (value) => JSON.stringify(value),
+  fromDriver: (stored) => JSON.parse(stored),
+});
+
+const json = { mode: "json" } as const;
+const flag = { mode: "boolean" } as const;
+
+/** Owns the versions of reviewed skills. No caller has this tenant. */
+export const SHARED_TENANT = "";
+
+/** Rows are never removed, and their content never changes. */
+export const skillVersions = sqliteTable(
+  "skill_versions",
+  {
+    id: integer("id").primaryKey(),
+    tenant: outsideText("tenant").notNull(),
+    name: text("name").notNull(),
+    version: integer("version").notNull(),
+    skillId: outsideText("skill_id").notNull(),
+    hash: text("hash").notNull(),
+    bodyHash: text("body_hash").notNull(),
+    verified: integer("verified", flag).notNull(),
+    hasServed: integer("has_served", flag).notNull(),
+    startLevel: text("start_level").$type<TrustLevel>(),
+    startStats: text("start_stats", json).$type<SkillStats>(),
+    savedBy: outsideText("saved_by"),
+    executionId: outsideText("execution_id"),
+    createdAt: integer("created_at").notNull(),
+    savedAt: integer("saved_at").notNull(),
+    description: outsideText("description").notNull(),
+    usageHints: text("usage_hints", json).$type<string[]>().notNull(),
+    dependsOn: text("depends_on", json).$type<string[]>().notNull(),
+    inputSchema: text("input_schema", json).$type<JSONSchema>().notNull(),
+    outputSchema: text("output_schema", json).$type<JSONSchema>().notNull(),
+    // The large columns come last, so that SQLite reads the others without passing over them.
+    toolSchemas: text("tool_schemas", json).$type<ToolSchemas>(),
+    code: outsideText("code").notNull(),
+    examples: text("examples", json).$type<SkillExample[]>().notNull(),
+  },
+  (table) => [
+    uniqueIndex("skill_versions_by_name").on(table.tenant, table.name, table.version),
+    index("skill_versions_by_body").on(table.tenant, table.bodyHash),
+  ],
+);
+
+/** Which version serves under each name. A retired skill keeps its row, so that search indexes hear of it. */
+export const skills = sqliteTable(
+  "skills",
+  {
+    tenant: outsideText("tenant").notNull(),
+    name: text("name").notNull(),
+    versionId: integer("version_id"),
+    /** Counts up within a tenant. A row gets the next number when what search knows of it changes. */
+    revision: integer("revision").notNull(),
+  },
+  (table) => [
+    primaryKey({ columns: [table.tenant, table.name] }),
+    index("skills_by_revision").on(table.tenant, table.revision),
+  ],
+);
+
+/** How a version has done for a tenant, from its first run on. */
+export const skillRecords = sqliteTable(
+  "skill_records",
+  {
+    tenant: outsideText("tenant").notNull(),
+    versionId: integer("version_id").notNull(),
+    executions: integer("executions").notNull(),
+    /** Not whole when the version started from a given rate. */
+    successes: real("successes").notNull(),
+    /** The last few runs, oldest first: 1 for a success and 0 for a failure. */
+    recent: text("recent").notNull(),
+    level: text("level").$type<TrustLevel>().notNull(),
+    /** `executions` when `level` was decided, so that a late decision cannot replace a newer one. */
+    decidedAt: integer("decided_at").notNull().default(0),
+    /** The counts at the last demotion. Only later runs earn trust. */
+    forfeitedExecutions: integer("forfeited_executions").notNull().default(0),
+    forfeitedSuccesses: real("forfeited_successes").notNull().default(0),
+  },
+  (table) => [primaryKey({ columns: [table.tenant, table.versionId] })],
+);
+
+export const skillOutcomes = sqliteTable(
+  "skill_outcomes",
+  {
+    id: integer("id").primaryKey(),
+    tenant: outsideText("tenant").notNull(),
+    subject: outsideText("subject").notNull(),
+    versionId: integer("version_id").notNull(),
+    /** With `successes` and `level`, the version's record just after this run. */
+    executions: integer("executions").notNull(),
+    successes: real("successes").notNull(),
+    level: text("level").$type<TrustLevel>().notNull(),
+    success: integer("success", flag).notNull(),
+    at: integer("at").notNull(),
+    duration: real("duration"),
+    executionId: outsideText("execution_id"),
+    error: outsideText("error"),
+  },
+  (table) => [index("skill_outcomes_by_version").on(table.tenant, table.versionId, table.executions)],
+);
+
+/** The last requests that a skill served well. */
+export const skillRequests = sqliteTable(
+  "skill_requests",
+  {
+    id: integer("id").primaryKey(),
+    tenant: outsideText("tenant").notNull(),
+    name: text("name").notNull(),
+    request: outsideText("request").notNull(),
+  },
+  (table) => [uniqueIndex("skill_requests_by_name").on(table.tenant, table.name, table.request)],
+);
+
+const owner = { tenant: outsideText("tenant").notNull(), subject: outsideText("subject").notNull() };
+
+/** The skills selected in each thread. */
+export const threadSkills = sqliteTable(
+  "thread_skills",
+  {
+    id: integer("id").primaryKey(),
+    ...owner,
+    threadId: outsideText("thread_id").notNull(),
+    name: text("name").notNull(),
+    selectedAt: integer("selected_at").notNull(),
+  },
+  (table) => [
+    uniqueIndex("thread_skills_by_thread").on(table.tenant, table.subject, table.threadId, table.name),
+  ],
+);
+
+export type JournalDetails = Omit<
+  Journal,
+  "id" | "owner" | "threadId" | "status" | "startedAt" | "script" | "calls"
+>;
+
+/** A journal, but for its script, turns and calls: a write touches only the rows that changed. */
+export const executions = sqliteTable(
+  "executions",
+  {
+    id: outsideText("id").primaryKey(),
+    ...owner,
+    threadId: outsideText("thread_id"),
+    status: text("status").$type<Journal["status"]>().notNull(),
+    startedAt: integer("started_at").notNull(),
+    /** A script written for the occasion, rather than a skill or a step of the model's. */
+    adHoc: integer("ad_hoc", flag).notNull(),
+    details: text("details", json).$type<JournalDetails>().notNull(),
+  },
+  (table) => [index("executions_by_thread").on(table.tenant, table.subject, table.threadId, table.startedAt)],
+);
+
+const partOfExecution = {
+  executionId: outsideText("execution_id")
+    .notNull()
+    .references(() => executions.id, { onDelete: "cascade" }),
+  ...owner,
+};
+
+export const executionScripts = sqliteTable(
+  "execution_scripts",
+  { ...partOfExecution, script: text("script", json).$type<Omit<Tape, "turns" | "calls">>().notNull() },
+  (table) => [primaryKey({ columns: [table.executionId] })],
+);
+
+/** Each row holds the turns from `position` on, and overrides earlier rows from there. */
+export const executionTurns = sqliteTable(
+  "execution_turns",
+  {
+    ...partOfExecution,
+    position: integer("position").notNull(),
+    turns: text("turns", json).$type<Turn[]>().notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.executionId, table.position] })],
+);
+
+export const executionCalls = sqliteTable(
+  "execution_calls",
+  {
+    ...partOfExecution,
+    position: integer("position").notNull(),
+    call: text("call", json).$type<CallRecord>().notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.executionId, table.position] })],
+);

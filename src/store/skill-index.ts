@@ -1,0 +1,110 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { and, eq, gt, sql } from "drizzle-orm";
+import type { SkillContent, SkillIndexEntry } from "../core/skill.ts";
+import { compareTrust } from "../core/trust.ts";
+import { createSearchIndex, type SearchIndex, schemaText } from "../search/index.ts";
+import type { Database } from "./database.ts";
+import type { ReviewedSet } from "./reviewed.ts";
+import { skillRequests, skills, skillVersions } from "./schema.ts";
+import type { Shelf } from "./shelf.ts";
+
+/** Small enough that indexing a page does not hold up other requests. */
+const PAGE_SIZE = 200;
+/** Trust is in the database, so this many hits beyond the limit are read for it to break a tie among. */
+const SPARE_HITS = 10;
+
+type Indexed = Pick<SkillContent, "description" | "usageHints" | "inputSchema">;
+
+/** One tenant's search index. It reads the rows whose revision it has not seen, and no others. */
+export class SkillIndex {
+  readonly #database: Database;
+  readonly #reviewed: ReviewedSet;
+  readonly #tenant: string;
+  readonly #index: SearchIndex = createSearchIndex();
+  #revision = 0;
+  #catchingUp: Promise<unknown> = Promise.resolve();
+  #nextCatchUp: Promise<void> | undefined;
+
+  constructor(database: Database, reviewed: ReviewedSet, tenant: string) {
+    this.#database = database;
+    this.#reviewed = reviewed;
+    this.#tenant = tenant;
+    for (const [name, draft] of reviewed.drafts) this.#set(name, draft, []);
+  }
+
+  async search(
+    shelf: Shelf,
+    query: string,
+    limit: number,
+    includeFailing: boolean,
+  ): Promise<SkillIndexEntry[]> {
+    await this.#catchUp();
+    const hits = this.#index.search(query, { limit: this.#index.size });
+    const found: SkillIndexEntry[] = [];
+    let read = 0;
+    while (found.length < limit && read < hits.length) {
+      const page = hits.slice(read, read + Math.min(limit + SPARE_HITS, PAGE_SIZE));
+      const entries = await shelf.entries(page.map(({ id }) => id));
+      found.push(...entries.filter(({ health }) => includeFailing || health !== "failing"));
+      read += page.length;
+    }
+    const scores = new Map(hits.slice(0, read).map(({ id, score }) => [id, score]));
+    // Equal scores can differ in their last bits, by the order in which they were summed.
+    const scoreOf = ({ name }: SkillIndexEntry): number => Math.fround(scores.get(name) ?? 0);
+    return found
+      .sort(
+        (a, b) =>
+          scoreOf(b) - scoreOf(a) || compareTrust(b.trustLevel, a.trustLevel) || b.trustScore - a.trustScore,
+      )
+      .slice(0, limit);
+  }
+
+  /** A reading that has begun may have missed the caller's own write, so callers share the one after it. */
+  #catchUp(): Promise<void> {
+    this.#nextCatchUp ??= this.#catchingUp.then(async () => {
+      this.#nextCatchUp = undefined;
+      while ((await this.#readChanges()) === PAGE_SIZE) await nextTurn();
+    });
+    this.#catchingUp = this.#nextCatchUp.catch(() => {});
+    return this.#nextCatchUp;
+  }
+
+  async #readChanges(): Promise<number> {
+    const { description, usageHints, inputSchema } = skillVersions;
+    // Each request is stored as JSON, so that joined they make a JSON array.
+    const requests = sql`(select '[' || coalesce(group_concat(${skillRequests.request}), '') || ']'
+      from ${skillRequests}
+      where ${skillRequests.tenant} = ${skills.tenant} and ${skillRequests.name} = ${skills.name})`;
+    const changes = await this.#database.read((orm) =>
+      orm
+        .select({
+          name: skills.name,
+          revision: skills.revision,
+          learned: { description, usageHints, inputSchema },
+          requests: requests.mapWith((text: string): string[] => JSON.parse(text)),
+        })
+        .from(skills)
+        .leftJoin(skillVersions, eq(skillVersions.id, skills.versionId))
+        .where(and(eq(skills.tenant, this.#tenant), gt(skills.revision, this.#revision)))
+        .orderBy(skills.revision)
+        .limit(PAGE_SIZE),
+    );
+    for (const { name, revision, learned, requests } of changes) {
+      const skill = this.#reviewed.drafts.get(name) ?? learned;
+      if (skill) this.#set(name, skill, requests);
+      else this.#index.delete(name);
+      this.#revision = revision;
+    }
+    return changes.length;
+  }
+
+  #set(name: string, { description, usageHints, inputSchema }: Indexed, requests: string[]): void {
+    this.#index.set(name, {
+      name,
+      description,
+      hints: usageHints,
+      parameters: schemaText(inputSchema),
+      requests,
+    });
+  }
+}

@@ -1,0 +1,202 @@
+import { isDeepStrictEqual } from "node:util";
+import type { Caller } from "../core/caller.ts";
+import { SkillwrightError } from "../core/errors.ts";
+import { preview } from "../core/preview.ts";
+import type {
+  Provenance,
+  RunDetails,
+  Skill,
+  SkillDraft,
+  SkillPage,
+  SkillStorage,
+  SkillVersion,
+} from "../core/skill.ts";
+import type { TrustStrategy } from "../core/trust.ts";
+import { type Draft, parseDraft } from "./draft.ts";
+import type { Engine } from "./engine.ts";
+import { countRun, MAX_OUTCOMES, readOutcomes } from "./records.ts";
+import { extendSelection, readSelection } from "./selections.ts";
+import { Shelf, type Shelved } from "./shelf.ts";
+import { addVersion, retireSkill, serveVersion } from "./versions.ts";
+
+const MAX_PAGE = 500;
+
+/** A plain object whose methods need no `this`, so that a wrapper can spread it. */
+export function createSkillStorage(
+  engine: Engine,
+  caller: Caller,
+  trustStrategy: TrustStrategy,
+): SkillStorage {
+  if (![caller?.tenant, caller?.subject].every((part) => typeof part === "string" && part !== "")) {
+    throw new SkillwrightError(
+      "ConfigError",
+      "A caller needs a tenant and a subject, neither of them empty.",
+    );
+  }
+  const { database, journals } = engine;
+  const shelf = (): Shelf => new Shelf(database, engine.reviewed, caller.tenant, trustStrategy);
+
+  async function load(names: readonly string[]): Promise<Skill[]> {
+    return withFlags(await shelf().serving(names));
+  }
+
+  async function withFlags(versions: readonly Shelved[]): Promise<Skill[]> {
+    const called = await shelf().entries([...new Set(versions.flatMap(({ skill }) => skill.dependsOn))]);
+    const healthy = new Set(called.filter(({ health }) => health === "ok").map(({ name }) => name));
+    return versions.map(({ skill }) => ({
+      ...skill,
+      flagged: skill.dependsOn.filter((name) => !healthy.has(name)),
+    }));
+  }
+
+  async function loadEvery<Item>(read: (names: string[]) => Promise<Item[]>): Promise<Item[]> {
+    const all: Item[] = [];
+    for (let cursor: string | undefined = ""; cursor !== undefined; ) {
+      const names = await shelf().names(cursor, MAX_PAGE);
+      all.push(...(await read(names)));
+      cursor = names[MAX_PAGE - 1];
+    }
+    return all;
+  }
+
+  async function list({
+    cursor = "",
+    limit = 50,
+  }: {
+    cursor?: string;
+    limit?: number;
+  } = {}): Promise<SkillPage> {
+    const size = Math.max(1, wholeNumber(limit, MAX_PAGE));
+    const names = await shelf().names(cursor, size + 1);
+    const skills = await shelf().entries(names.slice(0, size));
+    return names.length > size ? { skills, cursor: names[size - 1] } : { skills };
+  }
+
+  async function history(name: string, version?: number): Promise<(Shelved & Pick<SkillVersion, "state">)[]> {
+    const [serving] = await shelf().serving([name]);
+    return (await shelf().versions(shelf().keyOf(name), version)).map((shelved) => {
+      if (shelved.versionId === serving?.versionId) return { ...shelved, state: "active" };
+      return { ...shelved, state: shelved.hasServed ? "inactive" : "candidate" };
+    });
+  }
+
+  async function versions(name: string, version?: number): Promise<SkillVersion[]> {
+    return (await history(name, version)).map(({ skill, state }) => ({ ...skill, state }));
+  }
+
+  async function save(input: SkillDraft): Promise<Skill> {
+    const draft = parseDraft(input);
+    refuseIfReviewed(draft.name);
+    const unlessServing = !(await startsAnew(draft));
+    const version = await addVersion(database, caller, draft, { unlessServing });
+    const [saved] = await withFlags(await shelf().versions(shelf().keyOf(draft.name, false), version));
+    return saved as Skill;
+  }
+
+  /** Whether the draft changes something that its hash leaves out. */
+  async function startsAnew(draft: Draft): Promise<boolean> {
+    const given = (["id", "trustLevel", "stats", "toolSchemas"] as const).filter((key) => key in draft);
+    const [serving] = given.length > 0 ? await shelf().serving([draft.name]) : [];
+    return serving !== undefined && given.some((key) => !isDeepStrictEqual(draft[key], serving.skill[key]));
+  }
+
+  async function propose(input: SkillDraft, provenance: Provenance): Promise<SkillVersion> {
+    const draft = parseDraft(input);
+    refuseIfReviewed(draft.name);
+    const [saved] = await versions(draft.name, await addVersion(database, caller, draft, { provenance }));
+    return saved as SkillVersion;
+  }
+
+  async function retire(name: string): Promise<boolean> {
+    requireAdmin("remove");
+    refuseIfReviewed(name);
+    return retireSkill(database, shelf().keyOf(name));
+  }
+
+  async function serve(action: "promote" | "roll back", name: string, version?: number): Promise<Skill> {
+    requireAdmin(action);
+    refuseIfReviewed(name);
+    const all = await history(name, version);
+    const earlier = all.slice(all.findIndex(({ state }) => state === "active") + 1);
+    const byDefault =
+      action === "promote"
+        ? all.find(({ state }) => state === "candidate")
+        : earlier.find(({ state }) => state === "inactive");
+    const chosen = version === undefined ? byDefault : all[0];
+    if (!chosen) {
+      const wanted =
+        version === undefined
+          ? action === "promote"
+            ? "candidate"
+            : "earlier version"
+          : `version ${version}`;
+      throw new SkillwrightError("SkillNotFound", `The skill "${preview(name, 80)}" has no ${wanted}.`);
+    }
+    await serveVersion(database, shelf().keyOf(name), chosen.versionId);
+    const [served] = await withFlags(await shelf().versions(shelf().keyOf(name), chosen.skill.version));
+    return served as Skill;
+  }
+
+  async function updateStats(name: string, success: boolean, details: RunDetails = {}): Promise<void> {
+    const { skill } = details;
+    const [version] = await (skill
+      ? shelf().versions(shelf().keyOf(name, skill.reviewed), skill.version)
+      : shelf().serving([name]));
+    if (version) await countRun(database, trustStrategy, { ...details, caller, version, success });
+  }
+
+  function requireAdmin(action: string): void {
+    if (!caller.admin)
+      throw new SkillwrightError("Forbidden", `Only an admin may ${action} a skill.`, { kind: "denied" });
+  }
+
+  function refuseIfReviewed(name: string): void {
+    if (!engine.reviewed.drafts.has(name)) return;
+    throw new SkillwrightError(
+      "SkillReviewed",
+      `"${name}" is a reviewed skill, which changes only in its folder.`,
+    );
+  }
+
+  /** `close()` waits for the whole operation, not just for the step that it has reached. */
+  const whole =
+    <Args extends unknown[], Result>(operation: (...args: Args) => Promise<Result>) =>
+    (...args: Args): Promise<Result> =>
+      database.whileOpen(() => operation(...args));
+
+  return {
+    caller,
+    trustStrategy,
+    as: (other, options) => createSkillStorage(engine, other, options?.trustStrategy ?? trustStrategy),
+    loadIndex: () => loadEvery((names) => shelf().entries(names)),
+    loadAll: () => loadEvery(load),
+    get: async (name) => (await load([name]))[0] ?? null,
+    save: whole(save),
+    delete: retire,
+    search: async (query, { limit = 5, includeFailing = false } = {}) =>
+      engine.indexOf(caller.tenant).search(shelf(), query ?? "", wholeNumber(limit), includeFailing),
+    updateStats: whole(updateStats),
+    list,
+    versions: (name) => versions(name),
+    getVersion: async (name, version) => (await versions(name, version))[0] ?? null,
+    promote: whole((name, version) => serve("promote", name, version)),
+    rollback: whole((name, version) => serve("roll back", name, version)),
+    outcomes: async (name, { limit = MAX_OUTCOMES } = {}) =>
+      readOutcomes(database, caller.tenant, shelf().keyOf(name), wholeNumber(limit, 5 * MAX_OUTCOMES)),
+    propose: whole(propose),
+    examples: (name, version) => shelf().examples(name, version),
+    findDuplicates: ({ code, canonical }) => shelf().duplicates(code, canonical),
+    setReviewed: (drafts) => engine.setReviewed(drafts),
+    selection: (threadId) => readSelection(database, caller, threadId),
+    extendSelection: (threadId, names) => extendSelection(database, caller, threadId, names),
+    recentExecutions: (threadId, limit) => journals.recentExecutions(caller, threadId, limit),
+    writeJournal: (journal, changed) => journals.writeJournal(journal, changed),
+    readJournal: (id, reader = caller) => journals.readJournal(id, reader),
+    close: () => database.close(),
+  };
+}
+
+function wholeNumber(limit: number, most: number = Number.POSITIVE_INFINITY): number {
+  if (!(limit >= 0)) throw new SkillwrightError("InvalidInputError", "limit must be a number, 0 or more.");
+  return Math.min(Math.floor(limit), most);
+}

@@ -1,0 +1,173 @@
+import { and, eq, type SQL, sql } from "drizzle-orm";
+import type { SQLiteColumn, SQLiteInsertValue } from "drizzle-orm/sqlite-core";
+import type { Caller } from "../core/caller.ts";
+import type { Provenance } from "../core/skill.ts";
+import type { Database, Orm, Statement } from "./database.ts";
+import { type Draft, hashOf } from "./draft.ts";
+import { SHARED_TENANT, skillRecords, skillRequests, skills, skillVersions } from "./schema.ts";
+
+/** A name in one tenant's library. */
+export interface SkillKey {
+  tenant: string;
+  name: string;
+}
+
+export function isVersionOf({ tenant, name }: SkillKey): SQL {
+  return sql`(${eq(skillVersions.tenant, tenant)} and ${eq(skillVersions.name, name)})`;
+}
+
+/**
+ * Adds a version, numbered inside the write so that concurrent saves cannot collide, and gives its number.
+ * It serves unless `provenance` makes it a candidate. With `unlessServing`, content that serves already is
+ * left as it is.
+ */
+export async function addVersion(
+  database: Database,
+  { tenant, subject }: Caller,
+  draft: Draft,
+  { provenance, unlessServing }: { provenance?: Provenance; unlessServing?: boolean },
+): Promise<number> {
+  const key = { tenant, name: draft.name };
+  const serving = sql`(select ${skills.versionId} from ${skills} where ${isSkill(key)})`;
+  const servingVersion = (condition: SQL = sql`true`): SQL =>
+    sql`(select ${skillVersions.version} from ${skillVersions} where ${skillVersions.id} = ${serving} and ${condition})`;
+  const unchanged = unlessServing ? servingVersion(eq(skillVersions.hash, draft.hash)) : sql`null`;
+  // No version is numbered 0, so that a draft which replaces nothing never matches.
+  const replaces = provenance?.replaces === undefined ? 0 : provenance.replaces;
+  const takesOver = provenance ? sql`${servingVersion()} is ${replaces}` : sql`true`;
+  const isSaved = and(
+    isVersionOf(key),
+    eq(skillVersions.version, sql`coalesce(${unchanged}, ${lastVersion(key)})`),
+  );
+  const savedIfServing = sql`(select ${skillVersions.id} from ${skillVersions} where ${isSaved} and ${skillVersions.hasServed})`;
+
+  const [, [saved]] = await database.write((orm) => [
+    orm
+      .insert(skillVersions)
+      .values({
+        ...newVersion(key, draft, unchanged),
+        hasServed: takesOver,
+        savedBy: subject,
+        ...(provenance && {
+          verified: provenance.verified,
+          examples: provenance.examples,
+          bodyHash: hashOf(provenance.canonical),
+          executionId: provenance.executionId,
+        }),
+      })
+      .onConflictDoNothing(),
+    orm.select({ version: skillVersions.version }).from(skillVersions).where(isSaved),
+    touchSkill(orm, key, sql`coalesce(${savedIfServing}, ${serving})`),
+    ...(provenance?.request ? rememberRequest(orm, key, provenance.request) : []),
+  ]);
+  return (saved as { version: number }).version;
+}
+
+/** Gives the id of a reviewed draft's row, adding one for content not seen before. No other process's view changes. */
+export async function addReviewedVersion(database: Database, draft: Draft): Promise<number> {
+  const key = { tenant: SHARED_TENANT, name: draft.name };
+  const isSame = and(isVersionOf(key), eq(skillVersions.hash, draft.hash));
+  const known = sql`(select ${skillVersions.version} from ${skillVersions} where ${isSame})`;
+  const [, [row]] = await database.write((orm) => [
+    orm
+      .insert(skillVersions)
+      .values({ ...newVersion(key, draft, known), hasServed: true })
+      .onConflictDoNothing(),
+    orm.select({ id: skillVersions.id }).from(skillVersions).where(isSame),
+  ]);
+  return (row as { id: number }).id;
+}
+
+/** The version's recent failures are forgiven, or one that was failing would serve without being offered. */
+export async function serveVersion(database: Database, key: SkillKey, versionId: number): Promise<void> {
+  await database.write((orm) => [
+    touchSkill(orm, key, versionId),
+    orm.update(skillVersions).set({ hasServed: true }).where(eq(skillVersions.id, versionId)),
+    orm
+      .update(skillRecords)
+      .set({ recent: "" })
+      .where(and(eq(skillRecords.tenant, key.tenant), eq(skillRecords.versionId, versionId))),
+  ]);
+}
+
+export async function retireSkill(database: Database, key: SkillKey): Promise<boolean> {
+  const [retired] = await database.write((orm) => [
+    orm
+      .update(skills)
+      .set({ versionId: null, revision: nextRevision(key) })
+      .where(and(isSkill(key), sql`${skills.versionId} is not null`))
+      .returning({ name: skills.name }),
+    orm.delete(skillRequests).where(isRequestOf(key)),
+  ]);
+  return retired.length > 0;
+}
+
+const MAX_REQUESTS = 20;
+const MAX_REQUEST_CHARS = 500;
+
+export function rememberRequest(orm: Orm, key: SkillKey, request: string): Statement[] {
+  const oldestKept = sql`(select ${skillRequests.id} from ${skillRequests} where ${isRequestOf(key)}
+    order by ${skillRequests.id} desc limit 1 offset ${MAX_REQUESTS - 1})`;
+  return [
+    orm
+      .insert(skillRequests)
+      .values({ ...key, request: request.slice(0, MAX_REQUEST_CHARS) })
+      .onConflictDoNothing(),
+    orm.delete(skillRequests).where(and(isRequestOf(key), sql`${skillRequests.id} < ${oldestKept}`)),
+    touchSkill(orm, key),
+  ];
+}
+
+/** Gives the skill a new revision, and with `versionId` a new serving version. */
+function touchSkill(orm: Orm, key: SkillKey, versionId?: number | SQL): Statement {
+  return orm
+    .insert(skills)
+    .values({ ...key, versionId, revision: nextRevision(key) })
+    .onConflictDoUpdate({
+      target: [skills.tenant, skills.name],
+      set: {
+        revision: sql`excluded.revision`,
+        versionId: versionId === undefined ? undefined : sql`excluded.version_id`,
+      },
+    });
+}
+
+type NewVersion = Omit<SQLiteInsertValue<typeof skillVersions>, "hasServed">;
+
+/** Where `existing` gives a version's number the row takes it, and so is not inserted. */
+function newVersion(key: SkillKey, draft: Draft, existing: SQL): NewVersion {
+  const { id, trustLevel, stats, ...content } = draft;
+  const now = Date.now();
+  const inherit = (column: SQLiteColumn, fallback: unknown): SQL =>
+    sql`coalesce((select ${column} from ${skillVersions} where ${isVersionOf(key)}
+      order by ${skillVersions.version} desc limit 1), ${sql.param(fallback, column)})`;
+  return {
+    ...content,
+    tenant: key.tenant,
+    version: sql`coalesce(${existing}, ${lastVersion(key)} + 1)`,
+    skillId: id ?? inherit(skillVersions.skillId, crypto.randomUUID()),
+    bodyHash: hashOf(draft.code.trim()),
+    verified: false,
+    examples: [],
+    startLevel: trustLevel,
+    startStats: stats,
+    createdAt: inherit(skillVersions.createdAt, now),
+    savedAt: now,
+  };
+}
+
+function lastVersion(key: SkillKey): SQL {
+  return sql`coalesce((select max(${skillVersions.version}) from ${skillVersions} where ${isVersionOf(key)}), 0)`;
+}
+
+function nextRevision({ tenant }: SkillKey): SQL {
+  return sql`coalesce((select max(${skills.revision}) from ${skills} where ${eq(skills.tenant, tenant)}), 0) + 1`;
+}
+
+function isSkill({ tenant, name }: SkillKey): SQL | undefined {
+  return and(eq(skills.tenant, tenant), eq(skills.name, name));
+}
+
+function isRequestOf({ tenant, name }: SkillKey): SQL | undefined {
+  return and(eq(skillRequests.tenant, tenant), eq(skillRequests.name, name));
+}

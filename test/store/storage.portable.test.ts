@@ -1,0 +1,10 @@
+import { join } from "node:path";
+import { createLibSQLSkillStorage, createMemorySkillStorage } from "skillwright/storage";
+import { closedAfter, tempDir } from "../support/temp.ts";
+import { describeStorageContract } from "./contract.ts";
+
+describeStorageContract("memory", () => closedAfter(createMemorySkillStorage()));
+
+describeStorageContract("a libSQL file", () =>
+  closedAfter(createLibSQLSkillStorage({ url: `file:${join(tempDir(), "new folder", "data.db")}` })),
+);
