@@ -43,7 +43,7 @@ export function callsOf(message: Message): ToolCall[] {
 }
 
 export function errorMessage(toolCallId: string, { name, message }: ErrorInfo): ToolMessage {
-  const content = JSON.stringify({ error: { name, message } });
+  const content = JSON.stringify({ error: message, name });
   return { id: crypto.randomUUID(), role: "tool", toolCallId, content, error: message };
 }
 

@@ -12,12 +12,6 @@ export interface Verdict {
   isCancelled: boolean;
 }
 
-const RESPONSE_SCHEMA = {
-  type: "object",
-  properties: { approved: { type: "boolean" }, reason: { type: "string" } },
-  required: ["approved"],
-};
-
 const Payload = z.preprocess(
   (payload) => (typeof payload === "boolean" ? { approved: payload } : payload),
   z.object({ approved: z.boolean(), reason: z.string().nullish() }),
@@ -44,12 +38,11 @@ function toInterrupt({ id, tool, args, toolCallId }: Question, { runId, expiresA
     reason: "tool_call",
     message: `Approve the call to ${tool}?`,
     toolCallId,
-    responseSchema: RESPONSE_SCHEMA,
     expiresAt: new Date(expiresAt).toISOString(),
     metadata: {
       toolName: tool,
       input: parseArguments(args),
-      // Without this, @tanstack/ai-client shows the interrupt but cannot answer it.
+      // @tanstack/ai-client cannot answer an interrupt that lacks this, or that has a responseSchema.
       "tanstack:interruptBinding": {
         v: 1,
         kind: "generic",

@@ -57,13 +57,21 @@ async function streamInto(reply: Reply, run: ChatRun, request: ModelRequest): Pr
     if (run.signal.aborted) return;
     await run.send(...reply.take(part));
   }
-  if (reply.finishReason === "length" && (reply.hasUnfinishedCall || (!reply.text && !reply.calls.length))) {
+  checkWhole(reply);
+}
+
+/** Text that the token limit cut short is still an answer, and the run's finish reason tells of it. */
+function checkWhole({ finishReason, hasUnfinishedCall, text, calls }: Reply): void {
+  if (finishReason === "length" && (hasUnfinishedCall || (!text && calls.length === 0))) {
     throw new SkillwrightError(
       "TokenLimitError",
       "The model reached its token limit before it finished a tool call or began an answer. Raise maxTokens.",
     );
   }
-  if (!reply.finishReason || reply.hasUnfinishedCall) {
+  if (finishReason === "refusal" && hasUnfinishedCall) {
+    throw new SkillwrightError("RefusalError", "The model refused to go on. Rephrase the request.");
+  }
+  if (!finishReason || hasUnfinishedCall) {
     throw new SkillwrightError("StreamCutOffError", "The model's reply was cut off. Try again.", {
       kind: "unavailable",
     });

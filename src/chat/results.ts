@@ -18,7 +18,8 @@ export async function addResult(run: ChatRun, result: ToolMessage): Promise<void
     toolCallId,
     role: "tool",
     content,
-    ...(error !== undefined && { metadata: { error } }),
+    // The event has no field for a failure. TanStack's client looks for one under its own name.
+    ...(error !== undefined && { metadata: { error, tanstack: { state: "output-error" } } }),
   });
 }
 

@@ -39,6 +39,7 @@ describe("an approval", () => {
     expect(paid).toEqual([]);
     expect(resultsOf(first)).toEqual([]);
     expect(interrupt).toMatchObject({ reason: "tool_call", toolCallId: "pay5" });
+    expect(interrupt.responseSchema).toBeUndefined();
     expect(interrupt.metadata).toEqual({
       toolName: "pay",
       input: { amount: 5 },

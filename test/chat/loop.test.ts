@@ -191,7 +191,7 @@ describe("tools", () => {
     const events = await collect(chat({ adapter, messages, tools: failing }));
     const result = adapter.requests[1].messages.at(-1);
 
-    expect(JSON.parse(result.content)).toEqual({ error: { name, message: result.error } });
+    expect(JSON.parse(result.content)).toEqual({ error: result.error, name });
     expect(result.error).toContain(words);
     expect(textOf(events)).toBe("Sorry");
   });
@@ -249,6 +249,7 @@ describe("a reply that is cut off", () => {
     ["by the end of the stream", [], "StreamCutOffError"],
     ["by an error", [new Error("Connection reset")], "Error"],
     ["by the token limit", [{ type: "finish", reason: "length" }], "TokenLimitError"],
+    ["by a refusal", [{ type: "finish", reason: "refusal" }], "RefusalError"],
     ["although the provider says it is whole", [{ type: "finish", reason: "stop" }], "StreamCutOffError"],
   ])("in mid-call %s runs no tool", async (_, end, code) => {
     const execute = vi.fn();
