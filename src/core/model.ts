@@ -11,6 +11,7 @@ export interface ToolSpec {
 }
 
 export interface ModelRequest {
+  /** Each tool call has an object as its arguments, and the calls' results follow their message in order. */
   messages: readonly Message[];
   /** Most stable first: of several, only the last is expected to change between requests. */
   systemPrompts: readonly string[];
