@@ -95,7 +95,7 @@ class Connection<Body, Chunk, Quirk extends string> {
       for await (const chunk of await this.#send(body, controller.signal)) {
         log("provider", `provider=${this.#origin.provider}`, { chunk });
         isEmpty = false;
-        read(chunk);
+        readChunk(read, chunk);
         yield* reply.take();
       }
     } finally {
@@ -123,5 +123,15 @@ class Connection<Body, Chunk, Quirk extends string> {
   #errorOf(failure: Failure): SkillwrightError {
     const isAstray = failure.status === 404 && !this.#endpoint.isVendorsOwn;
     return toProviderError(failure, this.#endpoint, isAstray ? this.#protocol.notFoundAdvice : undefined);
+  }
+}
+
+/** Anything else that a reader throws would be taken for a lost connection, and retried. */
+function readChunk<Chunk>(read: (chunk: Chunk) => void, chunk: Chunk): void {
+  try {
+    read(chunk);
+  } catch (error) {
+    if (error instanceof StreamError) throw error;
+    throw new StreamError(`An event is not in this API's format: ${JSON.stringify(chunk)}`);
   }
 }

@@ -48,10 +48,11 @@ export function toTurns(messages: readonly Message[], issuer: string): Turn[] {
     if (message.role === "reasoning") {
       thoughts.push(...toThoughts(message, issuer));
     } else if (message.role === "assistant") {
-      const calls = (message.toolCalls ?? []).map((call, place) => ({
-        ...toCall(call, callIds, issuer),
-        result: toResult(messages[index + 1 + place]),
-      }));
+      const calls = (message.toolCalls ?? []).map((call, place): Call => {
+        const seal = unseal(call.encryptedValue, issuer);
+        for (const thought of seal?.thoughts ?? []) thoughts.push({ type: "thought", ...thought });
+        return { ...toCall(call, callIds), data: seal?.data, result: toResult(messages[index + 1 + place]) };
+      });
       addReply(turns, { role: "assistant", thoughts, text: message.content ?? "", calls });
       thoughts = [];
     } else if (message.role === "user") {
@@ -61,9 +62,12 @@ export function toTurns(messages: readonly Message[], issuer: string): Turn[] {
       turns.push({ role: "system", text: message.content });
     }
   }
-  return turns.filter(
-    (turn) => turn.role === "user" || turn.text.trim() || ("calls" in turn && turn.calls[0]),
-  );
+  return turns.filter((turn) => !isBlank(turn));
+}
+
+function isBlank(turn: Turn): boolean {
+  if (turn.role === "user" || (turn.role === "assistant" && turn.calls.length > 0)) return false;
+  return turn.text.trim() === "";
 }
 
 /** Reasoning in the middle of a reply's text splits it into two messages, which the provider knows as one. */
@@ -113,16 +117,15 @@ export function withoutThoughts(turns: readonly Turn[], end: number): Turn[] {
 
 function toThoughts({ content, encryptedValue }: ReasoningMessage, issuer: string): Thought[] {
   const seal = unseal(encryptedValue, issuer);
-  return seal ? [{ type: "thought", text: content, data: seal.data, at: seal.at ?? [0, 0] }] : [];
+  return seal?.at ? [{ type: "thought", text: content, data: seal.data, at: seal.at }] : [];
 }
 
-function toCall(call: ToolCall, takenIds: Set<string>, issuer: string): Omit<Call, "result"> {
+function toCall(call: ToolCall, takenIds: Set<string>): Omit<Call, "data" | "result"> {
   return {
     type: "call",
     id: claimId(call.id.length > MAX_ID_LENGTH ? shortHash(call.id) : call.id, takenIds),
     name: wireName(call.function.name),
     arguments: call.function.arguments,
-    data: unseal(call.encryptedValue, issuer)?.data,
   };
 }
 

@@ -1,4 +1,4 @@
-import type { ModelRequest, ToolSpec } from "../core/model.ts";
+import type { ModelRequest } from "../core/model.ts";
 import { type Turn, toTurns } from "./history.ts";
 import { toToolSchema } from "./tool-schema.ts";
 import { wireName } from "./wire-text.ts";
@@ -11,13 +11,12 @@ export interface Prompt extends Pick<ModelRequest, "systemPrompts" | "tools" | "
 }
 
 export function toPrompt(request: ModelRequest, model: string, issuer: string): Prompt {
-  const { systemPrompts, maxTokens, temperature, modelOptions = {}, log } = request;
-  const tools = request.tools.flatMap(({ name, description, inputSchema }): ToolSpec[] => {
-    const schema = toToolSchema(inputSchema);
-    if (schema) return [{ name: wireName(name), description, inputSchema: schema }];
-    log("errors", `The tool ${name} is not offered to the model: its input schema must describe an object.`);
-    return [];
-  });
+  const { systemPrompts, maxTokens, temperature, modelOptions = {} } = request;
+  const tools = request.tools.map(({ name, description, inputSchema }) => ({
+    name: wireName(name),
+    description,
+    inputSchema: toToolSchema(inputSchema),
+  }));
   const turns = toTurns(request.messages, issuer);
   return { model, systemPrompts, turns, tools, maxTokens, temperature, modelOptions };
 }

@@ -1,6 +1,6 @@
 import type { TokenUsage } from "../core/events.ts";
 import type { FinishReason, ModelPart, ToolSpec } from "../core/model.ts";
-import { seal } from "./seal.ts";
+import { type Position, type Seal, seal } from "./seal.ts";
 import { claimId, parseObject, wireName } from "./wire-text.ts";
 
 export interface OpenCall {
@@ -29,9 +29,10 @@ export class ReplyWriter {
   readonly #origin: ReplyOrigin;
   readonly #tools: readonly ToolSpec[];
   readonly #callIds = new Set<string>();
-  readonly #calls: OpenCall[] = [];
+  readonly #calls: (OpenCall & Pick<Seal, "thoughts">)[] = [];
   readonly #parts: ModelPart[] = [];
   #characters = 0;
+  #reasoning = "";
 
   constructor(origin: ReplyOrigin, tools: readonly ToolSpec[]) {
     this.#origin = origin;
@@ -45,14 +46,19 @@ export class ReplyWriter {
   }
 
   reasoning(delta: string | null | undefined): void {
-    if (delta) this.#parts.push({ type: "reasoning", delta });
+    if (!delta) return;
+    this.#reasoning += delta;
+    this.#parts.push({ type: "reasoning", delta });
   }
 
   /** `data` comes back as the thought's `data` in later requests. Reasoning without any is never sent back. */
   endReasoning(data?: object): void {
-    const at = [this.#characters, this.#calls.length] as const;
-    const encryptedValue = data && seal({ issuer: this.#origin.issuer, data, at });
+    const at: Position = [this.#characters, this.#calls.length];
+    const call = this.#calls.at(-1);
+    if (data && call) call.thoughts = [...(call.thoughts ?? []), { text: this.#reasoning, data, at }];
+    const encryptedValue = data && !call ? this.#seal({ data, at }) : undefined;
     this.#parts.push({ type: "reasoning-end", encryptedValue });
+    this.#reasoning = "";
   }
 
   /** Some servers give no id, and some give every call the same one. */
@@ -81,9 +87,9 @@ export class ReplyWriter {
   end(): void {
     const reason = this.stopReason;
     if (!reason) return;
-    for (const { id, data, arguments: text } of this.#calls) {
+    for (const { id, data, thoughts, arguments: text } of this.#calls) {
       if (reason === "refusal" || (reason === "length" && !parseObject(text))) continue;
-      const encryptedValue = data ? seal({ issuer: this.#origin.issuer, data }) : undefined;
+      const encryptedValue = data || thoughts ? this.#seal({ data, thoughts }) : undefined;
       this.#parts.push({ type: "tool-call-end", id, encryptedValue });
     }
     const hasCalls = reason === "stop" && this.#calls.length > 0;
@@ -93,5 +99,9 @@ export class ReplyWriter {
   /** The parts written since the last call. */
   take(): ModelPart[] {
     return this.#parts.splice(0);
+  }
+
+  #seal(content: Omit<Seal, "issuer">): string {
+    return seal({ issuer: this.#origin.issuer, ...content });
   }
 }

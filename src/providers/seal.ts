@@ -1,17 +1,21 @@
 import * as z from "zod";
 import { parseObject } from "./wire-text.ts";
 
-/** How much text, and how many tool calls, a reply held when a block of its reasoning ended. */
-export type Position = readonly [characters: number, calls: number];
+/** How many characters of text, and how many tool calls, a reply held when a block of its reasoning ended. */
+const Position = z.tuple([z.int().nonnegative(), z.int().nonnegative()]);
 
 /** What an `encryptedValue` holds. Clients keep it and send it back, so it is outside data when it returns. */
 const Seal = z.object({
   /** Only the server that made a signature can read it. Any other would refuse the whole request. */
   issuer: z.string(),
-  data: z.unknown(),
-  at: z.tuple([z.number(), z.number()]).readonly().optional(),
+  data: z.unknown().optional(),
+  /** On a reasoning message. */
+  at: Position.optional(),
+  /** On a tool call: the reasoning that followed it, which clients would list with the next reply. */
+  thoughts: z.array(z.object({ text: z.string(), data: z.unknown(), at: Position })).optional(),
 });
 
+export type Position = z.infer<typeof Position>;
 export type Seal = z.infer<typeof Seal>;
 
 export function seal(content: Seal): string {

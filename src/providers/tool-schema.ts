@@ -2,12 +2,11 @@ import type { JSONSchema } from "../core/schema.ts";
 
 /**
  * A tool's input schema in the form that providers accept: a plain object at the top, and `items` on every array.
- * It may allow more than the original, which the gate still checks. Gives `undefined` if no object can match.
+ * It may allow more than the original, which the gate still checks.
  */
-export function toToolSchema(schema: JSONSchema): JSONSchema | undefined {
-  if (![schema.type ?? "object"].flat().includes("object")) return undefined;
+export function toToolSchema(schema: JSONSchema): JSONSchema {
   const { $schema, $ref, allOf, anyOf, oneOf, not, enum: _enum, const: _const, ...rest } = schema;
-  const { properties, required } = fieldsOf(schema, schema, new Set());
+  const { properties, required } = fieldsOf(schema, schema, new Map());
   return withItems({ ...rest, type: "object", properties, ...(required.length > 0 && { required }) });
 }
 
@@ -17,22 +16,23 @@ interface Fields {
 }
 
 /** The fields that a schema describes, itself or through `$ref` and its combinators. */
-function fieldsOf(schema: JSONSchema, root: JSONSchema, outer: ReadonlySet<JSONSchema>): Fields {
-  if (outer.has(schema)) return { properties: {}, required: [] };
-  const within = (list: unknown): Fields[] =>
-    listOf(list)
-      .filter(isSchema)
-      .map((inner) => fieldsOf(inner, root, new Set(outer).add(schema)));
-
+function fieldsOf(schema: JSONSchema, root: JSONSchema, known: Map<JSONSchema, Fields>): Fields {
   const own: Fields = {
     properties: isSchema(schema.properties) ? schema.properties : {},
     required: listOf(schema.required).map(String),
   };
-  const alternatives = [within(schema.anyOf), within(schema.oneOf)].map((choices) => merge(choices, "anyOf"));
-  return merge(
-    [own, ...within([resolve(schema.$ref, root)]), ...within(schema.allOf), ...alternatives],
-    "allOf",
-  );
+  // A reference that leads back here finds these, and goes no further.
+  known.set(schema, own);
+  const within = (list: unknown): Fields[] =>
+    listOf(list)
+      .filter(isSchema)
+      .map((inner) => known.get(inner) ?? fieldsOf(inner, root, known));
+
+  const parts = [own, ...within([resolve(schema.$ref, root)]), ...within(schema.allOf)];
+  const alternatives = [schema.anyOf, schema.oneOf].map((choices) => merge(within(choices), "anyOf"));
+  const fields = merge([...parts, ...alternatives], "allOf");
+  known.set(schema, fields);
+  return fields;
 }
 
 function merge(parts: readonly Fields[], keyword: "allOf" | "anyOf"): Fields {

@@ -1,7 +1,7 @@
 import { type ChatOptions, chat, toolDefinition } from "skillwright";
 import { anthropicText } from "skillwright/anthropic";
 import { openaiText } from "skillwright/openai";
-import { onTestFinished } from "vitest";
+import { onTestFinished, vi } from "vitest";
 import { collect, ofType, textOf } from "./events.ts";
 import { startModelServer } from "./model-server.ts";
 import type { Api } from "./model-wire.ts";
@@ -34,7 +34,14 @@ export async function serveModel(api: Api, ...answers: Parameters<typeof startMo
       sent: server.requests.at(-1)?.body,
     };
   }
-  return { ...server, adapter, run };
+
+  /** For what depends on the host's name. No request leaves this machine. */
+  function answerForEveryHost() {
+    const { fetch } = globalThis;
+    vi.stubGlobal("fetch", (url, init) => fetch(server.url + new URL(url).pathname, init));
+    onTestFinished(() => void vi.unstubAllGlobals());
+  }
+  return { ...server, adapter, run, answerForEveryHost };
 }
 
 /** Tools that take any object, and the list of the calls that reached them. */

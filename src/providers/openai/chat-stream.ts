@@ -104,7 +104,8 @@ export function createChatReader(reply: ReplyWriter): (chunk: unknown) => void {
 
   return (raw) => {
     if (raw === DONE) return stop(reply.stopReason ?? (calls.isInMidArguments ? undefined : "stop"));
-    const chunk = parseChunk(raw);
+    const chunk = Chunk.parse(raw);
+    if (chunk.object === "error") throw new StreamError(raw);
     const { delta, finish_reason: reason, error, usage } = chunk.choices?.find(({ index }) => !index) ?? {};
     if (error || FAILED.test(reason ?? ""))
       throw new StreamError(error ?? `The reply ended with "${reason}".`);
@@ -112,14 +113,6 @@ export function createChatReader(reply: ReplyWriter): (chunk: unknown) => void {
     if (reason) stop(STOP_REASONS.get(reason) ?? "stop");
     reportUsage(reply, chunk.usage ?? usage ?? chunk.x_groq?.usage);
   };
-}
-
-function parseChunk(raw: unknown): z.infer<typeof Chunk> {
-  const { data, error } = Chunk.safeParse(raw);
-  if (error)
-    throw new StreamError(`A chunk is not in the Chat Completions format. ${z.prettifyError(error)}`);
-  if (data.object === "error") throw new StreamError(raw);
-  return data;
 }
 
 function reportUsage(reply: ReplyWriter, usage: z.infer<typeof Usage> | null | undefined): void {

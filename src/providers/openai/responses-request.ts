@@ -9,8 +9,9 @@ type Phase = OpenAI.Responses.EasyInputMessage["phase"];
 
 export const RESPONSES_QUIRKS = {
   /** Models that do not reason. */
-  noEncryptedContent: /encrypted content is not supported|\binclude\b/i,
-  noPhase: /\bphase\b/,
+  noEncryptedContent: /encrypted content is not supported|['"`]include['"`]/i,
+  /** Servers older than the field. */
+  noPhase: /[.'"`]phase['"`]/,
 };
 
 type Quirks = ReadonlySet<keyof typeof RESPONSES_QUIRKS>;
