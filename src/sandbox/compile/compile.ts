@@ -43,7 +43,12 @@ export function compileScript(source: string, functions: readonly string[]): str
     body += code.slice(copied, statement.start) + replacement;
     copied = statement.end;
   }
-  return `(async () => {${body}${code.slice(copied)}\n${closingReturn(entry)}})`;
+  return escapeLoneSurrogates(`(async () => {${body}${code.slice(copied)}\n${closingReturn(entry)}})`);
+}
+
+/** QuickJS reads UTF-8, which cannot hold them. */
+function escapeLoneSurrogates(code: string): string {
+  return code.replace(/\p{Surrogate}/gu, (unit) => `\\u${unit.charCodeAt(0).toString(16)}`);
 }
 
 const DEFAULT_EXPORT = "__default";

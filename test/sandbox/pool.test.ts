@@ -1,0 +1,106 @@
+import fc from "fast-check";
+import { createCodeMode, createQuickJSIsolateDriver } from "skillwright";
+import { describe, expect, it, vi } from "vitest";
+import { encodeFrame, FrameReader } from "../../src/sandbox/frames.ts";
+import { parseReport } from "../../src/sandbox/host/reports.ts";
+import { sandboxProcesses } from "../support/processes.ts";
+import { deferred, resultOf, runScript, spyTool } from "../support/scripts.ts";
+
+describe("the pool", () => {
+  it("starts no process until a script runs", async () => {
+    const { tool } = createCodeMode({ tools: [], driver: createQuickJSIsolateDriver() });
+    expect(sandboxProcesses()).toEqual([]);
+    await tool.execute({ typescriptCode: "1" });
+    expect(sandboxProcesses()).toHaveLength(1);
+  });
+
+  it("queues when it is full, then refuses, and recovers", async () => {
+    const driver = createQuickJSIsolateDriver({ maxScripts: 2, maxQueued: 1 });
+    const release = deferred();
+    const wait = spyTool("wait", () => release.promise);
+    const runs = [1, 2, 3, 4].map(() => runScript("await external_wait()", { driver, tools: [wait] }));
+
+    expect((await runs[3]).error).toMatchObject({
+      name: "SandboxBusyError",
+      message: expect.stringMatching(/full/),
+    });
+    await vi.waitUntil(() => wait.calls.length === 2, 20_000);
+    release.resolve();
+    expect((await Promise.all(runs)).map(({ success }) => success)).toEqual([true, true, true, false]);
+    expect(await resultOf("1", { driver })).toBe(1);
+  });
+
+  it("gives up on a place that does not come, or when cancelled", async () => {
+    const driver = createQuickJSIsolateDriver({ isolation: "process", maxScripts: 1, queueTimeout: 3000 });
+    const release = deferred();
+    const wait = spyTool("wait", () => release.promise);
+    const first = runScript("await external_wait()", { driver, tools: [wait] });
+    const cancelled = runScript("1", { driver, context: { signal: AbortSignal.timeout(50) } });
+    expect((await cancelled).error.name).toBe("AbortError");
+    expect((await runScript("1", { driver })).error.name).toBe("SandboxBusyError");
+    release.resolve();
+    expect((await first).success).toBe(true);
+  });
+
+  it("finishes every script when more of them compute at length than there are processes", async () => {
+    const driver = createQuickJSIsolateDriver({ maxProcesses: 2 });
+    const before = sandboxProcesses().length;
+    const ping = spyTool("ping");
+    const code =
+      "await external_ping(); const until = Date.now() + 250; while (Date.now() < until); return 1";
+    const results = await Promise.all([1, 2, 3, 4].map(() => resultOf(code, { driver, tools: [ping] })));
+    expect(results).toEqual([1, 1, 1, 1]);
+    expect(ping.calls).toHaveLength(4);
+    expect(sandboxProcesses().length - before).toBeLessThanOrEqual(2);
+  });
+
+  it("holds 200 waiting scripts at once", async () => {
+    const release = deferred();
+    const wait = spyTool("wait", ({ i }) => release.promise.then(() => i));
+    const runs = [...Array(200).keys()].map((i) =>
+      resultOf("external_wait(input)", { tools: [wait], input: { i } }),
+    );
+    await vi.waitUntil(() => wait.calls.length === 200, 25_000);
+    release.resolve();
+    expect(await Promise.all(runs)).toEqual([...Array(200).keys()]);
+  });
+
+  it.each([[{ maxProcesses: 0 }], [{ maxScripts: 1.5 }], [{ isolation: "thread" }]])(
+    "refuses %j",
+    (options) => {
+      expect(() => createQuickJSIsolateDriver(options)).toThrow(Object.keys(options)[0]);
+    },
+  );
+});
+
+describe("what a child sends", () => {
+  it("arrives whole however the pipe splits it", () => {
+    const packet = fc.record({ message: fc.string({ unit: "binary" }), values: fc.array(fc.json()) });
+    const property = fc.property(fc.array(packet), fc.integer({ min: 1, max: 64 }), (packets, size) => {
+      const [bytes, reader, read] = [Buffer.concat(packets.map(encodeFrame)), new FrameReader(), []];
+      for (let at = 0; at < bytes.length; at += size)
+        read.push(...reader.read(bytes.subarray(at, at + size)));
+      expect(read).toEqual(packets);
+    });
+    fc.assert(property, { seed: 7 });
+  });
+
+  it("is refused if its frame is absurd", () => {
+    expect(() => new FrameReader().read(Buffer.from([255, 255, 255, 255]))).toThrow("claims to hold");
+  });
+
+  it.each([
+    [{ calls: [1], logs: [], facts: [] }, ["{}"]],
+    [{ calls: ["external_pay"], logs: [], facts: [] }, []],
+    [{ calls: [], logs: [{ level: "shout", message: "" }], facts: [] }, []],
+    [null, []],
+  ])("is refused if it is not a report", (message, values) => {
+    expect(() => parseReport({ message, values })).toThrow();
+  });
+
+  it("cannot excuse a failure as an outage", () => {
+    const error = { name: "Error", message: "", kind: "unavailable" };
+    const { message } = parseReport({ message: { calls: [], logs: [], facts: [], error }, values: [] });
+    expect(message.error).toEqual({ name: "Error", message: "" });
+  });
+});
