@@ -107,7 +107,9 @@ async function giveUp(run: ChatRun, { pause, clientResults }: Resumption): Promi
 function messagesSince(pause: Pause, given: readonly Message[]): Message[] {
   const step = given.findLastIndex((message) => isStepOf(pause, message));
   const start = Math.max(step, indexOfRequest(pause, given, step));
-  return given.slice(start + 1).filter(({ role }) => role === "user");
+  return given
+    .slice(start + 1)
+    .filter(({ id, role }) => role === "user" && !pause.messages.some((kept) => kept.id === id));
 }
 
 /** Where the pause's last user message is among the given ones: by id, or else by its words. */

@@ -20,21 +20,25 @@ export async function abandonJournal(run: Run, journal: Journal): Promise<CallRe
       continue;
     }
     const script = call.executionId && (await run.store?.readJournal(call.executionId, run.caller));
-    const inner = script ? await abandonJournal(run, script) : [];
+    const inner = script ? await abandonJournal(run, script) : undefined;
     recorder.update(call, { answer: { error: unanswered(call, inner) } });
-    effects.push(...inner);
+    effects.push(...(inner ?? []));
   }
   await recorder.close("failed");
   return effects;
 }
 
-function unanswered({ name, question, executionId }: CallRecord, effects: readonly CallRecord[]): ErrorInfo {
+/** `effects` are those of the call's script, if its journal is still stored. */
+function unanswered({ name, question, executionId }: CallRecord, effects?: readonly CallRecord[]): ErrorInfo {
   let message = `${name} was cancelled, and did not run.`;
-  if (executionId) message = `${name} was cancelled while one of its calls waited for an answer.`;
+  if (executionId) message = `${name} was cancelled while it waited for an answer. ${listEffects(effects)}`;
   else if (question?.kind === "client") message = `${name} was handed to the client, which gave no result.`;
   else if (question) message = `${name} did not run, because it was never approved.`;
-
-  const made = effects.map((call) => `${call.name}(${preview(call.args, MAX_ARGS_CHARS)})`);
-  if (made.length > 0) message += ` It had already called: ${made.join(", ")}`;
   return { name: "AbortError", message, kind: "cancelled" };
+}
+
+function listEffects(effects: readonly CallRecord[] | undefined): string {
+  if (!effects) return "Some of its calls may have run.";
+  const made = effects.map(({ name, args }) => `${name}(${preview(args, MAX_ARGS_CHARS)})`);
+  return made.length > 0 ? `It had already called: ${made.join(", ")}` : "It had changed nothing.";
 }
