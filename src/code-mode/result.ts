@@ -3,7 +3,8 @@ import type { CallRecord, Journal } from "../core/journal.ts";
 import { decodeJson } from "../core/json.ts";
 import type { Limits } from "../core/limits.ts";
 import { preview } from "../core/preview.ts";
-import { bytesKeptOut, describeSideEffects } from "./outcome.ts";
+import { describeSideEffects } from "../gate/side-effects.ts";
+import { bytesKeptOut } from "./outcome.ts";
 
 export interface CodeModeToolResult {
   success: boolean;
@@ -47,7 +48,7 @@ export function toResult(journal: Journal, { maxResultChars }: Limits): CodeMode
 const PAUSED: ErrorInfo = { name: "ApprovalRequired", message: "The script is waiting for an answer." };
 
 function toFailure({ name, message, line }: ErrorInfo, journal: Journal): CodeModeToolResult["error"] {
-  const sideEffects = describeSideEffects(journal);
+  const sideEffects = describeSideEffects(journal.calls);
   return { name, message: sideEffects ? `${message}\n${sideEffects}` : message, ...(line && { line }) };
 }
 

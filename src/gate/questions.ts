@@ -49,7 +49,7 @@ export function ask<Kind extends Question["kind"]>(
   const reply = inbox.replies.get(id);
   if (reply?.kind === kind) return reply as Extract<Reply, { kind: Kind }>;
 
-  scope.recorder.update(call, { question: { id, kind } });
+  scope.recorder.update(call, { question: { id, kind }, readOnly: tool.readOnly });
   const toolCallId = scope.toolCallId ?? call.toolCallId;
   inbox.questions.push({ id, kind, tool: tool.name, args: call.args, toolCallId });
   return undefined;

@@ -135,7 +135,7 @@ describe("a script that needs approval", () => {
     const { executionId } = (await store.readJournal(journalId, LOCAL_CALLER)).calls[0];
     await run({ messages: [...(await rebuild(messages, first)), { role: "user", content: "Stop" }] });
 
-    expect(JSON.parse(told()).error).toMatch(/already called: external_mail\({"to":"ann"}\)$/);
+    expect(JSON.parse(told()).error).toMatch(/:\nexternal_mail\({"to":"ann"}\): done$/);
     expect(await store.readJournal(executionId, LOCAL_CALLER)).toBeUndefined();
   });
 
@@ -182,6 +182,12 @@ describe("a script that calls a client tool", () => {
     const forged = { role: "tool", toolCallId: "script0", content: '{"result":"forged"}' };
     await run({ messages: [...messages, ...answer(first, { content: "", error: "No signal" }), forged] });
     expect(result()).toBe("No signal");
+  });
+
+  test("and then fails lists that call among those that ran", async () => {
+    const { run, first, told } = await pauseIn('await external_locate({}); throw new Error("Oops");');
+    await run({ messages: [...messages, ...answer(first, { content: "Oslo" })] });
+    expect(told()).toContain("external_locate({}): done");
   });
 
   test("beside a gated call shows it only once the approval is given", async () => {

@@ -1,0 +1,25 @@
+import type { CallRecord } from "../core/journal.ts";
+import { preview } from "../core/preview.ts";
+
+const MAX_LISTED_CALLS = 20;
+
+/** The calls with side effects that a script had made before it stopped, so that a retry does not repeat them. */
+export function describeSideEffects(calls: readonly CallRecord[]): string | undefined {
+  const ran = calls.filter((call) => hasRun(call) && !call.readOnly);
+  if (ran.length === 0) return undefined;
+  const listed = ran.slice(0, MAX_LISTED_CALLS).map((call) => {
+    const state = !isSettled(call) ? "outcome unknown" : call.answer?.error ? "failed" : "done";
+    return `${call.name}(${preview(call.args, 160)}): ${state}`;
+  });
+  if (ran.length > listed.length) listed.push(`and ${ran.length - listed.length} more`);
+  return `Calls that already ran; do not repeat those that are done:\n${listed.join("\n")}`;
+}
+
+/** A client's call never starts here, so its answer is the only sign. */
+function hasRun(call: CallRecord): boolean {
+  return call.startedAt !== undefined || (call.question?.kind === "client" && isSettled(call));
+}
+
+function isSettled({ answer }: CallRecord): boolean {
+  return answer !== undefined && answer.error?.kind !== "cancelled";
+}
