@@ -103,24 +103,28 @@ async function giveUp(run: ChatRun, { pause, clientResults }: Resumption): Promi
   }
 }
 
-/** What people have said since the request that led to the pause. */
+/** The given user messages that the pause does not hold yet. */
 function messagesSince(pause: Pause, given: readonly Message[]): Message[] {
-  const step = given.findLastIndex((message) => isStepOf(pause, message));
-  const start = Math.max(step, indexOfRequest(pause, given, step));
-  return given
-    .slice(start + 1)
-    .filter(({ id, role }) => role === "user" && !pause.messages.some((kept) => kept.id === id));
+  const stepIn = (messages: readonly Message[]): number =>
+    messages.findLastIndex((message) => isStepOf(pause, message));
+  const saidAfter = (messages: readonly Message[], index: number): Message[] =>
+    messages.slice(index + 1).filter(({ role }) => role === "user");
+
+  if (stepIn(given) >= 0) {
+    // Some may have come with an earlier answer to this step.
+    const held = saidAfter(pause.messages, stepIn(pause.messages));
+    return saidAfter(given, stepIn(given)).slice(held.length);
+  }
+  const heldIds = new Set(pause.messages.map(({ id }) => id));
+  return saidAfter(given, indexOfRequest(pause, given)).filter(({ id }) => !heldIds.has(id));
 }
 
 /** Where the pause's last user message is among the given ones: by id, or else by its words. */
-function indexOfRequest({ messages }: Pause, given: readonly Message[], step = -1): number {
+function indexOfRequest({ messages }: Pause, given: readonly Message[]): number {
   const request = messages.findLast(({ role }) => role === "user");
   if (!request) return -1;
   const byId = given.findLastIndex(({ id }) => id === request.id);
-  // A user who says the same again after the step has said something new.
-  const wasBeforeStep =
-    messages.indexOf(request) < messages.findLastIndex((message) => callsOf(message).length > 0);
-  if (byId >= 0 || (step >= 0 && wasBeforeStep)) return byId;
+  if (byId >= 0) return byId;
   return given.findLastIndex((message) => message.role === "user" && textOf(message) === textOf(request));
 }
 

@@ -211,13 +211,13 @@ describe("an approval", () => {
   });
 
   test.each(["rebuilt", "original"])("may come with a new message after the %s history", async (kind) => {
-    const { run, first, history, seen } = await pauseOn([payment(5)]);
+    const { run, first, history, seen } = await pauseOn([payment(1), payment(2)]);
     const given = [
       ...(kind === "rebuilt" ? history : messages),
       { role: "user", content: "Thanks" } as const,
     ];
-    await run({ messages: given, resume: decide(first, YES) });
-    expect(seen().slice(2)).toEqual(['tool: {"paid":5}', "user: Thanks"]);
+    for (const entry of decide(first, YES)) await run({ messages: given, resume: [entry] });
+    expect(seen().slice(2)).toEqual(['tool: {"paid":1}', 'tool: {"paid":2}', "user: Thanks"]);
   });
 
   test("lapses when the request is made again from the start", async () => {
