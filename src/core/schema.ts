@@ -58,6 +58,11 @@ export async function validate(schema: SchemaInput | undefined, value: unknown):
   );
 }
 
+/** Whether a value is what JSON calls an object: not null, and not an array. */
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
 function isStandard(schema: SchemaInput): schema is StandardSchemaV1 {
   return "~standard" in Object(schema);
 }

@@ -1,5 +1,4 @@
-import type { JSONSchema } from "../../core/schema.ts";
-import { isObject } from "./references.ts";
+import { isObject, type JSONSchema } from "../../core/schema.ts";
 import { jsonTypeOf } from "./schema-type.ts";
 
 const MAX_DEPTH = 8;

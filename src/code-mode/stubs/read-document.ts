@@ -1,6 +1,6 @@
-import type { JSONSchema } from "../../core/schema.ts";
+import { isObject, type JSONSchema } from "../../core/schema.ts";
 import { descriptionOf, factsOf } from "./notes.ts";
-import { baseIn, createResolver, DEFAULT_BASE, isObject, type Place } from "./references.ts";
+import { baseIn, createResolver, DEFAULT_BASE, type Place } from "./references.ts";
 import { jsonTypeOf, schemaType } from "./schema-type.ts";
 import { type Definitions, partsOf, type Type, type TypeGraph } from "./type-graph.ts";
 

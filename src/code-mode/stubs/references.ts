@@ -1,4 +1,4 @@
-import type { JSONSchema } from "../../core/schema.ts";
+import { isObject, type JSONSchema } from "../../core/schema.ts";
 
 /** A schema, and the address that its references are relative to. */
 export interface Place {
@@ -13,10 +13,6 @@ export const DEFAULT_BASE = "schema://root/";
 
 const HOLDS_DATA = new Set(["const", "enum", "default", "examples"]);
 const HOLDS_NAMED_SCHEMAS = new Set(["properties", "patternProperties", "$defs", "definitions"]);
-
-export function isObject(value: unknown): value is JSONSchema {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
-}
 
 /** The base inside a schema, given the base around it. */
 export function baseIn(schema: unknown, outer: string): string {

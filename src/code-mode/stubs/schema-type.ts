@@ -1,6 +1,5 @@
-import type { JSONSchema } from "../../core/schema.ts";
+import { isObject, type JSONSchema } from "../../core/schema.ts";
 import { restates } from "./notes.ts";
-import { isObject } from "./references.ts";
 import { bare, type Field, notesOf, type Type, type TypeGraph } from "./type-graph.ts";
 
 /** What turning one schema into a type needs from the document around it. */
