@@ -1,21 +1,14 @@
-import MiniSearch from "minisearch";
-import { analyze } from "./analyze.ts";
+import MiniSearch, { type SearchOptions as EngineOptions } from "minisearch";
+import { type Entry, type SearchDoc, toEntry, WEIGHTS } from "./entry.ts";
+import { highest, rank, type Scores, type Source } from "./rank.ts";
 
+export type { SearchDoc } from "./entry.ts";
 export { schemaText } from "./schema-text.ts";
-
-export interface SearchDoc {
-  name: string;
-  description: string;
-  hints?: readonly string[] | undefined;
-  /** The words of its input schema, from `schemaText`. */
-  parameters?: string | undefined;
-  /** Requests that it has served well. */
-  requests?: readonly string[] | undefined;
-}
 
 export interface SearchOptions {
   /** Default 10. */
   limit?: number | undefined;
+  /** Applied before the limit. */
   filter?: ((id: string) => boolean) | undefined;
 }
 
@@ -35,49 +28,105 @@ export interface SearchIndex {
   search(query: string, options?: SearchOptions): SearchHit[];
 }
 
-interface Entry {
-  id: string;
-  terms: string;
-  stopWords: string;
-}
+/** Plain BM25, with `k` scaled to our weights. MiniSearch's default `d` pays for any match, which favours long texts. */
+const BM25 = { k: 1.5 * WEIGHTS.description, b: 0.6, d: 0 };
+
+/** Words that start with the same letters are often kin that the stemmer missed: "analysis" and "analyze". */
+const ROOT_CHARS = 5;
+/** What a word that is only like the query's is worth. */
+const NEAR_WEIGHT = 0.3;
+/** A term in more documents than this needs no help from near words, and is the costliest to expand. */
+const COMMON_TERM_DOCS = 100;
 
 export function createSearchIndex(): SearchIndex {
   const entries = new Map<string, Entry>();
   const engine = new MiniSearch<Entry>({
     fields: ["terms", "stopWords"],
-    tokenize: (text) => text.split(" "),
+    tokenize: (text) => text.split(" ").filter(Boolean),
     processTerm: (term) => term,
+    searchOptions: { fields: ["terms"], bm25: BM25, weights: { prefix: 1, fuzzy: 1 } },
   });
 
   function remove(id: string): boolean {
     const entry = entries.get(id);
+    // `discard` would leave the document in the statistics until a later clean-up, and scores would depend on when.
     if (entry) engine.remove(entry);
     return entries.delete(id);
   }
 
   return {
-    get size() {
+    get size(): number {
       return entries.size;
     },
     has: (id) => entries.has(id),
     delete: remove,
-    set(id, { name, description, hints = [], parameters = "", requests = [] }) {
-      const { terms, stopWords } = analyze(
-        [name, name, description, ...hints, parameters, ...requests].join("\n"),
-      );
-      const entry = { id, terms: terms.join(" "), stopWords: stopWords.join(" ") };
+    set(id, doc): void {
+      const entry = toEntry(id, doc);
       remove(id);
       entries.set(id, entry);
       engine.add(entry);
     },
-    search(query, { limit = 10, filter = () => true } = {}) {
-      const { terms, stopWords } = analyze(query.slice(0, 4_000));
-      return engine
-        .search([...new Set(terms.length > 0 ? terms : stopWords)].join(" "))
-        .filter(({ id }) => filter(id))
-        .map(({ id, score, queryTerms }) => ({ id, score: score / queryTerms.length }))
+    search(query, { limit = 10, filter } = {}): SearchHit[] {
+      const name = query.trim();
+      const scores = rank(query, createSource(engine, entries, filter));
+      const top = highest(scores);
+      // Whoever asks for an exact name wants that document first.
+      return [...scores]
+        .map(([id, score]) => ({ id, score: entries.get(id)?.name === name ? score + top : score }))
         .sort((a, b) => b.score - a.score || (a.id < b.id ? -1 : 1))
-        .slice(0, limit);
+        .slice(0, Math.max(0, limit));
     },
+  };
+}
+
+/**
+ * Serves one search. It asks MiniSearch for one term at a time: given several, MiniSearch multiplies each score by the
+ * number that matched, so that three common words beat one rare one.
+ */
+function createSource(
+  engine: MiniSearch<Entry>,
+  entries: ReadonlyMap<string, Entry>,
+  filter: SearchOptions["filter"],
+): Source {
+  const isAllowed = filter ? memoize(filter) : () => true;
+
+  function lookUp(term: string, options: EngineOptions = {}, weight = 1): Scores {
+    const scores: Scores = new Map();
+    for (const { id, score, terms } of engine.search(term, options)) {
+      // Several near words in one document are still one match.
+      if (isAllowed(id)) scores.set(id, (score * weight) / terms.length);
+    }
+    return scores;
+  }
+
+  function match(term: string): Scores {
+    const exact = lookUp(term);
+    if (exact.size > COMMON_TERM_DOCS || !/^\p{L}{4,}$/u.test(term)) return exact;
+    const near = lookUp(term.slice(0, ROOT_CHARS), { prefix: true }, NEAR_WEIGHT);
+    // A word that resembles nothing may be mistyped.
+    if (near.size === 0 && term.length >= ROOT_CHARS) return lookUp(term, { fuzzy: 1 }, NEAR_WEIGHT);
+    // However rare a near word is, it stays behind the word itself.
+    const ceiling = exact.size > 0 ? highest(exact) * NEAR_WEIGHT : Number.POSITIVE_INFINITY;
+    for (const [id, score] of near) if (!exact.has(id)) exact.set(id, Math.min(score, ceiling));
+    return exact;
+  }
+
+  const inNames = memoize((word) => lookUp(word));
+  return {
+    match: memoize(match),
+    matchStopWord: (word, anywhere) =>
+      anywhere ? lookUp(word, { fields: ["terms", "stopWords"] }) : inNames(word),
+    nameShare(id, terms): number {
+      const { nameTerms = [] } = entries.get(id) ?? {};
+      return nameTerms.filter((term) => terms.has(term)).length / (nameTerms.length || 1);
+    },
+  };
+}
+
+function memoize<T>(compute: (key: string) => T): (key: string) => T {
+  const known = new Map<string, T>();
+  return (key) => {
+    if (!known.has(key)) known.set(key, compute(key));
+    return known.get(key) as T;
   };
 }

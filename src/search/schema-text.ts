@@ -1,3 +1,5 @@
+import { isObject } from "../core/schema.ts";
+
 const MAX_CHARS = 4_000;
 const MAX_SCHEMAS = 500;
 
@@ -8,23 +10,17 @@ export function schemaText(root: unknown): string {
   const schemas = new Set([root]);
   let text = "";
   for (const schema of schemas) {
-    if (typeof schema !== "object" || schema === null) continue;
-    const keywords = schema as Record<string, unknown>;
-    const fields = Object(keywords.properties) as Record<string, unknown>;
-    const words = [
-      keywords.description ?? keywords.title,
-      keywords.const,
-      keywords.enum,
-      Object.keys(fields),
-    ];
+    if (!isObject(schema)) continue;
+    const fields = isObject(schema.properties) ? schema.properties : {};
+    const words = [schema.description ?? schema.title, schema.const, schema.enum, Object.keys(fields)];
     for (const word of words.flat()) {
       if (typeof word === "string") text += `${word} `;
       if (text.length > MAX_CHARS) return text.slice(0, MAX_CHARS);
     }
     const inner = [
       Object.values(fields),
-      ...HOLDS_SCHEMAS.map((key) => keywords[key]),
-      target(root, keywords.$ref),
+      ...HOLDS_SCHEMAS.map((key) => schema[key]),
+      target(root, schema.$ref),
     ];
     for (const next of inner.flat()) if (schemas.size < MAX_SCHEMAS) schemas.add(next);
   }

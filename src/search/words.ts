@@ -14,7 +14,8 @@ const SYLLABIC = /^[\p{scx=Han}\p{scx=Kana}\p{sc=Hangul}]{3,}$/u;
 
 const IDENTIFIER = /[\p{L}\p{M}\p{N}]+(?:[_-][\p{L}\p{M}\p{N}]+)*/gu;
 /** `snake_case`, `kebab-case`, `camelCase`, `HTTPServer` (but not `URLs`), and digits beside letters. */
-const JOINT = /[_-]|(?<=\p{Ll})(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll}{2})|(?<=\p{L})(?=\p{N})|(?<=\p{N})(?=\p{L})/u;
+const JOINT =
+  /[_-]|(?<=\p{Ll})(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll}{2})|(?<=\p{L})(?=\p{N})|(?<=\p{N})(?=\p{L})/u;
 
 let segmenter: Intl.Segmenter | undefined;
 
