@@ -54,6 +54,7 @@ export function runOf(context: Partial<ToolContext> | undefined, defaults: Parti
       caller: context?.caller ?? defaults.caller ?? LOCAL_CALLER,
       threadId: context?.threadId ?? defaults.threadId,
       runId: context?.runId,
+      credentials: context?.credentials,
       emit: context?.emitCustomEvent,
       log: defaults.log ?? createDebugLog(),
     }

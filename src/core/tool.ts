@@ -3,6 +3,16 @@ import { SkillwrightError } from "./errors.ts";
 import type { EmitCustomEvent } from "./events.ts";
 import type { InferSchema, SchemaInput } from "./schema.ts";
 
+/** A bare string is a token, which goes wherever the API says that it takes one. */
+export type Credential =
+  | string
+  | { type: "bearer"; token: string }
+  | { type: "basic"; username: string; password: string }
+  | { type: "apiKey" | "api_key"; key: string; name?: string; in?: "header" | "query" | "cookie" };
+
+/** By source name. They stand in for the configured ones during one request, and are never stored. */
+export type Credentials = Readonly<Record<string, Credential | readonly Credential[]>>;
+
 export interface ToolContext {
   /** Aborted when nobody waits for the result any more. */
   signal: AbortSignal;
@@ -12,6 +22,7 @@ export interface ToolContext {
   runId?: string;
   /** The id that the model gave the call, or the call whose script is running. */
   toolCallId?: string;
+  credentials?: Credentials;
 }
 
 // biome-ignore lint/suspicious/noExplicitAny: a list of tools mixes input and output types.

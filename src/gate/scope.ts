@@ -3,7 +3,7 @@ import type { DebugLog } from "../core/debug.ts";
 import type { EmitCustomEvent } from "../core/events.ts";
 import type { Answer, CallRecord, Decision, JournalStore } from "../core/journal.ts";
 import type { Question } from "../core/pause.ts";
-import type { Tool, ToolContext } from "../core/tool.ts";
+import type { Credentials, Tool, ToolContext } from "../core/tool.ts";
 import type { Budget } from "./budget.ts";
 import type { Recorder } from "./recorder.ts";
 
@@ -25,6 +25,7 @@ export interface Run {
   caller: Caller;
   threadId?: string;
   runId?: string;
+  credentials?: Credentials;
   emit?: EmitCustomEvent;
   log: DebugLog;
   store?: JournalStore;
@@ -65,6 +66,7 @@ export function createToolContext(origin: Origin): ToolContext {
     threadId: run.threadId,
     runId: run.runId,
     toolCallId,
+    credentials: run.credentials,
     [ORIGIN]: origin,
   };
   return context;
