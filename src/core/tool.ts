@@ -41,6 +41,10 @@ export interface Tool<Input = any, Output = any> {
   toModelOutput?(output: Output): unknown;
   /** Set by tools that run a script. Their side effects are the script's calls, which pass the gate too. */
   runsScript?: boolean;
+  /** The API, server or folder that the tool came from. */
+  source?: { name: string; description?: string };
+  /** The groups that its source puts it in. */
+  tags?: readonly string[];
 }
 
 // biome-ignore lint/suspicious/noExplicitAny: as for Tool.
