@@ -22,7 +22,7 @@ export type { Caller } from "./core/caller.ts";
 export type { DebugCategory, DebugOption, Logger } from "./core/debug.ts";
 export { ToolError } from "./core/errors.ts";
 export type { ChatEvent } from "./core/events.ts";
-export type { Journal } from "./core/journal.ts";
+export type { Journal, TouchedFile } from "./core/journal.ts";
 export type { Limits } from "./core/limits.ts";
 export type { Message, MessageInput } from "./core/messages.ts";
 export type { ModelPart, ModelRequest, TextAdapter } from "./core/model.ts";

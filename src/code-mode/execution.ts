@@ -11,7 +11,7 @@ import { logLine } from "../sandbox/job.ts";
 import type { LogLevel, ScriptEnd, ScriptJob } from "../sandbox/types.ts";
 import type { CodeModeConfig } from "./config.ts";
 import { ExecutionEvents } from "./events.ts";
-import { bytesKeptOut, withCause } from "./outcome.ts";
+import { bytesKeptOut, filesTouchedBy, withCause } from "./outcome.ts";
 
 export interface ExecutionSetup {
   journal: Journal & { script: NonNullable<Journal["script"]> };
@@ -104,6 +104,7 @@ export class Execution {
       if (status === "paused")
         return this.finish({ error: { ...describeError(error), kind: "unavailable" } });
     }
+    origin?.scope.recorder.update(origin.call, { filesTouched: filesTouchedBy(journal) });
     if (origin && status === "paused") {
       origin.scope.recorder.paused.add(origin.call);
       run.inbox?.questions.push(...(this.#scope.run.inbox?.questions ?? []));

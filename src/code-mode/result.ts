@@ -1,10 +1,10 @@
 import type { ErrorInfo } from "../core/errors.ts";
-import type { CallRecord, Journal } from "../core/journal.ts";
+import type { CallRecord, Journal, TouchedFile } from "../core/journal.ts";
 import { decodeJson } from "../core/json.ts";
 import type { Limits } from "../core/limits.ts";
 import { preview } from "../core/preview.ts";
 import { describeSideEffects } from "../gate/side-effects.ts";
-import { bytesKeptOut } from "./outcome.ts";
+import { bytesKeptOut, filesTouchedBy } from "./outcome.ts";
 
 export interface CodeModeToolResult {
   success: boolean;
@@ -15,6 +15,8 @@ export interface CodeModeToolResult {
   calls?: CallSummary[];
   /** The size of what tools gave to the script, less what the model is shown. */
   bytesKeptOut?: number;
+  /** Present when the script, or a skill that it called, wrote or removed a file. */
+  filesTouched?: TouchedFile[];
   /** What came of `saveAs`. */
   saved?: unknown;
 }
@@ -35,6 +37,7 @@ const ARGS_PREVIEW_CHARS = 2000;
 
 export function toResult(journal: Journal, { maxResultChars }: Limits): CodeModeToolResult {
   const { outcome = { error: PAUSED }, logs = [] } = journal;
+  const filesTouched = filesTouchedBy(journal);
   return {
     success: !outcome.error,
     ...(outcome.error ? { error: toFailure(outcome.error, journal) } : { result: decodeJson(outcome.value) }),
@@ -42,6 +45,7 @@ export function toResult(journal: Journal, { maxResultChars }: Limits): CodeMode
     executionId: journal.id,
     calls: journal.calls.map(summarize),
     bytesKeptOut: bytesKeptOut(journal, maxResultChars),
+    ...(filesTouched && { filesTouched }),
   };
 }
 
@@ -66,7 +70,7 @@ function summarize({ name, args, answer, duration }: CallRecord): CallSummary {
 
 /** What the model needs of a result, as JSON of at most `maxChars`. The id is of use only where scripts can be saved. */
 export function toModelResult(full: CodeModeToolResult, maxChars: number, showsId: boolean): object {
-  const { success, error, saved, result, logs = [], executionId } = full;
+  const { success, error, saved, result, logs = [], executionId, filesTouched } = full;
   const lean = {
     success,
     executionId: showsId && success && saved === undefined ? executionId : undefined,
@@ -74,6 +78,9 @@ export function toModelResult(full: CodeModeToolResult, maxChars: number, showsI
     error,
     result,
     logs: logs.length > 0 ? logs : undefined,
+    filesTouched:
+      filesTouched &&
+      fit(filesTouched.map(({ path, change }) => `${path}: ${change}`).join("\n"), maxChars / 8),
   };
   const size = (value: unknown): number => JSON.stringify(value)?.length ?? 0;
   if (size(lean) <= maxChars) return lean;

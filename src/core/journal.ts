@@ -12,6 +12,11 @@ export interface Decision {
   reason?: string;
 }
 
+export interface TouchedFile {
+  path: string;
+  change: "written" | "removed";
+}
+
 export interface CallRecord {
   /** The position among its journal's calls. */
   index: number;
@@ -28,6 +33,8 @@ export interface CallRecord {
   readOnly?: boolean;
   /** The journal of the script that this call ran. */
   executionId?: string;
+  /** By the tool, or by the calls of its script. */
+  filesTouched?: TouchedFile[];
   answer?: Answer;
 }
 

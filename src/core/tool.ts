@@ -1,6 +1,7 @@
 import { type Caller, LOCAL_CALLER } from "./caller.ts";
 import { SkillwrightError } from "./errors.ts";
 import type { EmitCustomEvent } from "./events.ts";
+import type { TouchedFile } from "./journal.ts";
 import type { InferSchema, SchemaInput } from "./schema.ts";
 
 /** A bare string is a token, which goes wherever the API says that it takes one. */
@@ -39,6 +40,8 @@ export interface Tool<Input = any, Output = any> {
   execute?(input: Input, context?: Partial<ToolContext>): Output | Promise<Output>;
   /** What the model is shown of a result, where that is less than the whole. */
   toModelOutput?(output: Output): unknown;
+  /** The files that a call changed, for the result of the script that made it. */
+  filesTouched?(output: Output): TouchedFile[];
   /** Set by tools that run a script. Their side effects are the script's calls, which pass the gate too. */
   runsScript?: boolean;
   /** The API, server or folder that the tool came from. */

@@ -22,6 +22,7 @@ export async function passGate(scope: Scope, tool: Tool, call: CallRecord): Prom
   try {
     const output = await attempt(scope, tool, call);
     if (output === WAITING) return undefined;
+    if (tool.filesTouched) recorder.update(call, { filesTouched: tool.filesTouched(output) });
     answer = { value: await encodeOutput(tool, call, output) };
     // A skill's result is made of its own calls' results, which are counted already.
     const bytes = budget?.spendBytes(answer.value, `The result of ${call.name}`) ?? 0;
