@@ -5,11 +5,14 @@ import { decodeJson, type JsonText } from "../core/json.ts";
 import { preview } from "../core/preview.ts";
 import type { ScriptJob } from "../sandbox/types.ts";
 
-export type Rehearsal = Omit<ScriptJob, "limits" | "explain">;
+export interface Rehearsal extends Omit<ScriptJob, "limits" | "explain"> {
+  /** Once the script has ended: an error if it left out one of the recorded side effects. */
+  omission(): Answer | undefined;
+}
 
 /**
  * A job whose calls are answered from a recording, so that no tool runs. The very same script replays the recording
- * turn by turn. Another may make the recorded calls in any order, but no others, and no side effect more often.
+ * turn by turn. Another may make the recorded calls in any order, but no others, and each side effect as often.
  */
 export function rehearsalOf(script: { source: string; input: JsonText }, recording: Tape): Rehearsal {
   const { seed, turns } = recording;
@@ -30,7 +33,15 @@ export function rehearsalOf(script: { source: string; input: JsonText }, recordi
     return { error: { name: "ReplayError", message } };
   }
 
+  function omission(): Answer | undefined {
+    const missed = isExact ? undefined : unused.find(({ readOnly, answer }) => !readOnly && !answer?.error);
+    if (!missed) return undefined;
+    const message = `It did not call ${missed.name}(${preview(missed.args, 200)}), as the recorded run did.`;
+    return { error: { name: "ReplayError", message } };
+  }
+
   return {
+    omission,
     tape: isExact ? structuredClone(recording) : { ...script, seed, turns: [], calls: [] },
     functions: [...new Set(recording.calls.map(({ name }) => name))],
     signal: controller.signal,

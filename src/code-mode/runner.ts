@@ -124,12 +124,17 @@ export function createScriptRunner(config: CodeModeConfig, options: RunnerOption
 
   async function rehearse({ source, input }: Script, recording: Tape): Promise<Answer> {
     try {
-      const job = rehearsalOf({ source, input: encodeJson(input, "input") }, recording);
+      const { omission, ...job } = rehearsalOf({ source, input: encodeJson(input, "input") }, recording);
       const mentioned = [...wordsIn(source)].filter(
         (name) => functions.has(name) || builtIns.has(name) || name.startsWith("skill_"),
       );
       const names = [...new Set([...job.functions, ...mentioned])];
-      return (await runOn(driver, { ...job, functions: names, limits, explain }, functions)) as Answer;
+      const answer = (await runOn(
+        driver,
+        { ...job, functions: names, limits, explain },
+        functions,
+      )) as Answer;
+      return answer.error ? answer : (omission() ?? answer);
     } catch (thrown) {
       return { error: describeError(thrown) };
     }

@@ -67,7 +67,7 @@ function isStandard(schema: SchemaInput): schema is StandardSchemaV1 {
   return "~standard" in Object(schema);
 }
 
-function validateJson(schema: JSONSchema, value: unknown): Validation {
+export function validateJson(schema: JSONSchema, value: unknown): Validation {
   const data = decodeJson(encodeJson(value, "value")) ?? null;
   try {
     const { valid, errors } = validatorFor(schema).validate(data);
