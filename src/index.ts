@@ -55,3 +55,15 @@ export type {
   IsolateDriver,
   ToolBinding,
 } from "./sandbox/types.ts";
+export {
+  type CodeModeWithSkillsOptions,
+  type CodeModeWithSkillsResult,
+  codeModeWithSkills,
+  type SkillsConfig,
+} from "./skills/code-mode-with-skills.ts";
+export type { LearnResult } from "./skills/learn.ts";
+export type { TrustPolicy } from "./skills/library.ts";
+export { createSkillManagementTools, type SkillManagementToolsOptions } from "./skills/management-tools.ts";
+export { createSkillsSystemPrompt, type SkillsSystemPromptOptions } from "./skills/prompts.ts";
+export { type SelectRelevantSkillsOptions, selectRelevantSkills } from "./skills/select.ts";
+export { type SkillsToToolsOptions, skillsToBindings, skillsToTools } from "./skills/skill-tools.ts";

@@ -1,0 +1,121 @@
+import { parseMessages } from "../chat/parse-messages.ts";
+import { assembleCodeMode } from "../code-mode/code-mode.ts";
+import type { CodeModeConfig } from "../code-mode/config.ts";
+import type { Caller } from "../core/caller.ts";
+import type { TokenUsage } from "../core/events.ts";
+import { type MessageInput, textOf } from "../core/messages.ts";
+import { createToolRegistry, type ToolRegistry } from "../core/registry.ts";
+import type { Skill } from "../core/skill.ts";
+import { type Learner, learnFromRun } from "./learn.ts";
+import { functionNameOf, type Library, type LibraryOptions } from "./library.ts";
+import { managementTools, offerAsTool } from "./management-tools.ts";
+import { describeOffer, SKILLS_GUIDE } from "./prompts.ts";
+import { checkMaxSkills, type SelectorOptions } from "./select.ts";
+import { type Selection, selectForRequest } from "./selection.ts";
+import { openLibrary, toolNameOf } from "./skill-tools.ts";
+
+export interface SkillsConfig
+  extends Omit<LibraryOptions, "caller" | "threadId">,
+    Pick<SelectorOptions, "selectorTimeout"> {
+  /** Default 5. */
+  maxSkillsInContext?: number;
+  /** Whether search may find a skill by the requests that it has served. Default `true`. */
+  rememberRequests?: boolean;
+  /** Lets the selector give arguments for a proven, read-only skill, which come back as `firstCall`. */
+  runFirst?: boolean;
+}
+
+export interface CodeModeWithSkillsOptions extends Pick<SelectorOptions, "adapter" | "signal"> {
+  config: CodeModeConfig;
+  skills: SkillsConfig;
+  messages: readonly MessageInput[];
+  /** Within a thread, the selection only grows. */
+  threadId?: string;
+  caller?: Caller;
+  /** With `false`, skills are only functions in scripts, and the tools are the same on every request. */
+  skillsAsTools?: boolean;
+}
+
+export interface CodeModeWithSkillsResult {
+  registry: ToolRegistry;
+  systemPrompt: string;
+  /** The same text, split where a provider's cache should end. */
+  systemPrompts: [fixed: string, perRequest: string];
+  selectedSkills: Skill[];
+  /** What the selector used, if it ran and said so. */
+  selectorUsage?: TokenUsage;
+  /** A call of one of the registry's tools to make before the model's first turn. */
+  firstCall?: { name: string; input: unknown };
+}
+
+export async function codeModeWithSkills(
+  options: CodeModeWithSkillsOptions,
+): Promise<CodeModeWithSkillsResult> {
+  const { config, skills, adapter, signal, caller, threadId, skillsAsTools = true } = options;
+  const messages = parseMessages(options.messages);
+  const maxSkills = checkMaxSkills("maxSkillsInContext", skills?.maxSkillsInContext);
+  const asked = messages.findLast(({ role }) => role === "user");
+  const request = asked && skills?.rememberRequests !== false ? textOf(asked) : undefined;
+  const library = openLibrary({ ...skills, config, caller, threadId, request });
+
+  const learner: Learner = { library, hasTools: true, onLearned };
+  const codeMode = assembleCodeMode(config, library.runner, {
+    save: (saveAs, journal, context) => learnFromRun(learner, saveAs, journal, context),
+  });
+  const registry = createToolRegistry([...codeMode.tools, ...managementTools(learner)]);
+
+  async function onLearned(skill: Skill): Promise<void> {
+    if (skillsAsTools) offerAsTool(library, registry, skill);
+    if (threadId === undefined) return;
+    await library.storage
+      .extendSelection(threadId, [skill.name])
+      .catch((error) =>
+        library.log("errors", `${skill.name} could not be added to the thread's skills.`, { error }),
+      );
+  }
+
+  let selectorUsage: TokenUsage | undefined;
+  const selection = await selectForRequest(library, {
+    adapter,
+    signal,
+    messages,
+    maxSkills,
+    selectorTimeout: skills.selectorTimeout,
+    runFirst: skills.runFirst === true,
+    onUsage: (usage) => {
+      selectorUsage = usage;
+    },
+  });
+
+  const toolNames = selection.skills.map((skill) =>
+    skillsAsTools ? offerAsTool(library, registry, skill) : undefined,
+  );
+  const offer = describeOffer({
+    tools: toolNames.filter((name) => name !== undefined),
+    functions: selection.skills.filter((_, index) => toolNames[index] === undefined),
+    stale: selection.stale,
+    isLibraryEmpty:
+      selection.skills.length === 0 && (await library.storage.list({ limit: 1 })).skills.length === 0,
+  });
+  const systemPrompts: [string, string] = [`${codeMode.systemPrompt}\n${SKILLS_GUIDE}`, offer];
+  return {
+    registry,
+    systemPrompt: systemPrompts.join("\n\n"),
+    systemPrompts,
+    selectedSkills: selection.skills,
+    selectorUsage,
+    firstCall: selection.first && toFirstCall(library, selection.first, toolNames),
+  };
+}
+
+/** A skill that is not among the tools is called from a script of one line. */
+function toFirstCall(
+  library: Library,
+  { skill, input }: NonNullable<Selection["first"]>,
+  toolNames: readonly (string | undefined)[],
+): CodeModeWithSkillsResult["firstCall"] {
+  const name = toolNameOf(library, skill);
+  if (toolNames.includes(name)) return { name, input };
+  const typescriptCode = `return ${functionNameOf(skill.name)}(input);`;
+  return { name: "execute_typescript", input: { typescriptCode, input } };
+}

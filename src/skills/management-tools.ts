@@ -1,0 +1,147 @@
+import * as z from "zod";
+import type { CodeModeConfig } from "../code-mode/config.ts";
+import { SkillwrightError } from "../core/errors.ts";
+import { preview } from "../core/preview.ts";
+import type { ToolRegistry } from "../core/registry.ts";
+import { validate } from "../core/schema.ts";
+import type { Skill } from "../core/skill.ts";
+import type { ServerTool } from "../core/tool.ts";
+import { checkFitness } from "./fitness.ts";
+import { type Learner, type LearnResult, learn } from "./learn.ts";
+import type { CallContext, Library, LibraryOptions } from "./library.ts";
+import { declareSkills, GET_DESCRIPTION, REGISTER_DESCRIPTION, SEARCH_DESCRIPTION } from "./prompts.ts";
+import { describesObject } from "./schemas.ts";
+import { openLibrary, skillToTool } from "./skill-tools.ts";
+
+export interface SkillManagementToolsOptions extends LibraryOptions {
+  /** Without it, skills are checked for syntax and schemas only, and saved unverified. */
+  config?: CodeModeConfig;
+  /** With `config`, a skill is added here as a tool once it is saved. */
+  registry?: ToolRegistry;
+}
+
+/** Gives `search_skills`, `get_skill` and `register_skill`. */
+export function createSkillManagementTools(options: SkillManagementToolsOptions): ServerTool[] {
+  const { config, registry } = options;
+  const library = openLibrary({ ...options, config: config ?? { tools: [] } });
+  const onLearned = (skill: Skill): void =>
+    void (config && registry && offerAsTool(library, registry, skill));
+  return managementTools({ library, hasTools: config !== undefined, onLearned });
+}
+
+export function managementTools(learner: Learner): ServerTool[] {
+  return [searchTool(learner), getTool(learner), registerTool(learner)];
+}
+
+/** Gives the tool's name, unless another tool has it or a provider would refuse the schema. */
+export function offerAsTool(library: Library, registry: ToolRegistry, skill: Skill): string | undefined {
+  const tool = skillToTool(library, skill);
+  const holder = registry.get(tool.name);
+  if ((holder && !holder.description.startsWith("[SKILL]")) || !describesObject(skill.inputSchema))
+    return undefined;
+  registry.add(tool);
+  return tool.name;
+}
+
+const MAX_FOUND = 20;
+
+const searchInput = z.object({ query: z.string(), limit: z.number().optional() });
+
+function searchTool(learner: Learner): ServerTool {
+  const { library } = learner;
+  return {
+    name: "search_skills",
+    description: SEARCH_DESCRIPTION,
+    inputSchema: searchInput,
+    readOnly: true,
+    async execute(given, context) {
+      const { query, limit = 5 } = await parse(searchInput, given);
+      const entries = await library.storageFor(context).search(query, { limit: Math.min(limit, MAX_FOUND) });
+      const allowed = entries.filter((entry) => library.restrictionOn(entry) !== "refuse");
+      return Promise.all(
+        allowed.map(async ({ name, description, usageHints, trustLevel, inputSchema, outputSchema }) => {
+          const skill = await library.find(name, context);
+          const stale = skill && (await staleness(learner, skill, context));
+          return { name, description, usageHints, trustLevel, inputSchema, outputSchema, stale };
+        }),
+      );
+    },
+    toModelOutput(found: (Skill & { stale?: string })[]) {
+      const stale = found.flatMap(({ name, stale }) =>
+        stale ? `// ${name} is stale: ${JSON.stringify(stale)}` : [],
+      );
+      const usable = declareSkills(found.filter(({ stale }) => !stale));
+      return [usable, ...stale].filter(Boolean).join("\n") || "No skill matches.";
+    },
+  };
+}
+
+const getInput = z.object({ name: z.string() });
+
+function getTool(learner: Learner): ServerTool {
+  return {
+    name: "get_skill",
+    description: GET_DESCRIPTION,
+    inputSchema: getInput,
+    readOnly: true,
+    async execute(given, context) {
+      const { name } = await parse(getInput, given);
+      const skill = await learner.library.find(name, context);
+      if (!skill) return { error: `The skill ${preview(name, 80)} was not found. Try search_skills.` };
+      const { description, code, inputSchema, outputSchema, usageHints, dependsOn } = skill;
+      const { version, verified, trustLevel, trustScore, stats, health, flagged, reviewed } = skill;
+      return {
+        ...{ name, description, code, inputSchema, outputSchema, usageHints, dependsOn },
+        ...{ version, verified, trustLevel, trustScore, stats },
+        ...(reviewed && { reviewed }),
+        ...(health !== "ok" && { health }),
+        ...(flagged.length > 0 && { flagged }),
+        stale: await staleness(learner, skill, context),
+      };
+    },
+  };
+}
+
+/** Told to be an object, but a JSON string is taken too. */
+const anyObject = z.unknown().optional().meta({ type: "object" });
+
+/** `dependsOn` is ignored like any other key: it is read from the code. */
+const registerInput = z.object({
+  name: z.string(),
+  description: z.string(),
+  executionId: z.string().optional(),
+  code: z.string().optional(),
+  exampleInput: anyObject,
+  inputSchema: anyObject,
+  outputSchema: anyObject,
+  usageHints: z.array(z.string()).optional(),
+});
+
+function registerTool(learner: Learner): ServerTool<unknown, LearnResult> {
+  return {
+    name: "register_skill",
+    description: REGISTER_DESCRIPTION,
+    inputSchema: registerInput,
+    async execute(given, context) {
+      const parsed = await validate(registerInput, given);
+      if (parsed.problem !== undefined) return { success: false, error: `Invalid input: ${parsed.problem}` };
+      const { executionId, ...lesson } = parsed.value as z.infer<typeof registerInput>;
+      return learn(learner, { ...lesson, execution: executionId || undefined }, context);
+    },
+  };
+}
+
+async function staleness(
+  { library, hasTools }: Learner,
+  skill: Skill,
+  context: CallContext,
+): Promise<string | undefined> {
+  return hasTools ? (await checkFitness(library, skill, context)).stale : undefined;
+}
+
+/** The gate has checked this already, unless a program calls the tool itself. */
+async function parse<Schema extends z.ZodType>(schema: Schema, given: unknown): Promise<z.infer<Schema>> {
+  const parsed = await validate(schema, given);
+  if (parsed.problem === undefined) return parsed.value as z.infer<Schema>;
+  throw new SkillwrightError("InvalidInputError", `Invalid input: ${parsed.problem}`);
+}

@@ -1,0 +1,79 @@
+import { toBinding } from "../code-mode/bindings.ts";
+import type { CodeModeConfig } from "../code-mode/config.ts";
+import { problemWithName, type Skill } from "../core/skill.ts";
+import type { ServerTool, ToolContext } from "../core/tool.ts";
+import { originOf } from "../gate/scope.ts";
+import type { ToolBinding } from "../sandbox/types.ts";
+import {
+  type CallContext,
+  functionNameOf,
+  Library,
+  type LibraryOptions,
+  type LibrarySetup,
+} from "./library.ts";
+import { describeSkill } from "./prompts.ts";
+import { runSkill } from "./run.ts";
+import { asToolSchema } from "./schemas.ts";
+
+/** Code mode's config may be given as `config`, or spread among the other options. */
+export interface SkillsToToolsOptions extends LibraryOptions, Partial<CodeModeConfig> {
+  skills: readonly Skill[];
+  config?: CodeModeConfig;
+  /** For calls that bring no context of their own. */
+  context?: Partial<ToolContext>;
+}
+
+export function skillsToTools(options: SkillsToToolsOptions): ServerTool[] {
+  const library = libraryFor(options);
+  return options.skills.map((skill) => skillToTool(library, skill, options.context));
+}
+
+/** Gives `skill_<name>` functions, for code mode's `getSkillBindings`. */
+export function skillsToBindings(options: SkillsToToolsOptions): Record<string, ToolBinding> {
+  const library = libraryFor(options);
+  const bindings = options.skills.map((skill) => {
+    const name = functionNameOf(skill.name);
+    const tool = skillToTool(library, skill, options.context);
+    return [name, toBinding(name, tool, tool.execute)];
+  });
+  return Object.fromEntries(bindings);
+}
+
+export function openLibrary(setup: LibrarySetup): Library {
+  return new Library(setup, skillToTool);
+}
+
+/** A skill never takes the name of another tool. */
+export function toolNameOf({ setup }: Library, { name }: Pick<Skill, "name">): string {
+  const isTaken =
+    problemWithName(name) !== undefined || setup.config.tools.some((tool) => tool.name === name);
+  return isTaken ? functionNameOf(name) : name;
+}
+
+export function skillToTool(library: Library, skill: Skill, fallback?: CallContext): ServerTool {
+  const { policy, threadId } = library.setup;
+  const tool: ServerTool = {
+    name: toolNameOf(library, skill),
+    description: `[SKILL] ${describeSkill(skill)}`,
+    inputSchema: asToolSchema({ type: "object", ...skill.inputSchema }, { enforce: true }),
+    // `runSkill` checks the result, since one that does not fit counts against the skill.
+    outputSchema: asToolSchema(skill.outputSchema, { enforce: false }),
+    runsScript: true,
+    execute(input, given) {
+      if (originOf(given)?.tool.runsScript) return runSkill(library, skill, input, given);
+      // A program that calls the tool itself passes the gate too.
+      const context = { caller: library.storage.caller, threadId, ...fallback, ...given };
+      return toBinding(tool.name, tool).execute(input, context);
+    },
+  };
+  if (policy && policy.below !== "refuse") {
+    tool.needsApproval = async () =>
+      library.restrictionOn((await library.find(skill.name, fallback)) ?? skill) === "approve";
+  }
+  return tool;
+}
+
+function libraryFor(options: SkillsToToolsOptions): Library {
+  const config = { ...options, tools: options.tools ?? [], ...options.config };
+  return openLibrary({ ...options, config, unsaved: options.skills });
+}
