@@ -1,9 +1,9 @@
-import { describeError, SkillwrightError } from "../../core/errors.ts";
+import { SkillwrightError } from "../../core/errors.ts";
 import type { ToolBinding } from "../../sandbox/types.ts";
 import { nameTypes } from "./names.ts";
 import { comment, createPrinter } from "./print.ts";
-import { readDocument } from "./read-document.ts";
-import { partsOf, type Type, TypeGraph } from "./type-graph.ts";
+import { createDocumentReader } from "./read-document.ts";
+import { bare, notesOf, partsOf, type Type, TypeGraph } from "./type-graph.ts";
 
 export { inferSchema } from "./infer-schema.ts";
 
@@ -16,67 +16,75 @@ export interface TypeStubOptions {
   onError?: (name: string, error: Error) => void;
 }
 
-const IDENTIFIER = /^[\p{ID_Start}_$][\p{ID_Continue}$]*$/u;
-const RESERVED = new Set(
-  `await break case catch class const continue debugger default delete do else enum export extends false finally for
-  function if import in instanceof new null return super switch this throw true try typeof var void while with`.split(
-    /\s+/,
-  ),
-);
+interface Signature {
+  name: string;
+  description: string;
+  input: Type;
+  output: Type;
+}
 
-/** Declares each binding under its key. The same bindings give the same text, in whatever order they come. */
+const IDENTIFIER = /^[\p{ID_Start}_$][\p{ID_Continue}$]*$/u;
+const RESERVED =
+  `await break case catch class const continue debugger default delete do else enum export extends false
+  finally for function if import in instanceof new null return super switch this throw true try typeof var void while
+  with`.split(/\s+/);
+
+/**
+ * Declares each binding under its key. The same bindings give the same text, in whatever order they come. Type names
+ * are distinct within one text, so declare in one call all that will share a file.
+ */
 export function generateTypeStubs(
   bindings: Record<string, StubSource>,
   options: TypeStubOptions = {},
 ): string {
-  const { includeDescriptions = true, onError } = options;
   const graph = new TypeGraph();
-
-  const functions = Object.entries(bindings)
-    .sort(([a], [b]) => (a < b ? -1 : 1))
-    .flatMap(([name, { description, inputSchema, outputSchema }]) => {
-      const report = (problem: string): void =>
-        onError?.(name, new SkillwrightError("SchemaError", `${name} cannot be fully declared: ${problem}.`));
-      if (!IDENTIFIER.test(name) || RESERVED.has(name)) {
-        report("its name is not a JavaScript identifier");
-        return [];
-      }
-      const input = readSchema(inputSchema, graph, includeDescriptions);
-      const output = readSchema(outputSchema, graph, includeDescriptions);
-      if (input.problem) report(`in its input schema, ${input.problem}`);
-      else if (output.problem) report(`in its output schema, ${output.problem}`);
-      const summary = includeDescriptions ? String(description ?? "").trim() : "";
-      return { name, summary, input: input.type, output: output.type };
-    });
-
-  const roots = functions.flatMap(({ name, input, output }) => {
+  const signatures = readSignatures(bindings, graph, options);
+  const roots = signatures.flatMap(({ name, input, output }) => {
     const subject = name.replace(/^(external|skill)_/, "");
     return [
-      { type: input, hint: `${subject} input` },
-      { type: output, hint: `${subject} output` },
+      { type: input, label: `${subject} input` },
+      { type: output, label: `${subject} output` },
     ];
   });
   const printer = createPrinter(nameTypes(roots, graph.definitions), graph.definitions);
   const mayBeEmpty = createEmptyCheck(graph);
-  const stubs = functions.map(({ name, summary, input, output }) => {
+  const stubs = signatures.map(({ name, description, input, output }) => {
     const parameter = `input${mayBeEmpty(input) ? "?" : ""}: ${printer.use(input)}`;
-    return `${comment([summary])}declare function ${name}(${parameter}): Promise<${printer.use(output)}>`;
+    return `${comment([description])}declare function ${name}(${parameter}): Promise<${printer.use(output)}>`;
   });
   return [...printer.declarations(), ...stubs].join("\n");
 }
 
-function readSchema(
-  schema: unknown,
+function readSignatures(
+  bindings: Record<string, StubSource>,
   graph: TypeGraph,
-  includeDescriptions: boolean,
-): { type: Type; problem?: string } {
-  try {
-    const { type, problems } = readDocument(schema ?? true, graph, includeDescriptions);
-    return { type, problem: problems.slice(0, 3).join("; ") };
-  } catch (error) {
-    // Only what is not JSON gets here, such as a circular `const` or a getter that throws.
-    return { type: graph.unknown, problem: describeError(error).message.split("\n")[0] };
-  }
+  { includeDescriptions = true, onError }: TypeStubOptions,
+): Signature[] {
+  const read = createDocumentReader(graph, includeDescriptions);
+  const anyObject = graph.of({ kind: "object", fields: [], rest: graph.unknown });
+  const noFields = graph.of({ kind: "object", fields: [] });
+
+  const sorted = Object.entries(bindings).sort(([a], [b]) => (a < b ? -1 : 1));
+  return sorted.flatMap(([name, { description, inputSchema, outputSchema }]) => {
+    const report = (problem: string): void => onError?.(name, new SkillwrightError("SchemaError", problem));
+    if (!IDENTIFIER.test(name) || RESERVED.includes(name)) {
+      report("The name is not a JavaScript identifier, so the function is left out.");
+      return [];
+    }
+    const input = read(inputSchema ?? true);
+    const output = read(outputSchema ?? true);
+    if (input.problem) report(`The input schema is broken: ${input.problem}.`);
+    else if (output.problem) report(`The output schema is broken: ${output.problem}.`);
+
+    // A bare `{type: "object"}` is how a tool says that it takes nothing.
+    const takesNothing = bare(input.type) === anyObject && !inputSchema.additionalProperties;
+    return {
+      name,
+      description: includeDescriptions ? String(description ?? "").trim() : "",
+      input: takesNothing ? graph.noted(noFields, notesOf(input.type)) : input.type,
+      output: output.type,
+    };
+  });
 }
 
 /** Tells whether `{}`, which is what a call without an argument sends, fits a type. */

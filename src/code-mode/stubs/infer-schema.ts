@@ -4,7 +4,7 @@ import { jsonTypeOf } from "./schema-type.ts";
 const MAX_DEPTH = 8;
 /** The most fields in one schema. What is nearest the top gets them first. */
 const MAX_FIELDS = 300;
-/** How many of the values at one place are read for their fields and items. */
+/** How many of the objects at one place are read for their keys. */
 const MAX_SAMPLES = 200;
 /** An object with more keys than this is taken for a map, whatever they look like. */
 const MAX_KEYS = 150;
@@ -13,6 +13,8 @@ const JSON_TYPES = ["object", "array", "string", "number", "boolean", "null"];
 
 /** Keys that nobody would choose for a field: ids, dates, paths, addresses, versions, sentences. */
 const SURELY_DATA = /^\d|\d{3}|\d\D+\d+\D+\d|[/\\]|.@|^.{41}|^$/s;
+/** Field names that would pass for ids. */
+const STANDARD = /^(sha|iso|rfc|ieee)_?\d{3,4}(?!\d)[a-z_]*$/i;
 /** Keys in the style of a program's own names. Others, such as `MIT` and `New York`, may be data. */
 const FIELD_STYLE = /^[_$@]*[a-z][\w-]*$/;
 
@@ -45,16 +47,18 @@ export function inferSchema(value: unknown): JSONSchema {
       slots.push(slot);
       return slot.schema;
     };
-    const items = values.filter(Array.isArray).flat();
+    // An object that is met many times is read once, so shared and circular values do not multiply.
+    const distinct = [...new Set(values.filter((value) => typeof value === "object"))];
+    const items = distinct.filter(Array.isArray).flat();
     if (items.length > 0) schema.items = describe(items);
 
-    const rows = values.filter(isObject);
+    const rows = distinct.filter(isObject);
     const keys = keysOf(rows);
     if (keys.length === 0) continue;
     if (isMap(rows, keys)) {
       schema.additionalProperties = describe(rows.flatMap(Object.values));
     } else {
-      const fields = keys.filter((key) => !SURELY_DATA.test(key)).slice(0, fieldsLeft);
+      const fields = keys.filter((key) => !isData(key)).slice(0, fieldsLeft);
       fieldsLeft -= fields.length;
       schema.properties = Object.fromEntries(fields.map((key) => [key, describe(column(rows, key))]));
     }
@@ -71,6 +75,10 @@ function keysOf(rows: readonly Row[]): string[] {
   return [...new Set(rows.slice(0, MAX_SAMPLES).flatMap(Object.keys))];
 }
 
+function isData(key: string): boolean {
+  return SURELY_DATA.test(key) && !STANDARD.test(key);
+}
+
 function column(rows: readonly Row[], key: string): unknown[] {
   return rows.filter((row) => Object.hasOwn(row, key)).map((row) => row[key]);
 }
@@ -78,7 +86,7 @@ function column(rows: readonly Row[], key: string): unknown[] {
 /** Whether the keys are data, as in a count by licence or a table by id, rather than the names of fields. */
 function isMap(allRows: readonly Row[], keys: readonly string[]): boolean {
   const mostKeys = (test: (key: string) => boolean): boolean => keys.filter(test).length * 2 > keys.length;
-  if (keys.length > MAX_KEYS || mostKeys((key) => SURELY_DATA.test(key))) return true;
+  if (keys.length > MAX_KEYS || mostKeys(isData)) return true;
 
   const rows = allRows.slice(0, MAX_SAMPLES).filter((row) => Object.keys(row).length > 0);
   const values = rows.flatMap(Object.values).filter((value) => value !== null);
@@ -90,7 +98,7 @@ function isMap(allRows: readonly Row[], keys: readonly string[]): boolean {
 
   if (type === "object" && isTable(rows, values as Row[])) return true;
   // Rows of text with capitalised headings are too common to take for maps.
-  if (type === "string") return keys.some((key) => SURELY_DATA.test(key));
+  if (type === "string") return keys.some(isData);
   return keys.length > 20 || mostKeys((key) => !FIELD_STYLE.test(key));
 }
 

@@ -1,6 +1,5 @@
-import { resolve } from "./names.ts";
 import { literal } from "./schema-type.ts";
-import { bare, type Definitions, type Field, notesOf, type Type } from "./type-graph.ts";
+import { bare, type Definitions, type Field, notesOf, resolve, type Type } from "./type-graph.ts";
 
 export interface Printer {
   /** A type where it is used: its name, if it has one. */
@@ -19,8 +18,8 @@ interface Printed {
 export function comment(notes: readonly string[]): string {
   const text = notes
     .filter(Boolean)
-    .map((note, index) => (index < notes.length - 1 ? note.replace(/\.$/, "") : note))
-    .join("; ")
+    .map((note, index) => (index === notes.length - 1 || note.endsWith(".") ? note : `${note};`))
+    .join(" ")
     .replace(/\s+/g, (space) => (space.includes("\n") ? "\n" : " "))
     .replaceAll("*/", "*\\/");
   return text && `/** ${text} */`;
@@ -28,7 +27,7 @@ export function comment(notes: readonly string[]): string {
 
 export function createPrinter(names: ReadonlyMap<Type, string>, definitions: Definitions): Printer {
   function print(used: Type): Printed {
-    const { type } = resolve({ type: used, hint: "" }, definitions);
+    const type = resolve(used, definitions);
     const name = names.get(type);
     return name ? { notes: [], text: name } : spell(type);
   }
@@ -73,7 +72,8 @@ export function createPrinter(names: ReadonlyMap<Type, string>, definitions: Def
 
   function member(key: string, type: Type): string {
     const { notes, text } = print(type);
-    return `${comment(notes)}${key}:${text}`;
+    // An editor shows a comment as a field's documentation only if it starts a line.
+    return `${notes.length > 0 ? "\n" : ""}${comment(notes)}${key}:${text}`;
   }
 
   function use(type: Type): string {

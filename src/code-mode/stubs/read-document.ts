@@ -1,3 +1,4 @@
+import { describeError } from "../../core/errors.ts";
 import { isObject, type JSONSchema } from "../../core/schema.ts";
 import { descriptionOf, factsOf } from "./notes.ts";
 import { baseIn, createResolver, DEFAULT_BASE, type Place } from "./references.ts";
@@ -7,37 +8,57 @@ import { type Definitions, partsOf, type Type, type TypeGraph } from "./type-gra
 export interface Document {
   type: Type;
   /** What is wrong with the schema. Each faulty part is `unknown` in the type. */
-  problems: string[];
+  problem?: string | undefined;
 }
 
 interface Reading extends Document {
   definitions: Definitions;
 }
 
+interface Context {
+  graph: TypeGraph;
+  includeDescriptions: boolean;
+  /** Schemas without references mean the same in every document, and the tools of one API share thousands. */
+  selfContained: Map<JSONSchema, Type>;
+}
+
 /** Deeper schemas are put off, as references are, so that no document can overflow the stack. */
 const MAX_NESTING = 40;
 /** How far references and combinators may lead before they reach a field or an item. */
 const MAX_INDIRECTION = 400;
+const MAX_PROBLEMS = 3;
 
-/** Adds a schema, and the definitions that it reaches, to the graph. */
-export function readDocument(root: unknown, graph: TypeGraph, includeDescriptions: boolean): Document {
-  let reading = readInNamespace(root, graph, includeDescriptions, "");
+/** Gives a function that adds a schema, and the definitions that it reaches, to the graph. It never throws. */
+export function createDocumentReader(
+  graph: TypeGraph,
+  includeDescriptions: boolean,
+): (root: unknown) => Document {
+  const context: Context = { graph, includeDescriptions, selfContained: new Map() };
+  return (root) => {
+    try {
+      return readDocument(root, context);
+    } catch (error) {
+      // Only what is not JSON gets here, such as a circular `const` or a getter that throws.
+      return { type: graph.unknown, problem: describeError(error).message.split("\n")[0] };
+    }
+  };
+}
+
+function readDocument(root: unknown, context: Context): Document {
+  const { graph } = context;
+  let reading = readInNamespace(root, "", context);
   // Documents share a definition by its address. One that means something else by an address gets addresses of its own.
   const bodies = [...reading.definitions];
   if (bodies.some(([ref, body]) => (graph.definitions.get(ref) ?? body) !== body)) {
     const fingerprint = graph.atom(bodies.map(([ref, body]) => `${ref.serial}=${body.serial}`).join());
-    reading = readInNamespace(root, graph, includeDescriptions, `${fingerprint.serial}`);
+    reading = readInNamespace(root, `${fingerprint.serial}`, context);
   }
   for (const [ref, body] of reading.definitions) graph.definitions.set(ref, body);
   return reading;
 }
 
-function readInNamespace(
-  root: unknown,
-  graph: TypeGraph,
-  includeDescriptions: boolean,
-  namespace: string,
-): Reading {
+function readInNamespace(root: unknown, namespace: string, context: Context): Reading {
+  const { graph, includeDescriptions, selfContained } = context;
   const resolve = createResolver(root);
   const problems = new Set<string>();
   const pending = new Map<Type, Place>();
@@ -66,7 +87,7 @@ function readInNamespace(
     const { schema, base } = place;
     if (typeof schema === "boolean") return schema ? graph.unknown : graph.never;
     if (!isObject(schema)) return report(`a schema must be an object, not ${jsonTypeOf(schema)}`);
-    const known = finished.get(schema);
+    const known = finished.get(schema) ?? selfContained.get(schema);
     if (known) return known;
     // A dereferenced document holds real cycles in place of `$ref`.
     if (open.has(schema) || open.size >= MAX_NESTING) return putOff(place, `${pending.size}`, "");
@@ -82,36 +103,52 @@ function readInNamespace(
 
     const description = includeDescriptions ? descriptionOf(schema) : "";
     const type = graph.noted(plain, [description, ...factsOf(schema, description)].filter(Boolean));
-    finished.set(schema, type);
+    const isSelfContained = !type.hasRefs && problems.size === 0;
+    (isSelfContained ? selfContained : finished).set(schema, type);
     return type;
   }
 
   const type = read({ schema: root, base: baseIn(root, DEFAULT_BASE) });
   const definitions: Definitions = new Map();
   for (const [ref, place] of pending) definitions.set(ref, read(place));
-  for (const ref of findLoops(definitions)) definitions.set(ref, report("a reference leads back to itself"));
-  return { type, definitions, problems: [...problems] };
+  for (const ref of findLoops(definitions))
+    definitions.set(ref, report("a reference leads back to itself, or on and on"));
+  return { type, definitions, problem: [...problems].slice(0, MAX_PROBLEMS).join("; ") };
 }
 
-/** References that come back to themselves with no field or item between. Neither TypeScript nor a validator can use one. */
+/**
+ * References that come back to themselves with no field or item between, which neither TypeScript nor a validator can
+ * use, and those that lead too far to tell.
+ */
 function findLoops(definitions: Definitions): Set<Type> {
   const loops = new Set<Type>();
-  const done = new Set<Type>();
+  const heights = new Map<Type, number>();
   const path = new Set<Type>();
 
-  function visit(type: Type, depth: number): void {
-    if (done.has(type) || type.kind === "object" || type.kind === "array") return;
+  function heightOf(type: Type): number {
+    if (type.kind === "object" || type.kind === "array") return 0;
+    const known = heights.get(type);
+    if (known !== undefined) return known;
     const body = definitions.get(type);
-    if (body && (path.has(type) || depth > MAX_INDIRECTION)) {
-      loops.add(type);
-    } else {
-      path.add(type);
-      for (const part of body ? [body] : partsOf(type)) visit(part, depth + 1);
-      path.delete(type);
-    }
-    done.add(type);
+    if (body && (path.has(type) || path.size > MAX_INDIRECTION)) return cut(type);
+
+    path.add(type);
+    const height = (body ? [body] : partsOf(type)).reduce(
+      (most, part) => Math.max(most, heightOf(part) + 1),
+      0,
+    );
+    path.delete(type);
+    if (body && height > MAX_INDIRECTION) return cut(type);
+    heights.set(type, height);
+    return height;
   }
 
-  for (const ref of definitions.keys()) visit(ref, 0);
+  function cut(ref: Type): number {
+    loops.add(ref);
+    heights.set(ref, 0);
+    return 0;
+  }
+
+  for (const ref of definitions.keys()) heightOf(ref);
   return loops;
 }

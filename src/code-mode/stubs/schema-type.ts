@@ -113,7 +113,7 @@ function restType(schema: JSONSchema, fields: readonly Field[], reader: Reader):
     graph.noted(read(inner), [`keys matching ${pattern}`]),
   );
   const isOpen =
-    (fields.length === 0 && patterned.length === 0 && !schema.properties) ||
+    (fields.length === 0 && patterned.length === 0) ||
     CONDITIONAL_KEYWORDS.some((keyword) => keyword in schema);
   const rest = graph.union([
     ...patterned,

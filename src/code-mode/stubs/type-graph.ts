@@ -1,3 +1,5 @@
+import { preview } from "../../core/preview.ts";
+
 export interface Field {
   key: string;
   optional: boolean;
@@ -26,7 +28,8 @@ export type Type = Shape & {
 export type Definitions = Map<Type, Type>;
 
 /** Roughly the characters of a type's name. */
-export const NAME_SIZE = 12;
+const NAME_SIZE = 12;
+const MAX_CHOICE_CHARS = 1_000;
 
 export class TypeGraph {
   readonly #types = new Map<string, Type>();
@@ -62,7 +65,9 @@ export class TypeGraph {
     const members = flatten("union", types).filter((type) => type !== this.never);
     if (!members.some((type) => bare(type) === this.unknown)) return this.#join("union", members, this.never);
     const choices = members.map((type) => notesOf(type).join(", "));
-    return this.noted(this.unknown, choices.includes("") ? [] : [choices.join(" or ")]);
+    // Members such as `{format: "ipv4"}` add no type, so their notes are all that they say.
+    const note = choices.includes("") ? "" : preview(choices.join(" or "), MAX_CHOICE_CHARS);
+    return this.noted(this.unknown, note ? [note] : []);
   }
 
   intersection(types: readonly Type[]): Type {
@@ -74,6 +79,12 @@ export class TypeGraph {
   #join(kind: "union" | "intersection", members: readonly Type[], ifNone: Type): Type {
     return members.length > 1 ? this.of({ kind, members }) : (members[0] ?? ifNone);
   }
+}
+
+/** Follows references to the type that they stand for. */
+export function resolve(type: Type, definitions: Definitions): Type {
+  const body = definitions.get(type);
+  return body ? resolve(body, definitions) : type;
 }
 
 export function bare(type: Type): Type {
