@@ -38,6 +38,7 @@ CREATE TABLE `executions` (
 );
 --> statement-breakpoint
 CREATE INDEX `executions_by_thread` ON `executions` (`tenant`,`subject`,`thread_id`,`started_at`);--> statement-breakpoint
+CREATE INDEX `executions_by_age` ON `executions` (`started_at`);--> statement-breakpoint
 CREATE TABLE `skill_outcomes` (
 	`id` integer PRIMARY KEY NOT NULL,
 	`tenant` text NOT NULL,
@@ -121,4 +122,76 @@ CREATE TABLE `thread_skills` (
 	`selected_at` integer NOT NULL
 );
 --> statement-breakpoint
-CREATE UNIQUE INDEX `thread_skills_by_thread` ON `thread_skills` (`tenant`,`subject`,`thread_id`,`name`);
+CREATE UNIQUE INDEX `thread_skills_by_thread` ON `thread_skills` (`tenant`,`subject`,`thread_id`,`name`);--> statement-breakpoint
+CREATE TABLE `pause_keys` (
+	`id` integer PRIMARY KEY NOT NULL,
+	`pause_id` text NOT NULL,
+	`tenant` text NOT NULL,
+	`subject` text NOT NULL,
+	`key` text NOT NULL,
+	FOREIGN KEY (`pause_id`) REFERENCES `pauses`(`id`) ON UPDATE no action ON DELETE cascade
+);
+--> statement-breakpoint
+CREATE INDEX `pause_keys_by_key` ON `pause_keys` (`tenant`,`subject`,`key`);--> statement-breakpoint
+CREATE INDEX `pause_keys_by_pause` ON `pause_keys` (`pause_id`);--> statement-breakpoint
+CREATE TABLE `pauses` (
+	`id` text PRIMARY KEY NOT NULL,
+	`tenant` text NOT NULL,
+	`subject` text NOT NULL,
+	`thread_id` text,
+	`expires_at` integer NOT NULL,
+	`pause` text NOT NULL
+);
+--> statement-breakpoint
+CREATE INDEX `pauses_by_thread` ON `pauses` (`tenant`,`subject`,`thread_id`);--> statement-breakpoint
+CREATE INDEX `pauses_by_expiry` ON `pauses` (`expires_at`);--> statement-breakpoint
+CREATE TABLE `run_events` (
+	`run_key` text NOT NULL,
+	`tenant` text NOT NULL,
+	`subject` text NOT NULL,
+	`last_id` integer NOT NULL,
+	`events` text NOT NULL,
+	PRIMARY KEY(`run_key`, `last_id`),
+	FOREIGN KEY (`run_key`) REFERENCES `runs`(`key`) ON UPDATE no action ON DELETE cascade
+);
+--> statement-breakpoint
+CREATE TABLE `runs` (
+	`key` text PRIMARY KEY NOT NULL,
+	`tenant` text NOT NULL,
+	`subject` text NOT NULL,
+	`id` text NOT NULL,
+	`thread_id` text NOT NULL,
+	`status` text NOT NULL,
+	`started_at` integer NOT NULL,
+	`leased_until` integer NOT NULL,
+	`watched_until` integer DEFAULT 0 NOT NULL,
+	`is_cancelled` integer DEFAULT false NOT NULL
+);
+--> statement-breakpoint
+CREATE UNIQUE INDEX `runs_by_id` ON `runs` (`tenant`,`subject`,`id`);--> statement-breakpoint
+CREATE UNIQUE INDEX `runs_one_per_thread` ON `runs` (`tenant`,`subject`,`thread_id`) WHERE status = 'running';--> statement-breakpoint
+CREATE INDEX `runs_by_thread` ON `runs` (`tenant`,`subject`,`thread_id`);--> statement-breakpoint
+CREATE INDEX `runs_by_age` ON `runs` (`started_at`);--> statement-breakpoint
+CREATE TABLE `thread_messages` (
+	`tenant` text NOT NULL,
+	`subject` text NOT NULL,
+	`thread_id` text NOT NULL,
+	`position` integer NOT NULL,
+	`run_id` text NOT NULL,
+	`created_at` integer NOT NULL,
+	`message` text NOT NULL,
+	PRIMARY KEY(`tenant`, `subject`, `thread_id`, `position`)
+);
+--> statement-breakpoint
+CREATE TABLE `threads` (
+	`tenant` text NOT NULL,
+	`subject` text NOT NULL,
+	`id` text NOT NULL,
+	`title` text NOT NULL,
+	`created_at` integer NOT NULL,
+	`updated_at` integer NOT NULL,
+	`client_tools` text NOT NULL,
+	PRIMARY KEY(`tenant`, `subject`, `id`)
+);
+--> statement-breakpoint
+CREATE INDEX `threads_by_update` ON `threads` (`tenant`,`subject`,`updated_at`,`id`);

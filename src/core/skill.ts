@@ -1,6 +1,7 @@
 import type { Caller } from "./caller.ts";
-import type { JournalStore, Tape } from "./journal.ts";
+import type { Tape } from "./journal.ts";
 import type { JsonText } from "./json.ts";
+import type { RunStore } from "./pause.ts";
 import type { JSONSchema } from "./schema.ts";
 import type { SkillStats, TrustLevel, TrustStrategy } from "./trust.ts";
 
@@ -112,7 +113,7 @@ export interface SkillPage {
 }
 
 /** One caller's view of the library: the reviewed skills, and those that its tenant has learned. */
-export interface SkillStorage extends JournalStore {
+export interface SkillStorage extends RunStore {
   readonly caller: Caller;
   readonly trustStrategy: TrustStrategy;
   /** Another caller's view, on the same connection. */

@@ -17,7 +17,7 @@ import type { SkillStats, TrustLevel } from "../core/trust.ts";
  * Text from outside, stored as a JSON string. libSQL cuts plain text at a NUL and replaces lone surrogates,
  * which would lose data and could make two owners one.
  */
-const outsideText = customType<{ data: string; driverData: string }>({
+export const outsideText = customType<{ data: string; driverData: string }>({
   dataType: () => "text",
   toDriver: (value) => JSON.stringify(value),
   fromDriver: (stored) => JSON.parse(stored),
@@ -133,7 +133,7 @@ export const skillRequests = sqliteTable(
   (table) => [uniqueIndex("skill_requests_by_name").on(table.tenant, table.name, table.request)],
 );
 
-const owner = { tenant: outsideText("tenant").notNull(), subject: outsideText("subject").notNull() };
+export const owner = { tenant: outsideText("tenant").notNull(), subject: outsideText("subject").notNull() };
 
 /** The skills selected in each thread. */
 export const threadSkills = sqliteTable(
@@ -168,7 +168,10 @@ export const executions = sqliteTable(
     adHoc: integer("ad_hoc", flag).notNull(),
     details: text("details", json).$type<JournalDetails>().notNull(),
   },
-  (table) => [index("executions_by_thread").on(table.tenant, table.subject, table.threadId, table.startedAt)],
+  (table) => [
+    index("executions_by_thread").on(table.tenant, table.subject, table.threadId, table.startedAt),
+    index("executions_by_age").on(table.startedAt),
+  ],
 );
 
 const partOfExecution = {

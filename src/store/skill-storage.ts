@@ -14,6 +14,7 @@ import type {
 import type { TrustStrategy } from "../core/trust.ts";
 import { type Draft, parseDraft } from "./draft.ts";
 import type { Engine } from "./engine.ts";
+import { createPauseStore } from "./pauses.ts";
 import { countRun, MAX_OUTCOMES, readOutcomes } from "./records.ts";
 import { extendSelection, readSelection } from "./selections.ts";
 import { Shelf, type Shelved } from "./shelf.ts";
@@ -192,6 +193,7 @@ export function createSkillStorage(
     recentExecutions: (threadId, limit) => journals.recentExecutions(caller, threadId, limit),
     writeJournal: (journal, changed) => journals.writeJournal(journal, changed),
     readJournal: (id, reader = caller) => journals.readJournal(id, reader),
+    ...createPauseStore(database),
     close: () => database.close(),
   };
 }

@@ -1,0 +1,38 @@
+import { desc, eq } from "drizzle-orm";
+import type { PauseStore } from "../core/pause.ts";
+import type { Database } from "./database.ts";
+import { inGroups, owned } from "./rows.ts";
+import { pauseKeys, pauses } from "./thread-schema.ts";
+
+export function createPauseStore(database: Database): PauseStore {
+  return {
+    async savePause(pause) {
+      const { id, owner, threadId, expiresAt } = pause;
+      const keys = pause.keys.map((key) => ({ pauseId: id, ...owner, key }));
+      await database.write((orm) => [
+        orm.insert(pauses).values({ id, ...owner, threadId, expiresAt, pause }),
+        ...inGroups(keys).map((rows) => orm.insert(pauseKeys).values(rows)),
+      ]);
+    },
+
+    async findPause(key, caller) {
+      const [found] = await database.read((orm) =>
+        orm
+          .select({ pause: pauses.pause })
+          .from(pauseKeys)
+          .innerJoin(pauses, eq(pauses.id, pauseKeys.pauseId))
+          .where(owned(pauseKeys, caller, eq(pauseKeys.key, key)))
+          .orderBy(desc(pauseKeys.id))
+          .limit(1),
+      );
+      return found?.pause;
+    },
+
+    async claimPause(id, caller) {
+      const [{ rowsAffected }] = await database.write((orm) => [
+        orm.delete(pauses).where(owned(pauses, caller, eq(pauses.id, id))),
+      ]);
+      return rowsAffected > 0;
+    },
+  };
+}
