@@ -1,0 +1,87 @@
+import assert from "node:assert/strict";
+import { compare, figure, printTable } from "../measure.js";
+import { freshContext, skillwright, vercelRun } from "./arms.js";
+
+const makeRows = (count) =>
+  Array.from({ length: count }, (_, id) => ({
+    id,
+    customer: `customer-${id % 997}`,
+    email: `customer-${id % 997}@example.com`,
+    status: id % 3 ? "paid" : "open",
+    amount: id % 100,
+  }));
+const tables = { 10000: makeRows(10_000), 100000: makeRows(100_000) };
+
+const handlers = {
+  get: async ({ id }) => ({ id, value: id * 2 }),
+  rows: async ({ id }) => tables[id],
+};
+
+/**
+ * Each script holds the number `n`, so no two runs have the same source, and each result is checked. They have no
+ * types, which `run` cannot strip on Node 20; skillwright parses them as TypeScript all the same.
+ */
+const short = {
+  source: (n) => `const ids = [1, 2, 3, 4, ${n}];
+    const items = await Promise.all(ids.map((id) => external_get({ id })));
+    return items.reduce((sum, item) => sum + item.value, 0);`,
+  expected: (n) => 20 + 2 * n,
+};
+const sequential = {
+  source: (n) => `let sum = ${n};
+    for (let id = 0; id < 200; id++) sum += (await external_get({ id })).value;
+    return sum;`,
+  expected: (n) => n + 39_800,
+};
+const summing = (count) => ({
+  source: (n) => `const rows = await external_rows({ id: ${count} });
+    return rows.reduce((sum, row) => sum + row.amount, ${n});`,
+  expected: (n) => n + count * 49.5,
+});
+const computing = {
+  source: (n) => `let x = 0; for (let i = 0; i < 2e6; i++) x = (x + i * i) % 1000003; return x + ${n};`,
+  expected: (n) => n + squares,
+};
+const squares = Array.from({ length: 2e6 }).reduce((x, _, i) => (x + i * i) % 1_000_003, 0);
+
+const timed = (run, workload) => async (n) => assert.equal(await run(workload.source(n)), workload.expected(n));
+const megabytes = (count) => figure(JSON.stringify(tables[count]).length / 1e6);
+
+export async function measureSpeed() {
+  const arms = { ours: skillwright(handlers), run: vercelRun(handlers), fresh: freshContext(handlers) };
+  const across = (workload, perRound, names = Object.keys(arms)) =>
+    compare(Object.fromEntries(names.map((name) => [name, timed(arms[name], workload)])), { perRound });
+
+  const results = [
+    ["A short script with five parallel calls", await across(short, 200), "15×"],
+    ["200 sequential calls", await across(sequential, 15), "4×"],
+    [`Summing ${megabytes(10_000)} MB, 10,000 rows`, await across(summing(10_000), 8), "6×"],
+    [`Summing ${megabytes(100_000)} MB, 100,000 rows`, await across(summing(100_000), 2, ["ours", "run"]), ""],
+    ["Two million loop steps", await across(computing, 2), ""],
+  ];
+  printTable([
+    ["Work", "skillwright, ms", "`run`, ms", "Fresh context, ms", "Faster than `run`", "Target"],
+    ...results.map(([work, { ours, run, fresh }, target]) => [
+      work,
+      figure(ours),
+      figure(run),
+      fresh ? figure(fresh) : "not run",
+      `${figure(run / ours)}×`,
+      target,
+    ]),
+  ]);
+
+  const withTools = (count) => {
+    const others = Array.from({ length: count - 1 }, (_, index) => [`other${index}`, handlers.get]);
+    return timed(skillwright({ get: handlers.get, ...Object.fromEntries(others) }), short);
+  };
+  const catalogue = await compare({ few: withTools(10), many: withTools(300) }, { perRound: 200 });
+  const jitted = (source) => new Function(source)();
+  const cpu = await compare({ ours: timed(arms.ours, computing), jit: timed(jitted, computing) }, { perRound: 2 });
+  printTable([
+    ["Cost of", "Against", "Ratio", "Target"],
+    ["100,000 rows", "10,000 rows", figure(results[3][1].ours / results[2][1].ours), "at most 12"],
+    ["300 tools", "10 tools", figure(catalogue.many / catalogue.few), "at most 1.3"],
+    ["Two million loop steps", "The host's JIT, with no sandbox", figure(cpu.ours / cpu.jit), ""],
+  ]);
+}
