@@ -45,10 +45,12 @@ export function freshContext(handlers) {
     const context = quickjs.newContext();
     const call = context.newFunction("call", (name, args) => {
       const answer = context.newPromise();
-      Promise.resolve(handlers[context.getString(name)](JSON.parse(context.getString(args)))).then((value) => {
-        context.newString(JSON.stringify(value)).consume(answer.resolve);
-        context.runtime.executePendingJobs();
-      });
+      Promise.resolve(handlers[context.getString(name)](JSON.parse(context.getString(args)))).then(
+        (value) => {
+          context.newString(JSON.stringify(value)).consume(answer.resolve);
+          context.runtime.executePendingJobs();
+        },
+      );
       return answer.handle;
     });
     call.consume((handle) => context.setProp(context.global, "call", handle));

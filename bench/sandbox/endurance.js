@@ -10,7 +10,9 @@ import { toTools } from "./arms.js";
 function memory() {
   globalThis.gc();
   const rows = execFileSync("ps", ["-A", "-ww", "-o", "ppid=,rss=,args="], { encoding: "utf8" }).split("\n");
-  const children = rows.map((row) => row.trim().split(/\s+/)).filter(([parent]) => Number(parent) === process.pid);
+  const children = rows
+    .map((row) => row.trim().split(/\s+/))
+    .filter(([parent]) => Number(parent) === process.pid);
   const kilobytes = children.filter((row) => row[2] !== "ps").reduce((sum, [, rss]) => sum + Number(rss), 0);
   return { total: (kilobytes * 1024 + process.memoryUsage.rss()) / 2 ** 20, processes: children.length - 1 };
 }
@@ -33,7 +35,11 @@ async function waiting(count) {
   const each = (memory().total - before) / count;
   release();
   const finished = (await Promise.all(runs)).filter(({ result }, id) => result === id).length;
-  return [`${count} scripts waiting at once`, `${finished} finished; ${figure(each)} MB each`, "All finish; at most 2 MB each"];
+  return [
+    `${count} scripts waiting at once`,
+    `${finished} finished; ${figure(each)} MB each`,
+    "All finish; at most 2 MB each",
+  ];
 }
 
 const OVER_A_LIMIT = [
@@ -53,13 +59,20 @@ async function soak(count) {
   for (let n = 1; n <= count; n++) {
     if (n % 20 === 0) {
       const [name, source] = n % 1000 === 500 ? STUCK : OVER_A_LIMIT[(n / 20) % OVER_A_LIMIT.length];
-      assert.equal((await (name === "TimeoutError" ? runBriefly : run)(`${source} // ${n}`)).error.name, name);
+      assert.equal(
+        (await (name === "TimeoutError" ? runBriefly : run)(`${source} // ${n}`)).error.name,
+        name,
+      );
     } else assert.equal((await run(`return await external_get({ id: ${n} })`)).result, n);
     if (n % (count / 5) === 1 && n > 1) samples.push(memory());
   }
   samples.push(memory());
   const sizes = samples.map(({ total, processes }) => `${Math.round(total)} (${processes})`).join(", ");
-  return [`${count} scripts, one in twenty over a limit`, `All as expected; MB (processes) after each fifth: ${sizes}`, "No crash; flat"];
+  return [
+    `${count} scripts, one in twenty over a limit`,
+    `All as expected; MB (processes) after each fifth: ${sizes}`,
+    "No crash; flat",
+  ];
 }
 
 async function neighbours() {
@@ -80,7 +93,11 @@ async function neighbours() {
   }
   stalls.disable();
   const held = `held up ${figure(quantile(delays, 0.5))} ms, at worst ${figure(quantile(delays, 1))}`;
-  return ["Neighbours of a stuck script", `${held}; longest host stall ${figure(stalls.max / 1e6)} ms`, "A fraction of a second"];
+  return [
+    "Neighbours of a stuck script",
+    `${held}; longest host stall ${figure(stalls.max / 1e6)} ms`,
+    "A fraction of a second",
+  ];
 }
 
 export async function measureEndurance() {

@@ -44,7 +44,8 @@ const computing = {
 };
 const squares = Array.from({ length: 2e6 }).reduce((x, _, i) => (x + i * i) % 1_000_003, 0);
 
-const timed = (run, workload) => async (n) => assert.equal(await run(workload.source(n)), workload.expected(n));
+const timed = (run, workload) => async (n) =>
+  assert.equal(await run(workload.source(n)), workload.expected(n));
 const megabytes = (count) => figure(JSON.stringify(tables[count]).length / 1e6);
 
 export async function measureSpeed() {
@@ -56,7 +57,11 @@ export async function measureSpeed() {
     ["A short script with five parallel calls", await across(short, 200), "15×"],
     ["200 sequential calls", await across(sequential, 15), "4×"],
     [`Summing ${megabytes(10_000)} MB, 10,000 rows`, await across(summing(10_000), 8), "6×"],
-    [`Summing ${megabytes(100_000)} MB, 100,000 rows`, await across(summing(100_000), 2, ["ours", "run"]), ""],
+    [
+      `Summing ${megabytes(100_000)} MB, 100,000 rows`,
+      await across(summing(100_000), 2, ["ours", "run"]),
+      "",
+    ],
     ["Two million loop steps", await across(computing, 2), ""],
   ];
   printTable([
@@ -77,7 +82,10 @@ export async function measureSpeed() {
   };
   const catalogue = await compare({ few: withTools(10), many: withTools(300) }, { perRound: 200 });
   const jitted = (source) => new Function(source)();
-  const cpu = await compare({ ours: timed(arms.ours, computing), jit: timed(jitted, computing) }, { perRound: 2 });
+  const cpu = await compare(
+    { ours: timed(arms.ours, computing), jit: timed(jitted, computing) },
+    { perRound: 2 },
+  );
   printTable([
     ["Cost of", "Against", "Ratio", "Target"],
     ["100,000 rows", "10,000 rows", figure(results[3][1].ours / results[2][1].ours), "at most 12"],

@@ -73,7 +73,8 @@ export class Execution {
     if (tape.turns.length === 0) this.#scope.budget.spendBytes(tape.input, "The script's input");
     return {
       tape,
-      functions: [...functions.keys()],
+      // A function that has gone since a pause is still needed, to replay the calls that it answered.
+      functions: [...new Set([...functions.keys(), ...journal.calls.map(({ name }) => name)])],
       limits,
       signal: this.#scope.signal,
       nested: origin?.scope.budget !== undefined,
@@ -129,7 +130,7 @@ export class Execution {
   async #call(tool: Tool | undefined, call: CallRecord): Promise<Answer | undefined> {
     if (call.answer) return call.answer;
     if (this.#hasEnded) return { error: describeError(ENDED) };
-    if (!tool) return { error: { name: "ReferenceError", message: `'${call.name}' is not defined` } };
+    if (!tool) return this.#refuseMissing(call);
     this.#scope.recorder.update(call, {});
     const passing = passGate(this.#scope, tool, call).then((answer) => {
       this.#running.delete(passing);
@@ -138,6 +139,13 @@ export class Execution {
     });
     this.#running.add(passing);
     return passing;
+  }
+
+  #refuseMissing(call: CallRecord): Answer {
+    const message = `${call.name} is no longer available, so the call did not go on.`;
+    const answer: Answer = { error: { name: "UnknownToolError", message, kind: "unavailable" } };
+    this.#scope.recorder.update(call, { answer });
+    return answer;
   }
 
   #log(level: LogLevel, message: string): void {

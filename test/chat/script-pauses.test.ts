@@ -52,6 +52,14 @@ describe("a script that needs approval", () => {
     expect([paid, balance.mock.calls.length, result()]).toEqual([[50], 1, { paid: 50 }]);
   });
 
+  test("goes on although a tool that had already answered is gone", async () => {
+    const config = {};
+    const { run, first, result } = await pauseIn(HALF, config);
+    config.tools = [createBank().pay];
+    await run({ resume: decide(first, YES) });
+    expect(result()).toEqual({ paid: 50 });
+  });
+
   test("spends none of its time limit on waiting", async () => {
     const { run, first, result } = await pauseIn(HALF, { timeout: 1000 });
     await sleep(3000);

@@ -54,6 +54,14 @@ describe("the pool", () => {
     expect(sandboxProcesses().length - before).toBeLessThanOrEqual(2);
   });
 
+  it("does not charge a script for the time that it spends behind another", async () => {
+    const driver = createQuickJSIsolateDriver({ maxProcesses: 1 });
+    await resultOf("1", { driver });
+    const hog = runScript("for (;;) {}", { driver, timeout: 1500 });
+    expect(await resultOf("2", { driver, timeout: 500 })).toBe(2);
+    expect((await hog).error.name).toBe("TimeoutError");
+  });
+
   it("holds 200 waiting scripts at once", async () => {
     const release = deferred();
     const wait = spyTool("wait", ({ i }) => release.promise.then(() => i));

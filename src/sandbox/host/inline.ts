@@ -17,6 +17,7 @@ export class InlineVenue implements Venue {
     return {
       send: async (task, values) =>
         (await this.#handle(engine, { message: { id, ...task }, values })) as Packet<Report>,
+      isQueued: () => false,
       release: () => void this.#handle(engine, { message: { id, type: "drop" }, values: [] }),
     };
   }

@@ -28,17 +28,16 @@ export class Playback {
   #dispatched = 0;
   #running = 0;
   #waitingForPeople = 0;
+  #seat: Seat | undefined;
+  #grace: NodeJS.Timeout | undefined;
   #stopped: Error | undefined;
   #wake: (() => void) | undefined;
   #interrupt: ((reason: Error) => void) | undefined;
 
   constructor(job: ScriptJob) {
     this.#job = job;
-    this.#watch = new Stopwatch(job.tape.turns.at(-1)?.elapsed ?? 0, job.limits.timeout, () => {
-      const expire = (): void => this.#stop(timeoutError(job.limits));
-      if (this.#wake) expire();
-      else setTimeout(expire, GRACE_MS);
-    });
+    const elapsed = job.tape.turns.at(-1)?.elapsed ?? 0;
+    this.#watch = new Stopwatch(elapsed, job.limits.timeout, () => this.#expire(this.#wake === undefined));
   }
 
   async run(venue: Venue): Promise<ScriptEnd> {
@@ -61,6 +60,7 @@ export class Playback {
     let lostAt: number | undefined;
     let made = 0;
     let wakeAt: number | undefined;
+    this.#seat = seat;
     this.#watch.start();
     try {
       for (let index = 0; ; index++) {
@@ -84,6 +84,7 @@ export class Playback {
       if (!(error instanceof SeatLost)) lostAt = undefined;
       throw error;
     } finally {
+      clearTimeout(this.#grace);
       this.#watch.stop(lostAt);
     }
   }
@@ -198,6 +199,12 @@ export class Playback {
       if (this.#stopped) reject(this.#stopped);
       else begin(resolve, reject);
     });
+  }
+
+  /** A turn that waits behind a neighbour's has not had its time, so it is left until it runs or is moved. */
+  #expire(withGrace: boolean): void {
+    if (withGrace || this.#seat?.isQueued()) this.#grace = setTimeout(() => this.#expire(false), GRACE_MS);
+    else this.#stop(timeoutError(this.#job.limits));
   }
 
   #stop(reason: Error): void {

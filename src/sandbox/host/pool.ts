@@ -76,7 +76,8 @@ export class ProcessPool implements Venue {
     this.#processes = this.#processes.filter(({ state }) => state !== "dead");
     for (const waiter of this.#waiting) {
       try {
-        const outcome = failure && this.#processes.length === 0 ? failure : this.#place(waiter.admitted);
+        const outcome =
+          failure && this.#processes.every(({ isOwned }) => isOwned) ? failure : this.#place(waiter.admitted);
         if (outcome) waiter.settle(outcome);
       } catch (error) {
         waiter.settle(error as Error);
@@ -103,16 +104,17 @@ export class ProcessPool implements Venue {
       .sort((a, b) => Number(a.isComputing) - Number(b.isComputing) || a.size - b.size);
     const hasRoom = this.#processes.length < this.#options.maxProcesses;
     const wantsMore = shared.length === 0 || (best?.isComputing && shared.length < SHARED_PROCESSES);
-    if (hasRoom && wantsMore) this.#start();
+    if (hasRoom && wantsMore) this.#start(best === undefined);
     if (best || hasRoom || shared.length > 0 || !admitted) return best;
     // Every process has an owner, and the owners may all be waiting for skills like this one.
     return this.#processes.find(({ isComputing }) => !isComputing);
   }
 
-  #start(): void {
+  #start(isNeeded: boolean): void {
     try {
       this.#processes.push(new SharedProcess(() => this.#serveWaiting()));
     } catch (cause) {
+      if (!isNeeded) return;
       const message = `The sandbox's process could not start: ${describeError(cause).message}. Allow this program to start processes, or use isolation: "inline".`;
       throw new SkillwrightError("SandboxError", message, { kind: "unavailable", cause });
     }

@@ -5,6 +5,8 @@ import type { Packet, Report, Task } from "../protocol.ts";
 export interface Seat {
   /** One task at a time. Rejects with `SeatLost` if the script has to start over elsewhere. */
   send(task: Task, values: JsonText[]): Promise<Packet<Report>>;
+  /** Whether its task waits behind another script's. */
+  isQueued(): boolean;
   release(): void;
 }
 

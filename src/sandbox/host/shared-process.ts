@@ -66,6 +66,7 @@ export class SharedProcess {
           this.#watchIn(LONG_TURN_MS);
           this.#child.send({ message: { id: occupant.id, ...task }, values });
         }),
+      isQueued: () => this.#open.findIndex((task) => task.occupant === occupant) > 0,
       release: () => {
         this.#vacate(occupant, "it was released");
         if (this.#owner === occupant) this.#disown();
