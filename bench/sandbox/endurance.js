@@ -27,7 +27,12 @@ async function waiting(count) {
   const released = new Promise((resolve) => {
     release = resolve;
   });
-  const run = scripts({ slow: ({ id }) => (arrived++, released.then(() => id)) });
+  const run = scripts({
+    slow: ({ id }) => {
+      arrived++;
+      return released.then(() => id);
+    },
+  });
   await run("1");
   const before = memory().total;
   const runs = Array.from({ length: count }, (_, id) => run(`return await external_slow({ id: ${id} })`));

@@ -18,9 +18,8 @@ export function rehearsalOf(script: { source: string; input: JsonText }, recordi
   const { seed, turns } = recording;
   const controller = new AbortController();
   const unused = recording.calls.filter((call) => call.answer);
-  // Another project's driver records calls, but not the order in which they settled.
-  const hasOrder = recording.calls.length === 0 || turns.some(({ settled }) => settled.length > 0);
-  const isExact = hasOrder && script.source === recording.source && script.input === recording.input;
+  // Another project's driver records calls but no turns.
+  const isExact = turns.length > 0 && script.source === recording.source && script.input === recording.input;
 
   async function call(made: CallRecord): Promise<Answer> {
     const matches = (recorded: CallRecord): boolean => isSameCall(recorded, made);

@@ -18,7 +18,6 @@ export async function runOnPlainContext(context: IsolateContext, job: ScriptJob)
     const script = compileScript(tape.source, job.functions);
     const input = `const input = JSON.parse(${JSON.stringify(tape.input || "{}")});`;
     const code = `${input} const __value = await ${script}(); return typeof __value === "function" ? __value(input) : __value;`;
-    tape.turns.push({ now: Date.now(), elapsed: 0, settled: [] });
 
     const { success, value, error, logs = [] } = await Promise.race([context.execute(code), stopped]);
     let room = limits.maxLogBytes;

@@ -35,6 +35,7 @@ export class ProcessPool implements Venue {
   readonly #waiting = new Set<Waiter>();
   #processes: SharedProcess[] = [];
   #running = 0;
+  #isCrowded = false;
   #idleTimer: NodeJS.Timeout | undefined;
 
   constructor(options: PoolOptions) {
@@ -103,8 +104,10 @@ export class ProcessPool implements Venue {
       .filter(({ state }) => state === "ready")
       .sort((a, b) => Number(a.isComputing) - Number(b.isComputing) || a.size - b.size);
     const hasRoom = this.#processes.length < this.#options.maxProcesses;
-    const wantsMore = shared.length === 0 || (best?.isComputing && shared.length < SHARED_PROCESSES);
-    if (hasRoom && wantsMore) this.#start(best === undefined);
+    // Once scripts have had to share, a second process stands ready for the neighbours of the next long one.
+    this.#isCrowded ||= best?.isComputing === true;
+    const wanted = best?.isComputing ? SHARED_PROCESSES : this.#isCrowded ? 2 : 1;
+    if (hasRoom && shared.length < wanted) this.#start(best === undefined);
     if (best || hasRoom || shared.length > 0 || !admitted) return best;
     // Every process has an owner, and the owners may all be waiting for skills like this one.
     return this.#processes.find(({ isComputing }) => !isComputing);
@@ -123,6 +126,7 @@ export class ProcessPool implements Venue {
   #stopIdleLater(): void {
     this.#idleTimer ??= setTimeout(() => {
       this.#idleTimer = undefined;
+      this.#isCrowded = false;
       for (const process of this.#processes.filter(({ size }) => size === 0).slice(1)) process.stop();
     }, IDLE_MS).unref();
   }
