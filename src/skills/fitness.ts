@@ -32,7 +32,7 @@ export async function checkFitness(library: Library, root: Skill, context: CallC
     const callees = await Promise.all(names.map((name) => findCallee(library, name, context)));
     for (const [index, name] of names.entries()) {
       const callee = callees[index];
-      const change = describeChange(name, skill.toolSchemas?.[name], callee?.schemas);
+      const change = describeChange(skill, name, callee);
       if (change) fitness.stale ??= skill === root ? change : `it calls ${skill.name}, and ${change}`;
       if (callee && skill === root) fitness.toolSchemas[name] = callee.schemas;
       if (callee?.skill && !reached.has(callee.skill.name)) reached.set(callee.skill.name, callee.skill);
@@ -68,12 +68,11 @@ function schemasOf(source: StubSource): Callee["schemas"] {
   }
 }
 
-function describeChange(
-  name: string,
-  before?: Callee["schemas"],
-  now?: Callee["schemas"],
-): string | undefined {
-  if (!now) return `${name} does not exist`;
+function describeChange(caller: Skill, name: string, callee: Callee | undefined): string | undefined {
+  if (!callee) return `${name} does not exist`;
+  // A model could otherwise change what a reviewed skill does by saving one that it calls.
+  if (caller.reviewed && callee.skill?.reviewed === false) return `${name} is not reviewed`;
+  const [before, now] = [caller.toolSchemas?.[name], callee.schemas];
   if (!before) return undefined;
   const change =
     findBreak(outlineOf(before.input), now.input, "input") ??

@@ -7,7 +7,7 @@ import type { Skill, SkillContent, SkillDraft, SkillExample } from "../core/skil
 import { checkFitness } from "./fitness.ts";
 import { inferInputSchema, inferOutputSchema, isInferred } from "./infer.ts";
 import { type CallContext, emit, functionNameOf, type Library, skillNameOf } from "./library.ts";
-import { findMisfit } from "./schemas.ts";
+import { findMisfit } from "./misfit.ts";
 import {
   type Evidence,
   examplesToKeep,
@@ -17,7 +17,7 @@ import {
   verifyAgainst,
   verifyAgainstRecent,
 } from "./verify.ts";
-import { vetCalls, vetCode, vetExample, vetInputUse, vetSchema, vetText } from "./vet.ts";
+import { MAX_SCHEMA_CHARS, vetCalls, vetCode, vetExample, vetInputUse, vetSchema, vetText } from "./vet.ts";
 
 /** What a model asks to have saved. */
 export interface Lesson extends SaveAs {
@@ -78,13 +78,15 @@ async function check({ library, hasTools }: Learner, lesson: Lesson, context: Ca
   if (!code) throw refusal("Give the skill's code, or the executionId of a script that worked.");
 
   const example = vetExample(lesson.exampleInput ?? (journal && inputOf(journal)));
-  const declaredInput = vetSchema("inputSchema", lesson.inputSchema);
-  const declaredOutput = vetSchema("outputSchema", lesson.outputSchema);
+  const declaredInput = await vetSchema("inputSchema", lesson.inputSchema);
+  const declaredOutput = await vetSchema("outputSchema", lesson.outputSchema);
   const shape = await vetCode(library, code);
   vetInputUse(shape, declaredInput, example);
   const toolSchemas = hasTools ? await vetCalls(library, name, shape, context) : undefined;
-  const inputSchema = declaredInput ?? inferInputSchema(example ?? {}, shape);
-  const inputMisfit = example && findMisfit(inputSchema, JSON.stringify(example));
+  const knownText = code + JSON.stringify(toolSchemas);
+  const inputSchema = declaredInput ?? inferInputSchema(example ?? {}, shape, knownText);
+  if (JSON.stringify(inputSchema).length > MAX_SCHEMA_CHARS) throw refusal("The input has too many fields.");
+  const inputMisfit = example && (await findMisfit(inputSchema, JSON.stringify(example)));
   if (inputMisfit) throw refusal(`The example does not fit inputSchema: ${inputMisfit}`);
   await refuseDuplicate(library, name, { code, canonical: shape.canonical }, context);
 
@@ -94,10 +96,9 @@ async function check({ library, hasTools }: Learner, lesson: Lesson, context: Ca
   else if (hasTools && example)
     evidence = await verifyAgainstRecent(library, script, shape.functions.length > 0, context);
   const { result } = evidence;
-  const outputMisfit = declaredOutput && result !== undefined && findMisfit(declaredOutput, result);
+  const outputMisfit = declaredOutput && result !== undefined && (await findMisfit(declaredOutput, result));
   if (outputMisfit) throw refusal(`The example's result does not fit outputSchema: ${outputMisfit}`);
 
-  const knownText = code + JSON.stringify(toolSchemas);
   const outputSchema = declaredOutput ?? (result ? inferOutputSchema(decodeJson(result), knownText) : {});
   const dependsOn = shape.functions
     .flatMap((called) => skillNameOf(called) ?? [])

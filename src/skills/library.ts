@@ -108,6 +108,10 @@ export class Library {
     return policy && compareTrust(trustLevel, policy.minLevel) < 0 ? (policy.below ?? "approve") : undefined;
   }
 
+  mayOffer(skill: Pick<Skill, "trustLevel" | "health">): boolean {
+    return skill.health !== "failing" && this.restrictionOn(skill) !== "refuse";
+  }
+
   readExecution(id: string, context: CallContext): Promise<Journal | undefined> {
     return this.storage.readJournal(id, context?.caller ?? this.storage.caller);
   }

@@ -37,7 +37,7 @@ export function managementTools(learner: Learner): ServerTool[] {
 export function offerAsTool(library: Library, registry: ToolRegistry, skill: Skill): string | undefined {
   const tool = skillToTool(library, skill);
   const holder = registry.get(tool.name);
-  if ((holder && !holder.description.startsWith("[SKILL]")) || !describesObject(skill.inputSchema))
+  if ((holder && !holder.description?.startsWith("[SKILL]")) || !describesObject(skill.inputSchema))
     return undefined;
   registry.add(tool);
   return tool.name;
@@ -56,8 +56,10 @@ function searchTool(learner: Learner): ServerTool {
     readOnly: true,
     async execute(given, context) {
       const { query, limit = 5 } = await parse(searchInput, given);
-      const entries = await library.storageFor(context).search(query, { limit: Math.min(limit, MAX_FOUND) });
-      const allowed = entries.filter((entry) => library.restrictionOn(entry) !== "refuse");
+      const storage = library.storageFor(context);
+      const page = { limit: Math.min(limit, MAX_FOUND) };
+      const entries = query.trim() ? await storage.search(query, page) : (await storage.list(page)).skills;
+      const allowed = entries.filter((entry) => library.mayOffer(entry));
       return Promise.all(
         allowed.map(async ({ name, description, usageHints, trustLevel, inputSchema, outputSchema }) => {
           const skill = await library.find(name, context);

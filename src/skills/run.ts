@@ -9,8 +9,8 @@ import { describeSideEffects } from "../gate/side-effects.ts";
 import { checkFitness } from "./fitness.ts";
 import { isInferred } from "./infer.ts";
 import { type CallContext, emit, type Library } from "./library.ts";
+import { findMisfit } from "./misfit.ts";
 import { repairAdvice } from "./prompts.ts";
-import { findMisfit } from "./schemas.ts";
 
 const MAX_LISTED_READS = 5;
 
@@ -49,7 +49,7 @@ export async function runSkill(
     if (!journal.outcome) return undefined;
 
     executionId = journal.id;
-    const answer = checkResult(admitted.skill, journal.outcome);
+    const answer = await checkResult(admitted.skill, journal.outcome);
     const duration = Date.now() - startedAt;
     const counts = !answer.error || isOwnFailure(library, answer.error, journal, context);
     if (counts) await count(library, admitted, { executionId, duration, error: answer.error?.name }, context);
@@ -86,7 +86,7 @@ async function admit(
     );
   }
   // The gate has checked the input against the version that was offered.
-  const misfit = skill.hash === offered.hash ? undefined : findMisfit(skill.inputSchema, input);
+  const misfit = skill.hash === offered.hash ? undefined : await findMisfit(skill.inputSchema, input);
   if (misfit) throw new SkillwrightError("InvalidInputError", `Invalid input for ${skill.name}: ${misfit}`);
   return { skill, toolSchemas };
 }
@@ -99,13 +99,15 @@ async function readmit(
   context: CallContext,
 ): Promise<Admitted> {
   const began = await library.storageFor(context).getVersion(offered.name, paused.skill?.version ?? 0);
-  return { skill: began ? { ...began, flagged: [] } : offered };
+  if (began && began.code === paused.script?.source) return { skill: { ...began, flagged: [] } };
+  // The name has joined or left the reviewed set since. The run counts for no version, and fits no other's schema.
+  return { skill: { ...offered, version: 0, outputSchema: {} } };
 }
 
-function checkResult({ outputSchema = {} }: Skill, outcome: Answer): Answer {
+async function checkResult({ outputSchema = {} }: Skill, outcome: Answer): Promise<Answer> {
   if (outcome.error || isInferred(outputSchema)) return outcome;
   try {
-    const misfit = findMisfit(outputSchema, outcome.value);
+    const misfit = await findMisfit(outputSchema, outcome.value);
     if (!misfit) return outcome;
     return {
       error: { name: "InvalidOutputError", message: `Its result does not fit its schema: ${misfit}` },

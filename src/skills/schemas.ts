@@ -1,46 +1,10 @@
-import { createContext, Script } from "node:vm";
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
 import * as z from "zod";
 import { baseIn, createResolver, DEFAULT_BASE } from "../code-mode/stubs/references.ts";
-import { describeError, SkillwrightError } from "../core/errors.ts";
-import { decodeJson, encodeJson, type JsonText } from "../core/json.ts";
-import { type JSONSchema, validateJson } from "../core/schema.ts";
-
-const BASE_MS = 100;
-/** A tenth of what an ordinary schema gets through. */
-const CHARS_PER_MS = 1000;
-const MAX_MS = 2000;
-
-let watchdog: { script: Script; context: { work?: () => unknown } } | undefined;
-
-/**
- * Says what is wrong with a value, by a schema that a model may have written. A backtracking `pattern` or
- * branching `$ref`s could hold the event loop for ever, and only `node:vm` can interrupt them. It lends its
- * timer here and isolates nothing: the code that runs is the validator's.
- */
-export function findMisfit(schema: JSONSchema, value: JsonText): string | undefined {
-  if (Object.keys(schema).length === 0) return undefined;
-  const timeout = Math.min(MAX_MS, BASE_MS + Math.floor(value.length / CHARS_PER_MS));
-  const data = decodeJson(value);
-  watchdog ??= { script: new Script("work()"), context: createContext({}) };
-  watchdog.context.work = () => validateJson(schema, data).problem;
-  try {
-    // The timer runs on while the process waits for a core, so one overrun proves nothing.
-    for (let attempt = 0; attempt < 2; attempt++) {
-      try {
-        return watchdog.script.runInContext(watchdog.context, { timeout });
-      } catch (error) {
-        if ((error as { code?: string }).code !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw error;
-      }
-    }
-  } finally {
-    watchdog.context.work = undefined;
-  }
-  throw new SkillwrightError(
-    "SchemaError",
-    `The skill's schema took over ${timeout} ms to check a value. Simplify its patterns and references.`,
-  );
-}
+import { describeError } from "../core/errors.ts";
+import { encodeJson } from "../core/json.ts";
+import type { JSONSchema } from "../core/schema.ts";
+import { findMisfit } from "./misfit.ts";
 
 /** A skill's schema in the form that the gate validates by. Without `enforce`, it only describes. */
 export function asToolSchema(schema: JSONSchema, { enforce }: { enforce: boolean }): JSONSchema {
@@ -48,8 +12,8 @@ export function asToolSchema(schema: JSONSchema, { enforce }: { enforce: boolean
     version: 1,
     vendor: "skillwright",
     jsonSchema: { input: () => schema, output: () => schema },
-    validate(value) {
-      const message = enforce ? findMisfit(schema, encodeJson(value, "input")) : undefined;
+    async validate(value) {
+      const message = enforce ? await findMisfit(schema, encodeJson(value, "input")) : undefined;
       return message === undefined ? { value } : { issues: [{ message }] };
     },
   };
@@ -61,12 +25,12 @@ export function describesObject({ type = "object" }: JSONSchema): boolean {
 }
 
 /** Says why a JSON Schema is not one. The validator itself passes over most mistakes in silence. */
-export function findSchemaFault(schema: JSONSchema): string | undefined {
+export async function findSchemaFault(schema: JSONSchema): Promise<string | undefined> {
   try {
     const issue = metaSchema(schema).safeParse(schema).error?.issues[0];
     if (issue) return `${issue.path.join(".")}: ${issue.message}`;
     // References that go round without reaching a value show only in use.
-    for (const probe of ["{}", "[]", '""']) findMisfit(schema, probe);
+    for (const probe of ["{}", "[]", '""']) await findMisfit(schema, probe);
     return undefined;
   } catch (error) {
     return describeError(error).message;

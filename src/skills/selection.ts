@@ -2,7 +2,7 @@ import type { Message } from "../core/messages.ts";
 import type { Skill, SkillIndexEntry } from "../core/skill.ts";
 import { checkFitness, type Fitness } from "./fitness.ts";
 import { type Library, skillNameOf } from "./library.ts";
-import { findMisfit } from "./schemas.ts";
+import { findMisfit } from "./misfit.ts";
 import { conversationOf, rankSkills, type SelectorOptions } from "./select.ts";
 import type { Candidate, Choice } from "./selector.ts";
 
@@ -40,7 +40,7 @@ export async function selectForRequest(library: Library, request: SelectionReque
       if (selection.skills.length >= maxSkills) return;
       if ([...selection.skills, ...selection.stale].some((other) => other.name === name)) continue;
       const { skill, stale } = (await vet(name)) ?? {};
-      if (!skill || skill.health === "failing" || library.restrictionOn(skill) === "refuse") continue;
+      if (!skill || !library.mayOffer(skill)) continue;
       if (stale === undefined) selection.skills.push(skill);
       else if (selection.stale.length < MAX_STALE_NOTES) selection.stale.push({ name, reason: stale });
     }
@@ -58,7 +58,7 @@ export async function selectForRequest(library: Library, request: SelectionReque
       storage,
       log,
       conversation: conversationOf(messages),
-      accept: (entry) => library.restrictionOn(entry) !== "refuse",
+      accept: (entry) => library.mayOffer(entry),
       present: runFirst ? (entries) => withSignatures(library, entries, vet) : undefined,
     });
     await offer(choices.map(({ name }) => name));
@@ -136,7 +136,9 @@ async function firstCall(
   const { name, input } = choices.find((choice) => choice.input !== undefined) ?? {};
   const skill = name && (await mayRunFirst(library, name, vet));
   try {
-    return skill && !findMisfit(skill.inputSchema, JSON.stringify(input)) ? { skill, input } : undefined;
+    return skill && !(await findMisfit(skill.inputSchema, JSON.stringify(input)))
+      ? { skill, input }
+      : undefined;
   } catch {
     return undefined;
   }

@@ -7,7 +7,7 @@ import { preview } from "../core/preview.ts";
 import type { SkillContent, SkillExample } from "../core/skill.ts";
 import { newTape } from "../sandbox/job.ts";
 import type { CallContext, Library } from "./library.ts";
-import { findMisfit } from "./schemas.ts";
+import { findMisfit } from "./misfit.ts";
 
 /** Everything here runs code against recorded calls. No tool is ever called. */
 
@@ -68,7 +68,7 @@ export async function passesExamples(
   examples: readonly SkillExample[],
 ): Promise<boolean> {
   for (const { tape, result } of examples) {
-    if (findMisfit(inputSchema, tape.input)) return false;
+    if (await findMisfit(inputSchema, tape.input)) return false;
     const answer = await library.runner.rehearse({ source: code, input: decodeJson(tape.input) }, tape);
     if (answer.error || !isSameJson(answer.value, result)) return false;
   }

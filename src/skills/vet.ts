@@ -14,7 +14,7 @@ import { refusal } from "./verify.ts";
 const MAX_DESCRIPTION_CHARS = 500;
 const MAX_HINTS = 5;
 const MAX_HINT_CHARS = 200;
-const MAX_SCHEMA_CHARS = 8000;
+export const MAX_SCHEMA_CHARS = 8000;
 
 export function vetText(name: string, description: string, usageHints: readonly string[]): void {
   const problem = problemWithName(name);
@@ -28,13 +28,16 @@ export function vetText(name: string, description: string, usageHints: readonly 
 }
 
 /** Takes a schema as an object or as JSON text. */
-export function vetSchema(field: "inputSchema" | "outputSchema", given: unknown): JSONSchema | undefined {
+export async function vetSchema(
+  field: "inputSchema" | "outputSchema",
+  given: unknown,
+): Promise<JSONSchema | undefined> {
   if (given === undefined || given === null || given === "") return undefined;
   const text = typeof given === "string" ? given : JSON.stringify(given);
   if (text.length > MAX_SCHEMA_CHARS) throw refusal(`${field} is over ${MAX_SCHEMA_CHARS} characters.`);
   const schema = parseJson(field, text);
   if (!isObject(schema)) throw refusal(`${field} must be a JSON Schema object.`);
-  const fault = findSchemaFault(schema);
+  const fault = await findSchemaFault(schema);
   if (fault) throw refusal(`${field} is not a valid JSON Schema. ${fault}`);
   if (field === "inputSchema" && !describesObject(schema))
     throw refusal("inputSchema must describe an object.");

@@ -39,7 +39,8 @@ describe("saving", () => {
     const code = `const { id, scale = 1 } = input;
       const order = await external_getOrder({ id });
       return id === "none" ? null : { order, by: { [id]: order.total * scale + (input.tip ?? 0) } };`;
-    await learn("describe", code, { id: "alice", scale: 2 });
+    await learn("describe", code, { id: "alice", scale: 2, tip: null });
+    await learn("count_keys", "return Object.keys(input.notes).length", { notes: { alice: "x" } });
     const skill = await storage.get("describe");
     expect(skill?.inputSchema).toEqual({
       type: "object",
@@ -49,7 +50,7 @@ describe("saving", () => {
     expect(skill?.outputSchema).toMatchObject({
       properties: { order: { properties: { total: { type: "number" } } } },
     });
-    expect(JSON.stringify(skill)).not.toContain("alice");
+    expect(JSON.stringify(await storage.loadAll())).not.toContain("alice");
     expect(await call("describe", { id: "b", tip: 0.5 })).toMatchObject({ by: { b: 10.5 } });
     expect(await call("describe", { id: "none" })).toBeNull();
     await expect(call("describe", {})).rejects.toThrow(/id/);

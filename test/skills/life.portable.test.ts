@@ -62,7 +62,8 @@ test.each([
   const storage = newStorage();
   await storage.save(draft("echo", { code: "return input.text;", inputSchema }));
   const { run } = await openRequest(storage);
-  const { error } = await run("return skill_echo(input)", { text: `${"a".repeat(60)}!` });
+  const many = "await Promise.all(Array.from({ length: 500 }, () => skill_echo(input)))";
+  const { error } = await run(many, { text: `${"a".repeat(60)}!` });
   // Bun's regular expressions give up by themselves, and report no match.
   expect(error.name).toMatch(/^(SchemaError|InvalidInputError)$/);
 });

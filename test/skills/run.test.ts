@@ -218,6 +218,12 @@ describe("going stale", () => {
     expect((await after.run("return skill_outer({ id: 'A' })")).result).toBe(11);
   });
 
+  test("a reviewed skill does not run on a skill that a model could change", async () => {
+    const { storage, run } = await withSkill("return 1");
+    storage.setReviewed([draft("outer", { code: "return skill_order()" })]);
+    expect((await run("return skill_outer()")).error.message).toMatch(/stale.*skill_order is not reviewed/);
+  });
+
   test("a skill saved by hand goes stale when its tool is gone, or has changed since its first success", async () => {
     const { storage, shop, call } = await withSkill(TOTAL);
     const runWith = (tools: never[]) =>

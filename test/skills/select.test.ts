@@ -125,6 +125,14 @@ describe("the selector", () => {
 });
 
 describe("search", () => {
+  test("search_skills without a query lists the library, less what is failing", async () => {
+    const storage = await libraryOf("figs", "pears");
+    await count(storage, "figs", "00000");
+    expect(namesOf(await (await openRequest(storage)).call("search_skills", { query: "" }))).toEqual([
+      "pears",
+    ]);
+  });
+
   test("carries a follow-up by the earlier request", async () => {
     const messages = [
       user("How many pears?"),
