@@ -1,5 +1,7 @@
-import { createSkillManagementTools } from "skillwright";
+import { chat, createCodeMode, createSkillManagementTools } from "skillwright";
+import { scriptedText } from "skillwright/testing";
 import { describe, expect, test } from "vitest";
+import { collect } from "../support/events.ts";
 import {
   count,
   createShop,
@@ -10,6 +12,7 @@ import {
   REFUND,
   refused,
   TOTAL,
+  user,
 } from "./fixtures.ts";
 
 async function setUp(options = {}) {
@@ -115,6 +118,22 @@ describe("saving", () => {
     expect((await (await later({ threadId: "t2", caller })).register("b", lesson(2))).verified).toBe(false);
     expect((await (await later({ threadId: "t1", caller })).register("c", lesson(3))).verified).toBe(true);
     expect(await storage.loadAll()).toEqual([]);
+  });
+
+  test("assembled by hand, verifies against a run that the chat has stored", async () => {
+    const [storage, { tools, reads }] = [newStorage(), createShop()];
+    const lesson = { name: "total", description: "An order's total", code: TOTAL, exampleInput: { id: "A" } };
+    const adapter = scriptedText([
+      { toolCalls: [{ name: "execute_typescript", input: { typescriptCode: TOTAL, input: { id: "A" } } }] },
+      { toolCalls: [{ name: "register_skill", input: lesson }] },
+      "Saved",
+    ]);
+    const offered = [
+      createCodeMode({ tools }).tool,
+      ...createSkillManagementTools({ storage, config: { tools } }),
+    ];
+    await collect(chat({ adapter, tools: offered, store: storage, messages: [user("Hi")] }));
+    expect([(await storage.get("total"))?.verified, reads]).toEqual([true, ["A"]]);
   });
 
   test("without a config, checks only syntax and schemas", async () => {
