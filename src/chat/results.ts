@@ -26,14 +26,15 @@ export async function addResult(run: ChatRun, result: ToolMessage): Promise<void
 export function toResultMessage(toolCallId: string, tool: Tool | undefined, answer: Answer): ToolMessage {
   if (answer.error) return errorMessage(toolCallId, answer.error);
   try {
-    return { id: crypto.randomUUID(), role: "tool", toolCallId, content: render(tool, answer.value) };
+    return { id: crypto.randomUUID(), role: "tool", toolCallId, content: showResult(tool, answer.value) };
   } catch (error) {
     const message = `${tool?.name} ran, but its result cannot be shown: ${describeError(error).message}`;
     return errorMessage(toolCallId, { name: "InvalidOutputError", message });
   }
 }
 
-function render(tool: Tool | undefined, value: string): string {
+/** What the model reads of a result. */
+export function showResult(tool: Tool | undefined, value: string): string {
   const json = tool?.toModelOutput ? encodeJson(tool.toModelOutput(decodeJson(value)), "result") : value;
   return json.startsWith('"') ? (decodeJson(json) as string) : json || "null";
 }

@@ -1,6 +1,5 @@
 import { type Caller, LOCAL_CALLER } from "./caller.ts";
 import { SkillwrightError } from "./errors.ts";
-import type { EmitCustomEvent } from "./events.ts";
 import type { TouchedFile } from "./journal.ts";
 import type { InferSchema, SchemaInput } from "./schema.ts";
 
@@ -17,7 +16,9 @@ export type Credentials = Readonly<Record<string, Credential | readonly Credenti
 export interface ToolContext {
   /** Aborted when nobody waits for the result any more. */
   signal: AbortSignal;
-  emitCustomEvent: EmitCustomEvent;
+  /** The same signal, by the name that TanStack's tools look for. */
+  abortSignal?: AbortSignal;
+  emitCustomEvent(name: string, value: unknown): void;
   caller: Caller;
   threadId?: string;
   runId?: string;
@@ -98,7 +99,9 @@ export function toolDefinition<
 }
 
 export function isServerTool(tool: Tool): tool is ServerTool {
-  return typeof tool.execute === "function" && tool.side !== "client";
+  // TanStack's tools, which are accepted as they are, have a name of their own for the side.
+  const side = tool.side ?? (tool as { __toolSide?: string }).__toolSide;
+  return typeof tool.execute === "function" && side !== "client";
 }
 
 /** Fills in what a program that calls a tool itself left out. */

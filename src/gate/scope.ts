@@ -61,6 +61,7 @@ export function createToolContext(origin: Origin): ToolContext {
   const { run, signal, toolCallId = origin.call.toolCallId } = origin.scope;
   const context: ToolContext & { [ORIGIN]: Origin } = {
     signal,
+    abortSignal: signal,
     emitCustomEvent: run.emit ?? ignore,
     caller: run.caller,
     threadId: run.threadId,

@@ -1,5 +1,5 @@
 import { setMaxListeners } from "node:events";
-import type { Answer, CallRecord, Journal } from "../core/journal.ts";
+import type { Answer, CallRecord, Decision, Journal } from "../core/journal.ts";
 import type { Question } from "../core/pause.ts";
 import type { Tool } from "../core/tool.ts";
 import { passGate } from "./gate.ts";
@@ -9,6 +9,8 @@ import type { Run, Scope } from "./scope.ts";
 export interface CallRequest {
   toolCallId: string;
   args: string;
+  /** Given by a loop that asks for approval in its own way. */
+  decision?: Decision;
 }
 
 /** The calls that a model, or a request in its place, makes together. */
@@ -33,10 +35,10 @@ export function openStep(run: Run, signal: AbortSignal, paused?: Journal): Step 
   setMaxListeners(0, signal);
   const scope: Scope = { run, recorder, signal, depth: 0 };
 
-  function recordFor(name: string, { toolCallId, args }: CallRequest): CallRecord {
+  function recordFor(name: string, { toolCallId, args, decision }: CallRequest): CallRecord {
     const known = journal.calls.find((call) => call.toolCallId === toolCallId && call.name === name);
     if (known) return known;
-    const call: CallRecord = { index: journal.calls.length, name, args, toolCallId };
+    const call: CallRecord = { index: journal.calls.length, name, args, toolCallId, decision };
     journal.calls.push(call);
     return call;
   }

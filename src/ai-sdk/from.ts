@@ -1,0 +1,80 @@
+import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
+import { type Tool as AiSdkTool, asSchema, type FlexibleSchema, type ToolSet } from "ai";
+import { SkillwrightError } from "../core/errors.ts";
+import type { JSONSchema, SchemaInput } from "../core/schema.ts";
+import { suggestNames } from "../core/suggest.ts";
+import type { Tool } from "../core/tool.ts";
+
+export interface FromAiSdkOptions {
+  /** The names of the tools that have no side effects, which the AI SDK has no way to say. */
+  readOnly?: readonly string[];
+}
+
+/** The AI SDK's tools for `chat()`, code mode and agents. They are given no `messages`. */
+export function fromAiSdkTools(tools: ToolSet, { readOnly = [] }: FromAiSdkOptions = {}): Tool[] {
+  const names = Object.keys(tools);
+  const unknown = readOnly.find((name) => !names.includes(name));
+  if (unknown !== undefined) {
+    const message = `readOnly names "${unknown}", which is not among the tools. ${suggestNames(unknown, names)}`;
+    throw new SkillwrightError("ConfigError", message);
+  }
+  return Object.entries(tools).map(([name, tool]) => ({
+    ...fromAiSdkTool(name, tool as AiSdkTool),
+    readOnly: readOnly.includes(name),
+  }));
+}
+
+function fromAiSdkTool(name: string, tool: AiSdkTool): Tool {
+  const { description = "", needsApproval, execute } = tool;
+  if (tool.type === "provider" && !execute) {
+    throw new SkillwrightError(
+      "ConfigError",
+      `${name} runs at its provider, so it cannot be called from here.`,
+    );
+  }
+  return {
+    name,
+    description,
+    inputSchema: fromSchema(name, tool.inputSchema),
+    outputSchema: tool.outputSchema && fromSchema(name, tool.outputSchema),
+    needsApproval:
+      typeof needsApproval === "function"
+        ? async (input) => needsApproval(input, { toolCallId: "", messages: [] })
+        : needsApproval,
+    execute:
+      execute &&
+      (async (input, { toolCallId = "", signal } = {}) =>
+        lastOutput(await execute.call(tool, input, { toolCallId, abortSignal: signal, messages: [] }))),
+  };
+}
+
+function fromSchema(name: string, flexible: FlexibleSchema): SchemaInput {
+  const { jsonSchema, validate } = asSchema(flexible);
+  if ("then" in jsonSchema && typeof jsonSchema.then === "function") {
+    throw new SkillwrightError("ConfigError", `The schema of ${name} is a promise. Await it first.`);
+  }
+  const json = (): JSONSchema => jsonSchema as JSONSchema;
+  if (!validate) return json();
+
+  const standard: StandardSchemaV1.Props & StandardJSONSchemaV1.Props = {
+    version: 1,
+    vendor: "ai",
+    jsonSchema: { input: json, output: json },
+    async validate(value) {
+      const result = await validate(value);
+      if (result.success) return { value: result.value };
+      const { issues = [{ message: result.error.message }] } =
+        result.error as Partial<StandardSchemaV1.FailureResult>;
+      return { issues };
+    },
+  };
+  return { "~standard": standard };
+}
+
+/** A tool may stream preliminary results. The last is the real one. */
+async function lastOutput(output: unknown): Promise<unknown> {
+  if (!(Symbol.asyncIterator in Object(output))) return output;
+  let last: unknown;
+  for await (last of output as AsyncIterable<unknown>);
+  return last;
+}

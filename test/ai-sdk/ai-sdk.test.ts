@@ -1,0 +1,159 @@
+import { generateText, jsonSchema, stepCountIs, tool } from "ai";
+import { MockLanguageModelV3 } from "ai/test";
+import { chat, codeModeWithSkills, createCodeMode } from "skillwright";
+import { fromAiSdkTools, toAiSdkTools } from "skillwright/ai-sdk";
+import { createMemorySkillStorage } from "skillwright/storage";
+import { scriptedText } from "skillwright/testing";
+import { describe, expect, it } from "vitest";
+import * as z from "zod";
+import { collect, interruptsOf } from "../support/events.ts";
+import { resultOf, runScript, spyTool } from "../support/scripts.ts";
+
+/** The SDK's own scripted model: makes each call in turn, then says "Done". */
+function modelCalling(...calls) {
+  const usage = { inputTokens: {}, outputTokens: {} };
+  const model = new MockLanguageModelV3({
+    async doGenerate() {
+      const index = model.doGenerateCalls.length - 1;
+      const [toolName, input] = calls[index] ?? [];
+      const part = toolName
+        ? { type: "tool-call", toolCallId: `call${index}`, toolName, input: JSON.stringify(input) }
+        : { type: "text", text: "Done" };
+      return {
+        content: [part],
+        finishReason: { unified: toolName ? "tool-calls" : "stop" },
+        usage,
+        warnings: [],
+      };
+    },
+  });
+  return model;
+}
+
+const lastShown = (model) => model.doGenerateCalls.at(-1).prompt.at(-1).content[0].output;
+const stopWhen = stepCountIs(5);
+const amount = z.object({ amount: z.number() });
+
+describe("toAiSdkTools, in the AI SDK's loop", () => {
+  it("learns a skill in one request and calls it in the next", async () => {
+    const storage = createMemorySkillStorage();
+    const config = { tools: [spyTool("price", ({ sku }) => sku.length, { readOnly: true })] };
+    const events = [];
+    async function ask(prompt, call) {
+      const messages = [{ role: "user", content: prompt }];
+      const { registry, systemPrompt } = await codeModeWithSkills({ config, skills: { storage }, messages });
+      const model = modelCalling(call);
+      const tools = toAiSdkTools(registry, { emitCustomEvent: (name) => events.push(name) });
+      await generateText({ model, system: systemPrompt, messages, tools, stopWhen });
+      return lastShown(model).value;
+    }
+
+    const saveAs = { name: "gross_price", description: "The gross price of a product" };
+    const typescriptCode = "return 2 * (await external_price({ sku: input.sku }))";
+    const first = await ask("Gross price of abc?", [
+      "execute_typescript",
+      { typescriptCode, input: { sku: "abc" }, saveAs },
+    ]);
+    expect(JSON.parse(first)).toMatchObject({ result: 6, saved: { verified: true } });
+    expect(first).not.toContain("calls");
+
+    expect(await ask("Gross price of abcde?", ["gross_price", { sku: "abcde" }])).toBe("10");
+    expect((await storage.get("gross_price")).stats.executions).toBe(1);
+    expect(events).toEqual(expect.arrayContaining(["skill:registered", "code_mode:skill_result"]));
+  });
+
+  it("tells the model of a wrong argument, and caps a long result", async () => {
+    const pay = spyTool("pay", () => "x".repeat(500), { inputSchema: amount });
+    const tools = toAiSdkTools([pay], { maxResultChars: 100 });
+    const [wrong, right] = [modelCalling(["pay", { amount: "5" }]), modelCalling(["pay", { amount: 5 }])];
+    for (const model of [wrong, right]) await generateText({ model, prompt: "Pay", tools, stopWhen });
+    expect(lastShown(wrong)).toEqual({ type: "error-text", value: expect.stringContaining("amount") });
+    expect(lastShown(right).value).toHaveLength(100);
+    expect(pay.calls).toEqual([{ amount: 5 }]);
+  });
+
+  it.each([
+    [true, [{ amount: 80 }]],
+    [false, []],
+  ])("uses the SDK's approvals (approved: %s)", async (approved, paid) => {
+    const pay = spyTool("pay", undefined, {
+      inputSchema: amount,
+      needsApproval: (input) => input.amount > 50,
+    });
+    const [model, tools] = [modelCalling(["pay", { amount: 80 }]), toAiSdkTools([pay])];
+    const messages = [{ role: "user", content: "Pay" }];
+    const { content, response } = await generateText({ model, messages, tools, stopWhen });
+    expect(pay.calls).toEqual([]);
+
+    const { approvalId } = content.find(({ type }) => type === "tool-approval-request");
+    const answer = { role: "tool", content: [{ type: "tool-approval-response", approvalId, approved }] };
+    await generateText({ model, messages: [...messages, ...response.messages, answer], tools, stopWhen });
+    expect(pay.calls).toEqual(paid);
+  });
+
+  it("refuses a gated call that nobody approved, whether a script or a program makes it", async () => {
+    const pay = spyTool("pay", undefined, { needsApproval: true });
+    const tools = toAiSdkTools([pay, createCodeMode({ tools: [pay] }).tool]);
+    const model = modelCalling(["execute_typescript", { typescriptCode: "await external_pay({})" }]);
+    await generateText({ model, prompt: "Pay", tools, stopWhen });
+    expect(lastShown(model).value).toContain("ApprovalRequired");
+    await expect(tools.pay.execute({}, { toolCallId: "x", messages: [] })).rejects.toThrow("needs approval");
+    expect(pay.calls).toEqual([]);
+  });
+});
+
+describe("fromAiSdkTools", () => {
+  const toolSet = {
+    double: tool({
+      description: "Doubles a number",
+      inputSchema: z.object({ n: z.number().default(21) }),
+      outputSchema: z.object({ twice: z.number() }),
+      execute: ({ n }, { abortSignal }) => ({ twice: abortSignal instanceof AbortSignal ? n * 2 : 0 }),
+    }),
+    count: tool({
+      inputSchema: jsonSchema({ type: "object", properties: { to: { type: "integer" } }, required: ["to"] }),
+      async *execute({ to }) {
+        for (let n = 1; n <= to; n++) yield n;
+      },
+    }),
+    pay: tool({
+      inputSchema: amount,
+      needsApproval: async (input) => input.amount > 50,
+      execute: () => "paid",
+    }),
+  };
+  const tools = fromAiSdkTools(toolSet, { readOnly: ["double"] });
+
+  it("gives scripts typed functions", async () => {
+    expect(await resultOf("[external_double(), external_count({ to: 3 })]", { tools })).toEqual([
+      { twice: 42 },
+      3,
+    ]);
+    expect(createCodeMode({ tools }).systemPrompt).toMatch(/Doubles a number.*external_double.*twice/s);
+    expect(tools.map(({ readOnly }) => readOnly)).toEqual([true, false, false]);
+  });
+
+  it.each([
+    ["external_double({ n: 'x' })", /n: /],
+    ["external_count({ to: 'x' })", /to: /],
+  ])("names the field at fault in %s", async (code, field) => {
+    expect((await runScript(code, { tools })).error.message).toMatch(field);
+  });
+
+  it("keeps approvals", async () => {
+    const adapter = scriptedText([
+      { toolCalls: [5, 80].map((n) => ({ name: "pay", input: { amount: n } })) },
+    ]);
+    const events = await collect(chat({ adapter, tools, messages: [{ role: "user", content: "Pay" }] }));
+    expect(interruptsOf(events).map(({ metadata }) => metadata.input)).toEqual([{ amount: 80 }]);
+  });
+
+  it("refuses what it cannot convert", () => {
+    const search = { type: "provider", id: "acme.search", args: {}, inputSchema: z.object({}) };
+    expect(() => fromAiSdkTools({ search })).toThrow("runs at its provider");
+    expect(() => fromAiSdkTools({ late: tool({ inputSchema: jsonSchema(Promise.resolve({})) }) })).toThrow(
+      "promise",
+    );
+    expect(() => fromAiSdkTools(toolSet, { readOnly: ["doubel"] })).toThrow("Did you mean double?");
+  });
+});
