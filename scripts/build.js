@@ -15,6 +15,7 @@ const bundles = await Promise.all([
     outfile: "dist/sandbox/child.bundle.js",
     platform: "node",
     format: "esm",
+    minify: true,
   }),
   // QuickJS keeps each function's source in the heap that every script copies, so whitespace has a cost.
   build({

@@ -4,6 +4,7 @@ import { type QuickJS, STACK_BYTES } from "./quickjs.ts";
 export const MAX_STACK_BYTES = 256 * 1024;
 /** The check happens on entering a function, so the last few frames reach a little further. */
 const USED_STACK_BYTES = MAX_STACK_BYTES + 64 * 1024;
+const MAX_IMAGE_BYTES = 512 * 1024;
 const PROBE_BYTES = 1024 * 1024;
 
 /** The memory of an engine that has run the prelude. Restoring it is how each script gets a fresh context. */
@@ -17,11 +18,12 @@ export class HeapImage {
   constructor(quickjs: QuickJS, heapStart: number) {
     this.#heapStart = heapStart & ~15;
     this.#statics = quickjs.HEAPU8.slice(0, heapStart - STACK_BYTES);
-    const before = quickjs.HEAPU8.slice(0, heapStart + PROBE_BYTES);
+    // Taken first, since finding where the heap ends changes it.
+    const heap = quickjs.HEAPU8.slice(this.#heapStart, this.#heapStart + MAX_IMAGE_BYTES);
     this.#breakAddress = findBreakAddress(quickjs, this.#statics.length);
-    const heapEnd = readWord(before, this.#breakAddress);
-    if (heapEnd <= heapStart || heapEnd > before.length) throw unexpectedLayout();
-    this.#heap = before.slice(this.#heapStart, heapEnd);
+    const size = readWord(this.#statics, this.#breakAddress) - this.#heapStart;
+    if (size <= 0 || size > heap.length) throw unexpectedLayout();
+    this.#heap = heap.subarray(0, size);
   }
 
   /** Leaves nothing of the last script, not even in freed memory. */
@@ -46,11 +48,11 @@ function findBreakAddress(quickjs: QuickJS, staticBytes: number): number {
   const before = words.slice();
   const nextEnd = quickjs._malloc(PROBE_BYTES) + PROBE_BYTES;
   const justPast = (word: number, end: number): boolean => word > end + 16 && word <= end + 128 * 1024;
-  const found = [...words.keys()].filter(
-    (index) => justPast(before[index] as number, blockEnd) && justPast(words[index] as number, nextEnd),
-  );
-  if (found.length !== 1) throw unexpectedLayout();
-  return (found[0] as number) * 4;
+  const isBreak = (word: number, index: number): boolean =>
+    justPast(word, nextEnd) && justPast(before[index] as number, blockEnd);
+  const index = words.findIndex(isBreak);
+  if (index < 0 || index !== words.findLastIndex(isBreak)) throw unexpectedLayout();
+  return index * 4;
 }
 
 function readWord(memory: Uint8Array, address: number): number {
