@@ -165,6 +165,7 @@ CREATE TABLE `runs` (
 	`started_at` integer NOT NULL,
 	`leased_until` integer NOT NULL,
 	`watched_until` integer DEFAULT 0 NOT NULL,
+	`is_deserted` integer DEFAULT false NOT NULL,
 	`is_cancelled` integer DEFAULT false NOT NULL
 );
 --> statement-breakpoint

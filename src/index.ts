@@ -1,3 +1,7 @@
+export { type Agent, createAgent } from "./agent/agent.ts";
+export type { AgentOptions } from "./agent/options.ts";
+export type { AgentRequest } from "./agent/request.ts";
+export type { AgentSession } from "./agent/session.ts";
 export { chat } from "./chat/chat.ts";
 export type { ChatConfig, ChatMiddleware, ChatMiddlewareContext } from "./chat/middleware.ts";
 export { type AgentLoopStrategy, type ChatOptions, maxIterations } from "./chat/options.ts";

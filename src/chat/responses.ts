@@ -9,7 +9,7 @@ export interface ChatResponseInit extends ResponseInit {
 }
 
 /** `no-transform` and `X-Accel-Buffering` keep proxies from holding events back. */
-const STREAMING = { "Cache-Control": "no-cache, no-transform", "X-Accel-Buffering": "no" };
+export const STREAMING_HEADERS = { "Cache-Control": "no-cache, no-transform", "X-Accel-Buffering": "no" };
 
 export function toServerSentEventsStream(
   events: Events,
@@ -20,13 +20,13 @@ export function toServerSentEventsStream(
 
 export function toServerSentEventsResponse(events: Events, init: ChatResponseInit = {}): Response {
   const body = toServerSentEventsStream(events, init.abortController);
-  return respond(body, init, { "Content-Type": "text/event-stream", ...STREAMING });
+  return respond(body, init, { "Content-Type": "text/event-stream", ...STREAMING_HEADERS });
 }
 
 /** One JSON event on each line. */
 export function toHttpResponse(events: Events, init: ChatResponseInit = {}): Response {
   const body = toByteStream(events, (json) => `${json}\n`, init.abortController);
-  return respond(body, init, { "Content-Type": "application/x-ndjson", ...STREAMING });
+  return respond(body, init, { "Content-Type": "application/x-ndjson", ...STREAMING_HEADERS });
 }
 
 /** Waits for the whole run, for runtimes that cannot stream. Rejects if it is aborted or the events throw. */

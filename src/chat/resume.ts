@@ -1,7 +1,15 @@
 import { isDeepStrictEqual } from "node:util";
 import { type Message, type ToolCall, type ToolMessage, textOf } from "../core/messages.ts";
 import type { Pause } from "../core/pause.ts";
-import { abandonPause, expired, findPause, findThreadPause, isExpired, notOpen } from "../gate/pauses.ts";
+import {
+  abandonPause,
+  expired,
+  findPause,
+  findThreadPause,
+  isExpired,
+  notOpen,
+  type PausableRun,
+} from "../gate/pauses.ts";
 import { clientReply } from "../gate/questions.ts";
 import type { Reply } from "../gate/scope.ts";
 import { callsOf, errorMessage } from "./history.ts";
@@ -25,7 +33,7 @@ export interface Resumption {
  */
 export async function meetPause(run: ChatRun): Promise<Resumption | undefined> {
   const verdicts = parseResume(run.options.resume);
-  const pause = await locate(run, verdicts);
+  const pause = await locatePause(run.gate, run.options.threadId, run.messages, verdicts);
   checkVerdicts(verdicts, pause);
   if (!pause) return undefined;
 
@@ -40,26 +48,30 @@ export async function meetPause(run: ChatRun): Promise<Resumption | undefined> {
   return undefined;
 }
 
-async function locate(run: ChatRun, verdicts: ReadonlyMap<string, Verdict>): Promise<Pause | undefined> {
-  const { threadId } = run.options;
+export async function locatePause(
+  gate: PausableRun,
+  threadId: string | undefined,
+  messages: readonly Message[],
+  verdicts: ReadonlyMap<string, Verdict>,
+): Promise<Pause | undefined> {
   const ids = [...verdicts.keys()];
   const interruptId = ids.find((id) => !verdicts.get(id)?.isCancelled) ?? ids[0];
-  const named = interruptId === undefined ? undefined : await findPause(run.gate, interruptId);
+  const named = interruptId === undefined ? undefined : await findPause(gate, interruptId);
   if (named && (threadId === undefined || threadId === named.threadId)) return named;
-  if (threadId !== undefined) return findThreadPause(run.gate, threadId);
+  if (threadId !== undefined) return findThreadPause(gate, threadId);
 
-  const callId = run.messages
+  const callId = messages
     .flatMap((message) =>
       message.role === "tool" ? message.toolCallId : callsOf(message).map(({ id }) => id),
     )
     .at(-1);
-  const pause = callId === undefined ? undefined : await findPause(run.gate, callId);
+  const pause = callId === undefined ? undefined : await findPause(gate, callId);
   // Models choose call ids, so this one may be from another conversation.
-  return pause && indexOfRequest(pause, run.messages) >= 0 ? pause : undefined;
+  return pause && indexOfRequest(pause, messages) >= 0 ? pause : undefined;
 }
 
 /** Cancelling what is not open is no error: it is how an AG-UI client gets past an interrupt that lapsed. */
-function checkVerdicts(verdicts: ReadonlyMap<string, Verdict>, pause: Pause | undefined): void {
+export function checkVerdicts(verdicts: ReadonlyMap<string, Verdict>, pause: Pause | undefined): void {
   for (const [id, { isCancelled }] of verdicts) {
     if (isCancelled) continue;
     if (!pause?.questions.some((question) => question.id === id && question.kind === "approval"))

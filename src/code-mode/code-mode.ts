@@ -1,9 +1,11 @@
 import { createDebugLog } from "../core/debug.ts";
+import { oncePerFrozen } from "../core/frozen.ts";
 import type { Tool } from "../core/tool.ts";
 import type { CodeModeConfig } from "./config.ts";
 import { declareFunctions } from "./declarations.ts";
 import { chooseDirectTools } from "./direct-tools.ts";
 import { createExecuteTool, type ExecuteHooks, type ExecuteTypeScriptTool } from "./execute-tool.ts";
+import { externalFunctions } from "./function-names.ts";
 import { codeModePrompt } from "./prompt.ts";
 import { createScriptRunner, type ScriptRunner } from "./runner.ts";
 
@@ -33,7 +35,12 @@ export function assembleCodeMode(
   hooks: ExecuteHooks = {},
 ): CodeMode {
   const tool = createExecuteTool(runner, hooks);
-  const direct = chooseDirectTools(config);
-  const stubs = declareFunctions(runner.functions, direct, createDebugLog(config.debug));
-  return { tool, tools: [tool, ...direct], systemPrompt: codeModePrompt(stubs, direct.length > 0) };
+  const { direct, systemPrompt } = describe(config);
+  return { tool, tools: [tool, ...direct], systemPrompt };
 }
+
+const describe = oncePerFrozen((config: CodeModeConfig) => {
+  const direct = chooseDirectTools(config);
+  const stubs = declareFunctions(externalFunctions(config.tools), direct, createDebugLog(config.debug));
+  return { direct, systemPrompt: codeModePrompt(stubs, direct.length > 0) };
+});

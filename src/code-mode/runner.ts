@@ -15,7 +15,7 @@ import type { CodeModeConfig } from "./config.ts";
 import { inspectOn, runOn } from "./dispatch.ts";
 import { Execution, type ExecutionSetup } from "./execution.ts";
 import { explainName } from "./explain.ts";
-import { nameFunctions } from "./function-names.ts";
+import { externalFunctions, nameFunctions } from "./function-names.ts";
 import { rehearsalOf } from "./rehearse.ts";
 
 export interface RunnerOptions {
@@ -63,7 +63,7 @@ export function createScriptRunner(config: CodeModeConfig, options: RunnerOption
   const driver = config.driver ?? createQuickJSIsolateDriver();
   const { timeout = driver.defaults?.timeout, memoryLimit = driver.defaults?.memoryLimit } = config;
   const limits = resolveLimits({ ...config, timeout, memoryLimit });
-  const functions = nameFunctions(config.tools, "external_");
+  const functions = externalFunctions(config.tools);
   const builtIns = nameFunctions(options.builtIns ?? [], "");
   const defaults = { caller: options.caller, threadId: options.threadId, log: createDebugLog(config.debug) };
   const explain = (name: string): string | undefined =>

@@ -3,6 +3,7 @@ import type { Tape } from "./journal.ts";
 import type { JsonText } from "./json.ts";
 import type { RunStore } from "./pause.ts";
 import type { JSONSchema } from "./schema.ts";
+import type { RunLog, ThreadStore } from "./thread.ts";
 import type { SkillStats, TrustLevel, TrustStrategy } from "./trust.ts";
 
 /** What a skill's author writes. Its `hash` covers these fields and no others. */
@@ -158,6 +159,10 @@ export interface SkillStorage extends RunStore {
   /** The ids of the caller's last successful scripts in a thread, newest first. */
   recentExecutions(threadId: string, limit: number): Promise<string[]>;
 
+  /** What an agent keeps. These take their caller with each call. */
+  readonly threads: ThreadStore;
+  readonly runs: RunLog;
+
   /** Waits for the work under way. Every view of the storage is closed with it. */
   close(): Promise<void>;
 }
@@ -175,6 +180,10 @@ const BUILT_IN_TOOLS: ReadonlySet<string> = new Set([
   "search_docs",
   "get_function_docs",
 ]);
+
+export function isBuiltInTool(name: string): boolean {
+  return BUILT_IN_TOOLS.has(name);
+}
 
 /** Says why a skill cannot have this name. */
 export function problemWithName(name: string): string | undefined {

@@ -1,2 +1,114 @@
+import type { Caller } from "./caller.ts";
+import type { ChatEvent } from "./events.ts";
+import type { Message } from "./messages.ts";
+import type { ToolSpec } from "./model.ts";
+
+export interface Thread {
+  id: string;
+  /** The start of its first request. */
+  title: string;
+  createdAt: string;
+  updatedAt: string;
+}
+
+export interface StoredMessage {
+  /** Ascending within the thread, perhaps with gaps. */
+  position: number;
+  runId: string;
+  createdAt: number;
+  message: Message;
+}
+
+export interface PageRequest {
+  cursor?: string;
+  limit: number;
+}
+
+export interface ThreadChange {
+  /** The position from which `messages` take the place of what was there. */
+  from: number;
+  messages: readonly Message[];
+  /** Taken only when the thread is new. */
+  title?: string;
+  clientTools?: readonly ToolSpec[];
+}
+
+export interface ThreadStore {
+  /** Most recently used first. */
+  list(caller: Caller, page: PageRequest): Promise<{ threads: Thread[]; cursor?: string }>;
+  /** With `page`, gives the last messages only, and a cursor for those before them. */
+  read(caller: Caller, id: string, page?: PageRequest): Promise<StoredThread | undefined>;
+  /** Writes all or nothing, and nothing if the run no longer holds its thread. */
+  write(run: RunRef, change: ThreadChange): Promise<void>;
+  /** Takes its runs, events, journals and pauses with it. The run must hold the thread. */
+  delete(run: RunRef): Promise<void>;
+  /** The ids of the journals of a run's steps, newest first. */
+  steps(caller: Caller, threadId: string, runId: string): Promise<string[]>;
+  /** Removes some of everyone's runs, journals and pauses from before a date. Says whether there may be more. */
+  sweep(before: number): Promise<boolean>;
+}
+
+export interface StoredThread extends Thread {
+  messages: StoredMessage[];
+  /** Those that its last run had. */
+  clientTools: readonly ToolSpec[];
+  cursor?: string;
+}
+
 /** `"lost"`: the process that ran it stopped renewing its lease. */
 export type RunStatus = "running" | "succeeded" | "paused" | "cancelled" | "failed" | "lost";
+
+export interface RunRef {
+  /** Unique among everyone's runs, as `id` is only among its owner's. */
+  key: string;
+  id: string;
+  threadId: string;
+  caller: Caller;
+}
+
+export interface RunState extends Omit<RunRef, "caller"> {
+  status: RunStatus;
+  /** Changes with each renewal. */
+  leasedUntil: number;
+  /** It is still `"running"`, but for anyone to declare lost. */
+  isOverdue: boolean;
+  isCancelled: boolean;
+  /** Every client that followed it on its own replica has left. */
+  isDeserted: boolean;
+  /** A client follows it from another replica. */
+  isWatched: boolean;
+}
+
+/** An event with its place in its run, counted from 1. */
+export interface NumberedEvent {
+  id: number;
+  event: ChatEvent;
+}
+
+/** Events with consecutive ids. */
+export interface EventBatch {
+  lastId: number;
+  events: readonly ChatEvent[];
+}
+
+/** Runs, their events, and their leases on threads. Durations are in milliseconds. */
+export interface RunLog {
+  /**
+   * Starts a run, unless its id is taken or another holds its thread. `other` is the run that was in the way, or
+   * else the one before it.
+   */
+  open(run: RunRef, ttl: number): Promise<{ isOpen: boolean; other?: RunState }>;
+  /** Gives the state of those runs that still held their lease. */
+  renew(runs: readonly Pick<RunState, "key" | "isDeserted">[], ttl: number): Promise<RunState[]>;
+  /** Refused once the run has ended. With `status`, ends it. */
+  append(run: RunRef, batch: EventBatch, status?: RunStatus): Promise<void>;
+  /** Removes a run that never got going. */
+  discard(run: RunRef): Promise<void>;
+  find(caller: Caller, id: string): Promise<RunState | undefined>;
+  last(caller: Caller, threadId: string): Promise<RunState | undefined>;
+  /** The next events, and the run's state at the same moment. An overdue run is declared lost first. */
+  poll(key: string, after: number): Promise<{ state?: RunState; events: NumberedEvent[] }>;
+  watch(key: string, ttl: number): Promise<void>;
+  /** Its replica hears of this at the next renewal. */
+  cancel(key: string): Promise<void>;
+}

@@ -16,8 +16,10 @@ import { type Draft, parseDraft } from "./draft.ts";
 import type { Engine } from "./engine.ts";
 import { createPauseStore } from "./pauses.ts";
 import { countRun, MAX_OUTCOMES, readOutcomes } from "./records.ts";
+import { createRunLog } from "./runs.ts";
 import { extendSelection, readSelection } from "./selections.ts";
 import { Shelf, type Shelved } from "./shelf.ts";
+import { createThreadStore } from "./threads.ts";
 import { addVersion, retireSkill, serveVersion } from "./versions.ts";
 
 const MAX_PAGE = 500;
@@ -194,6 +196,8 @@ export function createSkillStorage(
     writeJournal: (journal, changed) => journals.writeJournal(journal, changed),
     readJournal: (id, reader = caller) => journals.readJournal(id, reader),
     ...createPauseStore(database),
+    threads: createThreadStore(database),
+    runs: createRunLog(database),
     close: () => database.close(),
   };
 }

@@ -50,6 +50,7 @@ export const runs = sqliteTable(
     leasedUntil: integer("leased_until").notNull(),
     /** Set by clients that follow it from another replica. */
     watchedUntil: integer("watched_until").notNull().default(0),
+    isDeserted: integer("is_deserted", { mode: "boolean" }).notNull().default(false),
     isCancelled: integer("is_cancelled", { mode: "boolean" }).notNull().default(false),
   },
   (table) => [

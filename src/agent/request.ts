@@ -1,0 +1,101 @@
+import * as z from "zod";
+import { parseResume, type Verdict } from "../chat/interrupts.ts";
+import { parseMessages } from "../chat/parse-messages.ts";
+import type { Caller } from "../core/caller.ts";
+import type { ResumeEntry } from "../core/events.ts";
+import type { Message, MessageInput } from "../core/messages.ts";
+import type { ToolSpec } from "../core/model.ts";
+import { parseOrThrow } from "../core/parse.ts";
+import { type SchemaInput, toJsonSchema } from "../core/schema.ts";
+
+/** A tool that the client runs: as AG-UI describes one, with `parameters`, or a tool definition. */
+export interface ClientToolInput {
+  name: string;
+  description?: string;
+  parameters?: unknown;
+  inputSchema?: SchemaInput;
+}
+
+export interface AgentRequest {
+  /** The whole conversation, or only what is new. */
+  messages?: readonly MessageInput[];
+  threadId?: string;
+  runId?: string;
+  caller?: Caller;
+  resume?: readonly ResumeEntry[];
+  tools?: readonly ClientToolInput[];
+  /** Cancels the run. */
+  signal?: AbortSignal;
+}
+
+export interface ParsedRequest extends Pick<AgentRequest, "threadId" | "resume"> {
+  runId: string;
+  messages: Message[];
+  verdicts: ReadonlyMap<string, Verdict>;
+  clientTools: ToolSpec[];
+}
+
+const MAX_MESSAGES = 10_000;
+const MAX_CLIENT_TOOLS = 128;
+const MAX_CLIENT_TOOL_CHARS = 256 * 1024;
+
+/** An id has to survive in a URL's path. */
+const Id = z
+  .string()
+  .regex(/^(?!\.\.?$)[^\p{Cc}\p{Cs}]{0,200}$/u, "An id is up to 200 printable characters.")
+  .nullish()
+  .transform((id) => id || undefined);
+
+const Schema = z.custom<SchemaInput>((schema) => typeof schema === "object" && !Array.isArray(schema), {
+  error: "Expected a JSON Schema object.",
+});
+
+const ClientTool = z
+  .object({
+    name: z.string().regex(/^[\w-]{1,64}$/, "A tool's name is up to 64 letters, digits, _ or -."),
+    description: z.string().nullish(),
+    parameters: Schema.nullish(),
+    inputSchema: Schema.nullish(),
+  })
+  .transform(({ name, description, parameters, inputSchema }): ToolSpec => {
+    const isStandard = typeof Object(inputSchema?.["~standard"]).validate === "function";
+    const schema =
+      inputSchema && isStandard ? toJsonSchema(inputSchema, "input") : (inputSchema ?? parameters);
+    return { name, description: description ?? "", inputSchema: { type: "object", ...schema } };
+  })
+  .refine(({ inputSchema }) => !("~standard" in inputSchema), "Expected a JSON Schema.");
+
+const Fields = z.object({
+  threadId: Id,
+  runId: Id,
+  messages: z
+    .array(z.unknown())
+    .max(MAX_MESSAGES, `Send at most ${MAX_MESSAGES}: the thread is stored.`)
+    .nullish(),
+  tools: z
+    .array(ClientTool)
+    .max(MAX_CLIENT_TOOLS)
+    .refine((tools) => JSON.stringify(tools).length <= MAX_CLIENT_TOOL_CHARS, {
+      error: `Client tools may take ${MAX_CLIENT_TOOL_CHARS} characters in all.`,
+    })
+    .nullish(),
+});
+
+export function parseRequest(request: AgentRequest): ParsedRequest {
+  const {
+    threadId,
+    runId = crypto.randomUUID(),
+    messages,
+    tools,
+  } = parseOrThrow(Fields, request, "InvalidRequestError");
+  const { resume } = request;
+  const verdicts = parseResume(resume);
+  return {
+    threadId,
+    runId,
+    resume,
+    verdicts,
+    messages: parseMessages(messages ?? (verdicts.size > 0 ? [] : undefined)),
+    clientTools: tools ?? [],
+  };
+}

@@ -1,0 +1,145 @@
+import type { RunFinishedOutcome } from "@ag-ui/core";
+import * as z from "zod";
+import { toOutcome } from "../chat/interrupts.ts";
+import type { DebugLog } from "../core/debug.ts";
+import { type ErrorInfo, SkillwrightError } from "../core/errors.ts";
+import { decodeJson, encodeJson } from "../core/json.ts";
+import type { Message } from "../core/messages.ts";
+import { parseOrThrow } from "../core/parse.ts";
+import { preview } from "../core/preview.ts";
+import type { Skill, SkillStorage } from "../core/skill.ts";
+import type { PageRequest, RunStatus, Thread } from "../core/thread.ts";
+import type { Tool } from "../core/tool.ts";
+import { findThreadPause, isExpired } from "../gate/pauses.ts";
+import { openStep } from "../gate/step.ts";
+import type { CodeModeWithSkillsResult } from "../skills/code-mode-with-skills.ts";
+import { skillsToTools } from "../skills/skill-tools.ts";
+import type { Capacity } from "./capacity.ts";
+import type { EventFeed } from "./live-run.ts";
+import type { AgentOptions, AgentSettings } from "./options.ts";
+import type { FollowOptions, Runs } from "./runs.ts";
+import type { Toolkit } from "./toolkit.ts";
+
+/** What all of an agent's callers share. */
+export interface AgentParts {
+  options: AgentOptions & AgentSettings;
+  toolkit: Toolkit;
+  capacity: Capacity;
+  runs: Runs;
+  log: DebugLog;
+}
+
+export interface ThreadPage extends Thread {
+  /** Oldest first. Each has its `runId` and `createdAt` in its `metadata`. */
+  messages: Message[];
+  /** For the messages before these. */
+  cursor?: string;
+  lastRun?: { id: string; status: RunStatus };
+  /** What the thread is waiting for, as the run that paused said it. */
+  waiting?: RunFinishedOutcome;
+}
+
+export type SkillRun =
+  | { success: true; result: unknown; executionId?: string }
+  | { success: false; error: ErrorInfo; executionId?: string };
+
+const MAX_PAGE = 500;
+
+const Page = z.object({
+  cursor: z.string().optional(),
+  limit: z
+    .int()
+    .min(1)
+    .default(100)
+    .transform((limit) => Math.min(limit, MAX_PAGE)),
+});
+
+/** All that one caller can do with an agent without a model. Nothing of anyone else's is found through it. */
+export class AgentSession {
+  /** The caller's view of the library, and its journals. */
+  readonly storage: SkillStorage;
+  readonly #parts: AgentParts;
+
+  constructor(parts: AgentParts, storage: SkillStorage) {
+    this.#parts = parts;
+    this.storage = storage;
+  }
+
+  /** `execute_typescript` and the skill tools, with their prompt, for a model that is somewhere else. */
+  codeMode({ threadId }: { threadId?: string } = {}): Promise<CodeModeWithSkillsResult> {
+    return this.#parts.toolkit.open(this.storage, { messages: [], threadId });
+  }
+
+  async getSkill(name: string): Promise<Skill> {
+    const skill = await this.storage.get(name);
+    if (skill) return skill;
+    throw new SkillwrightError("SkillNotFound", `There is no skill named ${preview(name, 80)}.`);
+  }
+
+  /** Nobody can be asked here, so a call that needs approval is refused. */
+  async runSkill(name: string, input: unknown, { signal }: { signal?: AbortSignal } = {}): Promise<SkillRun> {
+    const { options, toolkit, capacity, log } = this.#parts;
+    const { storage } = this;
+    const skills = [await this.getSkill(name)];
+    const [tool] = skillsToTools({ ...options.skills, storage, skills, config: await toolkit.config() });
+
+    const place = capacity.enter(storage.caller.tenant, signal);
+    try {
+      const step = openStep({ caller: storage.caller, log, store: storage }, place.controller.signal);
+      const answer = await step.call(tool as Tool, {
+        toolCallId: crypto.randomUUID(),
+        args: encodeJson(input, "input"),
+      });
+      // An error now would have the caller repeat what has been done.
+      await step
+        .close()
+        .catch((error) => log("errors", `The journal of a run of ${name} could not be written.`, { error }));
+      const executionId = step.journal.calls[0]?.executionId;
+      if (answer?.error) return { success: false, error: answer.error, executionId };
+      return { success: true, result: decodeJson(answer?.value ?? ""), executionId };
+    } finally {
+      place.leave();
+    }
+  }
+
+  followRun(runId: string, options?: FollowOptions): Promise<EventFeed> {
+    return this.#parts.runs.follow(this.storage.caller, runId, options);
+  }
+
+  cancelRun(runId: string): Promise<void> {
+    return this.#parts.runs.cancel(this.storage.caller, runId);
+  }
+
+  async listThreads(page: Partial<PageRequest> = {}): Promise<{ threads: Thread[]; cursor?: string }> {
+    return this.storage.threads.list(this.storage.caller, parseOrThrow(Page, page, "InvalidInputError"));
+  }
+
+  async readThread(threadId: string, page: Partial<PageRequest> = {}): Promise<ThreadPage> {
+    const { threads, runs, caller } = this.storage;
+    const [stored, run, pause] = await Promise.all([
+      threads.read(caller, threadId, parseOrThrow(Page, page, "InvalidInputError")),
+      runs.last(caller, threadId),
+      findThreadPause({ caller, log: this.#parts.log, store: this.storage }, threadId),
+    ]);
+    if (!stored) throw new SkillwrightError("ThreadNotFound", "There is no such thread.");
+    const { clientTools: _tools, messages, ...thread } = stored;
+    return {
+      ...thread,
+      messages: messages.map(({ message, runId, createdAt }) => ({
+        ...message,
+        metadata: { ...message.metadata, runId, createdAt: new Date(createdAt).toISOString() },
+      })),
+      lastRun: run && { id: run.id, status: run.isOverdue ? "lost" : run.status },
+      waiting: pause && !isExpired(pause) ? toOutcome(pause) : undefined,
+    };
+  }
+
+  /** Cancels its run first, which would otherwise go on writing. */
+  async deleteThread(threadId: string): Promise<void> {
+    await this.readThread(threadId, { limit: 1 });
+    const key = crypto.randomUUID();
+    const hold = { key, id: key, threadId, caller: this.storage.caller };
+    await this.#parts.runs.claim(hold, "any");
+    await this.storage.threads.delete(hold);
+  }
+}

@@ -1,0 +1,116 @@
+import type { ChatMiddleware } from "../chat/middleware.ts";
+import type { CodeModeConfig } from "../code-mode/config.ts";
+import { chooseDirectTools } from "../code-mode/direct-tools.ts";
+import { nameFunctions } from "../code-mode/function-names.ts";
+import { createScriptRunner } from "../code-mode/runner.ts";
+import type { ToolSpec } from "../core/model.ts";
+import { isBuiltInTool, type SkillStorage } from "../core/skill.ts";
+import type { Tool } from "../core/tool.ts";
+import {
+  type CodeModeWithSkillsOptions,
+  type CodeModeWithSkillsResult,
+  codeModeWithSkills,
+} from "../skills/code-mode-with-skills.ts";
+import { asToolSchema } from "../skills/schemas.ts";
+import { checkMaxSkills } from "../skills/select.ts";
+import type { AgentOptions } from "./options.ts";
+
+/** One for each set of tools that clients bring. The one that was made first goes first. */
+const MAX_CONFIGS = 32;
+
+type Occasion = Pick<CodeModeWithSkillsOptions, "messages" | "threadId" | "signal">;
+
+/** An agent's tools. Code mode writes the prompt and stubs for a frozen config once, so configs are kept here. */
+export class Toolkit {
+  readonly #options: AgentOptions;
+  readonly #configs = new Map<string, CodeModeConfig>();
+  #tools: readonly Tool[] = [];
+
+  constructor(options: AgentOptions) {
+    this.#options = options;
+    // For their checks, so that wrong options are reported now rather than at the first request.
+    const { tools = [], ...rest } = options;
+    createScriptRunner({ ...rest, tools: typeof tools === "function" ? [] : tools });
+    if (typeof tools !== "function") this.#configure(tools, []);
+    checkMaxSkills("maxSkillsInContext", options.skills?.maxSkillsInContext);
+  }
+
+  async config(clientTools: readonly ToolSpec[] = []): Promise<CodeModeConfig> {
+    const { tools = [] } = this.#options;
+    return this.#configure(typeof tools === "function" ? await tools() : tools, clientTools);
+  }
+
+  async open(
+    storage: SkillStorage,
+    occasion: Occasion,
+    clientTools?: readonly ToolSpec[],
+  ): Promise<CodeModeWithSkillsResult> {
+    const { selector, skills, skillsAsTools } = this.#options;
+    return codeModeWithSkills({
+      ...occasion,
+      config: await this.config(clientTools),
+      adapter: selector,
+      skills: { ...skills, runFirst: skills?.runFirst ?? true, storage },
+      skillsAsTools,
+    });
+  }
+
+  /** Selects skills inside the run, so that the client hears of it, and cancelling the run stops the selector. */
+  middleware(storage: SkillStorage, clientTools: readonly ToolSpec[]): ChatMiddleware {
+    let kit: CodeModeWithSkillsResult;
+    return {
+      name: "skills",
+      onStart: async (context) => {
+        const { messages, threadId, signal } = context;
+        kit = await this.open(storage, { messages, threadId, signal }, clientTools);
+        if (kit.selectorUsage) context.addUsage(kit.selectorUsage);
+        const skills = kit.selectedSkills.map(({ name, version, trustLevel }) => ({
+          name,
+          version,
+          trustLevel,
+        }));
+        if (skills.length > 0) context.emitCustomEvent("skill:selected", { skills });
+        if (kit.firstCall && context.resumedCalls.length === 0)
+          context.callTool(kit.firstCall.name, kit.firstCall.input);
+      },
+      onConfig: (_, { systemPrompts }) => ({
+        tools: kit.registry.list(),
+        systemPrompts: [...systemPrompts, ...kit.systemPrompts],
+      }),
+    };
+  }
+
+  #configure(tools: readonly Tool[], clientTools: readonly ToolSpec[]): CodeModeConfig {
+    if (tools.length !== this.#tools.length || tools.some((tool, index) => tool !== this.#tools[index])) {
+      this.#tools = [...tools];
+      this.#configs.clear();
+    }
+    const key = JSON.stringify(clientTools);
+    const config = this.#configs.get(key) ?? createConfig(this.#options, this.#tools, clientTools);
+    this.#configs.set(key, config);
+    if (this.#configs.size > MAX_CONFIGS) this.#configs.delete(this.#configs.keys().next().value as string);
+    return config;
+  }
+}
+
+/** A client's tool is always offered directly, and never takes the place of one of the server's. */
+function createConfig(
+  options: AgentOptions,
+  own: readonly Tool[],
+  clientTools: readonly ToolSpec[],
+): CodeModeConfig {
+  const taken = nameFunctions(own, "");
+  const brought = clientTools
+    .filter(
+      (tool) =>
+        !isBuiltInTool(tool.name) && [...nameFunctions([tool], "").keys()].every((name) => !taken.has(name)),
+    )
+    // This schema has a time limit, so that a client's pattern cannot hold up the server.
+    .map((tool) => ({ ...tool, inputSchema: asToolSchema(tool.inputSchema, { enforce: true }) }));
+  const direct = chooseDirectTools({ ...options, tools: own, directTools: options.directTools ?? "auto" });
+  return Object.freeze({
+    ...options,
+    tools: Object.freeze([...own, ...brought]),
+    directTools: [...direct, ...brought].map(({ name }) => name),
+  });
+}

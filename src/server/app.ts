@@ -1,0 +1,74 @@
+import { Hono } from "hono";
+import { cors } from "hono/cors";
+import * as z from "zod";
+import type { Agent } from "../agent/agent.ts";
+import { SkillwrightError } from "../core/errors.ts";
+import { parseOrThrow } from "../core/parse.ts";
+import type { Auth } from "./auth.ts";
+import { toErrorResponse } from "./errors.ts";
+import { createGuard } from "./guard.ts";
+import { runRoutes, skillRoutes, threadRoutes } from "./routes.ts";
+
+export interface AppOptions {
+  agent: Agent;
+  /** Without it, every request is the local admin's, and must come from this machine and from no other site. */
+  auth?: Auth;
+  /** The origins whose pages may call the API, such as `"https://app.example.com"`. */
+  cors?: readonly string[];
+  maxBodyBytes?: number;
+  /** Of arrays and objects inside one another in a body. */
+  maxDepth?: number;
+  /** For each subject, on each replica. */
+  requestsPerMinute?: number;
+  /** Milliseconds of silence after which a stream sends something. */
+  heartbeat?: number;
+}
+
+const Origin = z.string().refine((origin) => URL.canParse(origin) && !/\/\/.*\//.test(origin), {
+  error: 'An origin has no path, as in "https://app.example.com".',
+});
+
+const Settings = z.object({
+  agent: z.custom<Agent>(
+    (agent) => typeof Object(agent).session === "function",
+    "Give one from createAgent().",
+  ),
+  cors: z.array(Origin).default([]),
+  maxBodyBytes: z
+    .int()
+    .positive()
+    .default(10 * 1024 * 1024),
+  maxDepth: z.int().positive().default(64),
+  requestsPerMinute: z.int().positive().or(z.literal(Number.POSITIVE_INFINITY)).default(6000),
+  // Bun.serve cuts a stream after about 10 s of silence.
+  heartbeat: z.int32().positive().default(5000),
+});
+
+/** Named one by one, so that an app which mounts this one keeps the rest of `/api` for itself. */
+const GUARDED = ["/api/chat", "/api/runs/*", "/api/executions/*", "/api/threads/*", "/api/skills/*"];
+
+export function createApp(options: AppOptions): Hono {
+  const settings = { ...parseOrThrow(Settings, options, "ConfigError"), auth: options.auth };
+  const { agent } = settings;
+  const app = new Hono();
+
+  const guard = createGuard(settings);
+  for (const path of GUARDED) {
+    if (settings.cors.length > 0)
+      app.use(path, cors({ origin: settings.cors, exposeHeaders: ["Retry-After"] }));
+    app.use(path, guard);
+  }
+
+  app.get("/healthz", async (context) => {
+    await agent.checkHealth();
+    return context.json({ status: "ok" });
+  });
+  for (const routes of [runRoutes(settings), threadRoutes(), skillRoutes(settings)])
+    app.route("/api", routes);
+
+  app.onError((error, context) => toErrorResponse(error, context, agent.log));
+  app.notFound((context) =>
+    toErrorResponse(new SkillwrightError("NotFound", "There is no such route."), context, agent.log),
+  );
+  return app;
+}

@@ -1,0 +1,69 @@
+import { createHash, timingSafeEqual } from "node:crypto";
+import * as z from "zod";
+import type { Caller } from "../core/caller.ts";
+import { SkillwrightError } from "../core/errors.ts";
+import { parseOrThrow } from "../core/parse.ts";
+import { rememberSecret } from "../core/secrets.ts";
+import { createJwtVerifier, type JwtAuth } from "./jwt.ts";
+
+export type { JwtAuth };
+
+/** Giving no caller refuses the request. */
+export type AuthFunction = (
+  request: Request,
+) => Caller | null | undefined | Promise<Caller | null | undefined>;
+
+/** `tokens` gives each tenant a token, whose bearer is that tenant's admin. */
+export type Auth = { tokens: Readonly<Record<string, string>> } | JwtAuth | AuthFunction;
+
+const Tokens = z.strictObject({
+  tokens: z
+    .record(
+      z.string().min(1),
+      z.string().regex(/^[!-~]+$/, "A token is printable ASCII with no spaces, and not empty."),
+    )
+    .refine((tokens) => Object.keys(tokens).length > 0, "Give at least one tenant a token.")
+    .refine(
+      (tokens) => new Set(Object.values(tokens)).size === Object.keys(tokens).length,
+      "Two tenants have the same token.",
+    ),
+});
+
+/** Gives a function that says who made a request, or throws `Unauthorized`. */
+export function createAuthenticator(auth: Auth): (request: Request) => Promise<Caller> {
+  const identify =
+    typeof auth === "function"
+      ? auth
+      : byBearer("tokens" in Object(auth) ? createTokenVerifier(auth) : createJwtVerifier(auth));
+  return async (request) => {
+    const caller = await identify(request);
+    if (caller) return caller;
+    throw new SkillwrightError("Unauthorized", "Send valid credentials, as Authorization: Bearer <token>.");
+  };
+}
+
+function byBearer(verify: (token: string) => ReturnType<AuthFunction>): AuthFunction {
+  return ({ headers }) => {
+    const token = /^Bearer +(\S+)$/i.exec(headers.get("Authorization") ?? "")?.[1];
+    return token === undefined ? undefined : verify(token);
+  };
+}
+
+function createTokenVerifier(options: unknown): (token: string) => Caller | undefined {
+  const tenants = Object.entries(parseOrThrow(Tokens, options, "ConfigError").tokens).map(
+    ([tenant, token]) => {
+      rememberSecret(token);
+      return { tenant, digest: digestOf(token) };
+    },
+  );
+  return (token) => {
+    const given = digestOf(token);
+    const [match] = tenants.filter(({ digest }) => timingSafeEqual(digest, given));
+    return match && { tenant: match.tenant, subject: "admin", admin: true };
+  };
+}
+
+/** Digests are of one length, so comparing them says nothing of a token's. */
+function digestOf(token: string): Buffer {
+  return createHash("sha256").update(token).digest();
+}

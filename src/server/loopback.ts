@@ -1,0 +1,22 @@
+import { SkillwrightError } from "../core/errors.ts";
+
+/** Takes a host as a URL or a socket writes it. */
+export function isLoopback(hostname: string): boolean {
+  return /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(hostname);
+}
+
+/**
+ * Keeps web pages from using a server that has no auth. Browsers send `Origin` with another site's requests, and a
+ * site that points its own name at this machine still has that name in `Host`.
+ */
+export function checkLocal({ url, headers }: Request, allowedOrigins: readonly string[]): void {
+  const host = (headers.get("Host") ?? new URL(url).host).toLowerCase();
+  if (!isLoopback(host.replace(/:\d+$/, ""))) {
+    const message =
+      "Without auth, the Host header must be localhost or a loopback address. Configure auth to serve others.";
+    throw new SkillwrightError("Forbidden", message);
+  }
+  const origin = headers.get("Origin");
+  if (origin === null || [`http://${host}`, `https://${host}`, ...allowedOrigins].includes(origin)) return;
+  throw new SkillwrightError("Forbidden", "This Origin may not use the server. List it in cors to allow it.");
+}

@@ -1,0 +1,70 @@
+import { once } from "node:events";
+import type { Server } from "node:http";
+import type { AddressInfo } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
+import { createAdaptorServer } from "@hono/node-server";
+import { SkillwrightError } from "../core/errors.ts";
+import { type AppOptions, createApp } from "./app.ts";
+import { isLoopback } from "./loopback.ts";
+
+export interface ServeOptions extends AppOptions {
+  /** 3000 by default, and 0 for any that is free. */
+  port?: number;
+  /** 127.0.0.1 by default. Any other than a loopback address needs `auth`. */
+  host?: string;
+}
+
+export interface RunningServer {
+  url: string;
+  /** Closes the agent too. Its runs get `grace` milliseconds to end, 20,000 by default, and are then cancelled. */
+  close(options?: { grace?: number }): Promise<void>;
+}
+
+/** How long the last events of a run get to reach a slow client. */
+const LINGER_MS = 1000;
+/** Longer than load balancers keep an idle connection, so that none is closed as a request arrives on it. */
+const KEEP_ALIVE_MS = 65_000;
+
+/** Listens with `createApp(options)`, on Node, Deno or Bun. */
+export async function serve(options: ServeOptions): Promise<RunningServer> {
+  const { agent, auth, port = 3000, host = "127.0.0.1" } = options;
+  if (auth === undefined && !isLoopback(host)) {
+    const message = `Without auth, anyone who reached "${host}" could use your tools. Configure auth, or listen on 127.0.0.1.`;
+    throw new SkillwrightError("ConfigError", message);
+  }
+  const server = createAdaptorServer({
+    fetch: createApp(options).fetch,
+    overrideGlobalObjects: false,
+  }) as Server;
+  server.keepAliveTimeout = KEEP_ALIVE_MS;
+  const answering = new Set<Promise<void>>();
+  server.on("request", (_request, response) => {
+    const answered = new Promise<void>((resolve) => response.once("close", resolve));
+    answering.add(answered);
+    void answered.then(() => answering.delete(answered));
+  });
+  await listen(server, port, host.replace(/^\[|\]$/g, ""));
+
+  const address = server.address() as AddressInfo;
+  return {
+    url: `http://${address.address.includes(":") ? `[${address.address}]` : address.address}:${address.port}`,
+    async close({ grace = 20_000 } = {}) {
+      // It listens until then, so that a client can still rejoin or cancel its run, and /healthz can say why.
+      await agent.close({ grace });
+      await Promise.race([Promise.all(answering), sleep(LINGER_MS, undefined, { ref: false })]);
+      const closed = new Promise((resolve) => server.close(resolve));
+      server.closeAllConnections();
+      await closed;
+    },
+  };
+}
+
+async function listen(server: Server, port: number, host: string): Promise<void> {
+  try {
+    await once(server.listen(port, host), "listening");
+  } catch (cause) {
+    const { code, message } = cause as NodeJS.ErrnoException;
+    const reason = code === "EADDRINUSE" ? "The port is in use. Choose another." : message;
+    throw new SkillwrightError("ListenError", `Cannot listen on ${host}:${port}. ${reason}`, { cause });
+  }
+}

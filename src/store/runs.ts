@@ -1,0 +1,134 @@
+import { and, desc, eq, gt, lt, type SQL, sql } from "drizzle-orm";
+import type { EventBatch, NumberedEvent, RunLog, RunRef, RunState } from "../core/thread.ts";
+import type { Database, Orm, Statement } from "./database.ts";
+import { owned } from "./rows.ts";
+import { runEvents, runs } from "./thread-schema.ts";
+
+const BATCHES_PER_POLL = 100;
+
+/** The database's clock, in milliseconds since 1970. */
+const NOW = sql`cast((julianday('now') - 2440587.5) * 86400000 as integer)`;
+
+export const IS_RUNNING = sql`${runs.status} = 'running'`;
+const IS_OVERDUE = sql`(${IS_RUNNING} and ${lt(runs.leasedUntil, NOW)})`;
+
+const STATE = {
+  key: runs.key,
+  id: runs.id,
+  threadId: runs.threadId,
+  status: runs.status,
+  leasedUntil: runs.leasedUntil,
+  isOverdue: sql`${IS_OVERDUE}`.mapWith(Boolean),
+  isCancelled: runs.isCancelled,
+  isDeserted: runs.isDeserted,
+  isWatched: gt(runs.watchedUntil, NOW).mapWith(Boolean),
+};
+
+/**
+ * The value while the run holds its lease, and NULL after. In a NOT NULL column that undoes the whole write, so a
+ * replica that was taken for dead cannot add to what another has taken over.
+ */
+export function whileHeld({ key }: RunRef, value: string | number): SQL {
+  return sql`(select ${value} from ${runs} where ${runs.key} = ${key} and ${IS_RUNNING})`;
+}
+
+export function createRunLog(database: Database): RunLog {
+  async function newest(condition: SQL): Promise<RunState | undefined> {
+    const [state] = await database.read((orm) => selectNewest(orm, condition));
+    return state;
+  }
+
+  async function update(key: string, changes: { isCancelled: true } | { watchedUntil: SQL }): Promise<void> {
+    await database.write((orm) => [orm.update(runs).set(changes).where(eq(runs.key, key))]);
+  }
+
+  async function poll(key: string, after: number): ReturnType<RunLog["poll"]> {
+    const [[state], batches] = await database.read((orm) =>
+      orm.batch([
+        orm.select(STATE).from(runs).where(eq(runs.key, key)),
+        orm
+          .select({ lastId: runEvents.lastId, events: runEvents.events })
+          .from(runEvents)
+          .where(and(eq(runEvents.runKey, key), gt(runEvents.lastId, after)))
+          .orderBy(runEvents.lastId)
+          .limit(BATCHES_PER_POLL),
+      ]),
+    );
+    if (!state?.isOverdue) return { state, events: numberEvents(batches, after) };
+    await database.write((orm) => [declareLost(orm, eq(runs.key, key))]);
+    return poll(key, after);
+  }
+
+  return {
+    async open({ caller, ...run }, ttl) {
+      const { tenant, subject } = caller;
+      const inThread = owned(runs, caller, eq(runs.threadId, run.threadId));
+      const row = { ...run, tenant, subject, startedAt: Date.now(), leasedUntil: sql`${NOW} + ${ttl}` };
+      const [, [namesake], [previous], { rowsAffected }] = await database.write((orm) => [
+        declareLost(orm, inThread),
+        selectNewest(orm, owned(runs, caller, eq(runs.id, run.id))),
+        selectNewest(orm, inThread),
+        orm
+          .insert(runs)
+          .values({ ...row, status: "running" })
+          .onConflictDoNothing(),
+      ]);
+      return { isOpen: rowsAffected > 0, other: namesake ?? previous };
+    },
+
+    async renew(held, ttl) {
+      const isAmong = (some: typeof held): SQL =>
+        sql`${runs.key} in (select value from json_each(${JSON.stringify(some.map(({ key }) => key))}))`;
+      const [states] = await database.write((orm) => [
+        orm
+          .update(runs)
+          .set({
+            leasedUntil: sql`${NOW} + ${ttl}`,
+            isDeserted: isAmong(held.filter((run) => run.isDeserted)),
+          })
+          .where(and(isAmong(held), IS_RUNNING))
+          .returning(STATE),
+      ]);
+      return states;
+    },
+
+    async append(run, batch, status) {
+      const { tenant, subject } = run.caller;
+      await database.write((orm) => [
+        orm
+          .insert(runEvents)
+          .values({ runKey: whileHeld(run, run.key), tenant, subject, ...batch })
+          .onConflictDoNothing(),
+        ...(status ? [orm.update(runs).set({ status }).where(eq(runs.key, run.key))] : []),
+      ]);
+    },
+
+    discard: async ({ key }) =>
+      void (await database.write((orm) => [orm.delete(runs).where(eq(runs.key, key))])),
+    find: (caller, id) => newest(owned(runs, caller, eq(runs.id, id))),
+    last: (caller, threadId) => newest(owned(runs, caller, eq(runs.threadId, threadId))),
+    poll,
+    watch: (key, ttl) => update(key, { watchedUntil: sql`${NOW} + ${ttl}` }),
+    cancel: (key) => update(key, { isCancelled: true }),
+  };
+}
+
+function selectNewest(orm: Orm, condition: SQL) {
+  return orm.select(STATE).from(runs).where(condition).orderBy(desc(sql`rowid`)).limit(1);
+}
+
+function declareLost(orm: Orm, condition: SQL): Statement {
+  return orm.update(runs).set({ status: "lost" }).where(and(condition, IS_OVERDUE));
+}
+
+/** Batches overlap where a write was made again because its answer was lost. */
+function numberEvents(batches: readonly EventBatch[], after: number): NumberedEvent[] {
+  const numbered: NumberedEvent[] = [];
+  for (const { lastId, events } of batches) {
+    for (const [index, event] of events.entries()) {
+      const id = lastId - events.length + index + 1;
+      if (id > (numbered.at(-1)?.id ?? after)) numbered.push({ id, event });
+    }
+  }
+  return numbered;
+}

@@ -1,0 +1,181 @@
+import { and, desc, eq, gte, inArray, lt, not, or, type SQL, sql } from "drizzle-orm";
+import * as z from "zod";
+import { SkillwrightError } from "../core/errors.ts";
+import type { Thread, ThreadStore } from "../core/thread.ts";
+import type { Database, Orm } from "./database.ts";
+import { inGroups, owned } from "./rows.ts";
+import { IS_RUNNING, whileHeld } from "./runs.ts";
+import { executions, threadSkills } from "./schema.ts";
+import { pauses, runs, threadMessages, threads } from "./thread-schema.ts";
+
+/** Keeps each sweep's transaction short. */
+const SWEEP_ROWS = 200;
+
+const ThreadCursor = z.tuple([z.number(), z.string()]);
+const MessageCursor = z.number();
+
+export function createThreadStore(database: Database): ThreadStore {
+  return {
+    async list(caller, { cursor, limit }) {
+      const older = cursor ? olderThan(...readCursor(ThreadCursor, cursor)) : undefined;
+      const rows = await database.read((orm) =>
+        orm
+          .select({
+            id: threads.id,
+            title: threads.title,
+            createdAt: threads.createdAt,
+            updatedAt: threads.updatedAt,
+          })
+          .from(threads)
+          .where(owned(threads, caller, older))
+          .orderBy(desc(threads.updatedAt), desc(threads.id))
+          .limit(limit + 1),
+      );
+      const last = rows.length > limit ? rows[limit - 1] : undefined;
+      return {
+        threads: rows.slice(0, limit).map(toThread),
+        cursor: last && toCursor([last.updatedAt, last.id]),
+      };
+    },
+
+    async read(caller, id, page) {
+      const { position, runId, createdAt, message } = threadMessages;
+      const earlier = page?.cursor ? lt(position, readCursor(MessageCursor, page.cursor)) : undefined;
+      const limit = page?.limit ?? Number.MAX_SAFE_INTEGER - 1;
+      const [[thread], rows] = await database.read((orm) =>
+        orm.batch([
+          orm
+            .select()
+            .from(threads)
+            .where(owned(threads, caller, eq(threads.id, id))),
+          orm
+            .select({ position, runId, createdAt, message })
+            .from(threadMessages)
+            .where(owned(threadMessages, caller, eq(threadMessages.threadId, id), earlier))
+            .orderBy(desc(position))
+            .limit(limit + 1),
+        ]),
+      );
+      const messages = rows.slice(0, limit).reverse();
+      const cursor = rows.length > limit ? toCursor(messages[0]?.position) : undefined;
+      return thread && { ...toThread(thread), clientTools: thread.clientTools, messages, cursor };
+    },
+
+    async write(run, { from, messages, title = "", clientTools }) {
+      const { caller, threadId } = run;
+      const now = Date.now();
+      const common = { tenant: caller.tenant, subject: caller.subject, createdAt: now };
+      const rows = messages.map((message, index) => ({
+        ...common,
+        threadId,
+        runId: run.id,
+        position: from + index,
+        message,
+      }));
+      await database.write((orm) => [
+        orm
+          .insert(threads)
+          .values({
+            ...common,
+            id: threadId,
+            title,
+            updatedAt: whileHeld(run, now),
+            clientTools: clientTools ?? [],
+          })
+          .onConflictDoUpdate({
+            target: [threads.tenant, threads.subject, threads.id],
+            set: { updatedAt: now, clientTools },
+          }),
+        orm
+          .delete(threadMessages)
+          .where(
+            owned(
+              threadMessages,
+              caller,
+              eq(threadMessages.threadId, threadId),
+              gte(threadMessages.position, from),
+            ),
+          ),
+        ...inGroups(rows).map((group) => orm.insert(threadMessages).values(group)),
+      ]);
+    },
+
+    async delete({ caller, threadId }) {
+      await database.write((orm) => [
+        orm.delete(threads).where(owned(threads, caller, eq(threads.id, threadId))),
+        ...[threadMessages, threadSkills, runs, pauses, executions].map((table) =>
+          orm.delete(table).where(owned(table, caller, eq(table.threadId, threadId))),
+        ),
+      ]);
+    },
+
+    async steps(caller, threadId, runId) {
+      const isStep = sql`${executions.details} ->> 'runId' = ${runId} and ${executions.details} ->> 'parentId' is null`;
+      const rows = await database.read((orm) =>
+        orm
+          .select({ id: executions.id })
+          .from(executions)
+          .where(owned(executions, caller, eq(executions.threadId, threadId), isStep))
+          .orderBy(desc(sql`rowid`)),
+      );
+      return rows.map(({ id }) => id);
+    },
+
+    async sweep(before) {
+      const results = await database.write((orm) => {
+        const some = (table: typeof runs | typeof pauses | typeof executions, condition: SQL | undefined) =>
+          orm
+            .delete(table)
+            .where(
+              inArray(
+                sql`rowid`,
+                orm.select({ row: sql`rowid` }).from(table).where(condition).limit(SWEEP_ROWS),
+              ),
+            );
+        return [
+          some(pauses, lt(pauses.expiresAt, before)),
+          some(runs, and(lt(runs.startedAt, before), or(not(IS_RUNNING), lt(runs.leasedUntil, before)))),
+          some(executions, and(lt(executions.startedAt, before), not(mayGoOn(orm)))),
+        ];
+      });
+      return results.some(({ rowsAffected }) => rowsAffected >= SWEEP_ROWS);
+    },
+  };
+}
+
+/** Whether a journal's thread has a pause or a run, which may need it however old it is. */
+function mayGoOn(orm: Orm): SQL {
+  const inThread = (table: typeof runs | typeof pauses, condition?: SQL): SQL => {
+    const isSame = and(
+      eq(table.tenant, executions.tenant),
+      eq(table.subject, executions.subject),
+      sql`${table.threadId} is ${executions.threadId}`,
+    );
+    return sql`exists ${orm.select({ found: sql`1` }).from(table).where(and(isSame, condition))}`;
+  };
+  return or(inThread(pauses), inThread(runs, IS_RUNNING)) as SQL;
+}
+
+function olderThan(updatedAt: number, id: string): SQL | undefined {
+  return or(lt(threads.updatedAt, updatedAt), and(eq(threads.updatedAt, updatedAt), lt(threads.id, id)));
+}
+
+function toThread(row: Pick<typeof threads.$inferSelect, keyof Thread>): Thread {
+  const [createdAt, updatedAt] = [
+    new Date(row.createdAt).toISOString(),
+    new Date(row.updatedAt).toISOString(),
+  ];
+  return { id: row.id, title: row.title, createdAt, updatedAt };
+}
+
+function toCursor(place: unknown): string {
+  return Buffer.from(JSON.stringify(place)).toString("base64url");
+}
+
+function readCursor<Place>(schema: z.ZodType<Place>, cursor: string): Place {
+  try {
+    return schema.parse(JSON.parse(Buffer.from(cursor, "base64url").toString()));
+  } catch {
+    throw new SkillwrightError("InvalidInputError", "cursor must be one that the last page gave.");
+  }
+}
