@@ -1,0 +1,82 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
+import { describe, expect, it } from "vitest";
+
+/** A folder of src/ imports only from those after it. `.` holds the entry points. */
+const LAYERS =
+  `. cli ai-sdk server console client agent skills code-mode sources providers chat gate sandbox store
+  search core`.split(/\s+/);
+const ONLY = { console: ["client"], client: ["core"] };
+const NEVER = { chat: ["sandbox"], providers: ["sandbox"] };
+
+const files = readdirSync("src", { recursive: true }).filter((file) => /\.tsx?$/.test(file));
+const layerOf = (file) => (file.includes("/") ? file.split("/")[0] : ".");
+
+const imports = new Map(
+  files.map((file) => {
+    const source = readFileSync(join("src", file), "utf8");
+    const found = source.matchAll(/^(?:import|export) (type )?[^;"]*?from "([^"]+)"|\bimport\("([^"]+)"\)/gm);
+    const list = [...found].map(([, isType, eager, lazy]) => {
+      const name = eager ?? lazy;
+      const isLocal = name.startsWith(".");
+      const target = isLocal ? relative("src", join("src", dirname(file), name)) : name;
+      return { target, isLocal, loads: !isType && !lazy };
+    });
+    return [file, list];
+  }),
+);
+
+/** The packages that importing a file loads. */
+function packagesOf(file, seen = new Set()) {
+  if (seen.has(file)) return [];
+  seen.add(file);
+  const loaded = (imports.get(file) ?? []).filter(({ loads }) => loads);
+  return loaded.flatMap(({ target, isLocal }) => (isLocal ? packagesOf(target, seen) : [target]));
+}
+
+describe("the source", () => {
+  it("imports only down the layers", () => {
+    expect(new Set([...LAYERS, ...files.map(layerOf)]).size).toBe(LAYERS.length);
+    const wrong = files.flatMap((file) => {
+      const from = layerOf(file);
+      const isAllowed = (to) =>
+        to === from ||
+        (LAYERS.indexOf(to) > LAYERS.indexOf(from) &&
+          (ONLY[from]?.includes(to) ?? !NEVER[from]?.includes(to)));
+      const local = imports.get(file).filter(({ isLocal, target }) => isLocal && !target.startsWith(".."));
+      return local
+        .filter(({ target }) => !isAllowed(layerOf(target)))
+        .map(({ target }) => `${file} → ${target}`);
+    });
+    expect(wrong).toEqual([]);
+  });
+
+  it("loads no file in a circle", () => {
+    const [done, circles] = [new Set(), []];
+    function visit(file, path) {
+      if (path.includes(file)) circles.push([...path.slice(path.indexOf(file)), file].join(" → "));
+      if (path.includes(file) || done.has(file)) return;
+      for (const { target, isLocal, loads } of imports.get(file) ?? [])
+        if (isLocal && loads) visit(target, [...path, file]);
+      done.add(file);
+    }
+    for (const file of files) visit(file, []);
+    expect(circles).toEqual([]);
+  });
+
+  it("holds SQL only in store/", () => {
+    const users = files.filter((file) =>
+      imports.get(file).some(({ target }) => /^(drizzle|@libsql)/.test(target)),
+    );
+    expect([...new Set(users.map(layerOf))]).toEqual(["store"]);
+  });
+
+  it.each([
+    ["index.ts", /^(openai|@anthropic|@modelcontext|ai$|hono)/],
+    ["providers/openai/index.ts", /^@anthropic/],
+    ["providers/anthropic/index.ts", /^openai/],
+  ])("loads no other entry point's SDK from %s", (entry, others) => {
+    expect(packagesOf(entry).length).toBeGreaterThan(0);
+    expect(packagesOf(entry).filter((name) => others.test(name))).toEqual([]);
+  });
+});
