@@ -1,0 +1,37 @@
+import { createInterface } from "node:readline";
+import type { Decision } from "../core/journal.ts";
+import { note, paint } from "./terminal.ts";
+
+/** Gives `undefined` if no answer will come. */
+export type ReadLine = (prompt: string) => Promise<string | undefined>;
+
+/** Whether a person can see a question and answer it. */
+export function canAsk(): boolean {
+  return process.stdin.isTTY === true && process.stderr.isTTY === true;
+}
+
+/** Shows a call with all of its arguments. Only yes approves, and other words are passed on as the reason. */
+export async function askApproval(
+  tool: string,
+  args: unknown,
+  read: ReadLine,
+): Promise<Decision | undefined> {
+  note(`${tool} needs approval:`, "yellow");
+  note(JSON.stringify(args ?? {}, undefined, 2));
+  const answer = (await read(paint("bold", "Allow it? [y/N] ")))?.trim();
+  if (answer === undefined) return undefined;
+  if (/^y(es)?$/i.test(answer)) return { approved: true };
+  return /^(no?)?$/i.test(answer) ? { approved: false } : { approved: false, reason: answer };
+}
+
+/** Reads one line from the terminal, and leaves it as it was. */
+export function readFromTerminal(prompt: string, signal: AbortSignal): Promise<string | undefined> {
+  const lines = createInterface({ input: process.stdin, output: process.stderr, signal });
+  return new Promise<string | undefined>((resolve) => {
+    lines.once("close", () => resolve(undefined)).question(prompt, resolve);
+  }).then((answer) => {
+    lines.close();
+    if (answer === undefined) note("");
+    return answer;
+  });
+}

@@ -1,0 +1,104 @@
+import { createCodeModeTool } from "../../code-mode/code-mode.ts";
+import type { CodeModeConfig } from "../../code-mode/config.ts";
+import { createExecuteTool } from "../../code-mode/execute-tool.ts";
+import type { CallSummary, CodeModeToolResult } from "../../code-mode/result.ts";
+import { toError } from "../../core/errors.ts";
+import { decodeJson } from "../../core/json.ts";
+import { formatBytes } from "../../core/limits.ts";
+import { preview } from "../../core/preview.ts";
+import type { SkillStorage } from "../../core/skill.ts";
+import type { Tool } from "../../core/tool.ts";
+import { callTool } from "../call.ts";
+import { FAILED_JOB, usageError } from "../failure.ts";
+import type { Flags } from "../flags.ts";
+import { readArgument, readInput } from "../input.ts";
+import { printJson } from "../output.ts";
+import { type Project, withProject } from "../project/index.ts";
+import { stopSignal } from "../signals.ts";
+import { note, plural } from "../terminal.ts";
+
+export interface ScriptFlags extends Flags {
+  input?: string;
+}
+
+const SPEC = /^([\w-]+=.+\.(ya?ml|json)|[\w-]+=https?:\/\/\S+|\S+\.ya?ml)$/i;
+const ARGS_CHARS = 120;
+
+export async function evaluate(first: string, given: ScriptFlags): Promise<void> {
+  const [code, flags] = takeScript(first, given);
+  await runScript(code === "-" ? await readArgument(code) : code, undefined, flags);
+}
+
+export async function runFile(first: string, given: ScriptFlags): Promise<void> {
+  const [file, flags] = takeScript(first, given);
+  if (SPEC.test(file))
+    throw usageError(`Name a script to run. To offer ${file} to an MCP client, use: skillwright mcp ${file}`);
+  await runScript(await readArgument(file), file === "-" ? undefined : file, flags);
+}
+
+/** The script may come before the specs or after them. */
+function takeScript(first: string, flags: ScriptFlags): [string, ScriptFlags] {
+  const words = [first, ...(flags.specs ?? [])];
+  const index = words.findIndex((word) => !SPEC.test(word));
+  const [script = first] = words.splice(Math.max(0, index), 1);
+  if (script === "-" && flags.input === "-")
+    throw usageError("Standard input can hold the script or its input, but not both.");
+  return [script, { ...flags, specs: words }];
+}
+
+async function runScript(
+  typescriptCode: string,
+  file: string | undefined,
+  flags: ScriptFlags,
+): Promise<void> {
+  if (typescriptCode.trim() === "") throw usageError("The script is empty.");
+  const input = await readInput(flags.input);
+  await withProject(flags, async (project) => {
+    const [config, store] = await Promise.all([project.codeMode(), project.existingStorage()]);
+    const tool = await createTool(project, { ...config, redact: flags.json ? undefined : showLogs }, store);
+    const options = { store, log: project.log, signal: stopSignal(), emit: () => {} };
+    const { answer } = await callTool(tool, { typescriptCode, input }, options);
+    if (answer.error) throw toError(answer.error);
+
+    const { result, ...report } = decodeJson(answer.value) as CodeModeToolResult;
+    if (flags.json) note(JSON.stringify(report));
+    else showReport(report, file);
+    if (report.success) printJson(result);
+    else process.exitCode = FAILED_JOB;
+  });
+}
+
+async function createTool(project: Project, config: CodeModeConfig, storage?: SkillStorage): Promise<Tool> {
+  if (!storage) return createCodeModeTool(config);
+  const { openLibrary } = await import("../../skills/skill-tools.ts");
+  return createExecuteTool(openLibrary({ ...project.skills, storage, config }).runner, {});
+}
+
+/** This hook sees each line whole and as it is logged. An event would carry only a preview. */
+const showLogs: CodeModeConfig["redact"] = (value, { event }) => {
+  if (event === "code_mode:console") note(String(value));
+};
+
+function showReport(report: CodeModeToolResult, file: string | undefined): void {
+  const { calls = [], filesTouched = [], bytesKeptOut = 0, error } = report;
+  for (const call of calls) note(describeCall(call), "dim");
+  for (const { path, change } of filesTouched) note(`${change}: ${path}`, "dim");
+  if (calls.length > 0)
+    note(`${plural(calls.length, "call")}, ${plural(bytesKeptOut, "byte")} kept out of the result`, "dim");
+  if (!error) return;
+  const place = error.line === undefined ? "" : ` at ${file ? `${file}:` : "line "}${error.line}`;
+  note(`${error.name}${place}: ${error.message}`, "red");
+}
+
+function describeCall({
+  name,
+  args,
+  duration,
+  bytes = 0,
+  success,
+  error = "not finished",
+}: CallSummary): string {
+  const shown = preview(typeof args === "string" ? args : (JSON.stringify(args) ?? ""), ARGS_CHARS);
+  const outcome = success ? formatBytes(bytes) : `failed: ${preview(error, ARGS_CHARS)}`;
+  return `${name}(${shown}) → ${outcome}${duration === undefined ? "" : ` (${duration} ms)`}`;
+}

@@ -1,0 +1,48 @@
+import { homedir } from "node:os";
+import { resolve } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import type { Settings } from "./schema.ts";
+
+/** Makes every path absolute. A server starts in `workspace`, so that the paths in its arguments are relative to that. */
+export function resolvePaths(settings: Settings, directory: string, workspace: string): Settings {
+  const { database, skillsDir, tools, apis, mcpServers, io } = settings;
+  return {
+    ...settings,
+    database: resolveDatabase(directory, database),
+    skillsDir: skillsDir && resolvePath(directory, skillsDir),
+    tools: tools.map((path) => resolvePath(directory, path)),
+    apis: mapValues(apis, (api) => ({ ...api, spec: resolveSpec(directory, api.spec) })),
+    mcpServers: mapValues(mcpServers, (server) => ({
+      ...server,
+      cwd: resolvePath(workspace, server.cwd ?? "."),
+      envFile: server.envFile && resolvePath(workspace, server.envFile),
+    })),
+    io: io && { ...io, dir: resolvePath(directory, io.dir) },
+  };
+}
+
+export function resolvePath(directory: string, path: string): string {
+  if (/^file:\/\//i.test(path)) return fileURLToPath(path);
+  return resolve(directory, path.replace(/^~(?=$|[/\\])/, homedir));
+}
+
+export function isUrl(text: string): boolean {
+  return /^https?:\/\//i.test(text);
+}
+
+export function resolveSpec(directory: string, spec: string): string {
+  return isUrl(spec) ? spec : resolvePath(directory, spec);
+}
+
+/** A file becomes a whole `file:` URL, in which a folder's `#`, `?` or `%` is escaped. */
+function resolveDatabase(directory: string, url: string): string {
+  if (/^(libsql:|https?:|(file:)?:memory:$)/i.test(url)) return url.replace(/^file:/i, "");
+  return pathToFileURL(resolvePath(directory, url.replace(/^file:(?!\/\/)/i, ""))).href;
+}
+
+function mapValues<Value>(
+  record: Record<string, Value>,
+  change: (value: Value) => Value,
+): Record<string, Value> {
+  return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, change(value)]));
+}

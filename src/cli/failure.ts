@@ -1,0 +1,35 @@
+import { inspect } from "node:util";
+import { CommanderError } from "commander";
+import { describeError, SkillwrightError } from "../core/errors.ts";
+import { hideSecrets } from "../core/secrets.ts";
+import { note } from "./terminal.ts";
+
+export const FAILED_JOB = 1;
+export const WRONG_CALL = 2;
+
+/** Errors that only another command line, config or environment can cure. */
+const WRONG_CALLS: ReadonlySet<string> = new Set([
+  "UsageError",
+  "ConfigError",
+  "EncodingError",
+  "MissingApiKeyError",
+]);
+
+export function usageError(message: string): SkillwrightError {
+  return new SkillwrightError("UsageError", message);
+}
+
+export function configError(message: string, cause?: unknown): SkillwrightError {
+  return new SkillwrightError("ConfigError", message, { cause });
+}
+
+/** Prints what a command threw, and gives the exit status. */
+export function reportFailure(thrown: unknown): number {
+  // Commander has printed its own message.
+  if (thrown instanceof CommanderError) return thrown.exitCode === 0 ? 0 : WRONG_CALL;
+  const { name, message } = describeError(thrown);
+  if (process.argv.includes("--debug")) note(hideSecrets(inspect(thrown)), "dim");
+  if (process.argv.includes("--json")) note(JSON.stringify({ error: { code: name, message } }));
+  else note(`error: ${message}`, "red");
+  return WRONG_CALLS.has(name) ? WRONG_CALL : FAILED_JOB;
+}

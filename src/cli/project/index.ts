@@ -1,0 +1,80 @@
+import type { CodeModeConfig } from "../../code-mode/config.ts";
+import { createDebugLog, type DebugLog, type DebugOption } from "../../core/debug.ts";
+import type { SkillStorage } from "../../core/skill.ts";
+import type { Tool } from "../../core/tool.ts";
+import type { SkillsConfig } from "../../skills/code-mode-with-skills.ts";
+import { type Config, loadConfig } from "../config/index.ts";
+import type { Flags } from "../flags.ts";
+import { hasDatabase, openStorage, skillOptions } from "./library.ts";
+import { createDebugOption } from "./log.ts";
+import { type Models, openModels } from "./models.ts";
+import { importTools } from "./modules.ts";
+
+/** What a config describes. Each part is opened, and its code loaded, when it is first asked for. */
+export interface Project {
+  readonly config: Config;
+  readonly debug: DebugOption;
+  readonly log: DebugLog;
+  /** The trust policy and the selection's settings. The storage has the trust strategy. */
+  readonly skills: Omit<SkillsConfig, "storage">;
+  /** The modules' tools, and those that the sources have at this moment. */
+  tools(): Promise<Tool[]>;
+  /** Those tools, with the limits. */
+  codeMode(): Promise<CodeModeConfig>;
+  /** With `skills_dir` as its reviewed set. Using it makes the database if there is none. */
+  storage(): Promise<SkillStorage>;
+  /** Makes no database. Without one, the reviewed skills are held in memory; without those too, there is no storage. */
+  existingStorage(): Promise<SkillStorage | undefined>;
+  models(): Promise<Models>;
+  close(): Promise<void>;
+}
+
+export async function withProject<Result>(
+  flags: Flags,
+  work: (project: Project) => Promise<Result>,
+): Promise<Result> {
+  const project = await openProject(flags);
+  try {
+    return await work(project);
+  } finally {
+    await project.close();
+  }
+}
+
+export async function openProject(flags: Flags): Promise<Project> {
+  const config = await loadConfig(flags);
+  const debug = createDebugOption(flags);
+  const opened: Promise<{ close(): Promise<void> }>[] = [];
+
+  function closedLater<Part extends { close(): Promise<void> }>(opening: Promise<Part>): Promise<Part> {
+    opened.push(opening);
+    return opening;
+  }
+
+  const tools = once(() => importTools(config));
+  const storage = once(() => closedLater(openStorage(config, config.database)));
+  const memoryStorage = once(() => closedLater(openStorage(config, ":memory:")));
+
+  return {
+    config,
+    debug,
+    log: createDebugLog(debug),
+    skills: skillOptions(config),
+    tools,
+    codeMode: async () => ({ ...config.limits, tools: await tools(), debug }),
+    storage,
+    async existingStorage() {
+      if (hasDatabase(config)) return storage();
+      return config.skillsDir === undefined ? undefined : memoryStorage();
+    },
+    models: once(() => openModels(config)),
+    async close() {
+      await Promise.allSettled(opened.map(async (opening) => (await opening).close()));
+    },
+  };
+}
+
+function once<Part>(open: () => Promise<Part>): () => Promise<Part> {
+  let opening: Promise<Part> | undefined;
+  return () => (opening ??= open());
+}

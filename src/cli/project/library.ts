@@ -1,0 +1,41 @@
+import { existsSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import type { SkillStorage } from "../../core/skill.ts";
+import {
+  createAlwaysTrustedStrategy,
+  createCustomTrustStrategy,
+  createRelaxedTrustStrategy,
+  type TrustStrategy,
+} from "../../core/trust.ts";
+import type { SkillsConfig } from "../../skills/code-mode-with-skills.ts";
+import type { Config } from "../config/index.ts";
+
+export function skillOptions({
+  skills: { asTools: _asTools, ...skills },
+  trust,
+}: Config): Omit<SkillsConfig, "storage"> {
+  const { minLevel, below } = trust;
+  return { ...skills, policy: minLevel && { minLevel, below } };
+}
+
+/** Whether opening the database would make no file. */
+export function hasDatabase({ database }: Config): boolean {
+  return database.startsWith("file:") ? existsSync(fileURLToPath(database)) : database !== ":memory:";
+}
+
+export async function openStorage(config: Config, url: string): Promise<SkillStorage> {
+  const { createLibSQLSkillStorage } = await import("../../storage.ts");
+  const authToken = config.databaseToken || undefined;
+  return createLibSQLSkillStorage({ url, authToken, trustStrategy: trustStrategyOf(config) });
+}
+
+function trustStrategyOf({ trust }: Config): TrustStrategy {
+  if (trust.strategy === "always") return createAlwaysTrustedStrategy();
+  if (trust.strategy === "relaxed") return createRelaxedTrustStrategy();
+  const { initialLevel, provisional, trusted } = trust;
+  return createCustomTrustStrategy({
+    initialLevel,
+    provisionalThreshold: provisional,
+    trustedThreshold: trusted,
+  });
+}

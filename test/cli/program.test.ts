@@ -1,0 +1,41 @@
+import { expect, it } from "vitest";
+import { version } from "../../package.json";
+import { projectDir, runCli } from "../support/cli.ts";
+import { WITH_TOOLS } from "./fixtures.ts";
+
+it("prints its version and its help on standard output", async () => {
+  expect(await runCli(["--version"])).toEqual({ status: 0, stdout: `${version}\n`, stderr: "" });
+  expect(await runCli(["eval", "--help"])).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining("--max-api-calls"),
+    stderr: "",
+  });
+});
+
+it.each([
+  [[], "Usage: skillwright"],
+  [["evl", "1"], "Did you mean eval?"],
+  [["eval"], "missing required argument 'code'"],
+  [["eval", "1", "--timeot", "3"], "Did you mean --timeout?"],
+  [["eval", "1", "--timeout", "soon"], "Give a number from"],
+  [["eval", "1", "--config", "gone.toml"], "Cannot read gone.toml. There is no such file."],
+])("ends the wrong call %j with status 2", async (args, message) => {
+  const { status, stdout, stderr } = await runCli(args);
+  expect(stderr).toContain(message);
+  expect(stderr).not.toMatch(/^\s+at /m);
+  expect({ status, stdout }).toEqual({ status: 2, stdout: "" });
+});
+
+it("takes --config before the command too", async () => {
+  const config = `${projectDir(WITH_TOOLS)}/skillwright.toml`;
+  const { stdout } = await runCli(["--config", config, "eval", "external_double({n: 4})"]);
+  expect(stdout).toBe("8\n");
+});
+
+it("reports an error as JSON with --json, and with its stack with --debug", async () => {
+  const { stderr } = await runCli(["run", "gone.ts", "--json"]);
+  expect(JSON.parse(stderr)).toEqual({
+    error: { code: "UsageError", message: expect.stringContaining("gone.ts") },
+  });
+  expect((await runCli(["run", "gone.ts", "--debug"])).stderr).toMatch(/^\s+at /m);
+});
