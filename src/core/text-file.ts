@@ -8,6 +8,15 @@ export interface TextOptions {
 
 type Encoding = "utf-8" | "utf-16le" | "utf-16be" | "utf-32";
 
+export class EncodingError extends SkillwrightError {
+  readonly line: number;
+
+  constructor(message: string, line: number) {
+    super("EncodingError", `${message}. Save it as UTF-8 text.`);
+    this.line = line;
+  }
+}
+
 /** A missing file throws as `readFile` does, with its `code`. */
 export async function readTextFile(path: string, options?: TextOptions): Promise<string> {
   return decodeText(await readFile(path), path, options);
@@ -18,19 +27,20 @@ export async function readTextFile(path: string, options?: TextOptions): Promise
  * the bytes of a legacy code page do not say which one they are in, and a guess would change the text silently.
  */
 export function decodeText(bytes: Uint8Array, label: string, options: TextOptions = {}): string {
-  const refuse = (problem: string): Error =>
-    new SkillwrightError("EncodingError", `${label} ${problem}. Save it as UTF-8 text.`);
   const encoding = encodingOf(bytes);
-  if (encoding === "utf-32") throw refuse("is UTF-32, or not text");
+  if (encoding === "utf-32") throw new EncodingError(`${label} is UTF-32, or not text`, 1);
 
   let text: string;
   try {
     text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
     const line = lineOf("\ufffd", new TextDecoder(encoding).decode(bytes));
-    throw refuse(`is not valid ${encoding.toUpperCase()} on line ${line}`);
+    throw new EncodingError(`${label} is not valid ${encoding.toUpperCase()} on line ${line}`, line);
   }
-  if (text.includes("\0")) throw refuse(`is not text: line ${lineOf("\0", text)} has a NUL`);
+  if (text.includes("\0")) {
+    const line = lineOf("\0", text);
+    throw new EncodingError(`${label} is not text: line ${line} has a NUL`, line);
+  }
   return options.keepLineEndings ? text : text.replaceAll("\r\n", "\n");
 }
 
