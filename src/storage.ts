@@ -14,6 +14,8 @@ export type {
   SkillStorage,
   SkillVersion,
 } from "./core/skill.ts";
+export { loadReviewedSkills } from "./skills/folder/index.ts";
+export type { SkillProblem } from "./skills/folder/problem.ts";
 
 export interface MemorySkillStorageOptions {
   trustStrategy?: TrustStrategy;

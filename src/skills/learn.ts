@@ -5,8 +5,9 @@ import type { Journal } from "../core/journal.ts";
 import { decodeJson } from "../core/json.ts";
 import type { Skill, SkillContent, SkillDraft, SkillExample } from "../core/skill.ts";
 import { checkFitness } from "./fitness.ts";
+import { functionNameOf, skillsAmong } from "./function-names.ts";
 import { inferInputSchema, inferOutputSchema, isInferred } from "./infer.ts";
-import { type CallContext, emit, functionNameOf, type Library, skillNameOf } from "./library.ts";
+import { type CallContext, emit, type Library } from "./library.ts";
 import { findMisfit } from "./misfit.ts";
 import {
   type Evidence,
@@ -100,9 +101,7 @@ async function check({ library, hasTools }: Learner, lesson: Lesson, context: Ca
   if (outputMisfit) throw refusal(`The example's result does not fit outputSchema: ${outputMisfit}`);
 
   const outputSchema = declaredOutput ?? (result ? inferOutputSchema(decodeJson(result), knownText) : {});
-  const dependsOn = shape.functions
-    .flatMap((called) => skillNameOf(called) ?? [])
-    .filter((other) => other !== name);
+  const dependsOn = skillsAmong(shape.functions, name);
   const draft = { name, description, usageHints, code, inputSchema, outputSchema, dependsOn, toolSchemas };
   return { ...evidence, draft, canonical: shape.canonical };
 }

@@ -8,6 +8,9 @@ import type { Skill, SkillStorage } from "../core/skill.ts";
 import type { Tool, ToolContext } from "../core/tool.ts";
 import { checkLevel, compareTrust, type TrustLevel, type TrustStrategy } from "../core/trust.ts";
 import { originOf } from "../gate/scope.ts";
+import { skillNameOf } from "./function-names.ts";
+
+export { functionNameOf, skillNameOf } from "./function-names.ts";
 
 export interface TrustPolicy {
   minLevel: TrustLevel;
@@ -37,16 +40,7 @@ export interface LibrarySetup extends LibraryOptions {
 /** A call's context, which a program that calls a tool itself may leave out. */
 export type CallContext = Partial<ToolContext> | undefined;
 
-const PREFIX = "skill_";
 const RECENT_EXECUTIONS = 10;
-
-export function functionNameOf(skillName: string): string {
-  return PREFIX + skillName;
-}
-
-export function skillNameOf(functionName: string): string | undefined {
-  return functionName.startsWith(PREFIX) ? functionName.slice(PREFIX.length) : undefined;
-}
 
 /** Stored skills, joined to the tools and the sandbox that run them. */
 export class Library {

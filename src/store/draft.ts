@@ -7,7 +7,7 @@ import { TRUST_LEVELS } from "../core/trust.ts";
 
 const jsonSchema = z.record(z.string(), z.unknown());
 
-const draftSchema = z.object({
+export const draftSchema = z.object({
   name: z.string().superRefine((name, context) => {
     const problem = problemWithName(name);
     if (problem) context.addIssue(problem);
@@ -44,10 +44,17 @@ export function parseDraft(draft: SkillDraft): Draft {
     );
   }
   const { name, description, code, inputSchema, outputSchema, usageHints, dependsOn } = data;
+  const body = plainCode(code).trim();
   return {
     ...data,
-    hash: hashOf([name, description, code, inputSchema, outputSchema, usageHints, dependsOn]),
+    hash: hashOf([name, description, body, inputSchema, outputSchema, usageHints, dependsOn]),
   };
+}
+
+/** The same code as any text file can hold it: with LF line ends, and NULs and lone surrogates escaped. */
+export function plainCode(code: string): string {
+  const spell = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return code.replace(/\r\n?/g, "\n").replace(/\0|\p{Surrogate}/gu, spell);
 }
 
 /** The order of an object's keys makes no difference. */

@@ -1,0 +1,138 @@
+import {
+  closeSync,
+  existsSync,
+  fsyncSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { dirname, join, relative, sep } from "node:path";
+import { SkillwrightError } from "../../core/errors.ts";
+import { decodeText, EncodingError } from "../../core/text-file.ts";
+import { codeOf } from "../../store/errors.ts";
+import { FILE_NAMES, type SkillFiles } from "./format.ts";
+import { BrokenSkill } from "./problem.ts";
+
+/** Everything here is synchronous, which leaves an editor the least time to come between a skill's two files. */
+
+const MAX_FILE_BYTES = 8 * 1024 * 1024;
+
+/** The entries that may be skills. Those that start with `.`, `_` or `@` are kept for other things. */
+export function listFolders(directory: string): string[] {
+  return readdirSync(directory, { withFileTypes: true })
+    .filter((entry) => !entry.isFile() && !/^[._@]/.test(entry.name))
+    .map(({ name }) => name)
+    .sort();
+}
+
+/** Gives nothing for a folder that has neither file. */
+export function readSkillFiles(directory: string, name: string): SkillFiles | undefined {
+  const files: SkillFiles = {};
+  for (const file of FILE_NAMES) {
+    const text = readText(directory, join(directory, name, file));
+    if (text !== undefined) files[file] = text;
+  }
+  return Object.keys(files).length > 0 ? files : undefined;
+}
+
+function readText(directory: string, path: string): string | undefined {
+  try {
+    refuseLinkOut(directory, path);
+    const stats = statSync(path);
+    if (!stats.isFile()) throw new BrokenSkill(path, 1, "This is not a file.");
+    if (stats.size > MAX_FILE_BYTES) throw new BrokenSkill(path, 1, "A skill may be 1 MB at most.");
+    return decodeText(readFileSync(path), "The file").replaceAll("\r", "\n");
+  } catch (error) {
+    if (isMissing(error)) return undefined;
+    if (error instanceof BrokenSkill) throw error;
+    if (error instanceof EncodingError) throw new BrokenSkill(path, error.line, error.message);
+    throw new BrokenSkill(path, 1, `The file cannot be read (${codeOf(error)}).`);
+  }
+}
+
+/** Links within the folder are fine: a mounted volume may be made of them. */
+export function refuseLinkOut(directory: string, path: string): void {
+  for (let step = path; relative(directory, step) !== ""; step = dirname(step)) {
+    if (!lstatSync(step, { throwIfNoEntry: false })?.isSymbolicLink()) continue;
+    if (!realpathSync(step).startsWith(realpathSync(directory) + sep)) {
+      throw new BrokenSkill(step, 1, "This links to a place outside the skills folder, and is not followed.");
+    }
+  }
+}
+
+/**
+ * Each file appears whole or not at all, and is on the disk when this returns. It is first written in `scratch`, which
+ * has to be on the same disk, and in which a crash may leave it.
+ */
+export function writeFiles(
+  directory: string,
+  files: Record<string, string>,
+  scratch: string = directory,
+): void {
+  const staged = Object.entries(files).map(([name, text]) => ({
+    text,
+    path: join(directory, name),
+    temporary: join(scratch, `.${crypto.randomUUID()}.tmp`),
+  }));
+  const folders = new Set(staged.map(({ path }) => dirname(path)));
+  try {
+    for (const folder of folders) refuseLinkOut(directory, folder);
+    for (const folder of [scratch, directory, ...folders]) mkdirSync(folder, { recursive: true });
+    for (const { temporary, text } of staged) withOpen(temporary, "wx", (file) => writeFileSync(file, text));
+    for (const { temporary, path } of staged) renameSync(temporary, path);
+    for (const folder of new Set([...folders, directory])) flushFolder(folder);
+  } catch (error) {
+    for (const { temporary } of staged) if (existsSync(temporary)) rmSync(temporary);
+    throw toWriteError(error, [...folders][0] ?? directory);
+  }
+}
+
+/** Other files in the skill's folder are not ours to remove. */
+export function removeSkillFiles(directory: string, name: string): void {
+  const folder = join(directory, name);
+  try {
+    refuseLinkOut(directory, folder);
+    for (const file of FILE_NAMES) rmSync(join(folder, file), { force: true });
+    if (lstatSync(folder).isDirectory() && readdirSync(folder).length === 0) rmdirSync(folder);
+    flushFolder(directory);
+  } catch (error) {
+    if (!isMissing(error)) throw toWriteError(error, folder);
+  }
+}
+
+function withOpen(path: string, flags: string, use?: (file: number) => void): void {
+  const file = openSync(path, flags);
+  try {
+    use?.(file);
+    fsyncSync(file);
+  } finally {
+    closeSync(file);
+  }
+}
+
+function flushFolder(folder: string): void {
+  try {
+    withOpen(folder, "r");
+  } catch {
+    // Windows and some mounts cannot do this for a folder.
+  }
+}
+
+export function toWriteError(error: unknown, path: string): SkillwrightError {
+  if (error instanceof SkillwrightError) return error;
+  return new SkillwrightError("StoreUnavailable", `${path} cannot be written (${codeOf(error)}).`, {
+    kind: "unavailable",
+  });
+}
+
+export function isMissing(error: unknown): boolean {
+  return codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR";
+}

@@ -1,0 +1,111 @@
+import { basename, join } from "node:path";
+import { distance } from "fastest-levenshtein";
+import { describeError } from "../../core/errors.ts";
+import { isObject } from "../../core/schema.ts";
+import { problemWithName, type Skill, type SkillContent } from "../../core/skill.ts";
+import { readShape } from "../../sandbox/compile/shape.ts";
+import { describeScriptError } from "../../sandbox/script-error.ts";
+import type { ScriptShape } from "../../sandbox/types.ts";
+import { type Draft, draftSchema, parseDraft, plainCode } from "../../store/draft.ts";
+import { skillsAmong } from "../function-names.ts";
+import { lineAt, lineOfValue, parseJson } from "./json.ts";
+import { BrokenSkill } from "./problem.ts";
+
+export const CODE = "code.ts";
+export const META = "meta.json";
+export const FILE_NAMES = [CODE, META] as const;
+
+/** The text of those of a skill's files that exist. */
+export type SkillFiles = Partial<Record<(typeof FILE_NAMES)[number], string>>;
+
+/** All that is written of a skill. None of it changes when the skill runs. */
+export type Written = SkillContent & Pick<Skill, "toolSchemas">;
+
+export type Listed = Pick<Skill, "name" | "description" | "usageHints">;
+
+export function renderSkill(skill: Written): Required<SkillFiles> {
+  const { name, description, usageHints, inputSchema, outputSchema, dependsOn } = skill;
+  const called = Object.entries(skill.toolSchemas ?? {}).sort(([a], [b]) => (a < b ? -1 : 1));
+  const toolSchemas = skill.toolSchemas && Object.fromEntries(called);
+  return {
+    [CODE]: plainCode(skill.code),
+    [META]: renderJson({ name, description, usageHints, inputSchema, outputSchema, dependsOn, toolSchemas }),
+  };
+}
+
+export function renderIndex(skills: readonly Listed[]): string {
+  const entries = skills.map(({ name, description, usageHints }) => ({ name, description, usageHints }));
+  return renderJson(entries.sort((a, b) => (a.name < b.name ? -1 : 1)));
+}
+
+/** Throws a `BrokenSkill` for the first fault. */
+export function parseSkill(folder: string, files: SkillFiles): Draft {
+  const [metaFile, codeFile] = [join(folder, META), join(folder, CODE)];
+  const meta = parseMeta(metaFile, usableText(metaFile, files[META]), basename(folder));
+  const code = usableText(codeFile, files[CODE]);
+  const { functions } = parseCode(codeFile, code);
+  try {
+    return parseDraft({ dependsOn: skillsAmong(functions, meta.name), ...meta, code });
+  } catch (error) {
+    throw new BrokenSkill(
+      code.length > (files[META] ?? "").length ? codeFile : metaFile,
+      1,
+      describeError(error).message,
+    );
+  }
+}
+
+/** A conflict inside a comment or a template would parse, and run with both sides in it. */
+function usableText(file: string, text: string | undefined): string {
+  if (text === undefined)
+    throw new BrokenSkill(file, 1, `The file is missing. A skill has ${META} and ${CODE}.`);
+  const marker = text.search(/^(<{7}|>{7})( |$)/m);
+  if (marker < 0) return text;
+  throw new BrokenSkill(file, lineAt(text, marker), "A merge conflict marker. Resolve the conflict.");
+}
+
+const metaSchema = draftSchema
+  .omit({ code: true })
+  .extend({ dependsOn: draftSchema.shape.dependsOn.unwrap().optional() });
+
+/** Unknown fields, such as TanStack's timestamps, are passed over unless they look like a slip. */
+function parseMeta(file: string, text: string, name: string): Omit<Draft, "code" | "hash" | "dependsOn"> {
+  const fault = (path: readonly PropertyKey[], message: string): Error =>
+    new BrokenSkill(file, lineOfValue(text, path), message);
+  const json = parseJson(file, text);
+  if (!isObject(json)) throw fault([], "Expected a JSON object.");
+
+  const badName = problemWithName(name);
+  if (badName) throw fault(["name"], `Rename the folder. ${badName}`);
+  if (json.name !== undefined && json.name !== name)
+    throw fault(["name"], `The name has to be the folder's: "${name}".`);
+  for (const key of Object.keys(json)) {
+    const meant = fieldResembling(key);
+    if (meant) throw fault([key], `Unknown field "${key}". Did you mean "${meant}"?`);
+  }
+  const { data, error } = metaSchema.safeParse({ ...json, name });
+  if (data) return data;
+  const [{ path = [], message = "" } = {}] = error.issues;
+  throw fault(path, `${path.join(".")}: ${message}`);
+}
+
+function fieldResembling(key: string): string | undefined {
+  const fields = Object.keys(metaSchema.shape);
+  if (fields.includes(key)) return undefined;
+  const flat = key.toLowerCase().replace(/[-_\s]/g, "");
+  return fields.find((field) => distance(flat, field.toLowerCase()) <= (field.length > 5 ? 2 : 0));
+}
+
+function parseCode(file: string, code: string): ScriptShape {
+  if (code.trim() === "") throw new BrokenSkill(file, 1, "The file is empty.");
+  try {
+    return readShape(code);
+  } catch (thrown) {
+    const { name, message, line = 1 } = describeScriptError(thrown);
+    throw new BrokenSkill(file, line, `${name}: ${message}`);
+  }
+}
+
+function renderJson(value: unknown): string {
+  return `${JSON.stringify(value, null, 2)}\n`;
+}
