@@ -1,6 +1,6 @@
-const HIDDEN = "[hidden]";
+export const HIDDEN = "[hidden]";
 /** Shorter values, such as the placeholder key of a local server, would match ordinary words. */
-const MIN_SECRET_LENGTH = 8;
+export const MIN_SECRET_LENGTH = 8;
 const MAX_SECRETS = 256;
 const KEY_SHAPES = /\b(?:sk-|gsk_|xai-|AIza)[\w-]{16,}|(?<=\bBearer )[\w.~+/=-]{16,}/g;
 

@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import { SkillwrightError } from "./errors.ts";
 
 export interface TextOptions {
-  /** Without this, CRLF is read as LF. */
+  /** Without this, CRLF and a lone CR are read as LF. */
   keepLineEndings?: boolean;
 }
 
@@ -41,7 +41,7 @@ export function decodeText(bytes: Uint8Array, label: string, options: TextOption
     const line = lineOf("\0", text);
     throw new EncodingError(`${label} is not text: line ${line} has a NUL`, line);
   }
-  return options.keepLineEndings ? text : text.replaceAll("\r\n", "\n");
+  return options.keepLineEndings ? text : text.replace(/\r\n?/g, "\n");
 }
 
 /** Without a mark, the zero bytes of a first character in ASCII give UTF-16 away. */

@@ -11,6 +11,7 @@ it.each([
   ["UTF-8", Buffer.from(TEXT)],
   ["UTF-8 with a mark", Buffer.from(`\ufeff${TEXT}`)],
   ["CRLF", Buffer.from(TEXT.replaceAll("\n", "\r\n"))],
+  ["CR", Buffer.from(TEXT.replaceAll("\n", "\r"))],
   ["UTF-16 LE", utf16(`\ufeff${TEXT}`)],
   ["UTF-16 BE", utf16(`\ufeff${TEXT}`).swap16()],
   ["UTF-16 LE without a mark", utf16(TEXT)],

@@ -1,6 +1,6 @@
-import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
+import { spawn } from "node:child_process";
 import { dirname } from "node:path";
-import { childProcessFlags } from "../../core/runtime.ts";
+import { childProcessFlags, unrefChild } from "../../core/runtime.ts";
 import { bundlePath, wasmPath } from "../assets.ts";
 import { encodeFrame, FrameReader } from "../frames.ts";
 import type { Packet, Report, Request } from "../protocol.ts";
@@ -68,12 +68,7 @@ export function startChild(listener: ChildListener): ChildProcess {
   child.on("close", (code, signal) => fail(`it ended with ${signal ?? `status ${code}`}. ${errors}`.trim()));
   // A write to a dead child fails too, but `close` says why.
   child.stdin.on("error", () => {});
-  unref(child);
+  unrefChild(child);
 
   return { send: (request) => void (isOver || child.stdin.write(encodeFrame(request))), kill };
-}
-
-function unref(child: ChildProcessWithoutNullStreams): void {
-  for (const handle of [child, child.stdin, child.stdout, child.stderr])
-    (handle as { unref?(): void }).unref?.();
 }
