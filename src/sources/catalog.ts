@@ -1,0 +1,122 @@
+import { byIdentifier, toIdentifier } from "../core/identifiers.ts";
+import type { JSONSchema, SchemaInput } from "../core/schema.ts";
+import { suggestNames } from "../core/suggest.ts";
+import type { ServerTool, Tool, ToolContext } from "../core/tool.ts";
+import type { Censor } from "./censor.ts";
+import type { Auth } from "./credentials.ts";
+import type { Settings } from "./options.ts";
+
+/** What a source can do, in its own terms. */
+export interface Catalog {
+  description?: string;
+  operations: Operation[];
+  /** What had to be left out, and why. */
+  problems: string[];
+}
+
+export interface Operation extends Pick<Tool, "description" | "tags" | "filesTouched"> {
+  /** Need be neither an identifier nor unique. */
+  name: string;
+  /** Such as `GET /pets/{id}`. Tells operations of one name apart, and selects as a name does. */
+  route?: string;
+  inputSchema: SchemaInput;
+  /** Shown, but not enforced. */
+  outputSchema?: JSONSchema;
+  /** What the source claims. */
+  readOnlyHint: boolean;
+  // biome-ignore lint/suspicious/noExplicitAny: each operation's own schema has checked it.
+  call(input: any, call: Call): Promise<unknown>;
+}
+
+export interface Call {
+  signal: AbortSignal;
+  /** Set when the request brought credentials of its own. */
+  auth: Auth[] | undefined;
+  censor: Censor;
+}
+
+export type Invoke = (
+  operation: Operation,
+  input: unknown,
+  context?: Partial<ToolContext>,
+) => Promise<unknown>;
+
+const SELECTORS = ["include", "exclude", "needsApproval", "readOnly"] as const;
+
+/** Names are given before anything is left out, so that no setting renames a tool. */
+export function toTools(
+  { description, operations, problems }: Catalog,
+  settings: Settings,
+  invoke: Invoke,
+): { tools: ServerTool[]; problems: string[] } {
+  const source = { name: settings.name, description };
+  const named = byIdentifier(operations, ({ name, route }) => ({
+    name: prefixOf(settings) + name,
+    key: route ?? name,
+  }));
+  const entries = [...named]
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .map(([name, operation]) => ({
+      name,
+      operation,
+      aliases: [name, operation.name, operation.route ?? name],
+    }));
+
+  const tools = entries.flatMap(({ name, operation, aliases }): ServerTool | [] => {
+    if (!selects(settings.include, aliases) || selects(settings.exclude, aliases)) return [];
+    return {
+      name,
+      description: operation.description,
+      inputSchema: operation.inputSchema,
+      outputSchema: operation.outputSchema && unenforced(operation.outputSchema),
+      needsApproval: selects(settings.needsApproval, aliases),
+      readOnly: selects(settings.readOnly, aliases) || (settings.trustHints && operation.readOnlyHint),
+      source,
+      tags: operation.tags,
+      filesTouched: operation.filesTouched,
+      execute: (input, context) => invoke(operation, input ?? {}, context),
+    };
+  });
+
+  const aliases = entries.flatMap((entry) => entry.aliases);
+  const names = operations.map(({ name }) => name);
+  const misses = SELECTORS.flatMap((option) =>
+    [settings[option]]
+      .flat()
+      .filter((pattern) => typeof pattern === "string" && !selects([pattern], aliases))
+      .map(
+        (pattern) =>
+          `${option} has "${pattern}", which matches no tool. ${suggestNames(`${pattern}`, names)}`,
+      ),
+  );
+  return { tools, problems: [...problems, ...misses] };
+}
+
+export function prefixOf({ name }: Settings): string {
+  return toIdentifier(`${name}_`);
+}
+
+function selects(selector: boolean | readonly string[], names: readonly string[]): boolean {
+  if (typeof selector === "boolean") return selector;
+  return selector.some((glob) => {
+    const source = glob.replace(/\W/g, (sign) => (sign === "*" ? ".*" : sign === "?" ? "." : `\\${sign}`));
+    const pattern = new RegExp(`^${source}$`);
+    return names.some((name) => pattern.test(name));
+  });
+}
+
+/**
+ * A Standard Schema that describes itself as `schema` and accepts anything. Servers stray from their documents, and
+ * by the time a result shows it, the call has had its effect.
+ */
+function unenforced(schema: JSONSchema): SchemaInput {
+  const describe = (): JSONSchema => schema;
+  return {
+    "~standard": {
+      version: 1,
+      vendor: "skillwright",
+      validate: (value: unknown) => ({ value }),
+      jsonSchema: { input: describe, output: describe },
+    },
+  };
+}

@@ -1,0 +1,61 @@
+import { isObject, type JSONSchema } from "../core/schema.ts";
+
+/** Brings the schemas that servers publish to the one dialect that the gate validates. */
+
+const HOLDS_SCHEMAS =
+  /^(items|prefixItems|additionalItems|contains|additionalProperties|propertyNames|unevaluated\w+|not|if|then|else|allOf|anyOf|oneOf)$/;
+const HOLDS_NAMED_SCHEMAS = /^(properties|patternProperties|dependentSchemas|\$defs|definitions)$/;
+
+/** A copy of a schema with `change` applied to each schema directly inside it. */
+export function mapSubschemas(
+  schema: JSONSchema,
+  change: (inner: JSONSchema, keyword: string) => JSONSchema,
+): JSONSchema {
+  const entries = Object.entries(schema).map(([keyword, value]) => {
+    const visit = (inner: unknown): unknown => (isObject(inner) ? change(inner, keyword) : inner);
+    if (HOLDS_SCHEMAS.test(keyword)) return [keyword, Array.isArray(value) ? value.map(visit) : visit(value)];
+    if (!HOLDS_NAMED_SCHEMAS.test(keyword) || !isObject(value)) return [keyword, value];
+    return [keyword, Object.fromEntries(Object.entries(value).map(([name, inner]) => [name, visit(inner)]))];
+  });
+  return Object.fromEntries(entries);
+}
+
+export function modernizeAll(schema: JSONSchema): JSONSchema {
+  return modernize(mapSubschemas(schema, modernizeAll));
+}
+
+/** Rewrites one schema's own keywords from OpenAPI 3.0 and the early drafts. */
+export function modernize({ nullable, "x-nullable": alsoNullable, ...schema }: JSONSchema): JSONSchema {
+  for (const [exclusive, bound] of [
+    ["exclusiveMinimum", "minimum"],
+    ["exclusiveMaximum", "maximum"],
+  ] as const) {
+    if (schema[exclusive] === true && bound in schema) {
+      schema[exclusive] = schema[bound];
+      delete schema[bound];
+    } else if (typeof schema[exclusive] !== "number") delete schema[exclusive];
+  }
+  if (!Array.isArray(schema.required)) delete schema.required;
+  // A pattern in Java's or Python's syntax would fail every call. The server still checks it.
+  if (!isPattern(schema.pattern)) delete schema.pattern;
+  return nullable === true || alsoNullable === true ? orNull(schema) : schema;
+}
+
+function isPattern(pattern: unknown): boolean {
+  try {
+    return typeof pattern === "string" && Boolean(new RegExp(pattern, "u"));
+  } catch {
+    return false;
+  }
+}
+
+function orNull(schema: JSONSchema): JSONSchema {
+  const isComposed = ["$ref", "allOf", "anyOf", "oneOf", "const"].some((keyword) => keyword in schema);
+  if (isComposed) return { anyOf: [schema, { type: "null" }] };
+  const including = (list: unknown, item: unknown): unknown[] => [...new Set([list, item].flat())];
+  return {
+    ...schema,
+    ...(schema.type !== undefined && { type: including(schema.type, "null") }),
+    ...(schema.enum !== undefined && { enum: including(schema.enum, null) }),
+  };
+}

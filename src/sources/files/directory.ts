@@ -1,0 +1,179 @@
+import {
+  appendFile,
+  lstat,
+  mkdir,
+  readdir,
+  readFile,
+  realpath,
+  rename,
+  rm,
+  rmdir,
+  unlink,
+  writeFile,
+} from "node:fs/promises";
+import { dirname, join, posix } from "node:path";
+import { SkillwrightError } from "../../core/errors.ts";
+import { formatBytes } from "../../core/limits.ts";
+import { checkIsFile, explain, fileError, locate, type Place } from "./paths.ts";
+
+export interface DirectoryLimits {
+  maxFileBytes: number;
+  maxTotalBytes: number;
+  maxEntries: number;
+}
+
+export interface Entry {
+  path: string;
+  type: "file" | "folder" | "other";
+  bytes: number;
+}
+
+interface Usage {
+  bytes: number;
+  entries: number;
+}
+
+/** For this long, what the directory holds is reckoned from our own writes. Other programs may write there too. */
+const USAGE_LIFETIME = 10_000;
+
+export class Directory {
+  readonly #root: string;
+  readonly #limits: DirectoryLimits;
+  #usage: (Usage & { expires: number }) | undefined;
+  #queue: Promise<unknown> = Promise.resolve();
+
+  private constructor(root: string, limits: DirectoryLimits) {
+    this.#root = root;
+    this.#limits = limits;
+  }
+
+  static async open(path: string, limits: DirectoryLimits): Promise<Directory> {
+    try {
+      await mkdir(path, { recursive: true });
+      return new Directory(await realpath(path), limits);
+    } catch (error) {
+      throw new SkillwrightError(
+        "ConfigError",
+        `${path} cannot be used as a directory (${Object(error).code}).`,
+      );
+    }
+  }
+
+  read(path: string): Promise<Buffer> {
+    return this.#at(path, async (place) => {
+      checkIsFile(place);
+      this.#checkSize(place, place.stats?.size ?? 0);
+      return readFile(place.absolute);
+    });
+  }
+
+  write(
+    path: string,
+    content: Uint8Array,
+    append: boolean,
+    signal: AbortSignal,
+  ): Promise<Omit<Entry, "type">> {
+    return this.#at(path, async (place) => {
+      const { absolute, stats, missing } = place;
+      if (stats) checkIsFile(place);
+      const before = stats?.size ?? 0;
+      const bytes = content.length + (append ? before : 0);
+      this.#checkSize(place, bytes);
+      await this.#reserve({ bytes: bytes - before, entries: missing });
+      signal.throwIfAborted();
+      await mkdir(dirname(absolute), { recursive: true });
+      await (append ? appendFile(absolute, content) : replaceFile(absolute, content, stats?.mode));
+      return { path: place.path, bytes };
+    });
+  }
+
+  list(path: string, recursive: boolean): Promise<Entry[]> {
+    return this.#at(path, async (place) => {
+      if (!place.stats) throw fileError(`${place.path} does not exist.`);
+      if (!place.stats.isDirectory()) throw fileError(`${place.path} is not a folder.`);
+      const { maxEntries } = this.#limits;
+      const entries = await this.#walk(place.path, recursive);
+      if (entries.length <= maxEntries) return entries.sort((a, b) => (a.path < b.path ? -1 : 1));
+      throw limitError(`${place.path} holds over ${maxEntries} entries. List a smaller part.`);
+    });
+  }
+
+  remove(path: string, signal: AbortSignal): Promise<{ path: string }> {
+    return this.#at(path, async (place) => {
+      if (place.path === ".") throw fileError("The working directory itself cannot be removed.");
+      signal.throwIfAborted();
+      await (place.stats?.isDirectory() ? rmdir : unlink)(place.absolute);
+      return { path: place.path };
+    });
+  }
+
+  /** One at a time and in the order of the calls, so that limits hold and appends do not mix. */
+  #at<Result>(path: string, work: (place: Place) => Promise<Result>): Promise<Result> {
+    const result = this.#queue
+      .then(async () => work(await locate(this.#root, path)))
+      .catch((error) => Promise.reject(explain(error, path)));
+    this.#queue = result.catch(() => {});
+    return result;
+  }
+
+  #checkSize({ path }: Place, bytes: number): void {
+    const { maxFileBytes } = this.#limits;
+    if (bytes <= maxFileBytes) return;
+    throw limitError(
+      `${path} comes to ${formatBytes(bytes)}, over the limit of ${formatBytes(maxFileBytes)} for one file.`,
+    );
+  }
+
+  /** Nothing is refused on a reckoning alone: files may have been removed since. */
+  async #reserve(added: Usage): Promise<void> {
+    const { maxTotalBytes, maxEntries } = this.#limits;
+    const fits = ({ bytes, entries }: Usage): boolean =>
+      (added.bytes <= 0 && added.entries === 0) ||
+      (bytes + added.bytes <= maxTotalBytes && entries + added.entries <= maxEntries);
+    if (!this.#usage || this.#usage.expires < Date.now() || !fits(this.#usage)) {
+      const all = await this.#walk(".", true);
+      const bytes = all.reduce((sum, entry) => sum + entry.bytes, 0);
+      this.#usage = { bytes, entries: all.length, expires: Date.now() + USAGE_LIFETIME };
+    }
+    if (!fits(this.#usage)) {
+      const limits = `${formatBytes(maxTotalBytes)} in ${maxEntries} files and folders`;
+      throw limitError(`The working directory may hold ${limits}. Remove something first.`);
+    }
+    this.#usage.bytes += added.bytes;
+    this.#usage.entries += added.entries;
+  }
+
+  /** Stops one past `maxEntries`. */
+  async #walk(start: string, recursive: boolean): Promise<Entry[]> {
+    const entries: Entry[] = [];
+    const folders = [start];
+    for (const folder of folders) {
+      for (const name of await readdir(join(this.#root, folder))) {
+        const path = posix.join(folder, name);
+        const stats = await lstat(join(this.#root, path)).catch(() => undefined);
+        if (!stats) continue;
+        const type = stats.isFile() ? "file" : stats.isDirectory() ? "folder" : "other";
+        if (entries.push({ path, type, bytes: type === "file" ? stats.size : 0 }) > this.#limits.maxEntries)
+          return entries;
+        if (recursive && type === "folder") folders.push(path);
+      }
+    }
+    return entries;
+  }
+}
+
+/** A write that fails leaves the old content whole. */
+async function replaceFile(path: string, content: Uint8Array, mode: number | undefined): Promise<void> {
+  const draft = join(dirname(path), `.${crypto.randomUUID()}.tmp`);
+  try {
+    await writeFile(draft, content, { flag: "wx", mode: (mode ?? 0o666) & 0o777 });
+    await rename(draft, path);
+  } catch (error) {
+    await rm(draft, { force: true });
+    throw error;
+  }
+}
+
+function limitError(message: string): SkillwrightError {
+  return new SkillwrightError("FileLimitError", message);
+}

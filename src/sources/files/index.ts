@@ -1,0 +1,108 @@
+import * as z from "zod";
+import { toJsonSchema } from "../../core/schema.ts";
+import { decodeText } from "../../core/text-file.ts";
+import { fromBase64 } from "../binary.ts";
+import type { Operation } from "../catalog.ts";
+import { parseOptions, type SourceOptions, sourceOptions } from "../options.ts";
+import { Source, type ToolSource } from "../source.ts";
+import { Directory } from "./directory.ts";
+import { fileError } from "./paths.ts";
+
+export interface FileToolsOptions extends Partial<SourceOptions> {
+  /** Made if it does not exist. */
+  directory: string;
+  /** For a file that is read or written. Default 16 MB. */
+  maxFileBytes?: number;
+  /** For all that the directory holds. Default 256 MB. */
+  maxTotalBytes?: number;
+  /** Files and folders together. Default 10,000. */
+  maxEntries?: number;
+}
+
+const MB = 1024 * 1024;
+const limit = z.int().positive();
+
+const fileOptions = sourceOptions.extend({
+  name: sourceOptions.shape.name.default("files"),
+  trustHints: z.boolean().default(true),
+  directory: z.string().min(1),
+  maxFileBytes: limit.default(16 * MB),
+  maxTotalBytes: limit.default(256 * MB),
+  maxEntries: limit.default(10_000),
+});
+
+/** Tools that read, write, list and remove inside one directory. */
+export async function fileTools(options: FileToolsOptions): Promise<ToolSource> {
+  const settings = parseOptions(fileOptions, options, "fileTools");
+  return new Source(settings, { credentials: [] }, async ({ publish }) => {
+    const directory = await Directory.open(settings.directory, settings);
+    publish({
+      description: "Files in a working directory",
+      operations: operationsOn(directory),
+      problems: [],
+    });
+    return {};
+  }).start();
+}
+
+const path = z.string();
+const encoding = z.enum(["text", "base64"]).optional();
+const output = (schema: z.ZodType): Operation["outputSchema"] => toJsonSchema(schema, "output");
+
+function operationsOn(directory: Directory): Operation[] {
+  return [
+    {
+      name: "read",
+      description: "Reads a file in the working directory",
+      inputSchema: z.strictObject({ path, encoding }),
+      outputSchema: output(z.string()),
+      readOnlyHint: true,
+      async call({ path, encoding }) {
+        const bytes = await directory.read(path);
+        return encoding === "base64" ? bytes.toString("base64") : toText(bytes, path);
+      },
+    },
+    {
+      name: "write",
+      description: "Writes a file in the working directory, making its folders",
+      inputSchema: z.strictObject({ path, content: z.string(), encoding, append: z.boolean().optional() }),
+      outputSchema: output(z.object({ path, bytes: z.number() })),
+      readOnlyHint: false,
+      call: ({ path, content, encoding, append = false }, { signal }) =>
+        directory.write(
+          path,
+          encoding === "base64" ? fromBase64(content, "content") : Buffer.from(content),
+          append,
+          signal,
+        ),
+      filesTouched: ({ path }) => [{ path, change: "written" }],
+    },
+    {
+      name: "list",
+      description: "Lists the working directory, or a folder in it",
+      inputSchema: z.strictObject({ path: path.optional(), recursive: z.boolean().optional() }),
+      outputSchema: output(
+        z.array(z.object({ path, type: z.enum(["file", "folder", "other"]), bytes: z.number() })),
+      ),
+      readOnlyHint: true,
+      call: ({ path = ".", recursive = false }) => directory.list(path, recursive),
+    },
+    {
+      name: "remove",
+      description: "Removes a file or an empty folder from the working directory",
+      inputSchema: z.strictObject({ path }),
+      outputSchema: output(z.object({ path })),
+      readOnlyHint: false,
+      call: ({ path }, { signal }) => directory.remove(path, signal),
+      filesTouched: ({ path }) => [{ path, change: "removed" }],
+    },
+  ];
+}
+
+function toText(bytes: Uint8Array, path: string): string {
+  try {
+    return decodeText(bytes, path, { keepLineEndings: true });
+  } catch {
+    throw fileError(`${path} is not UTF-8 or UTF-16 text. Read it with encoding: "base64".`);
+  }
+}

@@ -1,0 +1,7 @@
+export type { Credential, Credentials } from "../core/tool.ts";
+export { type FileToolsOptions, fileTools } from "./files/index.ts";
+export { mcpTools } from "./mcp/index.ts";
+export type { McpToolsOptions } from "./mcp/settings.ts";
+export { type OpenApiToolsOptions, openApiTools } from "./openapi/index.ts";
+export type { RemoteOptions, SourceOptions, ToolSelector } from "./options.ts";
+export type { ToolSource } from "./source.ts";

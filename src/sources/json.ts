@@ -1,0 +1,20 @@
+/** An escape, a quote, or a number. Matching whole strings instead would overflow the stack on a long one. */
+const TOKENS = /\\.|"|-?\d[\d.eE+-]*/gs;
+
+/** Parses JSON, or gives `fallback`. An integer that a number cannot hold, such as a 64-bit id, becomes a string. */
+export function parseJsonOr(text: string, fallback: unknown): unknown {
+  try {
+    return JSON.parse(/\d{16}/.test(text) ? quoteLargeIntegers(text) : text);
+  } catch {
+    return fallback;
+  }
+}
+
+function quoteLargeIntegers(text: string): string {
+  let isInString = false;
+  return text.replace(TOKENS, (token) => {
+    if (token === '"') isInString = !isInString;
+    const isLarge = !isInString && /^-?\d{16,}$/.test(token) && !Number.isSafeInteger(Number(token));
+    return isLarge ? `"${token}"` : token;
+  });
+}

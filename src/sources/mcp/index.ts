@@ -1,0 +1,55 @@
+import type { Call } from "../catalog.ts";
+import { unusableCredentials } from "../credentials.ts";
+import { withDeadline } from "../deadline.ts";
+import { type Opening, Source, type ToolSource } from "../source.ts";
+import { Connection, type Endpoint, SessionExpired } from "./connection.ts";
+import { followTools } from "./follow.ts";
+import { httpEndpoint } from "./http.ts";
+import { type McpTool, toCatalog } from "./listing.ts";
+import { toData } from "./results.ts";
+import { type McpToolsOptions, parseSettings, secretsIn } from "./settings.ts";
+import { stdioEndpoint } from "./stdio.ts";
+
+/** Connects to an MCP server, over stdio or streamable HTTP, and follows its list of tools. */
+export async function mcpTools(options: McpToolsOptions): Promise<ToolSource> {
+  const settings = parseSettings(options);
+  const { name, connectTimeout: timeout } = settings;
+  const source: Source<Connection> = new Source(settings, { credentials: secretsIn(settings) }, open);
+  const endpoint: Endpoint = "url" in settings ? httpEndpoint(settings) : stdioEndpoint(settings, source.log);
+  let published: string | undefined;
+
+  function open({ publish, lose, signal }: Opening): Promise<Connection> {
+    const deadline = { timeout, subject: endpoint.label, signals: [signal] };
+    return withDeadline(deadline, async (opening) => {
+      const connection = await Connection.open(endpoint, opening, lose);
+      await followTools(connection, deadline, opening, (listing) => {
+        const fingerprint = JSON.stringify(listing);
+        if (fingerprint !== published) publish(toCatalog(listing, source.censor, call));
+        published = fingerprint;
+      });
+      return connection;
+    });
+  }
+
+  async function call(
+    tool: McpTool,
+    input: Record<string, unknown>,
+    { signal, auth }: Call,
+  ): Promise<unknown> {
+    const callOn = async (connection: Connection): Promise<unknown> =>
+      toData(await connection.callTool(tool, input, signal));
+    if (!auth) {
+      return callOn(await source.keeper.link()).catch(async (error) => {
+        // The server turned the request away unread, so this is no repeat.
+        if (error instanceof SessionExpired) return callOn(await source.keeper.link());
+        throw error;
+      });
+    }
+    if (!("url" in settings)) throw unusableCredentials(name, "A local process takes none with a request.");
+    // A session may hold one account's state, so another account gets a session of its own.
+    const connection = await Connection.open(httpEndpoint(settings, auth), signal);
+    return callOn(connection).finally(() => connection.close());
+  }
+
+  return source.start();
+}

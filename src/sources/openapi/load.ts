@@ -1,0 +1,85 @@
+import { readFile, stat } from "node:fs/promises";
+import { fileURLToPath } from "node:url";
+import { parse as parseYaml } from "yaml";
+import { describeError, SkillwrightError } from "../../core/errors.ts";
+import { formatBytes } from "../../core/limits.ts";
+import { isObject } from "../../core/schema.ts";
+import { decodeText } from "../../core/text-file.ts";
+import { connectionError, httpError, limitBody } from "../http.ts";
+import { Document, type Node } from "./document.ts";
+import { upgradeSwagger } from "./swagger.ts";
+
+export type Spec = string | URL | Node;
+
+const MAX_DOCUMENT_BYTES = 128 * 1024 * 1024;
+/** Generated documents reuse one anchor hundreds of times, past the parser's default. */
+const MAX_ALIASES = 100_000;
+
+/** Reads the one file or URL that it is given, and nothing that the document refers to. */
+export async function loadDocument(spec: Spec, source: string, signal: AbortSignal): Promise<Document> {
+  if (typeof spec !== "string" && !(spec instanceof URL))
+    return toDocument(spec, `The document of ${source}`);
+  const address = String(spec);
+  if (!/^https?:\/\//i.test(address)) {
+    const path = address.startsWith("file:") ? fileURLToPath(address) : address;
+    return toDocument(parse(await read(path), path), path);
+  }
+  // The rest of the URL may hold a key.
+  const label = address.replace(/[?#].*/s, "").replace(/\/\/[^/]*@/, "//");
+  try {
+    const response = await fetch(address, { signal });
+    const bytes = Buffer.from(await limitBody(response, MAX_DOCUMENT_BYTES).arrayBuffer());
+    if (!response.ok) throw httpError(`Fetching ${label}`, response.status, bytes.toString());
+    return toDocument(parse(bytes, label), label, new URL(response.url || address));
+  } catch (error) {
+    throw connectionError(label, error);
+  }
+}
+
+async function read(path: string): Promise<Uint8Array> {
+  try {
+    if ((await stat(path)).size <= MAX_DOCUMENT_BYTES) return await readFile(path);
+  } catch (error) {
+    const { code } = Object(error);
+    throw specError(path, code === "ENOENT" ? "does not exist." : `cannot be read (${code}).`);
+  }
+  throw specError(path, `is over the limit of ${formatBytes(MAX_DOCUMENT_BYTES)}.`);
+}
+
+function parse(bytes: Uint8Array, label: string): unknown {
+  const text = decodeText(bytes, label);
+  const isJson = /^\s*(\{|\/[/*])/.test(text);
+  try {
+    // The YAML parser reads JSON too, but slowly, and would take a comment for part of a key.
+    return isJson
+      ? JSON.parse(text)
+      : parseYaml(text, { merge: true, maxAliasCount: MAX_ALIASES, logLevel: "error" });
+  } catch (error) {
+    const [reason = ""] = describeError(error).message.split(/:?\n/);
+    const onLine = (_match: string, offset: string): string =>
+      `on line ${text.slice(0, Number(offset)).split("\n").length}`;
+    throw specError(
+      label,
+      `is not valid ${isJson ? "JSON" : "YAML"}: ${reason.replace(/at position (\d+).*/, onLine)}.`,
+    );
+  }
+}
+
+function toDocument(root: unknown, label: string, url?: URL): Document {
+  if (isObject(root) && /^3(\.|$)/.test(String(root.openapi))) return new Document(root, url);
+  if (!isObject(root) || !/^2(\.0|$)/.test(String(root.swagger))) {
+    throw specError(
+      label,
+      'is not an OpenAPI 3 or Swagger 2.0 document: it has no such "openapi" or "swagger" field.',
+    );
+  }
+  try {
+    return new Document(upgradeSwagger(root, url), url);
+  } catch (error) {
+    throw specError(label, `cannot be read as Swagger 2.0: ${describeError(error).message}.`);
+  }
+}
+
+function specError(label: string, problem: string): SkillwrightError {
+  return new SkillwrightError("SpecError", `${label} ${problem}`);
+}

@@ -1,0 +1,169 @@
+import type * as z from "zod";
+import { describeError, SkillwrightError } from "../../core/errors.ts";
+import type { JSONSchema } from "../../core/schema.ts";
+import type { Catalog, Operation } from "../catalog.ts";
+import type { Auth } from "../credentials.ts";
+import type { RemoteSettings } from "../options.ts";
+import { readBody } from "./body.ts";
+import {
+  type Document,
+  infoSchema,
+  METHODS,
+  operationSchema,
+  pathItemSchema,
+  serversSchema,
+} from "./document.ts";
+import { PATH_VARIABLE, type ParameterSetup, readParameters } from "./parameters.ts";
+import { buildRequest, type Route } from "./request.ts";
+import { readResponses } from "./response.ts";
+import { Schemas } from "./schemas.ts";
+import { Security } from "./security.ts";
+import { send } from "./send.ts";
+
+export interface ApiSettings extends RemoteSettings {
+  baseUrl?: URL;
+  auth: readonly Auth[];
+  frozenParams: Readonly<Record<string, unknown>>;
+}
+
+interface Api extends ParameterSetup {
+  settings: ApiSettings;
+  responseSchemas: Schemas;
+  security: Security;
+}
+
+type PathItem = z.output<typeof pathItemSchema>;
+
+export function toCatalog(document: Document, settings: ApiSettings): Catalog {
+  const api: Api = {
+    document,
+    settings,
+    security: new Security(document, settings.name),
+    schemas: new Schemas(document, "request"),
+    responseSchemas: new Schemas(document, "response"),
+    frozenParams: settings.frozenParams,
+  };
+  const operations: Operation[] = [];
+  const problems: string[] = [];
+
+  function attempt(what: string, read: () => void): void {
+    try {
+      read();
+    } catch (error) {
+      // A mistake in the settings is the same for every operation.
+      if (error instanceof SkillwrightError) throw error;
+      problems.push(`${what} is left out: ${describeError(error).message}.`);
+    }
+  }
+
+  for (const [path, node] of Object.entries(Object(document.root.paths))) {
+    if (path.startsWith("x-") || !node) continue;
+    attempt(path, () => {
+      const item = document.read(pathItemSchema, node, "path");
+      for (const method of METHODS.filter((name) => item[name])) {
+        attempt(`${method.toUpperCase()} ${path}`, () =>
+          operations.push(readOperation(method, path, item, api)),
+        );
+      }
+    });
+  }
+  if (operations.length + problems.length === 0) problems.push("The document has no operations under paths.");
+
+  const { title, summary, description } = infoSchema.parse(document.root.info);
+  return {
+    description: paragraphs(title, summary ?? description),
+    operations,
+    problems: [...new Set([...problems, ...api.schemas.problems, ...api.responseSchemas.problems])],
+  };
+}
+
+function readOperation(key: string, path: string, item: PathItem, api: Api): Operation {
+  const { document, settings, security } = api;
+  const method = key.toUpperCase();
+  const label = `${method} ${path}`;
+  const operation = document.read(operationSchema, item[key], "operation");
+  const isRead = method === "GET" || method === "HEAD";
+  if (method === "TRACE") throw new Error("fetch cannot send this method");
+
+  const body = operation.requestBody ? readBody(operation.requestBody, api) : undefined;
+  if (isRead && body?.required) throw new Error("fetch cannot send a body with this method");
+  const configured = security.place(settings.auth, operation.security);
+  const declared = [...(item.parameters ?? []), ...(operation.parameters ?? [])];
+  const {
+    schema: outputSchema,
+    accept,
+    expectsJson,
+  } = readResponses(operation.responses ?? {}, document, api.responseSchemas);
+  const route: Route = {
+    method,
+    path,
+    server:
+      settings.baseUrl ?? serverOf(operation.servers?.[0] ?? item.servers?.[0], document, settings.name),
+    parameters: readParameters(declared, path, { hasBody: body !== undefined, slots: configured }, api),
+    body: isRead ? undefined : body,
+    accept,
+  };
+
+  return {
+    name: operation.operationId?.trim() || nameAfter(key, path),
+    route: label,
+    description:
+      paragraphs(operation.deprecated ? "Deprecated." : "", operation.summary, operation.description) ||
+      label,
+    tags: operation.tags,
+    inputSchema: api.schemas.complete(inputSchemaOf(route)),
+    outputSchema,
+    readOnlyHint: isRead,
+    async call(input, { signal, auth, censor }) {
+      const request = buildRequest(
+        route,
+        input,
+        auth ? security.place(auth, operation.security) : configured,
+      );
+      return send(request, { label, maxBytes: settings.maxResponseBytes, expectsJson, signal, censor });
+    },
+  };
+}
+
+function inputSchemaOf({ parameters, body }: Route): JSONSchema {
+  const fields = [
+    ...parameters.flatMap(({ field }) => field ?? []),
+    ...(body ? [{ key: "body", ...body }] : []),
+  ];
+  return {
+    type: "object",
+    properties: Object.fromEntries(fields.map(({ key, schema }) => [key, schema])),
+    required: fields.filter(({ required }) => required).map(({ key }) => key),
+    // A misspelled filter that was dropped would give a wrong answer that looks right.
+    additionalProperties: false,
+  };
+}
+
+/** `GET /pets/{id}` gives `get_pets_by_id`. */
+function nameAfter(method: string, path: string): string {
+  return [method, ...(path.replace(PATH_VARIABLE, " by $1").match(/[\p{L}\d]+/gu) ?? [])].join("_");
+}
+
+function serverOf(
+  own: NonNullable<PathItem["servers"]>[number] | undefined,
+  document: Document,
+  source: string,
+): URL {
+  const { url = "/", variables = {} } = own ?? serversSchema.parse(document.root.servers)?.[0] ?? {};
+  const address = url.replace(
+    PATH_VARIABLE,
+    (variable, name: string) => variables[name]?.default ?? variable,
+  );
+  const server = URL.canParse(address, document.url) ? new URL(address, document.url) : undefined;
+  if (server && /^https?:$/.test(server.protocol) && !address.includes("{")) return server;
+  throw new SkillwrightError(
+    "ConfigError",
+    `The document of ${source} gives no full address for its server ("${url}"). Set baseUrl.`,
+  );
+}
+
+/** Leaves out a text that the next one only says again. */
+function paragraphs(...texts: (string | undefined)[]): string {
+  const present = texts.map((text) => text?.trim() ?? "").filter(Boolean);
+  return present.filter((text, index) => !present[index + 1]?.startsWith(text.replace(/\.$/, ""))).join("\n");
+}

@@ -1,0 +1,152 @@
+import { describeError } from "../../core/errors.ts";
+import { shortHash } from "../../core/identifiers.ts";
+import { isObject, type JSONSchema } from "../../core/schema.ts";
+import { mapSubschemas, modernize } from "../dialect.ts";
+import type { Document, Node } from "./document.ts";
+
+/** Examples and extensions are most of a large document. An `$id` would change what our references mean. */
+const UNUSED = /^(x-(?!nullable)|\$|(id|examples?|xml|externalDocs|discriminator|definitions)$)/;
+const TYPES = new Set<unknown>(["string", "number", "integer", "boolean", "null", "array", "object"]);
+
+/** Turns a document's schemas into JSON Schema. Each is converted once, and shared by the tools that reach it. */
+export class Schemas {
+  readonly problems = new Set<string>();
+  readonly #document: Document;
+  /** Marks the properties that do not travel in this direction, and so cannot be required. */
+  readonly #absentIf: "readOnly" | "writeOnly";
+  readonly #names = new Map<Node, string>();
+  readonly #named = new Map<string, Node>();
+  readonly #definitions = new Map<string, { schema: JSONSchema; uses: string[] }>();
+  readonly #open = new Set<Node>();
+
+  constructor(document: Document, direction: "request" | "response") {
+    this.#document = document;
+    this.#absentIf = direction === "request" ? "readOnly" : "writeOnly";
+    for (const [name, node] of Object.entries(Object(Object(document.root.components).schemas))) {
+      if (isObject(node)) this.#refer(node, name, name);
+    }
+  }
+
+  /** The result has references, which `complete` gives their meaning. */
+  convert(node: Node): JSONSchema {
+    // A document that has been dereferenced holds the schemas themselves, and real cycles, in place of `$ref`.
+    const isShared = this.#names.has(node) || this.#open.has(node);
+    return isShared ? this.#refer(node, "Cycle", String(this.#names.size)) : this.#expand(node);
+  }
+
+  /** Adds the definitions that a schema reaches, and no others. */
+  complete(root: JSONSchema): JSONSchema {
+    const reached = new Set(usesOf(root));
+    for (const name of reached) for (const used of this.#define(name).uses) reached.add(used);
+    if (reached.size === 0) return root;
+    return {
+      ...root,
+      $defs: Object.fromEntries([...reached].map((name) => [name, this.#define(name).schema])),
+    };
+  }
+
+  /** A schema and those that it is composed of, through references and the given keywords. */
+  partsOf(node: unknown, keywords: readonly string[] = ["allOf"]): Node[] {
+    const parts = new Set([node].filter(isObject));
+    for (const part of parts) {
+      const inner = [this.#follow(part), ...keywords.flatMap((keyword) => part[keyword])];
+      for (const one of inner.filter(isObject)) parts.add(one);
+    }
+    return [...parts];
+  }
+
+  /** For a reference that cannot be followed. */
+  report(error: unknown): void {
+    this.problems.add(`${describeError(error).message}. Anything is accepted in its place.`);
+  }
+
+  #define(name: string): { schema: JSONSchema; uses: string[] } {
+    let definition = this.#definitions.get(name);
+    if (!definition) {
+      const schema = this.#expand(this.#named.get(name) ?? {});
+      definition = { schema, uses: usesOf(schema) };
+      this.#definitions.set(name, definition);
+    }
+    return definition;
+  }
+
+  #expand(node: Node): JSONSchema {
+    this.#open.add(node);
+    const own = Object.fromEntries(Object.entries(node).filter(([keyword]) => !UNUSED.test(keyword)));
+    const schema = mapSubschemas(own, (inner, keyword) =>
+      this.convert(keyword === "allOf" ? this.#asBaseOf(node, inner) : inner),
+    );
+    this.#open.delete(node);
+
+    const target = this.#follow(node);
+    if (target)
+      Object.assign(schema, this.#refer(target, String(node.$ref).replace(/.*\//, ""), String(node.$ref)));
+    // Documents often have choices that overlap, told apart by a discriminator or by nothing.
+    if (schema.oneOf && !schema.anyOf) {
+      schema.anyOf = schema.oneOf;
+      delete schema.oneOf;
+    }
+    // In YAML, the `null` of `[string, null]` is not a name.
+    if (Array.isArray(schema.type)) schema.type = schema.type.map(String);
+    if (schema.type !== undefined && ![schema.type].flat().every((type) => TYPES.has(type))) {
+      this.problems.add(`${JSON.stringify(schema.type)} is not a type, so its schemas accept anything.`);
+      delete schema.type;
+    }
+    return modernize(schema.required || schema.allOf ? excuse(schema, this.#absentFrom(node)) : schema);
+  }
+
+  /** `Cat` extends `Pet`, which is a `Cat` or a `Dog`. A validator would go round for ever, so `Cat` gets only the rest. */
+  #asBaseOf(child: Node, member: Node): Node {
+    const { oneOf, anyOf, ...rest } = this.#follow(member) ?? member;
+    const choices = [oneOf, anyOf].flat().filter(isObject);
+    return choices.some((choice) => (this.#follow(choice) ?? choice) === child) ? rest : member;
+  }
+
+  #absentFrom(node: Node): Set<unknown> {
+    const properties = this.partsOf(node).flatMap((part) => Object.entries(Object(part.properties)));
+    const absent = properties.filter(([, inner]) =>
+      this.partsOf(inner).some((part) => part[this.#absentIf] === true),
+    );
+    return new Set(absent.map(([name]) => name));
+  }
+
+  #follow({ $ref }: Node): Node | undefined {
+    if (typeof $ref !== "string") return undefined;
+    try {
+      return [this.#document.target($ref)].find(isObject);
+    } catch (error) {
+      this.report(error);
+      return undefined;
+    }
+  }
+
+  #refer(node: Node, hint: string, key: string): JSONSchema {
+    let name = this.#names.get(node);
+    if (name === undefined) {
+      name = hint.replace(/[^\w.-]/g, "_");
+      if (this.#named.has(name)) name += `_${shortHash(key)}`;
+      this.#names.set(node, name);
+      this.#named.set(name, node);
+    }
+    return { $ref: `#/$defs/${name}` };
+  }
+}
+
+function usesOf(schema: JSONSchema, uses: string[] = []): string[] {
+  if (typeof schema.$ref === "string") uses.push(schema.$ref.replace("#/$defs/", ""));
+  mapSubschemas(schema, (inner) => {
+    usesOf(inner, uses);
+    return inner;
+  });
+  return uses;
+}
+
+function excuse(schema: JSONSchema, names: ReadonlySet<unknown>): JSONSchema {
+  if (names.size === 0) return schema;
+  const copy = mapSubschemas(schema, (inner, keyword) =>
+    keyword === "allOf" ? excuse(inner, names) : inner,
+  );
+  return Array.isArray(copy.required)
+    ? { ...copy, required: copy.required.filter((name) => !names.has(name)) }
+    : copy;
+}

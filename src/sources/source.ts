@@ -1,0 +1,136 @@
+import { createDebugLog, type DebugLog } from "../core/debug.ts";
+import { SkillwrightError, type ToolError } from "../core/errors.ts";
+import { rememberSecret } from "../core/secrets.ts";
+import type { ServerTool, ToolContext } from "../core/tool.ts";
+import { type Catalog, type Operation, prefixOf, toTools } from "./catalog.ts";
+import { type Censor, createCensor, type Secrets } from "./censor.ts";
+import { overrideFor, secretsOf } from "./credentials.ts";
+import { withDeadline } from "./deadline.ts";
+import { Keeper, type Link } from "./keeper.ts";
+import type { Settings } from "./options.ts";
+
+export interface ToolSource {
+  readonly name: string;
+  readonly description: string | undefined;
+  /** The present tools, by name; a new array after each change. While the source is down, the last known ones. */
+  readonly tools: ServerTool[];
+  /** Why the source is down, or `undefined` while it is up. */
+  readonly error: ToolError | undefined;
+  /** Tools and schemas that could not be used, and settings that match no tool. Each is logged once too. */
+  readonly problems: readonly string[];
+  /** Whether a tool of this name would be this source's, even if the source has never been reached. */
+  owns(toolName: string): boolean;
+  /** Tells the listener after `tools` or `error` has changed. Gives a function that stops doing so. */
+  onChange(listener: (source: ToolSource) => void): () => void;
+  /** Cancels the calls that are under way, and resolves once any child process has ended. */
+  close(): Promise<void>;
+}
+
+/** What `open` is given. It publishes a catalog before it resolves, and again whenever that changes. */
+export interface Opening {
+  publish(catalog: Catalog): void;
+  lose(error: unknown): void;
+  /** Aborted when the source is closed. */
+  signal: AbortSignal;
+}
+
+/** What every kind of source has in common: its state, its listeners, and the path that each call takes. */
+export class Source<Kept extends Link> {
+  readonly keeper: Keeper<Kept>;
+  readonly censor: Censor;
+  readonly log: DebugLog;
+  readonly #settings: Settings;
+  readonly #secrets: Secrets;
+  readonly #listeners = new Set<(source: ToolSource) => void>();
+  readonly #view: { -readonly [Key in keyof ToolSource]: ToolSource[Key] };
+  #isStarted = false;
+
+  constructor(settings: Settings, secrets: Secrets, open: (opening: Opening) => Promise<Kept>) {
+    const { name } = settings;
+    for (const secret of secrets.credentials) rememberSecret(secret);
+    this.#settings = settings;
+    this.#secrets = secrets;
+    this.censor = createCensor(secrets);
+    this.log = createDebugLog(settings.debug);
+    this.keeper = new Keeper({
+      name,
+      open: (lose) =>
+        open({ publish: (catalog) => this.#publish(catalog), lose, signal: this.keeper.signal }),
+      onUp: () => this.#setError(undefined),
+      onDown: (error) => this.#setError(this.censor.error(error)),
+    });
+    this.#view = {
+      name,
+      description: undefined,
+      tools: [],
+      error: undefined,
+      problems: [],
+      owns: (toolName) => toolName.startsWith(prefixOf(settings)),
+      onChange: (listener) => {
+        this.#listeners.add(listener);
+        return () => void this.#listeners.delete(listener);
+      },
+      close: () => this.keeper.close(),
+    };
+  }
+
+  async start(): Promise<ToolSource> {
+    try {
+      await this.keeper.link();
+    } catch (error) {
+      if (!this.#settings.optional) {
+        await this.keeper.close();
+        throw this.censor.error(error);
+      }
+    }
+    this.#isStarted = true;
+    return this.#view;
+  }
+
+  async #invoke(operation: Operation, input: unknown, context: Partial<ToolContext> = {}): Promise<unknown> {
+    const { name, timeout } = this.#settings;
+    const { credentials, frozen } = this.#secrets;
+    const auth = overrideFor(name, context.credentials);
+    // A request's own credentials are hidden for this call alone: nothing remembers them.
+    const censor = auth
+      ? createCensor({ credentials: [...credentials, ...secretsOf(auth)], frozen })
+      : this.censor;
+    const signals = [this.keeper.signal, ...(context.signal ? [context.signal] : [])];
+    try {
+      const deadline = { timeout, subject: name, signals };
+      return censor.data(
+        await withDeadline(deadline, (signal) => operation.call(input, { signal, auth, censor })),
+      );
+    } catch (error) {
+      if (!context.signal?.aborted) throw censor.error(error);
+      throw new SkillwrightError("AbortError", `The call to ${name} was cancelled.`, { kind: "cancelled" });
+    }
+  }
+
+  #publish(catalog: Catalog): void {
+    const { tools, problems } = toTools(catalog, this.#settings, (...call) => this.#invoke(...call));
+    const known = new Set(this.#view.problems);
+    for (const problem of problems)
+      if (!known.has(problem)) this.log("errors", `${this.#view.name}: ${problem}`);
+    Object.assign(this.#view, { description: catalog.description, tools, problems });
+    // A source that is coming back announces its tools and its recovery as one change.
+    if (!this.#view.error) this.#notify();
+  }
+
+  #setError(error: ToolError | undefined): void {
+    const hasChanged = error?.message !== this.#view.error?.message;
+    this.#view.error = error;
+    if (!hasChanged) return;
+    const isThrownInstead = !this.#isStarted && !this.#settings.optional;
+    if (error && !isThrownInstead)
+      this.log("errors", `The source ${this.#view.name} is down. ${error.message}`);
+    this.#notify();
+  }
+
+  #notify(): void {
+    for (const listener of this.#listeners) {
+      const failed = (error: unknown): void => this.log("errors", "A source's listener failed.", { error });
+      (async () => listener(this.#view))().catch(failed);
+    }
+  }
+}
