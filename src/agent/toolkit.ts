@@ -20,7 +20,7 @@ const MAX_CONFIGS = 32;
 
 type Occasion = Pick<CodeModeWithSkillsOptions, "messages" | "threadId" | "signal">;
 
-/** An agent's tools. Code mode writes the prompt and stubs for a frozen config once, so configs are kept here. */
+/** An agent's tools. Code mode writes its prompt once for the same tool objects, so configs are kept here. */
 export class Toolkit {
   readonly #options: AgentOptions;
   readonly #configs = new Map<string, CodeModeConfig>();

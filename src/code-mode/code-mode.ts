@@ -1,18 +1,17 @@
-import { createDebugLog } from "../core/debug.ts";
-import { oncePerFrozen } from "../core/frozen.ts";
+import { type Message, textOf } from "../core/messages.ts";
 import type { Tool } from "../core/tool.ts";
+import { budgetOf, presentationOf } from "./catalogue/presentation.ts";
 import type { CodeModeConfig } from "./config.ts";
-import { declareFunctions } from "./declarations.ts";
-import { chooseDirectTools } from "./direct-tools.ts";
 import { createExecuteTool, type ExecuteHooks, type ExecuteTypeScriptTool } from "./execute-tool.ts";
-import { externalFunctions } from "./function-names.ts";
-import { codeModePrompt } from "./prompt.ts";
+import { requestPrompt } from "./prompt.ts";
 import { createScriptRunner, type ScriptRunner } from "./runner.ts";
+
+const RECENT_REQUESTS = 3;
 
 export interface CodeMode {
   /** `execute_typescript`. */
   tool: ExecuteTypeScriptTool;
-  /** Everything to give the model: that tool and the direct ones. */
+  /** Everything to give the model: that tool, the direct ones and, for a large catalogue, the two that read its docs. */
   tools: Tool[];
   systemPrompt: string;
 }
@@ -35,12 +34,27 @@ export function assembleCodeMode(
   hooks: ExecuteHooks = {},
 ): CodeMode {
   const tool = createExecuteTool(runner, hooks);
-  const { direct, systemPrompt } = describe(config);
-  return { tool, tools: [tool, ...direct], systemPrompt };
+  const { direct, systemPrompt, isIndexed } = presentationOf(runner.catalogue, config);
+  // A direct tool keeps its name, even if that is search_docs.
+  const docs = isIndexed
+    ? runner.docsTools.filter(({ name }) => !direct.some((own) => own.name === name))
+    : [];
+  return { tool, tools: [tool, ...docs, ...direct], systemPrompt };
 }
 
-const describe = oncePerFrozen((config: CodeModeConfig) => {
-  const direct = chooseDirectTools(config);
-  const stubs = declareFunctions(externalFunctions(config.tools), direct, createDebugLog(config.debug));
-  return { direct, systemPrompt: codeModePrompt(stubs, direct.length > 0) };
-});
+/** What the fixed prompt cannot say: which of a large catalogue's functions fit the request, and which sources are down. */
+export function promptForRequest(
+  config: CodeModeConfig,
+  runner: ScriptRunner,
+  messages: readonly Message[],
+): string {
+  const { direct, isIndexed } = presentationOf(runner.catalogue, config);
+  const tokens = budgetOf(config, "maxRequestStubTokens");
+  const requests = messages
+    .filter(({ role }) => role === "user")
+    .slice(-RECENT_REQUESTS)
+    .map(textOf)
+    .reverse();
+  const stubs = isIndexed ? runner.docsFor().forRequests(requests, tokens, direct) : "";
+  return requestPrompt(stubs, config.sources?.flatMap(({ name, error }) => (error ? name : [])) ?? []);
+}

@@ -2,6 +2,7 @@ import type { DebugOption } from "../core/debug.ts";
 import type { Limits } from "../core/limits.ts";
 import type { Tool } from "../core/tool.ts";
 import type { IsolateDriver, ToolBinding } from "../sandbox/types.ts";
+import type { SourceStatus } from "./outages.ts";
 
 export interface CodeModeConfig extends Partial<Limits> {
   /** Scripts call each as `external_<name>()`. */
@@ -10,6 +11,12 @@ export interface CodeModeConfig extends Partial<Limits> {
   driver?: IsolateDriver;
   /** Tools that the model may also call outside scripts. `"auto"` offers all of a small set, and none of a large one. */
   directTools?: boolean | "auto" | readonly string[];
+  /** Past this estimate, the prompt has an index of the functions in place of their declarations. Default 6,000. */
+  maxStubTokens?: number;
+  /** For the declarations that `codeModeWithSkills` then finds for each request. Default 2,000. */
+  maxRequestStubTokens?: number;
+  /** Where the tools came from, so that one which is down is not taken for gone. */
+  sources?: readonly SourceStatus[];
   /** Further functions, asked for at each execution. */
   getSkillBindings?: () => Promise<Record<string, ToolBinding>> | Record<string, ToolBinding>;
   /** Sees each argument, result, error and log line before an event carries it, and gives what to send instead. */

@@ -2,34 +2,40 @@ import type { DebugLog } from "../core/debug.ts";
 import { describeError } from "../core/errors.ts";
 import type { Tool } from "../core/tool.ts";
 import { toBinding } from "./bindings.ts";
-import { generateTypeStubs, type StubSource } from "./stubs/index.ts";
+import { generateTypeStubs, type StubSource, type TypeStubOptions } from "./stubs/index.ts";
 
 /** Declares the functions of a script. Of a direct tool, it says only what the tool's own definition does not. */
 export function declareFunctions(
   functions: ReadonlyMap<string, Tool>,
-  direct: readonly Tool[],
+  direct: ReadonlySet<Tool>,
   log: DebugLog,
 ): string {
-  const onError = (name: string, error: unknown): void =>
-    log("errors", `${name}: ${describeError(error).message}`);
-  const sources: Record<string, StubSource> = {};
-  for (const [name, tool] of functions) {
-    const isDirect = direct.includes(tool);
-    if (isDirect && !tool.outputSchema && name === `external_${tool.name}`) continue;
-    try {
-      const { description, inputSchema, outputSchema } = toBinding(name, tool);
-      sources[name] = isDirect
-        ? {
-            name,
-            description: name === `external_${tool.name}` ? "" : tool.name,
-            inputSchema: {},
-            outputSchema,
-          }
-        : { name, description, inputSchema, outputSchema };
-    } catch (error) {
-      onError(name, error);
-      sources[name] = { name, description: tool.description, inputSchema: {} };
-    }
+  const sources = [...functions].flatMap(([name, tool]) => {
+    if (!direct.has(tool)) return stubSourceOf(name, tool, log);
+    const isRenamed = name !== `external_${tool.name}`;
+    if (!isRenamed && !tool.outputSchema) return [];
+    return { ...stubSourceOf(name, tool, log), description: isRenamed ? tool.name : "", inputSchema: {} };
+  });
+  return declare(sources, log);
+}
+
+export function declare(sources: readonly StubSource[], log: DebugLog, options?: TypeStubOptions): string {
+  const onError = (name: string, error: unknown): void => report(name, error, log);
+  const byName = Object.fromEntries(sources.map((source) => [source.name, source]));
+  return generateTypeStubs(byName, { ...options, onError });
+}
+
+/** A tool whose schemas cannot be written as JSON Schema is reported, and declared as taking anything. */
+export function stubSourceOf(name: string, tool: Tool, log: DebugLog): StubSource {
+  try {
+    const { description, inputSchema, outputSchema } = toBinding(name, tool);
+    return { name, description, inputSchema, outputSchema };
+  } catch (error) {
+    report(name, error, log);
+    return { name, description: tool.description, inputSchema: {} };
   }
-  return generateTypeStubs(sources, { onError });
+}
+
+function report(name: string, error: unknown, log: DebugLog): void {
+  log("errors", `${name}: ${describeError(error).message}`);
 }

@@ -7,6 +7,8 @@ import { SAVE_AS_DESCRIPTION, TOOL_DESCRIPTION } from "./prompt.ts";
 import { type CodeModeToolResult, toModelResult, toResult } from "./result.ts";
 import type { ScriptRunner } from "./runner.ts";
 
+const MAX_SHAPE_TOKENS = 500;
+
 const saveAsSchema = z.object({
   name: z.string(),
   description: z.string(),
@@ -45,6 +47,12 @@ export function createExecuteTool(runner: ScriptRunner, { save }: ExecuteHooks):
     const { typescriptCode, input, saveAs } = parsed.value as ExecuteTypeScriptInput;
     const journal = await runner.run({ source: typescriptCode, input }, context);
     const result = toResult(journal, limits);
+    // Most often the script has guessed the shape of a result, and the retry need not guess again.
+    if (result.error?.name === "TypeError") {
+      const called = journal.calls.map(({ name }) => name);
+      const shapes = runner.docsFor(context).observed(called, MAX_SHAPE_TOKENS);
+      if (shapes) result.error.message += `\n${shapes}`;
+    }
     if (save && saveAs && result.success) {
       const failed = (thrown: unknown): object => ({ success: false, error: describeError(thrown).message });
       result.saved = await save(saveAs, journal, context).catch(failed);

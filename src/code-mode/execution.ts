@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { describeError, SkillwrightError } from "../core/errors.ts";
 import type { Answer, CallRecord, Journal, JournalStore, Tape } from "../core/journal.ts";
+import type { JsonText } from "../core/json.ts";
 import type { Limits } from "../core/limits.ts";
 import type { Tool, ToolContext } from "../core/tool.ts";
 import { Budget } from "../gate/budget.ts";
@@ -22,6 +23,7 @@ export interface ExecutionSetup {
   context: Partial<ToolContext> | undefined;
   limits: Limits;
   redact: CodeModeConfig["redact"];
+  onResult(tool: Tool, call: CallRecord, result: JsonText): void;
 }
 
 const ENDED = new SkillwrightError("AbortError", "The script that made this call has ended.", {
@@ -135,6 +137,7 @@ export class Execution {
     const passing = passGate(this.#scope, tool, call).then((answer) => {
       this.#running.delete(passing);
       if (answer && !tool.runsScript) this.#events?.answered(call, answer);
+      if (answer && !answer.error) this.#setup.onResult(tool, call, answer.value);
       return answer;
     });
     this.#running.add(passing);

@@ -1,7 +1,6 @@
 import { suggestNames } from "../core/suggest.ts";
 
-const MODEL_TOOL =
-  /^(execute_typescript|(search|get|list|register)_(skills?|docs|function_docs|functions|apis))$/;
+const MODEL_TOOL = /^(execute_typescript|(search|get|list|register|run)_(skills?|functions|apis))$/;
 const HOST_ONLY =
   /^(fetch|XMLHttpRequest|WebSocket|axios|require|module|exports|process|Deno|Bun|window|document|fs|path)$/;
 

@@ -1,4 +1,3 @@
-import { oncePerFrozen } from "../core/frozen.ts";
 import { byIdentifier } from "../core/identifiers.ts";
 import { createToolRegistry } from "../core/registry.ts";
 import type { Tool } from "../core/tool.ts";
@@ -7,5 +6,3 @@ import type { Tool } from "../core/tool.ts";
 export function nameFunctions(tools: readonly Tool[], prefix: string): Map<string, Tool> {
   return byIdentifier(createToolRegistry(tools).list(), ({ name }) => ({ name: prefix + name, key: name }));
 }
-
-export const externalFunctions = oncePerFrozen((tools: readonly Tool[]) => nameFunctions(tools, "external_"));

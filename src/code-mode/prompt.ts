@@ -4,12 +4,39 @@ export const TOOL_DESCRIPTION = "Run a TypeScript script in a sandbox and get wh
 
 export const SAVE_AS_DESCRIPTION = "Save the script as a skill if it succeeds";
 
+export const SEARCH_DOCS_DESCRIPTION = "Find functions by keywords, and get their declarations.";
+
+export const FUNCTION_DOCS_DESCRIPTION = "Get the declarations of functions by name.";
+
+export const OBSERVED_NOTE = "Observed in an earlier result, not guaranteed";
+
+export const LONG_RESULT_NOTE = "See get_function_docs";
+
 const INTRO = `Use execute_typescript to chain tools, loop, compute or filter data: only what the script returns or logs reaches you, so return just what you need.
 A script is an async function body: await calls, run independent ones with Promise.all, end with return. It has \`input\`, standard JavaScript and the functions below; no imports, network or files.`;
 
 const DIRECT =
   "Call a tool directly when one small result is enough. In a script, tool x is external_x and takes the same input.";
 
+const LOOK_UP =
+  "Never guess a function's input. If it is not declared, read it first with get_function_docs({names}) or search_docs({query}); a script can return their text too. Functions:";
+
 export function codeModePrompt(stubs: string, hasDirectTools: boolean): string {
-  return [INTRO, hasDirectTools && DIRECT, stubs && `\`\`\`ts\n${stubs}\n\`\`\``].filter(Boolean).join("\n");
+  return [INTRO, hasDirectTools && DIRECT, fenced(stubs)].filter(Boolean).join("\n");
+}
+
+export function indexedPrompt(overview: string, hasDirectTools: boolean): string {
+  return [INTRO, hasDirectTools && DIRECT, LOOK_UP, overview].filter(Boolean).join("\n");
+}
+
+/** The part of the prompt that changes with the request. It is often empty. */
+export function requestPrompt(stubs: string, downSources: readonly string[]): string {
+  const outages = downSources.map((name) => `The source ${name} is down, so its functions fail for now.`);
+  return [stubs && `Functions that may fit this request:\n${fenced(stubs)}`, ...outages]
+    .filter(Boolean)
+    .join("\n");
+}
+
+function fenced(stubs: string): string {
+  return stubs && `\`\`\`ts\n${stubs}\n\`\`\``;
 }

@@ -1,4 +1,4 @@
-import type { Caller } from "../core/caller.ts";
+import { type Caller, LOCAL_CALLER } from "../core/caller.ts";
 import { createDebugLog } from "../core/debug.ts";
 import { describeError, SkillwrightError } from "../core/errors.ts";
 import type { Answer, Journal, JournalStore, Tape } from "../core/journal.ts";
@@ -11,11 +11,16 @@ import { createQuickJSIsolateDriver } from "../sandbox/driver.ts";
 import { checkSource, newTape, reachesGlobalsIndirectly, wordsIn } from "../sandbox/job.ts";
 import type { ScriptFacts } from "../sandbox/types.ts";
 import { bindingToTool, runOf } from "./bindings.ts";
+import { type Catalogue, catalogueOf } from "./catalogue/catalogue.ts";
+import { Docs } from "./catalogue/docs.ts";
+import { docsTools } from "./catalogue/docs-tools.ts";
+import { observe } from "./catalogue/observed.ts";
 import type { CodeModeConfig } from "./config.ts";
 import { inspectOn, runOn } from "./dispatch.ts";
 import { Execution, type ExecutionSetup } from "./execution.ts";
 import { explainName } from "./explain.ts";
-import { externalFunctions, nameFunctions } from "./function-names.ts";
+import { nameFunctions } from "./function-names.ts";
+import { outageOf } from "./outages.ts";
 import { rehearsalOf } from "./rehearse.ts";
 
 export interface RunnerOptions {
@@ -24,12 +29,10 @@ export interface RunnerOptions {
   /** For scripts that are called with no context. */
   caller?: Caller;
   threadId?: string;
-  /** Functions that scripts call by the tool's bare name, such as `search_skills`. */
+  /** Functions that scripts call by the tool's bare name. `search_docs` and `get_function_docs` always are. */
   builtIns?: readonly Tool[];
   /** Asked for each `skill_*` name that a script mentions. */
   findFunction?(name: string, context?: Partial<ToolContext>): Promise<Tool | undefined>;
-  /** Says what to use in place of a name that is not defined, ahead of the usual advice. */
-  explain?(name: string): string | undefined;
 }
 
 export interface Script {
@@ -42,6 +45,12 @@ export interface ScriptRunner {
   readonly limits: Limits;
   /** The configured tools, by the names that scripts call them. */
   readonly functions: ReadonlyMap<string, Tool>;
+  readonly builtIns: ReadonlyMap<string, Tool>;
+  readonly catalogue: Catalogue;
+  readonly docsTools: readonly Tool[];
+  docsFor(context?: Partial<ToolContext>): Docs;
+  /** What to use in place of a name that is not defined. */
+  explain(name: string): string | undefined;
   /**
    * Never rejects. Under a call that came through the gate, the script shares that call's run and budget, and may
    * end as `paused`. The gate then calls the tool again on resume, and the paused script goes on in place of `script`.
@@ -63,11 +72,25 @@ export function createScriptRunner(config: CodeModeConfig, options: RunnerOption
   const driver = config.driver ?? createQuickJSIsolateDriver();
   const { timeout = driver.defaults?.timeout, memoryLimit = driver.defaults?.memoryLimit } = config;
   const limits = resolveLimits({ ...config, timeout, memoryLimit });
-  const functions = externalFunctions(config.tools);
-  const builtIns = nameFunctions(options.builtIns ?? [], "");
+  const catalogue = catalogueOf(config.tools);
+  const { functions } = catalogue;
   const defaults = { caller: options.caller, threadId: options.threadId, log: createDebugLog(config.debug) };
-  const explain = (name: string): string | undefined =>
-    options.explain?.(name) ?? explainName(name, [...functions.keys()]);
+  const docs = docsTools(docsFor, limits);
+  const builtIns = nameFunctions([...docs, ...(options.builtIns ?? [])], "");
+
+  /** A run that names no caller has the local one, which does not overrule the runner's. */
+  function tenantOf({ caller = LOCAL_CALLER }: Partial<ToolContext> = {}): string {
+    return (caller === LOCAL_CALLER ? (options.caller ?? caller) : caller).tenant;
+  }
+
+  function docsFor(context?: Partial<ToolContext>): Docs {
+    return new Docs(catalogue, tenantOf(context), defaults.log);
+  }
+
+  function explain(name: string): string | undefined {
+    const outage = outageOf(config.sources, name);
+    return outage ? `It cannot be called now, because ${outage}.` : explainName(name, [...functions.keys()]);
+  }
 
   /** Only what a script mentions is looked up and sent, so that its cost does not grow with the catalogue. */
   async function functionsFor(source: string, context?: Partial<ToolContext>): Promise<Map<string, Tool>> {
@@ -110,7 +133,10 @@ export function createScriptRunner(config: CodeModeConfig, options: RunnerOption
     journal.status = "running";
 
     const store = options.store ?? run.store;
-    const execution = new Execution({ journal, run, store, origin, context, limits, redact: config.redact });
+    const onResult: ExecutionSetup["onResult"] = (tool, { name, args }, result) =>
+      void (functions.has(name) && observe(tool, tenantOf(context), args, result));
+    const { redact } = config;
+    const execution = new Execution({ journal, run, store, origin, context, limits, redact, onResult });
     try {
       const available = await functionsFor(journal.script.source, context);
       const end = await runOn(driver, execution.job(available, explain), available, () =>
@@ -143,6 +169,11 @@ export function createScriptRunner(config: CodeModeConfig, options: RunnerOption
   return {
     limits,
     functions,
+    builtIns,
+    catalogue,
+    docsTools: docs,
+    docsFor,
+    explain,
     run,
     resumed,
     rehearse,

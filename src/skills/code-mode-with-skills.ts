@@ -1,5 +1,5 @@
 import { parseMessages } from "../chat/parse-messages.ts";
-import { assembleCodeMode } from "../code-mode/code-mode.ts";
+import { assembleCodeMode, promptForRequest } from "../code-mode/code-mode.ts";
 import type { CodeModeConfig } from "../code-mode/config.ts";
 import type { Caller } from "../core/caller.ts";
 import type { TokenUsage } from "../core/events.ts";
@@ -93,11 +93,14 @@ export async function codeModeWithSkills(
   const offer = describeOffer({
     tools: toolNames.filter((name) => name !== undefined),
     functions: selection.skills.filter((_, index) => toolNames[index] === undefined),
-    stale: selection.stale,
+    unfit: selection.unfit,
     isLibraryEmpty:
       selection.skills.length === 0 && (await library.storage.list({ limit: 1 })).skills.length === 0,
   });
-  const systemPrompts: [string, string] = [`${codeMode.systemPrompt}\n${SKILLS_GUIDE}`, offer];
+  const systemPrompts: [string, string] = [
+    `${codeMode.systemPrompt}\n${SKILLS_GUIDE}`,
+    [promptForRequest(config, library.runner, messages), offer].filter(Boolean).join("\n"),
+  ];
   return {
     registry,
     systemPrompt: systemPrompts.join("\n\n"),

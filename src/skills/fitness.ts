@@ -1,4 +1,5 @@
 import { toBinding } from "../code-mode/bindings.ts";
+import { outageOf } from "../code-mode/outages.ts";
 import type { StubSource } from "../code-mode/stubs/index.ts";
 import type { Skill, ToolSchemas } from "../core/skill.ts";
 import { reachesGlobalsIndirectly, wordsIn } from "../sandbox/job.ts";
@@ -11,6 +12,8 @@ import { findBreak, outlineOf } from "./outline.ts";
 export interface Fitness {
   /** Why it can no longer be relied on to run. */
   stale?: string;
+  /** Why it cannot run for now, through no fault of its own. */
+  unavailable?: string;
   /** It can reach only `readOnly` tools, through the skills that it calls too. */
   readOnly: boolean;
   /** The present schemas of the functions that it calls itself. */
@@ -32,7 +35,10 @@ export async function checkFitness(library: Library, root: Skill, context: CallC
     const callees = await Promise.all(names.map((name) => findCallee(library, name, context)));
     for (const [index, name] of names.entries()) {
       const callee = callees[index];
-      const change = describeChange(skill, name, callee);
+      const outage = outageOf(library.setup.config.sources, name, library.runner.functions.get(name));
+      fitness.unavailable ??= outage;
+      // A source that has never been reached lists no tools, which does not show that they are gone.
+      const change = outage && !callee ? undefined : describeChange(skill, name, callee);
       if (change) fitness.stale ??= skill === root ? change : `it calls ${skill.name}, and ${change}`;
       if (callee && skill === root) fitness.toolSchemas[name] = callee.schemas;
       if (callee?.skill && !reached.has(callee.skill.name)) reached.set(callee.skill.name, callee.skill);
@@ -47,7 +53,7 @@ export async function findCallee(
   name: string,
   context: CallContext,
 ): Promise<Callee | undefined> {
-  const tool = library.runner.functions.get(name);
+  const tool = library.runner.functions.get(name) ?? library.runner.builtIns.get(name);
   if (tool) return { schemas: schemasOf(toBinding(name, tool)) };
   const skillName = skillNameOf(name);
   const skill = skillName && (await library.find(skillName, context));

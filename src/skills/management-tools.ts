@@ -9,7 +9,14 @@ import type { ServerTool } from "../core/tool.ts";
 import { checkFitness } from "./fitness.ts";
 import { type Learner, type LearnResult, learn } from "./learn.ts";
 import type { CallContext, Library, LibraryOptions } from "./library.ts";
-import { declareSkills, GET_DESCRIPTION, REGISTER_DESCRIPTION, SEARCH_DESCRIPTION } from "./prompts.ts";
+import {
+  declareSkills,
+  describeUnfit,
+  GET_DESCRIPTION,
+  REGISTER_DESCRIPTION,
+  SEARCH_DESCRIPTION,
+  type Unfit,
+} from "./prompts.ts";
 import { describesObject } from "./schemas.ts";
 import { openLibrary, skillToTool } from "./skill-tools.ts";
 
@@ -63,17 +70,18 @@ function searchTool(learner: Learner): ServerTool {
       return Promise.all(
         allowed.map(async ({ name, description, usageHints, trustLevel, inputSchema, outputSchema }) => {
           const skill = await library.find(name, context);
-          const stale = skill && (await staleness(learner, skill, context));
-          return { name, description, usageHints, trustLevel, inputSchema, outputSchema, stale };
+          const obstacles = skill && (await obstaclesTo(learner, skill, context));
+          return { name, description, usageHints, trustLevel, inputSchema, outputSchema, ...obstacles };
         }),
       );
     },
-    toModelOutput(found: (Skill & { stale?: string })[]) {
-      const stale = found.flatMap(({ name, stale }) =>
-        stale ? `// ${name} is stale: ${JSON.stringify(stale)}` : [],
+    toModelOutput(found: (Skill & Unfit)[]) {
+      const unfit = found.filter(({ stale, unavailable }) => stale || unavailable);
+      const usable = declareSkills(found.filter((skill) => !unfit.includes(skill)));
+      return (
+        [usable, ...unfit.map((skill) => `// ${describeUnfit(skill)}`)].filter(Boolean).join("\n") ||
+        "No skill matches."
       );
-      const usable = declareSkills(found.filter(({ stale }) => !stale));
-      return [usable, ...stale].filter(Boolean).join("\n") || "No skill matches.";
     },
   };
 }
@@ -98,7 +106,7 @@ function getTool(learner: Learner): ServerTool {
         ...(reviewed && { reviewed }),
         ...(health !== "ok" && { health }),
         ...(flagged.length > 0 && { flagged }),
-        stale: await staleness(learner, skill, context),
+        ...(await obstaclesTo(learner, skill, context)),
       };
     },
   };
@@ -133,12 +141,14 @@ function registerTool(learner: Learner): ServerTool<unknown, LearnResult> {
   };
 }
 
-async function staleness(
+async function obstaclesTo(
   { library, hasTools }: Learner,
   skill: Skill,
   context: CallContext,
-): Promise<string | undefined> {
-  return hasTools ? (await checkFitness(library, skill, context)).stale : undefined;
+): Promise<Omit<Unfit, "name">> {
+  if (!hasTools) return {};
+  const { stale, unavailable } = await checkFitness(library, skill, context);
+  return { stale, unavailable };
 }
 
 /** The gate has checked this already, unless a program calls the tool itself. */

@@ -1,6 +1,7 @@
 import { generateTypeStubs } from "../code-mode/stubs/index.ts";
 import { preview } from "../core/preview.ts";
 import type { Skill } from "../core/skill.ts";
+import type { Fitness } from "./fitness.ts";
 import { functionNameOf } from "./library.ts";
 
 /** Every word here is paid for on each request. */
@@ -46,13 +47,14 @@ export function describeSkill({
 
 type Declared = Pick<Skill, "name" | "description" | "usageHints" | "inputSchema" | "outputSchema">;
 
+/** The suffix keeps their types' names apart from those of the tools. */
 export function declareSkills(skills: readonly Declared[]): string {
   const sources = skills.map((skill) => {
     const name = functionNameOf(skill.name);
     const [inputSchema, outputSchema] = [skill.inputSchema, skill.outputSchema].map(withQuotedText);
     return [name, { name, description: describeSkill(skill), inputSchema, outputSchema }];
   });
-  return generateTypeStubs(Object.fromEntries(sources));
+  return generateTypeStubs(Object.fromEntries(sources), { typeSuffix: "_s" });
 }
 
 function withQuotedText(schema: unknown = {}): unknown {
@@ -61,20 +63,27 @@ function withQuotedText(schema: unknown = {}): unknown {
   );
 }
 
+/** A skill that cannot run, and why. */
+export type Unfit = Pick<Skill, "name"> & Pick<Fitness, "stale" | "unavailable">;
+
+export function describeUnfit({ name, stale, unavailable = "" }: Unfit): string {
+  return `${name} is ${stale ? "stale" : "unavailable"}: ${quote(stale ?? unavailable, 200)}`;
+}
+
 export interface Offer {
   /** The names of the skills that are tools, and so are described there. */
   tools: readonly string[];
   functions: readonly Declared[];
-  stale?: readonly { name: string; reason: string }[];
+  unfit?: readonly Unfit[];
   isLibraryEmpty: boolean;
 }
 
 /** The part of the prompt that changes with the selection. */
-export function describeOffer({ tools, functions, stale = [], isLibraryEmpty }: Offer): string {
+export function describeOffer({ tools, functions, unfit = [], isLibraryEmpty }: Offer): string {
   const parts = [
     tools.length > 0 && `Skills offered as tools: ${tools.join(", ")}.`,
     functions.length > 0 && `Skills for scripts:\n\`\`\`ts\n${declareSkills(functions)}\n\`\`\``,
-    ...stale.map(({ name, reason }) => `The skill ${name} is stale: ${quote(reason, 200)}.`),
+    ...unfit.map((skill) => `The skill ${describeUnfit(skill)}.`),
   ].filter(Boolean);
   if (parts.length > 0) return parts.join("\n");
   return isLibraryEmpty ? "No skills are saved yet." : "No saved skill was selected.";

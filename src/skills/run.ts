@@ -78,12 +78,16 @@ async function admit(
     const message = `The skill ${skill.name} is ${skill.trustLevel}, so it may not run. Write a script instead.`;
     throw new SkillwrightError("SkillNotTrusted", message, { kind: "denied" });
   }
-  const { stale, toolSchemas } = await checkFitness(library, skill, context);
+  const { stale, unavailable, toolSchemas } = await checkFitness(library, skill, context);
   if (stale) {
     throw new SkillwrightError(
       "SkillStale",
       `The skill ${skill.name} is stale, and did not run: ${stale}. ${repairAdvice(skill)}`,
     );
+  }
+  if (unavailable) {
+    const message = `The skill ${skill.name} is unavailable, and did not run: ${unavailable}. Try again later.`;
+    throw new SkillwrightError("SkillUnavailable", message, { kind: "unavailable" });
   }
   // The gate has checked the input against the version that was offered.
   const misfit = skill.hash === offered.hash ? undefined : await findMisfit(skill.inputSchema, input);

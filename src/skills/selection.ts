@@ -3,13 +3,14 @@ import type { Skill, SkillIndexEntry } from "../core/skill.ts";
 import { checkFitness, type Fitness } from "./fitness.ts";
 import { type Library, skillNameOf } from "./library.ts";
 import { findMisfit } from "./misfit.ts";
+import type { Unfit } from "./prompts.ts";
 import { conversationOf, rankSkills, type SelectorOptions } from "./select.ts";
 import type { Candidate, Choice } from "./selector.ts";
 
 /** How many of the best candidates have their input schema shown to the selector, and how long one may be. */
 const MAX_SIGNATURES = 3;
 const MAX_SIGNATURE_CHARS = 400;
-const MAX_STALE_NOTES = 3;
+const MAX_UNFIT_NOTES = 3;
 
 export interface SelectionRequest extends SelectorOptions {
   messages: readonly Message[];
@@ -20,7 +21,7 @@ export interface SelectionRequest extends SelectorOptions {
 export interface Selection {
   skills: Skill[];
   /** Those that were wanted, but cannot run. */
-  stale: { name: string; reason: string }[];
+  unfit: Unfit[];
   /** The selector's arguments for a skill that is safe to run before the model has seen the request. */
   first?: { skill: Skill; input: unknown };
 }
@@ -32,17 +33,17 @@ export interface Selection {
 export async function selectForRequest(library: Library, request: SelectionRequest): Promise<Selection> {
   const { storage, log, setup } = library;
   const { messages, maxSkills, adapter } = request;
-  const selection: Selection = { skills: [], stale: [] };
+  const selection: Selection = { skills: [], unfit: [] };
   const vet = createVetter(library);
 
   async function offer(names: readonly string[]): Promise<void> {
     for (const name of names) {
       if (selection.skills.length >= maxSkills) return;
-      if ([...selection.skills, ...selection.stale].some((other) => other.name === name)) continue;
-      const { skill, stale } = (await vet(name)) ?? {};
+      if ([...selection.skills, ...selection.unfit].some((other) => other.name === name)) continue;
+      const { skill, stale, unavailable } = (await vet(name)) ?? {};
       if (!skill || !library.mayOffer(skill)) continue;
-      if (stale === undefined) selection.skills.push(skill);
-      else if (selection.stale.length < MAX_STALE_NOTES) selection.stale.push({ name, reason: stale });
+      if (!stale && !unavailable) selection.skills.push(skill);
+      else if (selection.unfit.length < MAX_UNFIT_NOTES) selection.unfit.push({ name, stale, unavailable });
     }
   }
 
@@ -106,8 +107,8 @@ function isProven(library: Library, entry: SkillIndexEntry): boolean {
 }
 
 async function mayRunFirst(library: Library, name: string, vet: Vetter): Promise<Skill | undefined> {
-  const { skill, readOnly, stale } = (await vet(name)) ?? {};
-  return skill && readOnly && !stale && isProven(library, skill) && skill.flagged.length === 0
+  const { skill, readOnly, stale, unavailable } = (await vet(name)) ?? {};
+  return skill && readOnly && !stale && !unavailable && isProven(library, skill) && skill.flagged.length === 0
     ? skill
     : undefined;
 }

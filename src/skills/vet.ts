@@ -1,4 +1,3 @@
-import { explainName } from "../code-mode/explain.ts";
 import { describeError } from "../core/errors.ts";
 import { isObject, type JSONSchema } from "../core/schema.ts";
 import { problemWithName, type ToolSchemas } from "../core/skill.ts";
@@ -88,7 +87,7 @@ export async function vetCalls(
   for (const called of shape.functions.filter((other) => other !== functionNameOf(name))) {
     const callee = await findCallee(library, called, context);
     if (!callee) {
-      const advice = explainName(called, [...library.runner.functions.keys()]) ?? "";
+      const advice = library.runner.explain(called) ?? "";
       throw refusal(`The code calls ${called}, which does not exist. ${advice}`.trim());
     }
     toolSchemas[called] = callee.schemas;

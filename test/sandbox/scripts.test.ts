@@ -162,7 +162,6 @@ describe("errors", () => {
     ['await import("fs")', "cannot import modules"],
     ['await fetch("/x")', "only through their functions. Available: external_getOrder."],
     ['require("fs")', "only through their functions"],
-    ['await search_docs({ query: "x" })', "Call search_docs as a tool, outside the script."],
     ['await search_skills({ query: "x" })', "Call search_skills as a tool, outside the script."],
   ])("says what exists in place of %s, before any call runs", async (mistake, advice) => {
     const get = getOrder();

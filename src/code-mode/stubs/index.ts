@@ -12,6 +12,8 @@ export type StubSource = Pick<ToolBinding, "name" | "description" | "inputSchema
 export interface TypeStubOptions {
   /** Default `true`. Formats, bounds and defaults are written either way. */
   includeDescriptions?: boolean;
+  /** Added to the name of each shared type, for a text that will stand beside another. */
+  typeSuffix?: string;
   /** Hears of each function whose name or schema is broken. The broken part of a schema is declared `unknown`. */
   onError?: (name: string, error: Error) => void;
 }
@@ -31,7 +33,7 @@ const RESERVED =
 
 /**
  * Declares each binding under its key. The same bindings give the same text, in whatever order they come. Type names
- * are distinct within one text, so declare in one call all that will share a file.
+ * are distinct within one text, so declare in one call all that will share a file, or give each a `typeSuffix`.
  */
 export function generateTypeStubs(
   bindings: Record<string, StubSource>,
@@ -46,7 +48,7 @@ export function generateTypeStubs(
       { type: output, label: `${subject} output` },
     ];
   });
-  const printer = createPrinter(nameTypes(roots, graph.definitions), graph.definitions);
+  const printer = createPrinter(nameTypes(roots, graph.definitions, options.typeSuffix), graph.definitions);
   const mayBeEmpty = createEmptyCheck(graph);
   const stubs = signatures.map(({ name, description, input, output }) => {
     const parameter = `input${mayBeEmpty(input) ? "?" : ""}: ${printer.use(input)}`;

@@ -19,7 +19,7 @@ const MAX_INLINE_DEPTH = 60;
 const ANONYMOUS: Partial<Record<Type["kind"], string>> = { object: "shape", array: "list", union: "choice" };
 
 /** Names the types that contain themselves, and those that are shorter written once than at every use. */
-export function nameTypes(roots: readonly Root[], definitions: Definitions): Map<Type, string> {
+export function nameTypes(roots: readonly Root[], definitions: Definitions, suffix = ""): Map<Type, string> {
   const hints = collectHints(roots, definitions);
   const bodies = new Set(definitions.values());
   const claim = createNamer();
@@ -39,7 +39,7 @@ export function nameTypes(roots: readonly Root[], definitions: Definitions): Map
     const isShared = uses > 1 && (mayRecur || paysOff(type, words, uses));
     const isTooDeep = depth > MAX_INLINE_DEPTH && type.kind !== "atom";
     if (isShared || isTooDeep) {
-      names.set(type, claim(words.length > 0 ? words : [ANONYMOUS[bare(type).kind] ?? "value"]));
+      names.set(type, claim(words.length > 0 ? words : [ANONYMOUS[bare(type).kind] ?? "value"]) + suffix);
     }
     if (isShared) continue;
     for (const part of partsOf(type)) queue.push({ used: part, depth: isTooDeep ? 0 : depth + 1 });

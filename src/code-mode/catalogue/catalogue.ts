@@ -1,0 +1,102 @@
+import { toJsonSchema } from "../../core/schema.ts";
+import type { Tool } from "../../core/tool.ts";
+import { createSearchIndex, type SearchHit, type SearchIndex, schemaText } from "../../search/index.ts";
+import { nameFunctions } from "../function-names.ts";
+
+export const FUNCTION_PREFIX = "external_";
+/** The API of the tools that name no source. */
+const LOCAL_API = "local";
+/** How many different lists that start with the same tool are kept. */
+const MAX_VARIANTS = 8;
+
+/** The functions of one source. */
+export interface Api {
+  name: string;
+  description?: string;
+  functions: Map<string, Tool>;
+}
+
+/** A list of tools, with all that is worked out from it. Each part is made when it is first needed. */
+export class Catalogue {
+  /** By the names that scripts call them. */
+  readonly functions: ReadonlyMap<string, Tool>;
+  readonly #tools: readonly Tool[];
+  #apis: Map<string, Api> | undefined;
+  #index: SearchIndex | undefined;
+
+  constructor(tools: readonly Tool[]) {
+    this.#tools = [...tools];
+    this.functions = nameFunctions(tools, FUNCTION_PREFIX);
+  }
+
+  isOf(tools: readonly Tool[]): boolean {
+    return tools.length === this.#tools.length && tools.every((tool, index) => tool === this.#tools[index]);
+  }
+
+  /** In the order of their names, as their functions are. */
+  get apis(): ReadonlyMap<string, Api> {
+    this.#apis ??= groupBySource(this.functions);
+    return this.#apis;
+  }
+
+  /** Takes a function's name with or without its prefix, or its tool's own name. */
+  resolve(name: string): string | undefined {
+    return (
+      [name, FUNCTION_PREFIX + name].find((candidate) => this.functions.has(candidate)) ??
+      [...this.functions].find(([, tool]) => tool.name === name)?.[0]
+    );
+  }
+
+  search(query: string, limit: number): SearchHit[] {
+    this.#index ??= buildIndex(this.functions);
+    return this.#index.search(query.replaceAll(FUNCTION_PREFIX, ""), { limit });
+  }
+}
+
+const byList = new WeakMap<readonly Tool[], Catalogue>();
+const byFirstTool = new WeakMap<Tool, Catalogue[]>();
+
+/** The same tool objects in the same order give the same catalogue, in a new array too. */
+export function catalogueOf(tools: readonly Tool[]): Catalogue {
+  const [first] = tools;
+  if (!first) return new Catalogue(tools);
+  const variants = byFirstTool.get(first) ?? [];
+  const catalogue =
+    [byList.get(tools), ...variants].find((known) => known?.isOf(tools)) ?? new Catalogue(tools);
+  byList.set(tools, catalogue);
+  byFirstTool.set(first, [...new Set([catalogue, ...variants])].slice(0, MAX_VARIANTS));
+  return catalogue;
+}
+
+function groupBySource(functions: ReadonlyMap<string, Tool>): Map<string, Api> {
+  const apis = new Map<string, Api>();
+  for (const [name, tool] of [...functions].sort(byKey)) {
+    const source = tool.source ?? { name: LOCAL_API };
+    const api = apis.get(source.name) ?? { ...source, functions: new Map() };
+    api.functions.set(name, tool);
+    apis.set(api.name, api);
+  }
+  return new Map([...apis].sort(byKey));
+}
+
+function byKey([a]: [string, unknown], [b]: [string, unknown]): number {
+  return a < b ? -1 : 1;
+}
+
+function buildIndex(functions: ReadonlyMap<string, Tool>): SearchIndex {
+  const index = createSearchIndex();
+  for (const [id, tool] of functions) {
+    const { name, description = "", tags } = tool;
+    index.set(id, { name, description, hints: tags, parameters: parametersOf(tool) });
+  }
+  return index;
+}
+
+function parametersOf({ inputSchema }: Tool): string {
+  try {
+    return schemaText(inputSchema && toJsonSchema(inputSchema, "input"));
+  } catch {
+    // A broken schema is reported where it is declared.
+    return "";
+  }
+}

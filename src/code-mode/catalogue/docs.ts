@@ -1,0 +1,139 @@
+import type { DebugLog } from "../../core/debug.ts";
+import { SkillwrightError } from "../../core/errors.ts";
+import { shortHash } from "../../core/identifiers.ts";
+import { preview } from "../../core/preview.ts";
+import { isObject, type JSONSchema } from "../../core/schema.ts";
+import type { Tool } from "../../core/tool.ts";
+import { declare, stubSourceOf } from "../declarations.ts";
+import { LONG_RESULT_NOTE } from "../prompt.ts";
+import type { StubSource } from "../stubs/index.ts";
+import type { Catalogue } from "./catalogue.ts";
+import { observedShape } from "./observed.ts";
+import { estimateTokens } from "./tokens.ts";
+
+/** Of the hits for a request, those that score less than this share of the best are seldom the ones needed. */
+const MIN_SCORE_SHARE = 0.3;
+const MAX_HITS = 20;
+const MAX_NAMED_ONLY = 5;
+/** A result's type may take this share of the room that is left, so that one huge type does not crowd out the rest. */
+const RESULT_SHARE = 1 / 3;
+
+const LONG_RESULT = { description: LONG_RESULT_NOTE };
+
+/** Tokens, by tool for an input, and by schema for a result. */
+const costs = new WeakMap<object, number>();
+
+/** A catalogue's declarations as one tenant sees them. */
+export class Docs {
+  readonly #catalogue: Catalogue;
+  readonly #tenant: string;
+  readonly #log: DebugLog;
+
+  constructor(catalogue: Catalogue, tenant: string, log: DebugLog) {
+    this.#catalogue = catalogue;
+    this.#tenant = tenant;
+    this.#log = log;
+  }
+
+  search(query: string, limit: number, tokens: number): string {
+    const hits = this.#catalogue.search(query, Math.min(limit, MAX_HITS));
+    return this.#declareWithin(
+      hits.map(({ id }) => id),
+      tokens,
+    );
+  }
+
+  /** `requests` are newest first. A follow-up has few words of its own, so earlier requests get the room that is left. */
+  forRequests(requests: readonly string[], tokens: number, except: readonly Tool[]): string {
+    if (tokens === 0) return "";
+    const found = requests.flatMap((request) => {
+      const hits = this.#catalogue.search(request, MAX_HITS);
+      return hits.filter(({ score }) => score >= (hits[0]?.score ?? 0) * MIN_SCORE_SHARE);
+    });
+    const names = [...new Set(found.map(({ id }) => id))];
+    return this.#declareWithin(
+      names.filter((name) => !except.includes(this.#toolOf(name))),
+      tokens,
+    );
+  }
+
+  /** In full if that fits. Descriptions are given up first, and then the types of results. */
+  read(asked: readonly string[], maxChars: number): string {
+    const names = [...new Set(asked.flatMap((name) => this.#catalogue.resolve(name) ?? []))];
+    const misses = asked.filter((name) => !this.#catalogue.resolve(name)).map((name) => this.#miss(name));
+    if (names.length === 0) throw new SkillwrightError("FunctionNotFound", misses.join("\n"));
+
+    const notes = misses.map((miss) => `// ${miss}\n`).join("");
+    const sources = names.map((name) => this.#sourceOf(name));
+    const inputs = sources.map((source) => ({ ...source, outputSchema: undefined }));
+    let text = notes + this.#declare(sources);
+    if (text.length > maxChars)
+      text = `${notes}// Descriptions are left out.\n${this.#declare(sources, false)}`;
+    if (text.length > maxChars) text = `${notes}// Result types are left out.\n${this.#declare(inputs)}`;
+    return preview(text, maxChars);
+  }
+
+  /** Those of these functions whose results are known only from having been seen. */
+  observed(names: readonly string[], tokens: number): string {
+    const seen = [...new Set(names)].filter(
+      (name) => this.#catalogue.functions.has(name) && observedShape(this.#toolOf(name), this.#tenant),
+    );
+    const sources = seen.map((name) => ({ ...this.#sourceOf(name), description: "", inputSchema: {} }));
+    const text = this.#declare(sources);
+    return estimateTokens(text) <= tokens ? text : "";
+  }
+
+  /** As many as fit, in their order, and then the names of the next few. */
+  #declareWithin(names: readonly string[], tokens: number): string {
+    const sources: StubSource[] = [];
+    const namedOnly: string[] = [];
+    let room = tokens;
+    for (const name of names.slice(0, MAX_HITS)) {
+      const source = this.#sourceOf(name);
+      const input = this.#cost(this.#toolOf(name), { ...source, outputSchema: undefined });
+      const isLong = this.#resultCost(source.outputSchema) > (room - input) * RESULT_SHARE;
+      const shown = source.outputSchema && (isLong ? LONG_RESULT : source.outputSchema);
+      const cost = input + this.#resultCost(shown);
+      if (cost > room) namedOnly.push(name);
+      else {
+        sources.push({ ...source, outputSchema: shown });
+        room -= cost;
+      }
+    }
+    const others = namedOnly.length > 0 && `// Also: ${namedOnly.slice(0, MAX_NAMED_ONLY).join(", ")}`;
+    return [this.#declare(sources), others].filter(Boolean).join("\n");
+  }
+
+  #resultCost(outputSchema: JSONSchema | undefined): number {
+    if (!isObject(outputSchema)) return 0;
+    return this.#cost(outputSchema, { name: "f", description: "", inputSchema: {}, outputSchema });
+  }
+
+  #cost(key: object, source: StubSource): number {
+    const cost = costs.get(key) ?? estimateTokens(this.#declare([source]));
+    costs.set(key, cost);
+    return cost;
+  }
+
+  /** A conversation may hold many of these texts, so each has type names of its own. */
+  #declare(sources: readonly StubSource[], includeDescriptions = true): string {
+    const typeSuffix = `_${shortHash(sources.map(({ name }) => name).join()).slice(0, 3)}`;
+    return declare(sources, this.#log, { includeDescriptions, typeSuffix });
+  }
+
+  #sourceOf(name: string): StubSource {
+    const tool = this.#toolOf(name);
+    const source = stubSourceOf(name, tool, this.#log);
+    return { ...source, outputSchema: source.outputSchema ?? observedShape(tool, this.#tenant) };
+  }
+
+  #toolOf(name: string): Tool {
+    return this.#catalogue.functions.get(name) as Tool;
+  }
+
+  #miss(name: string): string {
+    const hits = this.#catalogue.search(name, 3).map(({ id }) => id);
+    const advice = hits.length > 0 ? `Did you mean ${hits.join(" or ")}?` : "Try search_docs.";
+    return `There is no function ${JSON.stringify(preview(name, 80))}. ${advice}`;
+  }
+}

@@ -1,0 +1,59 @@
+import { toIdentifier } from "../../core/identifiers.ts";
+import { isStopWord } from "../../search/terms.ts";
+import { simpleWordsOf } from "../../search/words.ts";
+import { type Api, FUNCTION_PREFIX } from "./catalogue.ts";
+import { estimateTokens, takeWithin } from "./tokens.ts";
+
+const MAX_NAMES_TOKENS = 900;
+const MAX_TOPICS_TOKENS = 300;
+const MAX_DESCRIBED_APIS = 8;
+const MAX_SUMMARY_CHARS = 120;
+
+const COMMON_VERB = /^(get|list|fetch|read|retrieve|create|add|post|put|patch|update|set|delete|remove)$/;
+
+/** What a model is told of functions that are too many to declare: their names if those fit, or else their topics. */
+export function overviewOf(apis: readonly Api[]): string {
+  const names = apis.map((api) => `${headingOf(api)}: ${operationsOf(api).join(" ")}`).join("\n");
+  if (estimateTokens(names) <= MAX_NAMES_TOKENS) return names;
+
+  const largest = apis.toSorted((a, b) => b.functions.size - a.functions.size);
+  const described = largest.slice(0, MAX_DESCRIBED_APIS);
+  const others = largest.slice(MAX_DESCRIBED_APIS).map((api) => `${prefixOf(api)}*`);
+  const share = MAX_TOPICS_TOKENS / (described.length + Math.sign(others.length));
+  const lines = described.map((api) => [headingOf(api), "on:", ...topicsOf(api)]);
+  if (others.length > 0) lines.push([`${others.length} more sources:`, ...others]);
+  return lines.map((line) => takeWithin(line.join(" ").split(" "), share).join(" ")).join("\n");
+}
+
+/** The first sentence of a description, on one line. */
+export function summaryOf(description = ""): string {
+  const [sentence = ""] = description.trim().split(/\.(?:\s|$)|\n/, 1);
+  const cut = sentence.slice(0, MAX_SUMMARY_CHARS).replace(/[\ud800-\udbff]$/, "");
+  return cut.length < sentence.length ? `${cut}…` : sentence.trim();
+}
+
+function headingOf(api: Api): string {
+  const about = [api.functions.size, summaryOf(api.description)].filter(Boolean).join(", ");
+  return `${prefixOf(api)}* (${about})`;
+}
+
+function prefixOf({ name, functions }: Api): string {
+  const prefix = toIdentifier(`${FUNCTION_PREFIX}${name}_`);
+  return [...functions.keys()].every((other) => other.startsWith(prefix)) ? prefix : FUNCTION_PREFIX;
+}
+
+function operationsOf(api: Api): string[] {
+  const { length } = prefixOf(api);
+  return [...api.functions.keys()].map((name) => name.slice(length));
+}
+
+/** The words of its functions' names and tags, the most used first. */
+function topicsOf(api: Api): string[] {
+  const tags = [...api.functions.values()].flatMap((tool) => tool.tags ?? []);
+  const counts = new Map<string, number>();
+  for (const word of [...operationsOf(api), ...tags].flatMap(simpleWordsOf)) {
+    const isTopic = /^\p{L}{2,20}$/u.test(word) && !isStopWord(word) && !COMMON_VERB.test(word);
+    if (isTopic) counts.set(word, (counts.get(word) ?? 0) + 1);
+  }
+  return [...counts].sort(([, a], [, b]) => b - a).map(([word]) => word);
+}
