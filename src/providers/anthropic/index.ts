@@ -3,19 +3,14 @@ import type { TextAdapter } from "../../core/model.ts";
 import { createAdapter } from "../adapter.ts";
 import { clientOptions, type EndpointOptions } from "../endpoint.ts";
 import type { Protocol } from "../protocol.ts";
+import { ANTHROPIC } from "../vendors.ts";
 import { toBody } from "./request.ts";
 import { createReader } from "./stream.ts";
 
 export type AnthropicTextOptions = EndpointOptions;
 
 const messages: Protocol<Anthropic.MessageCreateParamsStreaming, Anthropic.RawMessageStreamEvent> = {
-  vendor: {
-    name: "anthropic",
-    url: "https://api.anthropic.com",
-    urlVariable: "ANTHROPIC_BASE_URL",
-    keyVariables: ["ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN"],
-    hasKeylessServers: false,
-  },
+  vendor: ANTHROPIC,
   scope: "messages",
   quirks: {},
   notFoundAdvice: "Check the model's name, and that the base URL stops before /v1.",

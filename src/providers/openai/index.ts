@@ -1,7 +1,8 @@
 import { SkillwrightError } from "../../core/errors.ts";
 import type { TextAdapter } from "../../core/model.ts";
 import { createAdapter } from "../adapter.ts";
-import type { EndpointOptions, Vendor } from "../endpoint.ts";
+import type { EndpointOptions } from "../endpoint.ts";
+import { OPENAI } from "../vendors.ts";
 import { CHAT_QUIRKS, toChatBody } from "./chat-request.ts";
 import { createChatReader } from "./chat-stream.ts";
 import { connectChat, connectResponses } from "./client.ts";
@@ -13,14 +14,6 @@ export interface OpenAITextOptions extends EndpointOptions {
   api?: "responses" | "chat";
 }
 
-const vendor: Vendor = {
-  name: "openai",
-  url: "https://api.openai.com/v1",
-  urlVariable: "OPENAI_BASE_URL",
-  keyVariables: ["OPENAI_API_KEY"],
-  hasKeylessServers: true,
-};
-
 const CHECK_ADDRESS = "Check the model's name and the base URL, which usually ends in /v1.";
 
 /** A model behind OpenAI's API, or behind a server that is compatible with it. */
@@ -30,7 +23,7 @@ export function openaiText(
 ): TextAdapter {
   if (api === "responses") {
     const responses = {
-      vendor,
+      vendor: OPENAI,
       scope: "responses",
       quirks: RESPONSES_QUIRKS,
       notFoundAdvice: `${CHECK_ADDRESS} A server without the Responses API needs api: "chat" ("openai-chat:" in a config file).`,
@@ -42,7 +35,7 @@ export function openaiText(
   }
   if (api === "chat") {
     const chat = {
-      vendor,
+      vendor: OPENAI,
       // One gateway serves the models of many makers, and each has its own signatures.
       scope: `chat ${model}`,
       quirks: CHAT_QUIRKS,
