@@ -1,6 +1,13 @@
 import { readFileSync } from "node:fs";
 import { Command } from "commander";
-import { addCommonFlags, addLimitFlags, addSourceFlags, flagsOf } from "./flags.ts";
+import {
+  addCommonFlags,
+  addLimitFlags,
+  addModelFlags,
+  addServerFlags,
+  addSourceFlags,
+  flagsOf,
+} from "./flags.ts";
 import { stdout } from "./output.ts";
 
 /** Only declares the commands. Each imports its code when it runs, so that none pays for another's dependencies. */
@@ -17,8 +24,40 @@ export function createProgram(): Command {
     .configureOutput({ writeOut: (text) => stdout.write(text) })
     .showHelpAfterError("Add --help to see the usage.");
 
-  for (const declare of [declareEval, declareRun]) declare(program);
+  for (const declare of [declareInit, declareServe, declareChat, declareEval, declareRun, declareTypes])
+    declare(program);
   return addCommonFlags(program);
+}
+
+function declareInit(program: Command): void {
+  const command = program
+    .command("init")
+    .description("start a project: a config, an example tool and a skills folder")
+    .argument("[folder]", "where to put it (default: here)");
+  command.action(async (folder) => {
+    const { init } = await import("./commands/init.ts");
+    init(folder, flagsOf(command));
+  });
+}
+
+function declareServe(program: Command): void {
+  const command = program.command("serve").description("serve the agent over HTTP");
+  addServerFlags(command);
+  addAgentFlags(command).action(async () => {
+    const { serveProject } = await import("./commands/serve.ts");
+    await serveProject(flagsOf(command));
+  });
+}
+
+function declareChat(program: Command): void {
+  const command = program
+    .command("chat")
+    .description("talk to the agent in the terminal, or pipe in one message a line")
+    .option("--thread <id>", "go on with this conversation, or start it");
+  addAgentFlags(command).action(async () => {
+    const { chatInTerminal } = await import("./commands/chat.ts");
+    await chatInTerminal(flagsOf(command));
+  });
 }
 
 function declareEval(program: Command): void {
@@ -41,6 +80,22 @@ function declareRun(program: Command): void {
     const { runFile } = await import("./commands/script.ts");
     await runFile(file, flagsOf(command));
   });
+}
+
+function declareTypes(program: Command): void {
+  const command = program
+    .command("types")
+    .description("declare the tools and skills, so that an editor can check scripts")
+    .option("-o, --out <file>", "or - for standard output (default: skillwright.d.ts beside the config)")
+    .option("--check [scripts...]", "write nothing, and check these scripts, or else the skills, with tsc");
+  addSourceFlags(command).action(async () => {
+    const { types } = await import("./commands/types.ts");
+    await types(flagsOf(command));
+  });
+}
+
+function addAgentFlags(command: Command): Command {
+  return addLimitFlags(addSourceFlags(addModelFlags(command)));
 }
 
 function addScriptFlags(command: Command): Command {

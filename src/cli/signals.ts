@@ -1,9 +1,17 @@
 import { FAILED_JOB } from "./failure.ts";
 
+/** Under `npx`, one Ctrl-C arrives twice: from the terminal, and passed on by npm. */
+const ECHO_MS = 500;
+
 /** Aborted by SIGINT or SIGTERM, so that a command can stop in good order. A second one ends the process at once. */
 export function stopSignal(): AbortSignal {
   const controller = new AbortController();
-  const stop = (): void => (controller.signal.aborted ? process.exit(FAILED_JOB) : controller.abort());
+  let firstAt: number | undefined;
+  function stop(): void {
+    firstAt ??= performance.now();
+    if (performance.now() - firstAt > ECHO_MS) process.exit(FAILED_JOB);
+    controller.abort();
+  }
   process.on("SIGINT", stop).on("SIGTERM", stop);
   return controller.signal;
 }

@@ -1,11 +1,12 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
+import { usageError } from "../failure.ts";
 import type { Flags } from "../flags.ts";
 import { readArgument } from "../input.ts";
 import { type KeyPath, parseDocument } from "./document.ts";
 import { applyFlags } from "./overrides.ts";
 import { resolvePaths } from "./paths.ts";
-import { type Problem, problemsError, toProblem } from "./problems.ts";
+import { locate, type Problem, problemsError, toProblem } from "./problems.ts";
 import { prune } from "./prune.ts";
 import { Settings } from "./schema.ts";
 import { expandVariables } from "./variables.ts";
@@ -40,6 +41,9 @@ export async function loadConfig(flags: Flags): Promise<Config> {
     ...applyFlags(resolvePaths(parsed.data, directory, workspace), flags),
     file,
     directory,
-    errorAt: (path, message) => refuse([{ path, message }]),
+    errorAt(path, message) {
+      const isFromFlag = locate(document.data, path).missing.length > 0;
+      return isFromFlag ? usageError(`${path.at(-1)}: ${message}`) : refuse([{ path, message }]);
+    },
   };
 }

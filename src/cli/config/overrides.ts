@@ -43,6 +43,8 @@ function sourcesWith(settings: Sources, { specs = [], mcp = [], auth = [] }: Fla
     mcpServers[name] = { include, exclude, needsApproval, readOnly, trustHints, required, ...server };
   }
 
+  distinct<unknown>([...Object.entries(apis), ...Object.entries(mcpServers)]);
+
   const reached = Object.keys(mcpServers).filter((name) => mcpServers[name]?.url);
   for (const flag of auth) {
     const [name, token] = readAuth(flag, Object.keys(apis), reached);
@@ -96,7 +98,7 @@ function readModel(flag: string, given: string | undefined): ModelName | undefin
 
 function distinct<Source>(sources: [string, Source][]): [string, Source][] {
   const repeated = sources.find(([name], index) => sources.findIndex(([other]) => other === name) < index);
-  if (repeated) throw usageError(`Two sources are named ${repeated[0]}. Give each its own name, as name=….`);
+  if (repeated) throw usageError(`Two sources are named ${repeated[0]}. Give each a name of its own.`);
   return sources;
 }
 

@@ -56,7 +56,7 @@ function explain(issue: z.core.$ZodIssue): string {
 }
 
 /** Splits a path into the keys that the file has, as it spells them, and the rest. */
-function locate(data: unknown, path: KeyPath): { found: KeyPath; missing: KeyPath } {
+export function locate(data: unknown, path: KeyPath): { found: KeyPath; missing: KeyPath } {
   const found: (string | number)[] = [];
   for (const [index, step] of path.entries()) {
     const parent = valueAt(data, found);

@@ -3,12 +3,14 @@ import { createDebugLog, type DebugLog, type DebugOption } from "../../core/debu
 import type { SkillStorage } from "../../core/skill.ts";
 import type { Tool } from "../../core/tool.ts";
 import type { SkillsConfig } from "../../skills/code-mode-with-skills.ts";
+import type { ToolSource } from "../../sources/source.ts";
 import { type Config, loadConfig } from "../config/index.ts";
 import type { Flags } from "../flags.ts";
 import { hasDatabase, openStorage, skillOptions } from "./library.ts";
 import { createDebugOption } from "./log.ts";
 import { type Models, openModels } from "./models.ts";
 import { importTools } from "./modules.ts";
+import { openSources } from "./sources.ts";
 
 /** What a config describes. Each part is opened, and its code loaded, when it is first asked for. */
 export interface Project {
@@ -17,6 +19,8 @@ export interface Project {
   readonly log: DebugLog;
   /** The trust policy and the selection's settings. The storage has the trust strategy. */
   readonly skills: Omit<SkillsConfig, "storage">;
+  /** The APIs, the MCP servers and the folder for files, whether up or down. */
+  sources(): Promise<ToolSource[]>;
   /** The modules' tools, and those that the sources have at this moment. */
   tools(): Promise<Tool[]>;
   /** Those tools, with the limits. */
@@ -51,7 +55,12 @@ export async function openProject(flags: Flags): Promise<Project> {
     return opening;
   }
 
-  const tools = once(() => importTools(config));
+  const modules = once(() => importTools(config));
+  const sources = once(async () => Promise.all(openSources(config, debug).map(closedLater)));
+  const tools = async (): Promise<Tool[]> => {
+    const [own, started] = await Promise.all([modules(), sources()]);
+    return [...own, ...started.flatMap((source) => source.tools)];
+  };
   const storage = once(() => closedLater(openStorage(config, config.database)));
   const memoryStorage = once(() => closedLater(openStorage(config, ":memory:")));
 
@@ -60,6 +69,7 @@ export async function openProject(flags: Flags): Promise<Project> {
     debug,
     log: createDebugLog(debug),
     skills: skillOptions(config),
+    sources,
     tools,
     codeMode: async () => ({ ...config.limits, tools: await tools(), debug }),
     storage,

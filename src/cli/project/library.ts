@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import { relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { SkillStorage } from "../../core/skill.ts";
 import {
@@ -9,6 +10,7 @@ import {
 } from "../../core/trust.ts";
 import type { SkillsConfig } from "../../skills/code-mode-with-skills.ts";
 import type { Config } from "../config/index.ts";
+import { warn } from "../terminal.ts";
 
 export function skillOptions({
   skills: { asTools: _asTools, ...skills },
@@ -26,7 +28,13 @@ export function hasDatabase({ database }: Config): boolean {
 export async function openStorage(config: Config, url: string): Promise<SkillStorage> {
   const { createLibSQLSkillStorage } = await import("../../storage.ts");
   const authToken = config.databaseToken || undefined;
-  return createLibSQLSkillStorage({ url, authToken, trustStrategy: trustStrategyOf(config) });
+  const storage = createLibSQLSkillStorage({ url, authToken, trustStrategy: trustStrategyOf(config) });
+  if (config.skillsDir === undefined) return storage;
+
+  const { describeProblem, loadReviewedSkills } = await import("../../skills/folder/index.ts");
+  const folder = relative(".", config.skillsDir) || ".";
+  for (const problem of loadReviewedSkills(storage, folder)) warn(describeProblem(problem));
+  return storage;
 }
 
 function trustStrategyOf({ trust }: Config): TrustStrategy {

@@ -1,4 +1,7 @@
+import { describeError, SkillwrightError } from "../../core/errors.ts";
 import type { TextAdapter } from "../../core/model.ts";
+import { resolveEndpoint } from "../../providers/endpoint.ts";
+import { ANTHROPIC, OPENAI } from "../../providers/vendors.ts";
 import type { Config } from "../config/index.ts";
 import type { ModelName } from "../config/schema.ts";
 import { configError } from "../failure.ts";
@@ -8,14 +11,40 @@ export interface Models {
   selector?: TextAdapter;
 }
 
-export async function openModels({ model, selector, file }: Config): Promise<Models> {
-  if (!model) {
-    const place = file ?? "skillwright.toml (skillwright init writes one)";
-    throw configError(
-      `No model is set. Put model = "anthropic:claude-sonnet-4-5" in ${place}, or pass --model.`,
-    );
+const NO_MODEL = 'No model is set. Put model = "anthropic:claude-sonnet-4-5" in the config, or pass --model.';
+
+/** Stands in where no model is set, since all that an agent does but chat needs none. */
+const ABSENT: TextAdapter = {
+  provider: "none",
+  model: "none",
+  stream() {
+    throw new SkillwrightError("MissingModelError", NO_MODEL);
+  },
+};
+
+export async function openModels({ model, selector }: Config): Promise<Models> {
+  return {
+    adapter: model ? await createAdapter(model) : ABSENT,
+    selector: selector && (await createAdapter(selector)),
+  };
+}
+
+/** Why a chat would fail at its first request, if that can be told without making one. */
+export function findModelProblem({ model, selector }: Config): Error | undefined {
+  if (!model) return configError(NO_MODEL);
+  return findKeyProblem(model) ?? (selector && findKeyProblem(selector));
+}
+
+function findKeyProblem({ provider, name }: ModelName): Error | undefined {
+  const vendor = provider === "anthropic" ? ANTHROPIC : OPENAI;
+  try {
+    resolveEndpoint(vendor, {});
+    return undefined;
+  } catch (error) {
+    if (describeError(error).name !== "MissingApiKeyError") throw error;
+    const message = `${provider}:${name} needs a key. Set ${vendor.keyVariables[0]} in the environment.`;
+    return new SkillwrightError("MissingApiKeyError", message);
   }
-  return { adapter: await createAdapter(model), selector: selector && (await createAdapter(selector)) };
 }
 
 async function createAdapter({ provider, name }: ModelName): Promise<TextAdapter> {

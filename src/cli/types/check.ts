@@ -1,0 +1,77 @@
+import { spawnSync } from "node:child_process";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { SkillwrightError } from "../../core/errors.ts";
+import { childProcessFlags } from "../../core/runtime.ts";
+import { usageError } from "../failure.ts";
+import { COMPILER_OPTIONS } from "./declarations.ts";
+
+export interface Checked {
+  file: string;
+  code: string;
+  /** The name of the function whose parameter its `input` is. */
+  inputOf?: string;
+}
+
+export interface TypeProblem {
+  file: string;
+  line: number;
+  message: string;
+}
+
+/** A script is a function's body, and no compiler option says so. The returned value is checked all the same. */
+const RETURN_OUTSIDE_FUNCTION = "TS1108";
+const DIAGNOSTIC = /^(.+?)\((\d+),\d+\): error (TS\d+): (.*(?:\n {2}.*)*)/gm;
+
+/** Runs the project's own `tsc` once, on copies in which each skill has its own type of `input`. */
+export function checkScripts(
+  scripts: readonly Checked[],
+  declarations: string,
+  project: string,
+): TypeProblem[] {
+  const compiler = findCompiler(project);
+  const directory = mkdtempSync(join(tmpdir(), "skillwright-types-"));
+  try {
+    writeFileSync(join(directory, "tsconfig.json"), JSON.stringify({ compilerOptions: COMPILER_OPTIONS }));
+    writeFileSync(join(directory, "skillwright.d.ts"), declarations);
+    for (const [index, { code, inputOf }] of scripts.entries()) {
+      // At the end, so that no line moves.
+      const input = inputOf ? `\ndeclare const input: NonNullable<Parameters<typeof ${inputOf}>[0]>;` : "";
+      writeFileSync(join(directory, `${index}.ts`), code + input);
+    }
+    return compile(compiler, directory)
+      .filter(([, , , code]) => code !== RETURN_OUTSIDE_FUNCTION)
+      .map(([, name = "", line, , message = ""]) => ({
+        file: scripts[Number.parseInt(name, 10)]?.file ?? name,
+        line: Number(line),
+        message,
+      }));
+  } finally {
+    rmSync(directory, { recursive: true, force: true });
+  }
+}
+
+function findCompiler(project: string): string {
+  for (const base of [join(project, "package.json"), import.meta.url]) {
+    try {
+      return join(dirname(createRequire(base).resolve("typescript/package.json")), "bin", "tsc");
+    } catch {
+      // It may be installed in the next place.
+    }
+  }
+  throw usageError("--check needs TypeScript. Install it with: npm install --save-dev typescript");
+}
+
+function compile(compiler: string, cwd: string): RegExpExecArray[] {
+  const args = [...childProcessFlags(), compiler, "--pretty", "false"];
+  const { status, stdout, stderr, error } = spawnSync(process.execPath, args, {
+    cwd,
+    encoding: "utf8",
+    maxBuffer: 2 ** 28,
+  });
+  const diagnostics = [...(stdout ?? "").replaceAll("\r", "").matchAll(DIAGNOSTIC)];
+  if (status === 0 || diagnostics.length > 0) return diagnostics;
+  throw new SkillwrightError("CompilerError", `tsc failed: ${error?.message ?? (stdout + stderr).trim()}`);
+}
