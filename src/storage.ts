@@ -16,6 +16,11 @@ export type {
 } from "./core/skill.ts";
 export { loadReviewedSkills } from "./skills/folder/index.ts";
 export type { SkillProblem } from "./skills/folder/problem.ts";
+export {
+  createFileSkillStorage,
+  type FileSkillStorage,
+  type FileSkillStorageOptions,
+} from "./skills/folder/storage.ts";
 
 export interface MemorySkillStorageOptions {
   trustStrategy?: TrustStrategy;

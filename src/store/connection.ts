@@ -25,10 +25,11 @@ export class Connection {
   readonly #authToken: string | undefined;
   readonly #timeout: number;
   readonly #isLocal: boolean;
+  readonly #prepare: (client: Client) => Promise<void>;
   #client: Promise<Client> | undefined;
   #turn: Promise<unknown> = Promise.resolve();
 
-  constructor({ url, authToken, timeout = 15_000 }: ConnectionOptions) {
+  constructor({ url, authToken, timeout = 15_000 }: ConnectionOptions, prepare: typeof migrate = migrate) {
     if (typeof url !== "string" || !/^(:memory:$|(file|libsql|https?):.)/i.test(url)) {
       throw new SkillwrightError(
         "ConfigError",
@@ -39,6 +40,7 @@ export class Connection {
     this.#url = url;
     this.#authToken = authToken;
     this.#timeout = timeout;
+    this.#prepare = prepare;
     this.#isLocal = /^(file|:memory):/i.test(url);
   }
 
@@ -96,7 +98,7 @@ export class Connection {
     });
     try {
       if (this.#isLocal) await client.execute("PRAGMA journal_mode = WAL");
-      await migrate(client);
+      await this.#prepare(client);
       return client;
     } catch (error) {
       client.close();

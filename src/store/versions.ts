@@ -90,6 +90,11 @@ export async function serveVersion(database: Database, key: SkillKey, versionId:
   ]);
 }
 
+/** Changes which version serves, if any, and nothing else about the skill. */
+export async function setServing(database: Database, key: SkillKey, versionId: number | null): Promise<void> {
+  await database.write((orm) => [touchSkill(orm, key, versionId)]);
+}
+
 export async function retireSkill(database: Database, key: SkillKey): Promise<boolean> {
   const [retired] = await database.write((orm) => [
     orm
@@ -119,7 +124,7 @@ export function rememberRequest(orm: Orm, key: SkillKey, request: string): State
 }
 
 /** Gives the skill a new revision, and with `versionId` a new serving version. */
-function touchSkill(orm: Orm, key: SkillKey, versionId?: number | SQL): Statement {
+function touchSkill(orm: Orm, key: SkillKey, versionId?: number | SQL | null): Statement {
   return orm
     .insert(skills)
     .values({ ...key, versionId, revision: nextRevision(key) })

@@ -5,8 +5,8 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { createClient } from "@libsql/client";
-import { createLibSQLSkillStorage } from "skillwright/storage";
-import { expect, test } from "vitest";
+import { createFileSkillStorage, createLibSQLSkillStorage } from "skillwright/storage";
+import { describe, expect, test } from "vitest";
 import { Database } from "../../src/store/database.ts";
 import { threadSkills } from "../../src/store/schema.ts";
 import { closedAfter, tempDir } from "../support/temp.ts";
@@ -15,41 +15,58 @@ import { draft, namesOf } from "./contract.ts";
 const newUrl = () => `file:${join(tempDir(), "data.db")}`;
 const open = (url: string, timeout?: number) => closedAfter(createLibSQLSkillStorage({ url, timeout }));
 
-function startWriter(url: string, prefix: string, rounds: number) {
+function startWriter(place: string, prefix: string, rounds: number) {
   const script = fileURLToPath(new URL("writer.js", import.meta.url));
-  return spawn(process.execPath, [script, url, prefix, `${rounds}`], {
+  return spawn(process.execPath, [script, place, prefix, `${rounds}`], {
     stdio: ["ignore", "pipe", "inherit"],
   });
 }
 
-test("processes that create and write one file at once lose nothing, and exit without closing it", async () => {
-  const url = newUrl();
-  const exits = await Promise.all(
-    ["a", "b", "c"].map((prefix) => once(startWriter(url, prefix, 60), "exit")),
-  );
-  expect(exits.map(([code]) => code)).toEqual([0, 0, 0]);
-  const storage = open(url);
-  expect(await storage.loadIndex()).toHaveLength(181);
-  expect(await storage.get("shared")).toMatchObject({
-    version: 1,
-    trustLevel: "trusted",
-    stats: { executions: 180 },
-  });
-});
-
-test("a process killed in mid-write loses nothing that it acknowledged", async () => {
-  const url = newUrl();
-  const acknowledged: string[] = [];
-  for (const [prefix, killAfter] of Object.entries({ a: 3, b: 20, c: 45 })) {
-    const writer = startWriter(url, prefix, 10_000);
-    for await (const name of createInterface(writer.stdout)) {
-      if (acknowledged.push(name) >= killAfter) writer.kill("SIGKILL");
-    }
+describe.each([
+  ["a libSQL file", newUrl, open],
+  ["a folder", tempDir, (directory: string) => closedAfter(createFileSkillStorage({ directory }))],
+])("%s", (_, newPlace, open) => {
+  /** Every version is one writer's whole draft, and the last to be saved serves. */
+  async function contestedVersions(storage) {
+    const versions = await storage.versions("contested");
+    expect(versions.map(({ code }) => code)).toEqual(
+      versions.map(({ description }) => `return "${description}";`),
+    );
+    expect(versions[0].state).toBe("active");
+    return versions;
   }
-  const storage = open(url);
-  expect(acknowledged.length).toBeGreaterThanOrEqual(45);
-  expect(namesOf(await storage.loadIndex())).toEqual(expect.arrayContaining(acknowledged));
-  expect((await storage.get("shared"))?.stats.executions).toBeGreaterThanOrEqual(acknowledged.length);
+
+  test("processes that create and write it at once lose nothing, and exit without closing it", async () => {
+    const place = newPlace();
+    const exits = await Promise.all(
+      ["a", "b", "c"].map((prefix) => once(startWriter(place, prefix, 40), "exit")),
+    );
+    expect(exits.map(([code]) => code)).toEqual([0, 0, 0]);
+    const storage = open(place);
+    expect(await storage.loadIndex()).toHaveLength(122);
+    expect(await contestedVersions(storage)).toHaveLength(120);
+    expect(await storage.get("shared")).toMatchObject({
+      version: 1,
+      trustLevel: "trusted",
+      stats: { executions: 120 },
+    });
+  });
+
+  test("a process killed in mid-write loses nothing that it acknowledged", async () => {
+    const place = newPlace();
+    const acknowledged: string[] = [];
+    for (const [prefix, killAfter] of Object.entries({ a: 3, b: 20, c: 45 })) {
+      const writer = startWriter(place, prefix, 10_000);
+      for await (const name of createInterface(writer.stdout)) {
+        if (acknowledged.push(name) >= killAfter) writer.kill("SIGKILL");
+      }
+    }
+    const storage = open(place);
+    expect(acknowledged.length).toBeGreaterThanOrEqual(45);
+    expect(namesOf(await storage.loadIndex())).toEqual(expect.arrayContaining(acknowledged));
+    expect((await contestedVersions(storage)).length).toBeGreaterThanOrEqual(acknowledged.length);
+    expect((await storage.get("shared"))?.stats.executions).toBeGreaterThanOrEqual(acknowledged.length);
+  });
 });
 
 test("waits for a lock without blocking reads, gives up clearly, and loses no write afterwards", async () => {

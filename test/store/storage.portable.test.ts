@@ -1,5 +1,9 @@
 import { join } from "node:path";
-import { createLibSQLSkillStorage, createMemorySkillStorage } from "skillwright/storage";
+import {
+  createFileSkillStorage,
+  createLibSQLSkillStorage,
+  createMemorySkillStorage,
+} from "skillwright/storage";
 import { closedAfter, tempDir } from "../support/temp.ts";
 import { describeStorageContract } from "./contract.ts";
 
@@ -7,4 +11,8 @@ describeStorageContract("memory", () => closedAfter(createMemorySkillStorage()))
 
 describeStorageContract("a libSQL file", () =>
   closedAfter(createLibSQLSkillStorage({ url: `file:${join(tempDir(), "new folder", "data.db")}` })),
+);
+
+describeStorageContract("a folder", () =>
+  closedAfter(createFileSkillStorage({ directory: join(tempDir(), "100% new #1") })),
 );

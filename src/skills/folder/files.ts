@@ -58,6 +58,18 @@ function readText(directory: string, path: string): string | undefined {
   }
 }
 
+/** Changes whenever the file does, unless that is within one tick of the disk's clock. */
+export function stampOf(path: string): { stamp: string; changedAt: number } {
+  try {
+    const stats = statSync(path, { throwIfNoEntry: false });
+    if (!stats) return { stamp: "", changedAt: 0 };
+    const { ino, size, mtimeMs, ctimeMs } = stats;
+    return { stamp: `${ino}:${size}:${mtimeMs}:${ctimeMs}`, changedAt: ctimeMs };
+  } catch (error) {
+    return { stamp: `${codeOf(error)}`, changedAt: 0 };
+  }
+}
+
 /** Links within the folder are fine: a mounted volume may be made of them. */
 export function refuseLinkOut(directory: string, path: string): void {
   for (let step = path; relative(directory, step) !== ""; step = dirname(step)) {
@@ -91,7 +103,7 @@ export function writeFiles(
     for (const folder of new Set([...folders, directory])) flushFolder(folder);
   } catch (error) {
     for (const { temporary } of staged) if (existsSync(temporary)) rmSync(temporary);
-    throw toWriteError(error, [...folders][0] ?? directory);
+    throw toFolderError(error, [...folders][0] ?? directory);
   }
 }
 
@@ -104,7 +116,7 @@ export function removeSkillFiles(directory: string, name: string): void {
     if (lstatSync(folder).isDirectory() && readdirSync(folder).length === 0) rmdirSync(folder);
     flushFolder(directory);
   } catch (error) {
-    if (!isMissing(error)) throw toWriteError(error, folder);
+    if (!isMissing(error)) throw toFolderError(error, folder);
   }
 }
 
@@ -126,9 +138,9 @@ function flushFolder(folder: string): void {
   }
 }
 
-export function toWriteError(error: unknown, path: string): SkillwrightError {
+export function toFolderError(error: unknown, path: string, verb = "written"): SkillwrightError {
   if (error instanceof SkillwrightError) return error;
-  return new SkillwrightError("StoreUnavailable", `${path} cannot be written (${codeOf(error)}).`, {
+  return new SkillwrightError("StoreUnavailable", `${path} cannot be ${verb} (${codeOf(error)}).`, {
     kind: "unavailable",
   });
 }

@@ -7,6 +7,7 @@ import { readShape } from "../../sandbox/compile/shape.ts";
 import { describeScriptError } from "../../sandbox/script-error.ts";
 import type { ScriptShape } from "../../sandbox/types.ts";
 import { type Draft, draftSchema, parseDraft, plainCode } from "../../store/draft.ts";
+import type { Listed } from "../../store/learned.ts";
 import { skillsAmong } from "../function-names.ts";
 import { lineAt, lineOfValue, parseJson } from "./json.ts";
 import { BrokenSkill } from "./problem.ts";
@@ -21,8 +22,6 @@ export type SkillFiles = Partial<Record<(typeof FILE_NAMES)[number], string>>;
 /** All that is written of a skill. None of it changes when the skill runs. */
 export type Written = SkillContent & Pick<Skill, "toolSchemas">;
 
-export type Listed = Pick<Skill, "name" | "description" | "usageHints">;
-
 export function renderSkill(skill: Written): Required<SkillFiles> {
   const { name, description, usageHints, inputSchema, outputSchema, dependsOn } = skill;
   const called = Object.entries(skill.toolSchemas ?? {}).sort(([a], [b]) => (a < b ? -1 : 1));
@@ -31,6 +30,12 @@ export function renderSkill(skill: Written): Required<SkillFiles> {
     [CODE]: plainCode(skill.code),
     [META]: renderJson({ name, description, usageHints, inputSchema, outputSchema, dependsOn, toolSchemas }),
   };
+}
+
+/** No skill is written as no files. */
+export function isRenderingOf(skill: Written | undefined, files: SkillFiles | undefined): boolean {
+  const wanted = skill && renderSkill(skill);
+  return FILE_NAMES.every((file) => files?.[file] === wanted?.[file]);
 }
 
 export function renderIndex(skills: readonly Listed[]): string {

@@ -2,8 +2,9 @@ import { join } from "node:path";
 import type { SkillStorage } from "../../core/skill.ts";
 import { type Draft, parseDraft } from "../../store/draft.ts";
 import { codeOf } from "../../store/errors.ts";
+import type { Listed } from "../../store/learned.ts";
 import { isMissing, listFolders, readSkillFiles, writeFiles } from "./files.ts";
-import { FILE_NAMES, type Listed, parseSkill, renderIndex, renderSkill, type Written } from "./format.ts";
+import { FILE_NAMES, parseSkill, renderIndex, renderSkill, type Written } from "./format.ts";
 import { attempt, type SkillProblem } from "./problem.ts";
 
 export { describeProblem, type SkillProblem } from "./problem.ts";

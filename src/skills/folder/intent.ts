@@ -1,0 +1,61 @@
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import * as z from "zod";
+import { SKILL_NAME } from "../../core/skill.ts";
+import { readSkillFiles, stampOf, toFolderError } from "./files.ts";
+import { FILE_NAMES, renderSkill, type Written } from "./format.ts";
+import { attempt } from "./problem.ts";
+
+const intentSchema = z.object({
+  name: z.string().regex(SKILL_NAME),
+  /** The version that was serving. */
+  version: z.int().optional(),
+  stamps: z.record(z.string(), z.string()),
+});
+
+/**
+ * Says that a skill is about to change in the database, and how its files stood. Without it, files that a crash left
+ * behind the database could not be told from files that a person had put back.
+ */
+export type Intent = z.infer<typeof intentSchema>;
+
+export function declareIntent(path: string, directory: string, name: string, version?: number): Intent {
+  const stamps = FILE_NAMES.map((file) => [file, stampOf(join(directory, name, file)).stamp]);
+  const intent = { name, version, stamps: Object.fromEntries(stamps) };
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, JSON.stringify(intent));
+  } catch (error) {
+    throw toFolderError(error, path);
+  }
+  return intent;
+}
+
+export function readIntent(path: string): Intent | undefined {
+  if (!existsSync(path)) return undefined;
+  try {
+    return intentSchema.parse(JSON.parse(readFileSync(path, "utf8")));
+  } catch {
+    // Its writer died before finishing it, and so before changing anything.
+    return undefined;
+  }
+}
+
+export function clearIntent(path: string): void {
+  rmSync(path, { force: true });
+}
+
+/** Whether a file is neither as it stood nor as it should become. */
+export function wasEditedSince(
+  { name, stamps }: Intent,
+  directory: string,
+  serving: Written | undefined,
+): boolean {
+  const { value: files, problem } = attempt(name, () => readSkillFiles(directory, name));
+  const wanted = serving && renderSkill(serving);
+  return FILE_NAMES.some(
+    (file) =>
+      problem ||
+      (stampOf(join(directory, name, file)).stamp !== stamps[file] && files?.[file] !== wanted?.[file]),
+  );
+}

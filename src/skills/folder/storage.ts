@@ -1,0 +1,148 @@
+import { existsSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { LOCAL_CALLER } from "../../core/caller.ts";
+import { createDebugLog, type DebugOption } from "../../core/debug.ts";
+import { SkillwrightError } from "../../core/errors.ts";
+import type { SkillStorage } from "../../core/skill.ts";
+import { createDefaultTrustStrategy, type TrustStrategy } from "../../core/trust.ts";
+import type { Database } from "../../store/database.ts";
+import { hashOf } from "../../store/draft.ts";
+import { Engine } from "../../store/engine.ts";
+import { LearnedSkills } from "../../store/learned.ts";
+import { ProcessLock } from "../../store/lock.ts";
+import { createSkillStorage } from "../../store/skill-storage.ts";
+import { refuseLinkOut, toFolderError, writeFiles } from "./files.ts";
+import { Mirror } from "./mirror.ts";
+import type { SkillProblem } from "./problem.ts";
+
+export interface FileSkillStorageOptions {
+  directory: string;
+  trustStrategy?: TrustStrategy;
+  /** A broken skill is logged under `errors`. */
+  debug?: DebugOption;
+}
+
+export interface FileSkillStorage extends SkillStorage {
+  as(...args: Parameters<SkillStorage["as"]>): FileSkillStorage;
+  /** Why some of the folder's skills are not in the library. */
+  problems(): Promise<SkillProblem[]>;
+}
+
+interface Shared {
+  database: Database;
+  lock: ProcessLock;
+  mirrorOf(tenant: string): Mirror;
+}
+
+/** Holds the database, and has a `.gitignore` that covers itself too, so that opening a folder changes no tracked file. */
+const PRIVATE = ".skillwright";
+
+/** Keeps the serving version of each skill as files in `directory`, and takes in what is edited there. */
+export function createFileSkillStorage(options: FileSkillStorageOptions | string): FileSkillStorage {
+  const given = typeof options === "string" ? { directory: options } : options;
+  if (typeof given?.directory !== "string" || given.directory === "") {
+    throw new SkillwrightError(
+      "ConfigError",
+      'A file storage needs a directory, as in { directory: "skills" }.',
+    );
+  }
+  const { trustStrategy = createDefaultTrustStrategy(), debug } = given;
+  const root = resolve(given.directory);
+  const ignoreFile = join(PRIVATE, ".gitignore");
+  if (!existsSync(join(root, ignoreFile))) writeFiles(root, { [ignoreFile]: "*\n" }, join(root, PRIVATE));
+
+  const urlOf = (file: string): string => pathToFileURL(inside(root, PRIVATE, file)).href;
+  const engine = new Engine({ url: urlOf("data.db") });
+  const lock = new ProcessLock(urlOf("lock.db"));
+  const log = createDebugLog(debug);
+  const mirrors = new Map<string, Mirror>();
+
+  function openMirror(tenant: string): Mirror {
+    const directory = inside(root, tenant === LOCAL_CALLER.tenant ? "" : folderOf(tenant));
+    const scratch = inside(root, PRIVATE, folderOf(tenant));
+    const mirror = new Mirror({
+      directory,
+      scratch,
+      lock,
+      log,
+      skills: new LearnedSkills(engine.database, tenant),
+    });
+    mirrors.set(tenant, mirror);
+    return mirror;
+  }
+
+  return withFolder(createSkillStorage(engine, LOCAL_CALLER, trustStrategy), {
+    database: engine.database,
+    lock,
+    mirrorOf: (tenant) => mirrors.get(tenant) ?? openMirror(tenant),
+  });
+}
+
+function withFolder(storage: SkillStorage, shared: Shared): FileSkillStorage {
+  type Method<Args extends unknown[], Result> = (...args: Args) => Promise<Result>;
+  const { database, lock } = shared;
+  const mirror = (): Mirror => shared.mirrorOf(storage.caller.tenant);
+
+  const after =
+    <Args extends unknown[], Result>(
+      catchUp: (first: Args[0]) => Promise<void>,
+      read: Method<Args, Result>,
+    ) =>
+    (...args: Args): Promise<Result> =>
+      database.whileOpen(async () => catchUp(args[0]).then(() => read(...args)));
+  const itsEdits = (name: string): Promise<void> => mirror().refresh([name]);
+  const recentEdits = (): Promise<void> => mirror().sweep({ mayWait: true });
+  const allEdits = (): Promise<void> => mirror().sweep();
+
+  const written =
+    <Args extends [string | { name: string }, ...unknown[]], Result>(write: Method<Args, Result>) =>
+    (...args: Args): Promise<Result> => {
+      const name = typeof args[0] === "string" ? args[0] : args[0]?.name;
+      return database.whileOpen(async () => mirror().change(name, () => write(...args)));
+    };
+
+  /** Whether it is `flagged` depends on the skills that it calls. */
+  const get: SkillStorage["get"] = async (name) => {
+    const skill = await storage.get(name);
+    if (!skill?.dependsOn.length) return skill;
+    await mirror().refresh(skill.dependsOn);
+    return storage.get(name);
+  };
+
+  return {
+    ...storage,
+    as: (caller, options) => withFolder(storage.as(caller, options), shared),
+    problems: after(allEdits, async () => mirror().problems),
+    loadIndex: after(allEdits, storage.loadIndex),
+    loadAll: after(allEdits, storage.loadAll),
+    list: after(recentEdits, storage.list),
+    search: after(recentEdits, storage.search),
+    findDuplicates: after(recentEdits, storage.findDuplicates),
+    get: after(itsEdits, get),
+    versions: after(itsEdits, storage.versions),
+    getVersion: after(itsEdits, storage.getVersion),
+    updateStats: after(itsEdits, storage.updateStats),
+    save: written(storage.save),
+    propose: written(storage.propose),
+    delete: written(storage.delete),
+    promote: written(storage.promote),
+    rollback: written(storage.rollback),
+    close: () => storage.close().finally(() => lock.close()),
+  };
+}
+
+/** Tenants' names may differ only in case, or hold anything at all. */
+function folderOf(tenant: string): string {
+  return /^[a-z\d_-]{1,60}$/.test(tenant) ? `@${tenant}` : `@${hashOf(tenant)}`;
+}
+
+function inside(root: string, ...steps: string[]): string {
+  const path = join(root, ...steps);
+  try {
+    refuseLinkOut(root, path);
+  } catch (error) {
+    throw toFolderError(error, path, "read");
+  }
+  return path;
+}

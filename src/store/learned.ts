@@ -1,0 +1,61 @@
+import { eq, sql } from "drizzle-orm";
+import { LOCAL_CALLER } from "../core/caller.ts";
+import type { SkillContent } from "../core/skill.ts";
+import { createDefaultTrustStrategy } from "../core/trust.ts";
+import type { Database } from "./database.ts";
+import type { Draft } from "./draft.ts";
+import { ReviewedSet } from "./reviewed.ts";
+import { skills, skillVersions } from "./schema.ts";
+import { Shelf, type Shelved } from "./shelf.ts";
+import { addVersion, setServing } from "./versions.ts";
+
+export type Listed = Pick<SkillContent, "name" | "description" | "usageHints">;
+
+/** One tenant's own skills, with no reviewed set over them and no check of the caller: what a folder mirrors. */
+export class LearnedSkills {
+  readonly #database: Database;
+  readonly #tenant: string;
+  readonly #shelf: Shelf;
+
+  constructor(database: Database, tenant: string) {
+    this.#database = database;
+    this.#tenant = tenant;
+    this.#shelf = new Shelf(database, new ReviewedSet(database, []), tenant, createDefaultTrustStrategy());
+  }
+
+  names(): Promise<string[]> {
+    return this.#shelf.names("", Number.MAX_SAFE_INTEGER);
+  }
+
+  async serving(names: readonly string[]): Promise<Map<string, Shelved["skill"]>> {
+    return new Map((await this.#shelf.serving(names)).map(({ skill }) => [skill.name, skill]));
+  }
+
+  /** Newest first. */
+  versions(name: string): Promise<Shelved[]> {
+    return this.#shelf.versions(this.#shelf.keyOf(name));
+  }
+
+  /** Read as one row, since the driver's cost is by the row. The last two columns hold JSON already. */
+  async listing(): Promise<Listed[]> {
+    const { name, description, usageHints } = skillVersions;
+    const entry = sql`'{"name":"' || ${name} || '","description":' || ${description} || ',"usageHints":' || ${usageHints} || '}'`;
+    const [row] = await this.#database.read((orm) =>
+      orm
+        .select({ entries: sql<string | null>`group_concat(${entry})` })
+        .from(skills)
+        .innerJoin(skillVersions, eq(skillVersions.id, skills.versionId))
+        .where(eq(skills.tenant, this.#tenant)),
+    );
+    return JSON.parse(`[${row?.entries ?? ""}]`);
+  }
+
+  async add(draft: Draft): Promise<void> {
+    await addVersion(this.#database, { ...LOCAL_CALLER, tenant: this.#tenant }, draft, {});
+  }
+
+  /** Keeps its statistics and the requests that it has served, even when no version is left serving. */
+  serve(name: string, version: Shelved | undefined): Promise<void> {
+    return setServing(this.#database, this.#shelf.keyOf(name), version?.versionId ?? null);
+  }
+}
