@@ -6,6 +6,7 @@ import { toOutcome } from "./interrupts.ts";
 import { type Ending, runLoop } from "./loop.ts";
 import type { ChatOptions } from "./options.ts";
 import { ChatRun } from "./run.ts";
+import { inRunSpan } from "./spans.ts";
 
 /**
  * One run of the agent loop, as AG-UI events. It starts when the first is asked for, and is cancelled if the
@@ -52,7 +53,7 @@ async function drive(run: ChatRun): Promise<void> {
   run.log("agentLoop", `run=${runId} started`);
   await run.send({ type: EventType.RUN_STARTED, threadId, runId });
 
-  const ending = await runLoop(run).catch((error) => void run.fail(error));
+  const ending = await inRunSpan(run, () => runLoop(run)).catch((error) => void run.fail(error));
   // A hook may yet fail on an event that is on its way.
   await run.send();
   const terminal = await conclude(run, run.signal.aborted ? undefined : ending, Date.now() - startedAt);

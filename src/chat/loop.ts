@@ -11,6 +11,7 @@ import { parseMessages } from "./parse-messages.ts";
 import { callParts, Reply } from "./reply.ts";
 import { meetPause } from "./resume.ts";
 import type { ChatRun } from "./run.ts";
+import { inModelSpan } from "./spans.ts";
 import { resumeCalls, runCalls } from "./tool-calls.ts";
 
 export interface Ending {
@@ -71,7 +72,7 @@ async function takeStep(run: ChatRun): Promise<{ reply: Reply; pause?: Pause }> 
   try {
     const { request, tools } = await configureStep(run);
     run.signal.throwIfAborted();
-    const reply = await callModel(run, request);
+    const reply = await inModelSpan(run, () => callModel(run, request));
     return reply.calls.length > 0 ? { reply, pause: await runCalls(run, reply.calls, tools) } : { reply };
   } finally {
     await run.send({ type: EventType.STEP_FINISHED, stepName });

@@ -3,6 +3,7 @@ import { describeError, SkillwrightError } from "../core/errors.ts";
 import type { Answer, CallRecord, Journal, JournalStore, Tape } from "../core/journal.ts";
 import type { JsonText } from "../core/json.ts";
 import type { Limits } from "../core/limits.ts";
+import { underThisSpan } from "../core/telemetry.ts";
 import type { Tool, ToolContext } from "../core/tool.ts";
 import { Budget } from "../gate/budget.ts";
 import { passGate } from "../gate/gate.ts";
@@ -80,7 +81,7 @@ export class Execution {
       limits,
       signal: this.#scope.signal,
       nested: origin?.scope.budget !== undefined,
-      call: (call) => this.#call(functions.get(call.name), call),
+      call: underThisSpan((call: CallRecord) => this.#call(functions.get(call.name), call)),
       log: (level, message) => this.#log(level, message),
       explain,
     };

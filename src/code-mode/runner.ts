@@ -4,6 +4,7 @@ import { describeError, SkillwrightError } from "../core/errors.ts";
 import type { Answer, Journal, JournalStore, Tape } from "../core/journal.ts";
 import { encodeJson } from "../core/json.ts";
 import { type Limits, resolveLimits } from "../core/limits.ts";
+import { inSpan, markFailed } from "../core/telemetry.ts";
 import type { Tool, ToolContext } from "../core/tool.ts";
 import { createJournal } from "../gate/recorder.ts";
 import { type Origin, originOf, type Run } from "../gate/scope.ts";
@@ -139,9 +140,17 @@ export function createScriptRunner(config: CodeModeConfig, options: RunnerOption
     const execution = new Execution({ journal, run, store, origin, context, limits, redact, onResult });
     try {
       const available = await functionsFor(journal.script.source, context);
-      const end = await runOn(driver, execution.job(available, explain), available, () =>
-        execution.forbidPausing(),
-      );
+      const attributes = {
+        "skillwright.execution.id": journal.id,
+        "skillwright.skill.name": journal.skill?.name,
+      };
+      const end = await inSpan("run_script", attributes, async (span) => {
+        const end = await runOn(driver, execution.job(available, explain), available, () =>
+          execution.forbidPausing(),
+        );
+        if (end !== "paused" && end.error) markFailed(span, end.error);
+        return end;
+      });
       return await execution.finish(end);
     } catch (thrown) {
       return execution.finish({ error: describeError(thrown) });

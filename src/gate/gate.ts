@@ -2,6 +2,7 @@ import { describeError, SkillwrightError } from "../core/errors.ts";
 import type { Answer, CallRecord } from "../core/journal.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { validate } from "../core/schema.ts";
+import { inSpan } from "../core/telemetry.ts";
 import { isServerTool, type ServerTool, type Tool } from "../core/tool.ts";
 import { ask, isApproved, readClientReply } from "./questions.ts";
 import { createToolContext, type Scope } from "./scope.ts";
@@ -20,7 +21,8 @@ export async function passGate(scope: Scope, tool: Tool, call: CallRecord): Prom
 
   let answer: Answer;
   try {
-    const output = await attempt(scope, tool, call);
+    const attributes = { "gen_ai.operation.name": "execute_tool", "gen_ai.tool.name": tool.name };
+    const output = await inSpan(`execute_tool ${tool.name}`, attributes, () => attempt(scope, tool, call));
     if (output === WAITING) return undefined;
     if (tool.filesTouched) recorder.update(call, { filesTouched: tool.filesTouched(output) });
     answer = { value: await encodeOutput(tool, call, output) };

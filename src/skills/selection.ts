@@ -1,5 +1,6 @@
 import type { Message } from "../core/messages.ts";
 import type { Skill, SkillIndexEntry } from "../core/skill.ts";
+import { inSpan } from "../core/telemetry.ts";
 import { checkFitness, type Fitness } from "./fitness.ts";
 import { type Library, skillNameOf } from "./library.ts";
 import { findMisfit } from "./misfit.ts";
@@ -30,7 +31,18 @@ export interface Selection {
  * The skills for one request. A thread keeps those that it has, in their order, so that the provider's cache
  * survives. One that has been removed or has stopped working gives up its place.
  */
-export async function selectForRequest(library: Library, request: SelectionRequest): Promise<Selection> {
+export function selectForRequest(library: Library, request: SelectionRequest): Promise<Selection> {
+  return inSpan("select_skills", { "gen_ai.request.model": request.adapter?.model }, async (span) => {
+    const selection = await select(library, request);
+    span.setAttribute(
+      "skillwright.skills",
+      selection.skills.map(({ name }) => name),
+    );
+    return selection;
+  });
+}
+
+async function select(library: Library, request: SelectionRequest): Promise<Selection> {
   const { storage, log, setup } = library;
   const { messages, maxSkills, adapter } = request;
   const selection: Selection = { skills: [], unfit: [] };
