@@ -31,14 +31,14 @@ export async function repairThread(
     messages.slice(at).map(({ message }) => message.role === "tool" && message.toolCallId),
   );
   const open = callsOf(step.message).filter((call) => !answered.has(call.id));
-  if (open.length === 0) return [];
+  if (open.length === 0 || step.createdAt < journalsSince) return open.map((call) => unknownOutcome(call));
 
   const journal = await findJournal(
     storage,
     await storage.threads.steps(storage.caller, id, step.runId),
     open,
   );
-  if (!journal && step.createdAt < journalsSince) return open.map((call) => unknownOutcome(call));
+
   const results = await Promise.all(
     open.map((call) =>
       resultOf(
@@ -80,6 +80,8 @@ function unknownOutcome({ id, function: { name } }: ToolCall, effects?: string):
 
 /** A call itself, or if it ran a script, that script's calls at any depth. Closes those scripts' journals. */
 async function toolCallsUnder(storage: SkillStorage, call: CallRecord): Promise<CallRecord[]> {
+  // Nothing records when a client starts a call that was handed to it.
+  if (call.question?.kind === "client") return [{ ...call, startedAt: 0 }];
   if (!call.executionId) return [call];
   const script = await storage.readJournal(call.executionId, storage.caller);
   if (!script) return [];

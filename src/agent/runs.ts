@@ -85,8 +85,8 @@ export class Runs {
       const isStopping = other.isCancelled || local?.isCancelled;
       if (performance.now() > deadline) throw threadBusy(other);
       if (isStopping) continue;
-      if (displaces === "any" || (displaces === "deserted" && isDeserted))
-        await this.cancel(ref.caller, other.id);
+      const isDisplaced = displaces === "any" || (displaces === "deserted" && isDeserted);
+      if (isDisplaced) await (local ? local.cancel() : this.#store.cancel(other.key));
       else if (isAlive) throw threadBusy(other);
     }
   }

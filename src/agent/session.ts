@@ -3,6 +3,7 @@ import * as z from "zod";
 import { toOutcome } from "../chat/interrupts.ts";
 import type { DebugLog } from "../core/debug.ts";
 import { type ErrorInfo, SkillwrightError } from "../core/errors.ts";
+import type { Journal } from "../core/journal.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import type { Message } from "../core/messages.ts";
 import { parseOrThrow } from "../core/parse.ts";
@@ -17,6 +18,7 @@ import { skillsToTools } from "../skills/skill-tools.ts";
 import type { Capacity } from "./capacity.ts";
 import type { EventFeed } from "./live-run.ts";
 import type { AgentOptions, AgentSettings } from "./options.ts";
+import { redactJournal } from "./redact.ts";
 import type { FollowOptions, Runs } from "./runs.ts";
 import type { Toolkit } from "./toolkit.ts";
 
@@ -100,6 +102,12 @@ export class AgentSession {
     } finally {
       place.leave();
     }
+  }
+
+  async readExecution(id: string): Promise<Journal> {
+    const journal = await this.storage.readJournal(id, this.storage.caller);
+    if (journal) return redactJournal(journal, this.#parts.options.redact);
+    throw new SkillwrightError("ExecutionNotFound", "There is no such execution, or it is no longer kept.");
   }
 
   followRun(runId: string, options?: FollowOptions): Promise<EventFeed> {

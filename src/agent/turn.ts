@@ -3,7 +3,7 @@ import { callsOf, capResult } from "../chat/history.ts";
 import type { ChatMiddleware } from "../chat/middleware.ts";
 import { checkVerdicts } from "../chat/resume.ts";
 import type { DebugLog } from "../core/debug.ts";
-import { SkillwrightError } from "../core/errors.ts";
+import { SkillwrightError, toError } from "../core/errors.ts";
 import { type ChatEvent, EventType } from "../core/events.ts";
 import { resolveLimits } from "../core/limits.ts";
 import { type Message, textOf } from "../core/messages.ts";
@@ -16,7 +16,7 @@ import { isScriptCallId } from "../gate/questions.ts";
 import { withinContext } from "./context.ts";
 import type { AgentOptions, AgentSettings } from "./options.ts";
 import { isAnswer, reconcile } from "./reconcile.ts";
-import { repairThread } from "./repair.ts";
+import { RUN_LOST, repairThread } from "./repair.ts";
 import type { ParsedRequest } from "./request.ts";
 import type { Toolkit } from "./toolkit.ts";
 
@@ -54,6 +54,7 @@ export async function beginTurn(turn: Turn): Promise<AsyncIterable<ChatEvent>> {
   await storage.threads.write(run, { from, messages, title: titleOf(history), clientTools });
   if (isAnswer(history.at(-1)) && !pause) return emptyRun(run);
 
+  const store = fenced(storage, run);
   return chat({
     ...options,
     adapter: withinContext(options.adapter, options.contextTokens),
@@ -62,14 +63,14 @@ export async function beginTurn(turn: Turn): Promise<AsyncIterable<ChatEvent>> {
       pause && !isExpired(pause) ? [...history, ...shownCalls(request.messages), ...results] : history,
     middleware: [
       keepMessages(turn, from + messages.length),
-      turn.toolkit.middleware(storage, clientTools),
+      turn.toolkit.middleware(store, clientTools),
       ...(options.middleware ?? []),
     ],
     threadId,
     runId: run.id,
     caller,
     resume: request.resume,
-    store: storage,
+    store,
     signal: turn.signal,
   });
 }
@@ -112,6 +113,23 @@ function clientResults(given: readonly Message[], pause: Pause | undefined): Mes
 function shownCalls(given: readonly Message[]): Message[] {
   const toolCalls = given.flatMap(callsOf).filter(({ id }) => isScriptCallId(id));
   return toolCalls.length > 0 ? [{ id: crypto.randomUUID(), role: "assistant", toolCalls }] : [];
+}
+
+/**
+ * A side effect waits for its journal to be written, and here for the run to be found alive after that. Whoever takes
+ * the thread over later therefore knows of it, and a replica that wakes from a freeze starts none.
+ */
+function fenced(storage: SkillStorage, run: RunRef): SkillStorage {
+  return {
+    ...storage,
+    as: (caller, options) => fenced(storage.as(caller, options), run),
+    async writeJournal(journal, changed) {
+      const mayStartCalls = journal.status === "running";
+      await storage.writeJournal(journal, changed);
+      if (mayStartCalls && (await storage.runs.find(run.caller, run.id))?.status !== "running")
+        throw toError(RUN_LOST);
+    },
+  };
 }
 
 function keepMessages({ storage, run }: Turn, firstPosition: number): ChatMiddleware {

@@ -8,7 +8,9 @@ export interface BodyLimits {
   maxDepth: number;
 }
 
-/** Reads a request's JSON object, and stops reading at the limit. No body at all is `{}`. */
+const MAX_DISCARDED_BYTES = 32 * 1024 * 1024;
+
+/** Reads a request's JSON object, and keeps none of it past the limit. No body at all is `{}`. */
 export async function readJson(request: Request, limits: BodyLimits): Promise<Record<string, unknown>> {
   const text = await readText(request, limits.maxBodyBytes);
   if (isDeeperThan(text, limits.maxDepth))
@@ -23,22 +25,34 @@ export async function readJson(request: Request, limits: BodyLimits): Promise<Re
   return body;
 }
 
-async function readText({ headers, body }: Request, maxBytes: number): Promise<string> {
-  if (Number(headers.get("Content-Length")) > maxBytes) throw tooLarge(maxBytes);
+async function readText(request: Request, maxBytes: number): Promise<string> {
+  // Before `body` is touched: on Node that would keep the server from draining the connection.
+  if (Number(request.headers.get("Content-Length")) > maxBytes) throw tooLarge(maxBytes);
+  const { body } = request;
+  if (!body) return "";
   const chunks: Uint8Array[] = [];
-  let bytes = 0;
-  try {
-    // Cancelling the stream would reset the connection before the client had its answer.
-    for await (const chunk of body?.values({ preventCancel: true }) ?? []) {
-      bytes += chunk.byteLength;
-      if (bytes > maxBytes) break;
-      chunks.push(chunk);
-    }
-  } catch {
+  const isWhole = await readUpTo(body, maxBytes, (chunk) => chunks.push(chunk)).catch(() => {
     throw invalid("The body ended early.");
+  });
+  if (isWhole) return new TextDecoder().decode(Buffer.concat(chunks));
+  // Most clients read no answer until they have sent everything, and closing on them would lose it.
+  readUpTo(body, MAX_DISCARDED_BYTES, () => {}).catch(() => {});
+  throw tooLarge(maxBytes);
+}
+
+/** Whether the stream ended within the limit. If not, it is left open. */
+async function readUpTo(
+  body: ReadableStream<Uint8Array>,
+  maxBytes: number,
+  take: (chunk: Uint8Array) => void,
+): Promise<boolean> {
+  let bytes = 0;
+  for await (const chunk of body.values({ preventCancel: true })) {
+    bytes += chunk.byteLength;
+    if (bytes > maxBytes) return false;
+    take(chunk);
   }
-  if (bytes > maxBytes) throw tooLarge(maxBytes);
-  return new TextDecoder().decode(Buffer.concat(chunks));
+  return true;
 }
 
 /** Counted on the text, so that a body of nothing but brackets is never built. */

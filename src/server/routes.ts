@@ -49,12 +49,9 @@ export function runRoutes(options: RouteOptions): Hono<Guarded> {
       await context.var.session.cancelRun(runId);
       return context.json({ runId }, 202);
     })
-    .get("/executions/:id", async (context) => {
-      const { storage } = context.var.session;
-      const journal = await storage.readJournal(context.req.param("id"), storage.caller);
-      if (journal) return context.json(journal);
-      throw new SkillwrightError("ExecutionNotFound", "There is no such execution, or it is no longer kept.");
-    });
+    .get("/executions/:id", async (context) =>
+      context.json(await context.var.session.readExecution(context.req.param("id"))),
+    );
 }
 
 export function threadRoutes(): Hono<Guarded> {

@@ -240,6 +240,17 @@ describe("runs", () => {
     });
   });
 
+  test("a run that was declared lost starts no side effect and stores nothing, even before it is told", async () => {
+    const mail = spyTool("mail", async (_, { caller }) => {
+      const { key, id, threadId } = await storage.runs.last(caller, "t");
+      await storage.runs.append({ key, id, threadId, caller }, { lastId: 0, events: [] }, "lost");
+    });
+    const turns = [script("await external_mail({ n: 1 }); await external_mail({ n: 2 });")];
+    const { say, storage, stored } = setUp(turns, { tools: [mail], leaseTtl: 3_600_000 });
+    expect((await say("Go")).at(-1).type).toBe("RUN_ERROR");
+    expect([mail.calls, (await stored()).length]).toEqual([[{ n: 1 }], 2]);
+  });
+
   test("a run outlives its lease's first term, and a tool that blocks for longer than that", async () => {
     const block = spyTool("block", async () => {
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 400);

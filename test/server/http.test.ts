@@ -253,6 +253,20 @@ describe("threads", () => {
   });
 });
 
+test("a journal shows nothing that redact keeps out of events", async () => {
+  const redact = (value, { name }) => (name === "external_card" ? "hidden" : value);
+  const tools = [spyTool("card", () => 4242_4242)];
+  const turns = [script("await external_card({ pin: 111_1111 * 7 }); return 1;"), "Done"];
+  const { app, chat } = setUpApp(turns, { tools, redact });
+  const { executionId } = ofType(await takeEvents(chat(hello)), "CUSTOM")[0].value;
+  const journal = await json(app.request(`/api/executions/${executionId}`));
+  const step = await json(app.request(`/api/executions/${journal.parentId}`));
+
+  expect(journal.calls).toMatchObject([{ args: '"hidden"', answer: { value: '"hidden"' } }]);
+  expect(step.calls).toMatchObject([{ executionId }]);
+  expect(JSON.stringify([journal, step])).not.toMatch(/42424242|7777777/);
+});
+
 describe("skills", () => {
   async function library() {
     const { pay, paid } = createBank();

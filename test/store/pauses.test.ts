@@ -5,7 +5,7 @@ import { scriptedText } from "skillwright/testing";
 import { describe, expect, test } from "vitest";
 import { createBank, messages } from "../chat/fixtures.ts";
 import { collect, decide, textOf } from "../support/events.ts";
-import { hasSqld, startSqld } from "../support/sqld.ts";
+import { hasSqld, startSqld } from "../support/sqld.js";
 import { closedAfter, tempDir } from "../support/temp.ts";
 
 const ann = { tenant: "acme", subject: "ann" };

@@ -3,7 +3,7 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { createLibSQLSkillStorage } from "skillwright/storage";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { hasSqld, startSqld } from "../support/sqld.ts";
+import { hasSqld, startSqld } from "../support/sqld.js";
 import { closedAfter } from "../support/temp.ts";
 import { describeStorageContract, draft, namesOf } from "./contract.ts";
 
