@@ -1,0 +1,53 @@
+import { setImmediate } from "node:timers/promises";
+import { keyOf } from "./context.js";
+
+/**
+ * A step of a task is `{calls}`, which can be made side by side, or `{script, input, skill?}`. These are the ways in
+ * which a model can take one. All of them come from the same text, so that no arm has a better plan than another.
+ */
+
+const AsyncFunction = (async () => {}).constructor;
+
+const execute = (input) => ({ name: "execute_typescript", input });
+
+/** A script that will not be saved has its values written into it. */
+export function asScript({ calls, script, input = {} }) {
+  const inlined = script?.replace(/\binput\.(\w+)/g, (_, field) => JSON.stringify(input[field]));
+  return execute({ typescriptCode: inlined ?? scriptOf(calls) });
+}
+
+export const asSavedScript = ({ script, input, skill }) =>
+  execute({ typescriptCode: script, input, saveAs: skill });
+
+export const asSkillTool = ({ input, skill }) => ({ name: skill.name, input });
+
+export const asSkillFunction = ({ input, skill }) =>
+  execute({ typescriptCode: `return skill_${skill.name}(input);`, input });
+
+function scriptOf(calls) {
+  const texts = calls.map(({ name, input }) => `external_${name}(${JSON.stringify(input)})`);
+  return `return Promise.all([${texts.join(", ")}]);`;
+}
+
+/**
+ * Direct calls. The script is followed, in the model's head, as far as the results in its context allow. Every call
+ * that it is then waiting for is `wanted` at once, and none twice. Gives the outcome when nothing is left to ask for.
+ */
+export async function followByHand(step, resultOf) {
+  const source = step.script ?? scriptOf(step.calls);
+  const wanted = new Map();
+  const functions = [...new Set(source.match(/\bexternal_\w+/g))];
+  const call = (name) => async (input) => {
+    const asked = { name: name.slice("external_".length), input: input ?? {} };
+    const result = resultOf(asked);
+    if (result?.failed) throw new Error(`${name} failed.`);
+    if (result) return result.value;
+    wanted.set(keyOf(asked), asked);
+    return new Promise(() => {});
+  };
+  const ended = new AsyncFunction("input", ...functions, source)(step.input, ...functions.map(call)).then(
+    (value) => ({ value }),
+    () => ({ failed: true }),
+  );
+  return Promise.race([ended, setImmediate().then(() => ({ wanted: [...wanted.values()] }))]);
+}
