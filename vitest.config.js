@@ -19,7 +19,15 @@ export default defineConfig({
     hookTimeout: 60_000,
     env: { DENO_NO_UPDATE_CHECK: "1", DO_NOT_TRACK: "1" },
     projects: [
-      { extends: true, test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/corpus/**"] } },
+      {
+        extends: true,
+        test: {
+          name: "main",
+          include: ["test/**/*.test.ts"],
+          exclude: ["test/package/**", "test/corpus/**"],
+        },
+      },
+      { extends: true, test: { name: "package", include: ["test/package/*.test.ts"] } },
       { extends: true, test: { name: "corpus", include: ["test/corpus/**/*.test.ts"] } },
     ],
   },
