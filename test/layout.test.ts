@@ -2,15 +2,15 @@ import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { describe, expect, it } from "vitest";
 
-/** A folder of src/ imports only from those after it. `.` holds the entry points. */
+/** A folder of src/ imports only from those after it. `storage.ts` joins the store and the skills folder. */
 const LAYERS =
-  `. cli ai-sdk server console client agent skills code-mode sources providers chat gate sandbox store
+  `index.ts cli ai-sdk server console client agent storage.ts skills code-mode sources providers chat gate sandbox store
   search core`.split(/\s+/);
 const ONLY = { console: ["client"], client: ["core"] };
 const NEVER = { chat: ["sandbox"], providers: ["sandbox"] };
 
 const files = readdirSync("src", { recursive: true }).filter((file) => /\.tsx?$/.test(file));
-const layerOf = (file) => (file.includes("/") ? file.split("/")[0] : ".");
+const layerOf = (file) => file.split("/")[0];
 
 const imports = new Map(
   files.map((file) => {
