@@ -9,6 +9,7 @@ import {
   flagsOf,
 } from "./flags.ts";
 import { stdout } from "./output.ts";
+import { declareSkills } from "./skills/index.ts";
 
 /** Only declares the commands. Each imports its code when it runs, so that none pays for another's dependencies. */
 export function createProgram(): Command {
@@ -24,7 +25,15 @@ export function createProgram(): Command {
     .configureOutput({ writeOut: (text) => stdout.write(text) })
     .showHelpAfterError("Add --help to see the usage.");
 
-  for (const declare of [declareInit, declareServe, declareChat, declareEval, declareRun, declareTypes])
+  for (const declare of [
+    declareInit,
+    declareServe,
+    declareChat,
+    declareEval,
+    declareRun,
+    declareTypes,
+    declareSkills,
+  ])
     declare(program);
   return addCommonFlags(program);
 }

@@ -18,7 +18,15 @@ import {
   verifyAgainst,
   verifyAgainstRecent,
 } from "./verify.ts";
-import { MAX_SCHEMA_CHARS, vetCalls, vetCode, vetExample, vetInputUse, vetSchema, vetText } from "./vet.ts";
+import {
+  findUnreadInput,
+  MAX_SCHEMA_CHARS,
+  vetCalls,
+  vetCode,
+  vetExample,
+  vetSchema,
+  vetText,
+} from "./vet.ts";
 
 /** What a model asks to have saved. */
 export interface Lesson extends SaveAs {
@@ -82,7 +90,8 @@ async function check({ library, hasTools }: Learner, lesson: Lesson, context: Ca
   const declaredInput = await vetSchema("inputSchema", lesson.inputSchema);
   const declaredOutput = await vetSchema("outputSchema", lesson.outputSchema);
   const shape = await vetCode(library, code);
-  vetInputUse(shape, declaredInput, example);
+  const unread = findUnreadInput(shape, declaredInput, example);
+  if (unread) throw refusal(unread);
   const toolSchemas = hasTools ? await vetCalls(library, name, shape, context) : undefined;
   const knownText = code + JSON.stringify(toolSchemas);
   const inputSchema = declaredInput ?? inferInputSchema(example ?? {}, shape, knownText);

@@ -8,7 +8,7 @@ import { outlineOf } from "./outline.ts";
 import { describesObject, findSchemaFault } from "./schemas.ts";
 import { refusal } from "./verify.ts";
 
-/** The checks that a model's skill has to pass before any of it runs. Each throws a refusal that says why. */
+/** The checks that a model's skill has to pass before any of it runs. Each `vet` throws a refusal that says why. */
 
 const MAX_DESCRIPTION_CHARS = 500;
 const MAX_HINTS = 5;
@@ -60,20 +60,18 @@ export async function vetCode({ runner }: Library, code: string): Promise<Script
 }
 
 /** Code that ignores a field gives the same answer whatever it is asked. */
-export function vetInputUse(
+export function findUnreadInput(
   { inputFields }: ScriptShape,
   schema: JSONSchema = {},
   example: object = {},
-): void {
-  if (inputFields === "any") return;
+): string | undefined {
+  if (inputFields === "any") return undefined;
   const { properties = {}, required = [] } = outlineOf(schema);
   const declared = new Set([...Object.keys(properties), ...required, ...Object.keys(example)]);
   const unread = [...declared].filter((field) => !inputFields.includes(field));
-  if (unread.length === 0) return;
+  if (unread.length === 0) return undefined;
   const fields = unread.slice(0, 5).map((field) => `input.${field}`);
-  throw refusal(
-    `The code never reads ${fields.join(", ")}. Take each value from input, or leave it out of the input.`,
-  );
+  return `The code never reads ${fields.join(", ")}. Take each value from input, or leave it out of the input.`;
 }
 
 /** Gives the present schemas of the functions that the code calls. A skill may call itself. */

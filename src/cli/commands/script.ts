@@ -75,7 +75,7 @@ async function createTool(project: Project, config: CodeModeConfig, storage?: Sk
 }
 
 /** This hook sees each line whole and as it is logged. An event would carry only a preview. */
-const showLogs: CodeModeConfig["redact"] = (value, { event }) => {
+export const showLogs: CodeModeConfig["redact"] = (value, { event }) => {
   if (event === "code_mode:console") note(String(value));
 };
 

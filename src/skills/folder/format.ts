@@ -60,6 +60,11 @@ export function parseSkill(folder: string, files: SkillFiles): Draft {
   }
 }
 
+/** TanStack's files have an id and counts, which describe a skill as it first arrives and not a later version. */
+export function withoutRecord({ id: _id, trustLevel: _level, stats: _stats, ...content }: Draft): Draft {
+  return content;
+}
+
 /** A conflict inside a comment or a template would parse, and run with both sides in it. */
 function usableText(file: string, text: string | undefined): string {
   if (text === undefined)

@@ -10,7 +10,7 @@ import type { ProcessLock } from "../../store/lock.ts";
 import { inGroups } from "../../store/rows.ts";
 import { Changes } from "./changes.ts";
 import { isMissing, listFolders, readSkillFiles, removeSkillFiles, toFolderError } from "./files.ts";
-import { isRenderingOf, type Written } from "./format.ts";
+import { isRenderingOf, type Written, withoutRecord } from "./format.ts";
 import { readSkill, writeIndex, writeSkill } from "./index.ts";
 import { clearIntent, declareIntent, type Intent, readIntent, wasEditedSince } from "./intent.ts";
 import { attempt, describeProblem, type SkillProblem } from "./problem.ts";
@@ -167,9 +167,7 @@ export class Mirror {
     const history = await skills.versions(name);
     const earlier = history.find(({ hasServed, skill }) => hasServed && isSameSkill(draft, skill));
     if (earlier) return skills.serve(name, earlier);
-    // Counts in a file describe the skill as it arrived, and not an edit of it.
-    const { trustLevel: _level, stats: _stats, ...content } = draft;
-    return skills.add(history.length === 0 ? draft : content);
+    return skills.add(history.length === 0 ? draft : withoutRecord(draft));
   }
 
   #report(name: string, problem: SkillProblem | undefined): void {

@@ -1,0 +1,109 @@
+import { Argument, type Command, InvalidArgumentError, Option } from "commander";
+import { addLimitFlags, flagsOf, integerFrom } from "../flags.ts";
+
+const TENANT = "whose learned skills and statistics to use (default: local)";
+
+export function declareSkills(program: Command): void {
+  const group = program
+    .command("skills")
+    .description("look at, run, review and check the skills")
+    .option("--tenant <name>", TENANT, notEmpty);
+  for (const declare of [declareViews, declareRun, declareChanges, declareTransfers]) declare(group);
+  for (const command of group.commands)
+    command.optionsGroup("Options:").option("--tenant <name>", TENANT, notEmpty);
+  declareCheck(group);
+}
+
+function declareViews(group: Command): void {
+  const views = (): Promise<typeof import("./views.ts")> => import("./views.ts");
+  group
+    .command("list")
+    .description("list the skills, with their trust")
+    .action(async (_, command) => (await views()).list(flagsOf(command)));
+  group
+    .command("show <name>")
+    .description("show a skill's schemas, record and code")
+    .addArgument(version("the one that serves"))
+    .action(async (name, number, _, command) => (await views()).show(name, number, flagsOf(command)));
+  group
+    .command("search <words...>")
+    .description("find skills as a request would, best first")
+    .option("--limit <count>", "how many to show (default: 10)", integerFrom(1, 500))
+    .action(async (words, _, command) => (await views()).search(words.join(" "), flagsOf(command)));
+  group
+    .command("history <name>")
+    .description("list a skill's versions, with any candidates that wait to be promoted")
+    .action(async (name, _, command) => (await views()).history(name, flagsOf(command)));
+}
+
+function declareRun(group: Command): void {
+  const command = group
+    .command("run <name> [input]")
+    .description("run a skill, and print its result as JSON")
+    .option("-i, --input <json>", "the skill's input: JSON, @file, or - for standard input");
+  addLimitFlags(command).action(async (name, input) =>
+    (await import("./run.ts")).run(name, input, flagsOf(command)),
+  );
+}
+
+function declareChanges(group: Command): void {
+  const changes = (): Promise<typeof import("./changes.ts")> => import("./changes.ts");
+  group
+    .command("promote <name>")
+    .description("make a candidate serve")
+    .addArgument(version("the newest candidate"))
+    .action(async (name, number, _, command) =>
+      (await changes()).serve("promote", name, number, flagsOf(command)),
+    );
+  group
+    .command("rollback <name>")
+    .description("make an earlier version serve again, or bring back a removed skill")
+    .addArgument(version("the one before"))
+    .action(async (name, number, _, command) =>
+      (await changes()).serve("rollback", name, number, flagsOf(command)),
+    );
+  group
+    .command("remove <name>")
+    .description("retire a learned skill, keeping its versions")
+    .action(async (name, _, command) => (await changes()).remove(name, flagsOf(command)));
+}
+
+function declareTransfers(group: Command): void {
+  const format = new Option(
+    "--format <format>",
+    "agent-skills writes a SKILL.md for each, for coding agents",
+  );
+  group
+    .command("export [names...]")
+    .description("write skills as files, to be reviewed and committed (default: all)")
+    .option("-o, --out <folder>", "where to write them (default: skills_dir)", notEmpty)
+    .addOption(format.choices(["folder", "agent-skills"]).default("folder"))
+    .option("--force", "replace files that differ")
+    .action(async (names, _, command) => (await import("./export.ts")).exportSkills(names, flagsOf(command)));
+  group
+    .command("import <folder> [names...]")
+    .description("add the skills of a folder, ours or TanStack's, to the learned ones")
+    .action(async (folder, names, _, command) =>
+      (await import("./import.ts")).importSkills(folder, names, flagsOf(command)),
+    );
+}
+
+function declareCheck(group: Command): void {
+  group
+    .command("check [folder]")
+    .description("fail if a skill in skills_dir, or in this folder, is broken or stale")
+    .option("--update", "first record the tools' present schemas in each meta.json")
+    .action(async (folder, _, command) => (await import("./check.ts")).check(folder, flagsOf(command)));
+}
+
+function version(byDefault: string): Argument {
+  const parse = integerFrom(1, 2 ** 31 - 1);
+  return new Argument("[version]", `its number (default: ${byDefault})`).argParser((text) =>
+    parse(text.replace(/^v/, "")),
+  );
+}
+
+function notEmpty(text: string): string {
+  if (text === "") throw new InvalidArgumentError("It is empty.");
+  return text;
+}

@@ -1,0 +1,46 @@
+import { toError } from "../../core/errors.ts";
+import { decodeJson } from "../../core/json.ts";
+import type { SkillStorage } from "../../core/skill.ts";
+import { repairAdvice } from "../../skills/prompts.ts";
+import { openLibrary, skillToTool } from "../../skills/skill-tools.ts";
+import { callTool } from "../call.ts";
+import { showLogs } from "../commands/script.ts";
+import { usageError } from "../failure.ts";
+import { readInput } from "../input.ts";
+import { printJson } from "../output.ts";
+import type { Project } from "../project/index.ts";
+import { stopSignal } from "../signals.ts";
+import { findSkill, type SkillsFlags, withLibrary } from "./library.ts";
+
+export async function run(
+  name: string,
+  given: string | undefined,
+  flags: SkillsFlags & { input?: string },
+): Promise<void> {
+  if (given !== undefined && flags.input !== undefined)
+    throw usageError("Give the input once: with --input, or after the name.");
+  const input = (await readInput(given ?? flags.input)) ?? {};
+
+  async function call(storage: SkillStorage, project: Project): Promise<void> {
+    const skill = await findSkill(storage, name);
+    const config = { ...(await project.codeMode()), redact: flags.json ? undefined : showLogs };
+    const tool = skillToTool(openLibrary({ ...project.skills, storage, config }), skill);
+    const options = {
+      store: storage,
+      caller: storage.caller,
+      log: project.log,
+      signal: stopSignal(),
+      emit: () => {},
+    };
+    const { answer } = await callTool(tool, input, options);
+    if (answer.error) {
+      // That advice names a model's tools.
+      throw toError({
+        ...answer.error,
+        message: answer.error.message.replace(repairAdvice(skill), "").trim(),
+      });
+    }
+    printJson(decodeJson(answer.value));
+  }
+  await withLibrary(flags, call, { needsDatabase: true });
+}

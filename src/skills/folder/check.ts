@@ -1,0 +1,67 @@
+import { join } from "node:path";
+import type { Skill, ToolSchemas } from "../../core/skill.ts";
+import { checkFitness } from "../fitness.ts";
+import { functionNameOf } from "../function-names.ts";
+import type { Library } from "../library.ts";
+import { findSchemaFault } from "../schemas.ts";
+import { findUnreadInput } from "../vet.ts";
+import { readSkillFiles } from "./files.ts";
+import { CODE, META } from "./format.ts";
+import { lineAt, lineOfValue } from "./json.ts";
+import type { SkillProblem } from "./problem.ts";
+
+export interface Findings {
+  /** Why the skill will not run. */
+  problems: SkillProblem[];
+  warnings: SkillProblem[];
+}
+
+/** What reading a skill's files cannot tell: whether its schemas hold, and whether it fits the library's tools. */
+export async function checkSkill(library: Library, directory: string, skill: Skill): Promise<Findings> {
+  const { name, code } = skill;
+  const at = (file: string, line: number, message: string): SkillProblem => ({
+    skill: name,
+    file: join(directory, name, file),
+    line,
+    message,
+  });
+  const inMeta = (field: string, message: string): SkillProblem =>
+    at(META, lineOfValue(readSkillFiles(directory, name)?.[META] ?? "", [field]), message);
+  const findings: Findings = { problems: [], warnings: [] };
+
+  for (const field of ["inputSchema", "outputSchema"] as const) {
+    const fault = await findSchemaFault(skill[field]);
+    if (fault) findings.problems.push(inMeta(field, `${field} is not a valid JSON Schema. ${fault}`));
+  }
+  const { stale, unavailable } = await checkFitness(library, skill, undefined);
+  if (stale) findings.problems.push(at(CODE, lineOfCall(code, stale), `${name} is stale: ${stale}.`));
+  else if (unavailable) findings.problems.push(at(CODE, 1, `${name} cannot be checked: ${unavailable}.`));
+
+  const unrecorded = Object.keys(await presentSchemas(library, skill)).filter(
+    (called) => !skill.toolSchemas?.[called],
+  );
+  if (unrecorded.length > 0) {
+    const message = `toolSchemas lacks ${unrecorded.join(", ")}, so a change there would go unnoticed.`;
+    findings.warnings.push(inMeta("toolSchemas", message));
+  }
+  const facts = await library.runner.inspect(code);
+  const unread = facts.error ? undefined : findUnreadInput(facts, skill.inputSchema);
+  if (facts.error) findings.problems.push(at(CODE, facts.error.line ?? 1, facts.error.message));
+  if (unread) findings.warnings.push(inMeta("inputSchema", unread));
+  return findings;
+}
+
+/** The schemas that the functions a skill calls have now. Those of a function that is gone stay as they were. */
+export async function presentSchemas(library: Library, skill: Skill): Promise<ToolSchemas> {
+  const { toolSchemas } = await checkFitness(library, skill, undefined);
+  const kept = Object.entries(skill.toolSchemas ?? {}).filter(([called]) => skill.code.includes(called));
+  const present = Object.entries(toolSchemas).filter(([called]) => called !== functionNameOf(skill.name));
+  return Object.fromEntries([...kept, ...present]);
+}
+
+/** A reason starts with the function at fault, or with the skill through which it is called. */
+function lineOfCall(code: string, reason: string): number {
+  const [, through, called = ""] = /^(?:it calls (\w+)|(\w+))/.exec(reason) ?? [];
+  const offset = code.search(new RegExp(`\\b${through ? functionNameOf(through) : called}\\b`));
+  return lineAt(code, Math.max(0, offset));
+}
