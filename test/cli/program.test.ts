@@ -1,6 +1,9 @@
+import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { expect, it } from "vitest";
 import { version } from "../../package.json";
-import { projectDir, runCli } from "../support/cli.ts";
+import { CLI, projectDir, runCli } from "../support/cli.ts";
 import { WITH_TOOLS } from "./fixtures.ts";
 
 it("prints its version and its help on standard output", async () => {
@@ -38,4 +41,22 @@ it("reports an error as JSON with --json, and with its stack with --debug", asyn
     error: { code: "UsageError", message: expect.stringContaining("gone.ts") },
   });
   expect((await runCli(["run", "gone.ts", "--debug"])).stderr).toMatch(/^\s+at /m);
+});
+
+it.each([
+  [["--help"], ["commander"]],
+  [
+    ["eval", "1"],
+    ["commander", "zod"],
+  ],
+])("%j loads no SDK, database or server", async (args, expected) => {
+  const hooks = `import { appendFileSync } from "node:fs";
+    export function load(url, context, next) { appendFileSync("loaded.txt", url + "\\n"); return next(url, context); }`;
+  const register = 'import { register } from "node:module"; register("./hooks.mjs", import.meta.url);';
+  const cwd = projectDir({ "hooks.mjs": hooks, "register.mjs": register });
+  execFileSync(process.execPath, ["--import", "./register.mjs", CLI, ...args], { cwd });
+  const loaded = readFileSync(join(cwd, "loaded.txt"), "utf8");
+  const packages = [...new Set(loaded.match(/(?<=node_modules\/)(@[^/]+\/)?[^/]+/g))];
+  expect(packages).toEqual(expect.arrayContaining(expected));
+  expect(packages.join(" ")).not.toMatch(/anthropic|openai|modelcontext|libsql|drizzle|hono|jose|yaml/);
 });

@@ -37,6 +37,15 @@ export function runCli(args: readonly string[], options: CliOptions = {}) {
   return startCli(args, { input: "", ...options }).ended;
 }
 
+/** As `startCli`, with pipes that claim to be a terminal: a real one would need a native package. Node only. */
+export function startCliOnTerminal(args: readonly string[], options: CliOptions = {}) {
+  const claim = "data:text/javascript,process.stdin.isTTY = process.stderr.isTTY = true";
+  return start([process.execPath, "--import", claim, CLI, ...args], {
+    ...options,
+    env: { TERM: "xterm", ...options.env },
+  });
+}
+
 /** Starts `skillwright ...args`, and kills it when the test ends. */
 export function startCli(args: readonly string[], options: CliOptions = {}) {
   return start([...CLI_COMMAND, ...args], options);

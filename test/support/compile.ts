@@ -23,15 +23,20 @@ export function compile(files) {
   try {
     for (const [name, source] of Object.entries(files)) writeFileSync(join(directory, name), source);
     writeFileSync(join(directory, "tsconfig.json"), JSON.stringify({ compilerOptions }));
-    const { status, stdout, stderr } = spawnSync(process.execPath, [TSC, "--pretty", "false"], {
-      cwd: directory,
-      encoding: "utf8",
-      maxBuffer: 2 ** 28,
-    });
-    const errors = [...stdout.matchAll(/^(.+?)\((\d+),\d+\): error (.*)$/gm)];
-    if (status !== 0 && errors.length === 0) throw new Error(`tsc failed: ${stdout}${stderr}`);
-    return errors.map(([, file, line, message]) => ({ file, line: Number(line), message }));
+    return compileProject(directory);
   } finally {
     rmSync(directory, { recursive: true });
   }
+}
+
+/** As `compile`, for a folder that has its own tsconfig.json. */
+export function compileProject(directory) {
+  const { status, stdout, stderr } = spawnSync(process.execPath, [TSC, "--pretty", "false"], {
+    cwd: directory,
+    encoding: "utf8",
+    maxBuffer: 2 ** 28,
+  });
+  const errors = [...stdout.matchAll(/^(.+?)\((\d+),\d+\): error (.*)$/gm)];
+  if (status !== 0 && errors.length === 0) throw new Error(`tsc failed: ${stdout}${stderr}`);
+  return errors.map(([, file, line, message]) => ({ file, line: Number(line), message }));
 }

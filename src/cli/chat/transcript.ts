@@ -56,7 +56,7 @@ export function createTranscript(): (event: ChatEvent) => void {
 
 const ENDINGS: Readonly<Record<string, string>> = {
   length: "The reply was cut off. A larger max_tokens would allow more.",
-  "tool-calls": "The run has used its model calls. Ask it to go on, or raise max_iterations.",
+  "max-iterations": "The run has used its model calls. Ask it to go on, or raise max_iterations.",
 };
 
 function describeCall(name: string, args: string): string {

@@ -1,7 +1,7 @@
 import { type Agent, createAgent } from "../../agent/agent.ts";
 import type { AgentRequest } from "../../agent/request.ts";
 import { type ChatEvent, EventType, type Interrupt, type ResumeEntry } from "../../core/events.ts";
-import { isServerTool } from "../../core/tool.ts";
+import { isServerTool, type Tool } from "../../core/tool.ts";
 import { askApproval } from "../approval.ts";
 import { Lines } from "../chat/lines.ts";
 import { createTranscript } from "../chat/transcript.ts";
@@ -10,6 +10,7 @@ import type { Flags } from "../flags.ts";
 import { print } from "../output.ts";
 import { agentOptionsOf } from "../project/agent.ts";
 import { withProject } from "../project/index.ts";
+import { createDebugOption } from "../project/log.ts";
 import { findModelProblem } from "../project/models.ts";
 import { stopSignal } from "../signals.ts";
 import { note, paint } from "../terminal.ts";
@@ -30,8 +31,9 @@ export function chatInTerminal(flags: ChatFlags): Promise<void> {
     const problem = findModelProblem(project.config);
     if (problem) throw problem;
     // No browser is here to run a client tool.
-    const tools = async () => (await project.tools()).filter(isServerTool);
-    const agent = createAgent({ ...(await agentOptionsOf(project)), tools });
+    const tools = async (): Promise<Tool[]> => (await project.tools()).filter(isServerTool);
+    const debug = createDebugOption(flags, /^run=\S+ failed/);
+    const agent = createAgent({ ...(await agentOptionsOf(project)), tools, debug });
     try {
       await converse(agent, flags);
     } finally {

@@ -10,7 +10,7 @@ import { readArgument } from "../input.ts";
 import { print, printJson, stdout } from "../output.ts";
 import { withProject } from "../project/index.ts";
 import { plural, printable } from "../terminal.ts";
-import { type Checked, checkScripts } from "../types/check.ts";
+import { type Checked, checkScripts, type TypeProblem } from "../types/check.ts";
 import { COMPILER_OPTIONS, declareAll } from "../types/declarations.ts";
 
 export interface TypesFlags extends Flags {
@@ -60,19 +60,23 @@ function write(
 async function check(declarations: string, config: Config, flags: TypesFlags): Promise<void> {
   const files = Array.isArray(flags.check) ? flags.check : [];
   const named = await Promise.all(files.map(async (file) => ({ file, code: await readArgument(file) })));
-  const scripts = named.length > 0 ? named : skillsIn(config.skillsDir);
-  const problems = checkScripts(scripts, declarations, config.directory);
+  const { scripts, unread } = named.length > 0 ? { scripts: named, unread: [] } : skillsIn(config.skillsDir);
+  const problems = [...unread, ...checkScripts(scripts, declarations, config.directory)];
   if (problems.length > 0) process.exitCode = FAILED_JOB;
   if (flags.json) return printJson({ checked: scripts.length, problems });
   for (const problem of problems) print(printable(describeProblem(problem)));
   print(`${plural(scripts.length, "file")} checked, ${plural(problems.length, "problem")}.`);
 }
 
-function skillsIn(folder: string | undefined): Checked[] {
-  if (folder === undefined) throw usageError("Name the scripts to check, or set skills_dir in the config.");
-  return readSkillFolder(folder).skills.map(({ name, code }) => ({
-    file: relative(".", join(folder, name, "code.ts")),
+function skillsIn(skillsDir: string | undefined): { scripts: Checked[]; unread: TypeProblem[] } {
+  if (skillsDir === undefined)
+    throw usageError("Name the scripts to check, or set skills_dir in the config.");
+  const folder = relative(".", skillsDir) || ".";
+  const { skills, problems } = readSkillFolder(folder);
+  const scripts = skills.map(({ name, code }) => ({
+    file: join(folder, name, "code.ts"),
     code,
     inputOf: functionNameOf(name),
   }));
+  return { scripts, unread: problems };
 }

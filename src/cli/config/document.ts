@@ -1,6 +1,7 @@
 import {
   findNodeAtLocation,
   getNodeValue,
+  type Node,
   type ParseError,
   parseTree,
   printParseErrorCode,
@@ -41,6 +42,9 @@ function readJson(text: string, file: string): ConfigDocument {
     const problem = printParseErrorCode(error.error).replace(/\B[A-Z]/g, " $&");
     throw syntaxError(`${file}:${lineAt(error.offset)}`, "JSON", problem.toLowerCase());
   }
+  const repeated = tree && findRepeatedKey(tree);
+  if (repeated)
+    throw syntaxError(`${file}:${lineAt(repeated.offset)}`, "JSON", `${repeated.value} is set twice`);
   return {
     data: tree ? getNodeValue(tree) : {},
     lineOf(path) {
@@ -48,6 +52,14 @@ function readJson(text: string, file: string): ConfigDocument {
       return node && lineAt(node.offset);
     },
   };
+}
+
+/** Keeping the last one, as JSON parsers do, would drop the first without a word. */
+function findRepeatedKey({ type, children = [] }: Node): Node | undefined {
+  const keys = type === "object" ? children.map((property) => property.children?.[0]) : [];
+  const seen = new Set<string>();
+  const repeated = keys.find((key) => seen.size === seen.add(key?.value).size);
+  return repeated ?? children.map(findRepeatedKey).find(Boolean);
 }
 
 function readToml(text: string, file: string): ConfigDocument {

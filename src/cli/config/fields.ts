@@ -38,8 +38,10 @@ export function table<Shape extends z.ZodRawShape>(shape: Shape): z.ZodType<z.ou
     const settings: Record<string, unknown> = {};
     for (const [key, value] of Object.entries(given)) {
       const name = settingOf(key);
-      const refuse = (message: string): void => context.addIssue({ code: "custom", path: [key], message });
-      if (!Object.hasOwn(shape, name)) refuse(`There is no such key. ${suggestKey(key, shape)}`);
+      const refuse = (message: string, params?: object): void =>
+        context.addIssue({ code: "custom", path: [key], message, params });
+      if (!Object.hasOwn(shape, name))
+        refuse(`There is no such key. ${suggestKey(key, shape)}`, { stray: name });
       else if (Object.hasOwn(settings, name)) refuse(`This sets ${toSnakeCase(name)} a second time.`);
       else settings[name] = value ?? undefined;
     }

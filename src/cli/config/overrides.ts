@@ -1,11 +1,12 @@
 import { parse, resolve } from "node:path";
 import { split } from "shlex";
+import type * as z from "zod";
 import { suggestNames } from "../../core/suggest.ts";
 import { usageError } from "../failure.ts";
 import type { Flags } from "../flags.ts";
-import { toMilliseconds } from "./fields.ts";
+import { httpUrl, toMilliseconds } from "./fields.ts";
 import { isUrl, resolveSpec } from "./paths.ts";
-import { Model, type ModelName, type Settings } from "./schema.ts";
+import { Model, type Settings } from "./schema.ts";
 import { isSet, notSet } from "./variables.ts";
 
 type Sources = Pick<Settings, "apis" | "mcpServers">;
@@ -14,15 +15,15 @@ type Sources = Pick<Settings, "apis" | "mcpServers">;
 export function applyFlags(settings: Settings, flags: Flags): Settings {
   const { timeout, memoryLimit, maxApiCalls: maxCalls, port, host, ioDir } = flags;
   const jwt = defined({
-    authority: flags.authAuthority,
+    authority: readFlag("--auth-authority", httpUrl, flags.authAuthority),
     audience: flags.authAudience,
-    jwksUri: flags.authJwksUri,
+    jwksUri: readFlag("--auth-jwks-uri", httpUrl, flags.authJwksUri),
   });
   return {
     ...settings,
     ...sourcesWith(settings, flags),
-    model: readModel("--model", flags.model) ?? settings.model,
-    selector: readModel("--selector", flags.selector) ?? settings.selector,
+    model: readFlag("--model", Model, flags.model) ?? settings.model,
+    selector: readFlag("--selector", Model, flags.selector) ?? settings.selector,
     io: ioDir === undefined ? settings.io : { ...settings.io, dir: resolve(ioDir) },
     limits: {
       ...settings.limits,
@@ -67,6 +68,7 @@ function readSpec(argument: string): [string, string] {
 function readServer(flag: string): [string, Settings["mcpServers"][string]] {
   const [, name, target] = /^([\w.-]+)=\s*(\S.*)$/s.exec(flag) ?? [];
   if (!name || !target) throw usageError("--mcp takes name=URL or name='command and arguments'.");
+  if (isUrl(target) && !URL.canParse(target)) throw usageError(`--mcp ${name}: This is not a URL.`);
   if (isUrl(target)) return [name, { url: target.trim() }];
   try {
     // On Windows a backslash is part of a path, and escapes nothing.
@@ -90,8 +92,12 @@ function readAuth(flag: string, apis: readonly string[], servers: readonly strin
   return [name, process.env[variable] as string];
 }
 
-function readModel(flag: string, given: string | undefined): ModelName | undefined {
-  const parsed = Model.optional().safeParse(given);
+function readFlag<Value>(
+  flag: string,
+  schema: z.ZodType<Value>,
+  given: string | undefined,
+): Value | undefined {
+  const parsed = schema.optional().safeParse(given);
   if (parsed.success) return parsed.data;
   throw usageError(`${flag}: ${parsed.error.issues[0]?.message}`);
 }

@@ -3,6 +3,7 @@ import { suggestNames } from "../../core/suggest.ts";
 import { configError } from "../failure.ts";
 import { type ConfigDocument, type KeyPath, valueAt } from "./document.ts";
 import { isTable, settingOf, toSnakeCase } from "./fields.ts";
+import { whereItBelongs } from "./schema.ts";
 
 export interface Problem {
   path: KeyPath;
@@ -50,6 +51,8 @@ function explain(issue: z.core.$ZodIssue): string {
       return issue.origin === "string" ? issue.message : `This must be at least ${issue.minimum}.`;
     case "too_big":
       return `This must be at most ${issue.maximum}.`;
+    case "custom":
+      return whereItBelongs(issue.params?.stray ?? "") ?? issue.message;
     default:
       return issue.message;
   }

@@ -24,7 +24,7 @@ export const Model = z.string().transform((given, context): ModelName => {
   return z.NEVER;
 });
 
-const Limits = table({
+const LIMITS = {
   timeout: seconds.optional(),
   memoryLimit: numeric(z.int().min(1).max(2048)).optional(),
   maxCalls: count.optional(),
@@ -35,7 +35,9 @@ const Limits = table({
   maxTransferBytes: positive.optional(),
   maxLogBytes: count.optional(),
   maxResultChars: positive.optional(),
-});
+  maxStubTokens: count.optional(),
+  maxRequestStubTokens: count.optional(),
+};
 
 const Threshold = table({ executions: count, successRate: numeric(z.number().min(0).max(1)) });
 
@@ -65,10 +67,23 @@ const Skills = table({
   asTools: boolean.optional(),
 });
 
+const AT_THE_TOP = "This key belongs at the top of the file, before any [table].";
+
+const Tokens = z
+  .record(z.string(), text.regex(/^[!-~]*$/, "A token is printable ASCII with no spaces."))
+  .superRefine((tokens, context) => {
+    const all = Object.values(tokens);
+    if (all.length === 0) context.addIssue("Give at least one tenant a token.");
+    if (new Set(all).size < all.length) context.addIssue("Two tenants have the same token.");
+    // A setting that is added at the end of a file falls into its last table, and would be a token that anyone can guess.
+    for (const key of Object.keys(tokens).filter((name) =>
+      /^(model|selector|database|skills_dir)$/.test(name),
+    ))
+      context.addIssue({ code: "custom", path: [key], message: AT_THE_TOP });
+  });
+
 const Auth = table({
-  tokens: z
-    .record(z.string(), text.regex(/^[!-~]*$/, "A token is printable ASCII with no spaces."))
-    .optional(),
+  tokens: Tokens.optional(),
   authority: httpUrl.optional(),
   audience: text.optional(),
   jwksUri: httpUrl.optional(),
@@ -84,7 +99,7 @@ const Origin = httpUrl.refine(
   'An origin has no path, as in "https://app.example.com".',
 );
 
-const Server = table({
+const SERVER = {
   port: numeric(z.int().min(0).max(65_535)).optional(),
   host: text.optional(),
   cors: texts.pipe(z.array(Origin)).optional(),
@@ -97,7 +112,7 @@ const Server = table({
   shutdownGrace: seconds.optional(),
   approvalTtl: seconds.optional(),
   retentionDays: positive.optional(),
-});
+};
 
 export const SETTINGS = {
   model: Model.optional(),
@@ -126,13 +141,20 @@ export const SETTINGS = {
   mcpServers: z.record(z.string(), McpServer).default({}),
   frozenParams: frozenParams.default({}),
   io: Io.optional(),
-  limits: Limits.default({}),
+  limits: table(LIMITS).default({}),
   trust: Trust.default({}),
   skills: Skills.default({}),
   auth: Auth.optional(),
-  server: Server.default({}),
+  server: table(SERVER).default({}),
 };
 
 export const Settings = table(SETTINGS);
 
 export type Settings = z.output<typeof Settings>;
+
+/** Advice for a setting that was put in the wrong table. */
+export function whereItBelongs(setting: string): string | undefined {
+  if (Object.hasOwn(SETTINGS, setting)) return AT_THE_TOP;
+  if (Object.hasOwn(LIMITS, setting)) return "This key belongs in [limits].";
+  return Object.hasOwn(SERVER, setting) ? "This key belongs in [server]." : undefined;
+}

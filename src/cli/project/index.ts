@@ -71,7 +71,7 @@ export async function openProject(flags: Flags): Promise<Project> {
     skills: skillOptions(config),
     sources,
     tools,
-    codeMode: async () => ({ ...config.limits, tools: await tools(), debug }),
+    codeMode: async () => ({ ...config.limits, tools: await tools(), sources: await sources(), debug }),
     storage,
     async existingStorage() {
       if (hasDatabase(config)) return storage();

@@ -5,16 +5,15 @@ import { warn } from "../terminal.ts";
 const ignore = (): void => {};
 
 /** The library's errors as one line each. Their details, which include stack traces, are for `--debug`. */
-const warnings: Logger = {
-  debug: ignore,
-  info: ignore,
-  warn: ignore,
-  error(line, meta) {
+function createWarnings(except: RegExp | undefined): Logger {
+  function error(line: string, meta?: Record<string, unknown>): void {
     const { message } = Object(meta?.error);
     const text = line.replace(/^\[skillwright:\w+\] /, "");
+    if (except?.test(text)) return;
     warn(typeof message === "string" && !text.includes(message) ? `${text} (${message})` : text);
-  },
-};
+  }
+  return { debug: ignore, info: ignore, warn: ignore, error };
+}
 
 const ONLY_ERRORS = {
   request: false,
@@ -28,6 +27,7 @@ const ONLY_ERRORS = {
   skills: false,
 };
 
-export function createDebugOption({ debug }: Flags): DebugOption {
-  return debug || { ...ONLY_ERRORS, logger: warnings };
+/** `except` matches the errors that a command shows in its own way. */
+export function createDebugOption({ debug }: Flags, except?: RegExp): DebugOption {
+  return debug || { ...ONLY_ERRORS, logger: createWarnings(except) };
 }

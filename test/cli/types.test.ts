@@ -1,0 +1,93 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, it } from "vitest";
+import { projectDir, runCli } from "../support/cli.ts";
+import { compile, compileProject } from "../support/compile.ts";
+import { skillFiles, WITH_SKILL } from "./fixtures.ts";
+
+const GOOD = `const n: number = await external_double({ n: input.n });
+console.log(new URL("http://a.example").host, structuredClone(n), [...new URLSearchParams("a=b")], crypto.randomUUID());
+await skill_quadruple({ n });
+`;
+
+const places = (errors) =>
+  errors.map(({ file, line, message }) => `${file}:${line} ${message.split(":")[0]}`);
+
+it("makes scripts and skills check where they are, but for a return outside a function", async () => {
+  const cwd = projectDir({
+    ...WITH_SKILL,
+    ...skillFiles("same_names", GOOD),
+    ...skillFiles(
+      "wrong",
+      'const n = await external_double({ n: "1" });\nprocess.exit(n.length);\nskill_gone({});',
+    ),
+    "scripts/good.ts": GOOD,
+    "scripts/wrong.ts": "skill_quadruple({});",
+  });
+  const { stdout } = await runCli(["types", "--json"], { cwd });
+  expect(JSON.parse(stdout).written).toEqual([
+    "skillwright.d.ts",
+    "tsconfig.json",
+    join("skills", "tsconfig.json"),
+  ]);
+  const inSkills = [
+    "quadruple/code.ts:2 TS1108",
+    "wrong/code.ts:1 TS2322",
+    "wrong/code.ts:2 TS2591",
+    "wrong/code.ts:2 TS2339",
+    "wrong/code.ts:3 TS2304",
+  ];
+  expect(places(compileProject(join(cwd, "skills")))).toEqual(inSkills);
+  expect(places(compileProject(cwd))).toEqual([
+    expect.stringMatching(/^scripts.wrong.ts:1/),
+    ...inSkills.map((place) => `skills/${place}`),
+  ]);
+});
+
+it("keeps a tsconfig.json that is there, and prints declarations that suit an application's too", async () => {
+  const cwd = projectDir({ ...WITH_SKILL, "tsconfig.json": "{}" });
+  await runCli(["types"], { cwd });
+  const { stdout } = await runCli(["types", "--out", "-"], { cwd });
+  expect(readFileSync(join(cwd, "tsconfig.json"), "utf8")).toBe("{}");
+  expect(readFileSync(join(cwd, "skillwright.d.ts"), "utf8")).toBe(stdout);
+  expect(compile({ "skillwright.d.ts": stdout, "good.ts": GOOD })).toEqual([]);
+});
+
+it("--check passes a skill that returns, and writes nothing", async () => {
+  const cwd = projectDir(WITH_SKILL);
+  expect(await runCli(["types", "--check"], { cwd })).toEqual({
+    status: 0,
+    stdout: "1 file checked, 0 problems.\n",
+    stderr: "",
+  });
+  expect(readdirSync(cwd).sort()).toEqual(["skills", "skillwright.toml", "tools.mjs"]);
+});
+
+it("--check holds a skill to its own input schema, and checks what is returned", async () => {
+  const cwd = projectDir({
+    ...WITH_SKILL,
+    ...skillFiles("wrong", "const n = input.m;\nreturn external_double({ m: n });"),
+    "script.ts": "\n\nreturn external_double({ n: true });",
+  });
+  const [skills, named] = await Promise.all([
+    runCli(["types", "--check", "--json"], { cwd }),
+    runCli(["types", "--check", "script.ts"], { cwd }),
+  ]);
+  const file = join("skills", "wrong", "code.ts");
+  expect(JSON.parse(skills.stdout)).toMatchObject({
+    checked: 2,
+    problems: [
+      { file, line: 1 },
+      { file, line: 2 },
+    ],
+  });
+  expect(named).toMatchObject({ status: 1, stdout: expect.stringMatching(/^script.ts:3: Type 'boolean'/) });
+});
+
+it("--check fails for a skill that cannot be read", async () => {
+  const cwd = projectDir({ ...WITH_SKILL, "skills/quadruple/meta.json": "{" });
+  expect(await runCli(["types", "--check"], { cwd })).toMatchObject({
+    status: 1,
+    stdout: expect.stringContaining("meta.json:1:"),
+  });
+});
