@@ -30,6 +30,7 @@ it("starts a project, learns a skill in a chat, and runs it from a script and ov
   const { child, ended, waitFor } = startCli(["serve", "--port", "0"], { cwd, env });
   const [url] = await waitFor(/http:\S+(?=\n)/);
   expect(await (await fetch(`${url}/api/skills/twice`)).json()).toMatchObject({ stats: { executions: 1 } });
-  child.kill("SIGTERM");
+  // After child.kill(), Deno reports the signal in place of the status.
+  process.kill(child.pid, "SIGTERM");
   expect((await ended).status).toBe(0);
 });

@@ -1,8 +1,8 @@
 import { spawnSync } from "node:child_process";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { createRequire } from "node:module";
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { SkillwrightError } from "../../core/errors.ts";
 import { childProcessFlags } from "../../core/runtime.ts";
 import { usageError } from "../failure.ts";
@@ -53,15 +53,18 @@ export function checkScripts(
   }
 }
 
+/** Not by `require.resolve`, which on Bun downloads a package that it does not find. */
 function findCompiler(project: string): string {
-  for (const base of [join(project, "package.json"), import.meta.url]) {
-    try {
-      return join(dirname(createRequire(base).resolve("typescript/package.json")), "bin", "tsc");
-    } catch {
-      // It may be installed in the next place.
-    }
-  }
+  const found = [project, fileURLToPath(import.meta.url)]
+    .flatMap(ancestorsOf)
+    .map((folder) => join(folder, "node_modules", "typescript", "bin", "tsc"))
+    .find((path) => existsSync(path));
+  if (found) return found;
   throw usageError("--check needs TypeScript. Install it with: npm install --save-dev typescript");
+}
+
+function ancestorsOf(path: string): string[] {
+  return dirname(path) === path ? [path] : [path, ...ancestorsOf(dirname(path))];
 }
 
 function compile(compiler: string, cwd: string): RegExpExecArray[] {
