@@ -85,11 +85,16 @@ export function toModelResult(full: CodeModeToolResult, maxChars: number, showsI
   const size = (value: unknown): number => JSON.stringify(value)?.length ?? 0;
   if (size(lean) <= maxChars) return lean;
 
+  if (error && size(error) > maxChars / 2) {
+    // The end of a message lists the side effects.
+    const ends = [error.message, error.message.slice(-maxChars / 5).toWellFormed()];
+    lean.error = { ...error, message: ends.map((text) => fit(text, maxChars / 4)).join("\n…") };
+  }
   const rest = size({ ...lean, logs: undefined });
   if (size(logs) > maxChars / 4)
     lean.logs = [fit(logs.join("\n"), Math.max(maxChars / 4, maxChars - rest - 16))];
   const room = maxChars - size({ ...lean, result: "" });
-  if (size(result) > room)
+  if (result !== undefined && size(result) > room)
     lean.result = fit(typeof result === "string" ? result : JSON.stringify(result), room);
   return lean;
 }
