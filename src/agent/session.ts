@@ -14,7 +14,8 @@ import type { Tool } from "../core/tool.ts";
 import { findThreadPause, isExpired } from "../gate/pauses.ts";
 import { openStep } from "../gate/step.ts";
 import type { CodeModeWithSkillsResult } from "../skills/code-mode-with-skills.ts";
-import { skillsToTools } from "../skills/skill-tools.ts";
+import type { Library } from "../skills/library.ts";
+import { openLibrary, skillsToTools } from "../skills/skill-tools.ts";
 import type { Capacity } from "./capacity.ts";
 import type { EventFeed } from "./live-run.ts";
 import type { AgentOptions, AgentSettings } from "./options.ts";
@@ -70,6 +71,27 @@ export class AgentSession {
   /** `execute_typescript` and the skill tools, with their prompt, for a model that is somewhere else. */
   codeMode({ threadId }: { threadId?: string } = {}): Promise<CodeModeWithSkillsResult> {
     return this.#parts.toolkit.open(this.storage, { messages: [], threadId });
+  }
+
+  /** The caller's skills, joined to the tools as they are now. */
+  async library(threadId?: string): Promise<Library> {
+    const { options, toolkit } = this.#parts;
+    return openLibrary({
+      ...options.skills,
+      storage: this.storage,
+      threadId,
+      config: await toolkit.config(),
+    });
+  }
+
+  get pauseTtl(): number | undefined {
+    return this.#parts.options.pauseTtl;
+  }
+
+  /** Counts some work among the agent's runs. Its signal follows the given one, and is aborted at shutdown too. */
+  async asRun<Result>(signal: AbortSignal, work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
+    const place = this.#parts.capacity.enter(this.storage.caller.tenant, signal);
+    return work(place.controller.signal).finally(place.leave);
   }
 
   async getSkill(name: string): Promise<Skill> {

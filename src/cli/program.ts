@@ -28,6 +28,7 @@ export function createProgram(): Command {
   for (const declare of [
     declareInit,
     declareServe,
+    declareMcp,
     declareChat,
     declareEval,
     declareRun,
@@ -55,6 +56,16 @@ function declareServe(program: Command): void {
   addAgentFlags(command).action(async () => {
     const { serveProject } = await import("./commands/serve.ts");
     await serveProject(flagsOf(command));
+  });
+}
+
+function declareMcp(program: Command): void {
+  const command = program
+    .command("mcp")
+    .description("offer the tools and skills to an MCP client, over stdio");
+  addLimitFlags(addSourceFlags(command)).action(async () => {
+    const { serveMcp } = await import("./commands/mcp.ts");
+    await serveMcp(flagsOf(command));
   });
 }
 

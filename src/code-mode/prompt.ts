@@ -12,7 +12,7 @@ export const OBSERVED_NOTE = "Observed in an earlier result, not guaranteed";
 
 export const LONG_RESULT_NOTE = "See get_function_docs";
 
-const INTRO = `Use execute_typescript to chain tools, loop, compute or filter data: only what the script returns or logs reaches you, so return just what you need.
+export const INTRO = `Use execute_typescript to chain tools, loop, compute or filter data: only what the script returns or logs reaches you, so return just what you need.
 A script is an async function body: await calls, run independent ones with Promise.all, end with return. It has \`input\`, standard JavaScript and the functions below; no imports, network or files.`;
 
 const DIRECT =

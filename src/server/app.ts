@@ -7,6 +7,8 @@ import { parseOrThrow } from "../core/parse.ts";
 import type { Auth } from "./auth.ts";
 import { toErrorResponse } from "./errors.ts";
 import { createGuard } from "./guard.ts";
+import { createMcpEndpoint, SESSION_HEADER } from "./mcp/http.ts";
+import { resourceMetadata } from "./mcp/metadata.ts";
 import { runRoutes, skillRoutes, threadRoutes } from "./routes.ts";
 
 export interface AppOptions {
@@ -45,7 +47,7 @@ const Settings = z.object({
 });
 
 /** Named one by one, so that an app which mounts this one keeps the rest of `/api` for itself. */
-const GUARDED = ["/api/chat", "/api/runs/*", "/api/executions/*", "/api/threads/*", "/api/skills/*"];
+const GUARDED = ["/api/chat", "/api/runs/*", "/api/executions/*", "/api/threads/*", "/api/skills/*", "/mcp"];
 
 export function createApp(options: AppOptions): Hono {
   const settings = { ...parseOrThrow(Settings, options, "ConfigError"), auth: options.auth };
@@ -53,9 +55,13 @@ export function createApp(options: AppOptions): Hono {
   const app = new Hono();
 
   const guard = createGuard(settings);
+  if (settings.auth) app.route("/", resourceMetadata(settings.auth));
   for (const path of GUARDED) {
     if (settings.cors.length > 0)
-      app.use(path, cors({ origin: settings.cors, exposeHeaders: ["Retry-After"] }));
+      app.use(
+        path,
+        cors({ origin: settings.cors, exposeHeaders: ["Retry-After", "WWW-Authenticate", SESSION_HEADER] }),
+      );
     app.use(path, guard);
   }
 
@@ -65,6 +71,7 @@ export function createApp(options: AppOptions): Hono {
   });
   for (const routes of [runRoutes(settings), threadRoutes(), skillRoutes(settings)])
     app.route("/api", routes);
+  app.all("/mcp", createMcpEndpoint(settings));
 
   app.onError((error, context) => toErrorResponse(error, context, agent.log));
   app.notFound((context) =>

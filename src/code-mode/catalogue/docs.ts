@@ -57,6 +57,10 @@ export class Docs {
     );
   }
 
+  declare(names: readonly string[]): string {
+    return this.#declare(names.map((name) => this.#sourceOf(name)));
+  }
+
   /** In full if that fits. Descriptions are given up first, and then the types of results. */
   read(asked: readonly string[], maxChars: number): string {
     const names = [...new Set(asked.flatMap((name) => this.#catalogue.resolve(name) ?? []))];

@@ -1,0 +1,59 @@
+import type { ClientCapabilities, ElicitRequestFormParams } from "@modelcontextprotocol/server";
+import * as z from "zod";
+import type { Decision } from "../../core/journal.ts";
+import { decodeJson } from "../../core/json.ts";
+import type { Question } from "../../core/pause.ts";
+import { clientReply } from "../../gate/questions.ts";
+import type { Reply } from "../../gate/scope.ts";
+
+/** Nobody can be said to have approved more than this, and a cut would hide what they are agreeing to. */
+const MAX_SHOWN_CHARS = 100_000;
+/** Characters that show as nothing, or reorder the text around them. */
+const UNSEEN = /[\p{Cf}\p{Zl}\p{Zp}\x7f-\x9f]/gu;
+
+const Answer = z.object({
+  action: z.enum(["accept", "decline", "cancel"]),
+  content: z.object({ approved: z.unknown().optional(), reason: z.unknown().optional() }).nullish(),
+});
+
+/** A bare `elicitation: {}` means forms, as it did before there were other modes. */
+export function offersForms({ elicitation }: ClientCapabilities = {}): boolean {
+  return Boolean(elicitation && (elicitation.form || !elicitation.url));
+}
+
+export function toForm({ tool, args }: Question): ElicitRequestFormParams {
+  const shown = JSON.stringify(decodeJson(args) ?? {}, undefined, 2).replace(UNSEEN, toEscapes);
+  return {
+    message: `Allow this call to ${tool}?\n${shown}`,
+    requestedSchema: {
+      type: "object",
+      properties: {
+        approved: { type: "boolean", title: "Allow it", default: true },
+        reason: { type: "string", title: "If not, why" },
+      },
+    },
+  };
+}
+
+/** The reply to a question that cannot be put to the client's user. */
+export function refuseUnaskable({ kind, tool, args }: Question): Reply | undefined {
+  if (kind === "client")
+    return clientReply("", `${tool} runs in a chat's client, and cannot be called over MCP.`);
+  if (args.length <= MAX_SHOWN_CHARS) return undefined;
+  const reason = `its arguments are over ${MAX_SHOWN_CHARS} characters, too long to show for approval.`;
+  return { kind, decision: { approved: false, reason } };
+}
+
+/** Gives `undefined` for what is no answer at all. */
+export function toReply(response: unknown): Reply | undefined {
+  const { data } = Answer.safeParse(response);
+  if (!data) return undefined;
+  const { approved = true, reason } = data.content ?? {};
+  const decision: Decision = { approved: data.action === "accept" && approved === true };
+  if (!decision.approved && typeof reason === "string" && reason) decision.reason = reason.slice(0, 1000);
+  return { kind: "approval", decision };
+}
+
+function toEscapes(character: string): string {
+  return character.replace(/./gs, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
+}

@@ -1,0 +1,128 @@
+import { createRequire } from "node:module";
+import {
+  type CallToolRequest,
+  type CallToolResult,
+  CLIENT_CAPABILITIES_META_KEY,
+  type InputRequiredResult,
+  type McpRequestContext,
+  ProtocolError,
+  ProtocolErrorCode,
+  Server,
+  type ServerContext,
+} from "@modelcontextprotocol/server";
+import type { AgentSession } from "../../agent/session.ts";
+import { presentationOf } from "../../code-mode/catalogue/presentation.ts";
+import type { DebugLog } from "../../core/debug.ts";
+import { describeError, SkillwrightError } from "../../core/errors.ts";
+import { isObject } from "../../core/schema.ts";
+import type { Credentials } from "../../core/tool.ts";
+import { DEFAULT_PAUSE_TTL } from "../../gate/pauses.ts";
+import type { Library } from "../../skills/library.ts";
+import { offersForms } from "./approval.ts";
+import { type Call, type Elicit, passCall } from "./call.ts";
+import { instructionsFor } from "./prompts.ts";
+import { listResources, listTemplates, readResource } from "./resources.ts";
+import { toErrorResult, toInputRequired, toToolResult, withApprovalAdvice } from "./results.ts";
+import { findTarget, listTools } from "./tools.ts";
+
+/** All of a caller's MCP calls are one thread, so that `register_skill` finds a recent run from any replica. */
+const THREAD_ID = "skillwright:mcp";
+/** The longest that a timer can wait. The call has its own deadline. */
+const NO_TIMEOUT = 2 ** 31 - 1;
+
+export interface Connection {
+  session: AgentSession;
+  log: DebugLog;
+  /** `"legacy"` is any revision of the protocol before 2026-07-28. */
+  era: McpRequestContext["era"];
+  /** For a server that did not see the client's `initialize`, and so does not know that it can be asked. */
+  elicit?: Elicit;
+}
+
+/**
+ * The one server definition: for a stdio connection, or for one HTTP request. It is the SDK's low-level server, because
+ * the other checks arguments itself, and that is the gate's job.
+ */
+export async function createMcpServer(connection: Connection): Promise<Server> {
+  const { session, log } = connection;
+  const { name, version } = createRequire(import.meta.url)("../../../package.json");
+  const { runner, setup } = await session.library();
+  const { systemPrompt } = presentationOf(runner.catalogue, { ...setup.config, directTools: false });
+  const server = new Server(
+    { name, version },
+    { capabilities: { tools: {}, resources: {} }, instructions: instructionsFor(systemPrompt) },
+  );
+
+  /** The library is opened for each request, since the sources' tools may have changed. */
+  async function answer<Result>(work: (library: Library) => Result | Promise<Result>): Promise<Result> {
+    try {
+      return await work(await session.library(THREAD_ID));
+    } catch (error) {
+      if (error instanceof ProtocolError) throw error;
+      // Only the runtime's own errors are worded for clients.
+      log("errors", "An MCP request failed.", { error });
+      throw new ProtocolError(ProtocolErrorCode.InternalError, "The server failed. Its log says why.");
+    }
+  }
+
+  server.setRequestHandler("tools/list", () => answer((library) => ({ tools: listTools(library) })));
+  server.setRequestHandler("tools/call", ({ params }, context) =>
+    answer((library) => callTool(session, library, params, context, askingOf(server, connection, context))),
+  );
+  server.setRequestHandler("resources/list", () =>
+    answer((library) => ({ resources: listResources(library) })),
+  );
+  server.setRequestHandler("resources/templates/list", () => ({ resourceTemplates: listTemplates() }));
+  server.setRequestHandler("resources/read", ({ params }) =>
+    answer((library) => readResource(library, params.uri)),
+  );
+  return server;
+}
+
+type Asking = Pick<Call, "canAsk" | "elicit" | "retry">;
+
+function askingOf(server: Server, connection: Connection, { mcpReq }: ServerContext): Asking {
+  if (connection.era === "modern") {
+    const id = mcpReq.requestState<string>();
+    const retry = id === undefined ? undefined : { id, responses: mcpReq.inputResponses ?? {} };
+    return { canAsk: offersForms(Object(mcpReq.envelope)[CLIENT_CAPABILITIES_META_KEY]), retry };
+  }
+  const send: Elicit = (params, signal) =>
+    mcpReq.send({ method: "elicitation/create", params }, { signal, timeout: NO_TIMEOUT });
+  const elicit = offersForms(server.getClientCapabilities()) ? send : connection.elicit;
+  return { canAsk: elicit !== undefined, elicit };
+}
+
+async function callTool(
+  session: AgentSession,
+  library: Library,
+  { name, arguments: args = {} }: CallToolRequest["params"],
+  { mcpReq }: ServerContext,
+  asking: Asking,
+): Promise<CallToolResult | InputRequiredResult> {
+  const { storage, log, runner } = library;
+  const { maxResultChars } = runner.limits;
+  const credentials = credentialsIn(mcpReq._meta?.auth);
+  const run = { caller: storage.caller, store: storage, threadId: THREAD_ID, credentials, log };
+  const ttl = Math.min(session.pauseTtl ?? DEFAULT_PAUSE_TTL, NO_TIMEOUT);
+  try {
+    const target = await findTarget(library, name, args);
+    const outcome = await session.asRun(mcpReq.signal, (signal) =>
+      passCall({ ...asking, run, target, signal, ttl }),
+    );
+    if ("questions" in outcome) return toInputRequired(outcome.questions);
+    const result = toToolResult(target, outcome.answer, maxResultChars);
+    return asking.canAsk ? result : withApprovalAdvice(result);
+  } catch (error) {
+    if (error instanceof SkillwrightError) return toErrorResult(describeError(error), maxResultChars);
+    throw error;
+  }
+}
+
+/** Each source checks its own entry when it is called. No message here repeats a value. */
+function credentialsIn(auth: unknown): Credentials | undefined {
+  if (auth === undefined || isObject(auth)) return auth as Credentials | undefined;
+  const message =
+    '_meta.auth holds credentials by source, as in {"petstore": {"type": "bearer", "token": "…"}}.';
+  throw new ProtocolError(ProtocolErrorCode.InvalidParams, message);
+}
