@@ -31,6 +31,10 @@ const ENDED = new SkillwrightError("AbortError", "The script that made this call
   kind: "cancelled",
 });
 
+const TIMED_OUT = new SkillwrightError("TimeoutError", "The script that made this call ran out of time.", {
+  kind: "cancelled",
+});
+
 /** Joins one script to the gate: its budget, its journal, its events, and the end of its calls when it ends. */
 export class Execution {
   readonly #setup: ExecutionSetup;
@@ -122,7 +126,8 @@ export class Execution {
     // Another project's driver may still try to make calls.
     this.#hasEnded = true;
     if (this.#running.size > 0) {
-      this.#controller.abort(ENDED);
+      const hasTimedOut = this.#setup.journal.outcome?.error?.name === "TimeoutError";
+      this.#controller.abort(hasTimedOut ? TIMED_OUT : ENDED);
       await Promise.all(this.#running);
     }
     for (const call of this.#setup.journal.calls) {

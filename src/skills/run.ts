@@ -6,6 +6,7 @@ import { preview } from "../core/preview.ts";
 import type { RunDetails, Skill } from "../core/skill.ts";
 import { originOf } from "../gate/scope.ts";
 import { describeSideEffects } from "../gate/side-effects.ts";
+import { isOwnFailure } from "./blame.ts";
 import { checkFitness } from "./fitness.ts";
 import { isInferred } from "./infer.ts";
 import { type CallContext, emit, type Library } from "./library.ts";
@@ -51,7 +52,9 @@ export async function runSkill(
     executionId = journal.id;
     const answer = await checkResult(admitted.skill, journal.outcome);
     const duration = Date.now() - startedAt;
-    const counts = !answer.error || isOwnFailure(library, answer.error, journal, context);
+    const counts =
+      !answer.error ||
+      isOwnFailure({ error: answer.error, journal, duration }, library.runner.limits, context);
     if (counts) await count(library, admitted, { executionId, duration, error: answer.error?.name }, context);
     if (answer.error)
       throw toError(explain(admitted.skill, answer.error, journal, counts && !isNested(context)));
@@ -119,21 +122,6 @@ async function checkResult({ outputSchema = {} }: Skill, outcome: Answer): Promi
   } catch (error) {
     return { error: describeError(error) };
   }
-}
-
-/** An outage, a denial, a tool that hangs, and a caller that stops or overspends are not the skill's doing. */
-function isOwnFailure(
-  { runner }: Library,
-  error: ErrorInfo,
-  { calls }: Journal,
-  context: CallContext,
-): boolean {
-  if (error.kind || context?.signal?.aborted) return false;
-  const hasHung = calls.some(
-    ({ answer, duration = 0, executionId }) =>
-      !executionId && answer?.error?.kind === "cancelled" && duration > runner.limits.timeout / 2,
-  );
-  return !(error.name === "TimeoutError" && hasHung);
 }
 
 async function count(

@@ -105,6 +105,29 @@ describe("counting", () => {
     expect(await stats()).toEqual({ executions: 1, successRate: 0 });
   });
 
+  test("the same holds for a skill that a script calls, at any depth", async () => {
+    const hang = toolDefinition({ name: "hang", description: "", readOnly: true }).server(
+      () => new Promise(() => {}),
+    );
+    const code = "while (input.spin) {}\nreturn external_hang()";
+    const { storage, stats, run } = await withSkill(code, { config: { tools: [hang], timeout: 2000 } });
+    await storage.save(draft("order_outer", { code: "return skill_order(input)" }));
+    const both = () => Promise.all([stats(), stats("order_outer")]);
+    expect((await run("return skill_order_outer({})")).error.name).toBe("TimeoutError");
+    expect(await both()).toEqual([NEVER_RUN, NEVER_RUN]);
+    expect((await run("return skill_order_outer({ spin: true })")).error.name).toBe("TimeoutError");
+    expect(await both()).toEqual(Array(2).fill({ executions: 1, successRate: 0 }));
+  });
+
+  test("a skill that calls a tool without end fails, and one that is called too late does not", async () => {
+    const code = "while (input.spin) {}\nfor (;;) await external_getOrder({ id: 'A' })";
+    const { stats, run } = await withSkill(code, { config: { maxCalls: 20, timeout: 2000 } });
+    const late = "await new Promise((done) => setTimeout(done, 1200)); return skill_order({ spin: true })";
+    expect([(await run(late)).error.name, await stats()]).toEqual(["TimeoutError", NEVER_RUN]);
+    expect((await run("return skill_order({})")).error.name).toBe("CallLimitError");
+    expect(await stats()).toEqual({ executions: 1, successRate: 0 });
+  });
+
   test("a caller that overspends is not the skill's failure", async () => {
     const { stats, run } = await withSkill(TOTAL, { config: { maxCalls: 3 } });
     const { error } = await run("for (;;) await skill_order({ id: 'A' })");
