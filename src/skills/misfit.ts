@@ -1,15 +1,12 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { createContext, Script } from "node:vm";
-import { SkillwrightError } from "../core/errors.ts";
-import { decodeJson, type JsonText } from "../core/json.ts";
-import { type JSONSchema, validateJson } from "../core/schema.ts";
+import { Worker } from "node:worker_threads";
+import { type ErrorInfo, toError } from "../core/errors.ts";
+import type { JsonText } from "../core/json.ts";
+import type { JSONSchema } from "../core/schema.ts";
+import { checkInTime } from "./timed-check.ts";
 
-const BASE_MS = 100;
-/** A tenth of what an ordinary schema gets through. */
-const CHARS_PER_MS = 1000;
-const MAX_MS = 5000;
-/** The timer runs on while the process waits for a core, so one overrun of a limit this short proves nothing. */
-const RETRIED_BELOW_MS = 1000;
+/** A larger value may take seconds to check, so it is checked off the event loop. */
+const MAX_INLINE_CHARS = 32 * 1024;
 
 /** By the text of a schema, the last of the checks that wait on it. */
 const queues = new Map<string, Promise<unknown>>();
@@ -21,7 +18,9 @@ const queues = new Map<string, Promise<unknown>>();
 export async function findMisfit(schema: JSONSchema, value: JsonText): Promise<string | undefined> {
   const key = JSON.stringify(schema);
   if (key === "{}") return undefined;
-  const checked = (queues.get(key) ?? Promise.resolve()).then(() => checkInTime(schema, value));
+  const checked = (queues.get(key) ?? Promise.resolve()).then(() =>
+    value.length > MAX_INLINE_CHARS ? checkAside(schema, value) : checkInTime(schema, value),
+  );
   const queue = checked.then(() => nextTurn());
   const leave = (): boolean => queues.get(key) === queue && queues.delete(key);
   queues.set(key, queue);
@@ -29,29 +28,40 @@ export async function findMisfit(schema: JSONSchema, value: JsonText): Promise<s
   return checked;
 }
 
-let watchdog: { script: Script; context: { work?: () => unknown } } | undefined;
+export interface Verdict {
+  misfit?: string;
+  error?: ErrorInfo;
+}
 
-/**
- * A backtracking `pattern` or branching `$ref`s could hold the event loop for ever, and only `node:vm` can interrupt
- * them. It lends its timer here and isolates nothing: the code that runs is the validator's.
- */
-function checkInTime(schema: JSONSchema, value: JsonText): string | undefined {
-  const timeout = Math.min(MAX_MS, BASE_MS + Math.floor(value.length / CHARS_PER_MS));
-  const data = decodeJson(value);
-  watchdog ??= { script: new Script("work()"), context: createContext({}) };
-  const { script, context } = watchdog;
-  for (let attempts = timeout < RETRIED_BELOW_MS ? 2 : 1; attempts > 0; attempts--) {
-    context.work = () => validateJson(schema, data).problem;
-    try {
-      return script.runInContext(context, { timeout });
-    } catch (error) {
-      if ((error as { code?: string }).code !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw error;
-    } finally {
-      context.work = undefined;
-    }
-  }
-  throw new SkillwrightError(
-    "SchemaError",
-    `The skill's schema took over ${timeout} ms to check a value. Simplify its patterns and references.`,
-  );
+/** It answers in the order that it is asked, and keeps the program alive only while it owes an answer. */
+let thread: { worker: Worker; waiting: ((verdict: Verdict) => void)[] } | undefined;
+
+async function checkAside(schema: JSONSchema, value: JsonText): Promise<string | undefined> {
+  thread ??= startThread();
+  const { worker, waiting } = thread;
+  worker.postMessage([JSON.stringify(schema), value]);
+  worker.ref();
+  const { misfit, error } = await new Promise<Verdict>((resolve) => waiting.push(resolve));
+  if (error) throw toError(error);
+  return misfit;
+}
+
+function startThread(): NonNullable<typeof thread> {
+  // The built file, from src/ as from dist/. The program's own flags, such as --eval, are not for the thread.
+  const worker = new Worker(new URL("../../dist/skills/misfit-thread.js", import.meta.url), { execArgv: [] });
+  const waiting: ((verdict: Verdict) => void)[] = [];
+  worker.on("message", (verdict: Verdict) => {
+    waiting.shift()?.(verdict);
+    if (waiting.length === 0) worker.unref();
+  });
+  worker.on("error", ({ message }: Error) => {
+    thread = undefined;
+    const error: ErrorInfo = {
+      name: "SchemaError",
+      message: `A value could not be checked: ${message}`,
+      kind: "unavailable",
+    };
+    for (const answer of waiting.splice(0)) answer({ error });
+  });
+  return { worker, waiting };
 }

@@ -67,3 +67,20 @@ test.each([
   // Bun's regular expressions give up by themselves, and report no match.
   expect(error.name).toMatch(/^(SchemaError|InvalidInputError)$/);
 });
+
+test("a large value is checked while the event loop goes on", async () => {
+  const storage = newStorage();
+  const properties = { text: { type: "string" }, slow: { $ref: "#/$defs/d0" } };
+  const inputSchema = { properties, $defs: { ...branching, d40: {} } };
+  await storage.save(draft("size", { code: "return input.text.length;", inputSchema }));
+  const { call } = await openRequest(storage, { ask: "size" });
+  const text = "a".repeat(1_000_000);
+  expect(await call("size", { text })).toBe(text.length);
+  await expect(call("size", { text: [text] })).rejects.toThrow(/text: .*string/);
+
+  let turns = 0;
+  const timer = setInterval(() => turns++, 1);
+  await expect(call("size", { text, slow: 1 })).rejects.toMatchObject({ name: "SchemaError" });
+  clearInterval(timer);
+  expect(turns).toBeGreaterThan(20);
+});
