@@ -75,8 +75,8 @@ describe("the prompt for a request", () => {
     });
   });
 
-  it("keeps the functions of an earlier request for a follow-up", async () => {
-    const messages = [user("Export the payroll report"), user("And for March?")];
+  it("keeps the functions of an earlier request for a follow-up that matches many others by chance", async () => {
+    const messages = [user("Export the payroll report"), user("The one for legal and support")];
     const { systemPrompts } = await open({ tools }, { messages });
     expect(declaredIn(systemPrompts[1])).toContain("export_payroll_report");
   });

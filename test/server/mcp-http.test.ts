@@ -2,7 +2,9 @@ import { Hono } from "hono";
 import { describe, expect, it, vi } from "vitest";
 import { createShop, newStorage, REFUND } from "../skills/fixtures.ts";
 import { accept, connect, httpTransport, REVISIONS } from "../support/mcp-client.ts";
+import { startReplica } from "../support/replica.js";
 import { never, spyTool } from "../support/scripts.ts";
+import { closedAfter } from "../support/temp.ts";
 import { bearer, post, setUpApp, setUpServer } from "./fixtures.ts";
 
 const [OLD, NEW] = REVISIONS;
@@ -180,4 +182,13 @@ describe("two replicas", () => {
     );
     expect(shop.payments).toEqual([]);
   });
+});
+
+it.each(["deno", "bun"])("asks for approval in both revisions on %s's own server", async (runtime) => {
+  const { url } = closedAfter(await startReplica({ database: ":memory:", runtime, native: true }));
+  for (const revision of REVISIONS) {
+    const { run, asked } = await connect(httpTransport(url), { revision, answer: accept });
+    const { data } = await run("return external_pay({ id: 1, wait: 100 })");
+    expect([data.result, asked.length]).toEqual(["pay 1 done", 1]);
+  }
 });

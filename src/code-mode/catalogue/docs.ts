@@ -36,28 +36,27 @@ export class Docs {
   }
 
   search(query: string, limit: number, tokens: number): string {
-    const hits = this.#catalogue.search(query, Math.min(limit, MAX_HITS));
-    return this.#declareWithin(
-      hits.map(({ id }) => id),
-      tokens,
-    );
+    const names = this.#catalogue.search(query, Math.min(limit, MAX_HITS)).map(({ id }) => id);
+    return this.#declareWithin(names, tokens);
   }
 
-  /** `requests` are newest first. A follow-up has few words of its own, so earlier requests get the room that is left. */
+  /**
+   * `requests` are newest first, and each gets half the places of the one before. The newest may only answer a question
+   * about an earlier one, and its chance matches must not take all the room.
+   */
   forRequests(requests: readonly string[], tokens: number, except: readonly Tool[]): string {
     if (tokens === 0) return "";
-    const found = requests.flatMap((request) => {
+    const found = requests.flatMap((request, age) => {
       const hits = this.#catalogue.search(request, MAX_HITS);
-      return hits.filter(({ score }) => score >= (hits[0]?.score ?? 0) * MIN_SCORE_SHARE);
+      const good = hits.filter(({ score }) => score >= (hits[0]?.score ?? 0) * MIN_SCORE_SHARE);
+      return good.map(({ id }, rank) => ({ id, place: (rank + 1) * 2 ** age }));
     });
-    const names = [...new Set(found.map(({ id }) => id))];
-    return this.#declareWithin(
-      names.filter((name) => !except.includes(this.#toolOf(name))),
-      tokens,
-    );
+    const ranked = new Set(found.sort((a, b) => a.place - b.place).map(({ id }) => id));
+    const names = [...ranked].filter((name) => !except.includes(this.#toolOf(name)));
+    return this.#declareWithin(names, tokens);
   }
 
-  declare(names: readonly string[]): string {
+  inFull(names: readonly string[]): string {
     return this.#declare(names.map((name) => this.#sourceOf(name)));
   }
 

@@ -34,7 +34,7 @@ const PAGES: readonly Page[] = [
     description: "The declarations of an API's functions, or their names if those are too long",
     mimeType: "text/plain",
     read(library, { name, functions }) {
-      const text = functions.size <= MAX_DECLARED && library.runner.docsFor().declare([...functions.keys()]);
+      const text = functions.size <= MAX_DECLARED && library.runner.docsFor().inFull([...functions.keys()]);
       return text && fits(library, text) ? text : listFunctions(library, { api: name });
     },
   },

@@ -58,7 +58,8 @@ describe("skillwright mcp", () => {
     const { child, ended, waitFor } = startCli(["mcp"]);
     child.stdin.write(INITIALIZE);
     await waitFor(/serverInfo/);
-    child.kill("SIGTERM");
+    // After `child.kill`, Deno reports the signal whatever the status was.
+    process.kill(child.pid, "SIGTERM");
     expect((await ended).status).toBe(0);
   });
 
