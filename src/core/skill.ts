@@ -150,8 +150,8 @@ export interface SkillStorage extends RunStore {
   /** The names of the serving skills that have this body. */
   findDuplicates(body: { code: string; canonical: string }): Promise<string[]>;
 
-  /** Replaces this process's reviewed set, for every tenant. */
-  setReviewed(drafts: readonly SkillDraft[]): void;
+  /** Replaces this process's reviewed set, for every tenant. No learned skill stands in for one that is `withheld`. */
+  setReviewed(drafts: readonly SkillDraft[], options?: { withheld?: readonly string[] }): void;
 
   /** The skills selected so far in one of the caller's threads, oldest first. */
   selection(threadId: string): Promise<string[]>;

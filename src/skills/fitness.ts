@@ -4,8 +4,9 @@ import type { StubSource } from "../code-mode/stubs/index.ts";
 import type { Skill, ToolSchemas } from "../core/skill.ts";
 import { reachesGlobalsIndirectly, wordsIn } from "../sandbox/job.ts";
 import { hashOf } from "../store/draft.ts";
+import { skillNameOf } from "./function-names.ts";
 import { isInferred } from "./infer.ts";
-import { type CallContext, type Library, skillNameOf } from "./library.ts";
+import type { CallContext, Library } from "./library.ts";
 import { findBreak, outlineOf } from "./outline.ts";
 
 /** How a skill stands with this process's tools. It is never stored: another replica may have other tools. */

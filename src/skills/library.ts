@@ -10,8 +10,6 @@ import { checkLevel, compareTrust, type TrustLevel, type TrustStrategy } from ".
 import { originOf } from "../gate/scope.ts";
 import { skillNameOf } from "./function-names.ts";
 
-export { functionNameOf, skillNameOf } from "./function-names.ts";
-
 export interface TrustPolicy {
   minLevel: TrustLevel;
   /** What happens to a call of a skill below that level. By default it needs approval. */

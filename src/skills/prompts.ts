@@ -2,7 +2,7 @@ import { generateTypeStubs } from "../code-mode/stubs/index.ts";
 import { preview } from "../core/preview.ts";
 import type { Skill } from "../core/skill.ts";
 import type { Fitness } from "./fitness.ts";
-import { functionNameOf } from "./library.ts";
+import { functionNameOf } from "./function-names.ts";
 
 /** Every word here is paid for on each request. */
 

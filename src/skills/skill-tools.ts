@@ -4,13 +4,8 @@ import { problemWithName, type Skill } from "../core/skill.ts";
 import type { ServerTool, ToolContext } from "../core/tool.ts";
 import { originOf } from "../gate/scope.ts";
 import type { ToolBinding } from "../sandbox/types.ts";
-import {
-  type CallContext,
-  functionNameOf,
-  Library,
-  type LibraryOptions,
-  type LibrarySetup,
-} from "./library.ts";
+import { functionNameOf } from "./function-names.ts";
+import { type CallContext, Library, type LibraryOptions, type LibrarySetup } from "./library.ts";
 import { describeSkill } from "./prompts.ts";
 import { runSkill } from "./run.ts";
 import { asToolSchema } from "./schemas.ts";

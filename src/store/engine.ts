@@ -25,8 +25,8 @@ export class Engine {
     return this.#reviewed;
   }
 
-  setReviewed(drafts: readonly SkillDraft[]): void {
-    this.#reviewed = new ReviewedSet(this.database, drafts);
+  setReviewed(drafts: readonly SkillDraft[], withheld?: readonly string[]): void {
+    this.#reviewed = new ReviewedSet(this.database, drafts, withheld);
     this.#indexes.clear();
   }
 

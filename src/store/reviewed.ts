@@ -11,16 +11,23 @@ import { addReviewedVersion } from "./versions.ts";
 export class ReviewedSet {
   readonly drafts = new Map<string, Draft>();
   readonly #database: Database;
+  readonly #withheld: ReadonlySet<string>;
   readonly #versionIds = new Map<string, Promise<number>>();
 
-  constructor(database: Database, drafts: readonly SkillDraft[]) {
+  constructor(database: Database, drafts: readonly SkillDraft[], withheld: readonly string[] = []) {
     this.#database = database;
+    this.#withheld = new Set(withheld);
     for (const draft of drafts.map(parseDraft)) {
       if (this.drafts.has(draft.name)) {
         throw new SkillwrightError("InvalidSkill", `Two reviewed skills are named "${draft.name}".`);
       }
       this.drafts.set(draft.name, draft);
     }
+  }
+
+  /** Whether the name is a reviewed skill's, even one that could not be loaded. */
+  claims(name: string): boolean {
+    return this.drafts.has(name) || this.#withheld.has(name);
   }
 
   /** Of those among `names` that are reviewed. */

@@ -37,7 +37,7 @@ export class Shelf {
   }
 
   /** Where the versions that go by this name are kept. */
-  keyOf(name: string, isReviewed: boolean = this.#reviewed.drafts.has(name)): SkillKey {
+  keyOf(name: string, isReviewed: boolean = this.#reviewed.claims(name)): SkillKey {
     return { tenant: isReviewed ? SHARED_TENANT : this.#tenant, name: SKILL_NAME.test(name) ? name : "" };
   }
 
@@ -113,9 +113,10 @@ export class Shelf {
           ),
         ),
     );
-    const { drafts } = this.#reviewed;
-    const reviewed = [...drafts.values()].filter((draft) => draft.code.trim() === code.trim());
-    return [...reviewed, ...learned.filter(({ name }) => !drafts.has(name))].map(({ name }) => name);
+    const reviewed = [...this.#reviewed.drafts.values()].filter((draft) => draft.code.trim() === code.trim());
+    return [...reviewed, ...learned.filter(({ name }) => !this.#reviewed.claims(name))].map(
+      ({ name }) => name,
+    );
   }
 
   async #load(condition: SQL | undefined): Promise<Shelved[]> {
@@ -135,7 +136,7 @@ export class Shelf {
   }
 
   async #isServing(names: readonly string[]): Promise<SQL | undefined> {
-    const learned = names.filter((name) => SKILL_NAME.test(name) && !this.#reviewed.drafts.has(name));
+    const learned = names.filter((name) => SKILL_NAME.test(name) && !this.#reviewed.claims(name));
     const reviewedIds = await this.#reviewed.versionIds(names);
     const learnedIds = sql`(select ${skills.versionId} from ${skills}
       where ${eq(skills.tenant, this.#tenant)} and ${inArray(skills.name, learned)})`;

@@ -154,7 +154,7 @@ export function createSkillStorage(
   }
 
   function refuseIfReviewed(name: string): void {
-    if (!engine.reviewed.drafts.has(name)) return;
+    if (!engine.reviewed.claims(name)) return;
     throw new SkillwrightError(
       "SkillReviewed",
       `"${name}" is a reviewed skill, which changes only in its folder.`,
@@ -189,7 +189,7 @@ export function createSkillStorage(
     propose: whole(propose),
     examples: (name, version) => shelf().examples(name, version),
     findDuplicates: ({ code, canonical }) => shelf().duplicates(code, canonical),
-    setReviewed: (drafts) => engine.setReviewed(drafts),
+    setReviewed: (drafts, options) => engine.setReviewed(drafts, options?.withheld),
     selection: (threadId) => readSelection(database, caller, threadId),
     extendSelection: (threadId, names) => extendSelection(database, caller, threadId, names),
     recentExecutions: (threadId, limit) => journals.recentExecutions(caller, threadId, limit),

@@ -36,7 +36,7 @@ export function readSkillFolder(directory: string): SkillFolder {
 /** Makes the folder's skills the storage's reviewed set, and gives the problems of those that were left out. */
 export function loadReviewedSkills(storage: SkillStorage, directory: string): SkillProblem[] {
   const { skills, problems } = readSkillFolder(directory);
-  storage.setReviewed(skills);
+  storage.setReviewed(skills, { withheld: problems.map(({ skill }) => skill) });
   return problems;
 }
 

@@ -24,7 +24,7 @@ export interface MirrorSetup {
   log: DebugLog;
 }
 
-type Stored = Written & Pick<Skill, "hash">;
+type Stored = Written & Pick<Skill, "hash" | "stats">;
 
 /**
  * Keeps a folder and the database in step. The files decide what serves, except between the two halves of a change,
@@ -189,7 +189,7 @@ export class Mirror {
 
 /** A version that was saved without `toolSchemas` gets them at its first run, and its files do not. */
 function isSameSkill(draft: Draft, stored: Stored): boolean {
-  const { hash, toolSchemas = stored.toolSchemas } = draft;
+  const { hash, toolSchemas = stored.stats.executions > 0 ? stored.toolSchemas : undefined } = draft;
   return hash === stored.hash && isDeepStrictEqual(toolSchemas, stored.toolSchemas);
 }
 

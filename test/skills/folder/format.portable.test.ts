@@ -142,6 +142,18 @@ describe("reading", () => {
       { name: "double", reviewed: true },
     ]);
   });
+
+  test("no learned skill stands in for a reviewed one that is broken", async () => {
+    const storage = newStorage();
+    await storage.save(draft("double"));
+    loadReviewedSkills(storage, put(tempDir(), double("<<<<<<< HEAD")));
+    expect([await storage.get("double"), await storage.search("double"), await storage.loadAll()]).toEqual([
+      null,
+      [],
+      [],
+    ]);
+    await expect(storage.save(draft("double"))).rejects.toMatchObject({ name: "SkillReviewed" });
+  });
 });
 
 describe("writing", () => {

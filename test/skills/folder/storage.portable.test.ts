@@ -206,6 +206,15 @@ describe("editing", () => {
     expect(await storage.problems()).toEqual([]);
   });
 
+  test("a stale skill runs again once the old toolSchemas are taken out", async () => {
+    const toolSchemas = { external_getOrder: { input: { type: "object", required: ["orderId"] } } };
+    const { storage, edit } = open(put(tempDir(), filesOf("total", TOTAL, { toolSchemas })));
+    const { run } = await openRequest(storage, { config: { tools: createShop().tools } });
+    expect((await run("return skill_total({ id: 'A' })")).error.name).toBe("SkillStale");
+    edit(filesOf("total", TOTAL));
+    expect((await run("return skill_total({ id: 'A' })")).result).toBe(10);
+  });
+
   test("counts in a file are where a skill starts, and are not passed on to an edit", async () => {
     const start = { id: "theirs", trustLevel: "trusted", stats: { executions: 7, successRate: 1 } };
     const { storage, directory, edit, tree } = open(put(tempDir(), filesOf("a", "return 1;", start)));
