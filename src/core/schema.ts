@@ -35,10 +35,23 @@ export function toJsonSchema(schema: SchemaInput, side: SchemaSide): JSONSchema 
       `This ${vendor} schema cannot be written as JSON Schema. Use Zod 4.2 or later, or plain JSON Schema.`,
     );
   }
-  const options = { target: "draft-2020-12", libraryOptions: { unrepresentable: "any" } };
+  const options = { target: "draft-2020-12", libraryOptions: { unrepresentable: "any", override } };
   const { $schema: _dialect, ...json } = jsonSchema[side](options);
   converted[side].set(schema, json);
   return json;
+}
+
+/** Zod spells these out again as a long pattern. A short one is the author's own. */
+const PLAIN_FORMATS: ReadonlySet<unknown> = new Set(["email", "uuid", "date", "ipv4", "ipv6"]);
+const MAX_OWN_PATTERN_CHARS = 40;
+
+/** Leaves out what Zod writes unasked, since a model pays for it on each request. Zod still checks it. */
+function override({ jsonSchema: json }: { jsonSchema: JSONSchema }): void {
+  if (json.minimum === Number.MIN_SAFE_INTEGER) delete json.minimum;
+  if (json.maximum === Number.MAX_SAFE_INTEGER) delete json.maximum;
+  if (PLAIN_FORMATS.has(json.format) && String(json.pattern).length > MAX_OWN_PATTERN_CHARS)
+    delete json.pattern;
+  if (JSON.stringify(json.propertyNames) === '{"type":"string"}') delete json.propertyNames;
 }
 
 /**

@@ -51,3 +51,29 @@ test("a type that JSON Schema lacks does not spoil the rest", () => {
     n: { type: "number" },
   });
 });
+
+test("a Zod schema is written without what Zod adds unasked, and is still checked in full", async () => {
+  const schema = z.object({
+    count: z.int().min(1),
+    to: z.email(),
+    code: z.string().regex(/^[A-Z]+$/),
+    tags: z.record(z.string(), z.int()),
+  });
+  expect(toJsonSchema(schema, "input").properties).toEqual({
+    count: { type: "integer", minimum: 1 },
+    to: { type: "string", format: "email" },
+    code: { type: "string", pattern: "^[A-Z]+$" },
+    tags: { type: "object", additionalProperties: { type: "integer" } },
+  });
+  const { problem } = await validate(schema, { count: 2 ** 60, to: "ann", code: "A", tags: {} });
+  expect(problem).toMatch(/^count: .*; to: /);
+});
+
+test("a pattern that the author gave to a format is kept", () => {
+  const schemas = [
+    z.email().endsWith("@acme.com"),
+    z.email({ pattern: /@acme/ }),
+    z.string().regex(/acme/).email(),
+  ];
+  for (const schema of schemas) expect(JSON.stringify(toJsonSchema(schema, "input"))).toContain("acme");
+});
