@@ -41,7 +41,7 @@ export interface AgentOptions extends Omit<CodeModeConfig, "tools">, ModelOption
   tools?: readonly Tool[] | (() => readonly Tool[] | Promise<readonly Tool[]>);
   /** Without one, everything is kept in memory. */
   storage?: SkillStorage;
-  /** Here `runFirst` is on by default. */
+  /** Here `runFirst` and `focus` are on by default. */
   skills?: Omit<SkillsConfig, "storage">;
   /** With `false`, skills are only functions in scripts, and the tools are the same on every request. */
   skillsAsTools?: boolean;

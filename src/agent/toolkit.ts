@@ -13,6 +13,7 @@ import {
 } from "../skills/code-mode-with-skills.ts";
 import { asToolSchema } from "../skills/schemas.ts";
 import { checkMaxSkills } from "../skills/select.ts";
+import { offerFor } from "./offer.ts";
 import type { AgentOptions } from "./options.ts";
 
 /** One for each set of tools that clients bring. The one that was made first goes first. */
@@ -46,11 +47,13 @@ export class Toolkit {
     clientTools?: readonly ToolSpec[],
   ): Promise<CodeModeWithSkillsResult> {
     const { selector, skills, skillsAsTools } = this.#options;
+    // A client's tools are always offered.
+    const focus = (skills?.focus ?? true) && !clientTools?.length;
     return codeModeWithSkills({
       ...occasion,
       config: await this.config(clientTools),
       adapter: selector,
-      skills: { ...skills, runFirst: skills?.runFirst ?? true, storage },
+      skills: { ...skills, runFirst: skills?.runFirst ?? true, focus, storage },
       skillsAsTools,
     });
   }
@@ -73,10 +76,10 @@ export class Toolkit {
         if (kit.firstCall && context.resumedCalls.length === 0)
           context.callTool(kit.firstCall.name, kit.firstCall.input);
       },
-      onConfig: (_, { systemPrompts }) => ({
-        tools: kit.registry.list(),
-        systemPrompts: [...systemPrompts, ...kit.systemPrompts],
-      }),
+      onConfig: (_, { messages, systemPrompts }) => {
+        const offer = offerFor(kit, messages);
+        return { tools: offer.tools, systemPrompts: [...systemPrompts, ...offer.systemPrompts] };
+      },
     };
   }
 

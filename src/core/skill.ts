@@ -179,6 +179,7 @@ const BUILT_IN_TOOLS: ReadonlySet<string> = new Set([
   "register_skill",
   "search_docs",
   "get_function_docs",
+  "show_all_tools",
 ]);
 
 export function isBuiltInTool(name: string): boolean {

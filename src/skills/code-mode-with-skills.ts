@@ -24,6 +24,8 @@ export interface SkillsConfig
   rememberRequests?: boolean;
   /** Lets the selector give arguments for a proven, read-only skill, which come back as `firstCall`. */
   runFirst?: boolean;
+  /** Lets the selector say that one skill covers a conversation's first request. It comes back as `soleTool`. */
+  focus?: boolean;
 }
 
 export interface CodeModeWithSkillsOptions extends Pick<SelectorOptions, "adapter" | "signal"> {
@@ -47,6 +49,8 @@ export interface CodeModeWithSkillsResult {
   selectorUsage?: TokenUsage;
   /** A call of one of the registry's tools to make before the model's first turn. */
   firstCall?: { name: string; input: unknown };
+  /** The one tool of the registry that the model should need. */
+  soleTool?: string;
 }
 
 export async function codeModeWithSkills(
@@ -83,6 +87,8 @@ export async function codeModeWithSkills(
     maxSkills,
     selectorTimeout: skills.selectorTimeout,
     runFirst: skills.runFirst === true,
+    // Later on, other tools would cost a thread the cache of its whole history.
+    mayFocus: skills.focus === true && skillsAsTools && !messages.some(({ role }) => role === "assistant"),
     onUsage: (usage) => {
       selectorUsage = usage;
     },
@@ -109,6 +115,7 @@ export async function codeModeWithSkills(
     selectedSkills: selection.skills,
     selectorUsage,
     firstCall: selection.first && toFirstCall(library, selection.first, toolNames),
+    soleTool: selection.sole && toolNames[selection.skills.indexOf(selection.sole)],
   };
 }
 

@@ -56,6 +56,7 @@ export interface Ranking extends SelectorOptions {
   maxSkills: number;
   log: DebugLog;
   among?: ReadonlySet<string>;
+  mayFocus?: boolean;
   /** Leaves out skills that could not be offered. */
   accept?(entry: SkillIndexEntry): boolean;
   /** Adds to what the selector is shown. */

@@ -18,6 +18,7 @@ export interface SelectionRequest extends SelectorOptions {
   messages: readonly Message[];
   maxSkills: number;
   runFirst: boolean;
+  mayFocus: boolean;
 }
 
 export interface Selection {
@@ -26,6 +27,8 @@ export interface Selection {
   unfit: Unfit[];
   /** The selector's arguments for a skill that is safe to run before the model has seen the request. */
   first?: { skill: Skill; input: unknown };
+  /** The skill that the selector says is enough by itself. */
+  sole?: Skill;
 }
 
 /**
@@ -77,6 +80,7 @@ async function select(library: Library, request: SelectionRequest): Promise<Sele
     });
     await offer(choices.map(({ name }) => name));
     if (runFirst) selection.first = await firstCall(library, choices, vet);
+    if (request.mayFocus) selection.sole = soleSkill(selection, choices);
   }
 
   const added = selection.skills.map(({ name }) => name).filter((name) => !kept.includes(name));
@@ -112,11 +116,19 @@ function callsUnderWay(messages: readonly Message[]): string[] {
   return last?.role === "assistant" ? [...new Set(last.toolCalls?.map((call) => call.function.name))] : [];
 }
 
+/** One that has never been seen to work, or has been failing, is likely to need the other tools. */
+function soleSkill({ skills, first }: Selection, choices: readonly Choice[]): Skill | undefined {
+  const name = choices.find(({ enough }) => enough)?.name;
+  const skill = skills.find((offered) => offered.name === name);
+  return skill && isSound(skill) && (first?.skill ?? skill).name === name ? skill : undefined;
+}
+
+function isSound({ verified, reviewed, health }: SkillIndexEntry): boolean {
+  return (verified || reviewed) && health === "ok";
+}
+
 function isProven(library: Library, entry: SkillIndexEntry): boolean {
-  const { verified, reviewed, trustLevel, health } = entry;
-  return (
-    (verified || reviewed) && trustLevel !== "untrusted" && health === "ok" && !library.restrictionOn(entry)
-  );
+  return isSound(entry) && entry.trustLevel !== "untrusted" && !library.restrictionOn(entry);
 }
 
 async function mayRunFirst(library: Library, name: string, vet: Vetter): Promise<Skill | undefined> {

@@ -27,6 +27,8 @@ export type Candidate = Pick<SkillIndexEntry, "name" | "description" | "usageHin
 export interface Choice {
   name: string;
   input?: unknown;
+  /** The selector says that this skill alone does all that is asked. */
+  enough?: boolean;
 }
 
 export interface Selector {
@@ -34,6 +36,8 @@ export interface Selector {
   timeout: number;
   signal?: AbortSignal;
   log: DebugLog;
+  /** Asks whether one skill is enough. */
+  mayFocus?: boolean;
   onUsage?(usage: TokenUsage): void;
 }
 
@@ -44,11 +48,12 @@ export async function askSelector(
   candidates: readonly Candidate[],
   maxSkills: number,
 ): Promise<Choice[] | undefined> {
-  const { log } = selector;
+  const { log, mayFocus = false } = selector;
   const content = `Skills:\n${catalogue(candidates)}\n\nConversation:\n${transcript(conversation)}`;
   const instructions = selectorInstructions(
     maxSkills,
     candidates.some(({ signature }) => signature),
+    mayFocus,
   );
   try {
     const reply = await complete(selector, {
@@ -109,7 +114,7 @@ async function complete(
 const choicesSchema = z.array(
   z.union([
     z.string().transform((name) => ({ name })),
-    z.object({ name: z.string(), input: z.unknown().optional() }),
+    z.object({ name: z.string(), input: z.unknown().optional(), enough: z.boolean().catch(false) }),
   ]),
 );
 

@@ -64,6 +64,7 @@ const Skills = table({
   selectorTimeout: seconds.optional(),
   rememberRequests: boolean.optional(),
   runFirst: boolean.optional(),
+  focus: boolean.optional(),
   asTools: boolean.optional(),
 });
 
