@@ -49,6 +49,11 @@ describe("the fan-out workload", () => {
     expect(summarize(records).skills.cheap.modelCalls).toBeGreaterThan(90);
   });
 
+  it("spends on a repeated request under half the strong-model tokens of code mode", () => {
+    const { codeMode, skills } = summarize(records);
+    expect(skills.strongTokensPerRepeat).toBeLessThan(codeMode.strongTokensPerRepeat / 2);
+  });
+
   it("marks the answer wrong in every arm when a tool gives wrong data", async () => {
     const tools = workload.open().tools.map((tool) => ({
       ...tool,
@@ -91,7 +96,12 @@ describe("the scripted models", () => {
 
   it("select only from the list that they are shown", () => {
     const given = (list) =>
-      JSON.parse(select(dialogues, { messages: [{ content: `Skills:\n${list}\n\nuser: "Total of A7?"` }] }));
+      JSON.parse(
+        select(dialogues, {
+          systemPrompts: ["Pick"],
+          messages: [{ content: `Skills:\n${list}\n\nuser: "Total of A7?"` }],
+        }),
+      );
     expect(given('total: "An order\'s total"')).toEqual(["total"]);
     expect(given('total_tax: "An order\'s total tax"')).toEqual([]);
   });

@@ -30,7 +30,7 @@ export const keyOf = ({ name, input }) => JSON.stringify([name, input]);
 
 function outcomeOf(message) {
   if (!message) return undefined;
-  if (message.error !== undefined) return { failed: true };
+  if (message.error !== undefined) return { failed: message.error };
   try {
     return { value: JSON.parse(message.content) };
   } catch {

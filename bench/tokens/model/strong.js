@@ -15,7 +15,7 @@ export async function reply(dialogues, request) {
     for (const step of turns[index].steps) {
       const { wanted, ...outcome } = outcomeOfOneCall(step, resultOf) ?? (await followByHand(step, resultOf));
       if (wanted) return takeStep(step, wanted, request);
-      if (outcome.failed && !step.mayFail) return "A call failed, so I cannot answer.";
+      if (outcome.failed && !step.mayFail) return `I cannot answer. ${outcome.failed}`;
       outcomes.push({ step, ...outcome });
     }
   }
@@ -25,7 +25,10 @@ export async function reply(dialogues, request) {
 function outcomeOfOneCall(step, resultOf) {
   const scripts = step.skill ? [asScript, asSavedScript, asSkillFunction] : [asScript];
   const ran = scripts.map((way) => resultOf(way(step))).find(Boolean);
-  if (ran) return ran.value?.success ? { value: ran.value.result } : { failed: true };
+  if (ran)
+    return ran.value?.success
+      ? { value: ran.value.result }
+      : { failed: ran.failed ?? JSON.stringify(ran.value) };
   return step.skill && resultOf(asSkillTool(step));
 }
 

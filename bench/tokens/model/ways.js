@@ -40,14 +40,14 @@ export async function followByHand(step, resultOf) {
   const call = (name) => async (input) => {
     const asked = { name: name.slice("external_".length), input: input ?? {} };
     const result = resultOf(asked);
-    if (result?.failed) throw new Error(`${name} failed.`);
+    if (result?.failed) throw new Error(result.failed);
     if (result) return result.value;
     wanted.set(keyOf(asked), asked);
     return new Promise(() => {});
   };
   const ended = new AsyncFunction("input", ...functions, source)(step.input, ...functions.map(call)).then(
     (value) => ({ value }),
-    () => ({ failed: true }),
+    (error) => ({ failed: String(error) }),
   );
   return Promise.race([ended, setImmediate().then(() => ({ wanted: [...wanted.values()] }))]);
 }
