@@ -1,4 +1,4 @@
-import { readdirSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, it, vi } from "vitest";
 import { projectDir, runCli, startCliOnTerminal } from "../support/cli.ts";
 import { payments, script, scriptedProvider, WITH_TOOLS } from "./fixtures.ts";
@@ -29,6 +29,7 @@ describe("chat with piped input", () => {
     await runCli([...CHAT, "--thread", "t"], { cwd, env, input: "One" });
     const { stdout } = await runCli([...CHAT, "--thread", "t", "--json"], { cwd, env, input: "Two" });
     expect(said(requests[1])).toEqual(["One", "Two"]);
+    expect(readFileSync(`${cwd}/.skillwright/.gitignore`, "utf8")).toBe("*\n");
     expect(
       stdout
         .trim()

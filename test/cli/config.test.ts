@@ -235,7 +235,16 @@ describe("a mistake", () => {
       '[io]\ndir = "a"\nskills_dir = "b"',
       "3: io.skills_dir: This key belongs at the top of the file, before any [table].",
     ],
-    ['\nskills_dir = "C:\\skills"', "2: This is not valid TOML"],
+    [
+      '\nskills_dir = "C:\\skills"',
+      "2: This is not valid TOML: unrecognised escape sequence. In a path, write /",
+    ],
+    [
+      'model =\u00a0"openai:x"',
+      "1: This is not valid TOML: invalid value. Replace the invisible or non-breaking space",
+    ],
+    ["model = “openai:x”", "1: This is not valid TOML: invalid value. Replace the curly quotes"],
+    ["[server]\nport = ${PORT}", "2: This is not valid TOML: invalid value. Put the variable in quotes."],
   ])("in %j names the line and the key", async (toml, message) => {
     expect(await mistakeIn(toml)).toContain(`skillwright.toml:${message}`);
   });

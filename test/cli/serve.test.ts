@@ -142,5 +142,9 @@ it("fails if its port is taken or its database cannot be opened", async () => {
     runCli(["serve", "--port", "0"], { cwd: withConfig('database = "file:tools.mjs/data.db"') }),
   ]);
   expect(taken).toMatchObject({ status: 1, stderr: expect.stringContaining("The port is in use") });
-  expect(broken).toMatchObject({ status: 1, stdout: "", stderr: expect.stringMatching(/error: .*database/) });
+  expect(broken).toMatchObject({
+    status: 1,
+    stdout: "",
+    stderr: expect.stringMatching(/error: The database .*data.db cannot be made/),
+  });
 });

@@ -103,6 +103,20 @@ it.each([
   expect(status).toBe(2);
 });
 
+it.each([
+  ["await new Promise(() => {})", "A promise will never settle"],
+  [
+    'Promise.reject(new Error("stray")); export default []',
+    "perhaps in a tool module (--debug shows where): stray",
+  ],
+])("fails in one line if a module does %s", async (module, message) => {
+  const { status, stderr } = await runCli(["eval", "1"], {
+    cwd: projectDir({ ...WITH_TOOLS, "tools.mjs": module }),
+  });
+  expect(stderr.trim().split("\n")).toEqual([expect.stringContaining(message)]);
+  expect(status).toBe(1);
+});
+
 it("shows what it is waiting for on a terminal, and never in a pipe", async () => {
   const slow = `await new Promise((resolve) => setTimeout(resolve, 1200));${TOOLS_MODULE}`;
   const cwd = projectDir({ ...WITH_TOOLS, "tools.mjs": slow });

@@ -26,7 +26,6 @@ export function init(folder: string | undefined, { config, json }: Flags): void 
     [file]: file.endsWith(".json") ? `${JSON.stringify(parse(toml), undefined, 2)}\n` : toml,
     [tools]: TOOLS_TEMPLATE,
     [join(directory, "skills", ".gitkeep")]: "",
-    [join(directory, ".skillwright", ".gitignore")]: "*\n",
   };
   const created = Object.entries(files).flatMap(([path, text]) => (createFile(path, text) ? path : []));
   if (json) printJson({ created });

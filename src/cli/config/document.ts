@@ -17,13 +17,29 @@ export interface ConfigDocument {
   lineOf(path: KeyPath): number | undefined;
 }
 
+interface Source {
+  file: string;
+  text: string;
+  format: "JSON" | "TOML";
+}
+
+/** What a line that does not parse may show, and what to do about it. */
+const LIKELY_CAUSES: readonly [RegExp, string][] = [
+  [/^(<{7}|={7}|>{7})/, "The file has a merge conflict."],
+  [/^\s*```/, "Remove the Markdown fence."],
+  [/[\u00a0\u202f\u200b]/, "Replace the invisible or non-breaking space with an ordinary one."],
+  [/[“”‘’]/, "Replace the curly quotes with straight ones."],
+  [/"[^"]*\\[^"\\]/, "In a path, write / or \\\\ for each \\."],
+  [/[=:]\s*\$\{/, "Put the variable in quotes."],
+];
+
 /** Finding a key in TOML parses the file once for each line. */
 const MAX_SEARCHED_LINES = 1000;
 
 /** Reads TOML, or JSON that may have comments and trailing commas. A syntax error never quotes a line: it may hold a token. */
 export function parseDocument(text: string, file: string): ConfigDocument {
   const isJson = /\.jsonc?$/i.test(file) || (!/\.toml$/i.test(file) && /^\s*[{/]/.test(text));
-  return isJson ? readJson(text, file) : readToml(text, file);
+  return isJson ? readJson({ file, text, format: "JSON" }) : readToml({ file, text, format: "TOML" });
 }
 
 export function valueAt(data: unknown, path: KeyPath): unknown {
@@ -33,18 +49,18 @@ export function valueAt(data: unknown, path: KeyPath): unknown {
   );
 }
 
-function readJson(text: string, file: string): ConfigDocument {
+function readJson(source: Source): ConfigDocument {
+  const { text } = source;
   const errors: ParseError[] = [];
   const tree = parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
   const lineAt = (offset: number): number => text.slice(0, offset).split("\n").length;
   const [error] = errors;
   if (error) {
     const problem = printParseErrorCode(error.error).replace(/\B[A-Z]/g, " $&");
-    throw syntaxError(`${file}:${lineAt(error.offset)}`, "JSON", problem.toLowerCase());
+    throw syntaxError(source, lineAt(error.offset), problem.toLowerCase());
   }
   const repeated = tree && findRepeatedKey(tree);
-  if (repeated)
-    throw syntaxError(`${file}:${lineAt(repeated.offset)}`, "JSON", `${repeated.value} is set twice`);
+  if (repeated) throw syntaxError(source, lineAt(repeated.offset), `${repeated.value} is set twice`);
   return {
     data: tree ? getNodeValue(tree) : {},
     lineOf(path) {
@@ -62,19 +78,21 @@ function findRepeatedKey({ type, children = [] }: Node): Node | undefined {
   return repeated ?? children.map(findRepeatedKey).find(Boolean);
 }
 
-function readToml(text: string, file: string): ConfigDocument {
+function readToml(source: Source): ConfigDocument {
+  const { text } = source;
   try {
     return { data: parseToml(text), lineOf: (path) => findInToml(text, path) };
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
     const [problem = ""] = error.message.replace("Invalid TOML document: ", "").split("\n");
-    throw syntaxError(`${file}:${error.line}`, "TOML", problem);
+    throw syntaxError(source, error.line, problem);
   }
 }
 
-function syntaxError(place: string, format: string, problem: string): Error {
-  const advice = /escape/.test(problem) ? " In a path, write / or \\\\ for each \\." : "";
-  return configError(`${place}: This is not valid ${format}: ${problem}.${advice}`);
+function syntaxError({ file, text, format }: Source, line: number, problem: string): Error {
+  const written = text.split("\n")[line - 1] ?? "";
+  const [, advice = ""] = LIKELY_CAUSES.find(([sign]) => sign.test(written)) ?? [];
+  return configError(`${file}:${line}: This is not valid ${format}: ${problem}. ${advice}`.trim());
 }
 
 /** The parser keeps no positions, so this parses ever more of the file until the key appears. */

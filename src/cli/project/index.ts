@@ -25,7 +25,7 @@ export interface Project {
   tools(): Promise<Tool[]>;
   /** Those tools, with the limits. */
   codeMode(): Promise<CodeModeConfig>;
-  /** With `skills_dir` as its reviewed set. Using it makes the database if there is none. */
+  /** With `skills_dir` as its reviewed set. It makes the database if there is none. */
   storage(): Promise<SkillStorage>;
   /** Makes no database. Without one, the reviewed skills are held in memory; without those too, there is no storage. */
   existingStorage(): Promise<SkillStorage | undefined>;

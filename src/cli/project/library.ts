@@ -1,6 +1,7 @@
-import { existsSync } from "node:fs";
-import { relative } from "node:path";
+import { accessSync, constants, existsSync, mkdirSync } from "node:fs";
+import { basename, dirname, join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
+import { SkillwrightError } from "../../core/errors.ts";
 import type { SkillStorage } from "../../core/skill.ts";
 import {
   createAlwaysTrustedStrategy,
@@ -10,6 +11,7 @@ import {
 } from "../../core/trust.ts";
 import type { SkillsConfig } from "../../skills/code-mode-with-skills.ts";
 import type { Config } from "../config/index.ts";
+import { createFile } from "../files.ts";
 import { warn } from "../terminal.ts";
 
 export function skillOptions({
@@ -27,6 +29,7 @@ export function hasDatabase({ database }: Config): boolean {
 
 export async function openStorage(config: Config, url: string): Promise<SkillStorage> {
   const { createLibSQLSkillStorage } = await import("../../storage.ts");
+  if (url.startsWith("file:")) prepareFolder(fileURLToPath(url));
   const authToken = config.databaseToken || undefined;
   const storage = createLibSQLSkillStorage({ url, authToken, trustStrategy: trustStrategyOf(config) });
   if (config.skillsDir === undefined) return storage;
@@ -35,6 +38,26 @@ export async function openStorage(config: Config, url: string): Promise<SkillSto
   const folder = relative(".", config.skillsDir) || ".";
   for (const problem of loadReviewedSkills(storage, folder)) warn(describeProblem(problem));
   return storage;
+}
+
+/** An MCP client may start the program anywhere, so the error says which file was meant. */
+function prepareFolder(database: string): void {
+  if (existsSync(database)) return;
+  const folder = dirname(database);
+  try {
+    mkdirSync(folder, { recursive: true });
+    accessSync(folder, constants.W_OK);
+    // Threads and journals hold users' data, which must not end up in a commit.
+    if (basename(folder) === ".skillwright") createFile(join(folder, ".gitignore"), "*\n");
+  } catch (cause) {
+    const { code } = cause as NodeJS.ErrnoException;
+    const advice = "Set database in a config, or use --config with a file in a folder that can be written.";
+    throw new SkillwrightError(
+      "StoreUnavailable",
+      `The database ${database} cannot be made (${code}). ${advice}`,
+      { cause },
+    );
+  }
 }
 
 function trustStrategyOf({ trust }: Config): TrustStrategy {
