@@ -134,7 +134,7 @@ async function audit(replica, { events }) {
   const executionId = events.find(({ name }) => name === "code_mode:execution_started")?.value.executionId;
   const journal = executionId && (await read(`/executions/${executionId}`));
   const checks = {
-    "it failed": events.at(-1).outcome?.type !== "success",
+    [`it failed with ${events.at(-1).code}`]: events.at(-1).outcome?.type !== "success",
     "its messages are not all stored":
       messages.length !== (journal ? 4 : 2) || messages.at(-1).content !== ANSWER,
     "its events are not all stored": !isDeepStrictEqual(

@@ -8,7 +8,9 @@ import { RUN_LOST } from "./repair.ts";
 export type EventFeed = AsyncIterable<NumberedEvent[]>;
 
 /** Followers here get each event at once. The database gets those of this many milliseconds in one row. */
-const BATCH_MS = 200;
+const BATCH_MS = 1000;
+/** Once somebody follows from another replica, the rows are what they wait for. */
+const WATCHED_BATCH_MS = 200;
 
 /** A run in this process. It goes on whether or not anyone follows it, and keeps its events until it ends. */
 export class LiveRun {
@@ -21,6 +23,7 @@ export class LiveRun {
   /** Each follower's way of being told that there is more. */
   readonly #followers = new Set<() => void>();
   #stored = 0;
+  #batchMs = BATCH_MS;
   #storing: Promise<void> = Promise.resolve();
   #timer: ReturnType<typeof setTimeout> | undefined;
   #followedAt = performance.now();
@@ -53,6 +56,7 @@ export class LiveRun {
   }
 
   noteRemoteFollower(): void {
+    this.#batchMs = WATCHED_BATCH_MS;
     this.#followedAt = performance.now();
   }
 
@@ -124,7 +128,7 @@ export class LiveRun {
     this.#timer ??= setTimeout(() => {
       this.#timer = undefined;
       void this.#flush();
-    }, BATCH_MS);
+    }, this.#batchMs);
   }
 
   /** One write at a time. What one fails to store goes with the next. */

@@ -136,7 +136,7 @@ function keepMessages({ storage, run }: Turn, firstPosition: number): ChatMiddle
   let position = firstPosition;
   return {
     name: "thread",
-    onMessage: (_, message) => storage.threads.write(run, { from: position++, messages: [message] }),
+    onMessage: (_, message) => storage.threads.append(run, position++, message),
   };
 }
 

@@ -29,8 +29,8 @@ export interface ThreadChange {
   from: number;
   messages: readonly Message[];
   /** Taken only when the thread is new. */
-  title?: string;
-  clientTools?: readonly ToolSpec[];
+  title: string;
+  clientTools: readonly ToolSpec[];
 }
 
 export interface ThreadStore {
@@ -40,6 +40,8 @@ export interface ThreadStore {
   read(caller: Caller, id: string, page?: PageRequest): Promise<StoredThread | undefined>;
   /** Writes all or nothing, and nothing if the run no longer holds its thread. */
   write(run: RunRef, change: ThreadChange): Promise<void>;
+  /** Refused in the same way. */
+  append(run: RunRef, position: number, message: Message): Promise<void>;
   /** Takes its runs, events, journals and pauses with it. The run must hold the thread. */
   delete(run: RunRef): Promise<void>;
   /** The ids of the journals of a run's steps, newest first. */

@@ -16,7 +16,7 @@ interface Write {
   reject(error: unknown): void;
 }
 
-const MAX_WRITES_PER_COMMIT = 64;
+const MAX_WRITES_PER_COMMIT = 256;
 
 /**
  * What repositories query through. There are no interactive transactions, which a server times out: a write
@@ -26,6 +26,7 @@ export class Database {
   readonly #connection: Connection;
   readonly #reader: Orm;
   readonly #writer: Orm;
+  readonly #urgentWriter: Orm;
   readonly #queue: Write[] = [];
   readonly #underWay = new Set<Promise<unknown>>();
   #isWriting = false;
@@ -38,7 +39,10 @@ export class Database {
       execute: (statement: InStatement) => connection.use((client) => client.execute(statement)),
       batch: (statements: InStatement[]) => connection.use((client) => client.batch(statements, "deferred")),
     });
-    this.#writer = ormOver({ batch: (statements: InStatement[]) => this.#enqueue(statements) });
+    this.#writer = ormOver({ batch: (statements: InStatement[]) => this.#enqueue(statements, "push") });
+    this.#urgentWriter = ormOver({
+      batch: (statements: InStatement[]) => this.#enqueue(statements, "unshift"),
+    });
   }
 
   /** Runs one query, or an `orm.batch` of queries that see the same state. */
@@ -49,6 +53,11 @@ export class Database {
   /** Applies all the statements or none, durably. They and their values are read before this returns. */
   write<const Batch extends Statements>(build: (orm: Orm) => Batch): Promise<BatchResponse<Batch>> {
     return this.#track(() => this.#writer.batch(build(this.#writer)));
+  }
+
+  /** The same, ahead of the writes that are waiting. */
+  writeFirst<const Batch extends Statements>(build: (orm: Orm) => Batch): Promise<BatchResponse<Batch>> {
+    return this.#track(() => this.#urgentWriter.batch(build(this.#urgentWriter)));
   }
 
   /** Holds `close()` back until an operation of several steps is over. */
@@ -78,9 +87,9 @@ export class Database {
     });
   }
 
-  #enqueue(statements: InStatement[]): Promise<ResultSet[]> {
+  #enqueue(statements: InStatement[], add: "push" | "unshift"): Promise<ResultSet[]> {
     return new Promise((resolve, reject) => {
-      this.#queue.push({ statements, resolve, reject });
+      this.#queue[add]({ statements, resolve, reject });
       if (!this.#isWriting) void this.#drain();
     });
   }

@@ -79,7 +79,8 @@ export function createRunLog(database: Database): RunLog {
     async renew(held, ttl) {
       const isAmong = (some: typeof held): SQL =>
         sql`${runs.key} in (select value from json_each(${JSON.stringify(some.map(({ key }) => key))}))`;
-      const [states] = await database.write((orm) => [
+      // Behind a backlog of writes, a busy replica would be taken for a dead one.
+      const [states] = await database.writeFirst((orm) => [
         orm
           .update(runs)
           .set({

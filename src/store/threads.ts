@@ -61,7 +61,7 @@ export function createThreadStore(database: Database): ThreadStore {
       return thread && { ...toThread(thread), clientTools: thread.clientTools, messages, cursor };
     },
 
-    async write(run, { from, messages, title = "", clientTools }) {
+    async write(run, { from, messages, title, clientTools }) {
       const { caller, threadId } = run;
       const now = Date.now();
       const common = { tenant: caller.tenant, subject: caller.subject, createdAt: now };
@@ -80,7 +80,7 @@ export function createThreadStore(database: Database): ThreadStore {
             id: threadId,
             title,
             updatedAt: whileHeld(run, now),
-            clientTools: clientTools ?? [],
+            clientTools,
           })
           .onConflictDoUpdate({
             target: [threads.tenant, threads.subject, threads.id],
@@ -98,6 +98,24 @@ export function createThreadStore(database: Database): ThreadStore {
           ),
         ...inGroups(rows).map((group) => orm.insert(threadMessages).values(group)),
       ]);
+    },
+
+    async append(run, position, message) {
+      const {
+        caller: { tenant, subject },
+        threadId,
+        id: runId,
+      } = run;
+      const row = {
+        tenant,
+        subject,
+        threadId,
+        runId,
+        position,
+        message,
+        createdAt: whileHeld(run, Date.now()),
+      };
+      await database.write((orm) => [orm.insert(threadMessages).values(row)]);
     },
 
     async delete({ caller, threadId }) {

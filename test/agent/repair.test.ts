@@ -9,13 +9,13 @@ import { call, script, setUp } from "./fixtures.ts";
 /** An agent whose writes of results fail, which leaves a thread as a crash just before them would. */
 function losingResults(turns, options = {}) {
   const storage = closedAfter(createMemorySkillStorage());
-  const write = (run, change) =>
-    change.messages.some(({ role }) => role === "tool")
+  const append = (run, position, message) =>
+    message.role === "tool"
       ? Promise.reject(new Error("Lost"))
-      : storage.threads.write(run, change);
+      : storage.threads.append(run, position, message);
   const wrap = (view) => ({
     ...view,
-    threads: { ...view.threads, write },
+    threads: { ...view.threads, append },
     as: (caller) => wrap(view.as(caller)),
   });
   return { storage, say: setUp(turns, { ...options, storage: wrap(storage) }).say };

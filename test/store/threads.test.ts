@@ -35,7 +35,12 @@ describe.each([
 
   test("a run whose lease ran out is replaced, and can then write nothing", async () => {
     const { runs, threads } = connect(await createUrl());
-    const change = (content) => ({ from: 0, messages: [{ id: "u", role: "user", content }] });
+    const change = (content) => ({
+      title: "",
+      clientTools: [],
+      from: 0,
+      messages: [{ id: "u", role: "user", content }],
+    });
     await runs.open(run("old"), 1);
     await vi.waitFor(async () =>
       expect(await runs.open(run("new"), HOUR)).toMatchObject({ isOpen: true, other: { status: "lost" } }),
@@ -43,9 +48,22 @@ describe.each([
     await threads.write(run("new"), change("new"));
 
     await expect(threads.write(run("old"), change("old"))).rejects.toThrow();
+    await expect(threads.append(run("old"), 1, change("old").messages[0])).rejects.toThrow();
     await expect(runs.append(run("old"), batch(1, 1), "succeeded")).rejects.toThrow();
     expect(await runs.renew([run("old"), run("new")], HOUR)).toMatchObject([{ id: "new" }]);
     expect((await threads.read(ann, "t")).messages).toMatchObject([{ message: { content: "new" } }]);
+  });
+
+  test("a renewal does not wait behind a backlog of writes", async () => {
+    const { runs } = connect(await createUrl());
+    await runs.open(run("r"), HOUR);
+    let written = 0;
+    const backlog = Array.from({ length: 600 }, (_, index) =>
+      runs.append(run("r"), batch(index, index)).then(() => written++),
+    );
+    await runs.renew([run("r")], HOUR);
+    expect(written).toBeLessThan(300);
+    await Promise.all(backlog);
   });
 
   test("events that were written twice are read once", async () => {
