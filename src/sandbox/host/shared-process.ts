@@ -96,15 +96,19 @@ export class SharedProcess {
   }
 
   #watchIn(delay: number): void {
-    // By way of setImmediate, so that a report which came while the host itself was busy is read first.
-    this.#watch ??= setTimeout(() => setImmediate(() => this.#checkRunning()), delay).unref();
+    // By way of setImmediate, so that a report which came while the host itself was busy is read first. One that comes
+    // later may not be, so the time is taken before.
+    this.#watch ??= setTimeout(
+      () => setImmediate((now) => this.#checkRunning(now), performance.now()),
+      delay,
+    ).unref();
   }
 
-  #checkRunning(): void {
+  #checkRunning(now: number): void {
     this.#watch = undefined;
     const running = this.#open[0]?.occupant;
     if (!running) return;
-    const patience = LONG_TURN_MS - (performance.now() - this.#runningSince);
+    const patience = LONG_TURN_MS - (now - this.#runningSince);
     if (patience <= 0 && running.lost) {
       this.#end("a script that had been stopped went on computing", false);
       return;
