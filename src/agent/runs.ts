@@ -28,10 +28,9 @@ export class Runs {
   readonly #log: DebugLog;
   readonly #interval: number;
   readonly #live = new Map<string, LiveRun>();
-  /** Counted rather than timed: after a tool has blocked the event loop, the lease may well be there to renew. */
-  readonly #missedRenewals = new WeakMap<LiveRun, number>();
   #timer: ReturnType<typeof setInterval> | undefined;
   #isRenewing = false;
+  #failingSince: number | undefined;
 
   constructor(store: RunLog, settings: AgentSettings, log: DebugLog) {
     this.#store = store;
@@ -113,7 +112,7 @@ export class Runs {
 
   #add(run: LiveRun): void {
     this.#live.set(nameOf(run.ref.caller, run.ref.id), run);
-    this.#timer ??= setInterval(() => this.#tick(), this.#interval);
+    this.#timer ??= setInterval(() => void this.#renew(), this.#interval);
   }
 
   #remove({ ref }: LiveRun): void {
@@ -121,27 +120,21 @@ export class Runs {
     if (this.#live.size > 0) return;
     clearInterval(this.#timer);
     this.#timer = undefined;
-  }
-
-  #tick(): void {
-    for (const run of this.#live.values()) {
-      const missed = (this.#missedRenewals.get(run) ?? 0) + 1;
-      this.#missedRenewals.set(run, missed);
-      if (missed >= RENEWALS_PER_LEASE - 1) run.lose();
-    }
-    if (!this.#isRenewing) void this.#renew([...this.#live.values()]);
+    this.#failingSince = undefined;
   }
 
   /** One statement for all runs, whose answer brings what other replicas have to say about them. */
-  async #renew(runs: readonly LiveRun[]): Promise<void> {
+  async #renew(): Promise<void> {
+    if (this.#isRenewing) return;
+    const runs = [...this.#live.values()];
     const { leaseTtl, reconnectGrace } = this.#settings;
     this.#isRenewing = true;
     try {
       const held = runs.map(({ ref, isDeserted }) => ({ key: ref.key, isDeserted }));
       const states = new Map((await this.#store.renew(held, leaseTtl)).map((state) => [state.key, state]));
+      this.#failingSince = undefined;
       for (const run of runs) {
         const state = states.get(run.ref.key);
-        this.#missedRenewals.delete(run);
         if (!state) run.lose();
         else if (state.isCancelled) run.cancel();
         else if (state.isWatched) run.noteRemoteFollower();
@@ -149,6 +142,9 @@ export class Runs {
       }
     } catch (error) {
       this.#log("errors", `The leases of ${runs.length} runs could not be renewed.`, { error });
+      // Lateness alone stops no run: the lease may still be there, and the database refuses a run that has lost it.
+      this.#failingSince ??= performance.now();
+      if (performance.now() - this.#failingSince >= leaseTtl) for (const run of runs) run.lose();
     } finally {
       this.#isRenewing = false;
     }

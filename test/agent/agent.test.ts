@@ -1,4 +1,5 @@
 import { createAgent, toolDefinition } from "skillwright";
+import { createMemorySkillStorage } from "skillwright/storage";
 import { scriptedText } from "skillwright/testing";
 import { describe, expect, test, vi } from "vitest";
 import { createBank } from "../chat/fixtures.ts";
@@ -249,6 +250,14 @@ describe("runs", () => {
     const { say, storage, stored } = setUp(turns, { tools: [mail], leaseTtl: 3_600_000 });
     expect((await say("Go")).at(-1).type).toBe("RUN_ERROR");
     expect([mail.calls, (await stored()).length]).toEqual([[{ n: 1 }], 2]);
+  });
+
+  test("a run goes on while its renewals are only late", async () => {
+    const storage = closedAfter(createMemorySkillStorage());
+    const slow = spyTool("slow", () => new Promise((resolve) => setTimeout(resolve, 400)));
+    const late = { ...storage, runs: { ...storage.runs, renew: never } };
+    const { say } = setUp([call("slow"), "Done"], { tools: [slow], storage: late, leaseTtl: 100 });
+    expect(textOf(await say("Go"))).toBe("Done");
   });
 
   test("a run outlives its lease's first term, and a tool that blocks for longer than that", async () => {
