@@ -9,6 +9,8 @@ const CHARS_PER_MS = 1000;
 const MAX_MS = 5000;
 /** The timer runs on while the process waits for a core, so one overrun of a limit this short proves nothing. */
 const RETRIED_BELOW_MS = 1000;
+/** Nor do several, until the process has had that much time on a core. */
+const MAX_ATTEMPTS = 20;
 
 let watchdog: { script: Script; context: { work?: () => unknown } } | undefined;
 
@@ -21,7 +23,11 @@ export function checkInTime(schema: JSONSchema, value: JsonText): string | undef
   const data = decodeJson(value);
   watchdog ??= { script: new Script("work()"), context: createContext({}) };
   const { script, context } = watchdog;
-  for (let attempts = timeout < RETRIED_BELOW_MS ? 2 : 1; attempts > 0; attempts--) {
+  const before = process.cpuUsage();
+  const mayRetry = (attempts: number): boolean =>
+    timeout < RETRIED_BELOW_MS &&
+    (attempts < 2 || (attempts < MAX_ATTEMPTS && process.cpuUsage(before).user < timeout * 1000));
+  for (let attempts = 0; attempts === 0 || mayRetry(attempts); attempts++) {
     context.work = () => validateJson(schema, data).problem;
     try {
       return script.runInContext(context, { timeout });
