@@ -40,8 +40,8 @@ export function createBudget(cap) {
 
 /** No token is shorter than a byte. */
 function worstCost(request, price) {
-  const texts = blocksOf(request).flat();
-  const input = Buffer.byteLength(JSON.stringify(texts)) + texts.length * FRAME_TOKENS + HIDDEN_TOKENS;
+  const bytes = Buffer.byteLength(JSON.stringify([request.tools, request.systemPrompts, request.messages]));
+  const input = bytes + blocksOf(request).flat().length * FRAME_TOKENS + HIDDEN_TOKENS;
   return costOf({ input, cacheWrite: input, output: request.maxTokens }, price);
 }
 
