@@ -59,6 +59,22 @@ describe("the shape of a script", () => {
     expect(get.calls).toHaveLength(1);
   });
 
+  it.each([
+    "for (const id of [1]) await external_getOrder({ id })\nfunction unused() { return external_mail({}) }",
+    "const order = await external_getOrder({ id: 1 })\nconst unused = () => external_mail({})",
+    "const load = () => external_getOrder({ id: 1 }), order = await load()\nconst unused = () => external_mail({})",
+  ])("leaves an unused helper uncalled in %j", async (code) => {
+    const mail = spyTool("mail");
+    await resultOf(code, { tools: [getOrder(), mail] });
+    expect(mail.calls).toEqual([]);
+  });
+
+  it.each(["return external_mail", "external_mail"])("does not call the tool in %j", async (code) => {
+    const mail = spyTool("mail");
+    expect((await runScript(code, { tools: [mail] })).error.message).toContain("never called");
+    expect(mail.calls).toEqual([]);
+  });
+
   it("cannot close the function that it is wrapped in", async () => {
     expect((await runScript("}); (async () => {")).error.name).toBe("SyntaxError");
   });

@@ -1,5 +1,5 @@
 import { type AnyNode, type Function as FunctionNode, parseExpressionAt } from "acorn";
-import type { Names } from "./names.ts";
+import { HOST_FUNCTION, type Names } from "./names.ts";
 import type { ParsedScript } from "./strip.ts";
 
 /** Where a script's value comes from, when it does not `return` one itself. */
@@ -24,7 +24,19 @@ export function findEntry({ code, program }: ParsedScript, names: Names): Entry 
   if (last?.type === "BlockStatement" && isObjectLiteral(code, last.start)) {
     return { kind: "last-expression", statement: last, value: last };
   }
-  return uncalled.at(-1);
+  // In a script that does work of its own, a function that it never calls is a leftover, not the script.
+  return statements.every(isDeclaration) && !worksAtTopLevel(names) ? uncalled.at(-1) : undefined;
+}
+
+function isDeclaration({ type }: AnyNode): boolean {
+  return type.endsWith("Declaration");
+}
+
+function worksAtTopLevel({ uses }: Names): boolean {
+  return uses.some(({ node, path }) => {
+    const isWork = HOST_FUNCTION.test(node.name) || path.some(({ type }) => type === "AwaitExpression");
+    return isWork && !path.some(isFunction);
+  });
 }
 
 /** The function that is called with the script's input, if the entry is one. */

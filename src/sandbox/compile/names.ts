@@ -27,7 +27,7 @@ export function findNames(program: Program): Names {
   return names;
 }
 
-const HOST_FUNCTION = /^(external|skill)_/;
+export const HOST_FUNCTION = /^(external|skill)_/;
 
 /** The functions that the host must supply, each with where it is first used. */
 export function neededFunctions({ bound, uses }: Names): Map<string, number> {

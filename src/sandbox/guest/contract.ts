@@ -21,3 +21,7 @@ export const SCRIPT_FILE = "script";
 
 export const URL_PARTS =
   "href origin protocol username password host hostname port pathname search hash".split(" ");
+
+/** A script that only looks at a tool's function must not set the tool off. */
+export const UNCALLED_FUNCTION =
+  "The script's value is one of its functions, which it never called. Add the call.";

@@ -5,7 +5,7 @@ import { define, send } from "./bridge.ts";
 import { hostFunction, rejectCall, resolveCall } from "./calls.ts";
 import { elapsedTime, installClock, setClock } from "./clock.ts";
 import { installConsole, show } from "./console.ts";
-import { type Guest, Signal } from "./contract.ts";
+import { type Guest, Signal, UNCALLED_FUNCTION } from "./contract.ts";
 import { installIntl } from "./intl.ts";
 import { installRandom, setSeed } from "./random.ts";
 import { installText } from "./text.ts";
@@ -14,9 +14,10 @@ import { installUrl } from "./url.ts";
 
 const { stringify } = JSON;
 
-async function run(script: () => Promise<unknown>, input: unknown): Promise<void> {
+async function run(script: () => Promise<unknown>, input: unknown, given: readonly unknown[]): Promise<void> {
   try {
     const value = await script();
+    if (typeof value === "function" && given.includes(value)) throw new TypeError(UNCALLED_FUNCTION);
     send(Signal.returned, await encodeResult(typeof value === "function" ? await value(input) : value));
   } catch (thrown) {
     fail(thrown);
@@ -84,8 +85,13 @@ export const guest: Guest = {
     const globals = globalThis as Record<string, unknown>;
     setSeed(seed);
     globals.input = decodeJson(inputJson || "{}");
-    if (functions) for (const name of functions.split(" ")) globals[name] = hostFunction(name);
-    void run(script, globals.input);
+    const names = functions ? functions.split(" ") : [];
+    for (const name of names) globals[name] = hostFunction(name);
+    void run(
+      script,
+      globals.input,
+      names.map((name) => globals[name]),
+    );
   },
   resolve: resolveCall,
   reject: rejectCall,
