@@ -101,6 +101,16 @@ describe("values", () => {
     expect(error).toMatchObject({ line: 2, message: expect.stringMatching(/input\.id is a Promise.*await/) });
   });
 
+  it("names the missing await in JSON.stringify", async () => {
+    const code = "return JSON.stringify([1, 2].map(id => external_getOrder({ id })))";
+    expect((await runScript(code, { tools: [getOrder()] })).error.message).toContain("missing an await");
+  });
+
+  it("does not fail on the console's rarer methods", async () => {
+    const code = `for (const name of ["groupCollapsed", "timeLog", "count", "countReset", "clear"]) console[name]("a"); 1`;
+    expect(await resultOf(code)).toBe(1);
+  });
+
   it("converts what JSON lacks", async () => {
     const code = `return { m: new Map([["a", 1]]), s: new Set([1]), d: new Date(0), n: 10n, e: new RangeError("r"), u: new URL("http://a/") }`;
     expect(await resultOf(code)).toEqual({

@@ -37,13 +37,18 @@ export function installConsole(): void {
       debug: log,
       trace: log,
       group: log,
+      groupCollapsed: log,
       dir: (value: unknown): void => log(value),
       table: (value: unknown): void => log(value),
       assert: (holds: unknown, ...args: unknown[]): void =>
         holds ? undefined : error("Assertion failed", ...args),
       groupEnd: ignore,
       time: ignore,
+      timeLog: ignore,
       timeEnd: ignore,
+      count: ignore,
+      countReset: ignore,
+      clear: ignore,
     },
   });
 }

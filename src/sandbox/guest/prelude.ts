@@ -74,6 +74,12 @@ installText();
 installTimers(fail);
 installUrl();
 define(Array, { fromAsync });
+define(Promise.prototype, {
+  // JSON.stringify would give `{}`.
+  toJSON(): never {
+    throw new TypeError("A Promise has no JSON form. It is missing an await.");
+  },
+});
 define(globalThis, {
   input: undefined,
   structuredClone: (value: unknown): unknown => deserialize(serialize(value)),
