@@ -22,9 +22,9 @@ export type DebugOption = boolean | ({ logger?: Logger } & Partial<Record<DebugC
 export type DebugLog = (category: DebugCategory, message: string, meta?: Meta) => void;
 
 export function createDebugLog(option?: DebugOption): DebugLog {
-  const logger = (typeof option === "object" && option.logger) || standardError;
+  const logger = (typeof option === "object" && option?.logger) || standardError;
   const isOn = (category: DebugCategory): boolean =>
-    typeof option === "object" ? option[category] !== false : (option ?? category === "errors");
+    option && typeof option === "object" ? option[category] !== false : (option ?? category === "errors");
 
   return (category, message, meta) => {
     if (!isOn(category)) return;

@@ -1,3 +1,4 @@
+import { encodeJson } from "./json.ts";
 import { hideSecrets } from "./secrets.ts";
 
 /** Marks a failure that the code which made the call could not have avoided. */
@@ -41,27 +42,28 @@ export class SkillwrightError extends ToolError {
   }
 }
 
+/** Never throws, and gives only what JSON can hold, whatever was thrown. */
 export function describeError(thrown: unknown): ErrorInfo {
-  const { name, message } = Object(thrown) as Partial<Error>;
-  const info: ErrorInfo = {
-    name: typeof name === "string" ? name : "Error",
-    message: hideSecrets(typeof message === "string" ? message : printThrown(thrown)),
-  };
-  if (thrown instanceof ToolError) {
-    if (thrown.kind) info.kind = thrown.kind;
-    if (thrown.details) info.details = thrown.details;
+  try {
+    const { name, message } = Object(thrown) as Partial<Error>;
+    const info: ErrorInfo = {
+      name: typeof name === "string" ? name : "Error",
+      message: hideSecrets(typeof message === "string" ? message : print(thrown)),
+    };
+    if (thrown instanceof ToolError) {
+      if (thrown.kind) info.kind = thrown.kind;
+      if (thrown.details) info.details = JSON.parse(print(thrown.details));
+    }
+    return info;
+  } catch {
+    return { name: "Error", message: "A value that cannot be printed was thrown." };
   }
-  return info;
 }
 
 export function toError({ name, message, kind, details }: ErrorInfo): SkillwrightError {
   return new SkillwrightError(name, message, { kind, details });
 }
 
-function printThrown(thrown: unknown): string {
-  try {
-    return typeof thrown === "object" ? JSON.stringify(thrown) : String(thrown);
-  } catch {
-    return "A value that cannot be printed was thrown.";
-  }
+function print(value: unknown): string {
+  return typeof value === "object" ? encodeJson(value, "error", { lenient: true }) : String(value);
 }

@@ -7,6 +7,7 @@ afterEach(() => vi.restoreAllMocks());
 describe("the debug log", () => {
   test.each([
     [undefined, ["errors"]],
+    [null, ["errors"]],
     [false, []],
     [true, ["errors", "sandbox", "skills"]],
     [{ sandbox: false }, ["errors", "skills"]],

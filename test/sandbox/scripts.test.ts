@@ -259,3 +259,22 @@ describe("errors", () => {
     expect((await runScript("console.log('before'); null.x")).logs).toEqual(["before"]);
   });
 });
+
+describe("a tool that throws something odd", () => {
+  const catching = (thrown, expression) =>
+    resultOf(`try { await external_odd() } catch (error) { return ${expression} }`, {
+      tools: [spyTool("odd", () => Promise.reject(thrown))],
+    });
+
+  it("gives the script details that JSON lacks", async () => {
+    const response = { size: 1n };
+    const thrown = new ToolError("No", { details: Object.assign(response, { response }) });
+    expect(await catching(thrown, "[error.message, error.size]")).toEqual(["No", "1"]);
+  });
+
+  it("fails the call even if the value cannot be read", async () => {
+    const { proxy, revoke } = Proxy.revocable({}, {});
+    revoke();
+    expect(await catching(proxy, "error.message")).toContain("cannot be printed");
+  });
+});
