@@ -35,6 +35,8 @@ export interface CallRecord {
   executionId?: string;
   /** By the tool, or by the calls of its script. */
   filesTouched?: TouchedFile[];
+  /** The tool did its work, and the answer is an error only because its result could not be passed on. */
+  resultRefused?: boolean;
   answer?: Answer;
 }
 

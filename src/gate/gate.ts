@@ -20,10 +20,12 @@ export async function passGate(scope: Scope, tool: Tool, call: CallRecord): Prom
   run.log("tools", `tool=${call.name} phase=before`, { args: call.args });
 
   let answer: Answer;
+  let hasReturned = false;
   try {
     const attributes = { "gen_ai.operation.name": "execute_tool", "gen_ai.tool.name": tool.name };
     const output = await inSpan(`execute_tool ${tool.name}`, attributes, () => attempt(scope, tool, call));
     if (output === WAITING) return undefined;
+    hasReturned = true;
     if (tool.filesTouched) recorder.update(call, { filesTouched: tool.filesTouched(output) });
     answer = { value: await encodeOutput(tool, call, output) };
     // A skill's result is made of its own calls' results, which are counted already.
@@ -31,6 +33,7 @@ export async function passGate(scope: Scope, tool: Tool, call: CallRecord): Prom
     if (budget && !tool.runsScript) budget.spent.resultBytes += bytes;
   } catch (thrown) {
     answer = { error: describeError(thrown) };
+    if (hasReturned) recorder.update(call, { resultRefused: true });
   }
 
   const duration = call.startedAt === undefined ? undefined : Date.now() - call.startedAt;

@@ -7,12 +7,17 @@ const MAX_LISTED_CALLS = 20;
 export function describeSideEffects(calls: readonly CallRecord[]): string | undefined {
   const ran = calls.filter((call) => hasRun(call) && !call.readOnly);
   if (ran.length === 0) return undefined;
-  const listed = ran.slice(0, MAX_LISTED_CALLS).map((call) => {
-    const state = !isSettled(call) ? "outcome unknown" : call.answer?.error ? "failed" : "done";
-    return `${call.name}(${preview(call.args, 160)}): ${state}`;
-  });
+  const listed = ran
+    .slice(0, MAX_LISTED_CALLS)
+    .map((call) => `${call.name}(${preview(call.args, 160)}): ${stateOf(call)}`);
   if (ran.length > listed.length) listed.push(`and ${ran.length - listed.length} more`);
   return `Calls that already ran; do not repeat those that are done:\n${listed.join("\n")}`;
+}
+
+function stateOf(call: CallRecord): string {
+  const error = call.answer?.error;
+  if (!isSettled(call) || error?.name === "OutcomeUnknown") return "outcome unknown";
+  return error && !call.resultRefused ? "failed" : "done";
 }
 
 /** A client's call never starts here, so its answer is the only sign. */

@@ -278,3 +278,15 @@ describe("a tool that throws something odd", () => {
     expect(await catching(proxy, "error.message")).toContain("cannot be printed");
   });
 });
+
+describe("a side effect whose result is refused", () => {
+  it.each([
+    ["does not fit its schema", "paid", { outputSchema: idSchema }],
+    ["has no JSON form", () => {}, {}],
+    ["is too large", "x".repeat(2000), {}],
+  ])("is listed as done when the result %s", async (_why, result, options) => {
+    const tools = [spyTool("pay", () => result, options)];
+    const { error } = await runScript("await external_pay({})", { tools, maxValueBytes: 1000 });
+    expect(error.message).toContain("external_pay({}): done");
+  });
+});
