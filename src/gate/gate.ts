@@ -57,9 +57,9 @@ async function attempt(scope: Scope, tool: Tool, call: CallRecord): Promise<unkn
     );
   }
 
-  const input = await parseInput(tool, call);
+  const input = await untilAborted(parseInput(tool, call), scope.signal, call);
   if (tool.needsApproval || call.question) {
-    if (!(await isApproved(scope, tool, call, input))) return WAITING;
+    if (!(await untilAborted(isApproved(scope, tool, call, input), scope.signal, call))) return WAITING;
   }
   if (!isServerTool(tool)) {
     const reply = ask(scope, tool, call, "client");
@@ -121,10 +121,11 @@ async function execute(scope: Scope, tool: ServerTool, call: CallRecord, input: 
   }
 }
 
-/** Stops waiting when the signal is aborted, whether or not the tool heeds it. */
-function untilAborted(work: Promise<unknown>, signal: AbortSignal, call: CallRecord): Promise<unknown> {
+/** Stops waiting when the signal is aborted, whether or not the tool, its schema or its approval rule heeds it. */
+function untilAborted<T>(work: Promise<T>, signal: AbortSignal, call: CallRecord): Promise<T> {
   return new Promise((resolve, reject) => {
-    const abort = (): void => reject(cancelled(call, "while running"));
+    const abort = (): void =>
+      reject(cancelled(call, call.startedAt === undefined ? "before it started" : "while running"));
     if (signal.aborted) abort();
     signal.addEventListener("abort", abort);
     work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));

@@ -24,6 +24,8 @@ export async function isApproved(
       call.question?.kind === "approval" ||
       (typeof needsApproval === "function" ? await needsApproval(input) : needsApproval);
     if (!mustAsk) return true;
+    // The rule may have taken so long that the call has been given up.
+    if (call.answer) return false;
     const reply = ask(scope, tool, call, "approval");
     if (!reply) return false;
     scope.recorder.update(call, { decision: reply.decision });

@@ -39,6 +39,17 @@ describe("the gate", () => {
     expect(execute).not.toHaveBeenCalled();
   });
 
+  test.each([
+    ["approval rule", { needsApproval: never }],
+    ["schema", { inputSchema: { "~standard": { version: 1, vendor: "test", validate: never } } }],
+  ])("gives up a cancelled call whose %s never answers", async (_what, options) => {
+    const controller = new AbortController();
+    const answer = openStep(base, controller.signal).call(tool("a", never, options), request);
+    await new Promise(setImmediate);
+    controller.abort();
+    expect((await answer)?.error?.message).toBe("a was cancelled before it started.");
+  });
+
   test("never repeats a call whose outcome was lost", async () => {
     const { store, writes } = recording();
     const execute = vi.fn(never);
