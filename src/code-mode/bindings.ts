@@ -9,6 +9,9 @@ import { openStep } from "../gate/step.ts";
 import type { ToolBinding } from "../sandbox/types.ts";
 import { nameFunctions } from "./function-names.ts";
 
+/** The tool that each of our own `execute` functions stands for. */
+const toolsBehind = new WeakMap<ToolBinding["execute"], Tool>();
+
 export function toolsToBindings(tools: readonly Tool[], prefix = ""): Record<string, ToolBinding> {
   return Object.fromEntries(
     [...nameFunctions(tools, prefix)].map(([name, tool]) => [name, toBinding(name, tool)]),
@@ -21,6 +24,7 @@ export function toBinding(
   tool: Tool,
   execute: ToolBinding["execute"] = (args, context) => callThroughGate(tool, args, context),
 ): ToolBinding {
+  toolsBehind.set(execute, tool);
   return {
     name,
     description: tool.description,
@@ -35,16 +39,12 @@ export function toBinding(
   };
 }
 
+/** Goes by `execute`, since a program may have copied a binding to put a check of its own around that. */
 export function bindingToTool(binding: ToolBinding): Tool {
+  const tool = toolsBehind.get(binding.execute);
+  if (tool) return tool;
   const { name, description, inputSchema } = binding;
-  return (
-    binding.tool ?? {
-      name,
-      description,
-      inputSchema,
-      execute: (args, context) => binding.execute(args, context),
-    }
-  );
+  return { name, description, inputSchema, execute: (args, context) => binding.execute(args, context) };
 }
 
 /** The run that a call belongs to. A program that calls a tool itself starts one of its own. */

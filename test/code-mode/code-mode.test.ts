@@ -322,3 +322,15 @@ describe("reading a script", () => {
     expect((await inspect("\nreturn (")).error).toMatchObject({ name: "SyntaxError", line: 2 });
   });
 });
+
+describe("a binding that a program has wrapped", () => {
+  it("runs the wrapper, not the tool behind it", async () => {
+    const pay = spyTool("pay");
+    const guarded = { ...toolsToBindings([pay]).pay, execute: () => Promise.reject(new Error("Not today")) };
+    const { error } = await runScript("await skill_pay({})", {
+      getSkillBindings: () => ({ skill_pay: guarded }),
+    });
+    expect(error.message).toContain("Not today");
+    expect(pay.calls).toEqual([]);
+  });
+});
