@@ -39,7 +39,8 @@ export async function configureStep(run: ChatRun): Promise<StepConfig> {
     }
   }
   const messages = toModelHistory(config.messages, run.maxResultChars);
-  const systemPrompts = config.systemPrompts.filter(Boolean);
+  // Empty prompts keep their places: a provider's cache ends before the last one.
+  const systemPrompts = config.systemPrompts.map((text) => text || "");
   return { request: { ...config, messages, systemPrompts, tools: [...specs.values()], signal, log }, tools };
 }
 

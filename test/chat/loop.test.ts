@@ -348,3 +348,9 @@ describe("cancelling", () => {
     expect(getEventListeners(signal, "abort")).toEqual([]);
   });
 });
+
+test("an empty per-request prompt keeps its place, so that the cache ends where it did", async () => {
+  const adapter = scriptedText(["Done"]);
+  await collect(chat({ adapter, messages, systemPrompts: ["Base", "Fixed", ""] }));
+  expect(adapter.requests[0].systemPrompts).toEqual(["Base", "Fixed", ""]);
+});
