@@ -1,4 +1,4 @@
-import { type OutputUnit, Validator } from "@cfworker/json-schema";
+import { format, type OutputUnit, Validator } from "@cfworker/json-schema";
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
 import { describeError, SkillwrightError } from "./errors.ts";
 import { decodeJson, encodeJson } from "./json.ts";
@@ -19,9 +19,14 @@ export type InferSchema<Schema, Side extends SchemaSide> = Schema extends Standa
 export type Validation = { value: unknown; problem?: undefined } | { problem: string };
 
 const MAX_ISSUES = 5;
+/** In a larger value the search ends at the first fault. Listing them all can overflow the validator's stack. */
+const MAX_FULLY_SEARCHED_CHARS = 64 * 1024;
+
+// The validator's own pattern takes exponential time on a long host name, and refuses localhost.
+format.url = (text) => URL.canParse(text);
 
 const converted = { input: new WeakMap<object, JSONSchema>(), output: new WeakMap<object, JSONSchema>() };
-const validators = new WeakMap<JSONSchema, Validator>();
+const validators = { all: new WeakMap<JSONSchema, Validator>(), first: new WeakMap<JSONSchema, Validator>() };
 
 export function toJsonSchema(schema: SchemaInput, side: SchemaSide): JSONSchema {
   if (!isStandard(schema)) return schema;
@@ -81,9 +86,10 @@ function isStandard(schema: SchemaInput): schema is StandardSchemaV1 {
 }
 
 export function validateJson(schema: JSONSchema, value: unknown): Validation {
-  const data = decodeJson(encodeJson(value, "value")) ?? null;
+  const json = encodeJson(value, "value");
+  const faults = json.length > MAX_FULLY_SEARCHED_CHARS ? "first" : "all";
   try {
-    const { valid, errors } = validatorFor(schema).validate(data);
+    const { valid, errors } = validatorFor(schema, faults).validate(decodeJson(json) ?? null);
     return valid ? { value } : summarize(causes(errors));
   } catch (cause) {
     const reason = describeError(cause).message.split("\n")[0];
@@ -91,12 +97,12 @@ export function validateJson(schema: JSONSchema, value: unknown): Validation {
   }
 }
 
-function validatorFor(schema: JSONSchema): Validator {
-  let validator = validators.get(schema);
+function validatorFor(schema: JSONSchema, faults: keyof typeof validators): Validator {
+  let validator = validators[faults].get(schema);
   if (!validator) {
     // The validator writes into the schema that it is given.
-    validator = new Validator(JSON.parse(JSON.stringify(schema)), "2020-12", false);
-    if (typeof schema === "object") validators.set(schema, validator);
+    validator = new Validator(JSON.parse(JSON.stringify(schema)), "2020-12", faults === "first");
+    if (typeof schema === "object") validators[faults].set(schema, validator);
   }
   return validator;
 }

@@ -77,3 +77,18 @@ test("a pattern that the author gave to a format is kept", () => {
   ];
   for (const schema of schemas) expect(JSON.stringify(toJsonSchema(schema, "input"))).toContain("acme");
 });
+
+describe("plain JSON Schema", () => {
+  test.each([
+    ["http://localhost:3000/a", true],
+    [`http://${"a".repeat(60)}_`, true],
+    ["example.com", false],
+  ])("takes %s for a URL: %s", async (url, isValid) => {
+    expect((await validate({ type: "string", format: "url" }, url)).problem === undefined).toBe(isValid);
+  });
+
+  test("blames the value, not the schema, when a long list is wrong throughout", async () => {
+    const schema = { properties: { ids: { items: { type: "number" } } } };
+    expect((await validate(schema, { ids: Array(200_000).fill("1") })).problem).toMatch(/^ids\.0: /);
+  });
+});
