@@ -1,6 +1,8 @@
 import fc from "fast-check";
+import { createQuickJSIsolateDriver } from "skillwright";
 import { describe, expect, it } from "vitest";
 import { createScriptRunner } from "../../src/code-mode/runner.ts";
+import { DEFAULT_LIMITS } from "../../src/core/limits.ts";
 import { spyTool } from "../support/scripts.ts";
 
 /** Answers after a delay that differs each time, so that only a journal can repeat the order. */
@@ -103,5 +105,22 @@ describe("another script, rehearsed against a journal", () => {
     ["a side effect twice", "await external_pay(input); await external_pay(input)"],
   ])("may not make %s", async (_what, source) => {
     expect((await rehearse(source)).error.name).toBe("ReplayError");
+  });
+});
+
+describe("the time limit", () => {
+  it("does not charge a replay for time that the script has spent once already", async () => {
+    const source = "for (let i = 0; i < 3e6; i++); await external_work({}); return 1";
+    const tape = tapeOf(await createScriptRunner({ tools: [jitter()] }).run({ source }));
+    // As if the first turn had taken nearly all of the time.
+    tape.turns[1].elapsed = 29_980;
+    const context = await createQuickJSIsolateDriver().createContext({ bindings: {} });
+    const job = {
+      tape,
+      functions: ["external_work"],
+      limits: DEFAULT_LIMITS,
+      signal: new AbortController().signal,
+    };
+    expect(await context.run({ ...job, log() {}, explain() {} })).toEqual({ value: "1" });
   });
 });

@@ -7,7 +7,7 @@ import { abortError, checkSource, explained, unawaitedWarning } from "../job.ts"
 import type { Packet, Report, TurnTask } from "../protocol.ts";
 import { describeScriptError } from "../script-error.ts";
 import type { ScriptEnd, ScriptJob } from "../types.ts";
-import { type Seat, SeatLost, type Venue } from "./seat.ts";
+import type { Seat, Venue } from "./seat.ts";
 import { withSeat } from "./seated.ts";
 import { Stopwatch } from "./stopwatch.ts";
 
@@ -57,21 +57,26 @@ export class Playback {
 
   async #playIn(seat: Seat): Promise<ScriptEnd> {
     const { turns, calls } = this.#job.tape;
-    let lostAt: number | undefined;
+    const reached = this.#watch.elapsed;
+    /** The reading to go back to if the seat is lost: time spent behind a busy neighbour is given back. */
+    let sentAt = reached;
     let made = 0;
     let wakeAt: number | undefined;
     this.#seat = seat;
-    this.#watch.start();
+    // What is replayed has been charged for once, so the count starts over and then catches up.
+    this.#watch.runFrom(0);
     try {
       for (let index = 0; ; index++) {
         const recorded = turns[index];
-        if (!recorded && index > 0) this.#dispatch(made);
-        if (!recorded && index > 0 && !this.#unreported && !(await this.#untilWoken(wakeAt))) return "paused";
+        if (!recorded && this.#watch.elapsed < reached) this.#watch.runFrom(reached);
+        if (!recorded && index > 0) {
+          this.#dispatch(made);
+          if (!this.#unreported && !(await this.#untilWoken(wakeAt))) return "paused";
+        }
         const turn = recorded ?? this.#newTurn(index);
 
-        lostAt = this.#watch.elapsed;
+        if (!recorded) sentAt = this.#watch.elapsed;
         const { message: report, values } = await this.#send(seat, turn, index === 0, recorded !== undefined);
-        lostAt = undefined;
         if (!recorded) this.#record(turn, report);
 
         if (report.error || report.returned) return this.#end(report, values, calls.length - made);
@@ -79,13 +84,9 @@ export class Playback {
           this.#noteCall(made++, name, values[at] ?? "", !recorded);
         wakeAt = report.wakeAt;
       }
-    } catch (error) {
-      // Time spent behind a busy neighbour is given back.
-      if (!(error instanceof SeatLost)) lostAt = undefined;
-      throw error;
     } finally {
       clearTimeout(this.#grace);
-      this.#watch.stop(lostAt);
+      this.#watch.stop(sentAt);
     }
   }
 

@@ -21,13 +21,14 @@ export class Stopwatch {
     return this.#limit - this.elapsed;
   }
 
-  start(): void {
+  runFrom(elapsed: number): void {
+    this.stop(elapsed);
     this.#runningSince = performance.now();
     this.#timer = setTimeout(this.#onExpired, Math.max(0, this.left));
   }
 
-  /** Stops, and goes back to an earlier reading if given one. */
-  stop(elapsed: number = this.elapsed): void {
+  /** Stops at this reading, which may be an earlier one. */
+  stop(elapsed: number): void {
     clearTimeout(this.#timer);
     this.#counted = elapsed;
     this.#runningSince = undefined;
