@@ -35,7 +35,6 @@ export function toBinding(
       return tool.outputSchema && toJsonSchema(tool.outputSchema, "output");
     },
     execute,
-    tool,
   };
 }
 

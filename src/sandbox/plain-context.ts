@@ -5,7 +5,7 @@ import { sizeError, timeoutError } from "../core/limits.ts";
 import { preview } from "../core/preview.ts";
 import { compileScript } from "./compile/compile.ts";
 import { UNCALLED_FUNCTION } from "./guest/contract.ts";
-import { abortError, checkSource, explained } from "./job.ts";
+import { abortError, checkSource, explained, wordsIn } from "./job.ts";
 import { describeScriptError } from "./script-error.ts";
 import type { IsolateContext, ScriptJob } from "./types.ts";
 
@@ -18,7 +18,8 @@ export async function runOnPlainContext(context: IsolateContext, job: ScriptJob)
     checkSource(tape.source, limits);
     const script = compileScript(tape.source, job.functions);
     const input = `const input = JSON.parse(${JSON.stringify(tape.input || "{}")});`;
-    const refusal = `if ([${job.functions}].includes(__value)) throw new TypeError(${JSON.stringify(UNCALLED_FUNCTION)});`;
+    const mentioned = [...wordsIn(tape.source)].filter((word) => job.functions.includes(word));
+    const refusal = `if ([${mentioned}].includes(__value)) throw new TypeError(${JSON.stringify(UNCALLED_FUNCTION)});`;
     const code = `${input} const __value = await ${script}(); if (typeof __value !== "function") return __value; ${refusal} return __value(input);`;
 
     const { success, value, error, logs = [] } = await Promise.race([context.execute(code), stopped]);

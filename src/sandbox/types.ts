@@ -2,7 +2,7 @@ import type { ErrorInfo } from "../core/errors.ts";
 import type { Answer, CallRecord, Tape } from "../core/journal.ts";
 import type { Limits } from "../core/limits.ts";
 import type { JSONSchema } from "../core/schema.ts";
-import type { Tool, ToolContext } from "../core/tool.ts";
+import type { ToolContext } from "../core/tool.ts";
 
 /** A function that scripts can call. */
 export interface ToolBinding {
@@ -11,8 +11,6 @@ export interface ToolBinding {
   inputSchema: JSONSchema;
   outputSchema?: JSONSchema | undefined;
   execute(args: unknown, context?: Partial<ToolContext>): Promise<unknown>;
-  /** The tool behind the function, where there is one. */
-  tool?: Tool;
 }
 
 export interface IsolateDriver {
