@@ -16,7 +16,7 @@ describe("a script", () => {
 
   it("has exactly the listed globals", async () => {
     const names = await resultOf("Object.getOwnPropertyNames(globalThis)");
-    expect(names.sort()).toEqual([...GUEST_GLOBALS].sort());
+    expect(names.sort()).toEqual([...GUEST_GLOBALS, "get_function_docs", "search_docs"].sort());
   });
 
   it.each([
