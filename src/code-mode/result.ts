@@ -77,6 +77,7 @@ export function toModelResult(full: CodeModeToolResult, maxChars: number, showsI
     saved,
     error,
     result,
+    failedCalls: success ? describeFailures(full.calls ?? [], maxChars / 8) : undefined,
     logs: logs.length > 0 ? logs : undefined,
     filesTouched:
       filesTouched &&
@@ -97,6 +98,13 @@ export function toModelResult(full: CodeModeToolResult, maxChars: number, showsI
   if (result !== undefined && size(result) > room)
     lean.result = fit(typeof result === "string" ? result : JSON.stringify(result), room);
   return lean;
+}
+
+/** A failure inside `forEach(async …)` rejects a promise that nobody holds, so the script succeeds without knowing. */
+function describeFailures(calls: readonly CallSummary[], maxChars: number): string | undefined {
+  const failed = calls.filter(({ success }) => !success);
+  const [first] = failed;
+  return first && fit(`${failed.length}, first ${first.name}: ${first.error}`, Math.min(maxChars, 300));
 }
 
 /** A preview that is within `maxChars` even once it has been escaped. */

@@ -9,7 +9,7 @@ import type { Tool, ToolContext } from "../core/tool.ts";
 import { createJournal } from "../gate/recorder.ts";
 import { type Origin, originOf, type Run } from "../gate/scope.ts";
 import { createQuickJSIsolateDriver } from "../sandbox/driver.ts";
-import { checkSource, newTape, reachesGlobalsIndirectly, wordsIn } from "../sandbox/job.ts";
+import { checkSource, newTape, reachesGlobalsIndirectly, withinDeadline, wordsIn } from "../sandbox/job.ts";
 import type { ScriptFacts } from "../sandbox/types.ts";
 import { bindingToTool, runOf } from "./bindings.ts";
 import { type Catalogue, catalogueOf } from "./catalogue/catalogue.ts";
@@ -96,7 +96,8 @@ export function createScriptRunner(config: CodeModeConfig, options: RunnerOption
   /** Only what a script mentions is looked up and sent, so that its cost does not grow with the catalogue. */
   async function functionsFor(source: string, context?: Partial<ToolContext>): Promise<Map<string, Tool>> {
     const words = wordsIn(source);
-    const bindings = Object.entries((await config.getSkillBindings?.()) ?? {});
+    const asked = config.getSkillBindings?.();
+    const bindings = Object.entries(asked ? await withinDeadline(asked, limits, context?.signal) : {});
     const extras = new Map(bindings.map(([name, binding]) => [name, bindingToTool(binding)]));
     const found = new Map(reachesGlobalsIndirectly(words) ? [...extras, ...builtIns, ...functions] : []);
     let lookups = 0;

@@ -1,14 +1,14 @@
 import { describeError, SkillwrightError } from "../core/errors.ts";
 import type { Answer, CallRecord } from "../core/journal.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
-import { type Limits, resolveLimits, timeoutError } from "../core/limits.ts";
+import { type Limits, resolveLimits } from "../core/limits.ts";
 import { suggestNames } from "../core/suggest.ts";
 import { InlineVenue } from "./host/inline.ts";
 import { Playback } from "./host/playback.ts";
 import { DEFAULT_POOL, type PoolOptions, ProcessPool } from "./host/pool.ts";
 import type { Venue } from "./host/seat.ts";
 import { withSeat } from "./host/seated.ts";
-import { logLine, newTape } from "./job.ts";
+import { logLine, newTape, withinDeadline } from "./job.ts";
 import type { ExecutionResult, IsolateConfig, IsolateContext, IsolateDriver, ScriptFacts } from "./types.ts";
 
 export interface QuickJSDriverOptions extends Partial<PoolOptions> {
@@ -114,19 +114,12 @@ async function execute<T>(
 
 async function inspect(venue: Venue, source: string, limits: Limits): Promise<ScriptFacts> {
   const signal = new AbortController().signal;
-  let timer: NodeJS.Timeout | undefined;
   try {
-    const { message } = await withSeat(venue, { nested: true, signal }, (seat) => {
-      clearTimeout(timer);
-      const expired = new Promise<never>((_resolve, reject) => {
-        timer = setTimeout(() => reject(timeoutError(limits)), limits.timeout);
-      });
-      return Promise.race([seat.send({ type: "inspect", source }, []), expired]);
-    });
+    const { message } = await withSeat(venue, { nested: true, signal }, (seat) =>
+      withinDeadline(seat.send({ type: "inspect", source }, []), limits),
+    );
     return message.shape ?? { error: message.error ?? describeError("The script could not be read.") };
   } catch (thrown) {
     return { error: describeError(thrown) };
-  } finally {
-    clearTimeout(timer);
   }
 }

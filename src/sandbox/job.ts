@@ -1,7 +1,7 @@
 import { type ErrorInfo, SkillwrightError } from "../core/errors.ts";
 import type { Tape } from "../core/journal.ts";
 import type { JsonText } from "../core/json.ts";
-import { formatBytes, type Limits } from "../core/limits.ts";
+import { formatBytes, type Limits, timeoutError } from "../core/limits.ts";
 import type { LogLevel, ScriptJob } from "./types.ts";
 
 /** What running a job involves on any driver. */
@@ -23,6 +23,20 @@ export function checkSource(source: string, { maxSourceBytes }: Limits): void {
 export function abortError({ reason }: AbortSignal): SkillwrightError {
   if (reason instanceof SkillwrightError) return reason;
   return new SkillwrightError("AbortError", "The script was cancelled.", { kind: "cancelled" });
+}
+
+/** Stops waiting for work that knows nothing of the time limit or the signal. */
+export function withinDeadline<T>(work: T | Promise<T>, limits: Limits, signal?: AbortSignal): Promise<T> {
+  let stop = (): void => {};
+  const stopped = new Promise<never>((_resolve, reject) => {
+    stop = () => reject(signal?.aborted ? abortError(signal) : timeoutError(limits));
+  });
+  const timer = setTimeout(stop, signal?.aborted ? 0 : limits.timeout);
+  signal?.addEventListener("abort", stop);
+  return Promise.race([work, stopped]).finally(() => {
+    clearTimeout(timer);
+    signal?.removeEventListener("abort", stop);
+  });
 }
 
 /** Adds what to try instead, for the mistakes that models make most. */

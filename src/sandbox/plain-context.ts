@@ -1,18 +1,17 @@
 import { describeError, toError } from "../core/errors.ts";
 import type { Answer, CallRecord } from "../core/journal.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
-import { sizeError, timeoutError } from "../core/limits.ts";
+import { sizeError } from "../core/limits.ts";
 import { preview } from "../core/preview.ts";
 import { compileScript } from "./compile/compile.ts";
 import { UNCALLED_FUNCTION } from "./guest/contract.ts";
-import { abortError, checkSource, explained, wordsIn } from "./job.ts";
+import { abortError, checkSource, explained, withinDeadline, wordsIn } from "./job.ts";
 import { describeScriptError } from "./script-error.ts";
 import type { IsolateContext, ScriptJob } from "./types.ts";
 
 /** Runs a job on another project's driver, which offers only `execute` and calls our bindings itself. */
 export async function runOnPlainContext(context: IsolateContext, job: ScriptJob): Promise<Answer> {
   const { tape, limits, signal } = job;
-  const { promise: stopped, cancel } = rejectOnStop(job);
   try {
     if (signal.aborted) throw abortError(signal);
     checkSource(tape.source, limits);
@@ -22,7 +21,7 @@ export async function runOnPlainContext(context: IsolateContext, job: ScriptJob)
     const refusal = `if ([${mentioned}].includes(__value)) throw new TypeError(${JSON.stringify(UNCALLED_FUNCTION)});`;
     const code = `${input} const __value = await ${script}(); if (typeof __value !== "function") return __value; ${refusal} return __value(input);`;
 
-    const { success, value, error, logs = [] } = await Promise.race([context.execute(code), stopped]);
+    const { success, value, error, logs = [] } = await withinDeadline(context.execute(code), limits, signal);
     let room = limits.maxLogBytes;
     for (const line of logs) {
       if (room > 0) job.log("log", preview(line, room));
@@ -35,8 +34,6 @@ export async function runOnPlainContext(context: IsolateContext, job: ScriptJob)
     return { value: json };
   } catch (thrown) {
     return { error: explained(describeScriptError(thrown), job) };
-  } finally {
-    cancel();
   }
 }
 
@@ -48,18 +45,4 @@ export async function callFromPlainContext(job: ScriptJob, name: string, args: u
   const answer = await job.call(call);
   if (answer?.error) throw toError(answer.error);
   return decodeJson(answer?.value ?? "");
-}
-
-function rejectOnStop({ signal, limits }: ScriptJob): { promise: Promise<never>; cancel(): void } {
-  let cancel = (): void => {};
-  const promise = new Promise<never>((_resolve, reject) => {
-    const abort = (): void => reject(abortError(signal));
-    const timer = setTimeout(() => reject(timeoutError(limits)), limits.timeout);
-    signal.addEventListener("abort", abort);
-    cancel = () => {
-      clearTimeout(timer);
-      signal.removeEventListener("abort", abort);
-    };
-  });
-  return { promise, cancel };
 }

@@ -80,6 +80,20 @@ describe("execute_typescript", () => {
     expect(JSON.parse(shown).result).toContain(`${size} characters`);
   });
 
+  it("tells the model of a failed call that the script never heard of", async () => {
+    const code = `[{}].forEach(async (input) => await external_weather(input));
+      await new Promise((done) => setTimeout(done, 20)); await external_weather({ city: "Oslo" }); return "done"`;
+    expect(JSON.parse(await shownToModel(code))).toEqual({
+      success: true,
+      result: "done",
+      failedCalls: expect.stringMatching(/^1, first external_weather: .*city/),
+    });
+  });
+
+  it("does not wait past its time limit for getSkillBindings", async () => {
+    expect((await runScript("1", { getSkillBindings: never, timeout: 20 })).error.name).toBe("TimeoutError");
+  });
+
   it("gives scripts and programs whole values", async () => {
     const tools = [spyTool("big", () => "z".repeat(900_000))];
     expect(await resultOf("external_big()", { tools })).toHaveLength(900_000);
