@@ -63,6 +63,7 @@ export async function beginTurn(turn: Turn): Promise<AsyncIterable<ChatEvent>> {
       pause && !isExpired(pause) ? [...history, ...shownCalls(request.messages), ...results] : history,
     middleware: [
       keepMessages(turn, from + messages.length),
+      announceDecisions(request),
       turn.toolkit.middleware(store, clientTools),
       ...(options.middleware ?? []),
     ],
@@ -137,6 +138,17 @@ function keepMessages({ storage, run }: Turn, firstPosition: number): ChatMiddle
   return {
     name: "thread",
     onMessage: (_, message) => storage.threads.append(run, position++, message),
+  };
+}
+
+/** So that whoever follows the run, or reads the thread later, learns what was decided. */
+function announceDecisions({ verdicts }: ParsedRequest): ChatMiddleware {
+  return {
+    name: "decisions",
+    onStart({ emitCustomEvent }) {
+      for (const [interruptId, { decision }] of verdicts)
+        emitCustomEvent("approval:answered", { interruptId, ...decision });
+    },
   };
 }
 

@@ -40,3 +40,6 @@ export interface PauseStore {
 
 /** What a run needs in order to pause and go on. */
 export type RunStore = JournalStore & PauseStore;
+
+/** Starts the id of a script's call that is handed to the client. */
+export const SCRIPT_CALL = "script-call-";

@@ -1,14 +1,12 @@
 import { SkillwrightError, toError } from "../core/errors.ts";
 import type { CallRecord } from "../core/journal.ts";
 import { decodeJson } from "../core/json.ts";
-import type { Question } from "../core/pause.ts";
+import { type Question, SCRIPT_CALL } from "../core/pause.ts";
 import { validate } from "../core/schema.ts";
 import type { Tool } from "../core/tool.ts";
 import type { Reply, Scope } from "./scope.ts";
 
 type ClientReply = Extract<Reply, { kind: "client" }>;
-
-const SCRIPT_CALL = "script-call-";
 
 /** Whether the call may go on; `false` while it waits for a decision. Throws on a denial. */
 export async function isApproved(

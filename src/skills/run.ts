@@ -30,10 +30,16 @@ export async function runSkill(
   context: CallContext,
 ): Promise<unknown> {
   const startedAt = Date.now();
+  const origin = originOf(context);
+  // Tells apart the calls that a script makes to one skill at the same time.
+  const place = origin?.scope.budget && {
+    parentId: origin.scope.recorder.journal.id,
+    callIndex: origin.call.index,
+  };
   const report = (event: string, field: string, json: JsonText, more?: object): void => {
     if (!context?.emitCustomEvent) return;
     const value = valueForEvent(json, library.setup.config.redact, { event, name: offered.name });
-    emit(context, event, { skill: offered.name, [field]: value, ...more });
+    emit(context, event, { skill: offered.name, [field]: value, ...place, ...more });
   };
   const inputJson = encodeJson(input, "input");
   report("code_mode:skill_call", "input", inputJson);
