@@ -26,6 +26,7 @@ export interface Agent {
   /** Takes no more runs, and cancels those left after `grace` milliseconds. A storage that it was given stays open. */
   close(options?: { grace?: number }): Promise<void>;
   readonly log: DebugLog;
+  readonly model: { provider: string; model: string };
 }
 
 interface Opened extends AgentParts {
@@ -51,6 +52,7 @@ export function createAgent(given: AgentOptions): Agent {
 
   return {
     log,
+    model: { provider: options.adapter.provider, model: options.adapter.model },
     chat: (request) => stream(request, async (linked) => startRun(await open(), linked)),
     async start(request) {
       const { ref } = await startRun(await open(), request);

@@ -2,6 +2,7 @@ import type { Caller } from "./caller.ts";
 import type { Tape } from "./journal.ts";
 import type { JsonText } from "./json.ts";
 import type { RunStore } from "./pause.ts";
+import type { ReportStore } from "./reports.ts";
 import type { JSONSchema } from "./schema.ts";
 import type { RunLog, ThreadStore } from "./thread.ts";
 import type { SkillStats, TrustLevel, TrustStrategy } from "./trust.ts";
@@ -162,6 +163,7 @@ export interface SkillStorage extends RunStore {
   /** What an agent keeps. These take their caller with each call. */
   readonly threads: ThreadStore;
   readonly runs: RunLog;
+  readonly reports: ReportStore;
 
   /** Waits for the work under way. Every view of the storage is closed with it. */
   close(): Promise<void>;

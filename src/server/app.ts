@@ -5,10 +5,12 @@ import type { Agent } from "../agent/agent.ts";
 import { SkillwrightError } from "../core/errors.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import type { Auth } from "./auth.ts";
+import { consoleRoutes } from "./console-routes.ts";
 import { toErrorResponse } from "./errors.ts";
 import { createGuard } from "./guard.ts";
 import { createMcpEndpoint, SESSION_HEADER } from "./mcp/http.ts";
 import { resourceMetadata } from "./mcp/metadata.ts";
+import { type ConsoleOptions, servePage } from "./page.ts";
 import { runRoutes, skillRoutes, threadRoutes } from "./routes.ts";
 
 export interface AppOptions {
@@ -24,6 +26,8 @@ export interface AppOptions {
   requestsPerMinute?: number;
   /** Milliseconds of silence after which a stream sends something. */
   heartbeat?: number;
+  /** The page at `/`. With `false`, that route is left free. */
+  console?: ConsoleOptions | false;
 }
 
 const Origin = z.string().refine((origin) => URL.canParse(origin) && !/\/\/.*\//.test(origin), {
@@ -44,10 +48,22 @@ const Settings = z.object({
   requestsPerMinute: z.int().positive().or(z.literal(Number.POSITIVE_INFINITY)).default(6000),
   // Bun.serve cuts a stream after about 10 s of silence.
   heartbeat: z.int32().positive().default(5000),
+  console: z
+    .literal(false)
+    .or(z.object({ suggestions: z.array(z.object({ title: z.string(), prompt: z.string() })).optional() }))
+    .default({}),
 });
 
 /** Named one by one, so that an app which mounts this one keeps the rest of `/api` for itself. */
-const GUARDED = ["/api/chat", "/api/runs/*", "/api/executions/*", "/api/threads/*", "/api/skills/*", "/mcp"];
+const GUARDED = [
+  "/api/chat",
+  "/api/runs/*",
+  "/api/executions/*",
+  "/api/threads/*",
+  "/api/skills/*",
+  "/api/console/*",
+  "/mcp",
+];
 
 export function createApp(options: AppOptions): Hono {
   const settings = { ...parseOrThrow(Settings, options, "ConfigError"), auth: options.auth };
@@ -69,9 +85,10 @@ export function createApp(options: AppOptions): Hono {
     await agent.checkHealth();
     return context.json({ status: "ok" });
   });
-  for (const routes of [runRoutes(settings), threadRoutes(), skillRoutes(settings)])
+  for (const routes of [runRoutes(settings), threadRoutes(), skillRoutes(settings), consoleRoutes(settings)])
     app.route("/api", routes);
   app.all("/mcp", createMcpEndpoint(settings));
+  if (settings.console) app.get("/", servePage);
 
   app.onError((error, context) => toErrorResponse(error, context, agent.log));
   app.notFound((context) =>

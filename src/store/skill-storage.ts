@@ -16,6 +16,7 @@ import { type Draft, parseDraft } from "./draft.ts";
 import type { Engine } from "./engine.ts";
 import { createPauseStore } from "./pauses.ts";
 import { countRun, MAX_OUTCOMES, readOutcomes } from "./records.ts";
+import { createReportStore } from "./reports.ts";
 import { createRunLog } from "./runs.ts";
 import { extendSelection, readSelection } from "./selections.ts";
 import { Shelf, type Shelved } from "./shelf.ts";
@@ -198,6 +199,7 @@ export function createSkillStorage(
     ...createPauseStore(database),
     threads: createThreadStore(database),
     runs: createRunLog(database),
+    reports: createReportStore(database, caller),
     close: () => database.close(),
   };
 }

@@ -1,0 +1,121 @@
+import { and, desc, eq, gt, gte, inArray, isNull, lt, lte, sql } from "drizzle-orm";
+import type { Caller } from "../core/caller.ts";
+import { type ChatEvent, EventType } from "../core/events.ts";
+import type { ReportStore } from "../core/reports.ts";
+import type { Database } from "./database.ts";
+import { owned } from "./rows.ts";
+import { skills, skillVersions } from "./schema.ts";
+import { runEvents, runs, threadMessages, threads } from "./thread-schema.ts";
+
+const IS_REQUEST = sql`${threadMessages.message} ->> 'role' = 'user'`;
+const RUN = { key: runs.key, id: runs.id, status: runs.status };
+
+export function createReportStore(database: Database, caller: Caller): ReportStore {
+  const { tenant } = caller;
+  return {
+    async thread(threadId, { before = Number.MAX_SAFE_INTEGER, limit }) {
+      const { position, runId, createdAt, message } = threadMessages;
+      const inThread = owned(threadMessages, caller, eq(threadMessages.threadId, threadId));
+      const [[thread], requests, messages, all] = await database.read((orm) => {
+        const latest = (count: number) =>
+          orm
+            .select({ position })
+            .from(threadMessages)
+            .where(and(inThread, lt(position, before), IS_REQUEST))
+            .orderBy(desc(position))
+            .limit(count);
+        const start = sql`(select min(position) from ${latest(limit)})`;
+        return orm.batch([
+          orm
+            .select({ id: threads.id })
+            .from(threads)
+            .where(owned(threads, caller, eq(threads.id, threadId))),
+          latest(limit + 1),
+          orm
+            .select({ position, runId, createdAt, message })
+            .from(threadMessages)
+            .where(and(inThread, gte(position, start), lte(position, before)))
+            .orderBy(position),
+          orm
+            .select(RUN)
+            .from(runs)
+            .where(owned(runs, caller, eq(runs.threadId, threadId)))
+            .orderBy(sql`rowid`),
+        ]);
+      });
+      return thread && { messages, runs: all, hasEarlier: requests.length > limit };
+    },
+
+    recentRuns(limit) {
+      return database.read((orm) => {
+        const isOfRun = and(
+          eq(threadMessages.tenant, runs.tenant),
+          eq(threadMessages.subject, runs.subject),
+          eq(threadMessages.threadId, runs.threadId),
+          eq(threadMessages.runId, runs.id),
+        );
+        const request = orm.select({ found: sql`1` }).from(threadMessages).where(and(isOfRun, IS_REQUEST));
+        const newest = orm
+          .select({ row: sql`rowid` })
+          .from(runs)
+          .where(eq(runs.tenant, tenant))
+          .orderBy(desc(sql`rowid`))
+          .limit(limit);
+        return orm
+          .select({
+            ...RUN,
+            thread: sql<string>`${runs.subject} || ${runs.threadId}`,
+            startedAt: runs.startedAt,
+            hasRequest: sql`exists ${request}`.mapWith(Boolean),
+          })
+          .from(runs)
+          .where(inArray(sql`rowid`, newest))
+          .orderBy(sql`rowid`);
+      });
+    },
+
+    async notes(keys, names) {
+      const isWanted = names
+        ? inArray(sql`value ->> 'name'`, [...names])
+        : sql`value ->> 'type' = ${EventType.CUSTOM}`;
+      // Materialized, or a batch is measured again for each of its events. Grouped, as one may be stored twice.
+      const rows = await database.read((orm) =>
+        orm.all<{ run: string; event: string }>(sql`
+          with batches as materialized (
+            select ${runEvents.runKey} as run, ${runEvents.events} as events,
+              ${runEvents.lastId} - json_array_length(${runEvents.events}) as start
+            from ${runEvents} where ${inArray(runEvents.runKey, [...keys])}
+          )
+          select run, value as event, start + key as place from batches, json_each(events)
+          where ${isWanted} or ${inArray(sql`value ->> 'type'`, [EventType.RUN_FINISHED, EventType.RUN_ERROR])}
+          group by run, place order by run, place`),
+      );
+      const notes = new Map(keys.map((key): [string, ChatEvent[]] => [key, []]));
+      for (const { run, event } of rows) notes.get(run)?.push(JSON.parse(event));
+      return notes;
+    },
+
+    async retired({ cursor = "", limit }) {
+      const rows = await database.read((orm) =>
+        orm
+          .select({ name: skills.name })
+          .from(skills)
+          .where(and(eq(skills.tenant, tenant), isNull(skills.versionId), gt(skills.name, cursor)))
+          .orderBy(skills.name)
+          .limit(limit),
+      );
+      return rows.map(({ name }) => name);
+    },
+
+    async withCandidates(names) {
+      const { name, hasServed } = skillVersions;
+      const rows = await database.read((orm) =>
+        orm
+          .selectDistinct({ name })
+          .from(skillVersions)
+          .where(and(eq(skillVersions.tenant, tenant), inArray(name, [...names]), eq(hasServed, false))),
+      );
+      return rows.map((row) => row.name);
+    },
+  };
+}
