@@ -11,7 +11,7 @@ const TSC = fileURLToPath(new URL("../../node_modules/typescript/bin/tsc", impor
  * as `{file, line, message}`. A `.ts` file is a module of its own; what a `.d.ts` file declares is global.
  * A syntax error in any file hides the type errors of all.
  */
-export function compile(files) {
+export function compile(files, options = {}) {
   const directory = mkdtempSync(join(tmpdir(), "skillwright-tsc-"));
   const compilerOptions = {
     strict: true,
@@ -19,6 +19,7 @@ export function compile(files) {
     target: "es2023",
     moduleDetection: "force",
     types: [],
+    ...options,
   };
   try {
     for (const [name, source] of Object.entries(files)) writeFileSync(join(directory, name), source);

@@ -1,0 +1,95 @@
+import type { Journal } from "../core/journal.ts";
+import type { ConsoleSession, ListedSkill, RequestUsage, SkillHistory, TurnPage } from "../core/reports.ts";
+import type { Thread } from "../core/thread.ts";
+import { type HttpOptions, type HttpRequest, send } from "./http.ts";
+
+export { type TokenUsage, tokensOf } from "../core/events.ts";
+export type { Journal } from "../core/journal.ts";
+export { decodeJson } from "../core/json.ts";
+export type * from "../core/reports.ts";
+export type { SkillOutcome, SkillVersion } from "../core/skill.ts";
+export type { TrustLevel } from "../core/trust.ts";
+
+export interface ApiOptions extends HttpOptions {
+  /** Where the app is mounted, such as `"https://example.com/agent"`. By default, the root of this origin. */
+  baseUrl?: string;
+}
+
+type Query = Record<string, string | number | undefined>;
+
+export const THREADS_PER_PAGE = 50;
+
+const part = encodeURIComponent;
+
+/** The routes of `createApp` that do not stream. */
+export class Api {
+  readonly url: string;
+  readonly #options: HttpOptions;
+
+  constructor({ baseUrl = "", ...options }: ApiOptions) {
+    this.url = `${baseUrl.replace(/(\/api(\/chat)?)?\/?$/, "")}/api`;
+    this.#options = options;
+  }
+
+  threads(page: Query): Promise<{ threads: Thread[]; cursor?: string }> {
+    return this.#get("threads", page);
+  }
+
+  turns(threadId: string, page: Query = {}): Promise<TurnPage> {
+    return this.#get(`threads/${part(threadId)}/turns`, page);
+  }
+
+  deleteThread(id: string): Promise<void> {
+    return this.#call(`threads/${part(id)}`, { method: "DELETE" });
+  }
+
+  cancelRun(id: string): Promise<void> {
+    return this.#call(`runs/${part(id)}/cancel`, { body: {} });
+  }
+
+  execution(id: string): Promise<Journal> {
+    return this.#get(`executions/${part(id)}`);
+  }
+
+  session(): Promise<ConsoleSession> {
+    return this.#get("console/session");
+  }
+
+  requests(): Promise<{ requests: RequestUsage[] }> {
+    return this.#get("console/requests");
+  }
+
+  skills(filter: Query): Promise<{ skills: ListedSkill[]; cursor?: string }> {
+    return this.#get("console/skills", filter);
+  }
+
+  skill(name: string): Promise<SkillHistory> {
+    return this.#get(`skills/${part(name)}/history`);
+  }
+
+  runSkill(name: string, input: unknown): Promise<{ result: unknown; executionId?: string }> {
+    return this.#call(`skills/${part(name)}/run`, { body: { input } });
+  }
+
+  serveVersion(name: string, action: "promote" | "rollback", version?: number): Promise<unknown> {
+    return this.#call(`skills/${part(name)}/${action}`, { body: { version } });
+  }
+
+  retireSkill(name: string): Promise<void> {
+    return this.#call(`skills/${part(name)}`, { method: "DELETE" });
+  }
+
+  exportSkill(name: string): Promise<{ files: Record<string, string> }> {
+    return this.#get(`skills/${part(name)}/export`);
+  }
+
+  #get<Result>(path: string, query: Query = {}): Promise<Result> {
+    const given = Object.entries(query).flatMap(([key, value]) => (value ? `${key}=${part(value)}` : []));
+    return this.#call(given.length > 0 ? `${path}?${given.join("&")}` : path, {});
+  }
+
+  async #call<Result>(path: string, request: HttpRequest): Promise<Result> {
+    const response = await send(`${this.url}/${path}`, this.#options, request);
+    return response.status === 204 ? (undefined as Result) : response.json();
+  }
+}

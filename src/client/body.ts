@@ -1,0 +1,55 @@
+import { SkillwrightError } from "../core/errors.ts";
+import type { ChatEvent } from "../core/events.ts";
+import { preview } from "../core/preview.ts";
+import { connectionError } from "./http.ts";
+
+/** A body as it arrives. It ends early after `patience()` milliseconds of silence, and hangs up when it is left. */
+export async function* readText(
+  { body }: Response,
+  signal: AbortSignal | undefined,
+  patience: () => number | undefined = () => undefined,
+): AsyncGenerator<string> {
+  if (!body) return;
+  // Safari cannot iterate over a stream.
+  const reader = body.getReader();
+  const decoder = new TextDecoder();
+  const hangUp = (): void => void reader.cancel().catch(() => {});
+  signal?.addEventListener("abort", hangUp);
+  try {
+    while (!signal?.aborted) {
+      const limit = patience();
+      const timer = limit === undefined ? undefined : setTimeout(hangUp, limit);
+      const { done, value } = await reader.read().finally(() => clearTimeout(timer));
+      if (done) break;
+      yield decoder.decode(value, { stream: true });
+    }
+    signal?.throwIfAborted();
+  } catch (cause) {
+    throw connectionError("The connection was lost", cause, signal);
+  } finally {
+    signal?.removeEventListener("abort", hangUp);
+    hangUp();
+  }
+}
+
+export async function* readLines(text: AsyncIterable<string>): AsyncGenerator<string> {
+  let rest = "";
+  for await (const piece of text) {
+    const lines = piece.split("\n");
+    lines[0] = rest + lines[0];
+    rest = lines.pop() ?? "";
+    yield* lines;
+  }
+  yield rest;
+}
+
+export function parseEvent(json: string): ChatEvent {
+  try {
+    const event = JSON.parse(json);
+    if (typeof event.type === "string") return event;
+  } catch {}
+  throw new SkillwrightError(
+    "InvalidEventError",
+    `The server sent this in place of an event: ${preview(json, 200)}`,
+  );
+}

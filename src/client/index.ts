@@ -1,0 +1,24 @@
+export { ToolError } from "../core/errors.ts";
+export { toolDefinition } from "../core/tool.ts";
+export { clientTools } from "./client-tools.ts";
+export {
+  type Connection,
+  type ConnectionOptions,
+  fetchHttpStream,
+  fetchJSON,
+  fetchServerSentEvents,
+  type RejoinableConnection,
+  type RunContext,
+  type ServerSentEventsOptions,
+} from "./connections.ts";
+export type { HttpError } from "./http.ts";
+export { createMuiChatAdapter, type MuiChatAdapter, type MuiChatAdapterOptions } from "./mui/adapter.ts";
+export type { AnswerMetadata, DataParts } from "./mui/messages.ts";
+export type * from "./parts.ts";
+export type { ChunkRecording, ProcessorResult, ProcessorState } from "./recording.ts";
+export {
+  type SendOptions,
+  StreamProcessor,
+  type StreamProcessorEvents,
+  type StreamProcessorOptions,
+} from "./stream-processor.ts";

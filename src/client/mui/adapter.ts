@@ -1,0 +1,168 @@
+// biome-ignore lint/suspicious/noTsIgnore: the comment has to reach the declarations, for apps without MUI.
+/** @ts-ignore MUI X Chat is needed only by those who use this adapter. */
+import type { ChatAdapter } from "@mui/x-chat/headless";
+import { SkillwrightError } from "../../core/errors.ts";
+import type { Thread } from "../../core/thread.ts";
+import type { Tool } from "../../core/tool.ts";
+import { Api, type ApiOptions, THREADS_PER_PAGE } from "../api.ts";
+import { fetchServerSentEvents } from "../connections.ts";
+import { HttpError } from "../http.ts";
+import { createId } from "../ids.ts";
+import type { ReconnectOptions } from "../sse.ts";
+import { toMuiMessage } from "./messages.ts";
+import { type Draft, toContent } from "./request.ts";
+import { LiveThread, replayTurn, type Server } from "./thread.ts";
+
+export interface MuiChatAdapterOptions extends ApiOptions, ReconnectOptions {
+  /** From `clientTools()`. */
+  tools?: readonly Tool[];
+}
+
+type Implemented =
+  | "sendMessage"
+  | "listConversations"
+  | "listMessages"
+  | "reconnectToStream"
+  | "addToolApprovalResponse"
+  | "subscribe"
+  | "stop";
+
+export interface MuiChatAdapter extends Required<Pick<ChatAdapter, Implemented>> {
+  /** The id of a new conversation. The server hears of it with its first message. */
+  createConversation(): string;
+  deleteConversation(id: string): Promise<void>;
+  /** Lets the open conversation's run go on out of sight. Without this, MUI stops it on changing conversation. */
+  leave(): void;
+}
+
+type Listener = Parameters<MuiChatAdapter["subscribe"]>[0]["onEvent"];
+
+/** Connects MUI X Chat to a server made by `createApp`. A conversation is a thread. */
+export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {}): MuiChatAdapter {
+  const options = typeof given === "string" ? { baseUrl: given } : given;
+  const api = new Api(options);
+  const connection = fetchServerSentEvents(`${api.url}/chat`, options);
+  const server: Server = { api, connection, tools: options.tools ?? [] };
+  const listeners = new Set<Listener>();
+  const unsent = new Set<string>();
+  /** Those that were left while they were working. */
+  const unseen = new Map<string, LiveThread>();
+  let current: LiveThread | undefined;
+
+  function emit(event: object): void {
+    for (const listener of listeners) listener(event as never);
+  }
+
+  function leave(): void {
+    if (current?.isWorking) unseen.set(current.id, current);
+    for (const [id, thread] of unseen) if (!thread.isWorking) unseen.delete(id);
+    current = undefined;
+  }
+
+  function open(id: string): LiveThread {
+    if (current?.id === id) return current;
+    leave();
+    const thread: LiveThread =
+      unseen.get(id) ?? new LiveThread(id, server, (event) => thread === current && emit(event));
+    unseen.delete(id);
+    current = thread;
+    return thread;
+  }
+
+  /** A thread that is working knows more than the server has stored. */
+  async function load(id: string): Promise<{ thread: LiveThread; cursor?: string }> {
+    const thread = open(id);
+    const { turns, cursor } = unsent.has(id) ? { turns: [] } : await api.turns(id).catch(emptyIfUnknown);
+    if (!thread.isWorking && thread === current) thread.load(turns);
+    return { thread, cursor };
+  }
+
+  /** The thread that has just been written to is the newest. */
+  async function announce(): Promise<void> {
+    if (listeners.size === 0) return;
+    const [newest] = (await api.threads({ limit: 1 })).threads;
+    if (newest) emit({ type: "conversation-updated", conversation: toConversation(newest) });
+  }
+
+  return {
+    leave,
+
+    async sendMessage(input) {
+      const { conversationId, message, messages = [], signal } = input;
+      const thread = open(conversationId ?? ((messages.length > 1 && current?.id) || createId()));
+      const content = await toContent(input as Draft);
+      signal?.throwIfAborted();
+      signal?.addEventListener("abort", () => thread === current && thread.stop());
+      const stream = await thread.ask(message.id, content);
+      unsent.delete(thread.id);
+      // The list is only behind if this fails, and the answer matters more.
+      announce().catch(() => {});
+      return stream as never;
+    },
+
+    async listConversations({ cursor } = {}) {
+      const page = await api.threads({ cursor, limit: THREADS_PER_PAGE });
+      return { conversations: page.threads.map(toConversation), ...toPaging(page.cursor) };
+    },
+
+    async listMessages({ conversationId: id, cursor }) {
+      if (cursor === undefined) {
+        const loaded = await load(id);
+        return { messages: loaded.thread.view.list() as never, ...toPaging(loaded.cursor) };
+      }
+      const page = await api.turns(id, { cursor });
+      const messages = page.turns.flatMap(replayTurn).map((message) => toMuiMessage(message, id, false));
+      return { messages: messages as never, ...toPaging(page.cursor) };
+    },
+
+    async reconnectToStream({ conversationId = current?.id, signal }) {
+      if (conversationId === undefined) return null;
+      const { thread } = await load(conversationId);
+      signal?.addEventListener("abort", () => thread === current && thread.stop());
+      return thread.isWorking ? (thread.view.restart() as never) : null;
+    },
+
+    async addToolApprovalResponse({ id, approved, reason }) {
+      if (!current) throw new SkillwrightError("ConfigError", "Open the approval's conversation first.");
+      await current.decide(id, { approved, reason });
+    },
+
+    subscribe({ onEvent }) {
+      listeners.add(onEvent);
+      return () => void listeners.delete(onEvent);
+    },
+
+    stop: () => void current?.stop(),
+
+    createConversation() {
+      const id = createId();
+      unsent.add(id);
+      return id;
+    },
+
+    async deleteConversation(conversationId) {
+      await api.deleteThread(conversationId);
+      if (current?.id === conversationId) leave();
+      unseen.get(conversationId)?.close();
+      emit({ type: "conversation-removed", conversationId });
+    },
+  };
+}
+
+/** An app may choose the id of a new conversation itself. */
+function emptyIfUnknown(error: unknown): { turns: never[]; cursor?: undefined } {
+  if (error instanceof HttpError && error.name === "ThreadNotFound") return { turns: [] };
+  throw error;
+}
+
+function toConversation({ id, title, updatedAt }: Thread): {
+  id: string;
+  title: string;
+  lastMessageAt: string;
+} {
+  return { id, title, lastMessageAt: updatedAt };
+}
+
+function toPaging(cursor: string | undefined): { cursor?: string; hasMore: boolean } {
+  return { cursor, hasMore: cursor !== undefined };
+}

@@ -1,0 +1,123 @@
+import type { UIMessage } from "../parts.ts";
+import { type Chunk, ChunkStream } from "./chunks.ts";
+import { type MuiMessage, toMuiMessage } from "./messages.ts";
+
+export type MessageEvent =
+  | { type: "message-updated"; message: MuiMessage }
+  | { type: "message-removed"; messageId: string; conversationId: string };
+
+export type Publish = (event: MessageEvent) => void;
+
+/** Events may come far faster than a page can be drawn. */
+const PUBLISH_MS = 30;
+
+/** The same when it is live and after a reload, however many runs the answer took. */
+export function answerIdOf(requestId: string): string {
+  return `${requestId}-answer`;
+}
+
+/**
+ * Tells MUI of a thread's changes. MUI reads a stream only in answer to a message, so all else goes to its
+ * subscription: the rest of an answer after an approval, a reload or a stop.
+ */
+export class Publisher {
+  readonly #threadId: string;
+  readonly #read: () => readonly UIMessage[];
+  readonly #publish: Publish;
+  /** The answers as MUI last heard of them, and its requests. */
+  #shown = new Map<string, UIMessage>();
+  #stream: ChunkStream | undefined;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #phase: "idle" | "working" | "stopped" = "idle";
+  #lastId: string | undefined;
+
+  constructor(threadId: string, read: () => readonly UIMessage[], publish: Publish) {
+    this.#threadId = threadId;
+    this.#read = read;
+    this.#publish = publish;
+  }
+
+  /** All the messages, for MUI to take in place of its own. */
+  list(): MuiMessage[] {
+    const messages = this.#read();
+    this.#remember(messages);
+    return messages.map((message) => this.#convert(message, message.id === this.#lastId));
+  }
+
+  /** The last answer from its start. MUI has its request already. */
+  stream(): ReadableStream<Chunk> {
+    const [request, answer] = this.#read().slice(-2) as [UIMessage, UIMessage];
+    this.#shown.set(request.id, request).delete(answer.id);
+    this.#stream = new ChunkStream(answer.id);
+    this.begin();
+    this.publish();
+    return this.#stream.readable;
+  }
+
+  /** The same for an answer of which MUI has a part, and would show that twice. */
+  restart(): ReadableStream<Chunk> {
+    const message = { ...this.#convert(this.#read().at(-1) as UIMessage, true), parts: [] };
+    this.#publish({ type: "message-updated", message });
+    return this.stream();
+  }
+
+  begin(): void {
+    this.#phase = "working";
+  }
+
+  markStopped(): void {
+    this.#phase = "stopped";
+    this.#lastId = undefined;
+    this.publishSoon();
+  }
+
+  end(): void {
+    if (this.#phase === "working") this.#phase = "idle";
+    this.#lastId = undefined;
+    const answer = this.publish();
+    if (answer && this.#stream?.isOpen) this.#stream.end(answer);
+  }
+
+  publishSoon(): void {
+    this.#timer ??= setTimeout(() => this.publish(), PUBLISH_MS);
+  }
+
+  /** Gives the last message, if it has changed. */
+  publish(): MuiMessage | undefined {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    const [before, lastId] = [this.#shown, this.#lastId];
+    const messages = this.#read();
+    this.#remember(messages);
+    for (const messageId of before.keys()) {
+      if (!this.#shown.has(messageId))
+        this.#publish({ type: "message-removed", messageId, conversationId: this.#threadId });
+    }
+
+    let last: MuiMessage | undefined;
+    for (const current of messages) {
+      const isLast = current.id === this.#lastId;
+      const isNews = current.role === "user" ? !before.has(current.id) : before.get(current.id) !== current;
+      if (!isNews && isLast === (current.id === lastId)) continue;
+      const message = this.#convert(current, isLast);
+      if (isLast) last = message;
+      if (isLast && this.#stream?.isOpen) this.#stream.update(message);
+      else this.#publish({ type: "message-updated", message });
+    }
+    return last;
+  }
+
+  #remember(messages: readonly UIMessage[]): void {
+    this.#shown = new Map(messages.map((message) => [message.id, message]));
+    this.#lastId = messages.at(-1)?.id;
+  }
+
+  /** To a person, an answer is still coming while client tools run, and has stopped as soon as they say so. */
+  #convert(message: UIMessage, isLast: boolean): MuiMessage {
+    const isUnfinished = isLast && (message.status === "streaming" || message.status === "waiting");
+    const status = ({ idle: message.status, working: "streaming", stopped: "cancelled" } as const)[
+      this.#phase
+    ];
+    return toMuiMessage(isUnfinished ? { ...message, status } : message, this.#threadId, isLast);
+  }
+}
