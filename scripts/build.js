@@ -1,6 +1,7 @@
 import { execSync } from "node:child_process";
 import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { build } from "esbuild";
+import { buildConsole } from "./build-console.js";
 
 rmSync("dist", { recursive: true, force: true });
 execSync("tsc", { stdio: "inherit" });
@@ -30,6 +31,7 @@ const bundles = await Promise.all([
 ]);
 
 writeFileSync("dist/THIRD-PARTY-LICENSES.txt", licencesOf(bundles));
+await buildConsole();
 
 function licencesOf(results) {
   const files = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));

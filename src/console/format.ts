@@ -1,0 +1,52 @@
+const whole = new Intl.NumberFormat("en");
+const compact = new Intl.NumberFormat("en", { notation: "compact" });
+const relative = new Intl.RelativeTimeFormat("en");
+const dateTime = new Intl.DateTimeFormat(undefined, {
+  month: "short",
+  day: "numeric",
+  hour: "numeric",
+  minute: "2-digit",
+});
+
+const MINUTE = 60_000;
+/** Characters that are not seen, or that change the order in which others are. */
+const INVISIBLE = /[\p{Cf}\p{Zl}\p{Zp}\u007f-\u009f]/gu;
+
+export const number = (value: number): string => whole.format(Math.round(value));
+export const shortNumber = (value: number): string => compact.format(value);
+export const percent = (share: number): string => `${Math.round(share * 100)}%`;
+export const date = (at: string): string => dateTime.format(new Date(at));
+
+export function count(value: number, noun: string): string {
+  return `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
+}
+
+export function bytes(size: number): string {
+  if (size < 1000) return `${size} B`;
+  return size < 999_950 ? `${(size / 1e3).toFixed(1)} kB` : `${(size / 1e6).toFixed(1)} MB`;
+}
+
+export function duration(milliseconds: number): string {
+  if (milliseconds < 1) return "<1 ms";
+  return milliseconds < 1000 ? `${Math.round(milliseconds)} ms` : `${(milliseconds / 1000).toFixed(1)} s`;
+}
+
+export function ago(at: string): string {
+  const minutes = Math.floor((Date.now() - Date.parse(at)) / MINUTE);
+  if (minutes < 1) return "just now";
+  if (minutes < 60) return relative.format(-minutes, "minute");
+  return minutes < 24 * 60 ? relative.format(-Math.floor(minutes / 60), "hour") : date(at);
+}
+
+/** JSON in which nothing can hide, since people approve calls by reading it. */
+export function json(value: unknown, indent = 2): string {
+  const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return (JSON.stringify(value, null, indent) ?? "undefined").replace(INVISIBLE, (found) =>
+    found.split("").map(escaped).join(""),
+  );
+}
+
+/** Joins what there is with dots. */
+export function facts(...items: (string | false | 0 | undefined)[]): string {
+  return items.filter(Boolean).join(" · ");
+}

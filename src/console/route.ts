@@ -1,0 +1,30 @@
+import { useSyncExternalStore } from "react";
+
+/** Views are named in the URL's fragment, so that the server needs only one route for the page. */
+export interface Route {
+  view: "chat" | "skills" | "overview";
+  /** Of the thread or the skill. */
+  id?: string;
+}
+
+export function hrefOf({ view, id }: Route): string {
+  return id === undefined ? `#/${view}` : `#/${view}/${encodeURIComponent(id)}`;
+}
+
+export function useRoute(): Route {
+  const [, view, id] = useSyncExternalStore(subscribe, () => location.hash).split("/");
+  return { view: view === "skills" || view === "overview" ? view : "chat", id: id ? decode(id) : undefined };
+}
+
+function subscribe(onChange: () => void): () => void {
+  addEventListener("hashchange", onChange);
+  return () => removeEventListener("hashchange", onChange);
+}
+
+function decode(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}

@@ -1,0 +1,63 @@
+import { strToU8, zipSync } from "fflate";
+import type { Api, SkillVersion } from "../../client/api.ts";
+import { Code } from "../ui/code.tsx";
+import type { Question } from "../ui/confirm.tsx";
+import { CopyButton } from "../ui/copy-button.tsx";
+import { Fold, Rows } from "../ui/fold.tsx";
+
+type Named = Pick<SkillVersion, "name" | "version">;
+
+export type Serving = "Promote" | "Roll back" | "Restore";
+
+export function askToServe(api: Api, { name, version }: Named, verb: Serving): Question {
+  return {
+    title: `${verb}${verb === "Roll back" ? " to" : ""} v${version}?`,
+    text: `From now on, every call to ${name} runs this version, with the trust that it has earned itself. The other versions are kept.`,
+    verb,
+    act: () => api.serveVersion(name, verb === "Promote" ? "promote" : "rollback", version),
+  };
+}
+
+export function askToRetire(api: Api, { name }: Named): Question {
+  return {
+    title: `Retire ${name}?`,
+    text: "The agent will no longer find or call it, and skills that call it become stale. Its versions are kept, so it can be restored.",
+    verb: "Retire",
+    isDestructive: true,
+    act: () => api.retireSkill(name),
+  };
+}
+
+export async function askToExport(api: Api, { name }: Named): Promise<Question> {
+  const files = Object.entries((await api.exportSkill(name)).files).map(([file, text]) => ({
+    path: `${name}/${file}`,
+    text,
+  }));
+  return {
+    title: "Export for review",
+    text: "Unpack these files in the skills folder and commit them. Once deployed, the skill is reviewed, and shared by every tenant. They hold no statistics, requests or recorded data.",
+    verb: "Download",
+    details: files.map(({ path, text }, index) => (
+      <Rows
+        key={path}
+        sx={{ position: "relative", "& > button": { position: "absolute", top: 3, right: 6, border: 0 } }}
+      >
+        <Fold summary={<code>{path}</code>} startsOpen={index === 0}>
+          <Code code={text} language={path.endsWith(".json") ? "json" : "typescript"} maxHeight={220} />
+        </Fold>
+        <CopyButton text={text} label={`Copy ${path}`} />
+      </Rows>
+    )),
+    act: async () =>
+      download(
+        `${name}.zip`,
+        zipSync(Object.fromEntries(files.map(({ path, text }) => [path, strToU8(text)]))),
+      ),
+  };
+}
+
+function download(name: string, bytes: Uint8Array): void {
+  const href = URL.createObjectURL(new Blob([bytes as BlobPart], { type: "application/zip" }));
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

@@ -1,0 +1,173 @@
+import { Box, Button, Link, Stack, Tab, Tabs, Typography } from "@mui/material";
+import { Archive, ArchiveRestore, ArrowLeft, Download } from "lucide-react";
+import { type ReactNode, useCallback, useState } from "react";
+import type { SkillHistory } from "../../client/api.ts";
+import { number, percent } from "../format.ts";
+import { useAction, useResource } from "../requests.ts";
+import { hrefOf } from "../route.ts";
+import { useSession } from "../server.ts";
+import { MONO } from "../theme.ts";
+import { Confirm, type Question } from "../ui/confirm.tsx";
+import { Notice, Problem } from "../ui/notice.tsx";
+import { Figures, Loaded, Page } from "../ui/page.tsx";
+import { Activity } from "./activity.tsx";
+import { Badges, STATES } from "./badges.tsx";
+import { Definition } from "./definition.tsx";
+import { askToExport, askToRetire, askToServe } from "./questions.tsx";
+import { RunForm } from "./run-form.tsx";
+import { Versions } from "./versions.tsx";
+
+const TABS = ["Code", "Activity", "Versions", "Run"] as const;
+
+export function SkillView({ name }: { name: string }): ReactNode {
+  const { api } = useSession();
+  const resource = useResource(useCallback(() => api.skill(name), [api, name]));
+  return (
+    <Page title={name}>
+      <Link
+        href={hrefOf({ view: "skills" })}
+        variant="body2"
+        color="textSecondary"
+        underline="hover"
+        sx={{ display: "flex", alignItems: "center", gap: 0.75, alignSelf: "flex-start" }}
+      >
+        <ArrowLeft size={14} /> All skills
+      </Link>
+      <Loaded resource={resource} name="The skill">
+        {(history) => <Skill history={history} onChange={resource.reload} />}
+      </Loaded>
+    </Page>
+  );
+}
+
+function Skill({ history, onChange }: { history: SkillHistory; onChange(): void }): ReactNode {
+  const { caller } = useSession();
+  const { skill } = history;
+  const [tab, setTab] = useState<(typeof TABS)[number]>("Code");
+  const [question, setQuestion] = useState<Question>();
+  const ask = (asked: Question): void => setQuestion({ ...asked, act: () => asked.act().then(onChange) });
+  const isRetired = skill.states.includes("retired");
+  const whyFixed = skill.reviewed
+    ? "A reviewed skill changes only in the skills folder."
+    : !caller.admin && "Only an admin can promote, roll back or retire a skill.";
+  const hasRun = skill.stats.executions > 0;
+
+  return (
+    <>
+      <Header skill={skill} canChange={!whyFixed} ask={ask} />
+      <Warnings skill={skill} onReview={tab === "Versions" ? undefined : () => setTab("Versions")} />
+      <Figures
+        items={[
+          ["Version", `v${skill.version}`],
+          ["Runs", number(skill.stats.executions)],
+          ["Succeeded", hasRun ? percent(skill.stats.successRate) : "–"],
+          ["Trust score", hasRun ? skill.trustScore.toFixed(2) : "–"],
+        ]}
+      />
+      <Tabs
+        value={tab}
+        onChange={(_, next) => setTab(next)}
+        aria-label="About the skill"
+        sx={{ borderBottom: 1, borderColor: "divider" }}
+      >
+        {TABS.map((label) => (
+          <Tab key={label} value={label} label={label} disabled={label === "Run" && isRetired} />
+        ))}
+      </Tabs>
+      <Stack role="tabpanel" aria-label={tab} spacing={3}>
+        {tab === "Code" && <Definition skill={skill} />}
+        {tab === "Activity" && <Activity outcomes={history.outcomes} />}
+        {tab === "Versions" && <Versions history={history} whyFixed={whyFixed || undefined} ask={ask} />}
+        {tab === "Run" && <RunForm key={skill.hash} skill={skill} onRun={onChange} />}
+      </Stack>
+      {question && <Confirm question={question} onClose={() => setQuestion(undefined)} />}
+    </>
+  );
+}
+
+interface HeaderProps {
+  skill: SkillHistory["skill"];
+  canChange: boolean;
+  ask(question: Question): void;
+}
+
+function Header({ skill, canChange, ask }: HeaderProps): ReactNode {
+  const { api } = useSession();
+  const exporting = useAction();
+  const isRetired = skill.states.includes("retired");
+  return (
+    <>
+      <Box sx={{ display: "flex", flexWrap: "wrap", alignItems: "flex-start", gap: 2 }}>
+        <Stack spacing={1} sx={{ flex: "1 1 380px", minWidth: 0, overflowWrap: "anywhere" }}>
+          <Typography variant="h1" sx={{ fontFamily: MONO, fontSize: "1.375rem" }}>
+            {skill.name}
+          </Typography>
+          <Typography color="textSecondary">{skill.description}</Typography>
+          <Badges skill={skill} />
+        </Stack>
+        <Stack direction="row" spacing={1}>
+          {!isRetired && (
+            <Button
+              variant="outlined"
+              color="inherit"
+              startIcon={<Download size={14} />}
+              onClick={() => exporting.run(async () => ask(await askToExport(api, skill)))}
+            >
+              Export for review
+            </Button>
+          )}
+          {canChange && (
+            <Button
+              variant="outlined"
+              color={isRetired ? "inherit" : "error"}
+              startIcon={isRetired ? <ArchiveRestore size={14} /> : <Archive size={14} />}
+              onClick={() => ask(isRetired ? askToServe(api, skill, "Restore") : askToRetire(api, skill))}
+            >
+              {isRetired ? "Restore" : "Retire"}
+            </Button>
+          )}
+        </Stack>
+      </Box>
+      {exporting.error && <Problem title="The skill could not be exported" error={exporting.error} />}
+    </>
+  );
+}
+
+function Warnings({ skill, onReview }: { skill: SkillHistory["skill"]; onReview?(): void }): ReactNode {
+  const { health, stale, flagged, states } = skill;
+  if (states.includes("retired"))
+    return (
+      <Notice tone="info" title="This skill is retired">
+        {STATES.retired.meaning}
+      </Notice>
+    );
+  const review = onReview && (
+    <Button variant="outlined" color="inherit" onClick={onReview}>
+      See versions
+    </Button>
+  );
+  return (
+    <>
+      {health !== "ok" && (
+        <Notice tone="warning" title={`This skill is ${health}`} action={review}>
+          {STATES[health].meaning}
+        </Notice>
+      )}
+      {stale && (
+        <Notice tone="warning" title="This skill is stale, and will not run">
+          {stale}. Ask the agent to save a new version.
+        </Notice>
+      )}
+      {flagged.length > 0 && (
+        <Notice tone="warning" title="It calls skills that are failing or gone">
+          {flagged.join(", ")}
+        </Notice>
+      )}
+      {states.includes("candidate") && (
+        <Notice tone="info" title="A new version is waiting" action={review}>
+          It is not known to do what this one does, so it serves only once an admin promotes it.
+        </Notice>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,56 @@
+import { Button, Dialog, DialogActions, DialogContent, DialogTitle, Stack, Typography } from "@mui/material";
+import type { ReactNode } from "react";
+import { useAction } from "../requests.ts";
+import { Problem } from "./notice.tsx";
+
+export interface Question {
+  title: string;
+  /** What will happen. */
+  text: ReactNode;
+  verb: string;
+  isDestructive?: boolean;
+  act(): Promise<unknown>;
+  /** Shown under the text. */
+  details?: ReactNode;
+}
+
+/** Stays open until the action has worked, so that a failure is seen. */
+export function Confirm({ question, onClose }: { question: Question; onClose(): void }): ReactNode {
+  const { title, text, verb, isDestructive, act, details } = question;
+  const { isBusy, error, run } = useAction();
+  return (
+    <Dialog
+      open
+      onClose={onClose}
+      maxWidth={details ? "sm" : "xs"}
+      fullWidth
+      slotProps={{ paper: { elevation: 0, sx: { m: 2, width: "100%" } } }}
+    >
+      <DialogTitle sx={{ fontSize: "1.0625rem", fontWeight: 600, pb: 1, overflowWrap: "anywhere" }}>
+        {title}
+      </DialogTitle>
+      <DialogContent>
+        <Stack spacing={2}>
+          <Typography variant="body2" color="textSecondary" sx={{ overflowWrap: "anywhere" }}>
+            {text}
+          </Typography>
+          {details}
+          {error && <Problem title="That did not work" error={error} />}
+        </Stack>
+      </DialogContent>
+      <DialogActions sx={{ px: 3, pb: 2.5 }}>
+        <Button variant="outlined" color="inherit" onClick={onClose}>
+          Cancel
+        </Button>
+        <Button
+          variant="contained"
+          color={isDestructive ? "error" : "primary"}
+          loading={isBusy}
+          onClick={() => run(() => act().then(onClose))}
+        >
+          {verb}
+        </Button>
+      </DialogActions>
+    </Dialog>
+  );
+}
