@@ -24,10 +24,20 @@ export default defineConfig({
         test: {
           name: "main",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/package/**", "test/corpus/**"],
+          exclude: ["test/package/**", "test/corpus/**", "test/browser/**"],
         },
       },
       { extends: true, test: { name: "package", include: ["test/package/*.test.ts"] } },
+      {
+        extends: true,
+        test: {
+          name: "browser",
+          include: ["test/browser/*.test.ts"],
+          fileParallelism: false,
+          testTimeout: 300_000,
+          expect: { poll: { timeout: 60_000 } },
+        },
+      },
       { extends: true, test: { name: "corpus", include: ["test/corpus/**/*.test.ts"] } },
     ],
   },

@@ -57,6 +57,7 @@ const execute = (input) => ({ toolCalls: [{ name: "execute_typescript", input }]
 function answer(name, { content, error }) {
   if (error) return `That did not work: ${error}`;
   const shown = JSON.parse(content);
+  if (shown.error?.name === "ApprovalDenied") return "You denied the call, so I wrote nothing.";
   if (shown.success === false) return `That did not work: ${shown.error.message}`;
   const result = shown.success ? shown.result : shown;
   if (result.file) return `The notice is in \`${result.file}\`.`;

@@ -1,0 +1,122 @@
+import { readFileSync } from "node:fs";
+import { strFromU8, unzipSync } from "fflate";
+import { describe, expect, it } from "vitest";
+import { parseSkill } from "../../src/skills/folder/format.ts";
+import { button, openPage, sees } from "./fixtures.ts";
+import { draft, MARKUP, openShop } from "./shop.ts";
+
+const tab = (page, name) => page.getByRole("tab", { name }).click();
+const version = (page, number) => page.getByRole("group", { name: `Version ${number}` });
+
+async function confirm(page, scope, verb) {
+  await button(scope, verb).click();
+  await button(page.getByRole("dialog"), verb).click();
+  await page.getByRole("dialog").waitFor({ state: "detached" });
+}
+
+async function withVersions(options?) {
+  const shop = await openShop(options);
+  await shop.storage.save(draft("greet", "return 'one';"));
+  await shop.storage.save(draft("greet", "return 'two';"));
+  await shop.storage.propose(draft("greet", "return 'three';"), {
+    verified: true,
+    examples: [],
+    canonical: "",
+  });
+  return { ...shop, page: await openPage(`${shop.url}/#/skills/greet`) };
+}
+
+describe("the skills", () => {
+  it("can be searched, and filtered by trust and state", async () => {
+    const { url, storage } = await openShop();
+    await storage.save(draft("order_amount", "return 1;", { trustLevel: "trusted", description: MARKUP }));
+    await storage.save(draft("track_parcel", "return external_track(input);"));
+    const page = await openPage(`${url}/#/skills`);
+    const listed = () => page.getByRole("main").locator("a code").allInnerTexts();
+    await expect.poll(listed).toEqual(["order_amount", "track_parcel"]);
+    await sees(page, MARKUP);
+
+    await page.getByLabel("Trust", { exact: true }).selectOption("trusted");
+    await expect.poll(listed).toEqual(["order_amount"]);
+    await page.getByLabel("State").selectOption("stale");
+    await sees(page, "No skill matches");
+    await page.getByLabel("Trust", { exact: true }).selectOption("");
+    await expect.poll(listed).toEqual(["track_parcel"]);
+    await page.getByLabel("State").selectOption("");
+    await page.getByLabel("Search skills").fill("amounts");
+    await expect.poll(listed).toEqual(["order_amount"]);
+  });
+
+  it("show a diff, and are rolled back, promoted, retired and restored", async () => {
+    const { page, storage } = await withVersions();
+    const serving = async () => (await storage.get("greet"))?.version;
+    await tab(page, "Versions");
+    expect(await version(page, 3).locator("del, ins").allInnerTexts()).toEqual([
+      "- return 'two';",
+      "+ return 'three';",
+    ]);
+
+    await confirm(page, version(page, 1), "Roll back");
+    await sees(version(page, 1), "Serving");
+    expect(await serving()).toBe(1);
+    await confirm(page, version(page, 3), "Promote");
+    await sees(version(page, 3), "Serving");
+    expect(await serving()).toBe(3);
+    await confirm(page, page, "Retire");
+    await sees(page, "This skill is retired");
+    expect(await serving()).toBeUndefined();
+    await confirm(page, version(page, 2), "Restore");
+    expect(await serving()).toBe(2);
+  });
+
+  it("explain to others that only an admin changes them", async () => {
+    const { page } = await withVersions({ app: { auth: () => ({ tenant: "local", subject: "bob" }) } });
+    await tab(page, "Versions");
+    await sees(page, "Only an admin can");
+    expect(await page.getByRole("main").getByRole("button").allInnerTexts()).toEqual(["Export for review"]);
+  });
+
+  it("run with an input, and each run joins the plot and the executions", async () => {
+    const { url, storage } = await openShop();
+    await storage.save(draft("order_amount", "return (await external_get_order(input)).amount + 0.5;"));
+    const page = await openPage(`${url}/#/skills/order_amount`);
+    await tab(page, "Run");
+    const input = page.getByLabel("Input, as JSON");
+    expect(JSON.parse(await input.inputValue())).toEqual({ id: "" });
+    for (const [text, answer] of [
+      ["{id", /Expected property name/],
+      ['{"id": "A3"}', "30.5"],
+      ['{"id": "B1"}', "The run failed"],
+    ]) {
+      await input.fill(text);
+      await button(page, "Run the skill").click();
+      await sees(page, answer);
+    }
+    await tab(page, "Activity");
+    await page.getByRole("img", { name: "2 runs, of which 1 failed" }).waitFor();
+    await page.locator("summary", { hasText: "Failed" }).click();
+    await sees(page, "There is no order B1.");
+  });
+
+  it("are exported as files that the skills folder reads", async () => {
+    const { page, storage } = await withVersions();
+    await button(page, "Export for review").click();
+    const [download] = await Promise.all([page.waitForEvent("download"), button(page, "Download").click()]);
+    const zipped = unzipSync(readFileSync(await download.path()));
+    const files = {
+      "code.ts": strFromU8(zipped["greet/code.ts"]),
+      "meta.json": strFromU8(zipped["greet/meta.json"]),
+    };
+    expect(parseSkill("skills/greet", files).hash).toBe((await storage.get("greet")).hash);
+  });
+
+  it("have an overview of reuse and tokens", async () => {
+    const { url, say } = await openShop();
+    for (const request of ["Total of some orders", "Again for other orders"]) await say(request);
+    const page = await openPage(`${url}/#/overview`);
+    await page.getByRole("img", { name: "Of 2 requests, 50% reused a skill." }).waitFor();
+    await page
+      .getByRole("img", { name: /Reused a skill: 2,100 tokens.*Learned one: 2,950 tokens/ })
+      .waitFor();
+  });
+});
