@@ -44,6 +44,16 @@ export function reconcile(
   return { kept: isRetry ? (starts[turns - 1] ?? all - 1) + 1 : all, added: [] };
 }
 
+/** The first messages, with all their calls' results: a paused call's may have come after the next message. */
+export function cutAt(messages: readonly Message[], length: number): Message[] {
+  const kept = messages.slice(0, length);
+  const callIds = new Set(kept.flatMap(callsOf).map(({ id }) => id));
+  return [
+    ...kept,
+    ...messages.slice(length).filter((message) => message.role === "tool" && callIds.has(message.toolCallId)),
+  ];
+}
+
 /** Whether a message is a reply that asks for no tool. */
 export function isAnswer(message: Message | undefined): boolean {
   return message?.role === "assistant" && callsOf(message).length === 0;

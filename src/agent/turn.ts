@@ -15,7 +15,7 @@ import { findThreadPause, isExpired } from "../gate/pauses.ts";
 import { isScriptCallId } from "../gate/questions.ts";
 import { withinContext } from "./context.ts";
 import type { AgentOptions, AgentSettings } from "./options.ts";
-import { isAnswer, reconcile } from "./reconcile.ts";
+import { cutAt, isAnswer, reconcile } from "./reconcile.ts";
 import { RUN_LOST, repairThread } from "./repair.ts";
 import type { ParsedRequest } from "./request.ts";
 import type { Toolkit } from "./toolkit.ts";
@@ -95,7 +95,7 @@ async function updateHistory(
   });
   // It is too late for a script to go on, but the model can still be told what the client did.
   const late = pause && isExpired(pause) ? results : [];
-  const history = [...repaired.slice(0, kept), ...late, ...added];
+  const history = [...cutAt(repaired, kept), ...late, ...added];
   if (history.some(({ role }) => role === "user"))
     return { history, unchanged: Math.min(kept, stored.length) };
   throw new SkillwrightError(

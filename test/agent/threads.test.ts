@@ -114,6 +114,14 @@ describe("editing and retrying", () => {
     expect(await stored()).toEqual(["user: Go", "assistant: mail({})", "tool: ok", "assistant: Sent"]);
   });
 
+  test("editing a message that came with an approval keeps the approved call's result", async () => {
+    const { say, seen } = setUp([call("pay", { amount: 5 }), "Paid", "Sure"], { tools: [createBank().pay] });
+    const resume = decide(await say("Pay"), { approved: true });
+    await say([user("Then rest", "2")], { resume });
+    await say([user("Then report", "2")]);
+    expect(seen().slice(2)).toEqual(['tool: {"paid":5}', "user: Then report"]);
+  });
+
   test("a retry while an approval waits asks again, and an edit withdraws it", async () => {
     const { pay, paid } = createBank();
     const { say, stored } = setUp([call("pay", { amount: 5 }), "Fine"], { tools: [pay] });
