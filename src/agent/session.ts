@@ -89,7 +89,10 @@ export class AgentSession {
   }
 
   /** Counts some work among the agent's runs. Its signal follows the given one, and is aborted at shutdown too. */
-  async asRun<Result>(signal: AbortSignal, work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
+  async asRun<Result>(
+    signal: AbortSignal | undefined,
+    work: (signal: AbortSignal) => Promise<Result>,
+  ): Promise<Result> {
     const place = this.#parts.capacity.enter(this.storage.caller.tenant, signal);
     return work(place.controller.signal).finally(place.leave);
   }
@@ -102,14 +105,13 @@ export class AgentSession {
 
   /** Nobody can be asked here, so a call that needs approval is refused. */
   async runSkill(name: string, input: unknown, { signal }: { signal?: AbortSignal } = {}): Promise<SkillRun> {
-    const { options, toolkit, capacity, log } = this.#parts;
+    const { options, toolkit, log } = this.#parts;
     const { storage } = this;
     const skills = [await this.getSkill(name)];
     const [tool] = skillsToTools({ ...options.skills, storage, skills, config: await toolkit.config() });
 
-    const place = capacity.enter(storage.caller.tenant, signal);
-    try {
-      const step = openStep({ caller: storage.caller, log, store: storage }, place.controller.signal);
+    return this.asRun(signal, async (runSignal): Promise<SkillRun> => {
+      const step = openStep({ caller: storage.caller, log, store: storage }, runSignal);
       const answer = await step.call(tool as Tool, {
         toolCallId: crypto.randomUUID(),
         args: encodeJson(input, "input"),
@@ -121,9 +123,7 @@ export class AgentSession {
       const executionId = step.journal.calls[0]?.executionId;
       if (answer?.error) return { success: false, error: answer.error, executionId };
       return { success: true, result: decodeJson(answer?.value ?? ""), executionId };
-    } finally {
-      place.leave();
-    }
+    });
   }
 
   async readExecution(id: string): Promise<Journal> {

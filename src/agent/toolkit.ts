@@ -111,9 +111,9 @@ function createConfig(
     // This schema has a time limit, so that a client's pattern cannot hold up the server.
     .map((tool) => ({ ...tool, inputSchema: asToolSchema(tool.inputSchema, { enforce: true }) }));
   const direct = chooseDirectTools({ ...options, tools: own, directTools: options.directTools ?? "auto" });
-  return Object.freeze({
+  return {
     ...options,
-    tools: Object.freeze([...own, ...brought]),
+    tools: [...own, ...brought],
     directTools: [...direct, ...brought].map(({ name }) => name),
-  });
+  };
 }

@@ -43,7 +43,7 @@ describe("POST /api/chat", () => {
     const slowly = () => new Promise((resolve) => setTimeout(resolve, 50, "Hi"));
     const response = await setUpApp(slowly, { app: { heartbeat: 5 } }).chat(hello, { Accept });
     const text = await response.text();
-    expect([response.headers.get("Content-Type"), text.includes("  ")]).toEqual([Accept, true]);
+    expect([response.headers.get("Content-Type"), /[}\n] +[,{]/.test(text)]).toEqual([Accept, true]);
     expectWellFormed(parse(text));
   });
 
@@ -118,12 +118,9 @@ describe("runs", () => {
     const tool = spyTool("wait", () => gate.promise);
     const parts = setUpApp([call("wait"), "Done"], { tools: [tool], ...options });
     async function drop() {
-      const events = await takeEvents(
-        parts.chat({ ...hello, runId: "r" }),
-        ({ type }) => type === "TOOL_CALL_END",
-      );
+      const response = await parts.chat({ ...hello, runId: "r" });
       await vi.waitUntil(() => tool.calls.length, 20_000);
-      return events;
+      return takeEvents(response, ({ type }) => type === "TOOL_CALL_END");
     }
     const follow = (after?) =>
       parts.app.request("/api/runs/r/events", { headers: after ? { "Last-Event-ID": after } : {} });

@@ -133,15 +133,17 @@ describe.runIf(hasSqld)("two replicas on a libSQL server", () => {
   });
 
   test("a run on one is busy to the other, where it can be rejoined past its grace period and cancelled", async () => {
-    const { pair, threadId, runId, called } = cluster(sqld.url, { reconnectGrace: 1500 });
+    const { pair, threadId, runId, called } = cluster(sqld.url, { reconnectGrace: 1500, leaseTtl: 10_000 });
     const [a, b] = await pair();
     const first = await a.chat({ threadId, runId, messages: [order("mail", { id: "m", wait: FOREVER })] });
     await called("mail m");
     expect(await refusal(b.chat({ threadId, messages: [user("Hello")] }))).toBe("409 ThreadBusy");
 
-    const before = await takeEvents(first, isCallEnd);
+    // The replica hears of this follower before its own client leaves, however slow the machine.
+    const before = await takeEvents(follow(b, runId), isCallEnd);
     const rest = takeEvents(follow(b, runId, before));
-    await sleep(2500);
+    expect(await takeEvents(first, isCallEnd)).toEqual(before);
+    await sleep(3000);
     expect((await json(b.request(`/threads/${threadId}/messages`))).lastRun).toEqual({
       id: runId,
       status: "running",
@@ -167,7 +169,7 @@ describe.runIf(hasSqld)("two replicas on a libSQL server", () => {
     const { pair, threadId, runId, called, calls } = cluster(sqld.url);
     const [a, b] = await pair();
     const messages = [
-      script('await external_mail({ id: "a", wait: 2000 }); await external_mail({ id: "b" });'),
+      script('await external_mail({ id: "a", wait: 4000 }); await external_mail({ id: "b" });'),
     ];
     const frozen = takeEvents(a.chat({ threadId, runId, messages }));
     await called("mail a");
