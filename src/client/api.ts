@@ -35,8 +35,12 @@ export class Api {
     return this.#get("threads", page);
   }
 
+  /** A thread exists only from its first message on, and until then has no turns. */
   turns(threadId: string, page: Query = {}): Promise<TurnPage> {
-    return this.#get(`threads/${part(threadId)}/turns`, page);
+    return this.#get<TurnPage>(`threads/${part(threadId)}/turns`, page).catch((error) => {
+      if (error.name === "ThreadNotFound") return { turns: [] };
+      throw error;
+    });
   }
 
   deleteThread(id: string): Promise<void> {

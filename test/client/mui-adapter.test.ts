@@ -250,6 +250,23 @@ describe("the MUI adapter", () => {
     await expectSameAfterReload(app, page);
   });
 
+  it.each([
+    ["before its first event", ""],
+    ["for good", 'id: 1\ndata: {"type":"RUN_STARTED","threadId":"t","runId":"r"}\n\n'],
+  ])("shows the answer that it missed, rather than ask again, when a stream dropped %s", async (_, heard) => {
+    const { app, adapter } = setUpApp(["Paid."]);
+    const fetchClient = vi.fn(async (...request) => app.request(...request));
+    fetchClient.mockImplementationOnce(async (...request) => {
+      await (await app.request(...request)).text();
+      return heard ? new Response(heard) : Promise.reject(new TypeError("fetch failed"));
+    });
+    const page = openPage(app, { fetchClient, maxRetries: 0 });
+    await expect(page.send("Pay", { id: "u" })).rejects.toThrow("the server is running");
+    await page.send("Pay", { id: "u" });
+    expect([adapter.requests.length, page.answer().status]).toEqual([1, "sent"]);
+    await expectSameAfterReload(app, page);
+  });
+
   it("runs client tools within one answer, and sends attachments", async () => {
     const locate = toolDefinition({ name: "locate", description: "Where" }).client(() => ({ city: "Oslo" }));
     const { app, adapter } = setUpApp([

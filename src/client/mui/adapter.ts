@@ -6,7 +6,6 @@ import type { Thread } from "../../core/thread.ts";
 import type { Tool } from "../../core/tool.ts";
 import { Api, type ApiOptions, THREADS_PER_PAGE } from "../api.ts";
 import { fetchServerSentEvents } from "../connections.ts";
-import { HttpError } from "../http.ts";
 import { createId } from "../ids.ts";
 import type { ReconnectOptions } from "../sse.ts";
 import { toMuiMessage } from "./messages.ts";
@@ -72,7 +71,7 @@ export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {})
   /** A thread that is working knows more than the server has stored. */
   async function load(id: string): Promise<{ thread: LiveThread; cursor?: string }> {
     const thread = open(id);
-    const { turns, cursor } = unsent.has(id) ? { turns: [] } : await api.turns(id).catch(emptyIfUnknown);
+    const { turns, cursor } = unsent.has(id) ? { turns: [] } : await api.turns(id);
     if (!thread.isWorking && thread === current) thread.load(turns);
     return { thread, cursor };
   }
@@ -143,16 +142,9 @@ export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {})
     async deleteConversation(conversationId) {
       await api.deleteThread(conversationId);
       if (current?.id === conversationId) leave();
-      unseen.get(conversationId)?.close();
       emit({ type: "conversation-removed", conversationId });
     },
   };
-}
-
-/** An app may choose the id of a new conversation itself. */
-function emptyIfUnknown(error: unknown): { turns: never[]; cursor?: undefined } {
-  if (error instanceof HttpError && error.name === "ThreadNotFound") return { turns: [] };
-  throw error;
 }
 
 function toConversation({ id, title, updatedAt }: Thread): {

@@ -1,6 +1,7 @@
 import { type ChatEvent, EventType, type ResumeEntry } from "../../core/events.ts";
 import type { Decision } from "../../core/journal.ts";
 import type { ThreadTurn } from "../../core/reports.ts";
+import type { RunStatus } from "../../core/thread.ts";
 import type { Tool } from "../../core/tool.ts";
 import type { Api } from "../api.ts";
 import { describeTools } from "../client-tools.ts";
@@ -20,6 +21,7 @@ export interface Server {
 
 /** What the server says when the thread is no longer as this page last saw it. */
 const OUT_OF_DATE = [404, 409, 410];
+const WENT_WELL: (RunStatus | undefined)[] = ["running", "paused", "succeeded"];
 
 /** One thread, and the runs that it takes to answer its last request. */
 export class LiveThread {
@@ -29,8 +31,9 @@ export class LiveThread {
   readonly #processor: StreamProcessor;
   /** Decisions wait here while a run has the thread. */
   readonly #decisions = new Map<string, Decision>();
-  readonly #closed = new AbortController();
   #stopped = new AbortController();
+  /** The server may have gone further than this page has heard. */
+  #isOutOfTouch = false;
   #runId: string | undefined;
   #work: Promise<void> | undefined;
 
@@ -54,7 +57,7 @@ export class LiveThread {
     const last = turns.at(-1)?.runs.at(-1);
     if (last?.status !== "running" || this.#work) return;
     this.#stopped = new AbortController();
-    const events = this.#server.connection.joinRun(last.id, this.#closed.signal);
+    const events = this.#server.connection.joinRun(last.id);
     this.#runId = last.id;
     this.view.begin();
     this.#drive(events).catch((error) => this.#fail(error));
@@ -63,11 +66,16 @@ export class LiveThread {
   /** Rejects if the server refuses. A request that the thread has already is answered again. */
   async ask(id: string, content: UserContent): Promise<ReadableStream<Chunk>> {
     await this.stop();
+    const missed = this.#isOutOfTouch && (await this.#catchUp(id));
+    if (missed) return missed;
+
     this.#stopped = new AbortController();
     const known = this.#processor.getMessages().find((message) => message.id === id);
     const request = known ?? new StreamProcessor().addUserMessage(content, id);
     const events = this.#connect([request], {})[Symbol.asyncIterator]();
+    this.#isOutOfTouch = true;
     const first = await events.next();
+    this.#isOutOfTouch = false;
 
     // The server keeps the finished calls of an answer that was cut short, and drops those of any other.
     const stored = known && (await this.#server.api.turns(this.id, { limit: 1 }).catch(() => undefined));
@@ -105,9 +113,15 @@ export class LiveThread {
     await this.#work;
   }
 
-  /** Hangs up, and leaves the run to whoever follows it next. */
-  close(): void {
-    this.#closed.abort();
+  /** A run goes on when the connection to it fails, and a retry would then do all that it did a second time. */
+  async #catchUp(requestId: string): Promise<ReadableStream<Chunk> | undefined> {
+    const [turn] = (await this.#server.api.turns(this.id, { limit: 1 })).turns;
+    if (turn?.request.id !== requestId || !WENT_WELL.includes(turn.runs.at(-1)?.status)) return undefined;
+    this.#isOutOfTouch = false;
+    this.load([turn]);
+    const stream = this.view.stream();
+    if (!this.#work) this.view.end();
+    return stream;
   }
 
   #restore(turns: readonly ThreadTurn[]): void {
@@ -120,7 +134,7 @@ export class LiveThread {
   #connect(messages: readonly UIMessage[], context: RunContext): AsyncIterable<ChatEvent> {
     const { connection, tools } = this.#server;
     const full = { ...context, threadId: this.id, clientTools: describeTools(tools) };
-    return connection.connect(messages, undefined, this.#closed.signal, full);
+    return connection.connect(messages, undefined, undefined, full);
   }
 
   /** The server has the thread, so the answer alone is enough to carry the results of client tools. */
@@ -171,7 +185,7 @@ export class LiveThread {
   }
 
   #fail(error: unknown): void {
-    if (this.#closed.signal.aborted) return;
+    this.#isOutOfTouch = true;
     const { name: code, message } = error as Error;
     this.#processor.startAssistantMessage();
     this.#processor.processChunk({ type: EventType.RUN_ERROR, code, message });
