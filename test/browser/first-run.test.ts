@@ -1,11 +1,10 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
-import { serve } from "@hono/node-server";
 import { Hono } from "hono";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { setUpApp } from "../server/fixtures.ts";
-import { auditOf, button, openPage, say, sees, settled } from "./fixtures.ts";
+import { auditOf, button, listen, openPage, say, sees, settled } from "./fixtures.ts";
 
 async function npmStart() {
   const env = { PATH: process.env.PATH, PORT: "0", DATABASE_URL: ":memory:" };
@@ -19,13 +18,6 @@ async function npmStart() {
   });
   const [line] = await once(createInterface(child.stdout), "line");
   return /http\S+/.exec(line)[0];
-}
-
-async function listen(app) {
-  const server = serve({ fetch: app.fetch, port: 0, hostname: "127.0.0.1", overrideGlobalObjects: false });
-  onTestFinished(() => void server.close().closeAllConnections());
-  await once(server, "listening");
-  return `http://127.0.0.1:${server.address().port}`;
 }
 
 describe("the first run", () => {

@@ -1,5 +1,7 @@
+import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
+import { serve } from "@hono/node-server";
 import axe from "axe-core";
 import { chromium } from "playwright-core";
 import { afterAll, expect, onTestFinished } from "vitest";
@@ -46,6 +48,14 @@ export async function openPage(url, options = {}) {
   });
   await page.goto(url);
   return page;
+}
+
+/** Serves an app of the test's own on a loopback port. */
+export async function listen(app) {
+  const server = serve({ fetch: app.fetch, port: 0, hostname: "127.0.0.1", overrideGlobalObjects: false });
+  onTestFinished(() => void server.close().closeAllConnections());
+  await once(server, "listening");
+  return `http://127.0.0.1:${server.address().port}`;
 }
 
 export const button = (scope, name) => scope.getByRole("button", { name, exact: true });

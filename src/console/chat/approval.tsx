@@ -73,7 +73,7 @@ function Decision({ id, isBusy }: { id: string; isBusy: boolean }): ReactNode {
             autoFocus
             value={reason}
             onChange={(event) => setReason(event.target.value)}
-            sx={{ flex: "1 1 240px", my: 0.5 }}
+            sx={{ flex: { xs: "100%", sm: 1 }, my: 0.5 }}
           />
           <Button key="deny" type="submit" variant="contained" color="error" disabled={isBusy}>
             Deny
