@@ -1,8 +1,8 @@
-import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Client, createClient } from "@libsql/client";
 import { SkillwrightError } from "../core/errors.ts";
+import { makeFolder } from "../core/folders.ts";
 import { rememberSecret } from "../core/secrets.ts";
 import { isBusy } from "./errors.ts";
 import { migrate } from "./migrate.ts";
@@ -89,7 +89,7 @@ export class Connection {
   }
 
   async #connect(): Promise<Client> {
-    if (/^file:/i.test(this.#url)) mkdirSync(dirname(pathOf(this.#url)), { recursive: true });
+    if (/^file:/i.test(this.#url)) makeFolder(dirname(pathOf(this.#url)));
     const client = createClient({
       url: this.#url,
       authToken: this.#authToken,

@@ -1,5 +1,6 @@
-import { existsSync, mkdirSync, writeFileSync } from "node:fs";
+import { existsSync, writeFileSync } from "node:fs";
 import { dirname, join, relative, resolve, sep } from "node:path";
+import { makeFolder } from "../../core/folders.ts";
 import { describeProblem, readSkillFolder } from "../../skills/folder/index.ts";
 import { functionNameOf } from "../../skills/function-names.ts";
 import type { Config } from "../config/index.ts";
@@ -35,7 +36,7 @@ function write(
   { out, json }: TypesFlags,
 ): void {
   const file = resolve(out ?? join(directory, "skillwright.d.ts"));
-  mkdirSync(dirname(file), { recursive: true });
+  makeFolder(dirname(file));
   writeFileSync(file, declarations);
 
   // An editor uses the nearest tsconfig.json, so the skills get their own: the project's may be an application's.

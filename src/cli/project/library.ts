@@ -1,7 +1,8 @@
-import { accessSync, constants, existsSync, mkdirSync } from "node:fs";
+import { accessSync, constants, existsSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import { SkillwrightError } from "../../core/errors.ts";
+import { makeFolder } from "../../core/folders.ts";
 import type { SkillStorage } from "../../core/skill.ts";
 import {
   createAlwaysTrustedStrategy,
@@ -45,7 +46,7 @@ function prepareFolder(database: string): void {
   if (existsSync(database)) return;
   const folder = dirname(database);
   try {
-    mkdirSync(folder, { recursive: true });
+    makeFolder(folder);
     accessSync(folder, constants.W_OK);
     // Threads and journals hold users' data, which must not end up in a commit.
     if (basename(folder) === ".skillwright") createFile(join(folder, ".gitignore"), "*\n");

@@ -3,7 +3,6 @@ import {
   existsSync,
   fsyncSync,
   lstatSync,
-  mkdirSync,
   openSync,
   readdirSync,
   readFileSync,
@@ -16,6 +15,7 @@ import {
 } from "node:fs";
 import { dirname, join, relative, sep } from "node:path";
 import { SkillwrightError } from "../../core/errors.ts";
+import { makeFolder } from "../../core/folders.ts";
 import { decodeText, EncodingError } from "../../core/text-file.ts";
 import { codeOf } from "../../store/errors.ts";
 import { FILE_NAMES, type SkillFiles } from "./format.ts";
@@ -97,7 +97,7 @@ export function writeFiles(
   const folders = new Set(staged.map(({ path }) => dirname(path)));
   try {
     for (const folder of folders) refuseLinkOut(directory, folder);
-    for (const folder of [scratch, directory, ...folders]) mkdirSync(folder, { recursive: true });
+    for (const folder of [scratch, directory, ...folders]) makeFolder(folder);
     for (const { temporary, text } of staged) withOpen(temporary, "wx", (file) => writeFileSync(file, text));
     for (const { temporary, path } of staged) renameSync(temporary, path);
     for (const folder of new Set([...folders, directory])) flushFolder(folder);

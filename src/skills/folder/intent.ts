@@ -1,6 +1,7 @@
-import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import * as z from "zod";
+import { makeFolder } from "../../core/folders.ts";
 import { SKILL_NAME } from "../../core/skill.ts";
 import { readSkillFiles, stampOf, toFolderError } from "./files.ts";
 import { FILE_NAMES, renderSkill, type Written } from "./format.ts";
@@ -23,7 +24,7 @@ export function declareIntent(path: string, directory: string, name: string, ver
   const stamps = FILE_NAMES.map((file) => [file, stampOf(join(directory, name, file)).stamp]);
   const intent = { name, version, stamps: Object.fromEntries(stamps) };
   try {
-    mkdirSync(dirname(path), { recursive: true });
+    makeFolder(dirname(path));
     writeFileSync(path, JSON.stringify(intent));
   } catch (error) {
     throw toFolderError(error, path);

@@ -1,7 +1,6 @@
 import {
   appendFile,
   lstat,
-  mkdir,
   readdir,
   readFile,
   realpath,
@@ -13,6 +12,7 @@ import {
 } from "node:fs/promises";
 import { dirname, join, posix } from "node:path";
 import { SkillwrightError } from "../../core/errors.ts";
+import { makeFolder } from "../../core/folders.ts";
 import { formatBytes } from "../../core/limits.ts";
 import { checkIsFile, explain, fileError, locate, type Place } from "./paths.ts";
 
@@ -49,7 +49,7 @@ export class Directory {
 
   static async open(path: string, limits: DirectoryLimits): Promise<Directory> {
     try {
-      await mkdir(path, { recursive: true });
+      makeFolder(path);
       return new Directory(await realpath(path), limits);
     } catch (error) {
       throw new SkillwrightError(
@@ -81,7 +81,7 @@ export class Directory {
       this.#checkSize(place, bytes);
       await this.#reserve({ bytes: bytes - before, entries: missing });
       signal.throwIfAborted();
-      await mkdir(dirname(absolute), { recursive: true });
+      makeFolder(dirname(absolute));
       await (append ? appendFile(absolute, content) : replaceFile(absolute, content, stats?.mode));
       return { path: place.path, bytes };
     });
