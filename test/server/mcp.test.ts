@@ -196,6 +196,8 @@ describe.each(Object.keys(TRANSPORTS).flatMap((kind) => REVISIONS.map((revision)
       await run("await external_zoo_listPets(); return 'stored-marker'", { saveAs }, { _meta });
       await call("run_skill", { name: "pets" }, { _meta });
       await call("run_skill", { name: "pets" });
+      const misspelt = call("run_skill", { name: "pets" }, { _meta: { auth: { zooo: "borrowed-token" } } });
+      await expect(misspelt).rejects.toThrow("zooo, which is not a source. Did you mean zoo?");
       expect(api.requests.map(({ headers }) => headers.authorization)).toEqual(
         ["borrowed-token", "borrowed-token", "configured-token"].map((token) => `Bearer ${token}`),
       );

@@ -14,12 +14,11 @@ import type { AgentSession } from "../../agent/session.ts";
 import { presentationOf } from "../../code-mode/catalogue/presentation.ts";
 import type { DebugLog } from "../../core/debug.ts";
 import { describeError, SkillwrightError } from "../../core/errors.ts";
-import { isObject } from "../../core/schema.ts";
-import type { Credentials } from "../../core/tool.ts";
 import { DEFAULT_PAUSE_TTL } from "../../gate/pauses.ts";
 import type { Library } from "../../skills/library.ts";
 import { offersForms } from "./approval.ts";
 import { type Call, type Elicit, passCall } from "./call.ts";
+import { credentialsIn } from "./credentials.ts";
 import { instructionsFor } from "./prompts.ts";
 import { listResources, listTemplates, readResource } from "./resources.ts";
 import { toErrorResult, toInputRequired, toToolResult, withApprovalAdvice } from "./results.ts";
@@ -102,7 +101,7 @@ async function callTool(
 ): Promise<CallToolResult | InputRequiredResult> {
   const { storage, log, runner } = library;
   const { maxResultChars } = runner.limits;
-  const credentials = credentialsIn(mcpReq._meta?.auth);
+  const credentials = credentialsIn(mcpReq._meta?.auth, library);
   const run = { caller: storage.caller, store: storage, threadId: THREAD_ID, credentials, log };
   const ttl = Math.min(session.pauseTtl ?? DEFAULT_PAUSE_TTL, NO_TIMEOUT);
   try {
@@ -117,12 +116,4 @@ async function callTool(
     if (error instanceof SkillwrightError) return toErrorResult(describeError(error), maxResultChars);
     throw error;
   }
-}
-
-/** Each source checks its own entry when it is called. No message here repeats a value. */
-function credentialsIn(auth: unknown): Credentials | undefined {
-  if (auth === undefined || isObject(auth)) return auth as Credentials | undefined;
-  const message =
-    '_meta.auth holds credentials by source, as in {"petstore": {"type": "bearer", "token": "…"}}.';
-  throw new ProtocolError(ProtocolErrorCode.InvalidParams, message);
 }
