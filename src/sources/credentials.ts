@@ -31,12 +31,29 @@ export const authOption = z.union([credential.transform((one) => [one]), z.array
 
 export type Auth = z.output<typeof credential>;
 
-/** What one request gives for a source in place of its configured credentials. */
-export function overrideFor(source: string, credentials: Credentials | undefined): Auth[] | undefined {
+/**
+ * What one request gives for a source in place of its configured credentials. An API key can name its own place, so it
+ * is kept from the `fixed` names of the host's headers and parameters, but for those that are credentials themselves.
+ */
+export function overrideFor(
+  source: string,
+  credentials: Credentials | undefined,
+  fixed: readonly string[],
+): Auth[] | undefined {
   if (!credentials || !Object.hasOwn(credentials, source)) return undefined;
   const parsed = authOption.safeParse(credentials[source]);
-  if (parsed.success) return parsed.data;
-  throw unusableCredentials(source, `${EXPECTED}.`);
+  if (!parsed.success) throw unusableCredentials(source, `${EXPECTED}.`);
+  const guarded = fixed.filter((name) => !isSecretName(name));
+  for (const auth of parsed.data) {
+    if (auth.type === "apiKey" && auth.name && isAmong(auth.name, guarded))
+      throw unusableCredentials(source, `${auth.name} is set by the host, and cannot hold a request's key.`);
+  }
+  return parsed.data;
+}
+
+/** Many servers read names in any case of letters, with `a[b]` as part of `a`. */
+export function isAmong(name: string, fixed: readonly string[]): boolean {
+  return fixed.some((other) => `${name}[`.toLowerCase().startsWith(`${other}[`.toLowerCase()));
 }
 
 /** A denial, since the script that made the call is not at fault. */

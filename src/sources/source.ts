@@ -34,23 +34,29 @@ export interface Opening {
   signal: AbortSignal;
 }
 
+/** What the host adds to a source's requests. */
+interface HostValues extends Secrets {
+  /** The names of the headers and parameters that it sets. */
+  names?: readonly string[];
+}
+
 /** What every kind of source has in common: its state, its listeners, and the path that each call takes. */
 export class Source<Kept extends Link> {
   readonly keeper: Keeper<Kept>;
   readonly censor: Censor;
   readonly log: DebugLog;
   readonly #settings: Settings;
-  readonly #secrets: Secrets;
+  readonly #host: HostValues;
   readonly #listeners = new Set<(source: ToolSource) => void>();
   readonly #view: { -readonly [Key in keyof ToolSource]: ToolSource[Key] };
   #isStarted = false;
 
-  constructor(settings: Settings, secrets: Secrets, open: (opening: Opening) => Promise<Kept>) {
+  constructor(settings: Settings, host: HostValues, open: (opening: Opening) => Promise<Kept>) {
     const { name } = settings;
-    for (const secret of secrets.credentials) rememberSecret(secret);
+    for (const secret of host.credentials) rememberSecret(secret);
     this.#settings = settings;
-    this.#secrets = secrets;
-    this.censor = createCensor(secrets);
+    this.#host = host;
+    this.censor = createCensor(host);
     this.log = createDebugLog(settings.debug);
     this.keeper = new Keeper({
       name,
@@ -89,8 +95,8 @@ export class Source<Kept extends Link> {
 
   async #invoke(operation: Operation, input: unknown, context: Partial<ToolContext> = {}): Promise<unknown> {
     const { name, timeout } = this.#settings;
-    const { credentials, frozen } = this.#secrets;
-    const auth = overrideFor(name, context.credentials);
+    const { credentials, frozen, names = [] } = this.#host;
+    const auth = overrideFor(name, context.credentials, names);
     // A request's own credentials are hidden for this call alone: nothing remembers them.
     const censor = auth
       ? createCensor({ credentials: [...credentials, ...secretsOf(auth)], frozen })

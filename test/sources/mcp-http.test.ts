@@ -105,6 +105,8 @@ describe.each(["legacy", "modern"])("a %s server", (era) => {
     expect(lastPost().get("authorization")).toBe("Bearer token-of-a-request");
     expect(own).toMatchObject({ authorization: "[hidden]", "x-region": "eu" });
     expect(own["x-api-key"]).toBeUndefined();
+    const credentials = { remote: { type: "apiKey", name: "x-region", key: "us" } };
+    await expect(call(source, "headers", {}, { credentials })).rejects.toThrow("x-region is set by the host");
 
     expect(await call(source, "headers")).toMatchObject({
       authorization: "[hidden]",

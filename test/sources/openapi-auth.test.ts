@@ -132,3 +132,16 @@ it.each([
     expect(everything).not.toContain(credentialsIn(last()).split(/[ =]/).filter(Boolean).at(-1));
   },
 );
+
+it("lets a request's API key replace a frozen key, but no other frozen parameter", async () => {
+  const parameters = ["account", "key"].map((name) => ({ name, in: "query" }));
+  const frozenParams = { account: "acme", key: "configured-key" };
+  const { api, source } = await secured(["query"], { frozenParams }, parameters);
+  const withKeyAs = (name) =>
+    call(source, "op", {}, { credentials: { api: { type: "apiKey", key: "other", name, in: "query" } } });
+
+  for (const name of ["account", "ACCOUNT", "account[id]"])
+    await expect(withKeyAs(name)).rejects.toThrow("is set by the host");
+  await withKeyAs("key");
+  expect(api.requests.map(({ url }) => url)).toEqual(["/?account=acme&key=other"]);
+});

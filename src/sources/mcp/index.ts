@@ -14,7 +14,9 @@ import { stdioEndpoint } from "./stdio.ts";
 export async function mcpTools(options: McpToolsOptions): Promise<ToolSource> {
   const settings = parseSettings(options);
   const { name, connectTimeout: timeout } = settings;
-  const source: Source<Connection> = new Source(settings, { credentials: secretsIn(settings) }, open);
+  const names =
+    "url" in settings ? [...Object.keys(settings.headers), ...settings.url.searchParams.keys()] : [];
+  const source: Source<Connection> = new Source(settings, { credentials: secretsIn(settings), names }, open);
   const endpoint: Endpoint = "url" in settings ? httpEndpoint(settings) : stdioEndpoint(settings, source.log);
   let published: string | undefined;
 

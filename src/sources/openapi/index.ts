@@ -34,12 +34,13 @@ export async function openApiTools(options: OpenApiToolsOptions): Promise<ToolSo
   const settings = parseOptions(openApiOptions, options, "openApiTools");
   const { name, spec, auth, baseUrl, frozenParams, connectTimeout: timeout } = settings;
   const named = [...Object.entries(frozenParams), ...queryOf(baseUrl), ...queryOf(spec)];
-  const secrets = {
+  const host = {
     credentials: [...secretsOf(auth), ...secretsAmong(named)],
     frozen: leavesOf(frozenParams),
+    names: named.map(([key]) => key),
   };
 
-  return new Source(settings, secrets, async ({ publish, signal }) => {
+  return new Source(settings, host, async ({ publish, signal }) => {
     const deadline = { timeout, subject: `The server with the document of ${name}`, signals: [signal] };
     publish(
       toCatalog(await withDeadline(deadline, (loading) => loadDocument(spec, name, loading)), settings),

@@ -1,4 +1,5 @@
 import { SkillwrightError } from "../../core/errors.ts";
+import { isAmong } from "../credentials.ts";
 import type { Body } from "./body.ts";
 import { fills, type Location, PATH_VARIABLE, type Parameter } from "./parameters.ts";
 import { type NameCheck, toPayload } from "./payload.ts";
@@ -68,21 +69,16 @@ function pairsOf(parameter: Given, check: NameCheck): Pair[] {
   return pairs;
 }
 
-/**
- * An exploded object and a form let a script choose names, and many servers read a query, a form and cookies as one
- * set, in any case of letters, with `a[b]` as part of `a`.
- */
+/** An exploded object and a form let a script choose names, and many servers read a query, a form and cookies as one. */
 function createNameCheck({ parameters, body, server }: Route, credentials: readonly Placed[]): NameCheck {
   const slots = [...parameters.filter(({ field }) => !field), ...credentials];
   const names = [
     ...slots.filter((slot) => slot.in === "query" || slot.in === "cookie").map(({ name }) => name),
     ...Object.keys({ ...body?.usual.frozen, ...body?.upload?.frozen }),
     ...server.searchParams.keys(),
-  ].map((name) => name.toLowerCase());
+  ];
   return (name) => {
-    const lower = name.toLowerCase();
-    if (names.some((fixed) => lower === fixed || lower.startsWith(`${fixed}[`)))
-      throw invalid(`${name} cannot be set by a script.`);
+    if (isAmong(name, names)) throw invalid(`${name} cannot be set by a script.`);
   };
 }
 
