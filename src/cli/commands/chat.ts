@@ -33,7 +33,12 @@ export function chatInTerminal(flags: ChatFlags): Promise<void> {
     // No browser is here to run a client tool.
     const tools = async (): Promise<Tool[]> => (await project.tools()).filter(isServerTool);
     const debug = createDebugOption(flags, /^run=\S+ failed/);
-    const agent = createAgent({ ...(await agentOptionsOf(project)), tools, debug });
+    const agent = createAgent({
+      ...(await agentOptionsOf(project)),
+      ...(await project.models()),
+      tools,
+      debug,
+    });
     try {
       await converse(agent, flags);
     } finally {

@@ -18,7 +18,7 @@ export function serveProject(flags: Flags): Promise<void> {
     const problem = findModelProblem(config);
     if (problem) warn(`${problem.message} Until then, the server does all that needs no model.`);
 
-    const agent = createAgent(await agentOptionsOf(project));
+    const agent = createAgent({ ...(await agentOptionsOf(project)), ...(await project.models()) });
     await withProgress("the database", () => agent.checkHealth());
     const server = await serve({ ...options, agent });
     const stopped = once(stopSignal(), "abort");

@@ -1,22 +1,18 @@
 import type { AgentOptions } from "../../agent/options.ts";
 import { maxIterations } from "../../chat/options.ts";
 import type { Project } from "./index.ts";
+import type { Models } from "./models.ts";
 
 const DAY = 24 * 60 * 60 * 1000;
 
-/** For `createAgent`. It opens every part of the project. */
-export async function agentOptionsOf(project: Project): Promise<AgentOptions> {
+/** For `createAgent`, but for the models. It opens the project's tools and its database. */
+export async function agentOptionsOf(project: Project): Promise<Omit<AgentOptions, keyof Models>> {
   const { config } = project;
   const { systemPrompt, maxTokens, temperature, modelOptions, contextTokens, directTools } = config;
   const { maxRuns, maxRunsPerTenant, reconnectGrace, approvalTtl, retentionDays } = config.server;
-  const [codeMode, models, storage] = await Promise.all([
-    project.codeMode(),
-    project.models(),
-    project.storage(),
-  ]);
+  const [codeMode, storage] = await Promise.all([project.codeMode(), project.storage()]);
   return {
     ...codeMode,
-    ...models,
     tools: project.tools,
     directTools,
     storage,

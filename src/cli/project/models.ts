@@ -13,8 +13,8 @@ export interface Models {
 
 const NO_MODEL = 'No model is set. Put model = "anthropic:claude-sonnet-4-5" in the config, or pass --model.';
 
-/** Stands in where no model is set, since all that an agent does but chat needs none. */
-const ABSENT: TextAdapter = {
+/** Stands in where there is no model, since all that an agent does but chat needs none. */
+export const ABSENT_MODEL: TextAdapter = {
   provider: "none",
   model: "none",
   stream() {
@@ -24,7 +24,7 @@ const ABSENT: TextAdapter = {
 
 export async function openModels({ model, selector }: Config): Promise<Models> {
   return {
-    adapter: model ? await createAdapter(model) : ABSENT,
+    adapter: model ? await createAdapter(model) : ABSENT_MODEL,
     selector: selector && (await createAdapter(selector)),
   };
 }
