@@ -11,7 +11,7 @@ export function explainName(name: string, functions: readonly string[]): string 
   if (HOST_ONLY.test(name)) {
     return `Scripts reach the outside only through their functions. ${suggestNames("", functions)}`;
   }
-  if (name.startsWith("skill_")) return "No such skill is available. Find one with the search_skills tool.";
+  if (name.startsWith("skill_")) return "No such skill is available. Search the skills for its name.";
   const suggestion = suggestNames(name, functions);
   const isMeantAsFunction =
     /^(external_|tools$|sdk$|codemode$)/.test(name) || suggestion.startsWith("Did you mean");

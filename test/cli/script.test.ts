@@ -138,6 +138,12 @@ describe("skills in a script", () => {
     expect(await storage.get("next")).toMatchObject({ trustLevel: "provisional", stats: { executions: 1 } });
   });
 
+  it("are not looked for with a model's tools when one is unknown", async () => {
+    const { stderr } = await runCli(["eval", "skill_nope({})"]);
+    expect(stderr).toContain("No such skill is available.");
+    expect(stderr).not.toContain("search_skills");
+  });
+
   it("obey the trust policy", async () => {
     const toml = `${WITH_SKILL["skillwright.toml"]}[trust]\nmin_level = "trusted"\nbelow = "refuse"`;
     const cwd = projectDir({ ...WITH_SKILL, "skillwright.toml": toml });
