@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { loadConfig } from "../../src/cli/config/index.ts";
 import { projectDir, runCli } from "../support/cli.ts";
+import { callCli } from "../support/cli-in-process.ts";
 
 it.each([
   [["app"], "app"],
@@ -18,7 +19,7 @@ it.each([
 
 it("init's commented examples are valid settings", async () => {
   const first = projectDir();
-  await runCli(["init"], { cwd: first });
+  await callCli(["init"], { cwd: first });
   const toml = readFileSync(join(first, "skillwright.toml"), "utf8").replace(/^# (?=\[|\w+ = )/gm, "");
   vi.stubEnv("ACME_TOKEN", "a").stubEnv("PETSTORE_TOKEN", "b");
   onTestFinished(() => void vi.unstubAllEnvs());
@@ -33,15 +34,18 @@ it("init's commented examples are valid settings", async () => {
 
 it.each(["skillwright.toml", "toolscript.toml"])("init leaves a folder with a %s alone", async (name) => {
   const cwd = projectDir({ [name]: "# mine" });
-  expect(await runCli(["init"], { cwd })).toMatchObject({ status: 1, stderr: expect.stringContaining(name) });
+  expect(await callCli(["init"], { cwd })).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining(name),
+  });
   expect(readdirSync(cwd)).toEqual([name]);
   expect(readFileSync(join(cwd, name), "utf8")).toBe("# mine");
 });
 
 it("init neither replaces nor runs a module that has the example's name", async () => {
   const cwd = projectDir({ "tools.mjs": "throw 1" });
-  const { created } = JSON.parse((await runCli(["init", "--json"], { cwd })).stdout);
+  const { created } = JSON.parse((await callCli(["init", "--json"], { cwd })).stdout);
   expect(created).toContain("skillwright.toml");
   expect(readFileSync(join(cwd, "tools.mjs"), "utf8")).toBe("throw 1");
-  expect((await runCli(["eval", "1"], { cwd })).status).toBe(0);
+  expect((await callCli(["eval", "1"], { cwd })).status).toBe(0);
 });

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { expect, it } from "vitest";
 import { version } from "../../package.json";
 import { CLI, projectDir, runCli } from "../support/cli.ts";
+import { callCli } from "../support/cli-in-process.ts";
 import { WITH_TOOLS } from "./fixtures.ts";
 
 it("prints its version and its help on standard output", async () => {
@@ -23,7 +24,7 @@ it.each([
   [["eval", "1", "--timeout", "soon"], "Give a number from"],
   [["eval", "1", "--config", "gone.toml"], "Cannot read gone.toml. There is no such file."],
 ])("ends the wrong call %j with status 2", async (args, message) => {
-  const { status, stdout, stderr } = await runCli(args);
+  const { status, stdout, stderr } = await callCli(args);
   expect(stderr).toContain(message);
   expect(stderr).not.toMatch(/^\s+at /m);
   expect({ status, stdout }).toEqual({ status: 2, stdout: "" });
@@ -31,7 +32,7 @@ it.each([
 
 it("takes --config before the command too", async () => {
   const config = `${projectDir(WITH_TOOLS)}/skillwright.toml`;
-  const { stdout } = await runCli(["--config", config, "eval", "external_double({n: 4})"]);
+  const { stdout } = await callCli(["--config", config, "eval", "external_double({n: 4})"]);
   expect(stdout).toBe("8\n");
 });
 

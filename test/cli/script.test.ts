@@ -2,6 +2,7 @@ import { readdirSync } from "node:fs";
 import { createLibSQLSkillStorage } from "skillwright/storage";
 import { describe, expect, it } from "vitest";
 import { projectDir, runCli, startCli, startCliOnTerminal } from "../support/cli.ts";
+import { callCli } from "../support/cli-in-process.ts";
 import { closedAfter } from "../support/temp.ts";
 import { payments, skillFiles, WITH_SKILL, WITH_TOOLS } from "./fixtures.ts";
 
@@ -29,7 +30,7 @@ describe("eval and run", () => {
 
   it("put the logs and the call log in one JSON object with --json", async () => {
     const args = ["eval", "--json", 'console.log("hi"); await external_double({n: 1});;'];
-    const { stdout, stderr } = await runCli(args, { cwd: projectDir(WITH_TOOLS) });
+    const { stdout, stderr } = await callCli(args, { cwd: projectDir(WITH_TOOLS) });
     expect(stdout).toBe("2\n");
     expect(JSON.parse(stderr)).toMatchObject({
       success: true,
@@ -39,7 +40,7 @@ describe("eval and run", () => {
   });
 
   it("print null for a script with no result", async () => {
-    expect((await runCli(["eval", "const unused = 1"])).stdout).toBe("null\n");
+    expect((await callCli(["eval", "const unused = 1"])).stdout).toBe("null\n");
   });
 
   it("take the script and its input from files, arguments or standard input", async () => {
@@ -63,7 +64,7 @@ describe("eval and run", () => {
     [["run", "."], "It is a folder."],
     [["run", "pets=pets.yaml"], "skillwright mcp pets=pets.yaml"],
   ])("refuse %j as a wrong call", async (args, message) => {
-    expect(await runCli(args)).toEqual({ status: 2, stdout: "", stderr: expect.stringContaining(message) });
+    expect(await callCli(args)).toEqual({ status: 2, stdout: "", stderr: expect.stringContaining(message) });
   });
 
   it("fail with the file and line of a script's error", async () => {
@@ -77,7 +78,7 @@ describe("eval and run", () => {
   });
 
   it("spell out control characters that a script logs", async () => {
-    const { stderr } = await runCli(["eval", 'console.log("\\x1b[2J\\u202e")']);
+    const { stderr } = await callCli(["eval", 'console.log("\\x1b[2J\\u202e")']);
     expect(stderr).toBe("\\u001b[2J\\u202e\n");
   });
 
@@ -86,7 +87,7 @@ describe("eval and run", () => {
     [["--max-api-calls", "1"], "await external_rows(); await external_rows()", /CallLimitError/],
     [["--memory-limit", "16"], "new Uint8Array(40e6).length", /MemoryLimitError/],
   ])("obey %j", async (flags, code, error) => {
-    const ended = await runCli(["eval", code, ...flags], { cwd: projectDir(WITH_TOOLS) });
+    const ended = await callCli(["eval", code, ...flags], { cwd: projectDir(WITH_TOOLS) });
     expect(ended).toMatchObject({ status: 1, stderr: expect.stringMatching(error) });
   });
 
@@ -116,7 +117,7 @@ describe("eval and run", () => {
 describe("skills in a script", () => {
   it("come from the folder without a database being made, and a broken one is only reported", async () => {
     const cwd = projectDir({ ...WITH_SKILL, ...skillFiles("broken", "1"), "skills/broken/meta.json": "{" });
-    const { stdout, stderr } = await runCli(["eval", "skill_quadruple({n: 2})"], { cwd });
+    const { stdout, stderr } = await callCli(["eval", "skill_quadruple({n: 2})"], { cwd });
     expect(stdout).toBe("8\n");
     expect(stderr).toMatch(/^warning: skills.broken.meta.json:1: /);
     expect(readdirSync(cwd).sort()).toEqual(["skills", "skillwright.toml", "tools.mjs"]);
@@ -128,7 +129,7 @@ describe("skills in a script", () => {
     const directory = projectDir({ "skillwright.toml": toml });
     const storage = closedAfter(createLibSQLSkillStorage({ url: `file:${directory}/a %231/data.db` }));
     await storage.save({ name: "next", description: "Adds one", code: "return input.n + 1" });
-    const { stdout } = await runCli([
+    const { stdout } = await callCli([
       "eval",
       "skill_next({n: 1})",
       "--config",
@@ -139,7 +140,7 @@ describe("skills in a script", () => {
   });
 
   it("are not looked for with a model's tools when one is unknown", async () => {
-    const { stderr } = await runCli(["eval", "skill_nope({})"]);
+    const { stderr } = await callCli(["eval", "skill_nope({})"]);
     expect(stderr).toContain("No such skill is available.");
     expect(stderr).not.toContain("search_skills");
   });
@@ -147,7 +148,7 @@ describe("skills in a script", () => {
   it("obey the trust policy", async () => {
     const toml = `${WITH_SKILL["skillwright.toml"]}[trust]\nmin_level = "trusted"\nbelow = "refuse"`;
     const cwd = projectDir({ ...WITH_SKILL, "skillwright.toml": toml });
-    const { stderr } = await runCli(["eval", "skill_quadruple({n: 2})"], { cwd });
+    const { stderr } = await callCli(["eval", "skill_quadruple({n: 2})"], { cwd });
     expect(stderr).toContain("SkillNotTrusted");
   });
 });

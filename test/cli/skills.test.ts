@@ -6,6 +6,7 @@ import { parse as parseYaml } from "yaml";
 import { draft, namesOf } from "../skills/fixtures.ts";
 import { filesOf, put, treeOf } from "../skills/folder/fixtures.ts";
 import { projectDir, runCli } from "../support/cli.ts";
+import { callCli } from "../support/cli-in-process.ts";
 import { closedAfter } from "../support/temp.ts";
 
 const toolsWith = (field: string) => `export default [
@@ -21,14 +22,14 @@ const toolsWith = (field: string) => `export default [
 const COST = 'console.log("asking");\nreturn external_price({ sku: input.sku });\n';
 const inputSchema = { type: "object", properties: { sku: { type: "string" } }, required: ["sku"] };
 
-function project(files = {}) {
+function project(files = {}, run = callCli) {
   const cwd = projectDir({
     "skillwright.toml": 'tools = ["tools.mjs"]\nskills_dir = "skills"\n',
     "tools.mjs": toolsWith("sku"),
     ...filesOf("skills/cost", COST, { description: "The cost of an article", inputSchema }),
     ...files,
   });
-  const skills = (...args: string[]) => runCli(["skills", ...args], { cwd });
+  const skills = (...args: string[]) => run(["skills", ...args], { cwd });
   return {
     cwd,
     skills,
@@ -190,7 +191,7 @@ describe("check", () => {
   });
 
   test("once the tools' schemas are recorded, a renamed field fails it and stops the skill", async () => {
-    const { cwd, skills, json } = project();
+    const { cwd, skills, json } = project({}, runCli);
     expect(await skills("check")).toMatchObject({ status: 0, stderr: expect.stringMatching(/--update/) });
     expect(await json("check", "--update")).toEqual({
       checked: 1,
@@ -208,6 +209,6 @@ describe("check", () => {
 
   test("does not pass a folder that is not there", async () => {
     expect((await project().skills("check", "skils")).status).toBe(1);
-    expect(await runCli(["skills", "check"])).toMatchObject(failed(/skills_dir/, 2));
+    expect(await callCli(["skills", "check"])).toMatchObject(failed(/skills_dir/, 2));
   });
 });

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { expect, it } from "vitest";
 import { startApi } from "../support/api-server.ts";
 import { CLI, projectDir, runCli, startCliOnTerminal } from "../support/cli.ts";
+import { callCli } from "../support/cli-in-process.ts";
 import { MEMORY_SERVER, PETS, skillFiles, TOOLS_MODULE, WITH_TOOLS } from "./fixtures.ts";
 
 const [command, ...args] = MEMORY_SERVER;
@@ -51,7 +52,7 @@ it("takes sources from the command line alone, before or after the script", asyn
   const code =
     "[await external_shop_listPets(), typeof external_memory_read_graph, await external_files_list()]";
   const flags = ["--auth", "PETS_TOKEN", "--mcp", `memory=${command} "${args}"`, "--io-dir", "out"];
-  const { stdout } = await runCli(["eval", "shop=pets.yaml", code, ...flags], {
+  const { stdout } = await callCli(["eval", "shop=pets.yaml", code, ...flags], {
     cwd,
     env: { PETS_TOKEN: "t" },
   });
@@ -69,10 +70,10 @@ it("reports a source that is down while the rest work, unless it is required", a
     "strict.toml": `${toml}required = true`,
   });
   const code = "[await external_double({n: 1}), await skill_needy({n: 1}).catch((error) => error.message)]";
-  const { status, stdout, stderr } = await runCli(["eval", code], { cwd });
+  const { status, stdout, stderr } = await callCli(["eval", code], { cwd });
   expect([status, ...JSON.parse(stdout)]).toEqual([0, 2, expect.stringContaining("the source gone is down")]);
   expect(stderr).toMatch(/^warning: The source gone is down.*no-such-server/);
-  expect(await runCli(["eval", "1", "-c", "strict.toml"], { cwd })).toMatchObject({ status: 1, stdout: "" });
+  expect(await callCli(["eval", "1", "-c", "strict.toml"], { cwd })).toMatchObject({ status: 1, stdout: "" });
 });
 
 it("stops a client's file from starting skillwright with that file for ever", async () => {

@@ -1,7 +1,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
-import { projectDir, runCli } from "../support/cli.ts";
+import { projectDir } from "../support/cli.ts";
+import { callCli } from "../support/cli-in-process.ts";
 import { compile, compileProject } from "../support/compile.ts";
 import { skillFiles, WITH_SKILL } from "./fixtures.ts";
 
@@ -24,7 +25,7 @@ it("makes scripts and skills check where they are, but for a return outside a fu
     "scripts/good.ts": GOOD,
     "scripts/wrong.ts": "skill_quadruple({});",
   });
-  const { stdout } = await runCli(["types", "--json"], { cwd });
+  const { stdout } = await callCli(["types", "--json"], { cwd });
   expect(JSON.parse(stdout).written).toEqual([
     "skillwright.d.ts",
     "tsconfig.json",
@@ -46,8 +47,8 @@ it("makes scripts and skills check where they are, but for a return outside a fu
 
 it("keeps a tsconfig.json that is there, and prints declarations that suit an application's too", async () => {
   const cwd = projectDir({ ...WITH_SKILL, "tsconfig.json": "{}" });
-  await runCli(["types"], { cwd });
-  const { stdout } = await runCli(["types", "--out", "-"], { cwd });
+  await callCli(["types"], { cwd });
+  const { stdout } = await callCli(["types", "--out", "-"], { cwd });
   expect(readFileSync(join(cwd, "tsconfig.json"), "utf8")).toBe("{}");
   expect(readFileSync(join(cwd, "skillwright.d.ts"), "utf8")).toBe(stdout);
   expect(compile({ "skillwright.d.ts": stdout, "good.ts": GOOD })).toEqual([]);
@@ -55,7 +56,7 @@ it("keeps a tsconfig.json that is there, and prints declarations that suit an ap
 
 it("--check passes a skill that returns, and writes nothing", async () => {
   const cwd = projectDir(WITH_SKILL);
-  expect(await runCli(["types", "--check"], { cwd })).toEqual({
+  expect(await callCli(["types", "--check"], { cwd })).toEqual({
     status: 0,
     stdout: "1 file checked, 0 problems.\n",
     stderr: "",
@@ -69,10 +70,8 @@ it("--check holds a skill to its own input schema, and checks what is returned",
     ...skillFiles("wrong", "const n = input.m;\nreturn external_double({ m: n });"),
     "script.ts": "\n\nreturn external_double({ n: true });",
   });
-  const [skills, named] = await Promise.all([
-    runCli(["types", "--check", "--json"], { cwd }),
-    runCli(["types", "--check", "script.ts"], { cwd }),
-  ]);
+  const skills = await callCli(["types", "--check", "--json"], { cwd });
+  const named = await callCli(["types", "--check", "script.ts"], { cwd });
   const file = join("skills", "wrong", "code.ts");
   expect(JSON.parse(skills.stdout)).toMatchObject({
     checked: 2,
@@ -86,7 +85,7 @@ it("--check holds a skill to its own input schema, and checks what is returned",
 
 it("--check fails for a skill that cannot be read", async () => {
   const cwd = projectDir({ ...WITH_SKILL, "skills/quadruple/meta.json": "{" });
-  expect(await runCli(["types", "--check"], { cwd })).toMatchObject({
+  expect(await callCli(["types", "--check"], { cwd })).toMatchObject({
     status: 1,
     stdout: expect.stringContaining("meta.json:1:"),
   });
