@@ -5,6 +5,7 @@ import { isObject, type JSONSchema } from "../core/schema.ts";
 const HOLDS_SCHEMAS =
   /^(items|prefixItems|additionalItems|contains|additionalProperties|propertyNames|unevaluated\w+|not|if|then|else|allOf|anyOf|oneOf)$/;
 const HOLDS_NAMED_SCHEMAS = /^(properties|patternProperties|dependentSchemas|\$defs|definitions)$/;
+const IS_LIMIT = /^(multipleOf|(min|max)(imum|Length|Items|Properties))$/;
 
 /** A copy of a schema with `change` applied to each schema directly inside it. */
 export function mapSubschemas(
@@ -26,6 +27,9 @@ export function modernizeAll(schema: JSONSchema): JSONSchema {
 
 /** Rewrites one schema's own keywords from OpenAPI 3.0 and the early drafts. */
 export function modernize({ nullable, "x-nullable": alsoNullable, ...schema }: JSONSchema): JSONSchema {
+  // Generators write null for a limit that is not set, which a validator would compare as 0.
+  for (const [keyword, value] of Object.entries(schema))
+    if (value === null && IS_LIMIT.test(keyword)) delete schema[keyword];
   for (const [exclusive, bound] of [
     ["exclusiveMinimum", "minimum"],
     ["exclusiveMaximum", "maximum"],

@@ -232,3 +232,13 @@ describe("frozen parameters", () => {
     expect(await call(source, "op", { what: "work" })).toEqual({ region: "eu", in: "europe" });
   });
 });
+
+it("takes a limit of null for no limit", async () => {
+  const parameters = [
+    { name: "n", in: "query", schema: { type: "integer", maximum: null } },
+    { name: "q", in: "query", schema: { type: "string", maxLength: null } },
+  ];
+  const { source, last } = await mockedApi({ "/": { get: { operationId: "op", parameters } } });
+  await call(source, "op", { n: 5, q: "a" });
+  expect(last().url).toBe("/?n=5&q=a");
+});
