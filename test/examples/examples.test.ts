@@ -58,4 +58,9 @@ describe("the examples", () => {
     expect(response.headers.get("Content-Type")).toContain("text/event-stream");
     expect(await response.text()).toMatch(/TOOL_CALL_RESULT.*result\\":200[\s\S]*RUN_FINISHED/);
   });
+
+  it("mcp.js runs a script through an MCP client", async () => {
+    const { stdout } = await promisify(execFile)("node", ["examples/mcp.js"]);
+    expect(JSON.parse(stdout)).toMatchObject({ success: true, result: 200 });
+  });
 });
