@@ -27,6 +27,8 @@ export class ExecutionEvents {
   readonly #emit: EmitCustomEvent;
   readonly #redact: CodeModeConfig["redact"];
   readonly #ids: { executionId: string; toolCallId: string | undefined };
+  /** As if the script had never waited for a person. */
+  readonly #began: number;
   readonly #announced = new Set<CallRecord>();
 
   constructor(
@@ -38,6 +40,7 @@ export class ExecutionEvents {
     this.#emit = emit;
     this.#redact = redact;
     this.#ids = { executionId: journal.id, toolCallId };
+    this.#began = Date.now() - (journal.script?.turns.at(-1)?.elapsed ?? 0);
   }
 
   started(source: string): void {
@@ -66,8 +69,8 @@ export class ExecutionEvents {
   }
 
   finished(journal: Journal, bytesKeptOut: number): void {
-    const { status, calls, startedAt } = journal;
-    const duration = Date.now() - startedAt;
+    const { status, calls } = journal;
+    const duration = Date.now() - this.#began;
     this.#send("code_mode:execution_finished", { status, calls: calls.length, duration, bytesKeptOut });
   }
 

@@ -63,7 +63,10 @@ describe("a script that needs approval", () => {
   test("spends none of its time limit on waiting", async () => {
     const { run, first, result } = await pauseIn(HALF, { timeout: 1000 });
     await sleep(3000);
-    await run({ resume: decide(first, YES) });
+    const resumedAt = Date.now();
+    const events = await run({ resume: decide(first, YES) });
+    const { duration } = events.find(({ name }) => name === "code_mode:execution_finished").value;
+    expect(duration).toBeLessThan(1000 + Date.now() - resumedAt);
     expect(result()).toEqual({ paid: 50 });
   });
 
