@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
@@ -15,6 +16,8 @@ const alias = Object.entries(exports)
 export default defineConfig({
   resolve: { alias },
   test: {
+    // Many tests wait on other processes, so even two cores have room for three at once.
+    maxWorkers: Math.max(3, availableParallelism() - 1),
     testTimeout: 60_000,
     hookTimeout: 60_000,
     env: { DENO_NO_UPDATE_CHECK: "1", DO_NOT_TRACK: "1" },

@@ -5,7 +5,7 @@ import { hideSecrets } from "../core/secrets.ts";
 import { note } from "./terminal.ts";
 
 export const FAILED_JOB = 1;
-export const WRONG_CALL = 2;
+const WRONG_CALL = 2;
 
 /** Errors that only another command line, config or environment can cure. */
 const WRONG_CALLS: ReadonlySet<string> = new Set([

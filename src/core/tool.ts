@@ -105,7 +105,7 @@ export function isServerTool(tool: Tool): tool is ServerTool {
 }
 
 /** Fills in what a program that calls a tool itself left out. */
-export function completeContext(context: Partial<ToolContext> = {}): ToolContext {
+function completeContext(context: Partial<ToolContext> = {}): ToolContext {
   if (context.signal && context.emitCustomEvent && context.caller) return context as ToolContext;
   return {
     ...context,

@@ -41,7 +41,7 @@ export function repairAdvice({ name, reviewed }: Skill): string {
 const MAX_QUOTED_CHARS = 800;
 
 /** As a JSON string, a skill's text cannot start a line, a heading or a code fence of its own. */
-export function quote(text: string, maxChars: number = MAX_QUOTED_CHARS): string {
+function quote(text: string, maxChars: number = MAX_QUOTED_CHARS): string {
   return JSON.stringify(preview(text, maxChars)).replaceAll("```", "'''");
 }
 

@@ -21,7 +21,7 @@ export function resolvePaths(settings: Settings, directory: string, workspace: s
   };
 }
 
-export function resolvePath(directory: string, path: string): string {
+function resolvePath(directory: string, path: string): string {
   if (/^file:\/\//i.test(path)) return fileURLToPath(path);
   return resolve(directory, path.replace(/^~(?=$|[/\\])/, homedir));
 }

@@ -45,7 +45,7 @@ export async function withProject<Result>(
   }
 }
 
-export async function openProject(flags: Flags): Promise<Project> {
+async function openProject(flags: Flags): Promise<Project> {
   const config = await loadConfig(flags);
   const debug = createDebugOption(flags);
   const opened: Promise<{ close(): Promise<void> }>[] = [];
