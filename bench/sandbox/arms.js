@@ -2,7 +2,7 @@ import { getQuickJS } from "quickjs-emscripten";
 import { createRunner } from "run";
 import { transform } from "sucrase";
 import * as z from "zod";
-import { createCodeMode, toolDefinition } from "../../dist/index.js";
+import { codeModeWithSkills, createCodeMode, toolDefinition } from "../../dist/index.js";
 
 /** An arm takes handlers by name, and gives a function that runs a script and gives its value. */
 
@@ -16,7 +16,7 @@ export const toTools = (handlers) =>
     }).server(handler),
   );
 
-export function throughTool(tool) {
+function throughTool(tool) {
   return async (source) => {
     const { success, result, error } = await tool.execute({ typescriptCode: source });
     if (!success) throw new Error(`${error.name}: ${error.message}`);
@@ -25,6 +25,13 @@ export function throughTool(tool) {
 }
 
 export const skillwright = (handlers) => throughTool(createCodeMode({ tools: toTools(handlers) }).tool);
+
+/** With each journal written to `storage`, and first each call too unless the tools are `readOnly`. */
+export async function journalled(handlers, storage, readOnly) {
+  const tools = toTools(handlers).map((tool) => ({ ...tool, readOnly }));
+  const { registry } = await codeModeWithSkills({ config: { tools }, skills: { storage }, messages: [] });
+  return throughTool(registry.get("execute_typescript"));
+}
 
 /** Vercel's sandbox, with its limits raised to ours where a workload would pass them. */
 export function vercelRun(handlers) {

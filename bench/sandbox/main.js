@@ -4,6 +4,7 @@ import { describeMachine } from "../measure.js";
 
 const parts = {
   speed: async () => (await import("./speed.js")).measureSpeed(),
+  journal: async () => (await import("./speed.js")).measureJournal(),
   endurance: async () => (await import("./endurance.js")).measureEndurance(),
 };
 

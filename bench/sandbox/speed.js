@@ -1,6 +1,10 @@
 import assert from "node:assert/strict";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createLibSQLSkillStorage } from "../../dist/storage.js";
 import { compare, figure, printTable } from "../measure.js";
-import { freshContext, skillwright, vercelRun } from "./arms.js";
+import { freshContext, journalled, skillwright, vercelRun } from "./arms.js";
 
 const makeRows = (count) =>
   Array.from({ length: count }, (_, id) => ({
@@ -54,7 +58,7 @@ export async function measureSpeed() {
     compare(Object.fromEntries(names.map((name) => [name, timed(arms[name], workload)])), { perRound });
 
   const results = [
-    ["A short script with five parallel calls", await across(short, 200), "15×"],
+    ["A short script with five parallel calls", await across(short, 600), "15×"],
     ["200 sequential calls", await across(sequential, 15), "4×"],
     [`Summing ${megabytes(10_000)} MB, 10,000 rows`, await across(summing(10_000), 8), "6×"],
     [
@@ -80,7 +84,7 @@ export async function measureSpeed() {
     const others = Array.from({ length: count - 1 }, (_, index) => [`other${index}`, handlers.get]);
     return timed(skillwright({ get: handlers.get, ...Object.fromEntries(others) }), short);
   };
-  const catalogue = await compare({ few: withTools(10), many: withTools(300) }, { perRound: 200 });
+  const catalogue = await compare({ few: withTools(10), many: withTools(300) }, { perRound: 600 });
   const jitted = (source) => new Function(source)();
   const cpu = await compare(
     { ours: timed(arms.ours, computing), jit: timed(jitted, computing) },
@@ -92,4 +96,27 @@ export async function measureSpeed() {
     ["300 tools", "10 tools", figure(catalogue.many / catalogue.few), "at most 1.3"],
     ["Two million loop steps", "The host's JIT, with no sandbox", figure(cpu.ours / cpu.jit), ""],
   ]);
+}
+
+export async function measureJournal() {
+  const folder = mkdtempSync(join(tmpdir(), "skillwright-bench-"));
+  const storage = createLibSQLSkillStorage({ url: `file:${join(folder, "bench.db")}` });
+  const [reads, writes] = [
+    await journalled(handlers, storage, true),
+    await journalled(handlers, storage, false),
+  ];
+  const row = async (work, workload, perRound) => {
+    const times = await compare(
+      { reads: timed(reads, workload), writes: timed(writes, workload) },
+      { perRound },
+    );
+    return [work, figure(times.reads), figure(times.writes)];
+  };
+  printTable([
+    ["With the journal in a libSQL file", "`readOnly` tools, ms", "Tools with side effects, ms"],
+    await row("A short script with five parallel calls", short, 100),
+    await row("200 sequential calls", sequential, 3),
+  ]);
+  await storage.close();
+  rmSync(folder, { recursive: true });
 }
