@@ -8,7 +8,7 @@ import { type ChatEvent, EventType } from "../core/events.ts";
 import { resolveLimits } from "../core/limits.ts";
 import { type Message, textOf } from "../core/messages.ts";
 import type { ToolSpec } from "../core/model.ts";
-import type { Pause } from "../core/pause.ts";
+import type { Pause, RunStore } from "../core/pause.ts";
 import type { SkillStorage } from "../core/skill.ts";
 import type { RunRef, RunState, StoredThread } from "../core/thread.ts";
 import { findThreadPause, isExpired } from "../gate/pauses.ts";
@@ -71,7 +71,7 @@ export async function beginTurn(turn: Turn): Promise<AsyncIterable<ChatEvent>> {
     runId: run.id,
     caller,
     resume: request.resume,
-    store,
+    store: withShortPauses(store, history),
     signal: turn.signal,
   });
 }
@@ -129,6 +129,23 @@ function fenced(storage: SkillStorage, run: RunRef): SkillStorage {
       await storage.writeJournal(journal, changed);
       if (mayStartCalls && (await storage.runs.find(run.caller, run.id))?.status !== "running")
         throw toError(RUN_LOST);
+    },
+  };
+}
+
+/** The thread has the earlier turns, so a pause is stored with its own alone. A server limits the size of a row. */
+function withShortPauses(store: RunStore, history: readonly Message[]): RunStore {
+  return {
+    ...store,
+    savePause(pause) {
+      const step = pause.messages.findLastIndex((message) => callsOf(message).length > 0);
+      const start = pause.messages.slice(0, step).findLastIndex(({ role }) => role === "user");
+      return store.savePause({ ...pause, messages: pause.messages.slice(Math.max(0, start)) });
+    },
+    async findPause(key, caller) {
+      const pause = await store.findPause(key, caller);
+      const start = history.findLastIndex(({ role, id }) => role === "user" && id === pause?.messages[0]?.id);
+      return pause && { ...pause, messages: [...history.slice(0, Math.max(0, start)), ...pause.messages] };
     },
   };
 }

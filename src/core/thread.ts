@@ -28,7 +28,6 @@ export interface ThreadChange {
   /** The position from which `messages` take the place of what was there. */
   from: number;
   messages: readonly Message[];
-  /** Taken only when the thread is new. */
   title: string;
   clientTools: readonly ToolSpec[];
 }

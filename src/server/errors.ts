@@ -10,7 +10,7 @@ const STATUSES: [name: RegExp, status: ContentfulStatusCode][] = [
   [/NotFound(Error)?$/, 404],
   [/^(ThreadBusy|RunExists|SkillReviewed|SkillStale)$/, 409],
   [/^InterruptExpiredError$/, 410],
-  [/^BodyTooLarge$/, 413],
+  [/^(BodyTooLarge|TooLargeToStore)$/, 413],
   [/^(TooManyRuns|RateLimited)$/, 429],
 ];
 

@@ -1,8 +1,9 @@
 import { SkillwrightError } from "../core/errors.ts";
 
 /** The statement itself was at fault, so trying later would not help. */
-const REFUSAL =
-  /^SQL(ITE_(CONSTRAINT|ERROR|TOOBIG|MISMATCH|RANGE|UNKNOWN)|_INPUT_ERROR|_PARSE_ERROR)|TOO_LARGE|^HTTP_413/;
+const REFUSAL = /^SQL(ITE_(CONSTRAINT|ERROR|MISMATCH|RANGE|UNKNOWN)|_INPUT_ERROR|_PARSE_ERROR)|TOO_LARGE/;
+/** sqld calls a value of over 5 MB an invalid argument. */
+const OVERSIZED = /^(SQLITE_TOOBIG|ARGS_INVALID|HTTP_413)/;
 
 const ADVICE: [code: RegExp, advice: string][] = [
   [/^SQLITE_(BUSY|LOCKED)/, "Another process has kept it locked. Try again."],
@@ -27,13 +28,18 @@ export function isBusy(error: unknown): boolean {
 
 /** Whether the database answered, and turned the statement down. Its transaction was then rolled back. */
 export function isRefusal(error: unknown): boolean {
-  return REFUSAL.test(codeOf(error) ?? "");
+  return [REFUSAL, OVERSIZED].some((pattern) => pattern.test(codeOf(error) ?? ""));
 }
 
 /** Only the code is kept: the driver's messages, and so its errors as causes, hold SQL and bound values. */
 export function toStoreError(error: unknown): SkillwrightError {
   if (error instanceof SkillwrightError) return error;
   const code = codeOf(error) ?? "no error code";
+  if (OVERSIZED.test(code))
+    return new SkillwrightError(
+      "TooLargeToStore",
+      `This is too large for the database (${code}). Send less.`,
+    );
   if (isRefusal(error))
     return new SkillwrightError("StoreError", `The database refused an operation (${code}).`);
   const advice =

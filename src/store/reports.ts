@@ -3,6 +3,7 @@ import type { Caller } from "../core/caller.ts";
 import { type ChatEvent, EventType } from "../core/events.ts";
 import type { ReportStore } from "../core/reports.ts";
 import type { Database } from "./database.ts";
+import { readMessages } from "./messages.ts";
 import { owned } from "./rows.ts";
 import { skills, skillVersions } from "./schema.ts";
 import { runEvents, runs, threadMessages, threads } from "./thread-schema.ts";
@@ -14,36 +15,32 @@ export function createReportStore(database: Database, caller: Caller): ReportSto
   const { tenant } = caller;
   return {
     async thread(threadId, { before = Number.MAX_SAFE_INTEGER, limit }) {
-      const { position, runId, createdAt, message } = threadMessages;
+      const { position } = threadMessages;
       const inThread = owned(threadMessages, caller, eq(threadMessages.threadId, threadId));
-      const [[thread], requests, messages, all] = await database.read((orm) => {
-        const latest = (count: number) =>
+      return database.read(async (orm) => {
+        const [[thread], requests, all] = await orm.batch([
+          orm
+            .select({ id: threads.id })
+            .from(threads)
+            .where(owned(threads, caller, eq(threads.id, threadId))),
           orm
             .select({ position })
             .from(threadMessages)
             .where(and(inThread, lt(position, before), IS_REQUEST))
             .orderBy(desc(position))
-            .limit(count);
-        const start = sql`(select min(position) from ${latest(limit)})`;
-        return orm.batch([
-          orm
-            .select({ id: threads.id })
-            .from(threads)
-            .where(owned(threads, caller, eq(threads.id, threadId))),
-          latest(limit + 1),
-          orm
-            .select({ position, runId, createdAt, message })
-            .from(threadMessages)
-            .where(and(inThread, gte(position, start), lte(position, before)))
-            .orderBy(position),
+            .limit(limit + 1),
+          // Before the messages, so that a run which is seen to have ended has all of its own among them.
           orm
             .select(RUN)
             .from(runs)
             .where(owned(runs, caller, eq(runs.threadId, threadId)))
             .orderBy(sql`rowid`),
         ]);
+        if (!thread) return undefined;
+        const start = requests.slice(0, limit).at(-1)?.position ?? before;
+        const messages = await readMessages(orm, and(inThread, gte(position, start), lte(position, before)));
+        return { messages, runs: all, hasEarlier: requests.length > limit };
       });
-      return thread && { messages, runs: all, hasEarlier: requests.length > limit };
     },
 
     recentRuns(limit) {

@@ -3,6 +3,7 @@ import * as z from "zod";
 import { SkillwrightError } from "../core/errors.ts";
 import type { Thread, ThreadStore } from "../core/thread.ts";
 import type { Database, Orm } from "./database.ts";
+import { readMessages } from "./messages.ts";
 import { inGroups, owned } from "./rows.ts";
 import { IS_RUNNING, whileHeld } from "./runs.ts";
 import { executions, threadSkills } from "./schema.ts";
@@ -39,24 +40,19 @@ export function createThreadStore(database: Database): ThreadStore {
     },
 
     async read(caller, id, page) {
-      const { position, runId, createdAt, message } = threadMessages;
+      const { position, threadId } = threadMessages;
       const earlier = page?.cursor ? lt(position, readCursor(MessageCursor, page.cursor)) : undefined;
-      const limit = page?.limit ?? Number.MAX_SAFE_INTEGER - 1;
+      const limit = page?.limit ?? Number.POSITIVE_INFINITY;
       const [[thread], rows] = await database.read((orm) =>
-        orm.batch([
+        Promise.all([
           orm
             .select()
             .from(threads)
             .where(owned(threads, caller, eq(threads.id, id))),
-          orm
-            .select({ position, runId, createdAt, message })
-            .from(threadMessages)
-            .where(owned(threadMessages, caller, eq(threadMessages.threadId, id), earlier))
-            .orderBy(desc(position))
-            .limit(limit + 1),
+          readMessages(orm, owned(threadMessages, caller, eq(threadId, id), earlier), limit + 1),
         ]),
       );
-      const messages = rows.slice(0, limit).reverse();
+      const messages = rows.slice(-limit);
       const cursor = rows.length > limit ? toCursor(messages[0]?.position) : undefined;
       return thread && { ...toThread(thread), clientTools: thread.clientTools, messages, cursor };
     },
@@ -84,7 +80,7 @@ export function createThreadStore(database: Database): ThreadStore {
           })
           .onConflictDoUpdate({
             target: [threads.tenant, threads.subject, threads.id],
-            set: { updatedAt: now, clientTools },
+            set: { title, updatedAt: now, clientTools },
           }),
         orm
           .delete(threadMessages)

@@ -2,8 +2,10 @@ import { join } from "node:path";
 import { createClient } from "@libsql/client";
 import { createLibSQLSkillStorage } from "skillwright/storage";
 import { describe, expect, test, vi } from "vitest";
-import { ann, script, setUp } from "../agent/fixtures.ts";
+import { ann, call, script, setUp, user } from "../agent/fixtures.ts";
 import { createBank } from "../chat/fixtures.ts";
+import { post, refusal, setUpApp } from "../server/fixtures.ts";
+import { decide, textOf } from "../support/events.ts";
 import { hasSqld, startSqld } from "../support/sqld.js";
 import { closedAfter, tempDir } from "../support/temp.ts";
 
@@ -75,6 +77,30 @@ describe.each([
     expect(events.map(({ id, event }) => [id, event.value])).toEqual([2, 3, 4, 5].map((id) => [id, id]));
   });
 
+  test("a thread of over 10 MB can be read, paused and resumed", async () => {
+    const storage = connect(await createUrl());
+    const { say, app, adapter } = setUpApp([...Array(4).fill("Seen"), call("pay", { amount: 1 }), "Paid"], {
+      storage,
+      tools: [createBank().pay],
+      contextTokens: Number.POSITIVE_INFINITY,
+    });
+    const photo = { type: "image", source: { type: "data", mimeType: "image/png", value: "A".repeat(3e6) } };
+    for (const id of "abcd") await say([user([photo], id)]);
+    const resumed = await say([], { resume: decide(await say("Pay"), { approved: true }) });
+
+    expect(textOf(resumed)).toBe("Paid");
+    expect(adapter.requests.at(-1).messages).toHaveLength(11);
+    const read = async (part) => (await app.request(`/api/threads/t/${part}`)).json();
+    expect((await read("messages")).messages).toHaveLength(12);
+    expect((await read("turns")).turns).toHaveLength(5);
+  }, 60_000);
+
+  test("an edit of the first message leaves none of it in the title", async () => {
+    const { say, storage } = setUp(["One", "Two"], { storage: connect(await createUrl()) });
+    for (const words of ["My password is hunter2", "Hello"]) await say([user(words, "first")]);
+    expect((await storage.threads.read(storage.caller, "t")).title).toBe("Hello");
+  });
+
   test("deleting a thread leaves no row of it in any table", async () => {
     const url = await createUrl();
     const storage = connect(url);
@@ -100,3 +126,21 @@ describe.each([
     expect(await usedTables()).toEqual(before);
   });
 });
+
+test.runIf(hasSqld)(
+  "a value that is too large for a server is refused, and fails no other write",
+  async () => {
+    const storage = closedAfter(createLibSQLSkillStorage({ url: closedAfter(await startSqld()).url }));
+    const huge = "x".repeat(6e6);
+    const { app } = setUpApp([], { storage });
+    expect(await refusal(app.request("/api/chat", post({ messages: [user(huge)] })))).toBe(
+      "413 TooLargeToStore",
+    );
+
+    await storage.runs.open(run("r"), HOUR);
+    const writes = await Promise.allSettled(
+      ["before", huge, "after"].map((words, at) => storage.threads.append(run("r"), at, user(words))),
+    );
+    expect(writes.map(({ status }) => status)).toEqual(["fulfilled", "rejected", "fulfilled"]);
+  },
+);
