@@ -71,11 +71,14 @@ CREATE TABLE `skill_records` (
 CREATE TABLE `skill_requests` (
 	`id` integer PRIMARY KEY NOT NULL,
 	`tenant` text NOT NULL,
+	`subject` text NOT NULL,
+	`thread_id` text,
 	`name` text NOT NULL,
 	`request` text NOT NULL
 );
 --> statement-breakpoint
 CREATE UNIQUE INDEX `skill_requests_by_name` ON `skill_requests` (`tenant`,`name`,`request`);--> statement-breakpoint
+CREATE INDEX `skill_requests_by_thread` ON `skill_requests` (`tenant`,`subject`,`thread_id`);--> statement-breakpoint
 CREATE TABLE `skill_versions` (
 	`id` integer PRIMARY KEY NOT NULL,
 	`tenant` text NOT NULL,
@@ -123,6 +126,7 @@ CREATE TABLE `thread_skills` (
 );
 --> statement-breakpoint
 CREATE UNIQUE INDEX `thread_skills_by_thread` ON `thread_skills` (`tenant`,`subject`,`thread_id`,`name`);--> statement-breakpoint
+CREATE INDEX `thread_skills_by_age` ON `thread_skills` (`selected_at`);--> statement-breakpoint
 CREATE TABLE `pause_keys` (
 	`id` integer PRIMARY KEY NOT NULL,
 	`pause_id` text NOT NULL,
@@ -172,6 +176,7 @@ CREATE TABLE `runs` (
 CREATE UNIQUE INDEX `runs_by_id` ON `runs` (`tenant`,`subject`,`id`);--> statement-breakpoint
 CREATE UNIQUE INDEX `runs_one_per_thread` ON `runs` (`tenant`,`subject`,`thread_id`) WHERE status = 'running';--> statement-breakpoint
 CREATE INDEX `runs_by_thread` ON `runs` (`tenant`,`subject`,`thread_id`);--> statement-breakpoint
+CREATE INDEX `runs_by_tenant` ON `runs` (`tenant`);--> statement-breakpoint
 CREATE INDEX `runs_by_age` ON `runs` (`started_at`);--> statement-breakpoint
 CREATE TABLE `thread_messages` (
 	`tenant` text NOT NULL,

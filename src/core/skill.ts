@@ -78,6 +78,8 @@ export interface Provenance {
   executionId?: string;
   /** The request that led to it. */
   request?: string;
+  /** The thread whose deletion forgets the request. */
+  threadId?: string;
   /**
    * The version that it may take over from, `null` standing for none. If this is left out, or another
    * version is serving by the time of the write, the draft becomes a candidate.
@@ -88,6 +90,8 @@ export interface Provenance {
 export interface RunDetails {
   /** The request that it served. After a success, search finds the skill by these words too. */
   request?: string;
+  /** The thread whose deletion forgets the request. */
+  threadId?: string;
   /** The version that ran, if it may not be the one now serving. */
   skill?: Pick<Skill, "version" | "reviewed">;
   executionId?: string;

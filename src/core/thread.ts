@@ -41,11 +41,11 @@ export interface ThreadStore {
   write(run: RunRef, change: ThreadChange): Promise<void>;
   /** Refused in the same way. */
   append(run: RunRef, position: number, message: Message): Promise<void>;
-  /** Takes its runs, events, journals and pauses with it. The run must hold the thread. */
+  /** Takes its runs, events, journals, pauses and remembered requests with it. The run must hold the thread. */
   delete(run: RunRef): Promise<void>;
   /** The ids of the journals of a run's steps, newest first. */
   steps(caller: Caller, threadId: string, runId: string): Promise<string[]>;
-  /** Removes some of everyone's runs, journals and pauses from before a date. Says whether there may be more. */
+  /** Removes some of everyone's runs, journals, pauses and selections from before a date. Says whether there may be more. */
   sweep(before: number): Promise<boolean>;
 }
 

@@ -175,6 +175,7 @@ async function store(learner: Learner, checked: Checked, context: CallContext): 
     canonical,
     executionId: match?.executionId,
     request: library.setup.request,
+    threadId: library.threadOf(context),
     replaces: inherited && (current?.version ?? null),
   });
   const { id, description, version, verified, state } = saved;

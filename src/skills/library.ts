@@ -104,13 +104,18 @@ export class Library {
     return skill.health !== "failing" && this.restrictionOn(skill) !== "refuse";
   }
 
+  /** The thread that a call belongs to, if any. */
+  threadOf(context: CallContext): string | undefined {
+    return context?.threadId ?? this.setup.threadId;
+  }
+
   readExecution(id: string, context: CallContext): Promise<Journal | undefined> {
     return this.storage.readJournal(id, context?.caller ?? this.storage.caller);
   }
 
   /** The ids of the last scripts that succeeded here or in the caller's thread. */
   async recentExecutions(context: CallContext): Promise<string[]> {
-    const threadId = context?.threadId ?? this.setup.threadId;
+    const threadId = this.threadOf(context);
     const storage = this.storage.as(context?.caller ?? this.storage.caller);
     const inThread =
       threadId === undefined ? [] : await storage.recentExecutions(threadId, RECENT_EXECUTIONS);

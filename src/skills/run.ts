@@ -140,9 +140,13 @@ async function count(
   const log = library.logFor(context);
   log("skills", `skill=${skill.name} version=${skill.version} outcome=${run.error ?? "success"}`);
   try {
-    await library
-      .storageFor(context)
-      .updateStats(skill.name, run.error === undefined, { ...run, skill, request, toolSchemas });
+    await library.storageFor(context).updateStats(skill.name, run.error === undefined, {
+      ...run,
+      skill,
+      request,
+      threadId: library.threadOf(context),
+      toolSchemas,
+    });
   } catch (error) {
     log("errors", `A run of the skill ${skill.name} could not be counted.`, { error });
   }

@@ -25,7 +25,6 @@ export interface CountedRun extends Omit<RunDetails, "skill"> {
 export async function countRun(database: Database, strategy: TrustStrategy, run: CountedRun): Promise<void> {
   const { tenant } = run.caller;
   const { versionId, skill } = run.version;
-  const request = run.success && run.request?.trim();
   const [[record]] = await database.write((orm) => [
     orm
       .insert(skillRecords)
@@ -48,7 +47,7 @@ export async function countRun(database: Database, strategy: TrustStrategy, run:
       .returning(),
     ...addOutcome(orm, run),
     ...adoptToolSchemas(orm, run),
-    ...(request ? rememberRequest(orm, { tenant, name: skill.name }, request) : []),
+    ...(run.success ? rememberRequest(orm, run.caller, skill.name, run) : []),
   ]);
 
   const verdict = record && judge(record, strategy);

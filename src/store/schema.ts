@@ -26,6 +26,8 @@ export const outsideText = customType<{ data: string; driverData: string }>({
 const json = { mode: "json" } as const;
 const flag = { mode: "boolean" } as const;
 
+export const owner = { tenant: outsideText("tenant").notNull(), subject: outsideText("subject").notNull() };
+
 /** Owns the versions of reviewed skills. No caller has this tenant. */
 export const SHARED_TENANT = "";
 
@@ -105,8 +107,7 @@ export const skillOutcomes = sqliteTable(
   "skill_outcomes",
   {
     id: integer("id").primaryKey(),
-    tenant: outsideText("tenant").notNull(),
-    subject: outsideText("subject").notNull(),
+    ...owner,
     versionId: integer("version_id").notNull(),
     /** With `successes` and `level`, the version's record just after this run. */
     executions: integer("executions").notNull(),
@@ -121,19 +122,21 @@ export const skillOutcomes = sqliteTable(
   (table) => [index("skill_outcomes_by_version").on(table.tenant, table.versionId, table.executions)],
 );
 
-/** The last requests that a skill served well. */
+/** The last requests that a skill served well. They are a user's words, and go with their thread. */
 export const skillRequests = sqliteTable(
   "skill_requests",
   {
     id: integer("id").primaryKey(),
-    tenant: outsideText("tenant").notNull(),
+    ...owner,
+    threadId: outsideText("thread_id"),
     name: text("name").notNull(),
     request: outsideText("request").notNull(),
   },
-  (table) => [uniqueIndex("skill_requests_by_name").on(table.tenant, table.name, table.request)],
+  (table) => [
+    uniqueIndex("skill_requests_by_name").on(table.tenant, table.name, table.request),
+    index("skill_requests_by_thread").on(table.tenant, table.subject, table.threadId),
+  ],
 );
-
-export const owner = { tenant: outsideText("tenant").notNull(), subject: outsideText("subject").notNull() };
 
 /** The skills selected in each thread. */
 export const threadSkills = sqliteTable(
@@ -147,6 +150,7 @@ export const threadSkills = sqliteTable(
   },
   (table) => [
     uniqueIndex("thread_skills_by_thread").on(table.tenant, table.subject, table.threadId, table.name),
+    index("thread_skills_by_age").on(table.selectedAt),
   ],
 );
 

@@ -57,8 +57,8 @@ export class Shelf {
 
   /** The serving versions of those that exist, in the order of `names`. */
   async entries(names: readonly string[]): Promise<SkillIndexEntry[]> {
-    if (names.length === 0) return [];
     const isServing = await this.#isServing(names);
+    if (!isServing) return [];
     const rows = await this.#database.read((orm) =>
       orm
         .select({ ...ENTRY_COLUMNS, record: skillRecords })
@@ -71,7 +71,8 @@ export class Shelf {
   }
 
   async serving(names: readonly string[]): Promise<Shelved[]> {
-    return this.#load(await this.#isServing(names));
+    const isServing = await this.#isServing(names);
+    return isServing ? this.#load(isServing) : [];
   }
 
   /** Newest first. */
@@ -135,13 +136,16 @@ export class Shelf {
     });
   }
 
+  /** Gives no condition if no skill can have any of the names. */
   async #isServing(names: readonly string[]): Promise<SQL | undefined> {
     const learned = names.filter((name) => SKILL_NAME.test(name) && !this.#reviewed.claims(name));
     const reviewedIds = await this.#reviewed.versionIds(names);
     const learnedIds = sql`(select ${skills.versionId} from ${skills}
       where ${eq(skills.tenant, this.#tenant)} and ${inArray(skills.name, learned)})`;
-    const isLearned = inArray(skillVersions.id, learnedIds);
-    return reviewedIds.length > 0 ? or(isLearned, inArray(skillVersions.id, reviewedIds)) : isLearned;
+    return or(
+      learned.length > 0 ? inArray(skillVersions.id, learnedIds) : undefined,
+      reviewedIds.length > 0 ? inArray(skillVersions.id, reviewedIds) : undefined,
+    );
   }
 
   #isRecord(): SQL | undefined {

@@ -59,6 +59,7 @@ export const runs = sqliteTable(
       .on(table.tenant, table.subject, table.threadId)
       .where(sql`status = 'running'`),
     index("runs_by_thread").on(table.tenant, table.subject, table.threadId),
+    index("runs_by_tenant").on(table.tenant),
     index("runs_by_age").on(table.startedAt),
   ],
 );

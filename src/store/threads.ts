@@ -1,4 +1,5 @@
 import { and, desc, eq, gte, inArray, lt, not, or, type SQL, sql } from "drizzle-orm";
+import type { SQLiteTable } from "drizzle-orm/sqlite-core";
 import * as z from "zod";
 import { SkillwrightError } from "../core/errors.ts";
 import type { Thread, ThreadStore } from "../core/thread.ts";
@@ -6,8 +7,9 @@ import type { Database, Orm } from "./database.ts";
 import { readMessages } from "./messages.ts";
 import { inGroups, owned } from "./rows.ts";
 import { IS_RUNNING, whileHeld } from "./runs.ts";
-import { executions, threadSkills } from "./schema.ts";
+import { executions, skillRequests, threadSkills } from "./schema.ts";
 import { pauses, runs, threadMessages, threads } from "./thread-schema.ts";
+import { touchSkill } from "./versions.ts";
 
 /** Keeps each sweep's transaction short. */
 const SWEEP_ROWS = 200;
@@ -115,11 +117,19 @@ export function createThreadStore(database: Database): ThreadStore {
     },
 
     async delete({ caller, threadId }) {
+      const served = await database.read((orm) =>
+        orm
+          .select({ name: skillRequests.name })
+          .from(skillRequests)
+          .where(owned(skillRequests, caller, eq(skillRequests.threadId, threadId))),
+      );
       await database.write((orm) => [
         orm.delete(threads).where(owned(threads, caller, eq(threads.id, threadId))),
-        ...[threadMessages, threadSkills, runs, pauses, executions].map((table) =>
+        ...[threadMessages, threadSkills, skillRequests, runs, pauses, executions].map((table) =>
           orm.delete(table).where(owned(table, caller, eq(table.threadId, threadId))),
         ),
+        // So that each replica's search index forgets the requests too.
+        ...served.map(({ name }) => touchSkill(orm, { tenant: caller.tenant, name })),
       ]);
     },
 
@@ -137,7 +147,7 @@ export function createThreadStore(database: Database): ThreadStore {
 
     async sweep(before) {
       const results = await database.write((orm) => {
-        const some = (table: typeof runs | typeof pauses | typeof executions, condition: SQL | undefined) =>
+        const some = (table: SQLiteTable, condition: SQL | undefined) =>
           orm
             .delete(table)
             .where(
@@ -148,6 +158,7 @@ export function createThreadStore(database: Database): ThreadStore {
             );
         return [
           some(pauses, lt(pauses.expiresAt, before)),
+          some(threadSkills, lt(threadSkills.selectedAt, before)),
           some(runs, and(lt(runs.startedAt, before), or(not(IS_RUNNING), lt(runs.leasedUntil, before)))),
           some(executions, and(lt(executions.startedAt, before), not(mayGoOn(orm)))),
         ];
@@ -170,8 +181,8 @@ function mayGoOn(orm: Orm): SQL {
   return or(inThread(pauses), inThread(runs, IS_RUNNING)) as SQL;
 }
 
-function olderThan(updatedAt: number, id: string): SQL | undefined {
-  return or(lt(threads.updatedAt, updatedAt), and(eq(threads.updatedAt, updatedAt), lt(threads.id, id)));
+function olderThan(updatedAt: number, id: string): SQL {
+  return sql`(${threads.updatedAt}, ${threads.id}) < (${updatedAt}, ${sql.param(id, threads.id)})`;
 }
 
 function toThread(row: Pick<typeof threads.$inferSelect, keyof Thread>): Thread {

@@ -23,11 +23,11 @@ export function isVersionOf({ tenant, name }: SkillKey): SQL {
  */
 export async function addVersion(
   database: Database,
-  { tenant, subject }: Caller,
+  caller: Caller,
   draft: Draft,
   { provenance, unlessServing }: { provenance?: Provenance; unlessServing?: boolean },
 ): Promise<number> {
-  const key = { tenant, name: draft.name };
+  const key = { tenant: caller.tenant, name: draft.name };
   const serving = sql`(select ${skills.versionId} from ${skills} where ${isSkill(key)})`;
   const servingVersion = (condition: SQL = sql`true`): SQL =>
     sql`(select ${skillVersions.version} from ${skillVersions} where ${skillVersions.id} = ${serving} and ${condition})`;
@@ -47,7 +47,7 @@ export async function addVersion(
       .values({
         ...newVersion(key, draft, unchanged),
         hasServed: takesOver,
-        savedBy: subject,
+        savedBy: caller.subject,
         ...(provenance && {
           verified: provenance.verified,
           examples: provenance.examples,
@@ -58,7 +58,7 @@ export async function addVersion(
       .onConflictDoNothing(),
     orm.select({ version: skillVersions.version }).from(skillVersions).where(isSaved),
     touchSkill(orm, key, sql`coalesce(${savedIfServing}, ${serving})`),
-    ...(provenance?.request ? rememberRequest(orm, key, provenance.request) : []),
+    ...(provenance ? rememberRequest(orm, caller, draft.name, provenance) : []),
   ]);
   return (saved as { version: number }).version;
 }
@@ -110,13 +110,21 @@ export async function retireSkill(database: Database, key: SkillKey): Promise<bo
 const MAX_REQUESTS = 20;
 const MAX_REQUEST_CHARS = 500;
 
-export function rememberRequest(orm: Orm, key: SkillKey, request: string): Statement[] {
+export function rememberRequest(
+  orm: Orm,
+  { tenant, subject }: Caller,
+  name: string,
+  { request, threadId }: Pick<Provenance, "request" | "threadId">,
+): Statement[] {
+  const words = request?.trim().slice(0, MAX_REQUEST_CHARS);
+  if (!words) return [];
+  const key = { tenant, name };
   const oldestKept = sql`(select ${skillRequests.id} from ${skillRequests} where ${isRequestOf(key)}
     order by ${skillRequests.id} desc limit 1 offset ${MAX_REQUESTS - 1})`;
   return [
     orm
       .insert(skillRequests)
-      .values({ ...key, request: request.slice(0, MAX_REQUEST_CHARS) })
+      .values({ ...key, subject, threadId, request: words })
       .onConflictDoNothing(),
     orm.delete(skillRequests).where(and(isRequestOf(key), sql`${skillRequests.id} < ${oldestKept}`)),
     touchSkill(orm, key),
@@ -124,7 +132,7 @@ export function rememberRequest(orm: Orm, key: SkillKey, request: string): State
 }
 
 /** Gives the skill a new revision, and with `versionId` a new serving version. */
-function touchSkill(orm: Orm, key: SkillKey, versionId?: number | SQL | null): Statement {
+export function touchSkill(orm: Orm, key: SkillKey, versionId?: number | SQL | null): Statement {
   return orm
     .insert(skills)
     .values({ ...key, versionId, revision: nextRevision(key) })

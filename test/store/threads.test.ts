@@ -101,6 +101,31 @@ describe.each([
     expect((await storage.threads.read(storage.caller, "t")).title).toBe("Hello");
   });
 
+  test("deleting a thread makes every replica's search forget its requests, and no other's", async () => {
+    const url = await createUrl();
+    const [storage, replica] = [connect(url), connect(url)];
+    const learn = script("return 1", { saveAs: { name: "one", description: "A number" } });
+    const use = script("return skill_one()");
+    const { say, agent } = setUp([learn, "Done", use, "Done", use, "Done"], { storage });
+    await say("apples");
+    await say("pears");
+    await say("plums", { threadId: "other" });
+    const found = () =>
+      Promise.all(["apples", "pears", "plums"].map(async (q) => (await replica.search(q)).length));
+    expect(await found()).toEqual([1, 1, 1]);
+    await (await agent.session()).deleteThread("t");
+    expect(await found()).toEqual([0, 0, 1]);
+  });
+
+  test("a selection is swept, even one for a thread that was never stored", async () => {
+    const storage = connect(await createUrl());
+    await storage.extendSelection("elsewhere", ["one"]);
+    await storage.threads.sweep(Date.now() - HOUR);
+    expect(await storage.selection("elsewhere")).toEqual(["one"]);
+    await storage.threads.sweep(Date.now() + HOUR);
+    expect(await storage.selection("elsewhere")).toEqual([]);
+  });
+
   test("deleting a thread leaves no row of it in any table", async () => {
     const url = await createUrl();
     const storage = connect(url);
