@@ -40,12 +40,12 @@ async function begin(run: ChatRun): Promise<Pause | undefined> {
   const resumption = await meetPause(run);
   run.resumedCalls = resumption?.calls ?? [];
   await run.hooks.notify("onStart");
-  if (!resumption && run.chosenCalls.length === 0) return undefined;
-
-  const { tools } = await configureStep(run);
-  const pause = resumption && (await resumeCalls(run, resumption, tools));
+  const pause = resumption && (await resumeCalls(run, resumption, (await configureStep(run)).tools));
   if (pause || run.chosenCalls.length === 0) return pause;
-  return runCalls(run, (await addChosenCalls(run)).calls, tools);
+
+  // The calls come first, so that middleware which narrows the tools can see which are needed.
+  const { calls } = await addChosenCalls(run);
+  return runCalls(run, calls, (await configureStep(run)).tools);
 }
 
 async function iterate(run: ChatRun): Promise<Ending> {

@@ -66,6 +66,14 @@ describe("when the selector says that one skill is enough", () => {
     expect([resultsOf(resumed), textOf(resumed)]).toEqual([["600"], "600"]);
   });
 
+  test("a call that the owner's middleware makes first finds its tool", async () => {
+    const middleware = [
+      { onStart: (run) => run.threadId === "t" && run.callTool("price", { item: "rice" }) },
+    ];
+    const { say } = await withSkill(["400"], { middleware });
+    expect(resultsOf(await say("And rice?"))).toEqual(["400"]);
+  });
+
   test("a thread's later requests have all the tools, and the selector is not asked again", async () => {
     const { say, requests, selector } = await withSkill(["Which?", "Which?"]);
     await say("A price, please");
