@@ -8,12 +8,12 @@ import { createToolRegistry, type ToolRegistry } from "../core/registry.ts";
 import type { Skill } from "../core/skill.ts";
 import { functionNameOf } from "./function-names.ts";
 import { type Learner, learnFromRun } from "./learn.ts";
-import type { Library, LibraryOptions } from "./library.ts";
-import { managementTools, offerAsTool } from "./management-tools.ts";
+import type { LibraryOptions } from "./library.ts";
+import { managementTools } from "./management-tools.ts";
 import { describeOffer, SKILLS_GUIDE } from "./prompts.ts";
 import { checkMaxSkills, type SelectorOptions } from "./select.ts";
 import { type Selection, selectForRequest } from "./selection.ts";
-import { openLibrary, toolNameOf } from "./skill-tools.ts";
+import { offerAsTool, openLibrary } from "./skill-tools.ts";
 
 export interface SkillsConfig
   extends Omit<LibraryOptions, "caller" | "threadId">,
@@ -97,6 +97,7 @@ export async function codeModeWithSkills(
   const toolNames = selection.skills.map((skill) =>
     skillsAsTools ? offerAsTool(library, registry, skill) : undefined,
   );
+  const toolOf = (skill: Skill): string | undefined => toolNames[selection.skills.indexOf(skill)];
   const offer = describeOffer({
     tools: toolNames.filter((name) => name !== undefined),
     functions: selection.skills.filter((_, index) => toolNames[index] === undefined),
@@ -114,19 +115,17 @@ export async function codeModeWithSkills(
     systemPrompts,
     selectedSkills: selection.skills,
     selectorUsage,
-    firstCall: selection.first && toFirstCall(library, selection.first, toolNames),
-    soleTool: selection.sole && toolNames[selection.skills.indexOf(selection.sole)],
+    firstCall: selection.first && toFirstCall(selection.first, toolOf(selection.first.skill)),
+    soleTool: selection.sole && toolOf(selection.sole),
   };
 }
 
 /** A skill that is not among the tools is called from a script of one line. */
 function toFirstCall(
-  library: Library,
   { skill, input }: NonNullable<Selection["first"]>,
-  toolNames: readonly (string | undefined)[],
+  name: string | undefined,
 ): CodeModeWithSkillsResult["firstCall"] {
-  const name = toolNameOf(library, skill);
-  if (toolNames.includes(name)) return { name, input };
+  if (name) return { name, input };
   const typescriptCode = `return ${functionNameOf(skill.name)}(input);`;
   return { name: "execute_typescript", input: { typescriptCode, input } };
 }

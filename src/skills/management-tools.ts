@@ -8,7 +8,7 @@ import type { Skill } from "../core/skill.ts";
 import type { ServerTool } from "../core/tool.ts";
 import { checkFitness } from "./fitness.ts";
 import { type Learner, type LearnResult, learn } from "./learn.ts";
-import type { CallContext, Library, LibraryOptions } from "./library.ts";
+import type { CallContext, LibraryOptions } from "./library.ts";
 import {
   declareSkills,
   describeUnfit,
@@ -17,8 +17,7 @@ import {
   SEARCH_DESCRIPTION,
   type Unfit,
 } from "./prompts.ts";
-import { describesObject } from "./schemas.ts";
-import { openLibrary, skillToTool } from "./skill-tools.ts";
+import { offerAsTool, openLibrary } from "./skill-tools.ts";
 
 export interface SkillManagementToolsOptions extends LibraryOptions {
   /** Without it, skills are checked for syntax and schemas only, and saved unverified. */
@@ -38,16 +37,6 @@ export function createSkillManagementTools(options: SkillManagementToolsOptions)
 
 export function managementTools(learner: Learner): ServerTool[] {
   return [searchTool(learner), getTool(learner), registerTool(learner)];
-}
-
-/** Gives the tool's name, unless another tool has it or a provider would refuse the schema. */
-export function offerAsTool(library: Library, registry: ToolRegistry, skill: Skill): string | undefined {
-  const tool = skillToTool(library, skill);
-  const holder = registry.get(tool.name);
-  if ((holder && !holder.description?.startsWith("[SKILL]")) || !describesObject(skill.inputSchema))
-    return undefined;
-  registry.add(tool);
-  return tool.name;
 }
 
 const MAX_FOUND = 20;

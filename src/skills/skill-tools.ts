@@ -1,14 +1,15 @@
 import { toBinding } from "../code-mode/bindings.ts";
 import type { CodeModeConfig } from "../code-mode/config.ts";
+import type { ToolRegistry } from "../core/registry.ts";
 import { problemWithName, type Skill } from "../core/skill.ts";
-import type { ServerTool, ToolContext } from "../core/tool.ts";
+import type { ServerTool, Tool, ToolContext } from "../core/tool.ts";
 import { originOf } from "../gate/scope.ts";
 import type { ToolBinding } from "../sandbox/types.ts";
 import { functionNameOf } from "./function-names.ts";
 import { type CallContext, Library, type LibraryOptions, type LibrarySetup } from "./library.ts";
 import { describeSkill } from "./prompts.ts";
 import { runSkill } from "./run.ts";
-import { asToolSchema } from "./schemas.ts";
+import { asToolSchema, describesObject } from "./schemas.ts";
 
 /** Code mode's config may be given as `config`, or spread among the other options. */
 export interface SkillsToToolsOptions extends LibraryOptions, Partial<CodeModeConfig> {
@@ -17,6 +18,9 @@ export interface SkillsToToolsOptions extends LibraryOptions, Partial<CodeModeCo
   /** For calls that bring no context of their own. */
   context?: Partial<ToolContext>;
 }
+
+/** A tool's name does not tell: `skill_pay` may be the skill of that name, or the skill `pay`. */
+const skillBehind = new WeakMap<Tool, string>();
 
 export function skillsToTools(options: SkillsToToolsOptions): ServerTool[] {
   const library = libraryFor(options);
@@ -39,10 +43,20 @@ export function openLibrary(setup: LibrarySetup): Library {
 }
 
 /** A skill never takes the name of another tool. */
-export function toolNameOf({ setup }: Library, { name }: Pick<Skill, "name">): string {
+function toolNameOf({ setup }: Library, { name }: Pick<Skill, "name">): string {
   const isTaken =
     problemWithName(name) !== undefined || setup.config.tools.some((tool) => tool.name === name);
   return isTaken ? functionNameOf(name) : name;
+}
+
+/** Gives the tool's name, unless another tool or skill has it, or a provider would refuse the schema. */
+export function offerAsTool(library: Library, registry: ToolRegistry, skill: Skill): string | undefined {
+  const tool = skillToTool(library, skill);
+  const holder = registry.get(tool.name);
+  if ((holder && skillBehind.get(holder) !== skill.name) || !describesObject(skill.inputSchema))
+    return undefined;
+  registry.add(tool);
+  return tool.name;
 }
 
 export function skillToTool(library: Library, skill: Skill, fallback?: CallContext): ServerTool {
@@ -65,6 +79,7 @@ export function skillToTool(library: Library, skill: Skill, fallback?: CallConte
     tool.needsApproval = async () =>
       library.restrictionOn((await library.find(skill.name, fallback)) ?? skill) === "approve";
   }
+  skillBehind.set(tool, skill.name);
   return tool;
 }
 

@@ -230,6 +230,14 @@ describe("prompts", () => {
     });
     expect([registry.get("pay"), await call("skill_pay")]).toEqual([pay, "pay"]);
   });
+
+  test("nor that of a reviewed skill whose tool has its name", async () => {
+    const storage = newStorage();
+    storage.setReviewed([{ name: "pay", description: "Pay", code: 'return "reviewed"' }]);
+    const { learn, call } = await openRequest(storage, { ask: "pay", config: { tools: createShop().tools } });
+    expect(await learn("skill_pay", 'return "learned"')).toMatchObject({ success: true });
+    expect(await call("skill_pay")).toBe("reviewed");
+  });
 });
 
 describe("running first", () => {
