@@ -105,7 +105,7 @@ export class ProcessPool implements Venue {
       .sort((a, b) => Number(a.isComputing) - Number(b.isComputing) || a.size - b.size);
     const hasRoom = this.#processes.length < this.#options.maxProcesses;
     // Once scripts have had to share, a second process stands ready for the neighbours of the next long one.
-    this.#isCrowded ||= best?.isComputing === true;
+    this.#isCrowded ||= !admitted && best !== undefined && best.size > 0;
     const wanted = best?.isComputing ? SHARED_PROCESSES : this.#isCrowded ? 2 : 1;
     if (hasRoom && shared.length < wanted) this.#start(best === undefined);
     if (best || hasRoom || shared.length > 0 || !admitted) return best;
