@@ -99,3 +99,15 @@ function withoutNulls(fields: Fields): Fields {
 function invalid(message: string): SkillwrightError {
   return new SkillwrightError("InvalidMessagesError", message);
 }
+
+/** For a reader that needs only what was said, in messages that may be another loop's, with parts of its own. */
+export function parseWords(input: unknown): Message[] {
+  return parseMessages(Array.isArray(input) ? input.flatMap(withTextOnly) : input);
+}
+
+function withTextOnly(message: unknown): unknown[] {
+  if (!isFields(message) || !Array.isArray(message.content)) return [message];
+  if (message.role === "tool" && message.toolCallId === undefined) return [];
+  const text = message.content.filter((part) => isFields(part) && part.type === "text");
+  return [{ ...message, content: text.length > 0 ? text : "" }];
+}

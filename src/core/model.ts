@@ -44,7 +44,7 @@ export type ModelPart =
 
 export type FinishReason = "stop" | "tool-calls" | "length" | "refusal";
 
-/** A model. Its stream throws a `SkillwrightError` when the provider fails. */
+/** A model. Its stream throws when the provider fails, and the error's `name` becomes the run's error code. */
 export interface TextAdapter {
   readonly provider: string;
   readonly model: string;

@@ -1,4 +1,4 @@
-import { parseMessages } from "../chat/parse-messages.ts";
+import { parseWords } from "../chat/parse-messages.ts";
 import { assembleCodeMode, promptForRequest } from "../code-mode/code-mode.ts";
 import type { CodeModeConfig } from "../code-mode/config.ts";
 import type { Caller } from "../core/caller.ts";
@@ -57,7 +57,7 @@ export async function codeModeWithSkills(
   options: CodeModeWithSkillsOptions,
 ): Promise<CodeModeWithSkillsResult> {
   const { config, skills, adapter, signal, caller, threadId, skillsAsTools = true } = options;
-  const messages = parseMessages(options.messages);
+  const messages = parseWords(options.messages);
   const maxSkills = checkMaxSkills("maxSkillsInContext", skills?.maxSkillsInContext);
   const asked = messages.findLast(({ role }) => role === "user");
   const request = asked && skills?.rememberRequests !== false ? textOf(asked) : undefined;

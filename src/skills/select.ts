@@ -1,4 +1,4 @@
-import { parseMessages } from "../chat/parse-messages.ts";
+import { parseWords } from "../chat/parse-messages.ts";
 import type { Caller } from "../core/caller.ts";
 import { createDebugLog, type DebugLog, type DebugOption } from "../core/debug.ts";
 import { SkillwrightError } from "../core/errors.ts";
@@ -42,7 +42,7 @@ export async function selectRelevantSkills(options: SelectRelevantSkillsOptions)
     ...options,
     storage,
     maxSkills,
-    conversation: conversationOf(parseMessages(options.messages)),
+    conversation: conversationOf(parseWords(options.messages)),
     log: createDebugLog(options.debug),
     among,
   });

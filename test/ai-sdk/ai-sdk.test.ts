@@ -62,6 +62,33 @@ describe("toAiSdkTools, in the AI SDK's loop", () => {
     expect(events).toEqual(expect.arrayContaining(["skill:registered", "code_mode:skill_result"]));
   });
 
+  it("selects skills from the SDK's own history, with its calls, results and images", async () => {
+    const storage = createMemorySkillStorage();
+    await storage.save({
+      name: "gross_price",
+      description: "The gross price of a product",
+      code: "return 1",
+    });
+    const tools = toAiSdkTools([spyTool("greet")]);
+    const { response } = await generateText({
+      model: modelCalling(["greet", {}]),
+      prompt: "Hi",
+      tools,
+      stopWhen,
+    });
+    const content = [
+      { type: "image", image: new Uint8Array(4) },
+      { type: "text", text: "What is its gross price?" },
+    ];
+    const messages = [{ role: "user", content: "Hi" }, ...response.messages, { role: "user", content }];
+    const { selectedSkills } = await codeModeWithSkills({
+      config: { tools: [] },
+      skills: { storage },
+      messages,
+    });
+    expect(selectedSkills.map(({ name }) => name)).toEqual(["gross_price"]);
+  });
+
   it("tells the model of a wrong argument, and caps a long result", async () => {
     const pay = spyTool("pay", () => "x".repeat(500), { inputSchema: amount });
     const tools = toAiSdkTools([pay], { maxResultChars: 100 });
