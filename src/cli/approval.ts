@@ -1,4 +1,5 @@
 import { createInterface } from "node:readline";
+import { spellOutInvisible } from "../core/invisible.ts";
 import type { Decision } from "../core/journal.ts";
 import { note, paint } from "./terminal.ts";
 
@@ -17,7 +18,7 @@ export async function askApproval(
   read: ReadLine,
 ): Promise<Decision | undefined> {
   note(`${tool} needs approval:`, "yellow");
-  note(JSON.stringify(args ?? {}, undefined, 2));
+  note(spellOutInvisible(JSON.stringify(args ?? {}, undefined, 2)));
   const answer = (await read(paint("bold", "Allow it? [y/N] ")))?.trim();
   if (answer === undefined) return undefined;
   if (/^y(es)?$/i.test(answer)) return { approved: true };

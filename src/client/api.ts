@@ -4,6 +4,7 @@ import type { Thread } from "../core/thread.ts";
 import { type HttpOptions, type HttpRequest, send } from "./http.ts";
 
 export { type TokenUsage, tokensOf } from "../core/events.ts";
+export { spellOutInvisible } from "../core/invisible.ts";
 export type { Journal } from "../core/journal.ts";
 export { decodeJson } from "../core/json.ts";
 export type * from "../core/reports.ts";

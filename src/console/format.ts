@@ -1,3 +1,5 @@
+import { spellOutInvisible } from "../client/api.ts";
+
 const whole = new Intl.NumberFormat("en");
 const compact = new Intl.NumberFormat("en", { notation: "compact" });
 const relative = new Intl.RelativeTimeFormat("en");
@@ -9,8 +11,6 @@ const dateTime = new Intl.DateTimeFormat(undefined, {
 });
 
 const MINUTE = 60_000;
-/** Characters that are not seen, or that change the order in which others are. */
-const INVISIBLE = /[\p{Cf}\p{Zl}\p{Zp}\u007f-\u009f]/gu;
 
 export const number = (value: number): string => whole.format(Math.round(value));
 export const shortNumber = (value: number): string => compact.format(value);
@@ -40,10 +40,7 @@ export function ago(at: string): string {
 
 /** JSON in which nothing can hide, since people approve calls by reading it. */
 export function json(value: unknown, indent = 2): string {
-  const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return (JSON.stringify(value, null, indent) ?? "undefined").replace(INVISIBLE, (found) =>
-    found.split("").map(escaped).join(""),
-  );
+  return spellOutInvisible(JSON.stringify(value, null, indent) ?? "undefined");
 }
 
 /** Joins what there is with dots. */

@@ -69,6 +69,17 @@ describe("the skills", () => {
     expect(await serving()).toBe(2);
   });
 
+  it("spell out what is invisible in their code and its diffs", async () => {
+    const { url, storage } = await openShop();
+    await storage.save(draft("greet", "return 'a\u202eb'; // Harmless\u2028throw 1;"));
+    const shown = String.raw`return 'a\u202eb'; // Harmless\u2028throw 1;`;
+    const page = await openPage(`${url}/#/skills/greet`);
+    await tab(page, "Code");
+    await expect.poll(() => page.getByRole("main").innerText()).toContain(shown);
+    await tab(page, "Versions");
+    await expect.poll(() => version(page, 1).innerText()).toContain(shown);
+  });
+
   it("explain to others that only an admin changes them", async () => {
     const { page } = await withVersions({ app: { auth: () => ({ tenant: "local", subject: "bob" }) } });
     await tab(page, "Versions");

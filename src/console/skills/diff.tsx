@@ -1,6 +1,7 @@
 import { Box, Typography } from "@mui/material";
 import { structuredPatch } from "diff";
 import { type ReactNode, useMemo } from "react";
+import { spellOutInvisible } from "../../client/api.ts";
 import { tint } from "../theme.ts";
 import { Pre, Tokens } from "../ui/code.tsx";
 
@@ -42,7 +43,7 @@ export function Diff({ title, before, after, language }: DiffProps): ReactNode {
             const Line = line.startsWith("+") ? "ins" : line.startsWith("-") ? "del" : "span";
             return (
               <Line key={index}>
-                {line[0]} <Tokens code={line.slice(1)} language={language} />
+                {line[0]} <Tokens code={spellOutInvisible(line.slice(1))} language={language} />
               </Line>
             );
           })}

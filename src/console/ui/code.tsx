@@ -1,6 +1,7 @@
 import { styled } from "@mui/material";
 import { Highlight, Prism } from "prism-react-renderer";
 import { memo, type ReactNode } from "react";
+import { spellOutInvisible } from "../../client/api.ts";
 import { count, json } from "../format.ts";
 import { color } from "../theme.ts";
 
@@ -35,14 +36,16 @@ interface CodeProps {
   wraps?: boolean;
 }
 
-export const Code = memo(
-  ({ code, language = "plain", maxHeight, wraps }: CodeProps): ReactNode => (
+export const Code = memo(({ code: given, language = "plain", maxHeight, wraps }: CodeProps): ReactNode => {
+  // A script has to read as it runs.
+  const code = language === "typescript" ? spellOutInvisible(given) : given;
+  return (
     // It scrolls, so a keyboard has to reach it.
     <Pre tabIndex={0} sx={{ maxHeight, ...(wraps && { whiteSpace: "pre-wrap", overflowWrap: "anywhere" }) }}>
       {code.length > MAX_HIGHLIGHTED_CHARS ? code : <Tokens code={code.trimEnd()} language={language} />}
     </Pre>
-  ),
-);
+  );
+});
 
 export function Tokens({ code, language }: { code: string; language: string }): ReactNode {
   // A model names the language, and Prism keeps functions beside its grammars.

@@ -1,5 +1,6 @@
 import type { ClientCapabilities, ElicitRequestFormParams } from "@modelcontextprotocol/server";
 import * as z from "zod";
+import { spellOutInvisible } from "../../core/invisible.ts";
 import type { Decision } from "../../core/journal.ts";
 import { decodeJson } from "../../core/json.ts";
 import type { Question } from "../../core/pause.ts";
@@ -8,8 +9,6 @@ import type { Reply } from "../../gate/scope.ts";
 
 /** Nobody can be said to have approved more than this, and a cut would hide what they are agreeing to. */
 const MAX_SHOWN_CHARS = 100_000;
-/** Characters that show as nothing, or reorder the text around them. */
-const UNSEEN = /[\p{Cf}\p{Zl}\p{Zp}\x7f-\x9f]/gu;
 
 const Answer = z.object({
   action: z.enum(["accept", "decline", "cancel"]),
@@ -22,7 +21,7 @@ export function offersForms({ elicitation }: ClientCapabilities = {}): boolean {
 }
 
 export function toForm({ tool, args }: Question): ElicitRequestFormParams {
-  const shown = JSON.stringify(decodeJson(args) ?? {}, undefined, 2).replace(UNSEEN, toEscapes);
+  const shown = spellOutInvisible(JSON.stringify(decodeJson(args) ?? {}, undefined, 2));
   return {
     message: `Allow this call to ${tool}?\n${shown}`,
     requestedSchema: {
@@ -52,8 +51,4 @@ export function toReply(response: unknown): Reply | undefined {
   const decision: Decision = { approved: data.action === "accept" && approved === true };
   if (!decision.approved && typeof reason === "string" && reason) decision.reason = reason.slice(0, 1000);
   return { kind: "approval", decision };
-}
-
-function toEscapes(character: string): string {
-  return character.replace(/./gs, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }
