@@ -1,4 +1,3 @@
-export { ToolError } from "../core/errors.ts";
 export { toolDefinition } from "../core/tool.ts";
 export { clientTools } from "./client-tools.ts";
 export {
