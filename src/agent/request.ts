@@ -4,9 +4,10 @@ import { parseMessages } from "../chat/parse-messages.ts";
 import type { Caller } from "../core/caller.ts";
 import type { ResumeEntry } from "../core/events.ts";
 import type { Message, MessageInput } from "../core/messages.ts";
-import type { ToolSpec } from "../core/model.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import { type SchemaInput, toJsonSchema } from "../core/schema.ts";
+import type { BroughtTool } from "../core/thread.ts";
+import type { Tool } from "../core/tool.ts";
 
 /** A tool that the client runs: as AG-UI describes one, with `parameters`, or a tool definition. */
 export interface ClientToolInput {
@@ -14,6 +15,8 @@ export interface ClientToolInput {
   description?: string;
   parameters?: unknown;
   inputSchema?: SchemaInput;
+  /** A rule counts as `true`, since the tool is stored with its thread. */
+  needsApproval?: Tool["needsApproval"];
 }
 
 export interface AgentRequest {
@@ -32,7 +35,7 @@ export interface ParsedRequest extends Pick<AgentRequest, "threadId" | "resume">
   runId: string;
   messages: Message[];
   verdicts: ReadonlyMap<string, Verdict>;
-  clientTools: ToolSpec[];
+  clientTools: BroughtTool[];
 }
 
 const MAX_MESSAGES = 10_000;
@@ -56,12 +59,18 @@ const ClientTool = z
     description: z.string().nullish(),
     parameters: Schema.nullish(),
     inputSchema: Schema.nullish(),
+    needsApproval: z.unknown().optional(),
   })
-  .transform(({ name, description, parameters, inputSchema }): ToolSpec => {
+  .transform(({ name, description, parameters, inputSchema, needsApproval }): BroughtTool => {
     const isStandard = typeof Object(inputSchema?.["~standard"]).validate === "function";
     const schema =
       inputSchema && isStandard ? toJsonSchema(inputSchema, "input") : (inputSchema ?? parameters);
-    return { name, description: description ?? "", inputSchema: { type: "object", ...schema } };
+    return {
+      name,
+      description: description ?? "",
+      inputSchema: { type: "object", ...schema },
+      ...(Boolean(needsApproval) && { needsApproval: true }),
+    };
   })
   .refine(({ inputSchema }) => !("~standard" in inputSchema), "Expected a JSON Schema.");
 

@@ -3,8 +3,8 @@ import type { CodeModeConfig } from "../code-mode/config.ts";
 import { chooseDirectTools } from "../code-mode/direct-tools.ts";
 import { nameFunctions } from "../code-mode/function-names.ts";
 import { createScriptRunner } from "../code-mode/runner.ts";
-import type { ToolSpec } from "../core/model.ts";
 import { isBuiltInTool, type SkillStorage } from "../core/skill.ts";
+import type { BroughtTool } from "../core/thread.ts";
 import type { Tool } from "../core/tool.ts";
 import {
   type CodeModeWithSkillsOptions,
@@ -36,7 +36,7 @@ export class Toolkit {
     checkMaxSkills("maxSkillsInContext", options.skills?.maxSkillsInContext);
   }
 
-  async config(clientTools: readonly ToolSpec[] = []): Promise<CodeModeConfig> {
+  async config(clientTools: readonly BroughtTool[] = []): Promise<CodeModeConfig> {
     const { tools = [] } = this.#options;
     return this.#configure(typeof tools === "function" ? await tools() : tools, clientTools);
   }
@@ -44,7 +44,7 @@ export class Toolkit {
   async open(
     storage: SkillStorage,
     occasion: Occasion,
-    clientTools?: readonly ToolSpec[],
+    clientTools?: readonly BroughtTool[],
   ): Promise<CodeModeWithSkillsResult> {
     const { selector, skills, skillsAsTools } = this.#options;
     // A client's tools are always offered.
@@ -59,7 +59,7 @@ export class Toolkit {
   }
 
   /** Selects skills inside the run, so that the client hears of it, and cancelling the run stops the selector. */
-  middleware(storage: SkillStorage, clientTools: readonly ToolSpec[]): ChatMiddleware {
+  middleware(storage: SkillStorage, clientTools: readonly BroughtTool[]): ChatMiddleware {
     let kit: CodeModeWithSkillsResult;
     return {
       name: "skills",
@@ -83,7 +83,7 @@ export class Toolkit {
     };
   }
 
-  #configure(tools: readonly Tool[], clientTools: readonly ToolSpec[]): CodeModeConfig {
+  #configure(tools: readonly Tool[], clientTools: readonly BroughtTool[]): CodeModeConfig {
     if (tools.length !== this.#tools.length || tools.some((tool, index) => tool !== this.#tools[index])) {
       this.#tools = [...tools];
       this.#configs.clear();
@@ -100,7 +100,7 @@ export class Toolkit {
 function createConfig(
   options: AgentOptions,
   own: readonly Tool[],
-  clientTools: readonly ToolSpec[],
+  clientTools: readonly BroughtTool[],
 ): CodeModeConfig {
   const taken = nameFunctions(own, "");
   const brought = clientTools

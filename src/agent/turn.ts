@@ -7,10 +7,9 @@ import { SkillwrightError, toError } from "../core/errors.ts";
 import { type ChatEvent, EventType } from "../core/events.ts";
 import { resolveLimits } from "../core/limits.ts";
 import { type Message, textOf } from "../core/messages.ts";
-import type { ToolSpec } from "../core/model.ts";
 import type { Pause, RunStore } from "../core/pause.ts";
 import type { SkillStorage } from "../core/skill.ts";
-import type { RunRef, RunState, StoredThread } from "../core/thread.ts";
+import type { BroughtTool, RunRef, RunState, StoredThread } from "../core/thread.ts";
 import { findThreadPause, isExpired } from "../gate/pauses.ts";
 import { isScriptCallId } from "../gate/questions.ts";
 import { withinContext } from "./context.ts";
@@ -180,6 +179,6 @@ function titleOf(history: readonly Message[]): string {
   return TITLE.exec(textOf(first).trim())?.[0].replace(/\s+/g, " ") ?? "";
 }
 
-function distinctByName(tools: readonly ToolSpec[]): ToolSpec[] {
+function distinctByName(tools: readonly BroughtTool[]): BroughtTool[] {
   return [...new Map(tools.map((tool) => [tool.name, tool])).values()];
 }

@@ -53,3 +53,15 @@ export function parseEvent(json: string): ChatEvent {
     `The server sent this in place of an event: ${preview(json, 200)}`,
   );
 }
+
+/** An answer with no events, such as a proxy's page, settles nothing: the same request would be sent for ever. */
+export async function* expectEvents(events: AsyncIterable<ChatEvent>): AsyncGenerator<ChatEvent> {
+  let isEmpty = true;
+  for await (const event of events) {
+    isEmpty = false;
+    yield event;
+  }
+  if (!isEmpty) return;
+  const message = "The server answered with no events. Check the URL, and any proxy on the way.";
+  throw new SkillwrightError("ConnectionError", message);
+}

@@ -8,6 +8,8 @@ export interface ClientToolSpec {
   name: string;
   description: string;
   parameters: JSONSchema;
+  /** A rule cannot be sent, so a tool that has one is asked about at every call. */
+  needsApproval?: true;
 }
 
 /** Lists the tools that run in the browser, and keeps the type of each. */
@@ -19,11 +21,14 @@ export function clientTools<const Tools extends readonly Tool[]>(...tools: Tools
 
 /** A bare definition is there only for its types. */
 export function describeTools(tools: readonly Tool[]): ClientToolSpec[] {
-  return tools.filter(runsHere).map(({ name, description, inputSchema = { type: "object" } }) => ({
-    name,
-    description,
-    parameters: toJsonSchema(inputSchema, "input"),
-  }));
+  return tools
+    .filter(runsHere)
+    .map(({ name, description, inputSchema = { type: "object" }, needsApproval }) => ({
+      name,
+      description,
+      parameters: toJsonSchema(inputSchema, "input"),
+      ...(needsApproval && { needsApproval: true }),
+    }));
 }
 
 export function findClientTool(tools: readonly Tool[], name: string): Tool | undefined {

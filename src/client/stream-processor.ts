@@ -2,6 +2,7 @@ import { describeError } from "../core/errors.ts";
 import type { ChatEvent, ResumeEntry } from "../core/events.ts";
 import type { Message } from "../core/messages.ts";
 import type { Tool } from "../core/tool.ts";
+import { expectEvents } from "./body.ts";
 import { describeTools, findClientTool, runClientTool } from "./client-tools.ts";
 import type { Connection } from "./connections.ts";
 import { createId } from "./ids.ts";
@@ -49,7 +50,7 @@ export class StreamProcessor<const Tools extends readonly Tool[] = readonly Tool
   readonly #events: StreamProcessorEvents;
   readonly #tools: readonly Tool[];
   readonly #transcript = new Transcript(() => this.#unreported++);
-  readonly #threadId = createId();
+  #threadId = createId();
   #stream: Reducer;
   #recording: ChunkRecording | null = null;
   #unreported = 0;
@@ -73,6 +74,8 @@ export class StreamProcessor<const Tools extends readonly Tool[] = readonly Tool
   }
 
   setMessages(messages: readonly UIMessage[]): void {
+    // The server keeps the old thread, and would go on showing it to the model.
+    if (messages.length === 0) this.#threadId = createId();
     this.#transcript.replace(messages);
     this.prepareAssistantMessage();
     this.#report();
@@ -152,7 +155,8 @@ export class StreamProcessor<const Tools extends readonly Tool[] = readonly Tool
     const clientTools = describeTools(this.#tools);
     for (;;) {
       const context = { threadId, resume: this.getResume(), clientTools };
-      const result = await this.process(connection.connect(this.toModelMessages(), data, signal, context));
+      const events = connection.connect(this.toModelMessages(), data, signal, context);
+      const result = await this.process(expectEvents(events));
       if (!(await this.answerPendingCalls(signal))) return result;
     }
   }

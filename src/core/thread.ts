@@ -24,12 +24,17 @@ export interface PageRequest {
   limit: number;
 }
 
+/** A tool that a client brought with its request, and runs itself. */
+export interface BroughtTool extends ToolSpec {
+  needsApproval?: true;
+}
+
 export interface ThreadChange {
   /** The position from which `messages` take the place of what was there. */
   from: number;
   messages: readonly Message[];
   title: string;
-  clientTools: readonly ToolSpec[];
+  clientTools: readonly BroughtTool[];
 }
 
 export interface ThreadStore {
@@ -52,7 +57,7 @@ export interface ThreadStore {
 export interface StoredThread extends Thread {
   messages: StoredMessage[];
   /** Those that its last run had. */
-  clientTools: readonly ToolSpec[];
+  clientTools: readonly BroughtTool[];
   cursor?: string;
 }
 

@@ -2,9 +2,8 @@ import { sql } from "drizzle-orm";
 import { index, integer, primaryKey, sqliteTable, text, uniqueIndex } from "drizzle-orm/sqlite-core";
 import type { ChatEvent } from "../core/events.ts";
 import type { Message } from "../core/messages.ts";
-import type { ToolSpec } from "../core/model.ts";
 import type { Pause } from "../core/pause.ts";
-import type { RunStatus } from "../core/thread.ts";
+import type { BroughtTool, RunStatus } from "../core/thread.ts";
 import { outsideText, owner } from "./schema.ts";
 
 /** Clients choose the ids of threads and runs, so an id means something only together with its owner. */
@@ -16,7 +15,7 @@ export const threads = sqliteTable(
     title: outsideText("title").notNull(),
     createdAt: integer("created_at").notNull(),
     updatedAt: integer("updated_at").notNull(),
-    clientTools: text("client_tools", { mode: "json" }).$type<readonly ToolSpec[]>().notNull(),
+    clientTools: text("client_tools", { mode: "json" }).$type<readonly BroughtTool[]>().notNull(),
   },
   (table) => [
     primaryKey({ columns: [table.tenant, table.subject, table.id] }),

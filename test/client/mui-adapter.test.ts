@@ -68,6 +68,21 @@ function expectSameAfterReload(app, page) {
 const double = tool("double", ({ n }) => n * 2, { readOnly: true });
 
 describe("the MUI adapter", () => {
+  it("says that a message was not sent when a proxy's page comes in place of events", async () => {
+    const page = openPage({ request: () => new Response("<h1>Sign in</h1>") });
+    await expect(page.send("Hello")).rejects.toThrow("no events");
+  });
+
+  it("asks before it runs a client tool that needs approval", async () => {
+    const wipe = vi.fn(() => "wiped");
+    const tools = [toolDefinition({ name: "wipe", description: "", needsApproval: true }).client(wipe)];
+    const page = openPage(setUpApp([call("wipe"), "Done."]).app, { tools });
+    await page.send("Wipe");
+    expect(wipe).not.toHaveBeenCalled();
+    await page.adapter.addToolApprovalResponse({ id: page.calls()[0].approvalId, approved: true });
+    expect(page.calls()).toMatchObject([{ state: "output-available", output: "wiped" }]);
+  });
+
   it("streams steps, scripts, skills and usage, and shows the same after a reload", async () => {
     const saveAs = { name: "twice", description: "Doubles a number" };
     const learn = script('console.log("go"); return { n: await external_double(input) };', {

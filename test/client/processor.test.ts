@@ -13,6 +13,11 @@ const direct = (options) => ({
     chat({ ...options, messages, signal, threadId, resume, debug: false }),
 });
 
+const through = (agent) => ({
+  connect: (messages, _data, _signal, { clientTools: tools, ...context }) =>
+    agent.chat({ messages, tools, ...context }),
+});
+
 function asking(question, options?) {
   const processor = new StreamProcessor(options);
   processor.addUserMessage(question);
@@ -149,6 +154,18 @@ describe("StreamProcessor", () => {
   });
 });
 
+describe("a conversation that is cleared", () => {
+  it.each(["clearMessages", "reset"])("by %s is not shown to the model again", async (method) => {
+    const { agent, seen } = setUp(["Noted.", "Hello."]);
+    const { processor } = asking("A secret");
+    await processor.send(through(agent));
+    processor[method]();
+    processor.addUserMessage("Hi");
+    await processor.send(through(agent));
+    expect(seen()).toEqual(["user: Hi"]);
+  });
+});
+
 describe("approvals", () => {
   it("survive being saved, and go on in the same answer", async () => {
     const { pay, paid } = createBank();
@@ -209,12 +226,8 @@ describe("client tools", () => {
   it("run from the model and from a script, and send their results back", async () => {
     const code = "return [await external_locate({ digits: 1 }), await external_locate({ digits: 3 })];";
     const { agent, seen } = setUp([call("locate"), script(code), "There."]);
-    const connection = {
-      connect: (messages, _data, _signal, { clientTools: tools, ...context }) =>
-        agent.chat({ messages, tools, ...context }),
-    };
     const tools = clientTools(locate.client(({ digits }) => (59.9139).toFixed(digits)));
-    await asking("Where?", { tools }).processor.send(connection);
+    await asking("Where?", { tools }).processor.send(through(agent));
     expect(seen().filter((line) => line.startsWith("tool"))).toEqual([
       'tool: "59.91"',
       expect.stringContaining('"result":["59.9","59.914"]'),
@@ -243,6 +256,35 @@ describe("client tools", () => {
     expect(processor.toModelMessages().filter(({ role }) => role === "tool")).toMatchObject([
       { content: '{"city":"Oslo"}' },
     ]);
+  });
+
+  it.each([
+    ["the model", call("wipe"), true, true],
+    ["the model", call("wipe"), () => true, false],
+    ["a script", script("return external_wipe({});"), true, true],
+    ["a script", script("return external_wipe({});"), true, false],
+  ])("that only the client knows wait for approval when %s calls (%#)", async (_, turn, rule, approved) => {
+    const wipe = vi.fn(() => "wiped");
+    const tools = [toolDefinition({ name: "wipe", description: "", needsApproval: rule }).client(wipe)];
+    const { agent } = setUp([turn, "Done."]);
+    const onApprovalRequest = vi.fn();
+    const { processor } = asking("Wipe", { tools, events: { onApprovalRequest } });
+    await processor.send(through(agent));
+    expect(wipe).not.toHaveBeenCalled();
+
+    processor.addToolApprovalResponse(onApprovalRequest.mock.lastCall[0].approvalId, approved);
+    expect(await processor.send(through(agent))).toMatchObject({ content: "Done." });
+    expect(wipe).toHaveBeenCalledTimes(approved ? 1 : 0);
+  });
+
+  it("keep their results, and do not send them for ever, when the answer has no events", async () => {
+    const run = vi.fn(() => "Oslo");
+    const real = direct({ adapter: scriptedText([call("locate"), "There."]), tools: [locate] });
+    const connect = vi.fn(real.connect).mockImplementationOnce(real.connect).mockReturnValueOnce([]);
+    const { processor } = asking("Where?", { tools: [locate.client(run)] });
+    await expect(processor.send({ connect })).rejects.toMatchObject({ name: "ConnectionError" });
+    expect(await processor.send({ connect })).toMatchObject({ content: "There." });
+    expect(run).toHaveBeenCalledOnce();
   });
 
   it("must have names of their own", () => {

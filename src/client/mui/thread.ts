@@ -4,6 +4,7 @@ import type { ThreadTurn } from "../../core/reports.ts";
 import type { RunStatus } from "../../core/thread.ts";
 import type { Tool } from "../../core/tool.ts";
 import type { Api } from "../api.ts";
+import { expectEvents } from "../body.ts";
 import { describeTools } from "../client-tools.ts";
 import type { RejoinableConnection, RunContext } from "../connections.ts";
 import { HttpError } from "../http.ts";
@@ -57,7 +58,7 @@ export class LiveThread {
     const last = turns.at(-1)?.runs.at(-1);
     if (last?.status !== "running" || this.#work) return;
     this.#stopped = new AbortController();
-    const events = this.#server.connection.joinRun(last.id);
+    const events = expectEvents(this.#server.connection.joinRun(last.id));
     this.#runId = last.id;
     this.view.begin();
     this.#drive(events).catch((error) => this.#fail(error));
@@ -134,7 +135,7 @@ export class LiveThread {
   #connect(messages: readonly UIMessage[], context: RunContext): AsyncIterable<ChatEvent> {
     const { connection, tools } = this.#server;
     const full = { ...context, threadId: this.id, clientTools: describeTools(tools) };
-    return connection.connect(messages, undefined, undefined, full);
+    return expectEvents(connection.connect(messages, undefined, undefined, full));
   }
 
   /** The server has the thread, so the answer alone is enough to carry the results of client tools. */
