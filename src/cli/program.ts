@@ -1,5 +1,5 @@
-import { readFileSync } from "node:fs";
 import { Command } from "commander";
+import { readManifest } from "../core/manifest.ts";
 import {
   addCommonFlags,
   addLimitFlags,
@@ -13,9 +13,7 @@ import { declareSkills } from "./skills/index.ts";
 
 /** Only declares the commands. Each imports its code when it runs, so that none pays for another's dependencies. */
 export function createProgram(): Command {
-  const { version, description } = JSON.parse(
-    readFileSync(new URL("../../package.json", import.meta.url), "utf8"),
-  );
+  const { version, description } = readManifest();
   // A command inherits these settings if it is made with `.command()`.
   const program = new Command("skillwright")
     .description(description)

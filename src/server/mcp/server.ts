@@ -1,4 +1,3 @@
-import { createRequire } from "node:module";
 import {
   type CallToolRequest,
   type CallToolResult,
@@ -14,8 +13,10 @@ import type { AgentSession } from "../../agent/session.ts";
 import { presentationOf } from "../../code-mode/catalogue/presentation.ts";
 import type { DebugLog } from "../../core/debug.ts";
 import { describeError, SkillwrightError } from "../../core/errors.ts";
+import { readManifest } from "../../core/manifest.ts";
 import { DEFAULT_PAUSE_TTL } from "../../gate/pauses.ts";
 import type { Library } from "../../skills/library.ts";
+import { NO_TIMEOUT } from "../../sources/deadline.ts";
 import { offersForms } from "./approval.ts";
 import { type Call, type Elicit, passCall } from "./call.ts";
 import { credentialsIn } from "./credentials.ts";
@@ -26,8 +27,6 @@ import { findTarget, listTools } from "./tools.ts";
 
 /** All of a caller's MCP calls are one thread, so that `register_skill` finds a recent run from any replica. */
 const THREAD_ID = "skillwright:mcp";
-/** The longest that a timer can wait. The call has its own deadline. */
-const NO_TIMEOUT = 2 ** 31 - 1;
 
 export interface Connection {
   session: AgentSession;
@@ -44,7 +43,7 @@ export interface Connection {
  */
 export async function createMcpServer(connection: Connection): Promise<Server> {
   const { session, log } = connection;
-  const { name, version } = createRequire(import.meta.url)("../../../package.json");
+  const { name, version } = readManifest();
   const { runner, setup } = await session.library();
   const { systemPrompt } = presentationOf(runner.catalogue, { ...setup.config, directTools: false });
   const server = new Server(

@@ -1,4 +1,3 @@
-import { createRequire } from "node:module";
 import {
   type CallToolResult,
   Client,
@@ -10,6 +9,7 @@ import {
   UnsupportedProtocolVersionError,
 } from "@modelcontextprotocol/client";
 import { ToolError } from "../../core/errors.ts";
+import { readManifest } from "../../core/manifest.ts";
 import { NO_TIMEOUT, outage } from "../deadline.ts";
 import { connectionError, httpError } from "../http.ts";
 import type { McpTool } from "./listing.ts";
@@ -44,7 +44,7 @@ export class Connection {
   #closing: Promise<void> | undefined;
 
   private constructor(endpoint: Endpoint, mode: Handshake) {
-    const { name, version } = createRequire(import.meta.url)("../../../package.json");
+    const { name, version } = readManifest();
     // The default logger is the console, and standard output may be carrying a protocol.
     this.client = new Client({ name, version }, { versionNegotiation: { mode }, logger: {} });
     this.#label = endpoint.label;
