@@ -4,7 +4,7 @@ import { createLibSQLSkillStorage } from "skillwright/storage";
 import tools from "./tools.js";
 
 const storage = createLibSQLSkillStorage({ url: "file:.skillwright/example.db" });
-const agent = createAgent({ adapter: anthropicText("claude-sonnet-4-5"), tools, storage });
+const agent = createAgent({ adapter: anthropicText("claude-sonnet-5-5"), tools, storage });
 
 for await (const event of agent.chat({ messages: [{ role: "user", content: "What has ada spent?" }] })) {
   if (event.type === "TEXT_MESSAGE_CONTENT") process.stdout.write(event.delta);

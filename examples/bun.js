@@ -4,7 +4,7 @@ import { anthropicText } from "skillwright/anthropic";
 import { createApp } from "skillwright/server";
 import tools from "./tools.js";
 
-const agent = createAgent({ adapter: anthropicText("claude-sonnet-4-5"), tools });
+const agent = createAgent({ adapter: anthropicText("claude-sonnet-5-5"), tools });
 
 const server = Bun.serve({
   hostname: "127.0.0.1",

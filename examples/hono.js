@@ -10,7 +10,7 @@ import tools from "./tools.js";
 const sessions = new Map([[`Bearer ${crypto.randomUUID()}`, { tenant: "shop", subject: "ada" }]]);
 const auth = (request) => sessions.get(request.headers.get("Authorization"));
 
-const agent = createAgent({ adapter: anthropicText("claude-sonnet-4-5"), tools });
+const agent = createAgent({ adapter: anthropicText("claude-sonnet-5-5"), tools });
 
 const app = new Hono();
 app.get("/", (context) => context.text("The shop"));

@@ -21,7 +21,7 @@ const registry = createToolRegistry([codeMode.tool, ...skillsToTools({ skills, s
 for (const tool of createSkillManagementTools({ storage, config, registry })) registry.add(tool);
 
 const events = chat({
-  adapter: anthropicText("claude-sonnet-4-5"),
+  adapter: anthropicText("claude-sonnet-5-5"),
   toolRegistry: registry,
   store: storage,
   systemPrompts: [codeMode.systemPrompt, createSkillsSystemPrompt({ selectedSkills: skills })],

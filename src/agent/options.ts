@@ -53,7 +53,7 @@ const limit = (least: number) => z.number().min(least).or(z.literal(Number.POSIT
 
 const Settings = z.object({
   adapter: z.custom((adapter) => typeof Object(adapter).stream === "function", {
-    error: 'An agent needs a model, such as openaiText("gpt-5.2").',
+    error: 'An agent needs a model, such as openaiText("gpt-5.6-terra").',
   }),
   pauseTtl: z
     .number()

@@ -37,7 +37,10 @@ export function chat(options: ChatOptions): AsyncIterableIterator<ChatEvent> {
 
 function checkOptions({ adapter, tools, pauseTtl = DEFAULT_PAUSE_TTL }: ChatOptions): void {
   if (typeof adapter?.stream !== "function") {
-    throw new SkillwrightError("ConfigError", 'chat() needs an adapter, such as openaiText("gpt-5.2").');
+    throw new SkillwrightError(
+      "ConfigError",
+      'chat() needs an adapter, such as openaiText("gpt-5.6-terra").',
+    );
   }
   if (!(pauseTtl > 0) || Number.isNaN(new Date(Date.now() + pauseTtl).getTime())) {
     throw new SkillwrightError("ConfigError", `pauseTtl must be a number of milliseconds, not ${pauseTtl}.`);

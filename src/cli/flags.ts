@@ -62,7 +62,7 @@ export function addLimitFlags(command: Command): Command {
 export function addModelFlags(command: Command): Command {
   return command
     .optionsGroup("Models:")
-    .option("--model <provider:name>", "such as anthropic:claude-sonnet-4-5")
+    .option("--model <provider:name>", "such as anthropic:claude-sonnet-5-5")
     .option("--selector <provider:name>", "a cheap model that selects skills");
 }
 

@@ -1,10 +1,10 @@
 const ANTHROPIC_MODELS = `# The key comes from ANTHROPIC_API_KEY. Other providers: "openai:…", and "openai-chat:…" with OPENAI_BASE_URL.
-model = "anthropic:claude-sonnet-4-5"
-selector = "anthropic:claude-haiku-4-5"`;
+model = "anthropic:claude-sonnet-5-5"
+selector = "anthropic:claude-haiku-5-5"`;
 
 const OPENAI_MODELS = `# The key comes from OPENAI_API_KEY. Other providers: "anthropic:…", and "openai-chat:…" with OPENAI_BASE_URL.
-model = "openai:gpt-5.2"
-selector = "openai:gpt-5-mini"`;
+model = "openai:gpt-5.6-terra"
+selector = "openai:gpt-5.6-luna"`;
 
 /** Without `hasTools`, the module of that name is someone's own, and is not to be run unasked. */
 export function configTemplate({ usesOpenAI, hasTools }: { usesOpenAI: boolean; hasTools: boolean }): string {

@@ -3,7 +3,7 @@ import { projectDir, runCli, startCli } from "../support/cli.ts";
 import { accept, cliTransport, connect, REVISIONS } from "../support/mcp-client.ts";
 
 const PROJECT = {
-  "skillwright.toml": 'model = "anthropic:claude-sonnet-4-5"\ntools = ["./tools.mjs"]',
+  "skillwright.toml": 'model = "anthropic:claude-sonnet-5-5"\ntools = ["./tools.mjs"]',
   "tools.mjs": `
     console.log("loading");
     process.stdout.write("still loading");

@@ -46,8 +46,8 @@ describe("the demo", () => {
   });
 
   it.each([
-    ["ANTHROPIC", "claude-sonnet-4-5"],
-    ["OPENAI", "gpt-5.2"],
+    ["ANTHROPIC", "claude-sonnet-5-5"],
+    ["OPENAI", "gpt-5.6-terra"],
   ])("uses the model that %s_API_KEY is for", async (provider, model) => {
     const server = await startModelServer({ text: "From the loopback server" });
     onTestFinished(() => server.close());

@@ -79,7 +79,7 @@ describe.each([
   it.each(RUNTIMES)("runs the command and serves the console on %s", async (_name, [command, ...flags]) => {
     expect(await inFolder(command, ...flags, cli, "eval", "[1, 2].length")).toBe("2\n");
 
-    writeFileSync(join(folder, "skillwright.toml"), 'model = "anthropic:claude-sonnet-4-5"\n');
+    writeFileSync(join(folder, "skillwright.toml"), 'model = "anthropic:claude-sonnet-5-5"\n');
     const model = closedAfter(await startModelServer({ text: "Unused" }));
     const server = spawn(command, [...flags, cli, "serve", "--port", "0"], {
       cwd: folder,

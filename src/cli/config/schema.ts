@@ -19,7 +19,7 @@ export const Model = z.string().transform((given, context): ModelName => {
   context.addIssue(
     prefix
       ? `There is no provider named ${prefix}. ${suggestNames(prefix, PROVIDERS)}`
-      : `Write provider:name, as in "anthropic:claude-sonnet-4-5". The providers are ${PROVIDERS.join(", ")}.`,
+      : `Write provider:name, as in "anthropic:claude-sonnet-5-5". The providers are ${PROVIDERS.join(", ")}.`,
   );
   return z.NEVER;
 });

@@ -11,7 +11,7 @@ export interface Models {
   selector?: TextAdapter;
 }
 
-const NO_MODEL = 'No model is set. Put model = "anthropic:claude-sonnet-4-5" in the config, or pass --model.';
+const NO_MODEL = 'No model is set. Put model = "anthropic:claude-sonnet-5-5" in the config, or pass --model.';
 
 /** Stands in where there is no model, since all that an agent does but chat needs none. */
 export const ABSENT_MODEL: TextAdapter = {
