@@ -79,11 +79,13 @@ export class LiveRun {
         else if (!this.#isLost) terminal = event;
       }
     } catch (error) {
-      terminal = toRunError(describeError(error));
+      if (!this.#isLost) terminal = toRunError(describeError(error));
     }
     clearTimeout(this.#timer);
     await this.#flush(terminal);
-    return terminal;
+    // A run can hear of its lost lease from a refused write, before any renewal. The refusal is only the symptom.
+    const hasStoredEnd = this.#stored > this.#events.length;
+    return hasStoredEnd || this.#isLost || !(await this.#wasDeclaredLost()) ? terminal : toRunError(RUN_LOST);
   }
 
   end(terminal?: ChatEvent): void {
@@ -120,6 +122,11 @@ export class LiveRun {
     } finally {
       leave();
     }
+  }
+
+  async #wasDeclaredLost(): Promise<boolean> {
+    const state = await this.#store.find(this.ref.caller, this.ref.id).catch(() => undefined);
+    return state?.status === "lost";
   }
 
   #publish(event: ChatEvent): void {

@@ -1,9 +1,11 @@
 import fc from "fast-check";
+import { createMemorySkillStorage } from "skillwright/storage";
 import { describe, expect, test, vi } from "vitest";
 import { reconcile } from "../../src/agent/reconcile.ts";
 import { createBank } from "../chat/fixtures.ts";
 import { decide, interruptsOf, ofType, rebuild } from "../support/events.ts";
-import { spyTool } from "../support/scripts.ts";
+import { deferred, spyTool } from "../support/scripts.ts";
+import { closedAfter } from "../support/temp.ts";
 import { ann, bob, call, script, setUp, user } from "./fixtures.ts";
 
 const counting = (_, index) => `A${index + 1}`;
@@ -257,6 +259,23 @@ describe("pauses", () => {
       [],
     ]);
   });
+});
+
+test("a run that hears of its lost lease from a refused write ends as lost", async () => {
+  const storage = closedAfter(createMemorySkillStorage());
+  // The database gives a lease that is over at once, and no renewal comes in time to say so.
+  const runs = { ...storage.runs, open: (ref) => storage.runs.open(ref, -1) };
+  const reply = deferred();
+  const { say, adapter, stored } = setUp(() => reply.promise, {
+    storage: { ...storage, runs },
+    leaseTtl: 3_600_000,
+  });
+  const running = say("One");
+  await vi.waitUntil(() => adapter.requests.length, 20_000);
+  await setUp(["Taken over"], { storage }).say("Two");
+  reply.resolve("Too late");
+  expect((await running).at(-1)).toMatchObject({ type: "RUN_ERROR", code: "RunLost" });
+  expect(await stored()).toEqual(["user: One", "user: Two", "assistant: Taken over"]);
 });
 
 test("old journals and events go, and threads and what a pause needs stay", async () => {
