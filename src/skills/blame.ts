@@ -29,8 +29,13 @@ export function isOwnFailure(
   if (!context?.signal?.aborted) return error.kind === undefined;
 
   // A skill that never ends is always stopped by its caller's limit, which began to run first.
-  if (error.name === "TimeoutError") return duration >= limits.timeout * LIONS_SHARE;
+  if (error.name === "TimeoutError") return timeRunning(journal, duration) >= limits.timeout * LIONS_SHARE;
   return error.name === "CallLimitError" && journal.calls.length >= limits.maxCalls * LIONS_SHARE;
+}
+
+/** A call's duration includes waits for the database before and after the script. A journal's includes its pauses. */
+function timeRunning({ startedAt, endedAt = Date.now() }: Journal, callDuration: number): number {
+  return Math.min(endedAt - startedAt, callDuration);
 }
 
 function waitedOnOneTool({ calls }: Journal, { timeout }: Limits): boolean {

@@ -1,20 +1,23 @@
+import { setImmediate } from "node:timers/promises";
 import {
   chat,
   createAlwaysTrustedStrategy,
   createCodeMode,
   createCustomTrustStrategy,
   createDefaultTrustStrategy,
+  createQuickJSIsolateDriver,
   createSkillManagementTools,
   createToolRegistry,
   skillsToBindings,
   skillsToTools,
   type ToolRegistry,
-  toolDefinition,
 } from "skillwright";
 import { scriptedText } from "skillwright/testing";
 import { describe, expect, test, vi } from "vitest";
 import * as z from "zod";
+import { skippableClock } from "../support/clock.ts";
 import { collect, decide, interruptsOf, rebuild, resultsOf } from "../support/events.ts";
+import { deferred, never, spyTool } from "../support/scripts.ts";
 import {
   count,
   createShop,
@@ -33,6 +36,34 @@ async function withSkill(code: string, { shop = createShop(), config = {}, skill
   const options = { config: { tools: shop.tools, debug: false, ...config }, skills, ask: "order" };
   const stats = async (name = "order") => (await storage.get(name))?.stats;
   return { storage, shop, stats, options, ...(await openRequest(storage, options)) };
+}
+
+const TIME_LIMIT = 60_000;
+let poolCount = 0;
+
+/** A skill that loops if its input has `spin`, and otherwise calls a tool that hangs. `dawdle` takes 60% of the limit. */
+async function withEndlessSkill() {
+  const skip = skippableClock();
+  let begun = deferred();
+  const tools = [
+    spyTool("begin", () => begun.resolve(), { readOnly: true }),
+    spyTool("hang", () => begun.resolve() ?? never(), { readOnly: true }),
+    spyTool("dawdle", async () => void (await skip(0.6 * TIME_LIMIT)), { readOnly: true }),
+  ];
+  const code = "await (input.spin ? external_begin() : external_hang());\nfor (;;) {}";
+  // A pool of its own, so that no other test meets a process whose timers ran on this clock.
+  const driver = createQuickJSIsolateDriver({ maxQueued: ++poolCount });
+
+  /** Skips this share of the time limit once the skill is under way. */
+  async function timedOut(running, share = 1) {
+    running.catch(() => {});
+    await begun.promise;
+    begun = deferred();
+    await setImmediate();
+    await skip(share * TIME_LIMIT);
+    return running;
+  }
+  return { ...(await withSkill(code, { config: { tools, driver, timeout: TIME_LIMIT } })), skip, timedOut };
 }
 
 /** Has a scripted model call a tool, and gives a way to answer the approval that the call asks for. */
@@ -94,38 +125,44 @@ describe("counting", () => {
   });
 
   test("a tool that hangs is not the skill's failure, and an endless loop is", async () => {
-    const hang = toolDefinition({ name: "hang", description: "", readOnly: true }).server(
-      () => new Promise(() => {}),
-    );
-    const code = "while (input.spin) {}\nreturn external_hang()";
-    const { stats, call } = await withSkill(code, { config: { tools: [hang], timeout: 1000 } });
-    await expect(call("order", {})).rejects.toMatchObject({ name: "TimeoutError" });
+    const { stats, call, timedOut } = await withEndlessSkill();
+    await expect(timedOut(call("order", {}))).rejects.toMatchObject({ name: "TimeoutError" });
     expect(await stats()).toEqual(NEVER_RUN);
-    await expect(call("order", { spin: true })).rejects.toMatchObject({ name: "TimeoutError" });
+    await expect(timedOut(call("order", { spin: true }))).rejects.toMatchObject({ name: "TimeoutError" });
     expect(await stats()).toEqual({ executions: 1, successRate: 0 });
   });
 
   test("the same holds for a skill that a script calls, at any depth", async () => {
-    const hang = toolDefinition({ name: "hang", description: "", readOnly: true }).server(
-      () => new Promise(() => {}),
-    );
-    const code = "while (input.spin) {}\nreturn external_hang()";
-    const { storage, stats, run } = await withSkill(code, { config: { tools: [hang], timeout: 2000 } });
+    const { storage, stats, run, timedOut } = await withEndlessSkill();
     await storage.save(draft("order_outer", { code: "return skill_order(input)" }));
     const both = () => Promise.all([stats(), stats("order_outer")]);
-    expect((await run("return skill_order_outer({})")).error.name).toBe("TimeoutError");
+    expect((await timedOut(run("return skill_order_outer({})"))).error.name).toBe("TimeoutError");
     expect(await both()).toEqual([NEVER_RUN, NEVER_RUN]);
-    expect((await run("return skill_order_outer({ spin: true })")).error.name).toBe("TimeoutError");
+    expect((await timedOut(run("return skill_order_outer({ spin: true })"))).error.name).toBe("TimeoutError");
     expect(await both()).toEqual(Array(2).fill({ executions: 1, successRate: 0 }));
   });
 
-  test("a skill that calls a tool without end fails, and one that is called too late does not", async () => {
-    const code = "while (input.spin) {}\nfor (;;) await external_getOrder({ id: 'A' })";
-    const { stats, run } = await withSkill(code, { config: { maxCalls: 20, timeout: 2000 } });
-    const late = "await new Promise((done) => setTimeout(done, 1200)); return skill_order({ spin: true })";
-    expect([(await run(late)).error.name, await stats()]).toEqual(["TimeoutError", NEVER_RUN]);
+  test("a skill that calls a tool without end fails", async () => {
+    const { stats, run } = await withSkill("for (;;) await external_getOrder({ id: 'A' })", {
+      config: { maxCalls: 20 },
+    });
     expect((await run("return skill_order({})")).error.name).toBe("CallLimitError");
     expect(await stats()).toEqual({ executions: 1, successRate: 0 });
+  });
+
+  test("a skill that is called too late does not fail, however long its journal takes to write", async () => {
+    const { storage, options, stats, skip, timedOut } = await withEndlessSkill();
+    const slowStorage = {
+      ...storage,
+      as: () => slowStorage,
+      async writeJournal(journal, changed) {
+        if (journal.skill && journal.endedAt) await skip(TIME_LIMIT);
+        await storage.writeJournal(journal, changed);
+      },
+    };
+    const { run } = await openRequest(slowStorage, options);
+    const late = run("await external_dawdle(); return skill_order({ spin: true })");
+    expect([(await timedOut(late, 0.4)).error.name, await stats()]).toEqual(["TimeoutError", NEVER_RUN]);
   });
 
   test("a caller that overspends is not the skill's failure", async () => {
