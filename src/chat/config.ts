@@ -1,7 +1,7 @@
 import { describeError } from "../core/errors.ts";
 import type { ModelRequest, ToolSpec } from "../core/model.ts";
 import { toJsonSchema } from "../core/schema.ts";
-import type { Tool } from "../core/tool.ts";
+import { checkTool, type Tool } from "../core/tool.ts";
 import { toModelHistory } from "./history.ts";
 import type { ChatRun } from "./run.ts";
 
@@ -30,7 +30,7 @@ export async function configureStep(run: ChatRun): Promise<StepConfig> {
 
   const tools = new Map<string, Tool>();
   const specs = new Map<string, ToolSpec>();
-  for (const tool of config.tools) {
+  for (const tool of config.tools.map(checkTool)) {
     try {
       specs.set(tool.name, toSpec(tool));
       tools.set(tool.name, tool);

@@ -3,7 +3,7 @@ import { createDebugLog } from "../core/debug.ts";
 import { toError } from "../core/errors.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { toJsonSchema } from "../core/schema.ts";
-import type { Tool, ToolContext } from "../core/tool.ts";
+import { checkTool, type Tool, type ToolContext } from "../core/tool.ts";
 import { originOf, type Run } from "../gate/scope.ts";
 import { openStep } from "../gate/step.ts";
 import type { ToolBinding } from "../sandbox/types.ts";
@@ -42,8 +42,15 @@ export function toBinding(
 export function bindingToTool(binding: ToolBinding): Tool {
   const tool = toolsBehind.get(binding.execute);
   if (tool) return tool;
-  const { name, description, inputSchema } = binding;
-  return { name, description, inputSchema, execute: (args, context) => binding.execute(args, context) };
+  // A tool may have been given in place of a binding, and must not lose its approval rule.
+  const { name, description, inputSchema, needsApproval } = checkTool(binding as Tool);
+  return {
+    name,
+    description,
+    inputSchema,
+    needsApproval,
+    execute: (args, context) => binding.execute(args, context),
+  };
 }
 
 /** The run that a call belongs to. A program that calls a tool itself starts one of its own. */

@@ -1,7 +1,7 @@
 import { SkillwrightError } from "../core/errors.ts";
 import { toJsonSchema } from "../core/schema.ts";
 import { suggestNames } from "../core/suggest.ts";
-import type { Tool } from "../core/tool.ts";
+import { checkTool, type Tool } from "../core/tool.ts";
 import type { CodeModeConfig } from "./config.ts";
 
 /** Past these, tool definitions cost much more than the same functions' declarations, and models choose worse. */
@@ -10,8 +10,9 @@ const AUTO_MAX_CHARS = 20_000;
 /** What every provider accepts as a tool's name. */
 const PORTABLE_NAME = /^[\w-]{1,64}$/;
 
-export function chooseDirectTools({ tools, directTools = false }: CodeModeConfig): Tool[] {
-  if (typeof directTools === "boolean") return directTools ? [...tools] : [];
+export function chooseDirectTools({ tools: given, directTools = false }: CodeModeConfig): Tool[] {
+  const tools = given.map(checkTool);
+  if (typeof directTools === "boolean") return directTools ? tools : [];
   if (directTools === "auto") {
     const isSmall =
       tools.length <= AUTO_MAX_TOOLS && tools.reduce((sum, tool) => sum + sizeOf(tool), 0) <= AUTO_MAX_CHARS;

@@ -21,21 +21,50 @@ export type DebugOption = boolean | ({ logger?: Logger } & Partial<Record<DebugC
 
 export type DebugLog = (category: DebugCategory, message: string, meta?: Meta) => void;
 
-export function createDebugLog(option?: DebugOption): DebugLog {
-  const logger = (typeof option === "object" && option?.logger) || standardError;
-  const isOn = (category: DebugCategory): boolean =>
-    option && typeof option === "object" ? option[category] !== false : (option ?? category === "errors");
+/** Past this many, a logger is given no new warnings. Their text may come from outside. */
+const MAX_WARNINGS = 1000;
 
+const warned = new WeakMap<Logger, Set<string>>();
+
+export function createDebugLog(option?: DebugOption): DebugLog {
   return (category, message, meta) => {
-    if (!isOn(category)) return;
-    try {
-      const line = `[skillwright:${category}] ${hideSecrets(message)}`;
-      const written = logger[category === "errors" ? "error" : "debug"](line, withoutSecrets(meta) as Meta);
-      Promise.resolve(written).catch(() => {});
-    } catch {
-      // A broken logger loses its line. It must not end the run or hide the error being logged.
-    }
+    if (!isOn(option, category)) return;
+    write(loggerOf(option), category === "errors" ? "error" : "debug", category, message, meta);
   };
+}
+
+/** For a mistake in a program that does not stop it. It is logged where errors are, once for each logger. */
+export function warnOnce(option: DebugOption | undefined, message: string): void {
+  const logger = loggerOf(option);
+  const given = warned.get(logger) ?? new Set();
+  if (!isOn(option, "errors") || given.has(message) || given.size >= MAX_WARNINGS) return;
+  warned.set(logger, given.add(message));
+  write(logger, "warn", "config", message);
+}
+
+function loggerOf(option: DebugOption | undefined): Logger {
+  return (typeof option === "object" && option?.logger) || standardError;
+}
+
+function isOn(option: DebugOption | undefined, category: DebugCategory): boolean {
+  return option && typeof option === "object"
+    ? option[category] !== false
+    : (option ?? category === "errors");
+}
+
+function write(
+  logger: Logger,
+  level: keyof Logger,
+  category: DebugCategory,
+  message: string,
+  meta?: Meta,
+): void {
+  try {
+    const line = `[skillwright:${category}] ${hideSecrets(message)}`;
+    Promise.resolve(logger[level](line, withoutSecrets(meta) as Meta)).catch(() => {});
+  } catch {
+    // A broken logger loses its line. It must not end the run or hide the error being logged.
+  }
 }
 
 /** Standard output stays free for results and protocols. */

@@ -1,5 +1,5 @@
 import { SkillwrightError } from "./errors.ts";
-import type { Tool } from "./tool.ts";
+import { checkTool, type Tool } from "./tool.ts";
 
 /** The tools of a run. `chat()` reads it before each model call, so a tool may add or remove others. */
 export interface ToolRegistry {
@@ -16,11 +16,11 @@ export function createToolRegistry(tools: Iterable<Tool> = []): ToolRegistry {
     if (byName.has(tool.name)) {
       throw new SkillwrightError("ConfigError", `Two tools are named "${tool.name}". Rename one of them.`);
     }
-    byName.set(tool.name, tool);
+    byName.set(tool.name, checkTool(tool));
   }
   return {
     get: (name) => byName.get(name),
-    add: (tool) => void byName.set(tool.name, tool),
+    add: (tool) => void byName.set(tool.name, checkTool(tool)),
     remove: (name) => byName.delete(name),
     list: () => [...byName.values()],
   };

@@ -1,6 +1,7 @@
 import { type Caller, LOCAL_CALLER } from "./caller.ts";
 import { SkillwrightError } from "./errors.ts";
 import type { TouchedFile } from "./journal.ts";
+import { checkOptions, type OptionKinds, type OptionRules } from "./options.ts";
 import type { InferSchema, SchemaInput } from "./schema.ts";
 
 /** A bare string is a token, which goes wherever the API says that it takes one. */
@@ -78,14 +79,68 @@ export interface ToolDefinition<Name extends string, In, Out> extends ToolConfig
   client(handler: ToolHandler<In, Out>): ImplementedTool<Name, In, Out>;
 }
 
+const TOOL_FIELDS: OptionRules = {
+  known: {
+    name: "plain",
+    description: "plain",
+    inputSchema: "plain",
+    outputSchema: "plain",
+    needsApproval: "safety",
+    readOnly: "plain",
+    side: "plain",
+    execute: "plain",
+    toModelOutput: "plain",
+    filesTouched: "plain",
+    runsScript: "plain",
+    source: "plain",
+    tags: "plain",
+  } satisfies OptionKinds<Tool>,
+  aliases: { parameters: "inputSchema", input_schema: "inputSchema", output_schema: "outputSchema" },
+  mistakes: { schema: "inputSchema", input: "inputSchema", output: "outputSchema", handler: "execute" },
+};
+
+/** What a definition adds to its fields. It may be spread into another definition. */
+const DEFINITION_FIELDS: OptionRules = {
+  ...TOOL_FIELDS,
+  known: { ...TOOL_FIELDS.known, server: "plain", client: "plain" },
+};
+
+const checkedTools = new WeakMap<Tool, Tool>();
+
+/**
+ * Checks the fields of a tool that may not come from `toolDefinition`. Gives the tool itself, or always the same copy if
+ * one of its fields is an alias.
+ */
+export function checkTool(tool: Tool): Tool {
+  const known = checkedTools.get(tool);
+  if (known) return known;
+  // A copy of an instance would lose its methods and private fields.
+  const aliases = Object.getPrototypeOf(tool) === Object.prototype ? TOOL_FIELDS.aliases : {};
+  const mistakes = { ...TOOL_FIELDS.aliases, ...(!tool.execute && { handler: "execute" }) };
+  const rules = { known: TOOL_FIELDS.known, aliases, mistakes, allowsOthers: true };
+  const checked = checkOptions(`The tool ${tool.name}`, tool, rules);
+  checkedTools.set(tool, checked);
+  return checked;
+}
+
+/** Whether a call must wait for a person. A rule has to give `false` to spare it that, and one that throws rejects. */
+export async function asksApproval(tool: Tool, input: unknown): Promise<boolean> {
+  const asks =
+    typeof tool.needsApproval === "function"
+      ? await tool.needsApproval(input)
+      : (tool.needsApproval ?? false);
+  return asks !== false;
+}
+
 export function toolDefinition<
   Name extends string,
   In extends SchemaInput = SchemaInput,
   Out extends SchemaInput = SchemaInput,
->(config: ToolConfig<Name, In, Out>): ToolDefinition<Name, In, Out> {
-  if (typeof config.name !== "string" || config.name === "") {
+>(given: ToolConfig<Name, In, Out>): ToolDefinition<Name, In, Out> {
+  if (typeof given.name !== "string" || given.name === "") {
     throw new SkillwrightError("ConfigError", "A tool needs a name.");
   }
+  const config = checkOptions(`The tool ${given.name}`, given, DEFINITION_FIELDS);
   const implement = (side: Tool["side"], handler: ToolHandler<In, Out>): ImplementedTool<Name, In, Out> => ({
     ...config,
     side,

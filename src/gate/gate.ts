@@ -58,7 +58,7 @@ async function attempt(scope: Scope, tool: Tool, call: CallRecord): Promise<unkn
   }
 
   const input = await untilAborted(parseInput(tool, call), scope.signal, call);
-  if (tool.needsApproval || call.question) {
+  if ((tool.needsApproval ?? false) !== false || call.question || call.decision) {
     if (!(await untilAborted(isApproved(scope, tool, call, input), scope.signal, call))) return WAITING;
   }
   if (!isServerTool(tool)) {

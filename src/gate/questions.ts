@@ -3,7 +3,7 @@ import type { CallRecord } from "../core/journal.ts";
 import { decodeJson } from "../core/json.ts";
 import { type Question, SCRIPT_CALL } from "../core/pause.ts";
 import { validate } from "../core/schema.ts";
-import type { Tool } from "../core/tool.ts";
+import { asksApproval, type Tool } from "../core/tool.ts";
 import type { Reply, Scope } from "./scope.ts";
 
 type ClientReply = Extract<Reply, { kind: "client" }>;
@@ -16,11 +16,8 @@ export async function isApproved(
   input: unknown,
 ): Promise<boolean> {
   if (!call.decision) {
-    const { needsApproval } = tool;
     // Once asked, a call waits for its answer even if the rule has changed since.
-    const mustAsk =
-      call.question?.kind === "approval" ||
-      (typeof needsApproval === "function" ? await needsApproval(input) : needsApproval);
+    const mustAsk = call.question?.kind === "approval" || (await asksApproval(tool, input));
     if (!mustAsk) return true;
     // The rule may have taken so long that the call has been given up.
     if (call.answer) return false;
@@ -28,7 +25,7 @@ export async function isApproved(
     if (!reply) return false;
     scope.recorder.update(call, { decision: reply.decision });
   }
-  if (call.decision?.approved) return true;
+  if (call.decision?.approved === true) return true;
   const reason = call.decision?.reason ? `: ${call.decision.reason}` : ".";
   throw new SkillwrightError("ApprovalDenied", `The call to ${tool.name} was denied${reason}`, {
     kind: "denied",

@@ -122,6 +122,7 @@ export const SETTINGS = {
   maxTokens: positive.optional(),
   temperature: numeric(z.number().min(0)).optional(),
   modelOptions: z.record(z.string(), z.unknown()).optional(),
+  selectorOptions: z.record(z.string(), z.unknown()).optional(),
   maxIterations: positive.optional(),
   contextTokens: positive.optional(),
   directTools: z

@@ -12,7 +12,7 @@ function createWarnings(except: RegExp | undefined): Logger {
     if (except?.test(text)) return;
     warn(typeof message === "string" && !text.includes(message) ? `${text} (${message})` : text);
   }
-  return { debug: ignore, info: ignore, warn: ignore, error };
+  return { debug: ignore, info: ignore, warn: error, error };
 }
 
 const ONLY_ERRORS = {
