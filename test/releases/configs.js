@@ -1,0 +1,105 @@
+const url = "http://127.0.0.1:9";
+const threshold = { executions: 10, success_rate: 0.9 };
+const source = {
+  include: ["*"],
+  exclude: ["drop_*"],
+  needs_approval: ["delete_*"],
+  read_only: ["get_*"],
+  trust_hints: true,
+  timeout: 5,
+  enabled: true,
+  disabled: false,
+};
+const remote = { ...source, required: false, connect_timeout: 5, max_response_bytes: 1000 };
+const auth = [
+  "token",
+  { auth_env: "PATH" },
+  { type: "bearer", token: "token" },
+  { type: "basic", username: "ann", password: "password" },
+  { type: "api_key", key: "key", name: "X-Key", in: "header" },
+];
+
+/** Between them these have every config key. Some keys exclude others, so one config cannot. */
+export const configs = [
+  {
+    model: "anthropic:strong",
+    selector: "openai:cheap",
+    system_prompt: "Be brief.",
+    max_tokens: 1000,
+    temperature: 0,
+    model_options: { top_p: 1 },
+    max_iterations: 5,
+    context_tokens: 10_000,
+    direct_tools: "auto",
+    database: ":memory:",
+    database_token: "token",
+    skills_dir: ".",
+    tools: ["./tools.js"],
+    frozen_params: { version: 1 },
+    apis: {
+      shop: { spec: `${url}/shop.json`, base_url: url, frozen_params: { version: 2 }, auth, ...remote },
+      stock: { spec: `${url}/stock.json`, auth_env: "PATH" },
+    },
+    mcp_servers: {
+      near: { type: "stdio", command: "server", args: ["-v"], env: { A: "1" }, env_file: ".env", cwd: "." },
+      far: { url, headers: { "X-Client": "test" }, auth, ...remote },
+      farther: { url, auth_env: "PATH" },
+    },
+    io: { dir: "files", max_bytes: 1000, max_file_bytes: 100, max_entries: 10, ...source },
+    limits: {
+      timeout: 5,
+      memory_limit: 64,
+      max_calls: 10,
+      max_concurrent_calls: 2,
+      max_skill_depth: 2,
+      max_source_bytes: 1000,
+      max_value_bytes: 1000,
+      max_transfer_bytes: 1000,
+      max_log_bytes: 1000,
+      max_result_chars: 1000,
+      max_stub_tokens: 1000,
+      max_request_stub_tokens: 1000,
+    },
+    trust: {
+      strategy: "custom",
+      initial_level: "untrusted",
+      provisional: threshold,
+      trusted: threshold,
+      min_level: "provisional",
+      below: "refuse",
+    },
+    skills: {
+      max_skills_in_context: 3,
+      selector_timeout: 2,
+      remember_requests: false,
+      run_first: false,
+      focus: false,
+      as_tools: false,
+    },
+    auth: { authority: url, audience: "us", jwks_uri: url, tenant_claim: "org", admin_scope: "admin" },
+    server: {
+      port: 0,
+      host: "127.0.0.1",
+      cors: [url],
+      max_body_bytes: 1000,
+      max_depth: 10,
+      requests_per_minute: 10,
+      max_runs: 10,
+      max_runs_per_tenant: 5,
+      reconnect_grace: 1,
+      shutdown_grace: 1,
+      approval_ttl: 60,
+      retention_days: 1,
+    },
+  },
+  {
+    model: "openai-chat:qwen3:8b",
+    database: ":memory:",
+    auth: { tokens: { acme: "token" } },
+    limits: { max_api_calls: 10 },
+    servers: {
+      one: { server_url: url, include_tools: ["a"], exclude_tools: ["b"] },
+      two: { url, disabled_tools: ["b"] },
+    },
+  },
+];

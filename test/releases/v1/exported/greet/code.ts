@@ -1,0 +1,1 @@
+return "Grüß dich, " + input.name;
