@@ -4,7 +4,7 @@ import type { JsonText } from "./json.ts";
 import type { RunStore } from "./pause.ts";
 import type { ReportStore } from "./reports.ts";
 import type { JSONSchema } from "./schema.ts";
-import type { RunLog, ThreadStore } from "./thread.ts";
+import type { RunLog, ThreadStore, TokenLedger } from "./thread.ts";
 import type { SkillStats, TrustLevel, TrustStrategy } from "./trust.ts";
 
 /** What a skill's author writes. Its `hash` covers these fields and no others. */
@@ -168,6 +168,14 @@ export interface SkillStorage extends RunStore {
   readonly threads: ThreadStore;
   readonly runs: RunLog;
   readonly reports: ReportStore;
+  /** @internal */
+  readonly tokens: TokenLedger;
+
+  /**
+   * Rejects, naming the cause, unless the database takes a write now. Calls that overlap share one write.
+   * @internal
+   */
+  checkHealth(): Promise<void>;
 
   /** Waits for the work under way. Every view of the storage is closed with it. */
   close(): Promise<void>;

@@ -50,7 +50,10 @@ export interface ThreadStore {
   delete(run: RunRef): Promise<void>;
   /** The ids of the journals of a run's steps, newest first. */
   steps(caller: Caller, threadId: string, runId: string): Promise<string[]>;
-  /** Removes some of everyone's runs, journals, pauses and selections from before a date. Says whether there may be more. */
+  /**
+   * Removes some of everyone's runs, journals, pauses, selections and token totals from before a date. Says whether
+   * there may be more.
+   */
   sweep(before: number): Promise<boolean>;
 }
 
@@ -117,4 +120,11 @@ export interface RunLog {
   watch(key: string, ttl: number): Promise<void>;
   /** Its replica hears of this at the next renewal. */
   cancel(key: string): Promise<void>;
+}
+
+/** The tokens that each tenant has spent, on all replicas together. `day` is a UTC date, as `YYYY-MM-DD`. */
+export interface TokenLedger {
+  /** Gives the new total. */
+  add(tenant: string, day: string, count: number): Promise<number>;
+  read(tenant: string, day: string): Promise<number>;
 }

@@ -1,10 +1,9 @@
-import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Client, createClient } from "@libsql/client";
 import { SkillwrightError } from "../core/errors.ts";
-import { makeFolder } from "../core/folders.ts";
 import { rememberSecret } from "../core/secrets.ts";
-import { isBusy } from "./errors.ts";
+import { isBusy, unavailable } from "./errors.ts";
+import { cannotOpen, identityOf, pathOf, prepareFile } from "./file.ts";
 import { migrate } from "./migrate.ts";
 
 export interface ConnectionOptions {
@@ -27,6 +26,8 @@ export class Connection {
   readonly #isLocal: boolean;
   readonly #prepare: (client: Client) => Promise<void>;
   #client: Promise<Client> | undefined;
+  /** The file that is open, if the database is one. */
+  #file: { path: string; identity: bigint | undefined } | undefined;
   #turn: Promise<unknown> = Promise.resolve();
 
   constructor({ url, authToken, timeout = 15_000 }: ConnectionOptions, prepare: typeof migrate = migrate) {
@@ -55,6 +56,14 @@ export class Connection {
         await sleep(Math.random() * Math.min(2 ** attempt, MAX_BACKOFF_MS));
       }
     }
+  }
+
+  /** SQLite goes on writing to a file that has been deleted or replaced, and all that it writes is lost. */
+  checkFile(): void {
+    if (this.#file && identityOf(this.#file.path) !== this.#file.identity)
+      throw unavailable(
+        "The database's file was deleted or replaced while it was open. Restart the program.",
+      );
   }
 
   async close(): Promise<void> {
@@ -89,7 +98,19 @@ export class Connection {
   }
 
   async #connect(): Promise<Client> {
-    if (/^file:/i.test(this.#url)) makeFolder(dirname(pathOf(this.#url)));
+    const path = pathOf(this.#url);
+    if (path === undefined) return this.#createClient();
+    try {
+      prepareFile(path);
+      const client = await this.#createClient();
+      this.#file = { path, identity: identityOf(path) };
+      return client;
+    } catch (error) {
+      throw isBusy(error) || error instanceof SkillwrightError ? error : cannotOpen(path, error);
+    }
+  }
+
+  async #createClient(): Promise<Client> {
     const client = createClient({
       url: this.#url,
       authToken: this.#authToken,
@@ -105,10 +126,4 @@ export class Connection {
       throw error;
     }
   }
-}
-
-/** libSQL's `file:` URLs may be relative, which `fileURLToPath` would not accept. */
-function pathOf(url: string): string {
-  const path = url.replace(/^file:(\/\/[^/]*)?(\/(?=[a-z]:))?/i, "").replace(/[?#].*/, "");
-  return decodeURIComponent(path);
 }

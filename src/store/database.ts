@@ -69,6 +69,11 @@ export class Database {
     return done;
   }
 
+  /** Throws if the database's file has been deleted or replaced since it was opened. */
+  checkFile(): void {
+    this.#connection.checkFile();
+  }
+
   async close(): Promise<void> {
     while (this.#underWay.size > 0) await Promise.allSettled(this.#underWay);
     this.#isClosed = true;

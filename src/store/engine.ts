@@ -1,6 +1,7 @@
 import type { SkillDraft } from "../core/skill.ts";
 import type { ConnectionOptions } from "./connection.ts";
 import { Database } from "./database.ts";
+import { createHealthCheck } from "./health.ts";
 import { JournalRepository } from "./journals.ts";
 import { ReviewedSet } from "./reviewed.ts";
 import { SkillIndex } from "./skill-index.ts";
@@ -12,12 +13,14 @@ const MAX_INDEXES = 100;
 export class Engine {
   readonly database: Database;
   readonly journals: JournalRepository;
+  readonly checkHealth: () => Promise<void>;
   #reviewed: ReviewedSet;
   readonly #indexes = new Map<string, SkillIndex>();
 
   constructor(options: ConnectionOptions) {
     this.database = new Database(options);
     this.journals = new JournalRepository(this.database);
+    this.checkHealth = createHealthCheck(this.database);
     this.#reviewed = new ReviewedSet(this.database, []);
   }
 

@@ -8,7 +8,17 @@ const OVERSIZED = /^(SQLITE_TOOBIG|ARGS_INVALID|HTTP_413)/;
 const ADVICE: [code: RegExp, advice: string][] = [
   [/^SQLITE_(BUSY|LOCKED)/, "Another process has kept it locked. Try again."],
   [/^SQLITE_(NOTADB|CORRUPT)/, "The file is damaged, or is not a database."],
-  [/^SQLITE_FULL/, "The disk is full."],
+  [/^(SQLITE_FULL|ENOSPC|EDQUOT)/, "The disk is full, or the database has reached its size limit."],
+  [/^SQLITE_IOERR/, "Its disk failed to read or write, and may be full."],
+  [/^(SQLITE_READONLY|EROFS)/, "It is read-only, or its folder is."],
+  [/^(SQLITE_CANTOPEN|EACCES|EPERM)/, "This user needs permission to write to it and to its folder."],
+  [/^EISDIR/, "That is a folder. Name a file in it."],
+  [/^(ENOTDIR|EEXIST)/, "A part of its path is a file, not a folder."],
+  [/^ENOENT/, "Nothing can be made in that folder."],
+  [
+    /^(BLOCKED|AUTH|NOT_AUTHORIZED|UNAUTHORIZED)/,
+    "The server has blocked this, or the auth token is read-only.",
+  ],
   [/^HTTP_40[13]/, "Check its auth token."],
   [/^URL_/, "Its URL must start with file:, libsql:, http: or https:."],
 ];
@@ -33,7 +43,8 @@ export function isRefusal(error: unknown): boolean {
 
 /** Only the code is kept: the driver's messages, and so its errors as causes, hold SQL and bound values. */
 export function toStoreError(error: unknown): SkillwrightError {
-  if (error instanceof SkillwrightError) return error;
+  const own = ownErrorIn(error);
+  if (own) return own;
   const code = codeOf(error) ?? "no error code";
   if (OVERSIZED.test(code))
     return new SkillwrightError(
@@ -42,9 +53,21 @@ export function toStoreError(error: unknown): SkillwrightError {
     );
   if (isRefusal(error))
     return new SkillwrightError("StoreError", `The database refused an operation (${code}).`);
-  const advice =
-    ADVICE.find(([pattern]) => pattern.test(code))?.[1] ?? "Check that it can be reached, and try again.";
-  return new SkillwrightError("StoreUnavailable", `The database is unavailable (${code}). ${advice}`, {
-    kind: "unavailable",
-  });
+  return unavailable(`The database is unavailable (${code}). ${adviceOn(code)}`);
+}
+
+export function adviceOn(code: string): string {
+  return (
+    ADVICE.find(([pattern]) => pattern.test(code))?.[1] ?? "Check that it can be reached, and try again."
+  );
+}
+
+export function unavailable(message: string): SkillwrightError {
+  return new SkillwrightError("StoreUnavailable", message, { kind: "unavailable" });
+}
+
+/** Drizzle wraps whatever a query throws. */
+function ownErrorIn(error: unknown): SkillwrightError | undefined {
+  if (error instanceof SkillwrightError) return error;
+  return error instanceof Error ? ownErrorIn(error.cause) : undefined;
 }

@@ -1,4 +1,5 @@
 import {
+  blob,
   customType,
   index,
   integer,
@@ -211,3 +212,20 @@ export const executionCalls = sqliteTable(
   },
   (table) => [primaryKey({ columns: [table.executionId, table.position] })],
 );
+
+/** The tokens that each tenant has spent on each UTC day. */
+export const tokenTotals = sqliteTable(
+  "token_totals",
+  {
+    tenant: outsideText("tenant").notNull(),
+    day: text("day").notNull(),
+    total: integer("total").notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.day, table.tenant] })],
+);
+
+/** Always empty: a health check adds a row and removes it in one transaction. */
+export const healthProbes = sqliteTable("health_probes", {
+  id: integer("id").primaryKey(),
+  filler: blob("filler").notNull(),
+});

@@ -21,6 +21,7 @@ import { createRunLog } from "./runs.ts";
 import { extendSelection, readSelection } from "./selections.ts";
 import { Shelf, type Shelved } from "./shelf.ts";
 import { createThreadStore } from "./threads.ts";
+import { createTokenLedger } from "./tokens.ts";
 import { addVersion, retireSkill, serveVersion } from "./versions.ts";
 
 const MAX_PAGE = 500;
@@ -200,6 +201,8 @@ export function createSkillStorage(
     threads: createThreadStore(database),
     runs: createRunLog(database),
     reports: createReportStore(database, caller),
+    tokens: createTokenLedger(database),
+    checkHealth: engine.checkHealth,
     close: () => database.close(),
   };
 }

@@ -7,7 +7,7 @@ import type { Database, Orm } from "./database.ts";
 import { readMessages } from "./messages.ts";
 import { inGroups, owned } from "./rows.ts";
 import { IS_RUNNING, whileHeld } from "./runs.ts";
-import { executions, skillRequests, threadSkills } from "./schema.ts";
+import { executions, skillRequests, threadSkills, tokenTotals } from "./schema.ts";
 import { pauses, runs, threadMessages, threads } from "./thread-schema.ts";
 import { touchSkill } from "./versions.ts";
 
@@ -161,6 +161,7 @@ export function createThreadStore(database: Database): ThreadStore {
           some(threadSkills, lt(threadSkills.selectedAt, before)),
           some(runs, and(lt(runs.startedAt, before), or(not(IS_RUNNING), lt(runs.leasedUntil, before)))),
           some(executions, and(lt(executions.startedAt, before), not(mayGoOn(orm)))),
+          some(tokenTotals, lt(tokenTotals.day, sql`date(${before} / 1000, 'unixepoch')`)),
         ];
       });
       return results.some(({ rowsAffected }) => rowsAffected >= SWEEP_ROWS);

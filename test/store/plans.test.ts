@@ -18,6 +18,9 @@ async function useEverything(storage) {
   await say([], { runId: "r", resume: decide(await say("Pay"), { approved: true }) });
   await say("Hello", { threadId: "other" });
   await storage.save({ name: "paying", description: "Pay nothing", code: "return 0;" });
+  await storage.checkHealth();
+  await storage.tokens.add("acme", "2026-01-01", 1);
+  await storage.tokens.read("acme", "2026-01-01");
   await storage.recentExecutions("t", 1);
   await storage.threads.steps(storage.caller, "t", "r");
   const { cursor } = await storage.threads.list(storage.caller, { limit: 1 });

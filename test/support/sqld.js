@@ -15,7 +15,7 @@ const binary = fileURLToPath(
 export const hasSqld = existsSync(binary);
 
 /** A real libSQL server on loopback. After `stop()`, `start()` brings it back with its data and address. */
-export async function startSqld() {
+export async function startSqld({ flags = [] } = {}) {
   const directory = mkdtempSync(join(tmpdir(), "skillwright-sqld-"));
   const address = `127.0.0.1:${await freePort()}`;
   const url = `http://${address}`;
@@ -23,7 +23,7 @@ export async function startSqld() {
 
   async function start() {
     const args = ["-d", directory, "--http-listen-addr", address, "--no-welcome", "--disable-metrics"];
-    server = spawn(binary, args, { stdio: "ignore" });
+    server = spawn(binary, [...args, ...flags], { stdio: "ignore" });
     const isUp = () =>
       fetch(`${url}/health`).then(
         ({ ok }) => ok,

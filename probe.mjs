@@ -1,0 +1,23 @@
+import {startSqld} from "./test/support/sqld.js"; import {createClient} from "@libsql/client";
+const s=await startSqld(); const c=createClient({url:s.url});
+const t=async(n,f)=>{const t0=Date.now();try{const r=await f();console.log(n,"ok",JSON.stringify(r?.rows??r)?.slice(0,150),Date.now()-t0)}catch(e){console.log(n,e.code,e.message.slice(0,150),e.cause?.status,e.cause?.code)}};
+const M=1e6,x=n=>"x".repeat(n*M);
+await c.execute("create table t(a text,b text)");
+await t("ver",()=>c.execute("select sqlite_version(), (select * from pragma_foreign_keys)"));
+await t("6",()=>c.execute({sql:"insert into t(a) values(?)",args:[x(6)]}));
+await t("3+3",()=>c.execute({sql:"insert into t(a) values(?||?)",args:[x(3),x(3)]}));
+await t("3,3",()=>c.execute({sql:"insert into t(a,b) values(?,?)",args:[x(3),x(3)]}));
+await t("batch40",()=>c.batch(Array(40).fill({sql:"insert into t(a) values(?)",args:[x(1)]}),"write"));
+await t("batch140",()=>c.batch(Array(140).fill({sql:"insert into t(a) values(?)",args:[x(1)]}),"write"));
+await t("read9",()=>c.execute("select a from t limit 9"));
+await t("read11",()=>c.execute("select a from t limit 11"));
+await t("read2x6",()=>c.batch(["select a from t limit 6","select a from t limit 6"],"deferred"));
+await t("4x9",()=>Promise.all([1,2,3,4,5,6].map(()=>c.execute("select a from t limit 9").then(r=>r.rows.length))));
+await t("tx",async()=>{const tx=await c.transaction("read");try{for(let i=0;i<4;i++)await tx.execute("select a from t limit 9 offset "+i*9)}finally{tx.close()}});
+await t("trigger",()=>c.batch(["create table u(a)","create trigger tr after delete on t begin delete from u where a=old.rowid; end"],"write"));
+await t("temp",()=>c.batch(["create temp table tt(a)"],"write"));
+await t("fkoff",()=>c.execute("pragma foreign_keys=off"));
+await t("maxpage",()=>c.execute("pragma max_page_count=10"));
+await t("vacuum",()=>c.execute("vacuum into '/tmp/store-probe.db'"));
+await t("dump",async()=>{const r=await fetch(s.url+"/dump");return [r.status,(await r.text()).slice(0,120)]});
+await s.close()
