@@ -5,7 +5,7 @@ import { describe, expect, it } from "vitest";
 /** A folder of src/ imports only from those after it. `storage.ts` joins the store and the skills folder. */
 const LAYERS =
   `index.ts cli ai-sdk server console client agent storage.ts skills code-mode sources providers chat gate sandbox store
-  search core`.split(/\s+/);
+  search schema core`.split(/\s+/);
 const ONLY = { console: ["client"], client: ["core"] };
 const NEVER = { chat: ["sandbox"], providers: ["sandbox"] };
 

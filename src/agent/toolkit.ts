@@ -11,7 +11,6 @@ import {
   type CodeModeWithSkillsResult,
   codeModeWithSkills,
 } from "../skills/code-mode-with-skills.ts";
-import { asToolSchema } from "../skills/schemas.ts";
 import { checkMaxSkills } from "../skills/select.ts";
 import { offerFor } from "./offer.ts";
 import type { AgentOptions } from "./options.ts";
@@ -103,13 +102,10 @@ function createConfig(
   clientTools: readonly BroughtTool[],
 ): CodeModeConfig {
   const taken = nameFunctions(own, "");
-  const brought = clientTools
-    .filter(
-      (tool) =>
-        !isBuiltInTool(tool.name) && [...nameFunctions([tool], "").keys()].every((name) => !taken.has(name)),
-    )
-    // This schema has a time limit, so that a client's pattern cannot hold up the server.
-    .map((tool) => ({ ...tool, inputSchema: asToolSchema(tool.inputSchema, { enforce: true }) }));
+  const brought = clientTools.filter(
+    (tool) =>
+      !isBuiltInTool(tool.name) && [...nameFunctions([tool], "").keys()].every((name) => !taken.has(name)),
+  );
   const direct = chooseDirectTools({ ...options, tools: own, directTools: options.directTools ?? "auto" });
   return {
     ...options,

@@ -3,6 +3,7 @@ import { describeError } from "../core/errors.ts";
 import type { Journal } from "../core/journal.ts";
 import { validate } from "../core/schema.ts";
 import type { ServerTool, ToolContext } from "../core/tool.ts";
+import { parseStructure } from "../schema/repair.ts";
 import { SAVE_AS_DESCRIPTION, TOOL_DESCRIPTION } from "./prompt.ts";
 import { type CodeModeToolResult, toModelResult, toResult } from "./result.ts";
 import type { ScriptRunner } from "./runner.ts";
@@ -15,10 +16,14 @@ const saveAsSchema = z.object({
   usageHints: z.array(z.string()).optional(),
 });
 
-const plainInput = z.object({
-  typescriptCode: z.string(),
-  input: z.unknown().optional().meta({ type: "object" }),
-});
+/** The model is told to send an object, and a program may send any value. Weaker models send JSON text, or `null`. */
+export const scriptInput = z
+  .unknown()
+  .overwrite((input) => (typeof input === "string" ? parseStructure(input) : (input ?? undefined)))
+  .optional()
+  .meta({ type: "object" });
+
+const plainInput = z.object({ typescriptCode: z.string(), input: scriptInput });
 const savingInput = plainInput.extend({ saveAs: saveAsSchema.optional().describe(SAVE_AS_DESCRIPTION) });
 
 export type SaveAs = z.infer<typeof saveAsSchema>;

@@ -1,5 +1,6 @@
 import { format, type OutputUnit, Validator } from "@cfworker/json-schema";
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
+import * as z from "zod";
 import { describeError, SkillwrightError } from "./errors.ts";
 import { decodeJson, encodeJson } from "./json.ts";
 
@@ -28,7 +29,28 @@ format.url = (text) => URL.canParse(text);
 const converted = { input: new WeakMap<object, JSONSchema>(), output: new WeakMap<object, JSONSchema>() };
 const validators = { all: new WeakMap<JSONSchema, Validator>(), first: new WeakMap<JSONSchema, Validator>() };
 
-export function toJsonSchema(schema: SchemaInput, side: SchemaSide): JSONSchema {
+const shapes = new WeakMap<object, SchemaInput>();
+
+/** Takes Zod's raw shape, `{id: z.string()}`, for the object that it describes. Read as JSON Schema, it would allow anything. */
+export function resolveShape(schema: SchemaInput): SchemaInput {
+  if (!isObject(schema) || isStandard(schema)) return schema;
+  let resolved = shapes.get(schema);
+  if (!resolved) {
+    const fields = Object.values(schema);
+    const isShape = fields.length > 0 && fields.every((field) => isStandard(field as SchemaInput));
+    if (isShape && !fields.every((field) => "_zod" in Object(field))) {
+      const message =
+        "These fields are schemas, but the object around them is not. Wrap them, as z.object() does.";
+      throw new SkillwrightError("SchemaError", message);
+    }
+    resolved = isShape ? z.object(schema as z.ZodRawShape) : schema;
+    shapes.set(schema, resolved);
+  }
+  return resolved;
+}
+
+export function toJsonSchema(given: SchemaInput, side: SchemaSide): JSONSchema {
+  const schema = resolveShape(given);
   if (!isStandard(schema)) return schema;
   const known = converted[side].get(schema);
   if (known) return known;
@@ -61,19 +83,23 @@ function override({ jsonSchema: json }: { jsonSchema: JSONSchema }): void {
 
 /**
  * Gives the value as the schema parses it, or a problem that names the fields at fault.
- * Throws a `SchemaError` when it is the schema that is wrong.
+ * Throws a `SchemaError` when it is the schema that is wrong. It has no time limit: on a host, use `validateInTime`.
  */
-export async function validate(schema: SchemaInput | undefined, value: unknown): Promise<Validation> {
-  if (schema === undefined) return { value };
-  if (!isStandard(schema)) return validateJson(schema, value);
+export async function validate(given: SchemaInput | undefined, value: unknown): Promise<Validation> {
+  if (given === undefined) return { value };
+  const schema = resolveShape(given);
+  if (!isStandard(schema)) {
+    const json = encodeJson(value, "value");
+    const problem = prepareCheck(schema, json.length)(decodeJson(json));
+    return problem === undefined ? { value } : { problem };
+  }
   const result = await schema["~standard"].validate(value);
   if (!result.issues) return { value: result.value };
-  return summarize(
-    result.issues.map(({ path = [], message }) => ({
-      path: path.map((step) => String(typeof step === "object" ? step.key : step)),
-      message,
-    })),
-  );
+  const issues = result.issues.slice(0, MAX_ISSUES + 1).map(({ path = [], message }) => ({
+    path: path.map((step) => String(typeof step === "object" ? step.key : step)),
+    message,
+  }));
+  return { problem: summarize(issues) };
 }
 
 /** Whether a value is what JSON calls an object: not null, and not an array. */
@@ -81,16 +107,27 @@ export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-function isStandard(schema: SchemaInput): schema is StandardSchemaV1 {
-  return "~standard" in Object(schema);
+export function isStandard(schema: SchemaInput): schema is StandardSchemaV1 {
+  return typeof Object(Object(schema)["~standard"]).validate === "function";
 }
 
-export function validateJson(schema: JSONSchema, value: unknown): Validation {
-  const json = encodeJson(value, "value");
-  const faults = json.length > MAX_FULLY_SEARCHED_CHARS ? "first" : "all";
+/**
+ * Compiles a JSON Schema for a value whose JSON has `chars` characters, and gives the function that says what is wrong
+ * with it. They are two steps so that only the second need be timed.
+ */
+export function prepareCheck(schema: JSONSchema, chars: number): (data: unknown) => string | undefined {
+  const validator = asSchemaError(() =>
+    validatorFor(schema, chars > MAX_FULLY_SEARCHED_CHARS ? "first" : "all"),
+  );
+  return (data) => {
+    const { valid, errors } = asSchemaError(() => validator.validate(data ?? null));
+    return valid ? undefined : summarize(causes(errors));
+  };
+}
+
+function asSchemaError<Result>(work: () => Result): Result {
   try {
-    const { valid, errors } = validatorFor(schema, faults).validate(decodeJson(json) ?? null);
-    return valid ? { value } : summarize(causes(errors));
+    return work();
   } catch (cause) {
     const reason = describeError(cause).message.split("\n")[0];
     throw new SkillwrightError("SchemaError", `The schema cannot be used: ${reason}`, { cause });
@@ -134,10 +171,10 @@ function causes(errors: readonly OutputUnit[]): Issue[] {
     }));
 }
 
-function summarize(issues: readonly Issue[]): Validation {
+function summarize(issues: readonly Issue[]): string {
   const lines = issues
     .slice(0, MAX_ISSUES)
     .map(({ path, message }) => (path.length > 0 ? `${path.join(".")}: ${message}` : message));
   if (issues.length > MAX_ISSUES) lines.push("and more");
-  return { problem: lines.join("; ") };
+  return lines.join("; ");
 }

@@ -1,9 +1,11 @@
 import { describeError, SkillwrightError } from "../core/errors.ts";
 import type { Answer, CallRecord } from "../core/journal.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
-import { validate } from "../core/schema.ts";
+import { toJsonSchema } from "../core/schema.ts";
 import { inSpan } from "../core/telemetry.ts";
 import { isServerTool, type ServerTool, type Tool } from "../core/tool.ts";
+import { validateInTime } from "../schema/check.ts";
+import { repairInput } from "../schema/repair.ts";
 import { ask, isApproved, readClientReply } from "./questions.ts";
 import { createToolContext, type Scope } from "./scope.ts";
 
@@ -86,9 +88,22 @@ async function parseInput(tool: Tool, call: CallRecord): Promise<unknown> {
   } catch (error) {
     throw invalid(`the arguments are not JSON (${describeError(error).message})`);
   }
-  const parsed = await validate(tool.inputSchema, args);
+  let parsed = await validateInTime(tool.inputSchema, args);
+  const repaired = parsed.problem === undefined ? args : repair(tool, args);
+  if (repaired !== args) parsed = await validateInTime(tool.inputSchema, repaired);
   if (parsed.problem !== undefined) throw invalid(parsed.problem);
   return parsed.value;
+}
+
+function repair(tool: Tool, args: unknown): unknown {
+  // A client reads the arguments as the model wrote them, so for its tools those have to fit as they are.
+  if (!tool.inputSchema || !isServerTool(tool)) return args;
+  try {
+    return repairInput(toJsonSchema(tool.inputSchema, "input"), args);
+  } catch {
+    // The schema has no JSON form. What it said of the arguments stands.
+    return args;
+  }
 }
 
 async function execute(scope: Scope, tool: ServerTool, call: CallRecord, input: unknown): Promise<unknown> {
@@ -133,7 +148,7 @@ function untilAborted<T>(work: Promise<T>, signal: AbortSignal, call: CallRecord
 }
 
 async function encodeOutput(tool: Tool, call: CallRecord, output: unknown): Promise<string> {
-  const parsed = await validate(tool.outputSchema, output);
+  const parsed = await validateInTime(tool.outputSchema, output);
   if (parsed.problem === undefined) return encodeJson(parsed.value, `${call.name}()`);
   throw new SkillwrightError(
     "InvalidOutputError",

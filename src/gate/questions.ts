@@ -2,8 +2,8 @@ import { SkillwrightError, toError } from "../core/errors.ts";
 import type { CallRecord } from "../core/journal.ts";
 import { decodeJson } from "../core/json.ts";
 import { type Question, SCRIPT_CALL } from "../core/pause.ts";
-import { validate } from "../core/schema.ts";
 import { asksApproval, type Tool } from "../core/tool.ts";
+import { validateInTime } from "../schema/check.ts";
 import type { Reply, Scope } from "./scope.ts";
 
 type ClientReply = Extract<Reply, { kind: "client" }>;
@@ -68,7 +68,7 @@ export async function readClientReply(tool: Tool, { answer, text }: ClientReply)
   const value = decodeJson(answer.value);
   // Only the schema can tell whether `42` is a number or a string.
   const fits = async (result: unknown): Promise<boolean> =>
-    (await validate(tool.outputSchema, result)).problem === undefined;
+    (await validateInTime(tool.outputSchema, result)).problem === undefined;
   return text !== undefined && !(await fits(value)) && (await fits(text)) ? text : value;
 }
 

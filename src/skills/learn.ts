@@ -4,11 +4,11 @@ import { describeError } from "../core/errors.ts";
 import type { Journal } from "../core/journal.ts";
 import { decodeJson } from "../core/json.ts";
 import type { Skill, SkillContent, SkillDraft, SkillExample } from "../core/skill.ts";
+import { findValidationError } from "../schema/check.ts";
 import { checkFitness } from "./fitness.ts";
 import { functionNameOf, skillsAmong } from "./function-names.ts";
 import { inferInputSchema, inferOutputSchema, isInferred } from "./infer.ts";
 import { type CallContext, emit, type Library } from "./library.ts";
-import { findMisfit } from "./misfit.ts";
 import {
   type Evidence,
   examplesToKeep,
@@ -96,7 +96,7 @@ async function check({ library, hasTools }: Learner, lesson: Lesson, context: Ca
   const knownText = code + JSON.stringify(toolSchemas);
   const inputSchema = declaredInput ?? inferInputSchema(example ?? {}, shape, knownText);
   if (JSON.stringify(inputSchema).length > MAX_SCHEMA_CHARS) throw refusal("The input has too many fields.");
-  const inputMisfit = example && (await findMisfit(inputSchema, JSON.stringify(example)));
+  const inputMisfit = example && (await findValidationError(inputSchema, JSON.stringify(example)));
   if (inputMisfit) throw refusal(`The example does not fit inputSchema: ${inputMisfit}`);
   await refuseDuplicate(library, name, { code, canonical: shape.canonical }, context);
 
@@ -106,7 +106,8 @@ async function check({ library, hasTools }: Learner, lesson: Lesson, context: Ca
   else if (hasTools && example)
     evidence = await verifyAgainstRecent(library, script, shape.functions.length > 0, context);
   const { result } = evidence;
-  const outputMisfit = declaredOutput && result !== undefined && (await findMisfit(declaredOutput, result));
+  const outputMisfit =
+    declaredOutput && result !== undefined && (await findValidationError(declaredOutput, result));
   if (outputMisfit) throw refusal(`The example's result does not fit outputSchema: ${outputMisfit}`);
 
   const outputSchema = declaredOutput ?? (result ? inferOutputSchema(decodeJson(result), knownText) : {});

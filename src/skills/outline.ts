@@ -1,5 +1,5 @@
-import { baseIn, createResolver, DEFAULT_BASE } from "../code-mode/stubs/references.ts";
 import { isObject, type JSONSchema } from "../core/schema.ts";
+import { baseIn, createResolver, DEFAULT_BASE } from "../schema/references.ts";
 
 /** What a caller can depend on in a schema, as a schema itself. `{}` says nothing, and so fits any other. */
 export type Outline = {

@@ -6,11 +6,11 @@ import { preview } from "../core/preview.ts";
 import type { RunDetails, Skill } from "../core/skill.ts";
 import { originOf } from "../gate/scope.ts";
 import { describeSideEffects } from "../gate/side-effects.ts";
+import { findValidationError } from "../schema/check.ts";
 import { isOwnFailure } from "./blame.ts";
 import { checkFitness } from "./fitness.ts";
 import { isInferred } from "./infer.ts";
 import { type CallContext, emit, type Library } from "./library.ts";
-import { findMisfit } from "./misfit.ts";
 import { repairAdvice } from "./prompts.ts";
 
 const MAX_LISTED_READS = 5;
@@ -99,7 +99,8 @@ async function admit(
     throw new SkillwrightError("SkillUnavailable", message, { kind: "unavailable" });
   }
   // The gate has checked the input against the version that was offered.
-  const misfit = skill.hash === offered.hash ? undefined : await findMisfit(skill.inputSchema, input);
+  const misfit =
+    skill.hash === offered.hash ? undefined : await findValidationError(skill.inputSchema, input);
   if (misfit) throw new SkillwrightError("InvalidInputError", `Invalid input for ${skill.name}: ${misfit}`);
   return { skill, toolSchemas };
 }
@@ -120,7 +121,7 @@ async function readmit(
 async function checkResult({ outputSchema = {} }: Skill, outcome: Answer): Promise<Answer> {
   if (outcome.error || isInferred(outputSchema)) return outcome;
   try {
-    const misfit = await findMisfit(outputSchema, outcome.value);
+    const misfit = await findValidationError(outputSchema, outcome.value);
     if (!misfit) return outcome;
     return {
       error: { name: "InvalidOutputError", message: `Its result does not fit its schema: ${misfit}` },

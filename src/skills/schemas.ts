@@ -1,21 +1,17 @@
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
 import * as z from "zod";
-import { baseIn, createResolver, DEFAULT_BASE } from "../code-mode/stubs/references.ts";
 import { describeError } from "../core/errors.ts";
-import { encodeJson } from "../core/json.ts";
 import type { JSONSchema } from "../core/schema.ts";
-import { findMisfit } from "./misfit.ts";
+import { findValidationError } from "../schema/check.ts";
+import { baseIn, createResolver, DEFAULT_BASE } from "../schema/references.ts";
 
-/** A skill's schema in the form that the gate validates by. Without `enforce`, it only describes. */
-export function asToolSchema(schema: JSONSchema, { enforce }: { enforce: boolean }): JSONSchema {
+/** A schema that the model is shown, and that lets any value through the gate. */
+export function describeOnly(schema: JSONSchema): JSONSchema {
   const standard: StandardSchemaV1.Props & StandardJSONSchemaV1.Props = {
     version: 1,
     vendor: "skillwright",
     jsonSchema: { input: () => schema, output: () => schema },
-    async validate(value) {
-      const message = enforce ? await findMisfit(schema, encodeJson(value, "input")) : undefined;
-      return message === undefined ? { value } : { issues: [{ message }] };
-    },
+    validate: (value) => ({ value }),
   };
   return { ...schema, "~standard": standard };
 }
@@ -30,7 +26,7 @@ export async function findSchemaFault(schema: JSONSchema): Promise<string | unde
     const issue = metaSchema(schema).safeParse(schema).error?.issues[0];
     if (issue) return `${issue.path.join(".")}: ${issue.message}`;
     // References that go round without reaching a value show only in use.
-    for (const probe of ["{}", "[]", '""']) await findMisfit(schema, probe);
+    for (const probe of ["{}", "[]", '""']) await findValidationError(schema, probe);
     return undefined;
   } catch (error) {
     return describeError(error).message;

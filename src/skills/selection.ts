@@ -1,10 +1,10 @@
 import type { Message } from "../core/messages.ts";
 import type { Skill, SkillIndexEntry } from "../core/skill.ts";
 import { inSpan } from "../core/telemetry.ts";
+import { findValidationError } from "../schema/check.ts";
 import { checkFitness, type Fitness } from "./fitness.ts";
 import { skillNameOf } from "./function-names.ts";
 import type { Library } from "./library.ts";
-import { findMisfit } from "./misfit.ts";
 import type { Unfit } from "./prompts.ts";
 import { conversationOf, rankSkills, type SelectorOptions } from "./select.ts";
 import type { Candidate, Choice } from "./selector.ts";
@@ -162,7 +162,7 @@ async function firstCall(
   const { name, input } = choices.find((choice) => choice.input !== undefined) ?? {};
   const skill = name && (await mayRunFirst(library, name, vet));
   try {
-    return skill && !(await findMisfit(skill.inputSchema, JSON.stringify(input)))
+    return skill && !(await findValidationError(skill.inputSchema, JSON.stringify(input)))
       ? { skill, input }
       : undefined;
   } catch {

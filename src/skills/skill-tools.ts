@@ -9,7 +9,7 @@ import { functionNameOf } from "./function-names.ts";
 import { type CallContext, Library, type LibraryOptions, type LibrarySetup } from "./library.ts";
 import { describeSkill } from "./prompts.ts";
 import { runSkill } from "./run.ts";
-import { asToolSchema, describesObject } from "./schemas.ts";
+import { describeOnly, describesObject } from "./schemas.ts";
 
 /** Code mode's config may be given as `config`, or spread among the other options. */
 export interface SkillsToToolsOptions extends LibraryOptions, Partial<CodeModeConfig> {
@@ -64,9 +64,9 @@ export function skillToTool(library: Library, skill: Skill, fallback?: CallConte
   const tool: ServerTool = {
     name: toolNameOf(library, skill),
     description: `[SKILL] ${describeSkill(skill)}`,
-    inputSchema: asToolSchema({ type: "object", ...skill.inputSchema }, { enforce: true }),
+    inputSchema: { type: "object", ...skill.inputSchema },
     // `runSkill` checks the result, since one that does not fit counts against the skill.
-    outputSchema: asToolSchema(skill.outputSchema, { enforce: false }),
+    outputSchema: describeOnly(skill.outputSchema),
     runsScript: true,
     execute(input, given) {
       if (originOf(given)?.tool.runsScript) return runSkill(library, skill, input, given);

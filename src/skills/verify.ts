@@ -6,8 +6,8 @@ import { decodeJson, encodeJson, type JsonText } from "../core/json.ts";
 import { preview } from "../core/preview.ts";
 import type { SkillContent, SkillExample } from "../core/skill.ts";
 import { newTape } from "../sandbox/job.ts";
+import { findValidationError } from "../schema/check.ts";
 import type { CallContext, Library } from "./library.ts";
-import { findMisfit } from "./misfit.ts";
 
 /** Everything here runs code against recorded calls. No tool is ever called. */
 
@@ -68,7 +68,7 @@ export async function passesExamples(
   examples: readonly SkillExample[],
 ): Promise<boolean> {
   for (const { tape, result } of examples) {
-    if (await findMisfit(inputSchema, tape.input)) return false;
+    if (await findValidationError(inputSchema, tape.input)) return false;
     const answer = await library.runner.rehearse({ source: code, input: decodeJson(tape.input) }, tape);
     if (answer.error || !isSameJson(answer.value, result)) return false;
   }

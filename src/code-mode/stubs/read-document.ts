@@ -1,7 +1,7 @@
 import { describeError } from "../../core/errors.ts";
 import { isObject, type JSONSchema } from "../../core/schema.ts";
+import { baseIn, createResolver, DEFAULT_BASE, type Place } from "../../schema/references.ts";
 import { descriptionOf, factsOf } from "./notes.ts";
-import { baseIn, createResolver, DEFAULT_BASE, type Place } from "./references.ts";
 import { jsonTypeOf, schemaType } from "./schema-type.ts";
 import { type Definitions, partsOf, type Type, type TypeGraph } from "./type-graph.ts";
 

@@ -1,4 +1,4 @@
-import { isObject, type JSONSchema } from "../../core/schema.ts";
+import { isObject, type JSONSchema } from "../core/schema.ts";
 
 /** A schema, and the address that its references are relative to. */
 export interface Place {

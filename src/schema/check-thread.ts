@@ -1,0 +1,32 @@
+import { parentPort } from "node:worker_threads";
+import { describeError, type ErrorInfo } from "../core/errors.ts";
+import { decodeJson, type JsonText } from "../core/json.ts";
+import { prepareCheck } from "../core/schema.ts";
+import { checkWithin } from "./time-limit.ts";
+
+/** The entry of the thread that checks values which are too large or too slow for the event loop. */
+
+export interface CheckRequest {
+  schema: JsonText;
+  value: JsonText;
+  timeout: number;
+}
+
+export interface CheckReply {
+  /** What is wrong with the value. */
+  problem?: string;
+  /** Why it could not be checked. */
+  error?: ErrorInfo;
+}
+
+function answer({ schema, value, timeout }: CheckRequest): CheckReply {
+  try {
+    const check = prepareCheck(JSON.parse(schema), value.length);
+    const data = decodeJson(value);
+    return { problem: checkWithin(timeout, () => check(data)) };
+  } catch (thrown) {
+    return { error: describeError(thrown) };
+  }
+}
+
+parentPort?.on("message", (request) => parentPort?.postMessage(answer(request)));

@@ -1,0 +1,159 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { Worker } from "node:worker_threads";
+import { toError } from "../core/errors.ts";
+import { decodeJson, encodeJson, type JsonText } from "../core/json.ts";
+import {
+  isStandard,
+  type JSONSchema,
+  prepareCheck,
+  resolveShape,
+  type SchemaInput,
+  toJsonSchema,
+  type Validation,
+  validate,
+} from "../core/schema.ts";
+import type { CheckReply, CheckRequest } from "./check-thread.ts";
+import { checkWithin, timeLimitFor, tryWithin } from "./time-limit.ts";
+
+/**
+ * Checks values against schemas without stalling the host. A check that is sure to be quick runs at once. Any other gets a
+ * short try on the event loop, and then a longer one on another thread, before it fails with a `SchemaError`.
+ */
+
+const INLINE_MS = 100;
+const THREAD_MS = 1000;
+/** A larger value goes straight to the thread. */
+const MAX_INLINE_CHARS = 32 * 1024;
+/** Without a keyword of `UNBOUNDED`, the work is at most in proportion to the schema's size times the value's. */
+const MAX_UNTIMED_WORK = 4_000_000;
+const UNBOUNDED = /"(pattern|patternProperties|format|uniqueItems|\$ref|\$recursiveRef|\$dynamicRef)":/;
+
+interface Profile {
+  text: JsonText;
+  isUnbounded: boolean;
+  /** It has overrun on the event loop, and gets no second chance to. */
+  isSlow: boolean;
+}
+
+const profiles = new WeakMap<object, Profile>();
+const hasPatterns = new WeakMap<object, boolean>();
+
+/** By a schema or its text, the last of the checks that wait on it. */
+const queues = new Map<unknown, Promise<unknown>>();
+
+/** `validate`, with a time limit. Whatever the host checks against a tool's schema goes through this. */
+export async function validateInTime(given: SchemaInput | undefined, value: unknown): Promise<Validation> {
+  if (given === undefined) return { value };
+  const schema = resolveShape(given);
+  if (!isStandard(schema)) {
+    const problem = await findValidationError(schema, encodeJson(value, "value"));
+    return problem === undefined ? { value } : { problem };
+  }
+  if (!hasPattern(schema)) return validate(schema, value);
+
+  // A library's schema is code, which cannot move to another thread. It is interrupted where it runs.
+  const timeout = timeLimitFor(encodeJson(value, "value", { lenient: true }).length, INLINE_MS);
+  const begun = await inTurn(schema, () => checkWithin(timeout, () => ({ rest: validate(schema, value) })));
+  return begun.rest;
+}
+
+/** Says what is wrong with a value, if anything. */
+export async function findValidationError(schema: JSONSchema, value: JsonText): Promise<string | undefined> {
+  const profile = profileOf(schema);
+  const { text, isUnbounded } = profile;
+  if (text === "{}") return undefined;
+  if (!isUnbounded && text.length * value.length <= MAX_UNTIMED_WORK)
+    return prepareCheck(schema, value.length)(decodeJson(value));
+  return inTurn(text, () => checkTimed(schema, profile, value));
+}
+
+/**
+ * Timed checks by one schema take turns with the event loop. When one overruns, those that wait behind it fail with it,
+ * because a script can ask for a thousand.
+ */
+function inTurn<Result>(schema: unknown, check: () => Result | Promise<Result>): Promise<Result> {
+  const checked = (queues.get(schema) ?? Promise.resolve()).then(check);
+  const queue = checked.then(() => nextTurn());
+  const leave = (): boolean => queues.get(schema) === queue && queues.delete(schema);
+  queues.set(schema, queue);
+  queue.then(leave, leave);
+  return checked;
+}
+
+async function checkTimed(
+  schema: JSONSchema,
+  profile: Profile,
+  value: JsonText,
+): Promise<string | undefined> {
+  const prepare = (): (() => string | undefined) => {
+    const [check, data] = [prepareCheck(schema, value.length), decodeJson(value)];
+    return () => check(data);
+  };
+  if (!profile.isSlow && value.length <= MAX_INLINE_CHARS) {
+    const done = tryWithin(INLINE_MS, prepare());
+    if (done) return done.value;
+    profile.isSlow = true;
+  }
+  const reply = await askThread({
+    schema: profile.text,
+    value,
+    timeout: timeLimitFor(value.length, THREAD_MS),
+  });
+  // A bundler may have left the thread's file behind.
+  if (!reply) return checkWithin(timeLimitFor(value.length, INLINE_MS), prepare());
+  if (reply.error) throw toError(reply.error);
+  return reply.problem;
+}
+
+function profileOf(schema: JSONSchema): Profile {
+  const known = profiles.get(schema);
+  if (known) return known;
+  const text = JSON.stringify(schema);
+  const profile = { text, isUnbounded: UNBOUNDED.test(text), isSlow: false };
+  // `true` and `false` are schemas too.
+  if (typeof schema === "object") profiles.set(schema, profile);
+  return profile;
+}
+
+function hasPattern(schema: SchemaInput): boolean {
+  if (!hasPatterns.has(schema)) {
+    try {
+      hasPatterns.set(schema, /"pattern(Properties)?":/.test(JSON.stringify(toJsonSchema(schema, "input"))));
+    } catch {
+      // A schema that has no JSON form can still check values.
+      hasPatterns.set(schema, false);
+    }
+  }
+  return hasPatterns.get(schema) === true;
+}
+
+/** It answers in the order that it is asked, and keeps the program alive only while it owes an answer. */
+let thread: { worker: Worker; waiting: ((reply: CheckReply | undefined) => void)[] } | undefined;
+
+/** Gives nothing if the thread cannot run. */
+async function askThread(request: CheckRequest): Promise<CheckReply | undefined> {
+  try {
+    thread ??= startThread();
+  } catch {
+    return undefined;
+  }
+  const { worker, waiting } = thread;
+  worker.postMessage(request);
+  worker.ref();
+  return new Promise((resolve) => waiting.push(resolve));
+}
+
+function startThread(): NonNullable<typeof thread> {
+  // The built file, from src/ as from dist/. The program's own flags, such as --eval, are not for the thread.
+  const worker = new Worker(new URL("../../dist/schema/check-thread.js", import.meta.url), { execArgv: [] });
+  const waiting: ((reply: CheckReply | undefined) => void)[] = [];
+  worker.on("message", (reply: CheckReply) => {
+    waiting.shift()?.(reply);
+    if (waiting.length === 0) worker.unref();
+  });
+  worker.on("error", () => {
+    thread = undefined;
+    for (const answer of waiting.splice(0)) answer(undefined);
+  });
+  return { worker, waiting };
+}
