@@ -28,7 +28,7 @@ export function reconcile(
 
   const starts = stored.flatMap(({ role }, index) => (role === "user" ? [index] : []));
   const last = given.at(-1);
-  const edited = stored.findIndex((message) => isEditOf(message, last));
+  const edited = last && isUser(last) ? indexOfEdited(stored, last) : -1;
   if (last && edited >= 0 && !isAnswering) return { kept: edited, added: wordsOnly(last) };
 
   const { turns, fresh } = align(stored, given, isAnswering);
@@ -90,10 +90,26 @@ function align(
 /** Where a history with no known ids begins: at the thread's start, or where a window on its end does. */
 function findOverlap(asked: readonly string[], said: readonly string[]): number | undefined {
   const fromStart = sharedLength(asked, 0, said);
-  for (let length = Math.min(asked.length, said.length); length >= Math.max(fromStart, 1); length--) {
-    if (sharedLength(asked, asked.length - length, said) === length) return asked.length - length;
-  }
+  const length = longestOverlap(asked, said);
+  if (length >= Math.max(fromStart, 1)) return asked.length - length;
   return fromStart > 0 ? 0 : undefined;
+}
+
+/**
+ * The length of the longest end of `asked` that `said` starts with. This is the prefix function of Knuth, Morris and
+ * Pratt, since trying each length in turn takes quadratic time on a thread that repeats itself.
+ */
+function longestOverlap(asked: readonly string[], said: readonly string[]): number {
+  // The separator equals no message, so no match runs across it.
+  const joined = [...said, undefined, ...asked];
+  const matched = [0];
+  let length = 0;
+  for (const text of joined.slice(1)) {
+    while (length > 0 && text !== joined[length]) length = matched[length - 1] as number;
+    if (text === joined[length]) length++;
+    matched.push(length);
+  }
+  return length;
 }
 
 function sharedLength(asked: readonly string[], start: number, said: readonly string[]): number {
@@ -113,9 +129,12 @@ function wordsOnly(message: Message): Message[] {
   return role === "assistant" && content ? [{ id, role, content }] : [];
 }
 
-function isEditOf(message: Message, other: Message | undefined): boolean {
-  if (!other || !isUser(message) || !isUser(other)) return false;
-  return message.id === other.id && fingerprint(message) !== fingerprint(other);
+/** Where the thread has a message with this one's id and other words. */
+function indexOfEdited(stored: readonly Message[], edit: UserMessage): number {
+  const words = fingerprint(edit);
+  return stored.findIndex(
+    (message) => isUser(message) && message.id === edit.id && fingerprint(message) !== words,
+  );
 }
 
 function fingerprint(message: UserMessage): string {

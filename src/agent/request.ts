@@ -1,10 +1,11 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
 import * as z from "zod";
 import { parseResume, type Verdict } from "../chat/interrupts.ts";
 import { parseMessages } from "../chat/parse-messages.ts";
 import type { Caller } from "../core/caller.ts";
 import type { ResumeEntry } from "../core/events.ts";
 import type { Message, MessageInput } from "../core/messages.ts";
-import { parseOrThrow } from "../core/parse.ts";
+import { findExcess, parseOrThrow } from "../core/parse.ts";
 import { type SchemaInput, toJsonSchema } from "../core/schema.ts";
 import type { BroughtTool } from "../core/thread.ts";
 import type { Tool } from "../core/tool.ts";
@@ -39,8 +40,14 @@ export interface ParsedRequest extends Pick<AgentRequest, "threadId" | "resume">
 }
 
 const MAX_MESSAGES = 10_000;
+/** Messages, parts and tool calls together. */
+const MAX_MESSAGE_ITEMS = 100_000;
+/** Leaves room for large records in `metadata` and in the arguments of calls. */
+const MAX_MESSAGE_VALUES = 2_000_000;
 const MAX_CLIENT_TOOLS = 128;
 const MAX_CLIENT_TOOL_CHARS = 256 * 1024;
+/** No value takes less than two characters. */
+const MAX_CLIENT_TOOL_VALUES = MAX_CLIENT_TOOL_CHARS / 2;
 
 /** An id has to survive in a URL's path. */
 const Id = z
@@ -62,32 +69,34 @@ const ClientTool = z
     needsApproval: z.unknown().optional(),
   })
   .transform(({ name, description, parameters, inputSchema, needsApproval }): BroughtTool => {
-    const isStandard = typeof Object(inputSchema?.["~standard"]).validate === "function";
     const schema =
-      inputSchema && isStandard ? toJsonSchema(inputSchema, "input") : (inputSchema ?? parameters);
+      inputSchema && isStandardSchema(inputSchema)
+        ? toJsonSchema(inputSchema, "input")
+        : (inputSchema ?? parameters);
     return {
       name,
       description: description ?? "",
       inputSchema: { type: "object", ...schema },
-      ...(Boolean(needsApproval) && { needsApproval: true }),
+      // Only a plain no spares the question.
+      ...((needsApproval ?? false) !== false && { needsApproval: true }),
     };
   })
   .refine(({ inputSchema }) => !("~standard" in inputSchema), "Expected a JSON Schema.");
 
+const ClientTools = z
+  .array(ClientTool)
+  .max(MAX_CLIENT_TOOLS)
+  .refine((tools) => JSON.stringify(tools).length <= MAX_CLIENT_TOOL_CHARS, {
+    error: `Client tools may take ${MAX_CLIENT_TOOL_CHARS} characters in all.`,
+  });
+
 const Fields = z.object({
   threadId: Id,
   runId: Id,
-  messages: z
-    .array(z.unknown())
-    .max(MAX_MESSAGES, `Send at most ${MAX_MESSAGES}: the thread is stored.`)
+  messages: bounded(MAX_MESSAGE_VALUES)
+    .pipe(z.array(z.unknown()).max(MAX_MESSAGES, `Send at most ${MAX_MESSAGES}: the thread is stored.`))
     .nullish(),
-  tools: z
-    .array(ClientTool)
-    .max(MAX_CLIENT_TOOLS)
-    .refine((tools) => JSON.stringify(tools).length <= MAX_CLIENT_TOOL_CHARS, {
-      error: `Client tools may take ${MAX_CLIENT_TOOL_CHARS} characters in all.`,
-    })
-    .nullish(),
+  tools: bounded(MAX_CLIENT_TOOL_VALUES).pipe(ClientTools).nullish(),
 });
 
 export function parseRequest(request: AgentRequest): ParsedRequest {
@@ -104,7 +113,26 @@ export function parseRequest(request: AgentRequest): ParsedRequest {
     runId,
     resume,
     verdicts,
-    messages: parseMessages(messages ?? (verdicts.size > 0 ? [] : undefined)),
-    clientTools: tools ?? [],
+    messages: parseMessages(messages ?? (verdicts.size > 0 ? [] : undefined), MAX_MESSAGE_ITEMS),
+    clientTools: withSharedApproval(tools ?? []),
   };
+}
+
+/** Goes before a schema, since a program may pass on a body that nothing has bounded. */
+function bounded(maxValues: number): z.ZodUnknown {
+  return z.unknown().superRefine((value, context) => {
+    const excess = findExcess(value, maxValues, isStandardSchema);
+    if (excess) context.addIssue({ code: "custom", message: `It ${excess}.`, continue: false });
+  });
+}
+
+/** JSON has no functions, so a client cannot pass for one of these. */
+function isStandardSchema(schema: object): boolean {
+  return typeof (schema as Partial<StandardSchemaV1>)["~standard"]?.validate === "function";
+}
+
+/** Of two tools with one name the last is used, and it must not drop the other's need for approval. */
+function withSharedApproval(tools: readonly BroughtTool[]): BroughtTool[] {
+  const gated = new Set(tools.filter(({ needsApproval }) => needsApproval).map(({ name }) => name));
+  return tools.map((tool) => (gated.has(tool.name) ? { ...tool, needsApproval: true } : tool));
 }

@@ -30,7 +30,9 @@ export function toModelHistory(messages: readonly Message[], maxResultChars: num
     const calls = callsOf(message).filter(({ id }) => !isScriptCallId(id));
     if (message.role !== "assistant") history.push(message);
     else if (message.content || calls.length > 0) {
-      history.push(...reasoning, withCalls(message, calls), ...calls.map(resultOf));
+      // One at a time: spreading a long list into `push` overflows the stack.
+      for (const next of [...reasoning, withCalls(message, calls), ...calls.map(resultOf)])
+        history.push(next);
     }
     // Providers refuse reasoning that led to no reply.
     reasoning = [];

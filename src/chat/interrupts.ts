@@ -3,7 +3,9 @@ import * as z from "zod";
 import { SkillwrightError } from "../core/errors.ts";
 import type { Interrupt } from "../core/events.ts";
 import type { Decision } from "../core/journal.ts";
+import { parseToFirstIssue } from "../core/parse.ts";
 import type { Pause, Question } from "../core/pause.ts";
+import { preview } from "../core/preview.ts";
 import { parseArguments } from "./history.ts";
 
 /** What a client said about an interrupt. */
@@ -12,17 +14,26 @@ export interface Verdict {
   isCancelled: boolean;
 }
 
+const MAX_ENTRIES = 10_000;
+const MAX_ID_CHARS = 1000;
+/** A longer reason is cut rather than refused, so that the denial still counts. */
+const MAX_REASON_CHARS = 24_000;
+
+const Id = z.string().max(MAX_ID_CHARS, { abort: true });
+
 const Payload = z.preprocess(
   (payload) => (typeof payload === "boolean" ? { approved: payload } : payload),
   z.object({ approved: z.boolean(), reason: z.string().nullish() }),
 );
 
-const ResumeEntries = z.array(
-  z.discriminatedUnion("status", [
-    z.object({ interruptId: z.string(), status: z.literal("resolved"), payload: Payload }),
-    z.object({ interruptId: z.string(), status: z.literal("cancelled") }),
-  ]),
-);
+const ResumeEntries = z
+  .array(
+    z.discriminatedUnion("status", [
+      z.object({ interruptId: Id, status: z.literal("resolved"), payload: Payload }),
+      z.object({ interruptId: Id, status: z.literal("cancelled") }),
+    ]),
+  )
+  .max(MAX_ENTRIES);
 
 /** An outcome is of one kind, so approvals come first and the client's calls after them. */
 export function toOutcome(pause: Pause): RunFinishedOutcome {
@@ -56,15 +67,15 @@ function toInterrupt({ id, tool, args, toolCallId }: Question, { runId, expiresA
 
 /** Validates `resume` entries from outside, and gives them by interrupt id. */
 export function parseResume(input: unknown): Map<string, Verdict> {
-  const parsed = ResumeEntries.safeParse(input ?? []);
-  if (!parsed.success) {
-    const { path, message } = parsed.error.issues[0] as z.core.$ZodIssue;
+  const parsed = parseToFirstIssue(ResumeEntries, input ?? []);
+  if (parsed.issue) {
+    const { path, message } = parsed.issue;
     const shape = '{interruptId, status: "resolved", payload: {approved, reason?}}';
     throw invalid(`${z.core.toDotPath(["resume", ...path])}: ${message}. An entry is ${shape}.`);
   }
 
   const verdicts = new Map<string, Verdict>();
-  for (const entry of parsed.data) {
+  for (const entry of parsed.value) {
     const isCancelled = entry.status === "cancelled";
     const { approved, reason } = isCancelled
       ? { approved: false, reason: "the request was cancelled" }
@@ -72,7 +83,8 @@ export function parseResume(input: unknown): Map<string, Verdict> {
     if (verdicts.get(entry.interruptId)?.decision.approved === !approved) {
       throw invalid(`resume both approves and denies ${entry.interruptId}. Send one answer for it.`);
     }
-    verdicts.set(entry.interruptId, { decision: { approved, reason: reason ?? undefined }, isCancelled });
+    const decision = { approved, reason: reason == null ? undefined : preview(reason, MAX_REASON_CHARS) };
+    verdicts.set(entry.interruptId, { decision, isCancelled });
   }
   return verdicts;
 }

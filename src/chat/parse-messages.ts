@@ -2,21 +2,50 @@ import { MessageSchema } from "@ag-ui/core/schemas";
 import type * as z from "zod";
 import { SkillwrightError } from "../core/errors.ts";
 import type { Message } from "../core/messages.ts";
+import { parseToFirstIssue } from "../core/parse.ts";
 
 type Fields = Record<string, unknown>;
 
+/** Messages, parts and tool calls together. A stored thread is read through here too, so this is far above any real one. */
+const MAX_ITEMS = 250_000;
+/** Of a message, a part or a call. What their `metadata` or `arguments` hold is not read. */
+const MAX_FIELDS = 1000;
+
 /** Validates a conversation from outside. It may be in AG-UI's shape, without ids, or in TanStack AI's. */
-export function parseMessages(input: unknown): Message[] {
+export function parseMessages(input: unknown, maxItems: number = MAX_ITEMS): Message[] {
   if (!Array.isArray(input))
     throw invalid('messages must be an array, like [{role: "user", content: "Hi"}].');
+  checkSize(input, maxItems);
   return input.flatMap((given: unknown, index) => {
     if (!isFields(given)) throw invalid(`messages[${index}] must be an object with a role and content.`);
     return expand(withoutNulls(given)).map((message) => {
-      const parsed = MessageSchema.safeParse(normalize(message));
-      if (parsed.success) return parsed.data as Message;
-      throw invalid(`messages[${index}]${describeIssue(parsed.error.issues[0] as z.core.$ZodIssue)}`);
+      const parsed = parseToFirstIssue(MessageSchema, normalize(message));
+      if (!parsed.issue) return parsed.value as Message;
+      throw invalid(`messages[${index}]${describeIssue(parsed.issue)}`);
     });
   });
+}
+
+/** Bounds every list and object that parsing copies, before any of them is copied. */
+function checkSize(messages: readonly unknown[], maxItems: number): void {
+  let items = 0;
+  const itemsOf = (list: unknown): Fields[] => {
+    if (!Array.isArray(list)) return [];
+    items += list.length;
+    if (items <= maxItems) return list.filter(isFields);
+    throw invalid(`messages may hold ${maxItems} messages, parts and tool calls in all.`);
+  };
+  for (const message of itemsOf(messages)) {
+    const parts = [message.content, message.parts, message.toolCalls].flatMap(itemsOf);
+    // A part that is a tool's result has parts of its own.
+    const all = [message, ...parts, ...parts.flatMap(({ content }) => itemsOf(content))];
+    if (all.some((item) => [item, item.source, item.function].some(hasTooManyFields)))
+      throw invalid(`messages[${messages.indexOf(message)}] has an object of over ${MAX_FIELDS} fields.`);
+  }
+}
+
+function hasTooManyFields(value: unknown): boolean {
+  return isFields(value) && Object.keys(value).length > MAX_FIELDS;
 }
 
 /** A message made of `parts` holds what AG-UI keeps in several. Where it has both forms, AG-UI's holds. */
@@ -102,7 +131,9 @@ function invalid(message: string): SkillwrightError {
 
 /** For a reader that needs only what was said, in messages that may be another loop's, with parts of its own. */
 export function parseWords(input: unknown): Message[] {
-  return parseMessages(Array.isArray(input) ? input.flatMap(withTextOnly) : input);
+  if (!Array.isArray(input)) return parseMessages(input);
+  checkSize(input, MAX_ITEMS);
+  return parseMessages(input.flatMap(withTextOnly));
 }
 
 function withTextOnly(message: unknown): unknown[] {

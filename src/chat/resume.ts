@@ -39,7 +39,7 @@ export async function meetPause(run: ChatRun): Promise<Resumption | undefined> {
 
   const resumption = readAnswers(pause, verdicts, run.messages);
   const newMessages = messagesSince(pause, run.messages);
-  const isStillAsked = newMessages.length === 0 && run.messages.some((message) => isStepOf(pause, message));
+  const isStillAsked = newMessages.length === 0 && indexOfStep(pause, run.messages) >= 0;
   if (!isExpired(pause) && (resumption.replies.size > 0 || isStillAsked)) {
     run.messages = [...pause.messages, ...newMessages];
     return resumption;
@@ -87,9 +87,10 @@ function readAnswers(
 ): Resumption {
   const replies = new Map<string, Reply>();
   const clientResults = new Map<string, ToolMessage>();
+  const results = resultsById(given);
   for (const { id, kind } of pause.questions) {
     const decision = verdicts.get(id)?.decision;
-    const result = resultFor(id, given);
+    const result = results.get(id);
     if (kind === "approval" && decision) replies.set(id, { kind, decision });
     if (kind === "client" && result) {
       replies.set(id, clientReply(textOf(result), result.error));
@@ -105,27 +106,26 @@ function readAnswers(
 /** Gives each call of the step its true result, where the given conversation has none or another. */
 async function giveUp(run: ChatRun, { pause, clientResults }: Resumption): Promise<void> {
   const journal = await abandonPause(run.gate, pause);
-  if (!run.messages.some((message) => isStepOf(pause, message))) return;
+  if (indexOfStep(pause, run.messages) < 0) return;
+  const [held, given] = [resultsById(pause.messages), resultsById(run.messages)];
   for (const { id } of stepCalls(pause)) {
     if (clientResults.has(id)) continue;
     const error = journal?.calls.find(({ toolCallId }) => toolCallId === id)?.answer?.error;
-    const truth = resultFor(id, pause.messages) ?? (error && errorMessage(id, error));
-    if (truth && !isDeepStrictEqual(truth.content, resultFor(id, run.messages)?.content))
-      await addResult(run, truth);
+    const truth = held.get(id) ?? (error && errorMessage(id, error));
+    if (truth && !isDeepStrictEqual(truth.content, given.get(id)?.content)) await addResult(run, truth);
   }
 }
 
 /** The given user messages that the pause does not hold yet. */
 function messagesSince(pause: Pause, given: readonly Message[]): Message[] {
-  const stepIn = (messages: readonly Message[]): number =>
-    messages.findLastIndex((message) => isStepOf(pause, message));
   const saidAfter = (messages: readonly Message[], index: number): Message[] =>
     messages.slice(index + 1).filter(({ role }) => role === "user");
 
-  if (stepIn(given) >= 0) {
+  const step = indexOfStep(pause, given);
+  if (step >= 0) {
     // Some may have come with an earlier answer to this step.
-    const held = saidAfter(pause.messages, stepIn(pause.messages));
-    return saidAfter(given, stepIn(given)).slice(held.length);
+    const held = saidAfter(pause.messages, indexOfStep(pause, pause.messages));
+    return saidAfter(given, step).slice(held.length);
   }
   const heldIds = new Set(pause.messages.map(({ id }) => id));
   return saidAfter(given, indexOfRequest(pause, given)).filter(({ id }) => !heldIds.has(id));
@@ -137,7 +137,8 @@ function indexOfRequest({ messages }: Pause, given: readonly Message[]): number 
   if (!request) return -1;
   const byId = given.findLastIndex(({ id }) => id === request.id);
   if (byId >= 0) return byId;
-  return given.findLastIndex((message) => message.role === "user" && textOf(message) === textOf(request));
+  const words = textOf(request);
+  return given.findLastIndex((message) => message.role === "user" && textOf(message) === words);
 }
 
 function stepCalls({ messages }: Pause): ToolCall[] {
@@ -145,12 +146,14 @@ function stepCalls({ messages }: Pause): ToolCall[] {
   return reply ? callsOf(reply) : [];
 }
 
-function isStepOf({ questions }: Pause, message: Message): boolean {
-  return callsOf(message).some(({ id }) => questions.some(({ toolCallId }) => toolCallId === id));
+/** Where the reply that made the pause's calls is among the messages. */
+function indexOfStep({ questions }: Pause, messages: readonly Message[]): number {
+  const callIds = new Set(questions.map(({ toolCallId }) => toolCallId));
+  return messages.findLastIndex((message) => callsOf(message).some(({ id }) => callIds.has(id)));
 }
 
-function resultFor(callId: string, messages: readonly Message[]): ToolMessage | undefined {
-  return messages.findLast(
-    (message): message is ToolMessage => message.role === "tool" && message.toolCallId === callId,
-  );
+/** Each call's last result, by the call's id. */
+function resultsById(messages: readonly Message[]): Map<string, ToolMessage> {
+  const results = messages.filter((message) => message.role === "tool");
+  return new Map(results.map((result) => [result.toolCallId, result]));
 }

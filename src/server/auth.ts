@@ -1,6 +1,7 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import * as z from "zod";
 import type { Caller } from "../core/caller.ts";
+import type { DebugLog } from "../core/debug.ts";
 import { SkillwrightError } from "../core/errors.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import { rememberSecret } from "../core/secrets.ts";
@@ -30,16 +31,35 @@ const Tokens = z.strictObject({
 });
 
 /** Gives a function that says who made a request, or throws `Unauthorized`. */
-export function createAuthenticator(auth: Auth): (request: Request) => Promise<Caller> {
+export function createAuthenticator(auth: Auth, log: DebugLog): (request: Request) => Promise<Caller> {
   const identify =
     typeof auth === "function"
       ? auth
       : byBearer("tokens" in Object(auth) ? createTokenVerifier(auth) : createJwtVerifier(auth));
+  let hasWarned = false;
   return async (request) => {
     const caller = await identify(request);
-    if (caller) return caller;
+    if (isCaller(caller)) return withPlainAdmin(caller);
+    if (caller && !hasWarned) {
+      hasWarned = true;
+      log(
+        "errors",
+        "The auth function gave something other than {tenant, subject}, so the request was refused.",
+      );
+    }
     throw new SkillwrightError("Unauthorized", "Send valid credentials, as Authorization: Bearer <token>.");
   };
+}
+
+function isCaller(given: unknown): given is Caller {
+  const { tenant, subject } = Object(given);
+  return [tenant, subject].every((name) => typeof name === "string" && name !== "");
+}
+
+/** Only `true` makes an admin. A header's or a claim's "false" is truthy. */
+function withPlainAdmin(caller: Caller): Caller {
+  const { tenant, subject, admin = false } = caller;
+  return typeof admin === "boolean" ? caller : { ...caller, tenant, subject, admin: false };
 }
 
 function byBearer(verify: (token: string) => ReturnType<AuthFunction>): AuthFunction {

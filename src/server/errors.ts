@@ -10,8 +10,8 @@ const STATUSES: [name: RegExp, status: ContentfulStatusCode][] = [
   [/NotFound(Error)?$/, 404],
   [/^(ThreadBusy|RunExists|SkillReviewed|SkillStale)$/, 409],
   [/^InterruptExpiredError$/, 410],
-  [/^(BodyTooLarge|TooLargeToStore)$/, 413],
-  [/^(TooManyRuns|RateLimited)$/, 429],
+  [/^(BodyTooLarge|TooLargeToStore|MessageTooLong)$/, 413],
+  [/^(TooManyRuns|RateLimited|TokenBudgetExceeded)$/, 429],
 ];
 
 export function statusOf({ name, kind }: ErrorInfo): ContentfulStatusCode | undefined {

@@ -1,9 +1,13 @@
-import type { MiddlewareHandler } from "hono";
+import type { Context, MiddlewareHandler } from "hono";
 import type { Agent } from "../agent/agent.ts";
 import type { AgentSession } from "../agent/session.ts";
+import type { Caller } from "../core/caller.ts";
+import { describeError } from "../core/errors.ts";
 import { type Auth, createAuthenticator } from "./auth.ts";
+import { checkHead } from "./body.ts";
+import { ExpiredToken } from "./jwt.ts";
 import { checkLocal } from "./loopback.ts";
-import { createRateLimit } from "./rate-limit.ts";
+import { createRateLimit, MINUTE } from "./rate-limit.ts";
 
 export interface GuardOptions {
   agent: Agent;
@@ -17,6 +21,9 @@ export interface Guarded {
   Variables: { session: AgentSession };
 }
 
+const MAX_REFUSALS_PER_MINUTE = 100;
+const MAX_ADDRESSES = 10_000;
+
 /** Lets a request through as its caller, or throws. */
 export function createGuard({
   agent,
@@ -24,15 +31,50 @@ export function createGuard({
   cors,
   requestsPerMinute,
 }: GuardOptions): MiddlewareHandler<Guarded> {
-  const authenticate = auth === undefined ? undefined : createAuthenticator(auth);
-  const count = createRateLimit(requestsPerMinute);
+  const identify = auth === undefined ? undefined : createIdentifier(auth, agent);
+  const count = createRateLimit({
+    limit: requestsPerMinute,
+    period: MINUTE,
+    problem: `You have passed the rate limit of ${requestsPerMinute} requests a minute.`,
+  });
   return async (context, next) => {
     context.header("Cache-Control", "no-store");
     context.header("X-Content-Type-Options", "nosniff");
-    if (!authenticate) checkLocal(context.req.raw, cors);
-    const session = await agent.session(await authenticate?.(context.req.raw));
-    count(session.storage.caller);
+    checkHead(context.req.raw);
+    if (!identify) checkLocal(context.req.raw, cors);
+    const session = await agent.session(await identify?.(context));
+    const { tenant, subject } = session.storage.caller;
+    count(JSON.stringify([tenant, subject]));
     context.set("session", session);
     await next();
   };
+}
+
+/**
+ * Authenticates, and answers 429 in place of 401 to an address that keeps sending bad credentials. They are checked
+ * before they are counted: behind a proxy everyone has one address, and a stranger must not lock the others out.
+ */
+function createIdentifier(auth: Auth, { log }: Agent): (context: Context) => Promise<Caller> {
+  const authenticate = createAuthenticator(auth, log);
+  const countRefusal = createRateLimit({
+    limit: MAX_REFUSALS_PER_MINUTE,
+    period: MINUTE,
+    maxKeys: MAX_ADDRESSES,
+    problem: "These credentials are not valid, and too many such requests have come from this address.",
+  });
+  return (context) =>
+    authenticate(context.req.raw).catch((error) => {
+      // A client needs its 401 to know that it should sign in, or renew its token. A function may read any header.
+      const hasCredentials = typeof auth === "function" || context.req.header("Authorization") !== undefined;
+      const isBad = describeError(error).name === "Unauthorized" && !(error instanceof ExpiredToken);
+      if (hasCredentials && isBad) countRefusal(addressOf(context));
+      throw error;
+    });
+}
+
+/** The socket's peer on Node, Deno or Bun, if the host passes it on. Forwarded headers are the client's to forge. */
+function addressOf({ env, req }: Context): string | undefined {
+  return (
+    env?.incoming?.socket?.remoteAddress ?? env?.remoteAddr?.hostname ?? env?.requestIP?.(req.raw)?.address
+  );
 }

@@ -1,9 +1,17 @@
-import { createRemoteJWKSet, errors, type JWTPayload, type JWTVerifyGetKey, jwtVerify } from "jose";
+import {
+  createRemoteJWKSet,
+  customFetch,
+  errors,
+  type JWTPayload,
+  type JWTVerifyGetKey,
+  jwtVerify,
+} from "jose";
 import * as z from "zod";
 import type { Caller } from "../core/caller.ts";
 import { SkillwrightError } from "../core/errors.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import { isLoopback } from "./loopback.ts";
+import { createRateLimit } from "./rate-limit.ts";
 
 export interface JwtAuth {
   /** The issuer's URL. */
@@ -17,6 +25,13 @@ export interface JwtAuth {
   adminScope?: string;
 }
 
+/** The issuer did sign it: jose checks the signature before the claims. */
+export class ExpiredToken extends SkillwrightError {}
+
+type Fetch = (url: string, init: RequestInit) => Promise<Response>;
+
+/** jose spaces out its fetches only after one that worked. While the issuer is down, any token would cause one. */
+const FETCH_RATE = { limit: 10, period: 10_000, problem: "The issuer has been asked too often." };
 const FETCH_TIMEOUT_MS = 5000;
 const CLOCK_TOLERANCE_SECONDS = 5;
 
@@ -49,9 +64,9 @@ export function createJwtVerifier(given: unknown): (token: string) => Promise<Ca
   };
   return async (token) => {
     const { payload } = await jwtVerify(token, keys, expected).catch((error) => {
-      throw error instanceof SkillwrightError
-        ? error
-        : refused(error instanceof errors.JOSEError ? error.message : "it is malformed");
+      if (error instanceof SkillwrightError) throw error;
+      const reason = error instanceof errors.JOSEError ? error.message : "it is malformed";
+      throw refused(reason, error instanceof errors.JWTExpired ? ExpiredToken : SkillwrightError);
     });
     return toCaller(payload, options);
   };
@@ -60,9 +75,15 @@ export function createJwtVerifier(given: unknown): (token: string) => Promise<Ca
 /** Tells an issuer that is down from a token that is wrong, so that an outage signs nobody out. */
 function createKeys(authority: string, jwksUri: string | undefined): JWTVerifyGetKey {
   let keySet: Promise<JWTVerifyGetKey> | undefined;
+  const countFetch = createRateLimit(FETCH_RATE);
+  const askIssuer: Fetch = async (url, init) => {
+    countFetch();
+    return fetch(url, init);
+  };
   const load = async (): Promise<JWTVerifyGetKey> =>
-    createRemoteJWKSet(new URL(jwksUri ?? (await discoverKeys(authority))), {
+    createRemoteJWKSet(new URL(jwksUri ?? (await discoverKeys(authority, askIssuer))), {
       timeoutDuration: FETCH_TIMEOUT_MS,
+      [customFetch]: askIssuer,
     });
 
   return async (header, token) => {
@@ -82,14 +103,14 @@ function createKeys(authority: string, jwksUri: string | undefined): JWTVerifyGe
 }
 
 /** OpenID Connect puts its well-known name after the issuer's path, and OAuth before it. */
-async function discoverKeys(authority: string): Promise<string> {
+async function discoverKeys(authority: string, askIssuer: Fetch): Promise<string> {
   const { origin, pathname } = new URL(authority);
   const places = [
     `${authority}/.well-known/openid-configuration`,
     `${origin}/.well-known/oauth-authorization-server${pathname === "/" ? "" : pathname}`,
   ];
   for (const url of places) {
-    const response = await fetch(url, { signal: AbortSignal.timeout(FETCH_TIMEOUT_MS) });
+    const response = await askIssuer(url, { signal: AbortSignal.timeout(FETCH_TIMEOUT_MS) });
     const metadata = Metadata.safeParse(await response.json().catch(() => undefined)).data;
     if (metadata?.issuer.replace(/\/$/, "") === authority) return metadata.jwks_uri;
   }
@@ -114,6 +135,6 @@ function nameIn(claims: JWTPayload, claim: string): string {
   throw refused(`it has no "${claim}" claim`);
 }
 
-function refused(reason: string): SkillwrightError {
-  return new SkillwrightError("Unauthorized", `The token was refused: ${reason}.`);
+function refused(reason: string, Refusal: typeof SkillwrightError = SkillwrightError): SkillwrightError {
+  return new Refusal("Unauthorized", `The token was refused: ${reason}.`);
 }

@@ -1,24 +1,35 @@
-import type { Caller } from "../core/caller.ts";
 import { SkillwrightError } from "../core/errors.ts";
 
-const MINUTE = 60_000;
+export const MINUTE = 60_000;
 
-/** Gives a function that counts a subject's request, and throws once it has made too many in this minute. */
-export function createRateLimit(requestsPerMinute: number): (caller: Caller) => void {
-  const counts = new Map<string, number>();
+export interface RateLimitOptions {
+  /** For each key, in each period. */
+  limit: number;
+  /** Milliseconds. */
+  period: number;
+  /** The start of the error's message. */
+  problem: string;
+  /** For keys that a stranger chooses. Those past this number share one count, so that memory stays bounded. */
+  maxKeys?: number;
+}
+
+/** Gives a function that counts an event, and throws `RateLimited` once its key has had too many in this period. */
+export function createRateLimit(options: RateLimitOptions): (key?: string) => void {
+  const { limit, period, problem, maxKeys = Number.POSITIVE_INFINITY } = options;
+  const counts = new Map<string | undefined, number>();
   let resetAt = 0;
-  return ({ tenant, subject }) => {
+  return (given) => {
     const now = performance.now();
     if (now >= resetAt) {
       counts.clear();
-      resetAt = now + MINUTE;
+      resetAt = now + period;
     }
-    const key = JSON.stringify([tenant, subject]);
+    const key = counts.size < maxKeys || counts.has(given) ? given : undefined;
     const count = (counts.get(key) ?? 0) + 1;
     counts.set(key, count);
-    if (count <= requestsPerMinute) return;
+    if (count <= limit) return;
     const retryAfter = Math.ceil((resetAt - now) / 1000);
-    const message = `You have passed the rate limit of ${requestsPerMinute} requests a minute. Try again in ${retryAfter} s.`;
+    const message = `${problem} Try again in ${retryAfter} s.`;
     throw new SkillwrightError("RateLimited", message, { details: { retryAfter } });
   };
 }

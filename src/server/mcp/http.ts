@@ -3,6 +3,7 @@ import type { Context, Handler } from "hono";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
 import type { Agent } from "../../agent/agent.ts";
 import { describeError } from "../../core/errors.ts";
+import { findExcess } from "../../core/parse.ts";
 import { type BodyLimits, readJson } from "../body.ts";
 import { statusOf } from "../errors.ts";
 import type { Guarded } from "../guard.ts";
@@ -14,6 +15,9 @@ export const SESSION_HEADER = "Mcp-Session-Id";
 
 const NOT_WAITING =
   "No call is waiting for this answer here. It has ended, or is on another replica: route requests by Mcp-Session-Id.";
+
+/** The SDK and the tools' schemas list every fault that they find, so what they are to read is kept small. */
+const MAX_MESSAGE_VALUES = 20_000;
 
 export interface EndpointOptions extends BodyLimits {
   agent: Agent;
@@ -44,6 +48,13 @@ export function createMcpEndpoint(options: EndpointOptions): Handler<Guarded> {
     } catch (thrown) {
       const error = describeError(thrown);
       return refuse(context, statusOf(error) ?? 400, ProtocolErrorCode.ParseError, error.message);
+    }
+    // A script's or a skill's input is data that neither of them reads.
+    const { input, exampleInput } = Object(Object(message.params).arguments);
+    const excess = findExcess(message, MAX_MESSAGE_VALUES, (value) => value === input || value === exampleInput);
+    if (excess) {
+      const problem = `Apart from a script's or a skill's input, the message ${excess}.`;
+      return refuse(context, 400, ProtocolErrorCode.InvalidRequest, problem);
     }
     const session = context.get("session");
     const sessionId = context.req.header(SESSION_HEADER);
