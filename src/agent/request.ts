@@ -3,10 +3,12 @@ import * as z from "zod";
 import { parseResume, type Verdict } from "../chat/interrupts.ts";
 import { parseMessages } from "../chat/parse-messages.ts";
 import type { Caller } from "../core/caller.ts";
+import { describeError } from "../core/errors.ts";
 import type { ResumeEntry } from "../core/events.ts";
 import type { Message, MessageInput } from "../core/messages.ts";
+import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import { findExcess, parseOrThrow } from "../core/parse.ts";
-import { type SchemaInput, toJsonSchema } from "../core/schema.ts";
+import { isObject, type SchemaInput, toJsonSchema } from "../core/schema.ts";
 import type { BroughtTool } from "../core/thread.ts";
 import type { Tool } from "../core/tool.ts";
 
@@ -45,6 +47,7 @@ const MAX_MESSAGE_ITEMS = 100_000;
 /** Leaves room for large records in `metadata` and in the arguments of calls. */
 const MAX_MESSAGE_VALUES = 2_000_000;
 const MAX_CLIENT_TOOLS = 128;
+const MAX_CLIENT_TOOL_FIELDS = 100;
 const MAX_CLIENT_TOOL_CHARS = 256 * 1024;
 /** No value takes less than two characters. */
 const MAX_CLIENT_TOOL_VALUES = MAX_CLIENT_TOOL_CHARS / 2;
@@ -58,6 +61,30 @@ const Id = z
 
 const Schema = z.custom<SchemaInput>((schema) => typeof schema === "object" && !Array.isArray(schema), {
   error: "Expected a JSON Schema object.",
+});
+
+const CLIENT_TOOL_FIELDS: OptionRules = {
+  known: {
+    name: "plain",
+    description: "plain",
+    parameters: "plain",
+    inputSchema: "plain",
+    needsApproval: "safety",
+  } satisfies OptionKinds<ClientToolInput>,
+  allowsOthers: true,
+};
+
+/** Refuses a misspelt `needsApproval`. Other names get no warning, since a client could fill the log with them. */
+const FieldNames = z.unknown().superRefine((tool, context) => {
+  const refuse = (message: string): void => context.addIssue({ code: "custom", message, continue: false });
+  if (!isObject(tool)) return;
+  if (Object.keys(tool).length > MAX_CLIENT_TOOL_FIELDS)
+    return refuse(`A tool has at most ${MAX_CLIENT_TOOL_FIELDS} fields.`);
+  try {
+    checkOptions("A tool", tool, CLIENT_TOOL_FIELDS, false);
+  } catch (error) {
+    refuse(describeError(error).message);
+  }
 });
 
 const ClientTool = z
@@ -84,7 +111,7 @@ const ClientTool = z
   .refine(({ inputSchema }) => !("~standard" in inputSchema), "Expected a JSON Schema.");
 
 const ClientTools = z
-  .array(ClientTool)
+  .array(FieldNames.pipe(ClientTool))
   .max(MAX_CLIENT_TOOLS)
   .refine((tools) => JSON.stringify(tools).length <= MAX_CLIENT_TOOL_CHARS, {
     error: `Client tools may take ${MAX_CLIENT_TOOL_CHARS} characters in all.`,

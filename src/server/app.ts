@@ -3,6 +3,7 @@ import { cors } from "hono/cors";
 import * as z from "zod";
 import type { Agent } from "../agent/agent.ts";
 import { SkillwrightError } from "../core/errors.ts";
+import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import type { Auth } from "./auth.ts";
 import { consoleRoutes } from "./console-routes.ts";
@@ -29,6 +30,33 @@ export interface AppOptions {
   /** The page at `/`. With `false`, that route is left free. */
   console?: ConsoleOptions | false;
 }
+
+/** Names under which people look for `auth`, and the fields that belong inside it. */
+const AUTH_NAMES = `authentication authenticate authenticator authorization authorize authToken authTokens token tokens
+  bearer bearerToken bearerAuth basicAuth apiKey apiKeys password jwt oauth oidc authority audience jwksUri`;
+const CORS_NAMES = "origin origins allowOrigin allowOrigins allowedOrigins corsOrigin corsOrigins";
+
+const meaning = (option: string, names: string): Record<string, string> =>
+  Object.fromEntries(names.split(/\s+/).map((name) => [name, option]));
+
+export const APP_OPTIONS: OptionRules = {
+  known: {
+    agent: "plain",
+    auth: "safety",
+    cors: "safety",
+    maxBodyBytes: "plain",
+    maxDepth: "plain",
+    requestsPerMinute: "plain",
+    heartbeat: "plain",
+    console: "plain",
+  } satisfies OptionKinds<AppOptions>,
+  mistakes: {
+    ...meaning("auth", AUTH_NAMES),
+    ...meaning("cors", CORS_NAMES),
+    rateLimit: "requestsPerMinute",
+    bodyLimit: "maxBodyBytes",
+  },
+};
 
 const Origin = z.string().refine((origin) => URL.canParse(origin) && !/\/\/.*\//.test(origin), {
   error: 'An origin has no path, as in "https://app.example.com".',
@@ -66,6 +94,11 @@ const GUARDED = [
 ];
 
 export function createApp(options: AppOptions): Hono {
+  return buildApp(checkOptions("createApp()", options, APP_OPTIONS));
+}
+
+/** For options whose names have been checked. */
+export function buildApp(options: AppOptions): Hono {
   const settings = { ...parseOrThrow(Settings, options, "ConfigError"), auth: options.auth };
   const { agent } = settings;
   const app = new Hono();

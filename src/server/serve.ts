@@ -4,7 +4,8 @@ import type { AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createAdaptorServer } from "@hono/node-server";
 import { SkillwrightError } from "../core/errors.ts";
-import { type AppOptions, createApp } from "./app.ts";
+import { checkOptions, type OptionRules } from "../core/options.ts";
+import { APP_OPTIONS, type AppOptions, buildApp } from "./app.ts";
 import { isLoopback } from "./loopback.ts";
 
 export interface ServeOptions extends AppOptions {
@@ -20,6 +21,11 @@ export interface RunningServer {
   close(options?: { grace?: number }): Promise<void>;
 }
 
+const SERVE_OPTIONS: OptionRules = {
+  known: { ...APP_OPTIONS.known, port: "plain", host: "plain" },
+  mistakes: { ...APP_OPTIONS.mistakes, hostname: "host" },
+};
+
 /** How long the last events of a run get to reach a slow client. */
 const LINGER_MS = 1000;
 /** Longer than load balancers keep an idle connection, so that none is closed as a request arrives on it. */
@@ -27,13 +33,14 @@ const KEEP_ALIVE_MS = 65_000;
 
 /** Listens with `createApp(options)`, on Node, Deno or Bun. */
 export async function serve(options: ServeOptions): Promise<RunningServer> {
+  checkOptions("serve()", options, SERVE_OPTIONS);
   const { agent, auth, port = 3000, host = "127.0.0.1" } = options;
   if (auth === undefined && !isLoopback(host)) {
     const message = `Without auth, anyone who reached "${host}" could use your tools. Configure auth, or listen on 127.0.0.1.`;
     throw new SkillwrightError("ConfigError", message);
   }
   const server = createAdaptorServer({
-    fetch: createApp(options).fetch,
+    fetch: buildApp(options).fetch,
     overrideGlobalObjects: false,
   }) as Server;
   server.keepAliveTimeout = KEEP_ALIVE_MS;

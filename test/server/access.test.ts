@@ -2,7 +2,8 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from "jose";
 import { createApp, serve } from "skillwright/server";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
+import { createRateLimit } from "../../src/server/rate-limit.ts";
 import { call, setUp } from "../agent/fixtures.ts";
 import { resultsOf } from "../support/events.ts";
 import { spyTool } from "../support/scripts.ts";
@@ -67,6 +68,109 @@ test.each([
   [{ cors: ["https://app.example.com/"] }, /no path/],
 ])("refuses to start with %j", (options, message) => {
   expect(() => createApp({ agent: setUp([]).agent, ...options })).toThrow(message);
+});
+
+describe("the names of options", () => {
+  test.each([
+    ["authentication", "auth"],
+    ["authToken", "auth"],
+    ["tokens", "auth"],
+    ["Auth", "auth"],
+    ["atuh", "auth"],
+    ["CORS", "cors"],
+    ["allowedOrigins", "cors"],
+  ])("%s is an error that names %s", async (name, meant) => {
+    const options = { agent: setUp([]).agent, [name]: { acme: "acme-token-1" } };
+    const error = { name: "ConfigError", message: expect.stringContaining(`Did you mean ${meant}?`) };
+    expect(() => createApp(options)).toThrow(expect.objectContaining(error));
+    await expect(serve({ ...options, port: 0 })).rejects.toMatchObject(error);
+  });
+
+  test("any other unknown one gets one warning", async () => {
+    const printed = vi.spyOn(console, "error").mockImplementation(() => {});
+    onTestFinished(() => printed.mockRestore());
+    const server = await serve({ agent: setUp([]).agent, port: 0, host: "127.0.0.1", heartBeats: 1 });
+    await server.close();
+    expect(printed.mock.calls.map((call) => call.join())).toEqual([
+      expect.stringMatching(/heartBeats.*heartbeat/),
+    ]);
+  });
+});
+
+describe("an auth function", () => {
+  test.each([[true], ["ann"], [{}], [{ tenant: "acme" }], [{ tenant: 1, subject: 1 }], [new Response()]])(
+    "that gives %j lets nobody in, and the log says why once",
+    async (result) => {
+      const logger = { debug() {}, error: vi.fn() };
+      const { chat } = setUpApp([], { debug: { logger }, app: { auth: () => result } });
+      expect([await refusal(chat(hello)), await refusal(chat(hello))]).toEqual(
+        Array(2).fill("401 Unauthorized"),
+      );
+      expect(logger.error.mock.calls).toEqual([[expect.stringContaining("{tenant, subject}"), undefined]]);
+    },
+  );
+
+  test.each(["false", "true", 1, {}, true])("makes an admin only with true, given %j", async (admin) => {
+    const { app } = withAuth(() => ({ tenant: "acme", subject: "ann", admin }));
+    const { status } = await app.request("/api/skills/none/promote", { method: "POST" });
+    expect(status).toBe(admin === true ? 404 : 403);
+  });
+});
+
+/** So that no period of a rate limit ends in the middle of a test. */
+function stopClocks() {
+  vi.useFakeTimers({ toFake: ["Date", "performance"] });
+  onTestFinished(() => void vi.useRealTimers());
+}
+
+/** The statuses of 300 requests, made one after another. `env` is what a runtime passes beside a request. */
+async function flood(app, headersOf, env?) {
+  const statuses = [];
+  for (let index = 0; index < 300; index++)
+    statuses.push((await app.request("/api/threads", { headers: headersOf(index) }, env)).status);
+  return statuses;
+}
+
+describe("bad credentials", () => {
+  beforeEach(stopClocks);
+  const tokens = { tokens: { acme: "acme-token-1" } };
+  const byKey = ({ headers }) => headers.get("X-Key") === "good" && { tenant: "acme", subject: "ann" };
+
+  test.each([
+    ["tokens", tokens, bearer, "acme-token-1"],
+    ["a function", byKey, (key) => ({ "X-Key": key }), "good"],
+  ])("get 429 with %s, whatever address they claim, and lock nobody out", async (_, auth, carrying, good) => {
+    const { app } = withAuth(auth);
+    const statuses = await flood(app, (n) => ({ ...carrying(`bad-${n}`), "X-Forwarded-For": `10.0.0.${n}` }));
+    expect(statuses).toEqual([...Array(100).fill(401), ...Array(200).fill(429)]);
+    const { headers } = await app.request("/mcp", { headers: carrying("bad") });
+    expect(Number(headers.get("Retry-After"))).toBeGreaterThan(0);
+    expect((await app.request("/api/threads", { headers: carrying(good) })).status).toBe(200);
+  });
+
+  test("do not keep a client with no token from learning where to sign in", async () => {
+    const { app } = withAuth(tokens);
+    await flood(app, () => bearer("bad"));
+    expect((await app.request("/mcp")).headers.get("WWW-Authenticate")).toContain("resource_metadata");
+  });
+
+  test.each([
+    ["Node", (remoteAddress) => ({ incoming: { socket: { remoteAddress } } })],
+    ["Deno", (hostname) => ({ remoteAddr: { hostname } })],
+    ["Bun", (address) => ({ requestIP: () => ({ address }) })],
+  ])("are counted by the socket's address on %s", async (_, from) => {
+    const { app } = withAuth(tokens);
+    expect(await flood(app, () => bearer("bad"), from("127.0.0.2"))).toContain(429);
+    expect((await app.request("/api/threads", { headers: bearer("bad") }, from("127.0.0.3"))).status).toBe(
+      401,
+    );
+  });
+
+  test("from more addresses than are kept share one count", () => {
+    const count = createRateLimit({ limit: 1, period: 600_000, problem: "Too many.", maxKeys: 2 });
+    for (const address of ["a", "b", "c"]) count(address);
+    expect(() => count("d")).toThrow("Too many.");
+  });
 });
 
 describe("JWT", () => {
@@ -153,6 +257,30 @@ describe("JWT", () => {
     ];
     for (const token of await Promise.all(tokens))
       expect(await refusal(chat(hello, bearer(token)))).toBe("401 Unauthorized");
+  });
+
+  test("limits forged tokens without asking the issuer again, and still tells an expired one to renew", async () => {
+    stopClocks();
+    const issuer = await startIssuer();
+    const { app, chat, callerOf } = withAuth(authOf(issuer));
+    const forged = await issuer.sign({}, undefined, { kid: "unknown" });
+    expect(await flood(app, () => bearer(forged))).toContain(429);
+    expect(await refusal(chat(hello, bearer(await issuer.sign({ exp: 1 }))))).toBe("401 Unauthorized");
+    expect(await callerOf(await issuer.sign())).toMatchObject({ subject: "ann" });
+    expect(issuer.requests).toBe(2);
+  });
+
+  test.each([undefined, "/keys"])("does not pass a flood on to an issuer that is down (%s)", async (keys) => {
+    stopClocks();
+    const issuer = await startIssuer();
+    const { app, callerOf } = withAuth({ ...authOf(issuer), jwksUri: keys && issuer.authority + keys });
+    const token = await issuer.sign();
+    issuer.isDown = true;
+    expect(new Set(await flood(app, () => bearer(token)))).toEqual(new Set([503]));
+    expect(issuer.requests).toBe(10);
+    issuer.isDown = false;
+    vi.advanceTimersByTime(10_000);
+    expect(await callerOf(token)).toMatchObject({ subject: "ann" });
   });
 
   test("answers 503 while the issuer is down, and recovers", async () => {

@@ -51,7 +51,11 @@ export function createMcpEndpoint(options: EndpointOptions): Handler<Guarded> {
     }
     // A script's or a skill's input is data that neither of them reads.
     const { input, exampleInput } = Object(Object(message.params).arguments);
-    const excess = findExcess(message, MAX_MESSAGE_VALUES, (value) => value === input || value === exampleInput);
+    const excess = findExcess(
+      message,
+      MAX_MESSAGE_VALUES,
+      (value) => value === input || value === exampleInput,
+    );
     if (excess) {
       const problem = `Apart from a script's or a skill's input, the message ${excess}.`;
       return refuse(context, 400, ProtocolErrorCode.InvalidRequest, problem);
