@@ -1,4 +1,3 @@
-import { createInterface } from "node:readline";
 import { spellOutInvisible } from "../core/invisible.ts";
 import type { Decision } from "../core/journal.ts";
 import { note, paint } from "./terminal.ts";
@@ -23,16 +22,4 @@ export async function askApproval(
   if (answer === undefined) return undefined;
   if (/^y(es)?$/i.test(answer)) return { approved: true };
   return /^(no?)?$/i.test(answer) ? { approved: false } : { approved: false, reason: answer };
-}
-
-/** Reads one line from the terminal, and leaves it as it was. */
-export function readFromTerminal(prompt: string, signal: AbortSignal): Promise<string | undefined> {
-  const lines = createInterface({ input: process.stdin, output: process.stderr, signal });
-  return new Promise<string | undefined>((resolve) => {
-    lines.once("close", () => resolve(undefined)).question(prompt, resolve);
-  }).then((answer) => {
-    lines.close();
-    if (answer === undefined) note("");
-    return answer;
-  });
 }

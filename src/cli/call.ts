@@ -11,7 +11,8 @@ import { abandonPause, endStep, openPausableStep, type PausableRun, resumeStep }
 import { clientReply } from "../gate/questions.ts";
 import type { Reply } from "../gate/scope.ts";
 import { openStep } from "../gate/step.ts";
-import { askApproval, canAsk, readFromTerminal } from "./approval.ts";
+import { askApproval, canAsk } from "./approval.ts";
+import { readFromTerminal } from "./chat/lines.ts";
 
 export interface CallOptions extends Partial<Pick<PausableRun, "caller">> {
   /** Where journals go. Without one, nothing is kept. */

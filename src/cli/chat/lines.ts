@@ -1,7 +1,16 @@
 import { createInterface, type Interface } from "node:readline";
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { canAsk } from "../approval.ts";
 import { note } from "../terminal.ts";
+
+/** Long enough to read what the terminal has been holding, and too short for a person to have read a question. */
+const TYPE_AHEAD_MS = 50;
+
+/** Reads the answer to one question, and leaves the terminal as it was. Ctrl-C gives no answer. */
+export async function readFromTerminal(prompt: string, signal: AbortSignal): Promise<string | undefined> {
+  const lines: Lines = new Lines(() => lines.close());
+  return lines.readAnswer(prompt, signal).finally(() => lines.close());
+}
 
 /** What the user types or pipes in. The terminal is held throughout, so that Ctrl-C reaches no child process. */
 export class Lines {
@@ -40,6 +49,8 @@ export class Lines {
 
   /** What was typed before the question was shown is no answer to it. */
   async readAnswer(prompt: string, signal: AbortSignal): Promise<string | undefined> {
+    // A timer can fire before waiting input is read. The turn after it cannot.
+    if (this.isTerminal) await sleep(TYPE_AHEAD_MS).then(() => nextTurn());
     const typedAhead = this.isTerminal ? this.#waiting.length : 0;
     this.discardTyped();
     if (!this.isTerminal) note(prompt);
