@@ -113,7 +113,10 @@ describe("export and import", () => {
     await Promise.all(["inner", "private"].map((name) => storage.save(draft(name))));
     const reviewed = treeOf(join(cwd, "skills/cost"));
     expect(await skills("export", "outr")).toMatchObject(failed(/Did you mean outer/));
-    expect((await skills("export", "outer")).stdout).toBe("Wrote skills/inner\nWrote skills/outer\n");
+    const { stdout, stderr } = await skills("export", "outer");
+    expect(stdout).toBe("Wrote skills/inner\nWrote skills/outer\n");
+    expect(stderr).toMatch(/^Every tenant .* at the next start, committed or not.\nNext: .*skills check/);
+    expect((await skills("list", "--tenant", "other")).stdout).toContain("outer");
     expect(treeOf(join(cwd, "skills/cost"))).toEqual(reviewed);
     expect(await json("check")).toMatchObject({ checked: 3, problems: [] });
   });

@@ -37,7 +37,18 @@ export function exportSkills(words: readonly string[], flags: ExportFlags): Prom
     if (flags.json) printJson({ folder, exported: skills.map(({ name }) => name) });
     else if (skills.length === 0) note("There is no learned skill to export.");
     else for (const name of written) print(`Wrote ${join(folder, name)}`);
+    if (!isAgentSkills && skills.length > 0) note(nextStep(folder, isReviewedSet));
   });
+}
+
+/** A process reads the folder itself, not git, so writing to `skills_dir` is what publishes a skill. */
+function nextStep(folder: string, isReviewedSet: boolean): string {
+  const review = "read the code for private data, run `skillwright skills check";
+  return isReviewedSet
+    ? `Every tenant has the skills in ${folder} at the next start, committed or not.
+Next: ${review}\`, and commit. To take a skill back, delete its folder.`
+    : `Where ${folder} is the skills_dir, every tenant has its skills at the next start, committed or not.
+Next: ${review} ${folder}\`, and commit.`;
 }
 
 /** The folder may be given as `import` takes it: as a path, or first, if that is not a skill's name mistyped. */

@@ -75,7 +75,9 @@ function declareTransfers(group: Command): void {
   );
   group
     .command("export [names...]")
-    .description("write skills as files, to be reviewed and committed (default: all)")
+    .description(
+      "write skills as files (default: all); every tenant has those in skills_dir at the next start",
+    )
     .option("-o, --out <folder>", "where to write them (default: skills_dir)", notEmpty)
     .addOption(format.choices(["folder", "agent-skills"]).default("folder"))
     .option("--force", "replace files that differ")
