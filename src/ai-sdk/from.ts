@@ -1,6 +1,7 @@
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
 import { type Tool as AiSdkTool, asSchema, type FlexibleSchema, type ToolSet } from "ai";
 import { SkillwrightError } from "../core/errors.ts";
+import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import type { JSONSchema, SchemaInput } from "../core/schema.ts";
 import { suggestNames } from "../core/suggest.ts";
 import type { Tool } from "../core/tool.ts";
@@ -10,8 +11,24 @@ export interface FromAiSdkOptions {
   readOnly?: readonly string[];
 }
 
+const OPTIONS: OptionKinds<FromAiSdkOptions> = { readOnly: "plain" };
+
+/** The fields that are read here. The SDK has others, and adds more. */
+const TOOL_FIELDS: OptionRules = {
+  known: {
+    description: "plain",
+    inputSchema: "plain",
+    outputSchema: "plain",
+    needsApproval: "safety",
+    execute: "plain",
+  },
+  mistakes: { parameters: "inputSchema" },
+  allowsOthers: true,
+};
+
 /** The AI SDK's tools for `chat()`, code mode and agents. They are given no `messages`. */
-export function fromAiSdkTools(tools: ToolSet, { readOnly = [] }: FromAiSdkOptions = {}): Tool[] {
+export function fromAiSdkTools(tools: ToolSet, options: FromAiSdkOptions = {}): Tool[] {
+  const { readOnly = [] } = checkOptions("fromAiSdkTools", options, { known: OPTIONS });
   const names = Object.keys(tools);
   const unknown = readOnly.find((name) => !names.includes(name));
   if (unknown !== undefined) {
@@ -25,7 +42,7 @@ export function fromAiSdkTools(tools: ToolSet, { readOnly = [] }: FromAiSdkOptio
 }
 
 function fromAiSdkTool(name: string, tool: AiSdkTool): Tool {
-  const { description = "", needsApproval, execute } = tool;
+  const { description = "", needsApproval, execute } = checkOptions(`The tool ${name}`, tool, TOOL_FIELDS);
   if (tool.type === "provider" && !execute) {
     throw new SkillwrightError(
       "ConfigError",

@@ -4,7 +4,7 @@ import { chat, codeModeWithSkills, createCodeMode } from "skillwright";
 import { fromAiSdkTools, toAiSdkTools } from "skillwright/ai-sdk";
 import { createMemorySkillStorage } from "skillwright/storage";
 import { scriptedText } from "skillwright/testing";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import * as z from "zod";
 import { collect, interruptsOf } from "../support/events.ts";
 import { resultOf, runScript, spyTool } from "../support/scripts.ts";
@@ -129,6 +129,111 @@ describe("toAiSdkTools, in the AI SDK's loop", () => {
   });
 });
 
+describe("toAiSdkTools approves only on a yes", () => {
+  const input = { amount: 80 };
+  const made = (changes = {}) => ({ type: "tool-call", toolCallId: "c", toolName: "pay", input, ...changes });
+  const asked = (approvalId = "a", toolCallId = "c") => ({
+    type: "tool-approval-request",
+    approvalId,
+    toolCallId,
+  });
+  const said = (approved, approvalId = "a") => ({ type: "tool-approval-response", approvalId, approved });
+  const done = {
+    type: "tool-result",
+    toolCallId: "c",
+    toolName: "pay",
+    output: { type: "text", value: "paid" },
+  };
+  const historyOf = (calls, ...answers) => [
+    { role: "user", content: "Pay" },
+    { role: "assistant", content: calls },
+    ...answers.map((content) => ({ role: "tool", content })),
+  ];
+  const gated = (needsApproval = true) => spyTool("pay", undefined, { inputSchema: amount, needsApproval });
+
+  it.each([
+    ["text", historyOf([made(), asked()], [said("false")])],
+    ["a number", historyOf([made(), asked()], [said(1)])],
+    ["no answer", historyOf([made(), asked()])],
+    ["a yes and a no", historyOf([made(), asked()], [said(true), said(false)])],
+    ["a no and a yes", historyOf([made(), asked()], [said(false)], [said(true)])],
+    [
+      "a no, and a yes to a second request",
+      historyOf([made(), asked(), asked("b")], [said(false), said(true, "b")]),
+    ],
+    ["a yes to a call that has run", historyOf([made(), asked()], [said(true)], [done], [said(true)])],
+    [
+      "a yes to another call",
+      historyOf([made(), made({ toolCallId: "d", input: { amount: 1 } }), asked("a", "d")], [said(true)]),
+    ],
+    ["a yes to another tool", historyOf([made({ toolName: "look" }), asked()], [said(true)])],
+    ["a yes to other arguments", historyOf([made({ input: { amount: 1 } }), asked()], [said(true)])],
+    [
+      "a yes to an earlier call with its id",
+      historyOf([made({ input: { amount: 1 } }), asked(), made()], [said(true)]),
+    ],
+  ])("and not on %s", async (_, messages) => {
+    const pay = gated();
+    const tools = toAiSdkTools([pay]);
+    await expect(tools.pay.execute(input, { toolCallId: "c", messages })).rejects.toThrow("needs approval");
+    // The SDK refuses some of these itself, by throwing.
+    await generateText({ model: modelCalling(), messages, tools }).catch(() => {});
+    expect(pay.calls).not.toContainEqual(input);
+  });
+
+  it("once, if the same request comes twice", async () => {
+    const pay = gated();
+    const [tools, messages] = [toAiSdkTools([pay]), historyOf([made(), asked()], [said(true)])];
+    for (const model of [modelCalling(), modelCalling()]) await generateText({ model, messages, tools });
+    expect(pay.calls).toEqual([input]);
+  });
+
+  it.each([[() => undefined], [async () => 0], ["yes"]])("and asks if the rule is %s", async (rule) => {
+    const pay = gated(rule);
+    const model = modelCalling(["pay", input]);
+    const { content } = await generateText({ model, prompt: "Pay", tools: toAiSdkTools([pay]), stopWhen });
+    expect([content.at(-1).type, pay.calls]).toEqual(["tool-approval-request", []]);
+  });
+
+  it("and asks about arguments that the gate will correct", async () => {
+    const inputSchema = amount.extend({ note: z.string().optional() });
+    const tools = toAiSdkTools([spyTool("pay", undefined, { inputSchema, needsApproval: true })]);
+    const model = modelCalling(["pay", { ...input, note: null }]);
+    expect((await generateText({ model, prompt: "Pay", tools })).content.at(-1).type).toBe(
+      "tool-approval-request",
+    );
+  });
+
+  it("and refuses the call if the rule throws", async () => {
+    const pay = gated(() => Promise.reject(new Error("No rule today")));
+    const model = modelCalling(["pay", input]);
+    await generateText({ model, prompt: "Pay", tools: toAiSdkTools([pay]), stopWhen });
+    expect(lastShown(model)).toEqual({ type: "error-text", value: expect.stringContaining("No rule today") });
+    expect(pay.calls).toEqual([]);
+  });
+
+  it("and asks about a client's tool whose input is wrong, since no gate will refuse it", async () => {
+    const tools = toAiSdkTools([{ name: "pay", description: "", inputSchema: amount, needsApproval: true }]);
+    const { content } = await generateText({
+      model: modelCalling(["pay", { amount: "all" }]),
+      prompt: "Pay",
+      tools,
+    });
+    expect(content.at(-1).type).toBe("tool-approval-request");
+  });
+
+  it("and refuses a misspelt safety option, but only warns of another", () => {
+    expect(() => toAiSdkTools([spyTool("pay", undefined, { needApproval: true })])).toThrow("needsApproval?");
+    expect(() => toAiSdkTools([], { needsApproval: true })).toThrow("Set needsApproval on each tool");
+    expect(() => toAiSdkTools([], { calller: { tenant: "a" } })).toThrow("Did you mean caller?");
+    const logger = { debug: vi.fn(), info: vi.fn(), warn: vi.fn(), error: vi.fn() };
+    toAiSdkTools([], { threadID: "t", debug: { logger } });
+    expect(logger.warn.mock.calls.map(([line]) => line)).toEqual([
+      expect.stringContaining("Did you mean threadId?"),
+    ]);
+  });
+});
+
 describe("fromAiSdkTools", () => {
   const toolSet = {
     double: tool({
@@ -173,6 +278,22 @@ describe("fromAiSdkTools", () => {
     ]);
     const events = await collect(chat({ adapter, tools, messages: [{ role: "user", content: "Pay" }] }));
     expect(interruptsOf(events).map(({ metadata }) => metadata.input)).toEqual([{ amount: 80 }]);
+  });
+
+  it.each([
+    [() => undefined, "needs approval"],
+    [() => Promise.reject(new Error("No rule today")), "No rule today"],
+  ])("runs nothing on the word of the rule %s", async (needsApproval, message) => {
+    const execute = vi.fn();
+    const tools = fromAiSdkTools({ pay: tool({ inputSchema: amount, needsApproval, execute }) });
+    const { error } = await runScript("await external_pay({ amount: 1 })", { tools });
+    expect([error.message, execute.mock.calls]).toEqual([expect.stringContaining(message), []]);
+  });
+
+  it.each(["needApproval", "requireApproval", "needs_approval"])("refuses a tool with %s", (name) => {
+    const pay = tool({ inputSchema: amount, [name]: true, execute: () => "paid" });
+    expect(() => fromAiSdkTools({ pay })).toThrow("Did you mean needsApproval?");
+    expect(() => fromAiSdkTools(toolSet, { [name]: ["pay"] })).toThrow("Set needsApproval on each tool");
   });
 
   it("refuses what it cannot convert", () => {
