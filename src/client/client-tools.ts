@@ -1,7 +1,7 @@
 import { describeError, SkillwrightError } from "../core/errors.ts";
 import { type JSONSchema, toJsonSchema, validate } from "../core/schema.ts";
-import { isServerTool, type Tool } from "../core/tool.ts";
-import type { ToolCallPart } from "./parts.ts";
+import { asksApproval, checkTool, isServerTool, type Tool } from "../core/tool.ts";
+import type { ToolCallPart, UIMessage } from "./parts.ts";
 
 /** A client tool, as AG-UI describes one to a server. */
 export interface ClientToolSpec {
@@ -14,6 +14,7 @@ export interface ClientToolSpec {
 
 /** Lists the tools that run in the browser, and keeps the type of each. */
 export function clientTools<const Tools extends readonly Tool[]>(...tools: Tools): Tools {
+  for (const tool of tools) checkTool(tool);
   const repeated = tools.find(({ name }, index) => tools.findIndex((tool) => tool.name === name) < index);
   if (repeated) throw new SkillwrightError("ConfigError", `Two client tools are named ${repeated.name}.`);
   return tools;
@@ -22,12 +23,13 @@ export function clientTools<const Tools extends readonly Tool[]>(...tools: Tools
 /** A bare definition is there only for its types. */
 export function describeTools(tools: readonly Tool[]): ClientToolSpec[] {
   return tools
+    .map(checkTool)
     .filter(runsHere)
     .map(({ name, description, inputSchema = { type: "object" }, needsApproval }) => ({
       name,
       description,
       parameters: toJsonSchema(inputSchema, "input"),
-      ...(needsApproval && { needsApproval: true }),
+      ...((needsApproval ?? false) !== false && { needsApproval: true }),
     }));
 }
 
@@ -35,16 +37,31 @@ export function findClientTool(tools: readonly Tool[], name: string): Tool | und
   return tools.find((tool) => tool.name === name && runsHere(tool));
 }
 
+/** A script's call is approved in a part of its own, so it needs one such part for itself and for each twin before it. */
+export function hasApproval(call: ToolCallPart, { parts }: UIMessage): boolean {
+  if (call.approval) return call.approval.approved === true;
+  const input = JSON.stringify(call.input ?? {});
+  const twins = parts.filter(
+    (part): part is ToolCallPart =>
+      part.type === "tool-call" && part.name === call.name && JSON.stringify(part.input ?? {}) === input,
+  );
+  const approvals = twins.filter(({ parentId, approval }) => parentId && approval?.approved === true);
+  return twins.filter(({ approval }) => !approval).indexOf(call) < approvals.length;
+}
+
 /** Never rejects: a failure is a result too, and the model or script is told of it. */
 export async function runClientTool(
   tool: Tool | undefined,
   { id: toolCallId, name, input }: ToolCallPart,
-  signal: AbortSignal | undefined,
+  { isApproved, signal }: { isApproved: boolean; signal?: AbortSignal },
 ): Promise<{ output?: unknown; error?: string }> {
   if (!tool?.execute) return { error: `This client has no tool named ${name}.` };
   try {
     const checked = await validate(tool.inputSchema, input);
     if (checked.problem !== undefined) return { error: `Invalid input for ${name}: ${checked.problem}` };
+    // The server asks by its own definition of the tool, if it has one, and that may lack the rule.
+    if (!isApproved && (await asksApproval(tool, checked.value)))
+      return { error: `${name} needs approval, and the server did not ask for it. It did not run.` };
     const output = await tool.execute(checked.value, { signal, toolCallId });
     // Here, so that a result with no JSON form is the tool's failure.
     JSON.stringify(output);

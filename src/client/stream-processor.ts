@@ -1,9 +1,9 @@
 import { describeError } from "../core/errors.ts";
 import type { ChatEvent, ResumeEntry } from "../core/events.ts";
 import type { Message } from "../core/messages.ts";
-import type { Tool } from "../core/tool.ts";
+import { checkTool, type Tool } from "../core/tool.ts";
 import { expectEvents } from "./body.ts";
-import { describeTools, findClientTool, runClientTool } from "./client-tools.ts";
+import { describeTools, findClientTool, hasApproval, runClientTool } from "./client-tools.ts";
 import type { Connection } from "./connections.ts";
 import { createId } from "./ids.ts";
 import { toModelMessages, toUserParts, type UserContent } from "./model-messages.ts";
@@ -58,7 +58,7 @@ export class StreamProcessor<const Tools extends readonly Tool[] = readonly Tool
 
   constructor({ events, tools, initialMessages = [], recording }: StreamProcessorOptions<Tools> = {}) {
     this.#events = (events ?? {}) as StreamProcessorEvents;
-    this.#tools = tools ?? [];
+    this.#tools = tools?.map(checkTool) ?? [];
     this.#transcript.replace(initialMessages);
     this.#unreported = 0;
     this.#stream = new Reducer(this.#transcript, this.#events);
@@ -141,7 +141,9 @@ export class StreamProcessor<const Tools extends readonly Tool[] = readonly Tool
   /** The decisions that the server has not heard yet, for the next request's `resume`. */
   getResume(): ResumeEntry[] {
     return this.#awaited().approvals.flatMap(({ id: interruptId, approved, reason }) =>
-      approved === undefined ? [] : { interruptId, status: "resolved", payload: { approved, reason } },
+      approved === undefined
+        ? []
+        : { interruptId, status: "resolved", payload: { approved: approved === true, reason } },
     );
   }
 
@@ -168,7 +170,8 @@ export class StreamProcessor<const Tools extends readonly Tool[] = readonly Tool
       pending.map(async (call) => {
         const tool = findClientTool(this.#tools, call.name);
         if (hasResult(call) || (!tool && this.#events.onToolCall)) return;
-        const { output, error } = await runClientTool(tool, call, signal);
+        const isApproved = hasApproval(call, this.#transcript.messageOf(call));
+        const { output, error } = await runClientTool(tool, call, { isApproved, signal });
         this.addToolResult(call.id, output, error);
       }),
     );

@@ -68,10 +68,11 @@ export class ToolCalls {
     return call;
   }
 
+  /** Anything but `true` is a no, whatever a program without types passes. */
   decide(approvalId: string, { approved, reason }: Decision): void {
     const call = this.#transcript.find("approval", approvalId);
     if (!call?.approval || hasResult(call)) return;
-    const approval = { ...call.approval, approved, ...(reason && { reason }) };
+    const approval = { ...call.approval, approved: approved === true, ...(reason && { reason }) };
     this.#update(call, { approval, state: "approval-responded" });
   }
 

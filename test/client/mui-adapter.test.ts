@@ -83,6 +83,16 @@ describe("the MUI adapter", () => {
     expect(page.calls()).toMatchObject([{ state: "output-available", output: "wiped" }]);
   });
 
+  it.each([[undefined], ["true"], [1]])("takes approved: %j for a no", async (approved) => {
+    const wipe = vi.fn();
+    const tools = [toolDefinition({ name: "wipe", description: "", needsApproval: true }).client(wipe)];
+    const page = openPage(setUpApp([call("wipe"), "Done."]).app, { tools });
+    await page.send("Wipe");
+    await page.adapter.addToolApprovalResponse({ id: page.calls()[0].approvalId, approved });
+    expect(page.calls()).toMatchObject([{ state: "output-denied", approval: { approved: false } }]);
+    expect(wipe).not.toHaveBeenCalled();
+  });
+
   it("streams steps, scripts, skills and usage, and shows the same after a reload", async () => {
     const saveAs = { name: "twice", description: "Doubles a number" };
     const learn = script('console.log("go"); return { n: await external_double(input) };', {

@@ -277,6 +277,58 @@ describe("client tools", () => {
     expect(wipe).toHaveBeenCalledTimes(approved ? 1 : 0);
   });
 
+  describe.each([
+    ["the model", call("wipe")],
+    ["a script", script("return external_wipe({});")],
+  ])("that need approval, when %s calls,", (_, turn) => {
+    const definition = { name: "wipe", description: "" };
+
+    it.each([[undefined], [null], ["true"], ["false"], [1], [{}]])("take %j for a no", async (approved) => {
+      const wipe = vi.fn();
+      const tools = [toolDefinition({ ...definition, needsApproval: true }).client(wipe)];
+      const { agent, seen } = setUp([turn, "Done."]);
+      const { processor, parts } = asking("Wipe", { tools });
+      await processor.send(through(agent));
+      processor.addToolApprovalResponse(parts("tool-call").at(-1).approval.id, approved);
+      expect(processor.getResume()).toMatchObject([{ payload: { approved: false } }]);
+      await processor.send(through(agent));
+      expect([wipe.mock.calls, seen().at(-1)]).toEqual([[], expect.stringContaining("denied")]);
+    });
+
+    it.each([
+      [true, "did not ask"],
+      [() => undefined, "did not ask"],
+      [() => Promise.reject(new Error("No rule today")), "No rule today"],
+    ])("do not run if the server's definition never asked (%#)", async (needsApproval, error) => {
+      const wipe = vi.fn();
+      const tools = [toolDefinition({ ...definition, needsApproval }).client(wipe)];
+      const { agent, seen } = setUp([turn, "Done."], { tools: [definition] });
+      await asking("Wipe", { tools }).processor.send(through(agent));
+      expect([wipe.mock.calls, seen().at(-1)]).toEqual([[], expect.stringContaining(error)]);
+    });
+  });
+
+  it("run once for each yes, when a script repeats a call and the server asks about only the first", async () => {
+    const wipe = vi.fn(() => "wiped");
+    const tools = [toolDefinition({ name: "wipe", description: "", needsApproval: true }).client(wipe)];
+    const needsApproval = vi.fn(() => false).mockReturnValueOnce(true);
+    const turn = script("await external_wipe({}); await external_wipe({});");
+    const { agent, seen } = setUp([turn, "Done."], {
+      tools: [{ name: "wipe", description: "", needsApproval }],
+    });
+    const { processor, parts } = asking("Wipe", { tools });
+    await processor.send(through(agent));
+    processor.addToolApprovalResponse(parts("tool-call").at(-1).approval.id, true);
+    await processor.send(through(agent));
+    expect([wipe.mock.calls.length, seen().at(-1)]).toEqual([1, expect.stringContaining("did not ask")]);
+  });
+
+  it("are refused with a misspelt needsApproval", () => {
+    const wipe = { name: "wipe", description: "", side: "client", needApproval: true, execute: () => {} };
+    expect(() => clientTools(wipe)).toThrow("Did you mean needsApproval?");
+    expect(() => new StreamProcessor({ tools: [wipe] })).toThrow("Did you mean needsApproval?");
+  });
+
   it("keep their results, and do not send them for ever, when the answer has no events", async () => {
     const run = vi.fn(() => "Oslo");
     const real = direct({ adapter: scriptedText([call("locate"), "There."]), tools: [locate] });

@@ -123,7 +123,7 @@ export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {})
 
     async addToolApprovalResponse({ id, approved, reason }) {
       if (!current) throw new SkillwrightError("ConfigError", "Open the approval's conversation first.");
-      await current.decide(id, { approved, reason });
+      await current.decide(id, { approved: approved === true, reason });
     },
 
     subscribe({ onEvent }) {
