@@ -1,7 +1,9 @@
+import { distance } from "fastest-levenshtein";
 import { byIdentifier, toIdentifier } from "../core/identifiers.ts";
 import type { JSONSchema, SchemaInput } from "../core/schema.ts";
 import { suggestNames } from "../core/suggest.ts";
 import type { ServerTool, Tool, ToolContext } from "../core/tool.ts";
+import { simpleWordsOf } from "../search/words.ts";
 import type { Censor } from "./censor.ts";
 import type { Auth } from "./credentials.ts";
 import type { Settings } from "./options.ts";
@@ -48,7 +50,7 @@ export function toTools(
   { description, operations, problems }: Catalog,
   settings: Settings,
   invoke: Invoke,
-): { tools: ServerTool[]; problems: string[] } {
+): { tools: ServerTool[]; problems: string[]; gatesAll: boolean } {
   const source = { name: settings.name, description };
   const named = byIdentifier(operations, ({ name, route }) => ({
     name: prefixOf(settings) + name,
@@ -62,6 +64,15 @@ export function toTools(
       aliases: [name, operation.name, operation.route ?? name],
     }));
 
+  const allAliases = entries.flatMap((entry) => entry.aliases);
+  const missesOf = (option: (typeof SELECTORS)[number]): string[] =>
+    [settings[option]]
+      .flat()
+      .filter((pattern) => typeof pattern === "string")
+      .filter((pattern) => !selects([pattern], allAliases));
+  // There is no telling which tool a wrong entry was meant to protect.
+  const gatesAll = missesOf("needsApproval").some((pattern) => !isPrecaution(pattern, allAliases));
+
   const tools = entries.flatMap(({ name, operation, aliases }): ServerTool | [] => {
     if (!selects(settings.include, aliases) || selects(settings.exclude, aliases)) return [];
     return {
@@ -69,7 +80,7 @@ export function toTools(
       description: operation.description,
       inputSchema: operation.inputSchema,
       outputSchema: operation.outputSchema && unenforced(operation.outputSchema),
-      needsApproval: selects(settings.needsApproval, aliases),
+      needsApproval: gatesAll || selects(settings.needsApproval, aliases),
       readOnly: selects(settings.readOnly, aliases) || (settings.trustHints && operation.readOnlyHint),
       source,
       tags: operation.tags,
@@ -78,18 +89,24 @@ export function toTools(
     };
   });
 
-  const aliases = entries.flatMap((entry) => entry.aliases);
   const names = operations.map(({ name }) => name);
   const misses = SELECTORS.flatMap((option) =>
-    [settings[option]]
-      .flat()
-      .filter((pattern) => typeof pattern === "string" && !selects([pattern], aliases))
-      .map(
-        (pattern) =>
-          `${option} has "${pattern}", which matches no tool. ${suggestNames(`${pattern}`, names)}`,
-      ),
+    missesOf(option).map(
+      (pattern) => `${option} has "${pattern}", which matches no tool. ${suggestNames(pattern, names)}`,
+    ),
   );
-  return { tools, problems: [...problems, ...misses] };
+  return { tools, problems: [...problems, ...misses], gatesAll };
+}
+
+/**
+ * Whether an entry that matches nothing is a glob such as `delete_*` on a source that deletes nothing. It is a mistake
+ * if it is a plain name, or if some tool has all of its words, give or take case and a typing slip.
+ */
+function isPrecaution(pattern: string, names: readonly string[]): boolean {
+  const words = simpleWordsOf(pattern);
+  const resembles = (own: readonly string[]): boolean =>
+    words.every((word) => own.some((other) => distance(word, other) <= Math.min(2, word.length / 3)));
+  return /[*?]/.test(pattern) && !names.some((name) => resembles(simpleWordsOf(name)));
 }
 
 export function prefixOf({ name }: Settings): string {

@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { ToolError } from "../core/errors.ts";
 
 export interface Deadline {
@@ -37,4 +38,17 @@ export async function withDeadline<Result>(
     clearTimeout(timer);
     for (const signal of signals) signal.removeEventListener("abort", abort);
   }
+}
+
+/** Waits for the work until time runs out or the signal is aborted, and says whether it ended. The work goes on. */
+export function settlesWithin(
+  work: Promise<unknown>,
+  timeout: number,
+  signal?: AbortSignal,
+): Promise<boolean> {
+  const deadline = { timeout, subject: "The work", signals: signal ? [signal] : [] };
+  return withDeadline(deadline, (expiry) => {
+    const ended = Promise.allSettled([work]).then(() => true);
+    return Promise.race([ended, once(expiry, "abort").then(() => false)]);
+  }).catch(() => false);
 }

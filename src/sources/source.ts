@@ -5,7 +5,7 @@ import type { ServerTool, ToolContext } from "../core/tool.ts";
 import { type Catalog, type Operation, prefixOf, toTools } from "./catalog.ts";
 import { type Censor, createCensor, type Secrets } from "./censor.ts";
 import { overrideFor, secretsOf } from "./credentials.ts";
-import { withDeadline } from "./deadline.ts";
+import { outage, settlesWithin, withDeadline } from "./deadline.ts";
 import { Keeper, type Link } from "./keeper.ts";
 import type { Settings } from "./options.ts";
 
@@ -16,6 +16,8 @@ export interface ToolSource {
   readonly tools: ServerTool[];
   /** Why the source is down, or `undefined` while it is up. */
   readonly error: ToolError | undefined;
+  /** Set while a command has gone on without waiting for the source's first start. Resolves once it is up or down. */
+  readonly starting?: Promise<void>;
   /** Tools and schemas that could not be used, and settings that match no tool. Each is logged once too. */
   readonly problems: readonly string[];
   /** Whether a tool of this name would be this source's, even if the source has never been reached. */
@@ -41,7 +43,7 @@ interface HostValues extends Secrets {
 }
 
 /** What every kind of source has in common: its state, its listeners, and the path that each call takes. */
-export class Source<Kept extends Link> {
+export class Source<Kept extends Link = Link> {
   readonly keeper: Keeper<Kept>;
   readonly censor: Censor;
   readonly log: DebugLog;
@@ -80,7 +82,24 @@ export class Source<Kept extends Link> {
     };
   }
 
-  async start(): Promise<ToolSource> {
+  /** Can be closed before it has started. */
+  get view(): ToolSource {
+    return this.#view;
+  }
+
+  /** An optional source is waited for no longer than `patience` milliseconds. It then counts as down until it joins. */
+  async start(patience?: number): Promise<ToolSource> {
+    const starting = this.#start();
+    if (patience === undefined || !this.#settings.optional) await starting;
+    else if (!(await settlesWithin(starting, patience))) {
+      const error = outage(`The source ${this.#view.name} is still starting.`);
+      Object.assign(this.#view, { error, starting });
+      this.log("errors", `${error.message} Its tools join when it is ready.`);
+    }
+    return this.#view;
+  }
+
+  async #start(): Promise<void> {
     try {
       await this.keeper.link();
     } catch (error) {
@@ -90,7 +109,6 @@ export class Source<Kept extends Link> {
       }
     }
     this.#isStarted = true;
-    return this.#view;
   }
 
   async #invoke(operation: Operation, input: unknown, context: Partial<ToolContext> = {}): Promise<unknown> {
@@ -114,10 +132,14 @@ export class Source<Kept extends Link> {
   }
 
   #publish(catalog: Catalog): void {
-    const { tools, problems } = toTools(catalog, this.#settings, (...call) => this.#invoke(...call));
+    const { tools, problems, gatesAll } = toTools(catalog, this.#settings, (...call) =>
+      this.#invoke(...call),
+    );
     const known = new Set(this.#view.problems);
-    for (const problem of problems)
-      if (!known.has(problem)) this.log("errors", `${this.#view.name}: ${problem}`);
+    const fresh = problems.filter((problem) => !known.has(problem));
+    if (gatesAll && fresh.length > 0)
+      fresh.push("Until needsApproval is corrected, every tool needs approval.");
+    for (const problem of fresh) this.log("errors", `${this.#view.name}: ${problem}`);
     Object.assign(this.#view, { description: catalog.description, tools, problems });
     // A source that is coming back announces its tools and its recovery as one change.
     if (!this.#view.error) this.#notify();
@@ -125,7 +147,7 @@ export class Source<Kept extends Link> {
 
   #setError(error: ToolError | undefined): void {
     const hasChanged = error?.message !== this.#view.error?.message;
-    this.#view.error = error;
+    Object.assign(this.#view, { error, starting: undefined });
     if (!hasChanged) return;
     const isThrownInstead = !this.#isStarted && !this.#settings.optional;
     if (error && !isThrownInstead)

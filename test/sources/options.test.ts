@@ -1,6 +1,7 @@
 import { fileTools, mcpTools, openApiTools } from "skillwright/sources";
-import { expect, it } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import { runScript } from "../support/scripts.ts";
+import { tempDir } from "../support/temp.ts";
 import { mockedApi, namesOf } from "./support.ts";
 
 const paths = {
@@ -41,6 +42,43 @@ it("reports a name that matches no tool", async () => {
   expect(source.problems).toEqual([
     'needsApproval has "deleteUsr", which matches no tool. Did you mean deleteUser?',
   ]);
+});
+
+it.each([["deleteUsr"], ["removeAccount"], ["delete /users/*"], ["delte*"], ["delete_*"], ["true"], [""]])(
+  "asks about every tool while needsApproval has the mistake %j, and says so",
+  async (entry) => {
+    const logger = { debug: vi.fn(), info: vi.fn(), warn: vi.fn(), error: vi.fn() };
+    const { source } = await mockedApi(paths, { needsApproval: ["addPet", entry], debug: { logger } });
+    expect(having(source, "needsApproval")).toEqual(namesOf(source));
+    expect(logger.error.mock.calls.join()).toContain("every tool needs approval");
+  },
+);
+
+it("asks about no more tools for a glob that is only a precaution", async () => {
+  const { source } = await mockedApi(paths, { needsApproval: ["addPet", "PATCH *", "transfer_*"] });
+  expect([having(source, "needsApproval"), source.problems.length]).toEqual([["api_addPet"], 2]);
+});
+
+describe.each([
+  ["mcpTools", (options) => mcpTools({ name: "a", command: "x", optional: true, ...options })],
+  ["openApiTools", (options) => openApiTools({ name: "a", spec: {}, optional: true, ...options })],
+  ["fileTools", (options) => fileTools({ directory: tempDir(), optional: true, ...options })],
+])("%s", (_, open) => {
+  it.each([
+    { needsApproval: () => true },
+    { needsApproval: /delete/ },
+    { needsApproval: [/delete/] },
+    { needsApproval: { remove: true } },
+    { needsApproval: 1 },
+    { needsApproval: null },
+    { requireApproval: true },
+    { needs_approval: true },
+  ])("refuses %o, and names needsApproval", async (options) => {
+    await expect(open(options)).rejects.toMatchObject({
+      name: "ConfigError",
+      message: expect.stringContaining("needsApproval"),
+    });
+  });
 });
 
 it.each([

@@ -33,6 +33,10 @@ const fileOptions = sourceOptions.extend({
 
 /** Tools that read, write, list and remove inside one directory. */
 export async function fileTools(options: FileToolsOptions): Promise<ToolSource> {
+  return createFileSource(options).start();
+}
+
+export function createFileSource(options: FileToolsOptions): Source {
   const settings = parseOptions(fileOptions, options, "fileTools");
   return new Source(settings, { credentials: [] }, async ({ publish }) => {
     const directory = await Directory.open(settings.directory, settings);
@@ -42,7 +46,7 @@ export async function fileTools(options: FileToolsOptions): Promise<ToolSource> 
       problems: [],
     });
     return {};
-  }).start();
+  });
 }
 
 const path = z.string();

@@ -12,6 +12,10 @@ import { stdioEndpoint } from "./stdio.ts";
 
 /** Connects to an MCP server, over stdio or streamable HTTP, and follows its list of tools. */
 export async function mcpTools(options: McpToolsOptions): Promise<ToolSource> {
+  return createMcpSource(options).start();
+}
+
+export function createMcpSource(options: McpToolsOptions): Source<Connection> {
   const settings = parseSettings(options);
   const { name, connectTimeout: timeout } = settings;
   const names =
@@ -53,5 +57,5 @@ export async function mcpTools(options: McpToolsOptions): Promise<ToolSource> {
     return callOn(connection).finally(() => connection.close());
   }
 
-  return source.start();
+  return source;
 }

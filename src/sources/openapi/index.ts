@@ -31,6 +31,10 @@ const openApiOptions = remoteOptions.extend({
 
 /** Makes a tool of each operation in an OpenAPI document. */
 export async function openApiTools(options: OpenApiToolsOptions): Promise<ToolSource> {
+  return createOpenApiSource(options).start();
+}
+
+export function createOpenApiSource(options: OpenApiToolsOptions): Source {
   const settings = parseOptions(openApiOptions, options, "openApiTools");
   const { name, spec, auth, baseUrl, frozenParams, connectTimeout: timeout } = settings;
   const named = [...Object.entries(frozenParams), ...queryOf(baseUrl), ...queryOf(spec)];
@@ -46,7 +50,7 @@ export async function openApiTools(options: OpenApiToolsOptions): Promise<ToolSo
       toCatalog(await withDeadline(deadline, (loading) => loadDocument(spec, name, loading)), settings),
     );
     return {};
-  }).start();
+  });
 }
 
 function queryOf(address: unknown): Iterable<[string, string]> {
