@@ -6,6 +6,10 @@ export interface SourceStatus {
   readonly name: string;
   /** Set while the source is down. */
   readonly error?: Error | undefined;
+  /** Set, with `error`, while its first start is still under way. Resolves once it is up or down. */
+  readonly starting?: Promise<void>;
+  /** Tells the listener after its tools or `error` have changed. Gives a function that stops doing so. */
+  onChange?(listener: () => void): () => void;
   /** Whether a tool of this name would be this source's, even if the source has never been reached. */
   owns(toolName: string): boolean;
 }
@@ -16,9 +20,11 @@ export function outageOf(
   functionName: string,
   tool?: Tool,
 ): string | undefined {
-  if (!functionName.startsWith(FUNCTION_PREFIX)) return undefined;
-  const isBehind = (source: SourceStatus): boolean =>
-    tool ? tool.source?.name === source.name : source.owns(functionName.slice(FUNCTION_PREFIX.length));
-  const down = sources.find((source) => source.error && isBehind(source));
-  return down && `the source ${down.name} is down`;
+  const down = sources.find((source) => source.error && isSourceOf(source, functionName, tool));
+  return down && `the source ${down.name} is ${down.starting ? "still starting" : "down"}`;
+}
+
+export function isSourceOf(source: SourceStatus, functionName: string, tool?: Tool): boolean {
+  if (!functionName.startsWith(FUNCTION_PREFIX)) return false;
+  return tool ? tool.source?.name === source.name : source.owns(functionName.slice(FUNCTION_PREFIX.length));
 }

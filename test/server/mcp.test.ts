@@ -126,6 +126,29 @@ describe.each(Object.keys(TRANSPORTS).flatMap((kind) => REVISIONS.map((revision)
       expect((await call("get_skill", { name: "order_total" })).data.stats.executions).toBe(2);
     });
 
+    it("takes a skill's input as JSON text, and null for none", async () => {
+      const { run, call } = await open();
+      await run("return (input.n ?? 1) * 2", {
+        input: { n: 1 },
+        saveAs: { name: "twice", description: "Doubles" },
+      });
+      await run("return 7", { saveAs: { name: "seven", description: "A number" } });
+      expect((await call("run_skill", { name: "twice", input: '{"n":21}' })).data).toBe(42);
+      expect((await call("run_skill", { name: "twice", input: '{"n":' })).isError).toBe(true);
+      expect((await call("run_skill", { name: "seven", input: null })).data).toBe(7);
+      expect((await call("list_functions", { api: null, offset: null })).isError).toBe(false);
+    });
+
+    it.each([
+      ["too long", { input: { text: "x".repeat(11 * 1024 * 1024) } }],
+      ["a huge array", { saveAs: { usageHints: Array(30_000).fill({}) } }],
+      ["too deep", { input: JSON.parse(`${'{"a":'.repeat(100)}1${"}".repeat(100)}`) }],
+    ])("refuses a message that is %s, and goes on serving", async (_, args) => {
+      const { run } = await open();
+      await expect(run("return 1", args)).rejects.toThrow(/over the limit|more than \d+ (levels|values)/);
+      expect((await run("return 2")).data.result).toBe(2);
+    });
+
     it("takes a skill's result for data, even with a field named error", async () => {
       const { run, call } = await open();
       await run("return { error: 0.5 }", { saveAs: { name: "margin", description: "The margin of error" } });
@@ -250,6 +273,12 @@ describe.each(Object.keys(TRANSPORTS).flatMap((kind) => REVISIONS.map((revision)
         [{ action: "decline" }, "denied."],
         [{ action: "cancel" }, "denied."],
         [{ action: "accept", content: { approved: false, reason: "Too much" } }, "denied: Too much"],
+        [{ action: "decline", content: { approved: true } }, "denied."],
+        [{ action: "accept" }, 'without "Allow it"'],
+        [{ action: "accept", content: {} }, 'without "Allow it"'],
+        [{ action: "accept", content: { reason: "Not now" } }, "denied: Not now"],
+        [{ action: "accept", content: { approved: "true" } }, 'without "Allow it"'],
+        [{ action: "accept", content: { approved: 1 } }, 'without "Allow it"'],
       ])("is denied by %j", async (answer, message) => {
         const shop = createShop({ needsApproval: true });
         const { run } = await open({ tools: shop.tools }, () => answer);
@@ -258,6 +287,21 @@ describe.each(Object.keys(TRANSPORTS).flatMap((kind) => REVISIONS.map((revision)
           message: expect.stringContaining(message),
         });
         expect(shop.payments).toEqual([]);
+      });
+
+      it("is denied by a host that sends the form's defaults", async () => {
+        const shop = createShop({ needsApproval: true });
+        const { run } = await open({ tools: shop.tools }, ({ requestedSchema }) => {
+          const defaults = Object.entries(requestedSchema.properties).filter(
+            ([, field]) => "default" in field,
+          );
+          return {
+            action: "accept",
+            content: Object.fromEntries(defaults.map(([name, field]) => [name, field.default])),
+          };
+        });
+        const { data } = await run(REFUND, { input: { id: "a" } });
+        expect([data.error.name, shop.payments]).toEqual(["ApprovalDenied", []]);
       });
 
       it("is refused, with the reason, if the client has no elicitation", async () => {
@@ -320,3 +364,33 @@ describe.each(Object.keys(TRANSPORTS).flatMap((kind) => REVISIONS.map((revision)
     });
   },
 );
+
+describe("for a host that cuts texts at 2,048 characters, or drops the instructions", () => {
+  async function textsFor(tools) {
+    const { client } = await connect(TRANSPORTS.stdio({ tools }).transport);
+    const descriptions = (await client.listTools()).tools.map(({ description }) => description);
+    const texts = [client.getInstructions(), descriptions[0]];
+    for (const text of [...texts, ...descriptions]) expect(text.length).toBeLessThanOrEqual(2048);
+    for (const word of ["async function body", "saveAs", "search_skills", "run_skill", "get_function_docs"])
+      for (const text of texts) expect(text).toContain(word);
+    return texts;
+  }
+
+  it("names each of 23 functions", async () => {
+    const tools = manyTools(23);
+    for (const text of await textsFor(tools))
+      expect(text.match(/external_\w+/g)).toEqual(
+        expect.arrayContaining(tools.map(({ name }) => `external_${name}`)),
+      );
+  });
+
+  it.each([
+    [90, 1, /get_billing_badge|approve_billing_badge/],
+    [1000, 1, /shipping/],
+    [1000, 5, /(external_\* \(200.*){5}/s],
+    [60, 60, /external_\* \(1/],
+  ])("summarises %i functions of %i sources", async (count, sources, summary) => {
+    const source = (index) => ({ source: { name: `api${index % sources}`, description: "An API" } });
+    for (const text of await textsFor(manyTools(count, source))) expect(text).toMatch(summary);
+  });
+});

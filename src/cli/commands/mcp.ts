@@ -3,18 +3,25 @@ import { serveMcpStdio } from "../../server/mcp/stdio.ts";
 import type { Flags } from "../flags.ts";
 import { stdout } from "../output.ts";
 import { agentOptionsOf } from "../project/agent.ts";
-import { withProject } from "../project/index.ts";
+import { type Project, withProject } from "../project/index.ts";
 import { ABSENT_MODEL } from "../project/models.ts";
 import { stopSignal } from "../signals.ts";
 import { note, withProgress } from "../terminal.ts";
 
+/** Milliseconds from the start of the process. Hosts give up on a server that is slow to answer `initialize`. */
+const READY_BY = 2000;
+
 export function serveMcp(flags: Flags): Promise<void> {
-  return withProject(flags, async (project) => {
-    // The client brings the model, so no provider's SDK is loaded.
-    const agent = createAgent({ ...(await agentOptionsOf(project)), adapter: ABSENT_MODEL });
-    await withProgress("the database", () => agent.checkHealth());
-    if (process.stdin.isTTY) note("Waiting for an MCP client on standard input. Ctrl-D stops.", "dim");
-    await serveMcpStdio(agent, { input: process.stdin, output: stdout, signal: stopSignal() });
-    await agent.close();
-  });
+  return withProject(flags, serve, { readyBy: READY_BY });
+}
+
+async function serve(project: Project): Promise<void> {
+  // The client brings the model, so no provider's SDK is loaded.
+  const agent = createAgent({ ...(await agentOptionsOf(project)), adapter: ABSENT_MODEL });
+  await withProgress("the database", () => agent.checkHealth());
+  if (process.stdin.isTTY) note("Waiting for an MCP client on standard input. Ctrl-D stops.", "dim");
+  const { maxBodyBytes, maxDepth } = project.config.server;
+  const streams = { input: process.stdin, output: stdout };
+  await serveMcpStdio(agent, { ...streams, maxBodyBytes, maxDepth, signal: stopSignal() });
+  await agent.close();
 }

@@ -10,7 +10,7 @@ import { hasDatabase, openStorage, skillOptions } from "./library.ts";
 import { createDebugOption } from "./log.ts";
 import { type Models, openModels } from "./models.ts";
 import { importTools } from "./modules.ts";
-import { openSources } from "./sources.ts";
+import { openSources, type SourcesSetup } from "./sources.ts";
 
 /** What a config describes. Each part is opened, and its code loaded, when it is first asked for. */
 export interface Project {
@@ -33,11 +33,14 @@ export interface Project {
   close(): Promise<void>;
 }
 
+type ProjectOptions = Pick<SourcesSetup, "readyBy">;
+
 export async function withProject<Result>(
   flags: Flags,
   work: (project: Project) => Promise<Result>,
+  options: ProjectOptions = {},
 ): Promise<Result> {
-  const project = await openProject(flags);
+  const project = await openProject(flags, options);
   try {
     return await work(project);
   } finally {
@@ -45,18 +48,19 @@ export async function withProject<Result>(
   }
 }
 
-async function openProject(flags: Flags): Promise<Project> {
+async function openProject(flags: Flags, { readyBy }: ProjectOptions): Promise<Project> {
   const config = await loadConfig(flags);
   const debug = createDebugOption(flags);
-  const opened: Promise<{ close(): Promise<void> }>[] = [];
+  const opened: Promise<{ close(): Promise<void> } | undefined>[] = [];
 
   function closedLater<Part extends { close(): Promise<void> }>(opening: Promise<Part>): Promise<Part> {
-    opened.push(opening);
+    // A part that fails to open is reported by whoever asked for it.
+    opened.push(opening.catch(() => undefined));
     return opening;
   }
 
   const modules = once(() => importTools(config));
-  const sources = once(async () => Promise.all(openSources(config, debug).map(closedLater)));
+  const sources = once(async () => openSources(config, { debug, readyBy, closeLater: closedLater }));
   const tools = async (): Promise<Tool[]> => {
     const [own, started] = await Promise.all([modules(), sources()]);
     return [...own, ...started.flatMap((source) => source.tools)];
@@ -79,7 +83,7 @@ async function openProject(flags: Flags): Promise<Project> {
     },
     models: once(() => openModels(config)),
     async close() {
-      await Promise.allSettled(opened.map(async (opening) => (await opening).close()));
+      await Promise.allSettled(opened.map(async (opening) => (await opening)?.close()));
     },
   };
 }

@@ -3,7 +3,7 @@ import { parseEnv } from "node:util";
 import type { DebugOption } from "../../core/debug.ts";
 import { describeError } from "../../core/errors.ts";
 import type { McpToolsOptions } from "../../sources/mcp/settings.ts";
-import type { ToolSource } from "../../sources/source.ts";
+import type { Source, ToolSource } from "../../sources/source.ts";
 import type { KeyPath } from "../config/document.ts";
 import type { Config } from "../config/index.ts";
 import { isUrl } from "../config/paths.ts";
@@ -18,30 +18,46 @@ const MISTAKES: ReadonlySet<string> = new Set(["ConfigError", "UsageError", "Spe
 /** Holds the config files of the skillwright processes above this one. */
 const LINEAGE = "SKILLWRIGHT_PARENT_CONFIGS";
 
-/** Starts opening them all at once. One that is down is reported and tried again later, unless it is `required`. */
-export function openSources(config: Config, debug: DebugOption): Promise<ToolSource>[] {
-  const open = (path: KeyPath, start: () => Promise<ToolSource>): Promise<ToolSource> =>
-    withProgress(String(path.at(-1)), start).catch((error) => {
+export interface SourcesSetup {
+  debug: DebugOption;
+  /** The `performance.now()` at which to stop waiting for sources that are not required. By default there is none. */
+  readyBy?: number;
+  /** Is handed each source before it has started, so that one which never answers can be closed. */
+  closeLater(source: Promise<ToolSource>): void;
+}
+
+/** Opens them all at once. One that is down is reported and tried again later, unless it is `required`. */
+export function openSources(config: Config, setup: SourcesSetup): Promise<ToolSource[]> {
+  const { debug, readyBy, closeLater } = setup;
+
+  async function open(path: KeyPath, creating: Promise<Source>): Promise<ToolSource> {
+    closeLater(creating.then(({ view }) => view));
+    try {
+      const source = await creating;
+      const patience = readyBy && Math.max(0, readyBy - performance.now());
+      return await withProgress(String(path.at(-1)), () => source.start(patience));
+    } catch (error) {
       const { name, message } = describeError(error);
       if (!MISTAKES.has(name)) throw error;
       throw config.errorAt(path, message.replace(/^\w+Tools: /, ""));
-    });
+    }
+  }
 
   const { apis, mcpServers, io } = config;
   const lineage = lineageOf(config);
-  return [
-    ...Object.keys(apis).map((name) => open(["apis", name], () => openApi(config, name, debug))),
+  return Promise.all([
+    ...Object.keys(apis).map((name) => open(["apis", name], createApi(config, name, debug))),
     ...Object.keys(mcpServers).map((name) =>
-      open(["mcpServers", name], () => openServer(config, name, lineage, debug)),
+      open(["mcpServers", name], createServer(config, name, lineage, debug)),
     ),
-    ...(io ? [open(["io"], () => openFolder(io, debug))] : []),
-  ];
+    ...(io ? [open(["io"], createFolder(io, debug))] : []),
+  ]);
 }
 
-async function openApi(config: Config, name: string, debug: DebugOption): Promise<ToolSource> {
-  const { openApiTools } = await import("../../sources/openapi/index.ts");
+async function createApi(config: Config, name: string, debug: DebugOption): Promise<Source> {
+  const { createOpenApiSource } = await import("../../sources/openapi/index.ts");
   const { auth, authEnv, required, frozenParams, ...api } = config.apis[name] as Config["apis"][string];
-  return openApiTools({
+  return createOpenApiSource({
     ...api,
     name,
     auth: authEnv ?? auth,
@@ -52,20 +68,20 @@ async function openApi(config: Config, name: string, debug: DebugOption): Promis
   });
 }
 
-async function openServer(
+async function createServer(
   config: Config,
   name: string,
   lineage: string,
   debug: DebugOption,
-): Promise<ToolSource> {
-  const { mcpTools } = await import("../../sources/mcp/index.ts");
+): Promise<Source> {
+  const { createMcpSource } = await import("../../sources/mcp/index.ts");
   const server = config.mcpServers[name] as Server;
   const { command, args, env, envFile, cwd, url, headers, auth, authEnv, type, required, ...rules } = server;
   const place =
     url === undefined
       ? { command, args, cwd, env: { ...(await environmentOf(server)), [LINEAGE]: lineage } }
       : { url, headers, auth: authEnv ?? auth };
-  return mcpTools({ ...rules, ...place, name, optional: !required, debug } as McpToolsOptions);
+  return createMcpSource({ ...rules, ...place, name, optional: !required, debug } as McpToolsOptions);
 }
 
 async function environmentOf({ env = {}, envFile }: Server): Promise<NodeJS.Dict<string>> {
@@ -85,10 +101,10 @@ function lineageOf({ file }: Config): string {
   );
 }
 
-async function openFolder(
+async function createFolder(
   { dir, maxBytes, ...io }: NonNullable<Config["io"]>,
   debug: DebugOption,
-): Promise<ToolSource> {
-  const { fileTools } = await import("../../sources/files/index.ts");
-  return fileTools({ ...io, directory: dir, maxTotalBytes: maxBytes, debug });
+): Promise<Source> {
+  const { createFileSource } = await import("../../sources/files/index.ts");
+  return createFileSource({ ...io, directory: dir, maxTotalBytes: maxBytes, debug });
 }

@@ -27,9 +27,11 @@ export function toForm({ tool, args }: Question): ElicitRequestFormParams {
     requestedSchema: {
       type: "object",
       properties: {
-        approved: { type: "boolean", title: "Allow it", default: true },
+        // Some hosts send a form's defaults when nobody has answered.
+        approved: { type: "boolean", title: "Allow it", default: false },
         reason: { type: "string", title: "If not, why" },
       },
+      required: ["approved"],
     },
   };
 }
@@ -43,12 +45,16 @@ export function refuseUnaskable({ kind, tool, args }: Question): Reply | undefin
   return { kind, decision: { approved: false, reason } };
 }
 
-/** Gives `undefined` for what is no answer at all. */
+/** Only an accepted form with `approved: true` approves. Gives `undefined` for what is no answer at all. */
 export function toReply(response: unknown): Reply | undefined {
   const { data } = Answer.safeParse(response);
   if (!data) return undefined;
-  const { approved = true, reason } = data.content ?? {};
-  const decision: Decision = { approved: data.action === "accept" && approved === true };
-  if (!decision.approved && typeof reason === "string" && reason) decision.reason = reason.slice(0, 1000);
+  const { approved, reason } = data.content ?? {};
+  const isAccepted = data.action === "accept";
+  if (isAccepted && approved === true) return { kind: "approval", decision: { approved } };
+  const decision: Decision = { approved: false };
+  if (typeof reason === "string" && reason) decision.reason = reason.slice(0, 1000);
+  // A user who pressed "Accept" and left the box empty would otherwise not learn why the call was denied.
+  else if (isAccepted) decision.reason = 'the form came back without "Allow it" set to true.';
   return { kind: "approval", decision };
 }

@@ -10,7 +10,6 @@ import {
   type ServerContext,
 } from "@modelcontextprotocol/server";
 import type { AgentSession } from "../../agent/session.ts";
-import { presentationOf } from "../../code-mode/catalogue/presentation.ts";
 import type { DebugLog } from "../../core/debug.ts";
 import { describeError, SkillwrightError } from "../../core/errors.ts";
 import { readManifest } from "../../core/manifest.ts";
@@ -20,7 +19,8 @@ import { NO_TIMEOUT } from "../../sources/deadline.ts";
 import { offersForms } from "./approval.ts";
 import { type Call, type Elicit, passCall } from "./call.ts";
 import { credentialsIn } from "./credentials.ts";
-import { instructionsFor } from "./prompts.ts";
+import { waitForSources, withStartingNote } from "./late-sources.ts";
+import { executeDescription, instructionsFor } from "./prompts.ts";
 import { listResources, listTemplates, readResource } from "./resources.ts";
 import { toErrorResult, toInputRequired, toToolResult, withApprovalAdvice } from "./results.ts";
 import { findTarget, listTools } from "./tools.ts";
@@ -35,6 +35,8 @@ export interface Connection {
   era: McpRequestContext["era"];
   /** For a server that did not see the client's `initialize`, and so does not know that it can be asked. */
   elicit?: Elicit;
+  /** Whether the server outlasts a request, and so can tell its client of changes. */
+  canNotify?: boolean;
 }
 
 /**
@@ -42,14 +44,15 @@ export interface Connection {
  * the other checks arguments itself, and that is the gate's job.
  */
 export async function createMcpServer(connection: Connection): Promise<Server> {
-  const { session, log } = connection;
+  const { session, log, canNotify } = connection;
   const { name, version } = readManifest();
-  const { runner, setup } = await session.library();
-  const { systemPrompt } = presentationOf(runner.catalogue, { ...setup.config, directTools: false });
+  const first = await session.library();
+  const tools = canNotify ? { listChanged: true } : {};
   const server = new Server(
     { name, version },
-    { capabilities: { tools: {}, resources: {} }, instructions: instructionsFor(systemPrompt) },
+    { capabilities: { tools, resources: {} }, instructions: instructionsFor(first) },
   );
+  if (canNotify) announceChanges(server, connection, first);
 
   /** The library is opened for each request, since the sources' tools may have changed. */
   async function answer<Result>(work: (library: Library) => Result | Promise<Result>): Promise<Result> {
@@ -65,7 +68,11 @@ export async function createMcpServer(connection: Connection): Promise<Server> {
 
   server.setRequestHandler("tools/list", () => answer((library) => ({ tools: listTools(library) })));
   server.setRequestHandler("tools/call", ({ params }, context) =>
-    answer((library) => callTool(session, library, params, context, askingOf(server, connection, context))),
+    answer(async (before) => {
+      const mayHaveChanged = await waitForSources(before, params, context.mcpReq.signal);
+      const library = mayHaveChanged ? await session.library(THREAD_ID) : before;
+      return callTool(session, library, params, context, askingOf(server, connection, context));
+    }),
   );
   server.setRequestHandler("resources/list", () =>
     answer((library) => ({ resources: listResources(library) })),
@@ -75,6 +82,24 @@ export async function createMcpServer(connection: Connection): Promise<Server> {
     answer((library) => readResource(library, params.uri)),
   );
   return server;
+}
+
+/** `execute_typescript`'s description names the functions. It is the only part of any list that a source can change. */
+function announceChanges(server: Server, { session, log }: Connection, first: Library): void {
+  let announced = executeDescription(first);
+  async function announce(): Promise<void> {
+    const description = executeDescription(await session.library());
+    if (description === announced) return;
+    announced = description;
+    await server.sendToolListChanged();
+  }
+  const failed = (error: unknown): void => log("request", "A change of tools was not announced.", { error });
+  const stops = first.setup.config.sources?.map((source) =>
+    source.onChange?.(() => announce().catch(failed)),
+  );
+  server.onclose = () => {
+    for (const stop of stops ?? []) stop?.();
+  };
 }
 
 type Asking = Pick<Call, "canAsk" | "elicit" | "retry">;
@@ -109,7 +134,7 @@ async function callTool(
       passCall({ ...asking, run, target, signal, ttl }),
     );
     if ("questions" in outcome) return toInputRequired(outcome.questions);
-    const result = toToolResult(target, outcome.answer, maxResultChars);
+    const result = withStartingNote(library, name, toToolResult(target, outcome.answer, maxResultChars));
     return asking.canAsk ? result : withApprovalAdvice(result);
   } catch (error) {
     if (error instanceof SkillwrightError) return toErrorResult(describeError(error), maxResultChars);

@@ -1,6 +1,6 @@
 import { type Tool as McpTool, ProtocolError, ProtocolErrorCode } from "@modelcontextprotocol/server";
 import * as z from "zod";
-import { createExecuteTool } from "../../code-mode/execute-tool.ts";
+import { createExecuteTool, scriptInput } from "../../code-mode/execute-tool.ts";
 import { SkillwrightError } from "../../core/errors.ts";
 import { encodeJson, type JsonText } from "../../core/json.ts";
 import { parseOrThrow } from "../../core/parse.ts";
@@ -15,7 +15,7 @@ import { managementTools } from "../../skills/management-tools.ts";
 import { skillToTool } from "../../skills/skill-tools.ts";
 import { apisOf, describeApi, listFunctions } from "./listings.ts";
 import {
-  EXECUTE_DESCRIPTION,
+  executeDescription,
   LIST_APIS_DESCRIPTION,
   LIST_FUNCTIONS_DESCRIPTION,
   RUN_SKILL_DESCRIPTION,
@@ -37,7 +37,7 @@ const listInput = z.object({
   offset: z.number().min(0).optional(),
 });
 
-const runInput = z.object({ name: z.string(), input: z.unknown().optional().meta({ type: "object" }) });
+const runInput = z.object({ name: z.string(), input: scriptInput });
 
 /** Only a name for the skills' own tools. A tool for each skill would grow with the library, and change under the client. */
 const RUN_SKILL: Tool = { name: "run_skill", description: RUN_SKILL_DESCRIPTION, inputSchema: runInput };
@@ -45,7 +45,7 @@ const RUN_SKILL: Tool = { name: "run_skill", description: RUN_SKILL_DESCRIPTION,
 export function listTools(library: Library): McpTool[] {
   return toolsOf(library).map(({ name, description, inputSchema = noInput, readOnly }) => ({
     name,
-    description,
+    description: name === "execute_typescript" ? executeDescription(library) : description,
     inputSchema: { ...toJsonSchema(inputSchema, "input"), type: "object" },
     ...(readOnly && { annotations: { readOnlyHint: true, openWorldHint: false } }),
   }));
@@ -70,7 +70,12 @@ export async function findTarget(library: Library, name: string, args: object): 
 async function findSkill(library: Library, { name, input }: z.infer<typeof runInput>): Promise<Target> {
   const skill =
     (await library.find(name, undefined)) ?? (await library.find(skillNameOf(name) ?? "", undefined));
-  if (skill) return { tool: skillToTool(library, skill), args: encodeJson(input, "input"), isSkill: true };
+  if (skill)
+    return {
+      tool: skillToTool(library, skill),
+      args: encodeJson(input, "input"),
+      isSkill: true,
+    };
   throw new SkillwrightError(
     "SkillNotFound",
     `There is no skill named ${preview(name, 80)}. Try search_skills.`,
@@ -83,7 +88,7 @@ function toolsOf(library: Library): Tool[] {
     save: (saveAs, journal, context) => learnFromRun(learner, saveAs, journal, context),
   });
   return [
-    { ...execute, description: EXECUTE_DESCRIPTION },
+    execute,
     {
       name: "list_apis",
       description: LIST_APIS_DESCRIPTION,
