@@ -1,4 +1,5 @@
 import { callsOf } from "../chat/history.ts";
+import { SkillwrightError } from "../core/errors.ts";
 import { type Message, textOf, type UserMessage } from "../core/messages.ts";
 
 /** What a request does to a thread: how many of its messages stay, and which are added after them. */
@@ -14,6 +15,9 @@ export interface Circumstances {
   wasCutShort: boolean;
 }
 
+/** Each is a row to write, and one message of a request may hold any number of replies as its parts. */
+const MAX_FIRST_MESSAGES = 20_000;
+
 /**
  * Works out what a client means by its messages. Clients split and name replies in ways of their own, so the two
  * histories are lined up by turn: a user's message and all that followed it. Only a user's words are ever taken.
@@ -24,7 +28,7 @@ export function reconcile(
   { isAnswering, wasCutShort }: Circumstances,
 ): Reconciled {
   const given = messages.filter(({ role }) => role === "user" || role === "assistant" || role === "tool");
-  if (stored.length === 0) return { kept: 0, added: distinct(given.flatMap(wordsOnly)) };
+  if (stored.length === 0) return { kept: 0, added: firstHistory(given) };
 
   const starts = stored.flatMap(({ role }, index) => (role === "user" ? [index] : []));
   const last = given.at(-1);
@@ -120,6 +124,13 @@ function sharedLength(asked: readonly string[], start: number, said: readonly st
 /** The length of the thread without the answer, whole or not, that it ends with. */
 function withoutAnswer(stored: readonly Message[]): number {
   return stored.findLastIndex((message) => message.role !== "reasoning" && !isAnswer(message)) + 1;
+}
+
+function firstHistory(given: readonly Message[]): Message[] {
+  const history = distinct(given.flatMap(wordsOnly));
+  if (history.length <= MAX_FIRST_MESSAGES) return history;
+  const message = `A thread may start with at most ${MAX_FIRST_MESSAGES} messages and replies.`;
+  throw new SkillwrightError("InvalidMessagesError", message);
 }
 
 /** A thread may start from a history that the client brings, but only with what was said in it. */

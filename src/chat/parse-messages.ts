@@ -1,8 +1,9 @@
 import { MessageSchema } from "@ag-ui/core/schemas";
 import type * as z from "zod";
 import { SkillwrightError } from "../core/errors.ts";
-import type { Message } from "../core/messages.ts";
-import { parseToFirstIssue } from "../core/parse.ts";
+import { type Message, textOf } from "../core/messages.ts";
+import { findEmbeddedExcess, parseToFirstIssue } from "../core/parse.ts";
+import { callsOf } from "./history.ts";
 
 type Fields = Record<string, unknown>;
 
@@ -20,8 +21,12 @@ export function parseMessages(input: unknown, maxItems: number = MAX_ITEMS): Mes
     if (!isFields(given)) throw invalid(`messages[${index}] must be an object with a role and content.`);
     return expand(withoutNulls(given)).map((message) => {
       const parsed = parseToFirstIssue(MessageSchema, normalize(message));
-      if (!parsed.issue) return parsed.value as Message;
-      throw invalid(`messages[${index}]${describeIssue(parsed.issue)}`);
+      if (parsed.issue) throw invalid(`messages[${index}]${describeIssue(parsed.issue)}`);
+      const excess = jsonTextsOf(parsed.value as Message)
+        .map(findEmbeddedExcess)
+        .find(Boolean);
+      if (excess) throw invalid(`messages[${index}] holds JSON text that ${excess}.`);
+      return parsed.value as Message;
     });
   });
 }
@@ -42,6 +47,13 @@ function checkSize(messages: readonly unknown[], maxItems: number): void {
     if (all.some((item) => [item, item.source, item.function].some(hasTooManyFields)))
       throw invalid(`messages[${messages.indexOf(message)}] has an object of over ${MAX_FIELDS} fields.`);
   }
+}
+
+/** The strings that a run may parse: a tool's result, and the arguments of calls. */
+function jsonTextsOf(message: Message): string[] {
+  return message.role === "tool"
+    ? [textOf(message)]
+    : callsOf(message).map((call) => call.function.arguments);
 }
 
 function hasTooManyFields(value: unknown): boolean {

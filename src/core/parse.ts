@@ -55,3 +55,43 @@ function isPlain(value: unknown): value is object {
   if (typeof value !== "object" || value === null) return false;
   return Array.isArray(value) || [Object.prototype, null].includes(Object.getPrototypeOf(value));
 }
+
+export interface ShapeLimits {
+  /** Of arrays and objects inside one another. */
+  maxDepth: number;
+  /** Arrays and objects in all. */
+  maxContainers: number;
+  /** In one object. */
+  maxKeys: number;
+}
+
+/** As `findExcess`, for JSON that is still text, so that a text of nothing but brackets is never built. */
+export function findExcessInText(json: string, limits: ShapeLimits): string | undefined {
+  const { maxDepth, maxContainers, maxKeys } = limits;
+  const outerKeys: number[] = [];
+  let keys = 0;
+  let containers = 0;
+  let isInString = false;
+  for (let index = 0; index < json.length; index++) {
+    const char = json[index];
+    if (char === '"') isInString = !isInString;
+    else if (isInString) index += char === "\\" ? 1 : 0;
+    else if (char === "]" || char === "}") keys = outerKeys.pop() ?? 0;
+    else if (char === ":" && ++keys > maxKeys) return `has an object with more than ${maxKeys} keys`;
+    else if (char === "[" || char === "{") {
+      if (outerKeys.push(keys) > maxDepth) return `is nested more than ${maxDepth} levels deep`;
+      if (++containers > maxContainers) return `has more than ${maxContainers} arrays and objects`;
+      keys = 0;
+    }
+  }
+  return undefined;
+}
+
+/** The counts are those of a body by default. Depth is lenient, since the text may only look like JSON. */
+const EMBEDDED_LIMITS: ShapeLimits = { maxDepth: 2 ** 18, maxContainers: 2 ** 20, maxKeys: 2 ** 18 };
+
+/** For a string in a request that will be parsed later if it is JSON, such as a client tool's result. */
+export function findEmbeddedExcess(text: unknown): string | undefined {
+  const mayBeJson = typeof text === "string" && /^\s*[[{]/.test(text);
+  return mayBeJson ? findExcessInText(text, EMBEDDED_LIMITS) : undefined;
+}

@@ -1,5 +1,6 @@
 import { SkillwrightError } from "../core/errors.ts";
 import { formatBytes } from "../core/limits.ts";
+import { findExcessInText, type ShapeLimits } from "../core/parse.ts";
 import { isObject } from "../core/schema.ts";
 
 export interface BodyLimits {
@@ -9,11 +10,11 @@ export interface BodyLimits {
 }
 
 const MAX_DISCARDED_BYTES = 32 * 1024 * 1024;
-/** Of the URL, and of all headers together. Node's own limit is lower, but other runtimes and hosts have their own. */
+/** Of the URL, and of all headers together. Node stops at 16 KB by default, but another host may not. */
 const MAX_HEAD_CHARS = 128 * 1024;
 /**
  * Once parsed, the 3 bytes of `{},` take about 64, and a key in a huge object takes more. These limits keep a body's
- * memory within a small multiple of `maxBodyBytes`. Records of any real data are longer than this.
+ * memory within a small multiple of `maxBodyBytes`. Real data takes more bytes than this for each.
  */
 const BYTES_PER_CONTAINER = 10;
 const BYTES_PER_KEY = 40;
@@ -31,7 +32,8 @@ export function checkHead({ url, headers }: Request): void {
 /** Reads a request's JSON object, and keeps none of it past the limit. No body at all is `{}`. */
 export async function readJson(request: Request, limits: BodyLimits): Promise<Record<string, unknown>> {
   const text = await readText(request, limits.maxBodyBytes);
-  checkShape(text, limits);
+  const excess = findExcessInText(text, shapeLimitsOf(limits));
+  if (excess) throw invalid(`The body ${excess}.`);
   let body: unknown;
   try {
     body = JSON.parse(text || "{}");
@@ -72,30 +74,10 @@ async function readUpTo(
   return true;
 }
 
-/** Counts on the text, so that a body of nothing but brackets is never built. */
-function checkShape(json: string, { maxBodyBytes, maxDepth }: BodyLimits): void {
+function shapeLimitsOf({ maxBodyBytes, maxDepth }: BodyLimits): ShapeLimits {
   const limitAt = (bytesEach: number): number =>
     Math.max(LEAST_COUNT_LIMIT, Math.floor(maxBodyBytes / bytesEach));
-  const [maxContainers, maxKeys] = [limitAt(BYTES_PER_CONTAINER), limitAt(BYTES_PER_KEY)];
-  const outerKeys: number[] = [];
-  let keys = 0;
-  let containers = 0;
-  let isInString = false;
-  for (let index = 0; index < json.length; index++) {
-    const char = json[index];
-    if (char === '"') isInString = !isInString;
-    else if (isInString) index += char === "\\" ? 1 : 0;
-    else if (char === "]" || char === "}") keys = outerKeys.pop() ?? 0;
-    else if (char === ":") {
-      if (++keys > maxKeys) throw invalid(`The body has an object with more than ${maxKeys} keys.`);
-    } else if (char === "[" || char === "{") {
-      if (outerKeys.push(keys) > maxDepth)
-        throw invalid(`The body is nested more than ${maxDepth} levels deep.`);
-      if (++containers > maxContainers)
-        throw invalid(`The body has more than ${maxContainers} arrays and objects.`);
-      keys = 0;
-    }
-  }
+  return { maxDepth, maxContainers: limitAt(BYTES_PER_CONTAINER), maxKeys: limitAt(BYTES_PER_KEY) };
 }
 
 function tooLarge(maxBytes: number): SkillwrightError {

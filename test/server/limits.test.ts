@@ -13,6 +13,7 @@ import { hello, post, refusal, setUpApp } from "./fixtures.ts";
 
 const many = (length, item = {}) => Array(length).fill(item);
 const fields = (count) => Object.fromEntries(many(count).map((_, index) => [`k${index}`, 0]));
+const crowdedJson = `[${"{},".repeat(2 ** 20)}{}]`;
 const nested = (depth) => JSON.parse("[".repeat(depth) + "]".repeat(depth));
 
 test.each([
@@ -45,6 +46,10 @@ test("parsing stops at the first wrong item", () => {
 
 describe("a parsed body that a program passes on", () => {
   const source = () => ({ type: "url", value: "a", ...fields(1000) });
+  const step = [
+    { type: "text", text: "So" },
+    { type: "tool-result", toolCallId: "c" },
+  ];
   const conversations = [
     [/messages, parts and tool calls/, () => ({ messages: [user(many(250_000))] })],
     [
@@ -57,6 +62,13 @@ describe("a parsed body that a program passes on", () => {
     [
       /resume: Too big/,
       () => ({ ...hello, resume: many(10_001, { interruptId: "i", status: "cancelled" }) }),
+    ],
+    [/JSON text/, () => ({ messages: [{ role: "tool", toolCallId: "c", content: crowdedJson }] })],
+    [
+      /JSON text/,
+      () => ({
+        messages: [{ role: "assistant", toolCalls: [{ id: "c", name: "f", arguments: crowdedJson }] }],
+      }),
     ],
     [/interruptId/, () => ({ ...hello, resume: [{ interruptId: "i".repeat(1001), status: "cancelled" }] })],
   ];
@@ -74,6 +86,10 @@ describe("a parsed body that a program passes on", () => {
       () => ({ ...hello, tools: [{ name: "a", parameters: { enum: nested(50_000) } }] }),
     ],
     [/tools: .*values/, () => ({ ...hello, tools: [{ name: "a", parameters: { enum: many(200_000) } }] })],
+    [
+      /may start with/,
+      () => ({ messages: [user("Hi"), { role: "assistant", parts: many(20_000, step).flat() }] }),
+    ],
     [/100 fields/, () => ({ ...hello, tools: [{ name: "a", ...fields(100) }] })],
   ])("is refused by agent.start() with %s (%#)", async (message, make) => {
     await expect(setUpApp([]).agent.start(make())).rejects.toThrow(message);
@@ -92,6 +108,7 @@ test("an MCP message may be large only in a script's or a skill's input", async 
   };
   expect(await (await call({ input: { rows: many(30_000) } })).text()).toContain("30000");
   expect(await refusal(call({ saveAs: { usageHints: many(30_000) } }))).toBe("400 -32600");
+  expect(await refusal(call({ input: crowdedJson }))).toBe("400 -32600");
 });
 
 test.each([

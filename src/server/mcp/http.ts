@@ -3,7 +3,7 @@ import type { Context, Handler } from "hono";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
 import type { Agent } from "../../agent/agent.ts";
 import { describeError } from "../../core/errors.ts";
-import { findExcess } from "../../core/parse.ts";
+import { findEmbeddedExcess, findExcess } from "../../core/parse.ts";
 import { type BodyLimits, readJson } from "../body.ts";
 import { statusOf } from "../errors.ts";
 import type { Guarded } from "../guard.ts";
@@ -18,6 +18,8 @@ const NOT_WAITING =
 
 /** The SDK and the tools' schemas list every fault that they find, so what they are to read is kept small. */
 const MAX_MESSAGE_VALUES = 20_000;
+/** The SDK's URI templates throw on a very long one. */
+const MAX_URI_CHARS = 8192;
 
 export interface EndpointOptions extends BodyLimits {
   agent: Agent;
@@ -49,17 +51,8 @@ export function createMcpEndpoint(options: EndpointOptions): Handler<Guarded> {
       const error = describeError(thrown);
       return refuse(context, statusOf(error) ?? 400, ProtocolErrorCode.ParseError, error.message);
     }
-    // A script's or a skill's input is data that neither of them reads.
-    const { input, exampleInput } = Object(Object(message.params).arguments);
-    const excess = findExcess(
-      message,
-      MAX_MESSAGE_VALUES,
-      (value) => value === input || value === exampleInput,
-    );
-    if (excess) {
-      const problem = `Apart from a script's or a skill's input, the message ${excess}.`;
-      return refuse(context, 400, ProtocolErrorCode.InvalidRequest, problem);
-    }
+    const problem = findSizeProblem(message);
+    if (problem) return refuse(context, 400, ProtocolErrorCode.InvalidRequest, problem);
     const session = context.get("session");
     const sessionId = context.req.header(SESSION_HEADER);
     const post = sessionId ? { caller: session.storage.caller, sessionId, message } : undefined;
@@ -75,6 +68,22 @@ export function createMcpEndpoint(options: EndpointOptions): Handler<Guarded> {
     context.header(SESSION_HEADER, sessionIdFor(message));
     return respond(context, await handler.fetch(request, { parsedBody: message, authInfo }));
   };
+}
+
+function findSizeProblem(message: Record<string, unknown>): string | undefined {
+  const { uri, arguments: args } = Object(message.params);
+  if (typeof uri === "string" && uri.length > MAX_URI_CHARS)
+    return `The uri is over ${MAX_URI_CHARS} characters.`;
+  // A script's or a skill's input may be large: Zod does not look inside it. It may also come as JSON text.
+  const { input, exampleInput } = Object(args);
+  const inInput = findEmbeddedExcess(input) ?? findEmbeddedExcess(exampleInput);
+  if (inInput) return `The input ${inInput}.`;
+  const excess = findExcess(
+    message,
+    MAX_MESSAGE_VALUES,
+    (value) => value === input || value === exampleInput,
+  );
+  return excess && `Apart from a script's or a skill's input, the message ${excess}.`;
 }
 
 /** `authInfo` is the SDK's way to pass something from a request to the factory. */
