@@ -1,18 +1,41 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { SkillwrightError } from "../core/errors.ts";
 import type { ModelPart, ModelRequest, TextAdapter } from "../core/model.ts";
-import { type Attempt, concessions } from "./concessions.ts";
+import type { OptionKinds, OptionRules } from "../core/options.ts";
+import { preview } from "../core/preview.ts";
+import {
+  type Attempt,
+  amendPrompt,
+  concessions,
+  type Refusal,
+  withoutRefusedOptions,
+} from "./concessions.ts";
 import { type Endpoint, type EndpointOptions, resolveEndpoint } from "./endpoint.ts";
 import { type Failure, readFailure, retryDelay, StreamError, toProviderError } from "./failure.ts";
-import { toPrompt } from "./prompt.ts";
+import { describeOmissions } from "./omissions.ts";
+import { type Prompt, toPrompt } from "./prompt.ts";
 import type { Protocol, Send } from "./protocol.ts";
 import { type ReplyOrigin, ReplyWriter } from "./reply-writer.ts";
 import { shortHash, wellFormed } from "./wire-text.ts";
 
-export function createAdapter<Body, Chunk, Quirk extends string>(
+export interface AdapterOptions extends EndpointOptions {
+  /** Fields for the body of every request, such as `thinking`. A request's own `modelOptions` replace them one by one. */
+  modelOptions?: Record<string, unknown>;
+}
+
+export const ADAPTER_RULES: OptionRules & { known: OptionKinds<AdapterOptions> } = {
+  known: { apiKey: "plain", baseURL: "plain", headers: "plain", modelOptions: "plain" },
+  // Ignoring `baseUrl` would send the key and the conversation to the vendor, in place of the server that was meant.
+  aliases: { baseUrl: "baseURL", defaultHeaders: "headers" },
+  mistakes: Object.fromEntries(
+    ["providerOptions", "thinking", "reasoning", "temperature"].map((name) => [name, "modelOptions"]),
+  ),
+};
+
+export function createAdapter<Body extends object, Chunk, Quirk extends string>(
   protocol: Protocol<Body, Chunk, Quirk>,
   model: string,
-  options: EndpointOptions,
+  options: AdapterOptions,
 ): TextAdapter {
   if (typeof model !== "string" || model === "") {
     throw new SkillwrightError("ConfigError", "An adapter needs the name of a model as its first argument.");
@@ -24,20 +47,29 @@ export function createAdapter<Body, Chunk, Quirk extends string>(
     async *stream(request: ModelRequest): AsyncGenerator<ModelPart> {
       // Not before the first request, so that a program which never asks the model needs no key.
       connection ??= new Connection(protocol, model, resolveEndpoint(protocol.vendor, options));
-      yield* connection.stream(request);
+      yield* connection.stream({
+        ...request,
+        modelOptions: { ...options.modelOptions, ...request.modelOptions },
+      });
     },
   };
 }
 
 const NO_EVENTS = "The answer holds no stream of events. Check the base URL.";
+/** How many ways of asking one request may try. */
+const MAX_ATTEMPTS = 40;
+/** Past this many, the oldest omission is forgotten, and costs one more refusal if it is needed again. */
+const MAX_OMISSIONS = 10_000;
+const MAX_OBJECTION_CHARS = 500;
 
-class Connection<Body, Chunk, Quirk extends string> {
+class Connection<Body extends object, Chunk, Quirk extends string> {
   readonly #protocol: Protocol<Body, Chunk, Quirk>;
   readonly #endpoint: Endpoint;
   readonly #origin: ReplyOrigin;
   readonly #send: Send<Body, Chunk>;
   /** What this server has turned out to need. */
-  #quirks: ReadonlySet<Quirk> = new Set();
+  readonly #quirks = new Set<string>();
+  readonly #omissions = new Set<string>();
 
   constructor(protocol: Protocol<Body, Chunk, Quirk>, model: string, endpoint: Endpoint) {
     const provider = protocol.vendor.name;
@@ -53,36 +85,45 @@ class Connection<Body, Chunk, Quirk extends string> {
   async *stream(request: ModelRequest): AsyncGenerator<ModelPart> {
     const { signal, log } = request;
     const { model, issuer } = this.#origin;
-    let attempt: Attempt<Quirk> = { prompt: toPrompt(request, model, issuer), quirks: this.#quirks };
+    const prompt = toPrompt(request, model, issuer);
+    const refused = new Set<string>();
+    let attempt: Attempt = { quirks: [...this.#quirks], omissions: [...this.#omissions], guess: [] };
+    let objection = "";
     let hasBegun = false;
     let retries = 0;
 
     while (true) {
-      const body = this.#bodyOf(attempt);
+      const body = this.#bodyOf(prompt, attempt);
       try {
-        for await (const part of this.#ask(body, request)) {
+        for await (const part of this.#ask(body, prompt, request)) {
+          if (!hasBegun && part.type !== "usage" && refused.size > 0) {
+            const losses = describeOmissions(prompt, this.#learn(attempt));
+            if (losses) log("errors", `${model} goes on without ${losses}. The provider said: ${objection}`);
+          }
           hasBegun ||= part.type !== "usage";
           yield part;
         }
-        this.#quirks = new Set([...this.#quirks, ...attempt.quirks]);
         return;
       } catch (thrown) {
         signal.throwIfAborted();
         const failure = readFailure(thrown);
-        const amended = this.#amend(attempt, failure);
+        const amended = this.#amend({ failure, prompt, body }, attempt, refused);
         const delay = amended ? 0 : retryDelay(failure, retries++);
         if (hasBegun || delay === undefined) throw this.#errorOf(failure);
 
         log("provider", `asking again in ${Math.round(delay)} ms`, { ...failure });
-        attempt = amended ?? attempt;
+        if (amended) {
+          attempt = amended;
+          objection = preview(failure.message, MAX_OBJECTION_CHARS);
+        }
         await sleep(delay, undefined, { signal }).catch(() => signal.throwIfAborted());
       }
     }
   }
 
-  async *#ask(body: Body, request: ModelRequest): AsyncGenerator<ModelPart> {
+  async *#ask(body: Body, { tools }: Prompt, request: ModelRequest): AsyncGenerator<ModelPart> {
     const { signal, log } = request;
-    const reply = new ReplyWriter(this.#origin, request.tools);
+    const reply = new ReplyWriter(this.#origin, tools);
     const read = this.#protocol.createReader(reply);
     // The OpenAI SDK never removes its listener, so it gets a signal that lasts for one request only.
     const controller = new AbortController();
@@ -108,16 +149,29 @@ class Connection<Body, Chunk, Quirk extends string> {
     yield* reply.take();
   }
 
-  #bodyOf({ prompt, quirks }: Attempt<Quirk>): Body {
-    return wellFormed(this.#protocol.toBody(prompt, quirks, this.#endpoint));
+  #bodyOf(prompt: Prompt, attempt: Attempt): Body {
+    const quirks = new Set(attempt.quirks as Quirk[]);
+    const body = this.#protocol.toBody(amendPrompt(prompt, attempt), quirks, this.#endpoint);
+    return wellFormed(withoutRefusedOptions(body, attempt));
   }
 
-  /** The first concession that changes the request. Each can do so only once, which ends the asking. */
-  #amend(refused: Attempt<Quirk>, failure: Failure): Attempt<Quirk> | undefined {
-    const textOf = (attempt: Attempt<Quirk>): string => JSON.stringify(this.#bodyOf(attempt));
-    return [...concessions(failure, refused, this.#protocol.quirks)].find(
-      (other) => textOf(other) !== textOf(refused),
-    );
+  /** The first concession that makes a request unlike those in `refused`, which this one joins. */
+  #amend(refusal: Refusal, attempt: Attempt, refused: Set<string>): Attempt | undefined {
+    const hashOf = (body: object): string => shortHash(JSON.stringify(body));
+    if (refused.add(hashOf(refusal.body)).size >= MAX_ATTEMPTS) return undefined;
+    for (const other of concessions(refusal, attempt, this.#protocol.quirks)) {
+      if (!refused.has(hashOf(this.#bodyOf(refusal.prompt, other)))) return other;
+    }
+    return undefined;
+  }
+
+  /** Keeps the concessions of a request that was accepted. Gives the omissions that are new. */
+  #learn({ quirks, omissions, guess }: Attempt): string[] {
+    const added = [...omissions, ...guess].filter((omission) => !this.#omissions.has(omission));
+    for (const quirk of quirks) this.#quirks.add(quirk);
+    for (const omission of added) this.#omissions.add(omission);
+    for (const oldest of [...this.#omissions].slice(0, -MAX_OMISSIONS)) this.#omissions.delete(oldest);
+    return added;
   }
 
   #errorOf(failure: Failure): SkillwrightError {

@@ -1,22 +1,49 @@
-import { SkillwrightError } from "../core/errors.ts";
+import { unescape as unescapeUri } from "node:querystring";
 import type { ContentPart } from "../core/messages.ts";
+import { preview } from "../core/preview.ts";
+import { decodeText } from "../core/text-file.ts";
 
 /** An image or a PDF, either at an address or as base64. */
 export interface Media {
   type: "image" | "pdf";
   source: { url: string } | { mimeType: string; base64: string };
+  /** Its name, type and address, as far as they are known. */
+  label: string;
+  messageId: string;
 }
 
-export type Part = { type: "text"; text: string } | Media;
+export interface Text {
+  type: "text";
+  text: string;
+}
+
+export type Part = Text | Media;
+
+type Attachment = Exclude<ContentPart, Text>;
+
+/** The image types that Anthropic and OpenAI both take. */
+export const IMAGE_TYPES = ["image/jpeg", "image/png", "image/gif", "image/webp"] as const;
 
 const PDF = "application/pdf";
-const DATA_URL = /^data:([^;,]+)[^,]*;base64,/;
+const DATA_URL = /^data:([^,]*?)(;base64)?,/i;
+/** About 25,000 tokens. A file that filled the model's context would fail every later request of its thread. */
+const MAX_FILE_CHARS = 100_000;
+const MAX_LABEL_CHARS = 300;
+
+/** How each type's data begins. Browsers go by a file's extension, and Anthropic refuses a type that is wrong. */
+const SIGNATURES: [string, RegExp][] = [
+  ["image/jpeg", /^\xff\xd8\xff/],
+  ["image/png", /^\x89PNG/],
+  ["image/gif", /^GIF8[79]a/],
+  ["image/webp", /^RIFF.{4}WEBP/s],
+  [PDF, /^%PDF-/],
+];
 
 /** Blank text is left out: Anthropic refuses it. */
-export function toParts(content: string | readonly ContentPart[]): Part[] {
+export function toParts(content: string | readonly ContentPart[], messageId: string): Part[] {
   const parts = typeof content === "string" ? [{ type: "text" as const, text: content }] : content;
   return parts.flatMap((part): Part[] => {
-    if (part.type !== "text") return [toMedia(part)];
+    if (part.type !== "text") return [fromAttachment(part, messageId)];
     return part.text.trim() ? [{ type: "text", text: part.text }] : [];
   });
 }
@@ -33,21 +60,71 @@ export function urlOf({ source }: Media): string {
   return "url" in source ? source.url : `data:${source.mimeType};base64,${source.base64}`;
 }
 
-export function unsupported(what: string, instead: string): SkillwrightError {
-  return new SkillwrightError("UnsupportedContentError", `This adapter cannot send ${what}. ${instead}`);
+/** Stands in for an attachment that the model cannot be sent, so that it can say so. */
+export function noteFor({ label }: Pick<Media, "label">): Text {
+  return { type: "text", text: `[An attachment (${label}) was left out: it could not be sent to you.]` };
 }
 
-function toMedia({ type, source }: Exclude<ContentPart, { type: "text" }>): Media {
-  const [prefix = "", mimeType = source.mimeType] = DATA_URL.exec(source.value) ?? [];
-  if (type !== "image" && (type !== "document" || (mimeType ?? PDF) !== PDF)) {
-    throw unsupported(`${type} parts${mimeType ? ` of type ${mimeType}` : ""}`, "Send text, images or PDFs.");
-  }
-  if (source.type === "file") throw unsupported("a file by its handle", "Send its data or its URL.");
+function fromAttachment(attachment: Attachment, messageId: string): Part {
+  const { type, source } = attachment;
+  const { contentType, base64 } = inlineData(attachment);
+  const mimeType = typeOfData(base64) ?? (contentType.split(";")[0] ?? "").trim().toLowerCase();
+  const url = base64 === undefined && source.type === "url" ? source.value : undefined;
+  const { filename, name = filename } = Object(attachment.metadata);
+  const facts = [name, mimeType || type, url].filter((fact) => typeof fact === "string");
+  const label = preview(facts.join(", "), MAX_LABEL_CHARS);
 
-  const isInline = source.type === "data" || prefix !== "";
+  const kind = kindOf(type, mimeType);
+  if (kind && url) return { type: kind, source: { url }, label, messageId };
+  if (kind && base64 && mimeType) return { type: kind, source: { mimeType, base64 }, label, messageId };
+  const text = base64 && !/^(audio|video)$/.test(type) && readText(base64, contentType);
+  if (!text) return noteFor({ label });
   return {
-    type: type === "image" ? "image" : "pdf",
-    source:
-      isInline && mimeType ? { mimeType, base64: source.value.slice(prefix.length) } : { url: source.value },
+    type: "text",
+    text: `[Attached: ${label}]\n${preview(text, MAX_FILE_CHARS)}\n[End of attachment]`,
   };
+}
+
+function kindOf(type: Attachment["type"], mimeType: string): Media["type"] | undefined {
+  if (mimeType === PDF || (type === "document" && !mimeType)) return "pdf";
+  if (mimeType === "image/svg+xml") return undefined;
+  return mimeType.startsWith("image/") || (type === "image" && !mimeType) ? "image" : undefined;
+}
+
+function inlineData({ source }: Attachment): { contentType: string; base64?: string } {
+  const [prefix = "", stated, isBase64] = DATA_URL.exec(source.value) ?? [];
+  const contentType = stated || source.mimeType || "";
+  if (source.type !== "data" && !prefix) return { contentType };
+  const data = source.value.slice(prefix.length);
+  return {
+    contentType,
+    base64: prefix && !isBase64 ? Buffer.from(unescapeUri(data)).toString("base64") : data,
+  };
+}
+
+function typeOfData(base64 = ""): string | undefined {
+  const head = Buffer.from(base64.slice(0, 24), "base64").toString("latin1");
+  return SIGNATURES.find(([, signature]) => signature.test(head))?.[0];
+}
+
+/** The bytes decide, since a text file's type is often wrong: Windows calls a CSV `application/vnd.ms-excel`. */
+function readText(base64: string, contentType: string): string | undefined {
+  const bytes = Buffer.from(base64, "base64");
+  const charset = /charset="?([\w-]+)/i.exec(contentType)?.[1];
+  // As a stream, because Node 20 otherwise reads Windows-1252 as Latin-1.
+  const readAs = (encoding: string): string => new TextDecoder(encoding).decode(bytes, { stream: true });
+  const readings = [
+    () => charset && readAs(charset),
+    () => decodeText(bytes, "The attachment"),
+    () => /^text\//i.test(contentType) && readAs("windows-1252"),
+  ];
+  for (const read of readings) {
+    try {
+      const text = read();
+      if (text && !text.includes("\0")) return text;
+    } catch {
+      // The next reading may be the right one.
+    }
+  }
+  return undefined;
 }

@@ -6,6 +6,8 @@ export interface EndpointOptions {
   apiKey?: string;
   /** Defaults to the SDK's environment variable, and then to the vendor's own address. */
   baseURL?: string;
+  /** Sent with every request, such as `anthropic-beta` or a gateway's own key. */
+  headers?: Record<string, string>;
 }
 
 export interface Vendor {
@@ -22,6 +24,7 @@ export interface Endpoint {
   vendor: Vendor;
   url: URL;
   apiKey: string | undefined;
+  headers: Record<string, string>;
   isVendorsOwn: boolean;
 }
 
@@ -33,7 +36,7 @@ export function resolveEndpoint(vendor: Vendor, options: EndpointOptions): Endpo
 
   if (apiKey) rememberSecret(apiKey);
   else if (!mayBeKeyless) throw missingKey(vendor);
-  return { vendor, url, apiKey: apiKey || undefined, isVendorsOwn };
+  return { vendor, url, apiKey: apiKey || undefined, headers: parseHeaders(options.headers), isVendorsOwn };
 }
 
 export function missingKey({ keyVariables }: Vendor, answer = ""): SkillwrightError {
@@ -45,14 +48,16 @@ export function missingKey({ keyVariables }: Vendor, answer = ""): SkillwrightEr
 export interface ClientOptions {
   apiKey: string;
   baseURL: string;
-  defaultHeaders?: { Authorization: null };
+  defaultHeaders: Record<string, string | null>;
   maxRetries: 0;
   logLevel: "off";
 }
 
-export function clientOptions({ url, apiKey }: Endpoint): ClientOptions {
+export function clientOptions({ url, apiKey, headers }: Endpoint): ClientOptions {
   // An SDK without a key refuses to start, or looks for credentials on disk.
-  const key = apiKey ? { apiKey } : { apiKey: "unused", defaultHeaders: { Authorization: null } };
+  const key = apiKey
+    ? { apiKey, defaultHeaders: headers }
+    : { apiKey: "unused", defaultHeaders: { authorization: null, ...headers } };
   // The adapter retries and logs. The SDKs miss errors inside a stream, and print to the console unredacted.
   return { ...key, baseURL: url.href, maxRetries: 0, logLevel: "off" };
 }
@@ -64,6 +69,24 @@ function parseBaseURL(text: string, vendor: Vendor): URL {
     "ConfigError",
     `The base URL (baseURL or ${vendor.urlVariable}) must start with http:// or https://, and hold no user name or password.`,
   );
+}
+
+/** Gives the names in lower case. */
+function parseHeaders(given: EndpointOptions["headers"]): Record<string, string> {
+  let headers: [string, string][];
+  try {
+    headers = [...new Headers(given)];
+  } catch {
+    // The runtime's own message repeats the value, which may be a key.
+    throw new SkillwrightError(
+      "ConfigError",
+      "headers must map HTTP header names to single lines of Latin-1 text.",
+    );
+  }
+  for (const [name, value] of headers) {
+    if (/auth|key|token|secret|cookie/.test(name)) rememberSecret(value.replace(/^(Bearer|Basic) /i, ""));
+  }
+  return Object.fromEntries(headers);
 }
 
 function variable(name: string): string | undefined {

@@ -8,6 +8,8 @@ export interface Failure {
   cause: "key" | "rate" | "size" | "outage" | "connection" | "request";
   /** The provider's own words. */
   message: string;
+  /** The part of the request that OpenAI objects to, such as `tools[2].parameters`. */
+  param?: string;
   status?: number;
   retryAfterMs?: number;
 }
@@ -45,7 +47,8 @@ export function readFailure(thrown: unknown): Failure {
   // An error inside a stream has no status of its own, but gateways pass on the one they got.
   const code = status ?? [body.status_code, body.code].find((value) => typeof value === "number");
   const cause = causeOf(code, `${body.type} ${body.code} ${message}`);
-  return { cause, message, status: code, retryAfterMs: headers && retryAfter(headers) };
+  const param = typeof body.param === "string" ? body.param : undefined;
+  return { cause, message, param, status: code, retryAfterMs: headers && retryAfter(headers) };
 }
 
 /** How long to wait before the next try, or `undefined` when trying again is no use. */

@@ -56,7 +56,7 @@ export function toTurns(messages: readonly Message[], issuer: string): Turn[] {
       addReply(turns, { role: "assistant", thoughts, text: message.content ?? "", calls });
       thoughts = [];
     } else if (message.role === "user") {
-      const parts = toParts(message.content);
+      const parts = toParts(message.content, message.id);
       turns.push({ role: "user", parts: parts.length > 0 ? parts : [EMPTY_MESSAGE] });
     } else if (message.role === "system" || message.role === "developer") {
       turns.push({ role: "system", text: message.content });
@@ -108,11 +108,8 @@ export function systemTexts(turns: readonly Turn[]): string[] {
   return turns.flatMap((turn) => (turn.role === "system" ? [turn.text] : []));
 }
 
-/** Leaves out the reasoning of the turns before index `end`. */
-export function withoutThoughts(turns: readonly Turn[], end: number): Turn[] {
-  return turns.map((turn, index) =>
-    turn.role === "assistant" && index < end ? { ...turn, thoughts: [] } : turn,
-  );
+export function thoughtsOf(turns: readonly Turn[]): Thought[] {
+  return turns.flatMap((turn) => (turn.role === "assistant" ? turn.thoughts : []));
 }
 
 function toThoughts({ content, encryptedValue }: ReasoningMessage, issuer: string): Thought[] {
@@ -137,7 +134,7 @@ function toResult(message: Message | undefined): Call["result"] {
     );
   }
   const { content, error } = message;
-  const parts = toParts(content);
+  const parts = toParts(content, message.id);
   if (!error) return { parts, failed: false };
   // Only Anthropic has a flag for failure, and none has a field for the reason.
   const text = joinText(parts);

@@ -1,23 +1,34 @@
-import type { ModelRequest } from "../core/model.ts";
+import type { ModelRequest, ToolSpec } from "../core/model.ts";
 import { type Turn, toTurns } from "./history.ts";
 import { toToolSchema } from "./tool-schema.ts";
-import { wireName } from "./wire-text.ts";
+import { renameKeys, wireName } from "./wire-text.ts";
+
+/** A tool under the name, and with the schema, that the provider sees. */
+export interface WireTool extends ToolSpec {
+  ownName: string;
+  /** The keys that were renamed, from their own name to the one on the wire. */
+  keys: ReadonlyMap<string, string>;
+}
 
 /** A request, mended in the ways that all providers need. Each API's translation starts from here. */
-export interface Prompt extends Pick<ModelRequest, "systemPrompts" | "tools" | "maxTokens" | "temperature"> {
+export interface Prompt extends Pick<ModelRequest, "systemPrompts" | "maxTokens" | "temperature"> {
   model: string;
+  tools: readonly WireTool[];
   turns: readonly Turn[];
   modelOptions: Record<string, unknown>;
 }
 
 export function toPrompt(request: ModelRequest, model: string, issuer: string): Prompt {
   const { systemPrompts, maxTokens, temperature, modelOptions = {} } = request;
-  const tools = request.tools.map(({ name, description, inputSchema }) => ({
-    name: wireName(name),
-    description,
-    inputSchema: toToolSchema(inputSchema),
-  }));
+  const tools = request.tools.map(({ name, description, inputSchema }): WireTool => {
+    const { schema, keys } = toToolSchema(inputSchema);
+    return { name: wireName(name), ownName: name, description, inputSchema: schema, keys };
+  });
+  const keysOf = new Map(tools.map(({ name, keys }) => [name, keys]));
   const turns = toTurns(request.messages, issuer);
+  for (const call of turns.flatMap((turn) => (turn.role === "assistant" ? turn.calls : []))) {
+    call.arguments = renameKeys(call.arguments, keysOf.get(call.name));
+  }
   return { model, systemPrompts, turns, tools, maxTokens, temperature, modelOptions };
 }
 

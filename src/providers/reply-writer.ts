@@ -1,7 +1,8 @@
 import type { TokenUsage } from "../core/events.ts";
-import type { FinishReason, ModelPart, ToolSpec } from "../core/model.ts";
+import type { FinishReason, ModelPart } from "../core/model.ts";
+import type { WireTool } from "./prompt.ts";
 import { type Position, type Seal, seal } from "./seal.ts";
-import { claimId, parseObject, wireName } from "./wire-text.ts";
+import { claimId, parseObject, renameKeys } from "./wire-text.ts";
 
 export interface OpenCall {
   readonly id: string;
@@ -27,14 +28,16 @@ export class ReplyWriter {
   stopReason: Exclude<FinishReason, "tool-calls"> | undefined;
 
   readonly #origin: ReplyOrigin;
-  readonly #tools: readonly ToolSpec[];
+  readonly #tools: readonly WireTool[];
   readonly #callIds = new Set<string>();
   readonly #calls: (OpenCall & Pick<Seal, "thoughts">)[] = [];
+  /** For each call of a tool with renamed keys, their own names. Its arguments are held back until they are whole. */
+  readonly #ownKeys = new Map<string, Map<string, string>>();
   readonly #parts: ModelPart[] = [];
   #characters = 0;
   #reasoning = "";
 
-  constructor(origin: ReplyOrigin, tools: readonly ToolSpec[]) {
+  constructor(origin: ReplyOrigin, tools: readonly WireTool[]) {
     this.#origin = origin;
     this.#tools = tools;
   }
@@ -64,7 +67,8 @@ export class ReplyWriter {
   /** Some servers give no id, and some give every call the same one. */
   startCall(givenId: string, givenName: string): OpenCall {
     const call = { id: claimId(givenId, this.#callIds), arguments: "" };
-    const name = this.#tools.find((tool) => wireName(tool.name) === givenName)?.name ?? givenName;
+    const { ownName: name = givenName, keys } = this.#tools.find((tool) => tool.name === givenName) ?? {};
+    if (keys?.size) this.#ownKeys.set(call.id, new Map([...keys].map(([own, wire]) => [wire, own])));
     this.#calls.push(call);
     this.#parts.push({ type: "tool-call-start", id: call.id, name });
     return call;
@@ -73,7 +77,7 @@ export class ReplyWriter {
   addArguments(call: OpenCall | undefined, delta: string): void {
     if (!call || !delta) return;
     call.arguments += delta;
-    this.#parts.push({ type: "tool-call-args", id: call.id, delta });
+    if (!this.#ownKeys.has(call.id)) this.#parts.push({ type: "tool-call-args", id: call.id, delta });
   }
 
   usage(counts: Counts): void {
@@ -89,6 +93,8 @@ export class ReplyWriter {
     if (!reason) return;
     for (const { id, data, thoughts, arguments: text } of this.#calls) {
       if (reason === "refusal" || (reason === "length" && !parseObject(text))) continue;
+      const keys = this.#ownKeys.get(id);
+      if (keys && text) this.#parts.push({ type: "tool-call-args", id, delta: renameKeys(text, keys) });
       const encryptedValue = data || thoughts ? this.#seal({ data, thoughts }) : undefined;
       this.#parts.push({ type: "tool-call-end", id, encryptedValue });
     }

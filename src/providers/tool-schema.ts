@@ -1,13 +1,15 @@
 import type { JSONSchema } from "../core/schema.ts";
+import { isSchema, listOf, type PortableSchema, resolve, toPortableSchema } from "./schema-dialect.ts";
 
 /**
- * A tool's input schema in the form that providers accept: a plain object at the top, and `items` on every array.
+ * A tool's input schema in the form that providers accept: a plain object at the top, in a portable dialect.
  * It may allow more than the original, which the gate still checks.
  */
-export function toToolSchema(schema: JSONSchema): JSONSchema {
-  const { $schema, $ref, allOf, anyOf, oneOf, not, enum: _enum, const: _const, ...rest } = schema;
+export function toToolSchema(schema: JSONSchema): PortableSchema {
+  const { $ref, allOf, anyOf, oneOf, not, enum: _enum, const: _const, ...rest } = schema;
   const { properties, required } = fieldsOf(schema, schema, new Map());
-  return withItems({ ...rest, type: "object", properties, ...(required.length > 0 && { required }) });
+  const flat = { ...rest, type: "object", properties, ...(required.length > 0 && { required }) };
+  return toPortableSchema(flat, schema);
 }
 
 interface Fields {
@@ -50,38 +52,16 @@ function merge(parts: readonly Fields[], keyword: "allOf" | "anyOf"): Fields {
   return { properties: Object.fromEntries(properties), required };
 }
 
-function resolve(reference: unknown, root: JSONSchema): unknown {
-  if (typeof reference !== "string" || !reference.startsWith("#/")) return undefined;
-  const steps = reference.split("/").slice(1);
-  return steps.reduce<unknown>(
-    (at, step) => Object(at)[step.replaceAll("~1", "/").replaceAll("~0", "~")],
-    root,
-  );
-}
-
-const HOLDS_SCHEMAS = /^(items|prefixItems|additionalProperties|allOf|anyOf|oneOf)$/;
-const HOLDS_NAMED_SCHEMAS = /^(properties|patternProperties|\$defs|definitions)$/;
-
-function withItems(schema: JSONSchema): JSONSchema {
-  const visit = (inner: unknown): unknown => {
-    if (Array.isArray(inner)) return inner.map(visit);
-    return isSchema(inner) ? withItems(inner) : inner;
-  };
-  const copy = mapValues(schema, (value, keyword) => {
-    if (HOLDS_NAMED_SCHEMAS.test(keyword) && isSchema(value)) return mapValues(value, visit);
-    return HOLDS_SCHEMAS.test(keyword) ? visit(value) : value;
-  });
-  return [copy.type].flat().includes("array") && copy.items === undefined ? { ...copy, items: {} } : copy;
-}
-
-function mapValues(object: JSONSchema, change: (value: unknown, key: string) => unknown): JSONSchema {
-  return Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]));
-}
-
-function isSchema(value: unknown): value is JSONSchema {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
-}
-
-function listOf(value: unknown): unknown[] {
-  return Array.isArray(value) ? value : [];
+/** Only the top-level fields, each with its type and description: what is left to try when a schema is refused. */
+export function toPlainSchema({ properties, required }: JSONSchema): JSONSchema {
+  const fields = Object.entries<JSONSchema>(Object(properties)).map(([key, { type, title, description }]) => [
+    key,
+    {
+      type: typeof type === "string" ? type : undefined,
+      title,
+      description,
+      items: type === "array" ? {} : undefined,
+    },
+  ]);
+  return { type: "object", properties: Object.fromEntries(fields), required };
 }

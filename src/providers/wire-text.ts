@@ -29,6 +29,25 @@ export function wireName(name: string): string {
   return `${name.replace(/[^\w-]/g, "_").slice(0, 54)}_${shortHash(name)}`;
 }
 
+/** A property's key within the characters and length that Anthropic allows. The hash keeps it apart from all others. */
+export function wireKey(key: string): string {
+  if (/^[\w.-]{1,64}$/.test(key)) return key;
+  const words = key
+    .normalize("NFKD")
+    .replace(/\p{M}/gu, "")
+    .match(/[\w.-]+/g) ?? ["key"];
+  return `${words.join("_").slice(0, 54)}_${shortHash(key)}`;
+}
+
+/** Renames keys at any depth of a JSON object. It works on the text, so that numbers keep all their digits. */
+export function renameKeys(json: string, names: ReadonlyMap<string, string> | undefined): string {
+  if (!names?.size || !parseObject(json)) return json;
+  return json.replace(/("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?/g, (whole, text: string, colon?: string) => {
+    const name = colon && names.get(JSON.parse(text));
+    return colon && name !== undefined ? JSON.stringify(name) + colon : whole;
+  });
+}
+
 /** Providers refuse a whole request that holds half of a surrogate pair. */
 export function wellFormed<Value>(value: Value): Value {
   if (typeof value === "string") return value.toWellFormed() as Value;

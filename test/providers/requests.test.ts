@@ -1,7 +1,7 @@
 import { toolDefinition } from "skillwright";
 import { describe, expect, it } from "vitest";
 import * as z from "zod";
-import { APIS, QUESTION, recordingTools, serveModel } from "../support/provider-run.ts";
+import { APIS, attachment, FILES, QUESTION, recordingTools, serveModel } from "../support/provider-run.ts";
 
 const { tools } = recordingTools(["first", "second"]);
 const MARKER = { type: "ephemeral" };
@@ -47,7 +47,9 @@ describe("settings", () => {
   });
 
   it("leave Anthropic room to answer after its thinking budget", async () => {
-    const { sent } = await send("anthropic", { modelOptions: { thinking: { budget_tokens: 30_000 } } });
+    const { sent } = await send("anthropic", {
+      modelOptions: { thinking: { type: "enabled", budget_tokens: 30_000 } },
+    });
     expect(sent.max_tokens).toBe(34_096);
   });
 });
@@ -160,12 +162,12 @@ describe.each(APIS)("a request to the %s API", (api) => {
 });
 
 describe("images and PDFs", () => {
-  const data = (type, mimeType) => ({ type, source: { type: "data", value: "QUJD", mimeType } });
+  const data = (type, mimeType) => attachment(type, mimeType, FILES[mimeType.split("/")[1]]);
   const at = (type, value) => ({ type, source: { type: "url", value } });
   const [URL, PNG, PDF] = [
     "https://example.com/a",
-    "data:image/png;base64,QUJD",
-    "data:application/pdf;base64,QUJD",
+    `data:image/png;base64,${FILES.png}`,
+    `data:application/pdf;base64,${FILES.pdf}`,
   ];
   const content = [
     data("image", "image/png"),
@@ -173,7 +175,7 @@ describe("images and PDFs", () => {
     at("image", URL),
     data("document", "application/pdf"),
   ];
-  const base64 = (media_type) => ({ type: "base64", media_type, data: "QUJD" });
+  const base64 = (media_type) => ({ type: "base64", media_type, data: FILES[media_type.split("/")[1]] });
   const expected = {
     anthropic: [
       ...[base64("image/png"), base64("image/png"), { type: "url", url: URL }].map((source) => ({
@@ -206,19 +208,6 @@ describe("images and PDFs", () => {
       chat: last.content?.slice(1),
     };
     expect(parts[api]).toEqual(expected[api]);
-  });
-
-  it.each([
-    ["anthropic", data("image", "image/tiff"), "images of type image/tiff"],
-    ["anthropic", data("audio", "audio/wav"), "audio parts"],
-    ["responses", at("video", URL), "video parts"],
-    ["responses", data("document", "application/zip"), "document parts of type application/zip"],
-    ["responses", { type: "image", source: { type: "file", value: "file-1" } }, "a file by its handle"],
-    ["chat", at("document", URL), "a PDF by its URL"],
-  ])("are all that %s takes: %j is refused before any request", async (api, part, what) => {
-    const { error, sent } = await send(api, { messages: [{ role: "user", content: [part] }] });
-    expect(error).toMatchObject({ code: "UnsupportedContentError", message: expect.stringContaining(what) });
-    expect(sent).toBeUndefined();
   });
 });
 

@@ -4,6 +4,8 @@ export type Api = "anthropic" | "responses" | "chat";
 export interface Words {
   /** Comes with the signature, or encrypted content, `signed:<reasoning>`. */
   reasoning?: string;
+  /** Added to the signature, by a model that binds its thinking to the conversation. */
+  binding?: string;
   text?: string;
   /** An `input` that is a string is sent as the raw arguments. */
   calls?: { name: string; input?: unknown; id?: string }[];
@@ -38,12 +40,12 @@ export function chatChunk(delta: object, finishReason: string | null = null): ob
   return { object: "chat.completion.chunk", choices: [{ index: 0, delta, finish_reason: finishReason }] };
 }
 
-function anthropic({ reasoning, text, calls, cutOff, usage }) {
+function anthropic({ reasoning, binding = "", text, calls, cutOff, usage }) {
   const blocks = [
     reasoning && [
       { type: "thinking", thinking: "", signature: "" },
       { type: "thinking_delta", thinking: reasoning },
-      { type: "signature_delta", signature: `signed:${reasoning}` },
+      { type: "signature_delta", signature: `signed:${reasoning}${binding}` },
     ],
     text && [
       { type: "text", text: "" },

@@ -1,22 +1,28 @@
 import Anthropic from "@anthropic-ai/sdk";
 import type { TextAdapter } from "../../core/model.ts";
-import { createAdapter } from "../adapter.ts";
-import { clientOptions, type EndpointOptions } from "../endpoint.ts";
+import { checkOptions } from "../../core/options.ts";
+import { ADAPTER_RULES, type AdapterOptions, createAdapter } from "../adapter.ts";
+import { clientOptions } from "../endpoint.ts";
 import type { Protocol } from "../protocol.ts";
 import { ANTHROPIC } from "../vendors.ts";
 import { toBody } from "./request.ts";
 import { createReader } from "./stream.ts";
+import { BINDING_QUIRKS, bindingHeader } from "./thinking-binding.ts";
 
-export type AnthropicTextOptions = EndpointOptions;
+export type AnthropicTextOptions = AdapterOptions;
 
-const messages: Protocol<Anthropic.MessageCreateParamsStreaming, Anthropic.RawMessageStreamEvent> = {
+const messages: Protocol<
+  Anthropic.MessageCreateParamsStreaming,
+  Anthropic.RawMessageStreamEvent,
+  keyof typeof BINDING_QUIRKS
+> = {
   vendor: ANTHROPIC,
   scope: "messages",
-  quirks: {},
+  quirks: BINDING_QUIRKS,
   notFoundAdvice: "Check the model's name, and that the base URL stops before /v1.",
   connect(endpoint) {
     const client = new Anthropic(clientOptions(endpoint));
-    return (body, signal) => client.messages.create(body, { signal });
+    return (body, signal) => client.messages.create(body, { signal, headers: bindingHeader(body, endpoint) });
   },
   toBody,
   createReader,
@@ -24,5 +30,5 @@ const messages: Protocol<Anthropic.MessageCreateParamsStreaming, Anthropic.RawMe
 
 /** A model behind Anthropic's Messages API. */
 export function anthropicText(model: string, options: AnthropicTextOptions = {}): TextAdapter {
-  return createAdapter(messages, model, options);
+  return createAdapter(messages, model, checkOptions("anthropicText()", options, ADAPTER_RULES));
 }

@@ -1,9 +1,10 @@
 import type Anthropic from "@anthropic-ai/sdk";
 import * as z from "zod";
-import { joinText, mediaOf, type Part, unsupported } from "../content.ts";
+import { IMAGE_TYPES, joinText, mediaOf, noteFor, type Part } from "../content.ts";
 import { type Call, type Piece, piecesOf, systemTexts, type Turn } from "../history.ts";
 import type { Prompt } from "../prompt.ts";
 import { parseObject, shortHash } from "../wire-text.ts";
+import { bindingOption, type Quirks } from "./thinking-binding.ts";
 
 type Body = Anthropic.MessageCreateParamsStreaming & { temperature?: number };
 type Marker = Anthropic.CacheControlEphemeral | undefined;
@@ -17,12 +18,12 @@ type Message =
 const DEFAULT_MAX_TOKENS = 16_384;
 const MIN_ANSWER_TOKENS = 4_096;
 
-const ImageType = z.enum(["image/jpeg", "image/png", "image/gif", "image/webp"]);
+const ImageType = z.enum(IMAGE_TYPES);
 const Thinking = z.union([z.object({ signature: z.string() }), z.object({ redacted: z.string() })]);
 
 export type Thinking = z.infer<typeof Thinking>;
 
-export function toBody(prompt: Prompt): Body {
+export function toBody(prompt: Prompt, quirks: Quirks): Body {
   // At the top of the body, cache_control would ask for a fifth marker. It says what ours look like instead.
   const { cache_control = { type: "ephemeral" }, ...modelOptions } = prompt.modelOptions;
   const marker = (cache_control ?? undefined) as Marker;
@@ -41,6 +42,7 @@ export function toBody(prompt: Prompt): Body {
     ...(system.length > 0 && { system }),
     messages,
     ...modelOptions,
+    ...bindingOption(prompt, quirks),
     stream: true,
   };
 }
@@ -88,6 +90,10 @@ function toMessages(turns: readonly Turn[]): Message[] {
     messages.push({ role: "assistant", content: piecesOf(turn).flatMap(toReplyBlocks) });
     addUser(turn.calls.map(toResultBlock));
   }
+  // A reply that the model is to continue may not end in white space.
+  const last = messages.at(-1);
+  const end = last?.role === "assistant" ? last.content.at(-1) : undefined;
+  if (end?.type === "text") end.text = end.text.trimEnd();
   return messages;
 }
 
@@ -132,6 +138,6 @@ function toPartBlock(part: Part): PartBlock {
     };
   }
   const { data: media_type } = ImageType.safeParse(source.mimeType);
-  if (!media_type) throw unsupported(`images of type ${source.mimeType}`, "Send JPEG, PNG, GIF or WebP.");
+  if (!media_type) return noteFor(part);
   return { type: "image", source: { type: "base64", media_type, data: source.base64 } };
 }

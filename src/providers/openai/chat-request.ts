@@ -1,5 +1,5 @@
 import type OpenAI from "openai";
-import { joinText, mediaOf, type Part, unsupported, urlOf } from "../content.ts";
+import { joinText, mediaOf, noteFor, type Part, urlOf } from "../content.ts";
 import type { Endpoint } from "../endpoint.ts";
 import { type AssistantTurn, type Call, systemTexts } from "../history.ts";
 import { joinPrompts, type Prompt } from "../prompt.ts";
@@ -11,6 +11,8 @@ type Message = OpenAI.ChatCompletionMessageParam;
 export const CHAT_QUIRKS = {
   /** OpenAI's reasoning models, on Azure or behind a proxy. */
   maxCompletionTokens: /max_completion_tokens/,
+  /** OpenAI's newer reasoning models, which take tools on this API only with reasoning off. */
+  noReasoningWithTools: /tools with reasoning_effort|reasoning_effort to .none/i,
   /** Mistral, and older Azure versions. */
   noStreamOptions: /stream_options/,
   /** Mistral. */
@@ -47,6 +49,7 @@ export function toChatBody(
     temperature: prompt.temperature,
     stream_options: quirks.has("noStreamOptions") ? undefined : { include_usage: true },
     ...prompt.modelOptions,
+    ...(tools.length > 0 && quirks.has("noReasoningWithTools") && { reasoning_effort: "none" }),
     stream: true,
   };
 }
@@ -106,6 +109,6 @@ function idOf({ id }: Call, quirks: Quirks): string {
 function toPart(part: Part): OpenAI.ChatCompletionContentPart {
   if (part.type === "text") return part;
   if (part.type === "image") return { type: "image_url", image_url: { url: urlOf(part) } };
-  if ("url" in part.source) throw unsupported("a PDF by its URL", "Send its data.");
+  if ("url" in part.source) return noteFor(part);
   return { type: "file", file: { filename: "document.pdf", file_data: urlOf(part) } };
 }

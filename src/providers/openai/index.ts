@@ -1,7 +1,7 @@
 import { SkillwrightError } from "../../core/errors.ts";
 import type { TextAdapter } from "../../core/model.ts";
-import { createAdapter } from "../adapter.ts";
-import type { EndpointOptions } from "../endpoint.ts";
+import { checkOptions, type OptionRules } from "../../core/options.ts";
+import { ADAPTER_RULES, type AdapterOptions, createAdapter } from "../adapter.ts";
 import { OPENAI } from "../vendors.ts";
 import { CHAT_QUIRKS, toChatBody } from "./chat-request.ts";
 import { createChatReader } from "./chat-stream.ts";
@@ -9,18 +9,18 @@ import { connectChat, connectResponses } from "./client.ts";
 import { RESPONSES_QUIRKS, toResponsesBody } from "./responses-request.ts";
 import { createResponsesReader } from "./responses-stream.ts";
 
-export interface OpenAITextOptions extends EndpointOptions {
+export interface OpenAITextOptions extends AdapterOptions {
   /** `"responses"` by default. Most compatible servers have only `"chat"`, the Chat Completions API. */
   api?: "responses" | "chat";
 }
 
+const RULES: OptionRules = { ...ADAPTER_RULES, known: { ...ADAPTER_RULES.known, api: "plain" } };
+
 const CHECK_ADDRESS = "Check the model's name and the base URL, which usually ends in /v1.";
 
 /** A model behind OpenAI's API, or behind a server that is compatible with it. */
-export function openaiText(
-  model: string,
-  { api = "responses", ...options }: OpenAITextOptions = {},
-): TextAdapter {
+export function openaiText(model: string, given: OpenAITextOptions = {}): TextAdapter {
+  const { api = "responses", ...options } = checkOptions("openaiText()", given, RULES);
   if (api === "responses") {
     const responses = {
       vendor: OPENAI,

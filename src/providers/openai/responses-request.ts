@@ -1,6 +1,6 @@
 import type OpenAI from "openai";
 import * as z from "zod";
-import { joinText, mediaOf, type Part, urlOf } from "../content.ts";
+import { IMAGE_TYPES, joinText, mediaOf, noteFor, type Part, urlOf } from "../content.ts";
 import { type AssistantTurn, type Piece, piecesOf, type Turn } from "../history.ts";
 import { joinPrompts, type Prompt } from "../prompt.ts";
 
@@ -86,7 +86,12 @@ function toContent(parts: readonly Part[]): string | OpenAI.Responses.ResponseIn
   if (mediaOf(parts).length === 0) return joinText(parts);
   return parts.map((part) => {
     if (part.type === "text") return { type: "input_text", text: part.text };
-    if (part.type === "image") return { type: "input_image", image_url: urlOf(part), detail: "auto" };
+    if (part.type === "image") {
+      const { source } = part;
+      const isTaken = "url" in source || IMAGE_TYPES.some((type) => type === source.mimeType);
+      if (!isTaken) return { type: "input_text", text: noteFor(part).text };
+      return { type: "input_image", image_url: urlOf(part), detail: "auto" };
+    }
     if ("url" in part.source) return { type: "input_file", file_url: part.source.url };
     return { type: "input_file", filename: "document.pdf", file_data: urlOf(part) };
   });
