@@ -1,10 +1,12 @@
+import { MODELS } from "../core/models.ts";
+
 const ANTHROPIC_MODELS = `# The key comes from ANTHROPIC_API_KEY. Other providers: "openai:…", and "openai-chat:…" with OPENAI_BASE_URL.
-model = "anthropic:claude-sonnet-5-5"
-selector = "anthropic:claude-haiku-5-5"`;
+model = "anthropic:${MODELS.anthropic.main}"
+selector = "anthropic:${MODELS.anthropic.selector}"`;
 
 const OPENAI_MODELS = `# The key comes from OPENAI_API_KEY. Other providers: "anthropic:…", and "openai-chat:…" with OPENAI_BASE_URL.
-model = "openai:gpt-5.6-terra"
-selector = "openai:gpt-5.6-luna"`;
+model = "openai:${MODELS.openai.main}"
+selector = "openai:${MODELS.openai.selector}"`;
 
 /** Without `hasTools`, the module of that name is someone's own, and is not to be run unasked. */
 export function configTemplate({ usesOpenAI, hasTools }: { usesOpenAI: boolean; hasTools: boolean }): string {

@@ -2,8 +2,11 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { loadConfig } from "../../src/cli/config/index.ts";
+import { openModels } from "../../src/cli/project/models.ts";
+import { MODELS } from "../../src/core/models.ts";
 import { projectDir, runCli } from "../support/cli.ts";
 import { callCli } from "../support/cli-in-process.ts";
+import { serveModel } from "../support/provider-run.ts";
 
 it.each([
   [["app"], "app"],
@@ -31,6 +34,33 @@ it("init's commented examples are valid settings", async () => {
     auth: { tokens: {} },
   });
 });
+
+it.each(Object.keys(MODELS))(
+  "init names models that %s takes, and a selector that does not reason",
+  async (vendor) => {
+    const server = await serveModel("anthropic", { text: "Fine." });
+    vi.stubEnv("ANTHROPIC_API_KEY", "").stubEnv(`${vendor.toUpperCase()}_API_KEY`, "test-key");
+    vi.stubEnv("ANTHROPIC_BASE_URL", server.url).stubEnv("OPENAI_BASE_URL", server.url);
+    onTestFinished(() => void vi.unstubAllEnvs());
+    const cwd = projectDir();
+    await callCli(["init"], { cwd });
+    const written = readFileSync(join(cwd, "skillwright.toml"), "utf8");
+    async function sentBy(role, toml) {
+      const config = await loadConfig({ config: join(projectDir({ "a.toml": toml }), "a.toml") });
+      return (await server.run({ adapter: (await openModels(config))[role] })).sent;
+    }
+
+    const { main, selector, selectorOptions } = MODELS[vendor];
+    const [option] = Object.keys(selectorOptions);
+    expect(await sentBy("selector", written)).toMatchObject({ model: selector, ...selectorOptions });
+    const [ofMain, withOwn] = [
+      await sentBy("adapter", written),
+      await sentBy("selector", `selector_options = { service_tier = "auto" }\n${written}`),
+    ];
+    expect([ofMain.model, ofMain[option]]).toEqual([main, undefined]);
+    expect([withOwn.service_tier, withOwn[option]]).toEqual(["auto", undefined]);
+  },
+);
 
 it.each(["skillwright.toml", "toolscript.toml"])("init leaves a folder with a %s alone", async (name) => {
   const cwd = projectDir({ [name]: "# mine" });

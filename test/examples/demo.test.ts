@@ -4,6 +4,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { describe, expect, it, onTestFinished } from "vitest";
+import { scriptedModel } from "../../examples/demo/scripted-model.js";
+import { MODELS } from "../../src/core/models.ts";
 import { startModelServer } from "../support/model-server.ts";
 
 const NO_KEYS = { ANTHROPIC_API_KEY: "", OPENAI_API_KEY: "" };
@@ -26,6 +28,27 @@ async function licencesByNpm(name) {
   return packages.map(({ name, version, license }) => `${name}@${version} ${license}`).sort();
 }
 
+/** The demo's scripted words, behind either vendor's API, from a model that thinks before each reply. */
+async function demoModel({ body }) {
+  if (!body.tools) return { text: '["transitive_licences"]' };
+  const history = body.messages ?? body.input;
+  const result = history.at(-1).output ?? history.at(-1).content[0].content;
+  const messages = [
+    { role: "user", content: history[0].content },
+    ...(result ? [{ role: "tool", content: result }] : []),
+  ];
+  const request = { messages, tools: body.tools, signal: new AbortController().signal, log() {} };
+  const parts = [];
+  for await (const part of scriptedModel().stream(request)) parts.push(part);
+  const joined = (type) => parts.map((part) => (part.type === type ? part.delta : "")).join("");
+  const calls = parts.filter(({ type }) => type === "tool-call-start");
+  return {
+    reasoning: "Hm.",
+    text: joined("text"),
+    calls: calls.map(({ name }) => ({ name, input: joined("tool-call-args") })),
+  };
+}
+
 describe("the demo", () => {
   it("learns in one process, reuses in the next, and agrees with npm", async () => {
     const [notice, first, second] = (await run(["npm", "run", "demo"])).split("── ");
@@ -45,18 +68,32 @@ describe("the demo", () => {
     );
   });
 
-  it.each([
-    ["ANTHROPIC", "claude-sonnet-5-5"],
-    ["OPENAI", "gpt-5.6-terra"],
-  ])("uses the model that %s_API_KEY is for", async (provider, model) => {
-    const server = await startModelServer({ text: "From the loopback server" });
-    onTestFinished(() => server.close());
-    const env = { [`${provider}_API_KEY`]: "test-key", [`${provider}_BASE_URL`]: server.url };
-    const output = await run(["node", "examples/demo/main.js"], env);
-    expect(output).toContain(`Using ${model}.`);
-    expect(output).toContain("From the loopback server");
-    expect(output).not.toContain("scripted");
-  });
+  it.each(Object.keys(MODELS))(
+    "learns and reuses with a key for %s, and is never refused",
+    async (vendor) => {
+      const server = await startModelServer(demoModel);
+      onTestFinished(() => server.close());
+      const prefix = vendor.toUpperCase();
+      const env = { [`${prefix}_API_KEY`]: "test-key", [`${prefix}_BASE_URL`]: server.url };
+
+      const [notice, first, second] = (await run(["npm", "run", "demo", "acorn", "acorn-walk"], env)).split(
+        "── ",
+      );
+
+      const { main, selector, selectorOptions } = MODELS[vendor];
+      expect(notice).toContain(`Using ${main}.`);
+      expect(notice).not.toContain("scripted");
+      expect(first).toContain("Saved the skill transitive_licences");
+      expect(second).toContain("Reusing the skill transitive_licences");
+      expect(licencesIn(second)).toEqual([
+        expect.stringMatching(/^acorn-walk@/),
+        expect.stringMatching(/^acorn@/),
+      ]);
+      expect(server.refusals).toEqual([]);
+      expect(server.requests.map(({ body }) => body.model)).toEqual([main, main, selector, main, main]);
+      expect(server.requests[2].body).toMatchObject(selectorOptions);
+    },
+  );
 });
 
 it.each([

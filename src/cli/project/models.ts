@@ -1,5 +1,6 @@
 import { describeError, SkillwrightError } from "../../core/errors.ts";
 import type { TextAdapter } from "../../core/model.ts";
+import { MODELS } from "../../core/models.ts";
 import { resolveEndpoint } from "../../providers/endpoint.ts";
 import { ANTHROPIC, OPENAI } from "../../providers/vendors.ts";
 import type { Config } from "../config/index.ts";
@@ -11,7 +12,7 @@ export interface Models {
   selector?: TextAdapter;
 }
 
-const NO_MODEL = 'No model is set. Put model = "anthropic:claude-sonnet-5-5" in the config, or pass --model.';
+const NO_MODEL = `No model is set. Put model = "anthropic:${MODELS.anthropic.main}" in the config, or pass --model.`;
 
 /** Stands in where there is no model, since all that an agent does but chat needs none. */
 export const ABSENT_MODEL: TextAdapter = {
@@ -22,10 +23,11 @@ export const ABSENT_MODEL: TextAdapter = {
   },
 };
 
-export async function openModels({ model, selector }: Config): Promise<Models> {
+export async function openModels({ model, selector, selectorOptions }: Config): Promise<Models> {
   return {
     adapter: model ? await createAdapter(model) : ABSENT_MODEL,
-    selector: selector && (await createAdapter(selector)),
+    selector:
+      selector && (await createAdapter(selector, selectorOptions ?? defaultSelectorOptions(selector))),
   };
 }
 
@@ -47,9 +49,19 @@ function findKeyProblem({ provider, name }: ModelName): Error | undefined {
   }
 }
 
-async function createAdapter({ provider, name }: ModelName): Promise<TextAdapter> {
+/** The selectors that `init` names have their reasoning turned off, unless the config gives options of its own. */
+function defaultSelectorOptions({ provider, name }: ModelName): Config["selectorOptions"] {
+  const { selector, selectorOptions } = provider === "anthropic" ? MODELS.anthropic : MODELS.openai;
+  if (name !== selector) return undefined;
+  return provider === "openai-chat" ? { reasoning_effort: "none" } : selectorOptions;
+}
+
+async function createAdapter(
+  { provider, name }: ModelName,
+  modelOptions?: Config["selectorOptions"],
+): Promise<TextAdapter> {
   if (provider === "anthropic")
-    return (await import("../../providers/anthropic/index.ts")).anthropicText(name);
+    return (await import("../../providers/anthropic/index.ts")).anthropicText(name, { modelOptions });
   const { openaiText } = await import("../../providers/openai/index.ts");
-  return openaiText(name, { api: provider === "openai" ? "responses" : "chat" });
+  return openaiText(name, { api: provider === "openai" ? "responses" : "chat", modelOptions });
 }
