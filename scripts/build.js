@@ -1,37 +1,51 @@
 import { execSync } from "node:child_process";
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { build } from "esbuild";
+import { buildCached } from "./build-cache.js";
 import { buildConsole } from "./build-console.js";
 
 rmSync("dist", { recursive: true, force: true });
-execSync("tsc", { stdio: "inherit" });
-if (existsSync("dist/cli/main.js")) chmodSync("dist/cli/main.js", 0o755);
+await buildCached({ name: "library", sources: ["src"], outDir: "dist" }, buildLibrary);
+await buildCached(
+  { name: "console", sources: ["src/console", "src/client", "src/core"], outDir: "dist/console" },
+  buildConsole,
+);
 
-const common = { bundle: true, metafile: true, target: "es2023", legalComments: "none", logLevel: "warning" };
-const bundles = await Promise.all([
-  // One file with no imports of its own starts fastest, and under any runtime's module resolution.
-  build({
-    ...common,
-    entryPoints: ["src/sandbox/child.ts"],
-    outfile: "dist/sandbox/child.bundle.js",
-    platform: "node",
-    format: "esm",
-    minify: true,
-  }),
-  // QuickJS keeps each function's source in the heap that every script copies, so whitespace has a cost.
-  build({
-    ...common,
-    entryPoints: ["src/sandbox/guest/prelude.ts"],
-    outfile: "dist/sandbox/prelude.bundle.js",
-    format: "iife",
-    globalName: "prelude",
-    minifyWhitespace: true,
-    banner: { js: '"use strict";' },
-  }),
-]);
+async function buildLibrary(outDir) {
+  execSync(`tsc --outDir "${outDir}"`, { stdio: "inherit" });
+  chmodSync(`${outDir}/cli/main.js`, 0o755);
 
-writeFileSync("dist/THIRD-PARTY-LICENSES.txt", licencesOf(bundles));
-await buildConsole();
+  const common = {
+    bundle: true,
+    metafile: true,
+    target: "es2023",
+    legalComments: "none",
+    logLevel: "warning",
+  };
+  const bundles = await Promise.all([
+    // One file with no imports of its own starts fastest, and under any runtime's module resolution.
+    build({
+      ...common,
+      entryPoints: ["src/sandbox/child.ts"],
+      outfile: `${outDir}/sandbox/child.bundle.js`,
+      platform: "node",
+      format: "esm",
+      minify: true,
+    }),
+    // QuickJS keeps each function's source in the heap that every script copies, so whitespace has a cost.
+    build({
+      ...common,
+      entryPoints: ["src/sandbox/guest/prelude.ts"],
+      outfile: `${outDir}/sandbox/prelude.bundle.js`,
+      format: "iife",
+      globalName: "prelude",
+      minifyWhitespace: true,
+      banner: { js: '"use strict";' },
+    }),
+  ]);
+
+  writeFileSync(`${outDir}/THIRD-PARTY-LICENSES.txt`, licencesOf(bundles));
+}
 
 function licencesOf(results) {
   const files = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
