@@ -73,6 +73,8 @@ export class Runs {
     const { leaseTtl } = this.#settings;
     const deadline = performance.now() + 2 * leaseTtl;
     for (let first: RunState | undefined; ; await sleep(this.#interval / 10)) {
+      // Read before asking, so that a slow answer about a lease that was about to run out is not the last word.
+      const isLastTry = performance.now() > deadline;
       const { isOpen, other } = await this.#store.open(ref, leaseTtl);
       if (isOpen || !other) return other;
       if (other.id === ref.id) throw runExists(other);
@@ -82,7 +84,7 @@ export class Runs {
       const isDeserted = (local ?? other).isDeserted && !other.isWatched;
       const isAlive = local !== undefined || other.leasedUntil !== first.leasedUntil;
       const isStopping = other.isCancelled || local?.isCancelled;
-      if (performance.now() > deadline) throw threadBusy(other);
+      if (isLastTry) throw threadBusy(other);
       if (isStopping) continue;
       const isDisplaced = displaces === "any" || (displaces === "deserted" && isDeserted);
       if (isDisplaced) await (local ? local.cancel() : this.#store.cancel(other.key));

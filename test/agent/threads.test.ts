@@ -1,9 +1,10 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import fc from "fast-check";
 import { createMemorySkillStorage } from "skillwright/storage";
 import { describe, expect, test, vi } from "vitest";
 import { reconcile } from "../../src/agent/reconcile.ts";
 import { createBank } from "../chat/fixtures.ts";
-import { decide, interruptsOf, ofType, rebuild } from "../support/events.ts";
+import { decide, interruptsOf, ofType, rebuild, textOf } from "../support/events.ts";
 import { deferred, spyTool } from "../support/scripts.ts";
 import { closedAfter } from "../support/temp.ts";
 import { ann, bob, call, script, setUp, user } from "./fixtures.ts";
@@ -236,7 +237,7 @@ describe("pauses", () => {
   test("a client's result that comes too late still reaches the model and the thread", async () => {
     const { say, stored } = setUp([call("locate"), "Oslo it is"], { pauseTtl: 1 });
     const [toolCallId] = (await say("Go", { tools: [{ name: "locate" }] })).at(-1).outcome.pendingToolCallIds;
-    await new Promise((resolve) => setTimeout(resolve, 5));
+    await sleep(5);
     await say([{ role: "tool", toolCallId, content: "Oslo" }]);
     expect(await stored()).toEqual([
       "user: Go",
@@ -276,6 +277,20 @@ test("a run that hears of its lost lease from a refused write ends as lost", asy
   reply.resolve("Too late");
   expect((await running).at(-1)).toMatchObject({ type: "RUN_ERROR", code: "RunLost" });
   expect(await stored()).toEqual(["user: One", "user: Two", "assistant: Taken over"]);
+});
+
+test("a dead run's thread is taken over, even if the database is slow to say that it was still held", async () => {
+  const storage = closedAfter(createMemorySkillStorage());
+  const dead = { key: "dead", id: "dead", threadId: "t", caller: storage.caller };
+  await storage.runs.open(dead, 3_600_000);
+  async function open(ref, ttl) {
+    const answer = await storage.runs.open(ref, ttl);
+    await storage.runs.renew([dead], -1);
+    if (!answer.isOpen) await sleep(3 * ttl);
+    return answer;
+  }
+  const { say } = setUp(["Hi"], { storage: { ...storage, runs: { ...storage.runs, open } }, leaseTtl: 100 });
+  expect(textOf(await say("Hello"))).toBe("Hi");
 });
 
 test("old journals and events go, and threads and what a pause needs stay", async () => {
