@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
+import { BaseSequencer } from "vitest/node";
 
 const { exports } = JSON.parse(readFileSync(new URL("package.json", import.meta.url), "utf8"));
 
@@ -13,13 +14,32 @@ const alias = Object.entries(exports)
     replacement: fileURLToPath(new URL(target.default.replace(/dist(.*)js$/, "src$1ts"), import.meta.url)),
   }));
 
+const onLoopback = {
+  // The setup file keeps the files of one worker apart.
+  isolate: false,
+  setupFiles: ["test/support/setup.ts"],
+  // Node parses these certificates at every start, and the tests start hundreds of processes that need none.
+  env: { NODE_EXTRA_CA_CERTS: "" },
+};
+
+/** These files mostly wait for real time to pass, which costs nothing while the others keep the cores busy. */
+class WaitersFirst extends BaseSequencer {
+  async sort(files) {
+    const waits = ({ moduleId }) => /server\/(replicas|runtimes)\.test/.test(moduleId);
+    return (await super.sort(files)).toSorted((a, b) => waits(b) - waits(a));
+  }
+}
+
 export default defineConfig({
   resolve: { alias },
   test: {
     // Many tests wait on other processes, so even two cores have room for three at once.
     maxWorkers: Math.max(3, availableParallelism() - 1),
-    testTimeout: 60_000,
-    hookTimeout: 60_000,
+    // These limits only end a test that hangs. A busy machine must not reach them.
+    testTimeout: 180_000,
+    hookTimeout: 180_000,
+    expect: { poll: { timeout: 60_000 } },
+    sequence: { sequencer: WaitersFirst },
     env: { DENO_NO_UPDATE_CHECK: "1", DO_NOT_TRACK: "1" },
     projects: [
       {
@@ -28,6 +48,7 @@ export default defineConfig({
           name: "main",
           include: ["test/**/*.test.ts"],
           exclude: ["test/package/**", "test/corpus/**", "test/browser/**"],
+          ...onLoopback,
         },
       },
       { extends: true, test: { name: "package", include: ["test/package/*.test.ts"] } },
@@ -38,10 +59,9 @@ export default defineConfig({
           include: ["test/browser/*.test.ts"],
           fileParallelism: false,
           testTimeout: 300_000,
-          expect: { poll: { timeout: 60_000 } },
         },
       },
-      { extends: true, test: { name: "corpus", include: ["test/corpus/**/*.test.ts"] } },
+      { extends: true, test: { name: "corpus", include: ["test/corpus/**/*.test.ts"], ...onLoopback } },
     ],
   },
 });

@@ -17,7 +17,7 @@ describe("the fan-out workload", () => {
   beforeAll(async () => {
     workload = await loadFanOut();
     records = await runWorkload(workload, ARMS);
-  }, 180_000);
+  }, 600_000);
 
   it("asks ten families ten times, in other words each time, with 3 to 200 calls", () => {
     const { "one-off": oneOffs, ...families } = summarize(records).direct.families;

@@ -26,9 +26,12 @@ describe.each(["process", "inline"])("with %s isolation", (isolation) => {
 
   it("times out a tool that never settles, and aborts its signal", async () => {
     const hang = spyTool("hang", never, { readOnly: true });
-    expect(await errorOf("await external_hang()", { tools: [hang], timeout: 1000 })).toMatchObject({
-      name: "TimeoutError",
-    });
+    // On a busy machine, a short limit can pass before the call is made.
+    for (let timeout = 100; hang.calls.length === 0; timeout *= 2) {
+      expect(await errorOf("await external_hang()", { tools: [hang], timeout })).toMatchObject({
+        name: "TimeoutError",
+      });
+    }
     expect(hang.signals.map((signal) => signal.aborted)).toEqual([true]);
   });
 

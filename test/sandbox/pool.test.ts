@@ -1,8 +1,10 @@
+import { setImmediate } from "node:timers/promises";
 import fc from "fast-check";
 import { createCodeMode, createQuickJSIsolateDriver } from "skillwright";
 import { describe, expect, it, vi } from "vitest";
 import { encodeFrame, FrameReader } from "../../src/sandbox/frames.ts";
 import { parseReport } from "../../src/sandbox/host/reports.ts";
+import { skippableClock } from "../support/clock.ts";
 import { sandboxProcesses } from "../support/processes.ts";
 import { deferred, resultOf, runScript, spyTool } from "../support/scripts.ts";
 
@@ -31,7 +33,9 @@ describe("the pool", () => {
   });
 
   it("gives up on a place that does not come, or when cancelled", async () => {
-    const driver = createQuickJSIsolateDriver({ isolation: "process", maxScripts: 1, queueTimeout: 3000 });
+    const driver = createQuickJSIsolateDriver({ isolation: "process", maxScripts: 1, queueTimeout: 200 });
+    // The wait for the first process to start counts against the same limit.
+    await vi.waitFor(() => resultOf("1", { driver }));
     const release = deferred();
     const wait = spyTool("wait", () => release.promise);
     const first = runScript("await external_wait()", { driver, tools: [wait] });
@@ -55,10 +59,14 @@ describe("the pool", () => {
   });
 
   it("does not charge a script for the time that it spends behind another", async () => {
-    const driver = createQuickJSIsolateDriver({ maxProcesses: 1 });
+    const skip = skippableClock();
+    const driver = createQuickJSIsolateDriver({ maxProcesses: 1, queueTimeout: 600_000 });
     await resultOf("1", { driver });
-    const hog = runScript("for (;;) {}", { driver, timeout: 1500 });
-    expect(await resultOf("2", { driver, timeout: 500 })).toBe(2);
+    const hog = runScript("for (;;) {}", { driver, timeout: 25_000 });
+    const behind = runScript("2", { driver, timeout: 20_000 });
+    await setImmediate();
+    await skip(25_000);
+    expect(await behind).toMatchObject({ result: 2 });
     expect((await hog).error.name).toBe("TimeoutError");
   });
 

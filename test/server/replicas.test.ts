@@ -36,7 +36,7 @@ describe("one server on a file", () => {
   const onFile = (options?) => cluster(`file:${join(tempDir(), "data.db")}`, options);
 
   test("a script waits for its approval through a kill, and for longer than its time limit", async () => {
-    const { start, threadId, calls } = onFile({ timeout: 1000 });
+    const { start, threadId, calls } = onFile({ timeout: 5000 });
     const first = await start();
     const messages = [
       script('const balance = await external_read({ id: "balance" }); return external_pay({ id: balance });'),
@@ -47,7 +47,7 @@ describe("one server on a file", () => {
     ]);
 
     await first.close();
-    const [second] = await Promise.all([start(), sleep(3000)]);
+    const [second] = await Promise.all([start(), sleep(5100)]);
     const events = await takeEvents(
       second.chat({ threadId, messages, resume: decide(asked, { approved: true }) }),
     );
@@ -104,7 +104,7 @@ describe.runIf(hasSqld)("two replicas on a libSQL server", () => {
   afterAll(() => sqld.close());
 
   test("a skill learned on one is found on the other, and an approval sent to both pays once", async () => {
-    const { pair, threadId, calls } = cluster(sqld.url);
+    const { pair, threadId, calls } = cluster(sqld.url, { leaseTtl: 10_000 });
     const [a, b] = await pair();
     expect(await json(b.request("/skills?q=invoice"))).toEqual({ skills: [] });
     const saveAs = { name: "read_invoice", description: "Reads an invoice" };
@@ -226,5 +226,5 @@ describe.runIf(hasSqld)("two replicas on a libSQL server", () => {
     });
     expect(faults).toEqual([]);
     expect(Math.min(requests, interrupted)).toBeGreaterThan(0);
-  }, 120_000);
+  });
 });

@@ -23,4 +23,4 @@ test("streams through a 15-second silence with serve() on Node, Deno and Bun, an
   expect(await Promise.all(SERVERS.map(stream))).toEqual(
     SERVERS.map((server) => ({ ...server, answer: "read 1 done", hasHeartbeats: true })),
   );
-}, 120_000);
+});
