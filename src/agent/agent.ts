@@ -1,15 +1,19 @@
 import { locatePause } from "../chat/resume.ts";
-import { type Caller, LOCAL_CALLER } from "../core/caller.ts";
+import type { Caller } from "../core/caller.ts";
 import { createDebugLog, type DebugLog } from "../core/debug.ts";
 import { describeError } from "../core/errors.ts";
 import { type ChatEvent, EventType } from "../core/events.ts";
+import { checkOptions, type OptionKinds } from "../core/options.ts";
 import type { SkillStorage } from "../core/skill.ts";
+import { createQuickJSIsolateDriver } from "../sandbox/driver.ts";
 import { Capacity } from "./capacity.ts";
+import { dailyBudget } from "./daily-budget.ts";
 import { type LiveRun, toRunError } from "./live-run.ts";
-import { type AgentOptions, readSettings } from "./options.ts";
+import { type AgentOptions, resolveOptions } from "./options.ts";
 import { type AgentRequest, parseRequest } from "./request.ts";
 import { Sweeper } from "./retention.ts";
 import { Runs } from "./runs.ts";
+import { createSandboxCheck } from "./sandbox-health.ts";
 import { type AgentParts, AgentSession } from "./session.ts";
 import { Toolkit } from "./toolkit.ts";
 import { beginTurn } from "./turn.ts";
@@ -21,7 +25,7 @@ export interface Agent {
   start(request: AgentRequest): Promise<{ threadId: string; runId: string }>;
   /** The default is a local admin. */
   session(caller?: Caller): Promise<AgentSession>;
-  /** Rejects if the agent is closing or its database is away. */
+  /** Rejects if the agent is closing, its database takes no write, or its sandbox cannot start. */
   checkHealth(): Promise<void>;
   /** Takes no more runs, and cancels those left after `grace` milliseconds. A storage that it was given stays open. */
   close(options?: { grace?: number }): Promise<void>;
@@ -35,10 +39,11 @@ interface Opened extends AgentParts {
 }
 
 export function createAgent(given: AgentOptions): Agent {
-  const options = { ...given, ...readSettings(given) };
+  const options = resolveOptions(given);
   const log = createDebugLog(options.debug);
   const toolkit = new Toolkit(options);
   const capacity = new Capacity(options);
+  const checkSandbox = createSandboxCheck(options.driver ?? createQuickJSIsolateDriver(), log);
 
   let opening: Promise<Opened> | undefined;
   function open(): Promise<Opened> {
@@ -64,7 +69,7 @@ export function createAgent(given: AgentOptions): Agent {
     },
     async checkHealth() {
       capacity.checkOpen();
-      await (await open()).storage.runs.find(LOCAL_CALLER, "");
+      await Promise.all([(await open()).storage.checkHealth(), checkSandbox()]);
     },
     async close({ grace = 0 } = {}) {
       await capacity.close(grace);
@@ -85,15 +90,30 @@ function enter({ storage, sweeper, options }: Opened, caller: Caller = storage.c
   return storage.as(caller, { trustStrategy: options.skills?.trustStrategy });
 }
 
-async function startRun(opened: Opened, input: AgentRequest): Promise<LiveRun> {
+const REQUEST_FIELDS: OptionKinds<AgentRequest> = {
+  messages: "plain",
+  threadId: "plain",
+  runId: "plain",
+  resume: "plain",
+  tools: "plain",
+  signal: "plain",
+  caller: "safety",
+};
+
+async function startRun(opened: Opened, given: AgentRequest): Promise<LiveRun> {
+  const { options, log } = opened;
+  const rules = { known: REQUEST_FIELDS, aliases: { abortSignal: "signal" } };
+  const input = checkOptions("An agent's request", given, rules, options.debug);
   const request = parseRequest(input);
   const storage = enter(opened, input.caller);
   const { caller } = storage;
   const { runId, messages, verdicts } = request;
   const place = opened.capacity.enter(caller.tenant, input.signal);
   try {
+    const sharedBudget = dailyBudget(storage, options.maxTokensPerDay, log);
+    await sharedBudget?.check();
     // A client that names no thread may still be answering a pause, which knows its own.
-    const gate = { caller, log: opened.log, store: storage };
+    const gate = { caller, log, store: storage };
     const threadId =
       request.threadId ??
       (await locatePause(gate, undefined, messages, verdicts))?.threadId ??
@@ -103,7 +123,7 @@ async function startRun(opened: Opened, input: AgentRequest): Promise<LiveRun> {
     const displaces = verdicts.size === 0 && messages.at(-1)?.role === "user" ? "deserted" : "none";
     const { signal } = place.controller;
     return await opened.runs.start(run, { place, displaces }, (previous) =>
-      beginTurn({ ...opened, storage, request, run, previous, signal }),
+      beginTurn({ ...opened, storage, request, run, previous, signal, sharedBudget }),
     );
   } catch (error) {
     place.leave();

@@ -1,12 +1,9 @@
-import { describeError } from "../core/errors.ts";
+import { CHARS_PER_TOKEN, promptSizeOf, sizeOf } from "../chat/size.ts";
+import { describeError, SkillwrightError } from "../core/errors.ts";
 import { type Message, type ToolMessage, textOf } from "../core/messages.ts";
 import type { ModelRequest, TextAdapter } from "../core/model.ts";
 import { preview } from "../core/preview.ts";
 
-/** Prose has about four characters to a token, and JSON fewer. */
-const CHARS_PER_TOKEN = 3.5;
-/** What an image or a file counts as, whatever its bytes. */
-const ATTACHMENT_CHARS = 6000;
 const LEAST_RESULT_CHARS = 200;
 const REMOVED = "[This result was removed to make room.]";
 const MAX_RETRIES = 4;
@@ -15,7 +12,7 @@ const MAX_RETRIES = 4;
 export function withinContext(adapter: TextAdapter, tokens: number): TextAdapter {
   let budget = tokens * CHARS_PER_TOKEN;
   const fit = (request: ModelRequest): readonly Message[] =>
-    trimHistory(request.messages, budget - JSON.stringify([request.systemPrompts, request.tools]).length);
+    trimHistory(request.messages, budget - promptSizeOf(request));
 
   return {
     provider: adapter.provider,
@@ -34,7 +31,7 @@ export function withinContext(adapter: TextAdapter, tokens: number): TextAdapter
           if (hasBegun || retries === MAX_RETRIES || describeError(error).name !== "ContextLengthError")
             throw error;
           const refused = sizeOf(messages);
-          budget = JSON.stringify([request.systemPrompts, request.tools]).length + refused / 2;
+          budget = promptSizeOf(request) + refused / 2;
           messages = fit(request);
           if (sizeOf(messages) >= refused) throw error;
           request.log(
@@ -85,15 +82,14 @@ function shorten(result: ToolMessage, cut: (text: string) => string): ToolMessag
   return { ...result, content: cut(textOf(result)), ...(result.error && { error: cut(result.error) }) };
 }
 
-function sizeOf(messages: readonly Message[]): number {
-  let size = 0;
+/** Trimming removes earlier turns, but never cuts what a user says. So a message that cannot fit is refused. */
+export function refuseTooLong(messages: readonly Message[], contextTokens: number): void {
   for (const message of messages) {
-    const parts = Array.isArray(message.content) ? message.content : [];
-    const calls = message.role === "assistant" && message.toolCalls ? JSON.stringify(message.toolCalls) : "";
-    size +=
-      textOf(message).length +
-      calls.length +
-      parts.filter(({ type }) => type !== "text").length * ATTACHMENT_CHARS;
+    const tokens = Math.ceil(sizeOf([message]) / CHARS_PER_TOKEN);
+    if (tokens <= contextTokens) continue;
+    throw new SkillwrightError(
+      "MessageTooLong",
+      `A message has about ${tokens} tokens, and contextTokens allows ${contextTokens} for a whole request. Send less.`,
+    );
   }
-  return size;
 }

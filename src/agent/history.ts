@@ -20,12 +20,13 @@ export async function readTurns(
   store: ReportStore,
   threadId: string,
   page: { before?: number; limit: number },
+  redact: (messages: StoredMessage[]) => Promise<StoredMessage[]> = async (messages) => messages,
 ): Promise<TurnPage> {
   const thread = await store.thread(threadId, page);
   if (!thread) throw new SkillwrightError("ThreadNotFound", "There is no such thread.");
 
   const all: Turn[] = [];
-  for (const stored of thread.messages) {
+  for (const stored of await redact(thread.messages)) {
     if (stored.message.role === "user") all.push({ request: stored, replies: [] });
     else all.at(-1)?.replies.push(stored);
   }

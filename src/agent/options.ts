@@ -1,11 +1,20 @@
 import * as z from "zod";
-import type { ChatOptions } from "../chat/options.ts";
-import type { CodeModeConfig } from "../code-mode/config.ts";
+import {
+  type ChatOptions,
+  MODEL_OPTION_NAMES,
+  MODEL_OPTIONS,
+  type RunLimits,
+  resolveRunLimits,
+} from "../chat/options.ts";
+import { CODE_MODE_MISTAKES, CODE_MODE_OPTIONS, type CodeModeConfig } from "../code-mode/config.ts";
+import { warnOnce } from "../core/debug.ts";
 import type { TextAdapter } from "../core/model.ts";
+import { MODELS } from "../core/models.ts";
+import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import type { SkillStorage } from "../core/skill.ts";
 import type { Tool } from "../core/tool.ts";
-import type { SkillsConfig } from "../skills/code-mode-with-skills.ts";
+import { checkSkillsConfig, type SkillsConfig } from "../skills/code-mode-with-skills.ts";
 
 export type ModelOptions = Pick<
   ChatOptions,
@@ -16,6 +25,7 @@ export type ModelOptions = Pick<
   | "temperature"
   | "modelOptions"
   | "pauseTtl"
+  | keyof RunLimits
 >;
 
 /** Durations are in milliseconds. */
@@ -31,6 +41,8 @@ export interface AgentSettings {
   leaseTtl: number;
   /** How long journals and events are kept. */
   retention: number;
+  /** What each tenant's model calls may use in a UTC day, on all replicas together. No limit by default. */
+  maxTokensPerDay: number;
 }
 
 export interface AgentOptions extends Omit<CodeModeConfig, "tools">, ModelOptions, Partial<AgentSettings> {
@@ -52,8 +64,8 @@ const DAY = 24 * 60 * 60 * 1000;
 const limit = (least: number) => z.number().min(least).or(z.literal(Number.POSITIVE_INFINITY));
 
 const Settings = z.object({
-  adapter: z.custom((adapter) => typeof Object(adapter).stream === "function", {
-    error: 'An agent needs a model, such as openaiText("gpt-5.6-terra").',
+  adapter: z.custom<TextAdapter>((adapter) => typeof Object(adapter).stream === "function", {
+    error: `An agent needs a model, such as openaiText("${MODELS.openai.main}").`,
   }),
   pauseTtl: z
     .number()
@@ -66,8 +78,52 @@ const Settings = z.object({
   reconnectGrace: limit(0).default(30_000),
   leaseTtl: z.int().min(100).max(DAY).default(10_000),
   retention: limit(1).default(30 * DAY),
+  maxTokensPerDay: limit(1).default(Number.POSITIVE_INFINITY),
 });
 
-export function readSettings(options: AgentOptions): AgentSettings {
-  return parseOrThrow(Settings, options, "ConfigError");
+const KNOWN: OptionKinds<AgentOptions> = {
+  ...MODEL_OPTIONS,
+  ...CODE_MODE_OPTIONS,
+  selector: "plain",
+  storage: "plain",
+  skills: "plain",
+  skillsAsTools: "plain",
+  contextTokens: "plain",
+  maxRuns: "plain",
+  maxRunsPerTenant: "plain",
+  reconnectGrace: "plain",
+  leaseTtl: "plain",
+  retention: "plain",
+  maxTokensPerDay: "safety",
+};
+
+const RULES: OptionRules = {
+  known: { ...KNOWN, "skills.policy": "safety" },
+  aliases: MODEL_OPTION_NAMES.aliases,
+  mistakes: {
+    ...MODEL_OPTION_NAMES.mistakes,
+    ...CODE_MODE_MISTAKES,
+    store: "storage",
+    policy: "skills.policy",
+    trustPolicy: "skills.policy",
+  },
+};
+
+/** Checks an agent's options, and fills in the defaults of its settings. */
+export function resolveOptions(given: AgentOptions): AgentOptions & AgentSettings {
+  const options = checkOptions("createAgent()", findStorage(given), RULES);
+  checkSkillsConfig(options.skills, options.debug);
+  return { ...options, ...parseOrThrow(Settings, options, "ConfigError"), ...resolveRunLimits(options) };
+}
+
+/** `chat()` calls it `store`, and `codeModeWithSkills` has it among `skills`. To ignore it there would lose every skill. */
+function findStorage(given: AgentOptions): AgentOptions {
+  const { store, ...others } = Object(given);
+  const inSkills = Object(others.skills).storage;
+  if (!others.storage && typeof Object(store).as === "function")
+    return findStorage({ ...others, storage: store });
+  if (!others.storage && inSkills) return { ...given, storage: inSkills };
+  if (inSkills && inSkills !== others.storage)
+    warnOnce(others.debug, "createAgent() was given both storage and skills.storage. The second is ignored.");
+  return given;
 }

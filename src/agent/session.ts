@@ -1,6 +1,8 @@
 import type { RunFinishedOutcome } from "@ag-ui/core";
 import * as z from "zod";
 import { toOutcome } from "../chat/interrupts.ts";
+import { redactMessages } from "../chat/redact.ts";
+import { createCallRedactor, redactJournal } from "../code-mode/redact.ts";
 import type { DebugLog } from "../core/debug.ts";
 import { type ErrorInfo, SkillwrightError } from "../core/errors.ts";
 import type { Journal } from "../core/journal.ts";
@@ -8,18 +10,19 @@ import { decodeJson, encodeJson } from "../core/json.ts";
 import type { Message } from "../core/messages.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import { preview } from "../core/preview.ts";
+import type { TurnPage } from "../core/reports.ts";
 import type { Skill, SkillStorage } from "../core/skill.ts";
-import type { PageRequest, RunStatus, Thread } from "../core/thread.ts";
-import type { Tool } from "../core/tool.ts";
+import type { PageRequest, RunStatus, StoredMessage, Thread } from "../core/thread.ts";
+import { type CallRedactor, isServerTool } from "../core/tool.ts";
 import { findThreadPause, isExpired } from "../gate/pauses.ts";
 import { openStep } from "../gate/step.ts";
 import type { CodeModeWithSkillsResult } from "../skills/code-mode-with-skills.ts";
 import type { Library } from "../skills/library.ts";
-import { openLibrary, skillsToTools } from "../skills/skill-tools.ts";
+import { openLibrary, skillToTool } from "../skills/skill-tools.ts";
 import type { Capacity } from "./capacity.ts";
+import { readTurns } from "./history.ts";
 import type { EventFeed } from "./live-run.ts";
 import type { AgentOptions, AgentSettings } from "./options.ts";
-import { redactJournal } from "./redact.ts";
 import type { FollowOptions, Runs } from "./runs.ts";
 import type { Toolkit } from "./toolkit.ts";
 
@@ -105,14 +108,14 @@ export class AgentSession {
 
   /** Nobody can be asked here, so a call that needs approval is refused. */
   async runSkill(name: string, input: unknown, { signal }: { signal?: AbortSignal } = {}): Promise<SkillRun> {
-    const { options, toolkit, log } = this.#parts;
+    const { log } = this.#parts;
     const { storage } = this;
-    const skills = [await this.getSkill(name)];
-    const [tool] = skillsToTools({ ...options.skills, storage, skills, config: await toolkit.config() });
+    const skill = await this.getSkill(name);
+    const tool = skillToTool(await this.library(), skill);
 
     return this.asRun(signal, async (runSignal): Promise<SkillRun> => {
       const step = openStep({ caller: storage.caller, log, store: storage }, runSignal);
-      const answer = await step.call(tool as Tool, {
+      const answer = await step.call(tool, {
         toolCallId: crypto.randomUUID(),
         args: encodeJson(input, "input"),
       });
@@ -128,7 +131,8 @@ export class AgentSession {
 
   async readExecution(id: string): Promise<Journal> {
     const journal = await this.storage.readJournal(id, this.storage.caller);
-    if (journal) return redactJournal(journal, this.#parts.options.redact);
+    const { options, toolkit } = this.#parts;
+    if (journal) return options.redact ? redactJournal(journal, await toolkit.config()) : journal;
     throw new SkillwrightError("ExecutionNotFound", "There is no such execution, or it is no longer kept.");
   }
 
@@ -155,13 +159,18 @@ export class AgentSession {
     const { clientTools: _tools, messages, ...thread } = stored;
     return {
       ...thread,
-      messages: messages.map(({ message, runId, createdAt }) => ({
+      messages: (await this.#redact(threadId, messages)).map(({ message, runId, createdAt }) => ({
         ...message,
         metadata: { ...message.metadata, runId, createdAt: new Date(createdAt).toISOString() },
       })),
       lastRun: run && { id: run.id, status: run.isOverdue ? "lost" : run.status },
       waiting: pause && !isExpired(pause) ? toOutcome(pause) : undefined,
     };
+  }
+
+  /** @internal A thread as it was seen live, for the console. */
+  readTurns(threadId: string, page: { before?: number; limit: number }): Promise<TurnPage> {
+    return readTurns(this.storage.reports, threadId, page, (messages) => this.#redact(threadId, messages));
   }
 
   /** Cancels its run first, which would otherwise go on writing. */
@@ -171,5 +180,20 @@ export class AgentSession {
     const hold = { key, id: key, threadId, caller: this.storage.caller };
     await this.#parts.runs.claim(hold, "any");
     await this.storage.threads.delete(hold);
+  }
+
+  /** A thread is stored as the model saw it, so `redact` is applied when a client reads it. */
+  async #redact(threadId: string, page: StoredMessage[]): Promise<StoredMessage[]> {
+    const { options, toolkit } = this.#parts;
+    if (!options.redact) return page;
+    // A page may start with the result of a call that an earlier page has.
+    const thread = await this.storage.threads.read(this.storage.caller, threadId);
+    const config = await toolkit.config(thread?.clientTools);
+    const redact = redactMessages(
+      createCallRedactor(config) as CallRedactor,
+      (thread?.messages ?? page).map(({ message }) => message),
+      (name) => config.tools.some((tool) => tool.name === name && !isServerTool(tool)),
+    );
+    return page.map((stored) => ({ ...stored, message: redact(stored.message) }));
   }
 }

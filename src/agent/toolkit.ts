@@ -2,16 +2,16 @@ import type { ChatMiddleware } from "../chat/middleware.ts";
 import type { CodeModeConfig } from "../code-mode/config.ts";
 import { chooseDirectTools } from "../code-mode/direct-tools.ts";
 import { nameFunctions } from "../code-mode/function-names.ts";
+import { createCallRedactor } from "../code-mode/redact.ts";
 import { createScriptRunner } from "../code-mode/runner.ts";
 import { isBuiltInTool, type SkillStorage } from "../core/skill.ts";
 import type { BroughtTool } from "../core/thread.ts";
-import type { Tool } from "../core/tool.ts";
+import type { CallRedactor, Tool } from "../core/tool.ts";
 import {
   type CodeModeWithSkillsOptions,
   type CodeModeWithSkillsResult,
-  codeModeWithSkills,
+  prepareSkills,
 } from "../skills/code-mode-with-skills.ts";
-import { checkMaxSkills } from "../skills/select.ts";
 import { offerFor } from "./offer.ts";
 import type { AgentOptions } from "./options.ts";
 
@@ -32,12 +32,15 @@ export class Toolkit {
     const { tools = [], ...rest } = options;
     createScriptRunner({ ...rest, tools: typeof tools === "function" ? [] : tools });
     if (typeof tools !== "function") this.#configure(tools, []);
-    checkMaxSkills("maxSkillsInContext", options.skills?.maxSkillsInContext);
   }
 
   async config(clientTools: readonly BroughtTool[] = []): Promise<CodeModeConfig> {
     const { tools = [] } = this.#options;
     return this.#configure(typeof tools === "function" ? await tools() : tools, clientTools);
+  }
+
+  async callRedactor(clientTools?: readonly BroughtTool[]): Promise<CallRedactor | undefined> {
+    return this.#options.redact && createCallRedactor(await this.config(clientTools));
   }
 
   async open(
@@ -48,7 +51,7 @@ export class Toolkit {
     const { selector, skills, skillsAsTools } = this.#options;
     // A client's tools are always offered.
     const focus = (skills?.focus ?? true) && !clientTools?.length;
-    return codeModeWithSkills({
+    return prepareSkills({
       ...occasion,
       config: await this.config(clientTools),
       adapter: selector,

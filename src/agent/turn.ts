@@ -1,7 +1,8 @@
-import { chat } from "../chat/chat.ts";
+import { runChat } from "../chat/chat.ts";
 import { callsOf, capResult } from "../chat/history.ts";
 import type { ChatMiddleware } from "../chat/middleware.ts";
 import { checkVerdicts } from "../chat/resume.ts";
+import type { SharedBudget } from "../chat/token-meter.ts";
 import type { DebugLog } from "../core/debug.ts";
 import { SkillwrightError, toError } from "../core/errors.ts";
 import { type ChatEvent, EventType } from "../core/events.ts";
@@ -12,7 +13,7 @@ import type { SkillStorage } from "../core/skill.ts";
 import type { BroughtTool, RunRef, RunState, StoredThread } from "../core/thread.ts";
 import { findThreadPause, isExpired } from "../gate/pauses.ts";
 import { isScriptCallId } from "../gate/questions.ts";
-import { withinContext } from "./context.ts";
+import { refuseTooLong, withinContext } from "./context.ts";
 import type { AgentOptions, AgentSettings } from "./options.ts";
 import { cutAt, isAnswer, reconcile } from "./reconcile.ts";
 import { RUN_LOST, repairThread } from "./repair.ts";
@@ -30,6 +31,7 @@ export interface Turn {
   run: RunRef;
   previous: RunState | undefined;
   signal: AbortSignal;
+  sharedBudget: SharedBudget | undefined;
 }
 
 const TITLE = /^.{0,80}/su;
@@ -54,8 +56,10 @@ export async function beginTurn(turn: Turn): Promise<AsyncIterable<ChatEvent>> {
   if (isAnswer(history.at(-1)) && !pause) return emptyRun(run);
 
   const store = fenced(storage, run);
-  return chat({
+  return runChat({
     ...options,
+    sharedBudget: turn.sharedBudget,
+    callRedactor: await turn.toolkit.callRedactor(clientTools),
     adapter: withinContext(options.adapter, options.contextTokens),
     tools: [],
     messages:
@@ -92,6 +96,7 @@ async function updateHistory(
     isAnswering: results.length > 0 || (pause?.questions.some(({ id }) => request.verdicts.has(id)) ?? false),
     wasCutShort: previous !== undefined && previous.status !== "succeeded",
   });
+  refuseTooLong(added, options.contextTokens);
   // It is too late for a script to go on, but the model can still be told what the client did.
   const late = pause && isExpired(pause) ? results : [];
   const history = [...cutAt(repaired, kept), ...late, ...added];

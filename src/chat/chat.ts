@@ -1,11 +1,10 @@
 import { describeError, SkillwrightError } from "../core/errors.ts";
 import { type ChatEvent, EventType } from "../core/events.ts";
-import { createToolRegistry } from "../core/registry.ts";
-import { DEFAULT_PAUSE_TTL } from "../gate/pauses.ts";
+import { startTimer } from "../core/limits.ts";
 import { toOutcome } from "./interrupts.ts";
 import { type Ending, runLoop } from "./loop.ts";
-import type { ChatOptions } from "./options.ts";
-import { ChatRun } from "./run.ts";
+import { type ChatOptions, checkChatOptions } from "./options.ts";
+import { ChatRun, type RunSetup } from "./run.ts";
 import { inRunSpan } from "./spans.ts";
 
 /**
@@ -13,7 +12,11 @@ import { inRunSpan } from "./spans.ts";
  * consumer stops. Wrong options throw here; whatever goes wrong later is a `RUN_ERROR`.
  */
 export function chat(options: ChatOptions): AsyncIterableIterator<ChatEvent> {
-  checkOptions(options);
+  return runChat(checkChatOptions(options));
+}
+
+/** `chat()`, for options that have been checked. */
+export function runChat(options: RunSetup): AsyncIterableIterator<ChatEvent> {
   const run = new ChatRun(options);
   let running: Promise<void> | undefined;
 
@@ -35,31 +38,20 @@ export function chat(options: ChatOptions): AsyncIterableIterator<ChatEvent> {
   };
 }
 
-function checkOptions({ adapter, tools, pauseTtl = DEFAULT_PAUSE_TTL }: ChatOptions): void {
-  if (typeof adapter?.stream !== "function") {
-    throw new SkillwrightError(
-      "ConfigError",
-      'chat() needs an adapter, such as openaiText("gpt-5.6-terra").',
-    );
-  }
-  if (!(pauseTtl > 0) || Number.isNaN(new Date(Date.now() + pauseTtl).getTime())) {
-    throw new SkillwrightError("ConfigError", `pauseTtl must be a number of milliseconds, not ${pauseTtl}.`);
-  }
-  // For its check that no two tools share a name.
-  createToolRegistry(tools);
-}
-
 async function drive(run: ChatRun): Promise<void> {
   const { threadId, runId } = run;
   const startedAt = Date.now();
   const stopFollowing = followSignals(run);
+  const timer = limitTime(run);
   run.log("agentLoop", `run=${runId} started`);
   await run.send({ type: EventType.RUN_STARTED, threadId, runId });
 
   const ending = await inRunSpan(run, () => runLoop(run)).catch((error) => void run.fail(error));
   // A hook may yet fail on an event that is on its way.
   await run.send();
+  await run.tokens.recorded();
   const terminal = await conclude(run, run.signal.aborted ? undefined : ending, Date.now() - startedAt);
+  clearTimeout(timer);
   stopFollowing();
   run.log("agentLoop", `run=${runId} ended`);
   await run.end(terminal);
@@ -97,4 +89,15 @@ function followSignals(run: ChatRun): () => void {
   return () => {
     for (const signal of signals) signal.removeEventListener("abort", check);
   };
+}
+
+/** The timer does not keep the program alive, as a consumer may just stop reading. */
+function limitTime(run: ChatRun): ReturnType<typeof setTimeout> | undefined {
+  const { runTimeout } = run.limits;
+  return startTimer(runTimeout, () => {
+    const message = `The run took over ${runTimeout} ms. Ask for less at a time, or raise runTimeout.`;
+    const error = new SkillwrightError("RunTimeoutError", message);
+    run.fail(error);
+    run.hooks.giveUp(error);
+  })?.unref();
 }

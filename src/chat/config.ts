@@ -21,7 +21,7 @@ export async function configureStep(run: ChatRun): Promise<StepConfig> {
   const { options, signal, log } = run;
   const config = await run.hooks.configure({
     messages: run.messages,
-    systemPrompts: options.systemPrompts ?? [],
+    systemPrompts: [options.systemPrompts ?? []].flat(),
     tools: [...(options.tools ?? []), ...(options.toolRegistry?.list() ?? [])],
     maxTokens: options.maxTokens,
     temperature: options.temperature,
@@ -38,6 +38,7 @@ export async function configureStep(run: ChatRun): Promise<StepConfig> {
       reportBroken(run, tool, error);
     }
   }
+  run.offer(tools);
   const messages = toModelHistory(config.messages, run.maxResultChars);
   // Empty prompts keep their places: a provider's cache ends before the last one.
   const systemPrompts = config.systemPrompts.map((text) => text || "");

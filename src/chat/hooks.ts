@@ -17,6 +17,8 @@ export class Hooks {
   readonly #middleware: readonly ChatMiddleware[];
   readonly #context: ChatMiddlewareContext;
   readonly #log: DebugLog;
+  /** How to stop waiting for each hook that has not answered yet. */
+  readonly #waiting = new Set<(error: unknown) => void>();
 
   constructor(middleware: readonly ChatMiddleware[], context: ChatMiddlewareContext, log: DebugLog) {
     this.#middleware = middleware;
@@ -73,6 +75,11 @@ export class Hooks {
     return undefined;
   }
 
+  /** Fails the hooks that are under way, so that one which hangs cannot hold the run. */
+  giveUp(error: unknown): void {
+    for (const reject of this.#waiting) reject(error);
+  }
+
   #having(name: HookName): ChatMiddleware[] {
     return this.#middleware.filter((middleware) => middleware[name]);
   }
@@ -83,7 +90,11 @@ export class Hooks {
     info: InfoOf<Name>,
   ): Promise<ResultOf<Name>> {
     const hook = middleware[name] as (context: ChatMiddlewareContext, info: unknown) => ResultOf<Name>;
-    const result = await hook.call(middleware, this.#context, info);
+    const result = await new Promise<ResultOf<Name>>((resolve, reject) => {
+      const answer = Promise.resolve(hook.call(middleware, this.#context, info));
+      this.#waiting.add(reject);
+      answer.then(resolve, reject).finally(() => this.#waiting.delete(reject));
+    });
     this.#log("middleware", `middleware=${middleware.name ?? "unnamed"} hook=${name}`, { info, result });
     return result;
   }

@@ -5,13 +5,12 @@ import { isScriptCallId } from "../gate/questions.ts";
 import { configureStep } from "./config.ts";
 import { callsOf } from "./history.ts";
 import type { RunFinishReason } from "./middleware.ts";
-import { addChosenCalls, callModel } from "./model-call.ts";
+import { addChosenCalls, askModel } from "./model-call.ts";
 import { maxIterations } from "./options.ts";
 import { parseMessages } from "./parse-messages.ts";
 import { callParts, Reply } from "./reply.ts";
 import { meetPause } from "./resume.ts";
 import type { ChatRun } from "./run.ts";
-import { inModelSpan } from "./spans.ts";
 import { resumeCalls, runCalls } from "./tool-calls.ts";
 
 export interface Ending {
@@ -71,8 +70,7 @@ async function takeStep(run: ChatRun): Promise<{ reply: Reply; pause?: Pause }> 
   await run.send({ type: EventType.STEP_STARTED, stepName });
   try {
     const { request, tools } = await configureStep(run);
-    run.signal.throwIfAborted();
-    const reply = await inModelSpan(run, () => callModel(run, request));
+    const reply = await askModel(run, request);
     return reply.calls.length > 0 ? { reply, pause: await runCalls(run, reply.calls, tools) } : { reply };
   } finally {
     await run.send({ type: EventType.STEP_FINISHED, stepName });

@@ -1,18 +1,51 @@
 import { type ErrorInfo, SkillwrightError } from "../core/errors.ts";
+import { tokensOf } from "../core/events.ts";
 import { encodeJson } from "../core/json.ts";
-import type { ModelRequest } from "../core/model.ts";
+import { startTimer } from "../core/limits.ts";
+import type { ModelPart, ModelRequest } from "../core/model.ts";
 import { errorMessage } from "./history.ts";
 import { callParts, createCallId, Reply } from "./reply.ts";
 import { addResult } from "./results.ts";
 import type { ChatRun } from "./run.ts";
+import { CHARS_PER_TOKEN, promptSizeOf, sizeOf } from "./size.ts";
+import { inModelSpan } from "./spans.ts";
+import { withoutWrittenCall } from "./written-call.ts";
 
 const NOT_RUN: ErrorInfo = {
   name: "NotRun",
   message: "This call did not run, because the reply that made it was cut off.",
 };
 
+/** Sent after a reply with nothing in it. It is not kept in the conversation. */
+const ASK_AGAIN =
+  "Your last reply had no answer and no tool call. A call written as text does not run. Make a real tool call, or answer in words.";
+
+/** Gives a reply that says or calls something. A model that gives an empty one is asked once more. */
+export async function askModel(run: ChatRun, request: ModelRequest): Promise<Reply> {
+  const ask = async (messages: ModelRequest["messages"]): Promise<Reply> => {
+    await run.tokens.check();
+    run.signal.throwIfAborted();
+    return inModelSpan(run, () => callModel(run, { ...request, messages }));
+  };
+  const first = await ask(request.messages);
+  if (!first.isEmpty) return first;
+  const second = await ask([
+    ...request.messages,
+    { id: crypto.randomUUID(), role: "user", content: ASK_AGAIN },
+  ]);
+  if (!second.isEmpty) return second;
+  if (second.finishReason === "refusal")
+    throw new SkillwrightError(
+      "RefusalError",
+      "The model refused, and gave no reason. Rephrase the request.",
+    );
+  const message =
+    "Twice the model gave no answer, or wrote a tool call as text. Try again, or use another model.";
+  throw new SkillwrightError("EmptyReplyError", message);
+}
+
 /** Streams one reply into the run. If it is not whole, none of its calls may run, and this throws. */
-export async function callModel(run: ChatRun, request: ModelRequest): Promise<Reply> {
+async function callModel(run: ChatRun, request: ModelRequest): Promise<Reply> {
   const { provider, model } = run.options.adapter;
   const sizes = `messages=${request.messages.length} tools=${request.tools.length}`;
   run.log("request", `provider=${provider} model=${model} ${sizes}`);
@@ -25,8 +58,14 @@ export async function callModel(run: ChatRun, request: ModelRequest): Promise<Re
   await untilStopped(streaming, run.signal);
   const isWhole = !run.signal.aborted;
 
-  await addReply(run, reply);
+  // Reasoning that led nowhere would be taken for that of the next reply.
+  await (isWhole && reply.isEmpty ? run.send(...reply.close()) : addReply(run, reply));
   if (!isWhole) await Promise.all(reply.calls.map(({ id }) => addResult(run, errorMessage(id, NOT_RUN))));
+  // A budget must hold for a server that reports no usage, and for a stream that is stopped before it does.
+  if (!tokensOf(reply.usage ? [reply.usage] : []) && (isWhole || reply.messages.length > 0))
+    run.tokens.add(
+      (promptSizeOf(request) + sizeOf([...request.messages, ...reply.messages])) / CHARS_PER_TOKEN,
+    );
   if (reply.usage) {
     const usage = { provider, model, ...reply.usage };
     run.addUsage(usage);
@@ -53,11 +92,34 @@ async function addReply(run: ChatRun, reply: Reply): Promise<void> {
 }
 
 async function streamInto(reply: Reply, run: ChatRun, request: ModelRequest): Promise<void> {
-  for await (const part of run.options.adapter.stream(request)) {
+  for await (const part of withoutWrittenCall(streamInTime(run, request), request)) {
     if (run.signal.aborted) return;
     await run.send(...reply.take(part));
   }
   checkWhole(reply);
+}
+
+/** Fails the run when the model is silent for too long. Time that the run's consumer takes does not count. */
+async function* streamInTime(run: ChatRun, request: ModelRequest): AsyncGenerator<ModelPart> {
+  const { modelTimeout } = run.limits;
+  const onTimeout = (): void => {
+    const message = `The model sent none of its reply for ${modelTimeout} ms. Try again, or raise modelTimeout.`;
+    run.fail(new SkillwrightError("ModelTimeoutError", message, { kind: "unavailable" }));
+  };
+  let timer = startTimer(modelTimeout, onTimeout);
+  const stopTimer = (): void => clearTimeout(timer);
+  run.signal.addEventListener("abort", stopTimer);
+  try {
+    for await (const part of run.options.adapter.stream(request)) {
+      const isProgress = "delta" in part ? part.delta !== "" : part.type !== "usage";
+      if (isProgress) stopTimer();
+      yield part;
+      if (isProgress && !run.signal.aborted) timer = startTimer(modelTimeout, onTimeout);
+    }
+  } finally {
+    stopTimer();
+    run.signal.removeEventListener("abort", stopTimer);
+  }
 }
 
 /** Text that the token limit cut short is still an answer, and the run's finish reason tells of it. */

@@ -2,14 +2,31 @@ import type { Caller } from "../core/caller.ts";
 import type { DebugOption } from "../core/debug.ts";
 import { SkillwrightError } from "../core/errors.ts";
 import type { ResumeEntry } from "../core/events.ts";
+import { checkPositive } from "../core/limits.ts";
 import type { Message, MessageInput } from "../core/messages.ts";
 import type { FinishReason, TextAdapter } from "../core/model.ts";
+import { MODELS } from "../core/models.ts";
+import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import type { RunStore } from "../core/pause.ts";
-import type { ToolRegistry } from "../core/registry.ts";
+import { createToolRegistry, type ToolRegistry } from "../core/registry.ts";
 import type { Tool } from "../core/tool.ts";
+import { DEFAULT_TOOL_TIMEOUT } from "../gate/gate.ts";
+import { DEFAULT_PAUSE_TTL } from "../gate/pauses.ts";
 import type { ChatMiddleware } from "./middleware.ts";
 
-export interface ChatOptions {
+/** What one run may use. Times are in milliseconds, and `Infinity` lifts a limit. */
+export interface RunLimits {
+  /** For a tool that the model calls outside a script. 10 minutes by default. */
+  toolTimeout: number;
+  /** How long a model call may go without sending any of its reply. 10 minutes by default. */
+  modelTimeout: number;
+  /** For the whole run. A run that pauses has ended, so no wait for a person counts. An hour by default. */
+  runTimeout: number;
+  /** Input and output together. Once they are used, the run makes no more model calls. No limit by default. */
+  maxTokensPerRun: number;
+}
+
+export interface ChatOptions extends Partial<RunLimits> {
   adapter: TextAdapter;
   messages: readonly MessageInput[];
   tools?: readonly Tool[];
@@ -38,6 +55,84 @@ export interface ChatOptions {
   store?: RunStore;
   /** Milliseconds for which a pause can be answered. A day by default. */
   pauseTtl?: number;
+}
+
+/** The options that `createAgent` has too. */
+export const MODEL_OPTIONS = {
+  adapter: "plain",
+  tools: "plain",
+  systemPrompts: "plain",
+  agentLoopStrategy: "plain",
+  middleware: "plain",
+  debug: "plain",
+  maxTokens: "plain",
+  temperature: "plain",
+  modelOptions: "plain",
+  pauseTtl: "plain",
+  toolTimeout: "plain",
+  modelTimeout: "plain",
+  runTimeout: "plain",
+  maxTokensPerRun: "safety",
+} as const;
+
+export const MODEL_OPTION_NAMES = {
+  aliases: { systemPrompt: "systemPrompts", system: "systemPrompts", instructions: "systemPrompts" },
+  mistakes: {
+    model: "adapter",
+    maxIterations: "agentLoopStrategy",
+    maxSteps: "agentLoopStrategy",
+    stopWhen: "agentLoopStrategy",
+    maxOutputTokens: "maxTokens",
+    providerOptions: "modelOptions",
+    approvalTtl: "pauseTtl",
+  },
+};
+
+const CHAT_OPTIONS: OptionRules = {
+  known: {
+    ...MODEL_OPTIONS,
+    messages: "plain",
+    toolRegistry: "plain",
+    abortController: "plain",
+    signal: "plain",
+    maxResultChars: "plain",
+    threadId: "plain",
+    runId: "plain",
+    resume: "plain",
+    store: "plain",
+    caller: "safety",
+  } satisfies OptionKinds<ChatOptions>,
+  aliases: { ...MODEL_OPTION_NAMES.aliases, abortSignal: "signal" },
+  mistakes: { ...MODEL_OPTION_NAMES.mistakes, storage: "store" },
+};
+
+const DEFAULT_RUN_LIMITS: RunLimits = {
+  toolTimeout: DEFAULT_TOOL_TIMEOUT,
+  modelTimeout: 10 * 60 * 1000,
+  runTimeout: 60 * 60 * 1000,
+  maxTokensPerRun: Number.POSITIVE_INFINITY,
+};
+
+export function checkChatOptions(given: ChatOptions): ChatOptions {
+  const options = checkOptions("chat()", given, CHAT_OPTIONS);
+  const { adapter, tools, pauseTtl = DEFAULT_PAUSE_TTL } = options;
+  if (typeof adapter?.stream !== "function") {
+    const message = `chat() needs an adapter, such as openaiText("${MODELS.openai.main}").`;
+    throw new SkillwrightError("ConfigError", message);
+  }
+  if (!(pauseTtl > 0) || Number.isNaN(new Date(Date.now() + pauseTtl).getTime())) {
+    throw new SkillwrightError("ConfigError", `pauseTtl must be a number of milliseconds, not ${pauseTtl}.`);
+  }
+  // For its checks of each tool's fields, and that no two share a name.
+  createToolRegistry(tools);
+  return options;
+}
+
+export function resolveRunLimits(options: Partial<RunLimits>): RunLimits {
+  const limits = { ...DEFAULT_RUN_LIMITS };
+  for (const key of Object.keys(limits) as (keyof RunLimits)[])
+    limits[key] = checkPositive(key, options[key] ?? limits[key]);
+  return limits;
 }
 
 export interface AgentLoopState {

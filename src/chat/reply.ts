@@ -26,6 +26,10 @@ export class Reply {
     return this.messages.map(({ role, content }) => (role === "assistant" && content) || "").join("");
   }
 
+  get isEmpty(): boolean {
+    return this.calls.length === 0 && this.text.trim() === "";
+  }
+
   get hasUnfinishedCall(): boolean {
     return this.#unfinished.size > 0;
   }

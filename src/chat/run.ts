@@ -1,16 +1,32 @@
 import { aggregateTokenUsage } from "@ag-ui/core";
 import { type Caller, LOCAL_CALLER } from "../core/caller.ts";
 import { createDebugLog, type DebugLog } from "../core/debug.ts";
-import { type ChatEvent, type EmitCustomEvent, EventType, type TokenUsage } from "../core/events.ts";
+import {
+  type ChatEvent,
+  type EmitCustomEvent,
+  EventType,
+  type TokenUsage,
+  tokensOf,
+} from "../core/events.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { resolveLimits } from "../core/limits.ts";
 import type { Message, ToolCall } from "../core/messages.ts";
+import { type CallRedactor, isServerTool, type Tool } from "../core/tool.ts";
 import { createMemoryRunStore } from "../gate/memory-store.ts";
 import type { PausableRun } from "../gate/pauses.ts";
+import { isScriptCallId } from "../gate/questions.ts";
 import { Channel } from "./channel.ts";
 import { Hooks } from "./hooks.ts";
 import type { ChatMiddlewareContext, StartContext } from "./middleware.ts";
-import type { ChatOptions } from "./options.ts";
+import { type ChatOptions, type RunLimits, resolveRunLimits } from "./options.ts";
+import { redactEvents } from "./redact.ts";
+import { type SharedBudget, TokenMeter } from "./token-meter.ts";
+
+/** `chat()`'s options, and what only an agent adds. */
+export interface RunSetup extends ChatOptions {
+  sharedBudget?: SharedBudget;
+  callRedactor?: CallRedactor;
+}
 
 const LIFECYCLE: ReadonlySet<EventType> = new Set([
   EventType.RUN_STARTED,
@@ -27,6 +43,8 @@ export class ChatRun {
   readonly runId: string;
   readonly caller: Caller;
   readonly maxResultChars: number;
+  readonly limits: RunLimits;
+  readonly tokens: TokenMeter;
   readonly log: DebugLog;
   readonly hooks: Hooks;
   /** The run as the gate sees it. */
@@ -43,20 +61,32 @@ export class ChatRun {
 
   readonly #controller = new AbortController();
   readonly #usage: TokenUsage[] = [];
+  #tools: ReadonlyMap<string, Tool> = new Map();
+  #redact: ((event: ChatEvent) => ChatEvent[]) | undefined;
   #sending: Promise<void> = Promise.resolve();
   #appending: Promise<void> = Promise.resolve();
   #hasEnded = false;
 
-  constructor(options: ChatOptions) {
+  constructor(options: RunSetup) {
     this.options = options;
     this.threadId = options.threadId ?? crypto.randomUUID();
     this.runId = options.runId ?? crypto.randomUUID();
     this.caller = options.caller ?? LOCAL_CALLER;
     this.maxResultChars = resolveLimits({ maxResultChars: options.maxResultChars }).maxResultChars;
+    this.limits = resolveRunLimits(options);
+    this.tokens = new TokenMeter(this.limits.maxTokensPerRun, options.sharedBudget);
     this.log = createDebugLog(options.debug);
     this.hooks = new Hooks(options.middleware ?? [], createContext(this), this.log);
     const { caller, threadId, runId, emit, log } = this;
-    this.gate = { caller, threadId, runId, emit, log, store: options.store ?? processStore };
+    const { toolTimeout } = this.limits;
+    this.gate = { caller, threadId, runId, emit, log, toolTimeout, store: options.store ?? processStore };
+    this.#redactWith([options, ...(options.tools ?? []), ...(options.toolRegistry?.list() ?? [])]);
+  }
+
+  /** Notes the tools of the step that is about to be taken. */
+  offer(tools: ReadonlyMap<string, Tool>): void {
+    this.#tools = tools;
+    this.#redactWith([...tools.values()]);
   }
 
   get signal(): AbortSignal {
@@ -69,6 +99,7 @@ export class ChatRun {
 
   addUsage(usage: TokenUsage): void {
     this.#usage.push(usage);
+    this.tokens.add(tokensOf([usage]) ?? 0);
   }
 
   /** The run then winds down whether or not anyone reads its events. */
@@ -88,8 +119,9 @@ export class ChatRun {
   send(...events: ChatEvent[]): Promise<void> {
     if (this.#hasEnded) return this.#sending;
     const timestamp = Date.now();
+    const shown = this.#redact ? events.flatMap(this.#redact) : events;
     this.#sending = this.#sending.then(async () => {
-      for (const event of events) await this.#deliver({ ...event, timestamp });
+      for (const event of shown) await this.#deliver({ ...event, timestamp });
     });
     return this.#sending;
   }
@@ -115,6 +147,17 @@ export class ChatRun {
     this.#hasEnded = true;
     await sent;
     this.events.close();
+  }
+
+  /** The first redactor that the run meets holds for the rest of it. */
+  #redactWith(sources: readonly { callRedactor?: CallRedactor }[]): void {
+    const redactor = sources.find(({ callRedactor }) => callRedactor)?.callRedactor;
+    // A client needs the true arguments of a call that it is to run.
+    const isForClient = (name: string, id: string): boolean => {
+      const tool = this.#tools.get(name);
+      return isScriptCallId(id) || (tool !== undefined && !isServerTool(tool));
+    };
+    this.#redact ??= redactor && redactEvents(redactor, () => this.messages, isForClient);
   }
 
   async #deliver(original: ChatEvent): Promise<void> {

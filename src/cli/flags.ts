@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError } from "commander";
+import { MODELS } from "../core/models.ts";
 
 /** What the command line can say about a project. Each overrides the config file. */
 export interface Flags {
@@ -62,7 +63,7 @@ export function addLimitFlags(command: Command): Command {
 export function addModelFlags(command: Command): Command {
   return command
     .optionsGroup("Models:")
-    .option("--model <provider:name>", "such as anthropic:claude-sonnet-5-5")
+    .option("--model <provider:name>", `such as anthropic:${MODELS.anthropic.main}`)
     .option("--selector <provider:name>", "a cheap model that selects skills");
 }
 

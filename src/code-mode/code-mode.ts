@@ -1,7 +1,7 @@
 import { type Message, textOf } from "../core/messages.ts";
 import type { Tool } from "../core/tool.ts";
 import { budgetOf, presentationOf } from "./catalogue/presentation.ts";
-import type { CodeModeConfig } from "./config.ts";
+import { type CodeModeConfig, checkCodeModeConfig } from "./config.ts";
 import { createExecuteTool, type ExecuteHooks, type ExecuteTypeScriptTool } from "./execute-tool.ts";
 import { requestPrompt } from "./prompt.ts";
 import { createScriptRunner, type ScriptRunner } from "./runner.ts";
@@ -17,10 +17,12 @@ export interface CodeMode {
 }
 
 export function createCodeMode(config: CodeModeConfig): CodeMode {
+  checkCodeModeConfig("createCodeMode()", config);
   return assembleCodeMode(config, createScriptRunner(config));
 }
 
 export function createCodeModeTool(config: CodeModeConfig): ExecuteTypeScriptTool {
+  checkCodeModeConfig("createCodeModeTool()", config);
   return createExecuteTool(createScriptRunner(config), {});
 }
 

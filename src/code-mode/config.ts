@@ -1,5 +1,6 @@
 import type { DebugOption } from "../core/debug.ts";
 import type { Limits } from "../core/limits.ts";
+import { checkOptions, type OptionKinds } from "../core/options.ts";
 import type { Tool } from "../core/tool.ts";
 import type { IsolateDriver, ToolBinding } from "../sandbox/types.ts";
 import type { SourceStatus } from "./outages.ts";
@@ -19,7 +20,7 @@ export interface CodeModeConfig extends Partial<Limits> {
   sources?: readonly SourceStatus[];
   /** Further functions, asked for at each execution. */
   getSkillBindings?: () => Promise<Record<string, ToolBinding>> | Record<string, ToolBinding>;
-  /** Sees each argument, result, error and log line before an event carries it, and gives what to send instead. */
+  /** Sees each argument, result, error and log line before a client is shown it, and gives what to show instead. */
   redact?: (value: unknown, context: RedactContext) => unknown;
   /** For scripts run outside `chat()`, which has its own. */
   debug?: DebugOption;
@@ -29,4 +30,37 @@ export interface RedactContext {
   event: string;
   /** The function or skill that the value belongs to, if any. */
   name?: string;
+}
+
+export const CODE_MODE_OPTIONS: OptionKinds<CodeModeConfig> = {
+  tools: "plain",
+  driver: "plain",
+  directTools: "plain",
+  maxStubTokens: "plain",
+  maxRequestStubTokens: "plain",
+  sources: "plain",
+  getSkillBindings: "plain",
+  debug: "plain",
+  timeout: "plain",
+  memoryLimit: "plain",
+  maxCalls: "plain",
+  maxConcurrentCalls: "plain",
+  maxSkillDepth: "plain",
+  maxSourceBytes: "plain",
+  maxValueBytes: "plain",
+  maxTransferBytes: "plain",
+  maxLogBytes: "plain",
+  maxResultChars: "plain",
+  redact: "safety",
+};
+
+export const CODE_MODE_MISTAKES = {
+  redaction: "redact",
+  redactor: "redact",
+  timeoutMs: "timeout",
+  maxApiCalls: "maxCalls",
+};
+
+export function checkCodeModeConfig(where: string, config: CodeModeConfig): CodeModeConfig {
+  return checkOptions(where, config, { known: CODE_MODE_OPTIONS, mistakes: CODE_MODE_MISTAKES });
 }

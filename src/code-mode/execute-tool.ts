@@ -70,6 +70,7 @@ export function createExecuteTool(runner: ScriptRunner, { save }: ExecuteHooks):
     description: TOOL_DESCRIPTION,
     inputSchema,
     runsScript: true,
+    callRedactor: runner.callRedactor,
     execute,
     toModelOutput: (result) => toModelResult(result, limits.maxResultChars, save !== undefined),
   };

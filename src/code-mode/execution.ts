@@ -103,6 +103,10 @@ export class Execution {
     if (end !== "paused") journal.outcome = end.error ? { error: withCause(end.error, journal.calls) } : end;
     if (end !== "paused") await this.#endCalls();
 
+    // The model is told too, but it cannot mend the host.
+    if (end !== "paused" && end.error?.name === "SandboxError" && end.error.kind === "unavailable")
+      run.log("errors", `Execution ${journal.id} failed. ${end.error.message}`);
+
     const status = end === "paused" ? end : end.error ? "failed" : "succeeded";
     try {
       await this.#scope.recorder.close(status);

@@ -5,7 +5,7 @@ import type { Answer, Journal, JournalStore, Tape } from "../core/journal.ts";
 import { encodeJson } from "../core/json.ts";
 import { type Limits, resolveLimits } from "../core/limits.ts";
 import { inSpan, markFailed } from "../core/telemetry.ts";
-import type { Tool, ToolContext } from "../core/tool.ts";
+import type { CallRedactor, Tool, ToolContext } from "../core/tool.ts";
 import { createJournal } from "../gate/recorder.ts";
 import { type Origin, originOf, type Run } from "../gate/scope.ts";
 import { createQuickJSIsolateDriver } from "../sandbox/driver.ts";
@@ -22,6 +22,7 @@ import { Execution, type ExecutionSetup } from "./execution.ts";
 import { explainName } from "./explain.ts";
 import { nameFunctions } from "./function-names.ts";
 import { outageOf } from "./outages.ts";
+import { createCallRedactor } from "./redact.ts";
 import { rehearsalOf } from "./rehearse.ts";
 
 export interface RunnerOptions {
@@ -49,6 +50,7 @@ export interface ScriptRunner {
   readonly builtIns: ReadonlyMap<string, Tool>;
   readonly catalogue: Catalogue;
   readonly docsTools: readonly Tool[];
+  readonly callRedactor: CallRedactor | undefined;
   docsFor(context?: Partial<ToolContext>): Docs;
   /** What to use in place of a name that is not defined. */
   explain(name: string): string | undefined;
@@ -70,6 +72,8 @@ const MAX_LOOKUPS = 200;
 export function createScriptRunner(config: CodeModeConfig, options: RunnerOptions = {}): ScriptRunner {
   if (!Array.isArray(config?.tools))
     throw new SkillwrightError("ConfigError", "Code mode needs tools: an array of tools.");
+  if (config.redact != null && typeof config.redact !== "function")
+    throw new SkillwrightError("ConfigError", "redact must be a function that gives the value to show.");
   const driver = config.driver ?? createQuickJSIsolateDriver();
   const { timeout = driver.defaults?.timeout, memoryLimit = driver.defaults?.memoryLimit } = config;
   const limits = resolveLimits({ ...config, timeout, memoryLimit });
@@ -182,6 +186,7 @@ export function createScriptRunner(config: CodeModeConfig, options: RunnerOption
     builtIns,
     catalogue,
     docsTools: docs,
+    callRedactor: createCallRedactor(config),
     docsFor,
     explain,
     run,

@@ -95,3 +95,14 @@ export function formatBytes(bytes: number): string {
   const [size, unit] = bytes < MB ? [bytes / KB, "KB"] : [bytes / MB, "MB"];
   return `${Number(size.toFixed(1))} ${unit}`;
 }
+
+/** Checks an option that is a number from 1 up, and may be `Infinity`. */
+export function checkPositive(option: string, value: unknown): number {
+  if (typeof value === "number" && value >= 1) return value;
+  throw new SkillwrightError("ConfigError", `${option} must be a number from 1 up, not ${String(value)}.`);
+}
+
+/** `setTimeout`, except that a delay too long for a timer never ends. */
+export function startTimer(delay: number, onTimeout: () => void): ReturnType<typeof setTimeout> | undefined {
+  return delay > LARGEST_LIMIT ? undefined : setTimeout(onTimeout, delay);
+}

@@ -1,4 +1,4 @@
-import type { Message } from "@ag-ui/core";
+import type { Message, ToolMessage } from "@ag-ui/core";
 
 export type {
   AssistantMessage,
@@ -15,8 +15,11 @@ type WithOptionalId<M> = M extends unknown ? Omit<M, "id"> & { id?: string } : n
 /** An AG-UI message, which may leave out its id. */
 export type MessageInput = WithOptionalId<Message>;
 
+/** What a call gave, as the model reads it. */
+export type ToolResult = Pick<ToolMessage, "content" | "error">;
+
 /** The words of a message, without its images and other parts. */
-export function textOf({ content }: MessageInput): string {
+export function textOf({ content }: MessageInput | ToolResult): string {
   if (typeof content === "string") return content;
   if (!Array.isArray(content)) return "";
   return content.flatMap((part) => (part.type === "text" ? [part.text] : [])).join("\n");

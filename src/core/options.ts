@@ -20,6 +20,9 @@ export interface OptionRules {
   allowsOthers?: boolean;
 }
 
+/** A program may have spread a request's body among the options. */
+const MAX_UNKNOWN = 100;
+
 /** `requireApproval`, `approvalRequired`, `needsConfirmation` and the like, once simplified. */
 const ABOUT_APPROVAL = /(app?rov(al|e)|confirm(ation)?)s?(required|needed)?$/;
 
@@ -35,8 +38,9 @@ export function checkOptions<Options>(
 ): Options {
   if (typeof options !== "object" || options === null) return options;
   let checked = options as Record<string, unknown>;
-  for (const [name, value] of Object.entries(options)) {
-    if (Object.hasOwn(rules.known, name)) continue;
+  const unknown = Object.keys(options).filter((name) => !Object.hasOwn(rules.known, name));
+  for (const name of unknown.slice(0, MAX_UNKNOWN)) {
+    const value = checked[name];
     const alias = lookUp(rules.aliases, name);
     if (alias && checked[alias] === undefined) {
       const { [name]: _renamed, ...others } = checked;

@@ -6,3 +6,8 @@ export function preview(text: string, maxChars: number): string {
   // Half of a surrogate pair makes providers reject the whole request.
   return head.replace(/[\ud800-\udbff]$/, "") + note;
 }
+
+/** Whether a text ends with the note that `preview` adds. */
+export function isCut(text: string): boolean {
+  return /… \[cut: \d+ characters in all\]$/.test(text.slice(-60));
+}

@@ -1,6 +1,7 @@
 import { type Caller, LOCAL_CALLER } from "./caller.ts";
 import { SkillwrightError } from "./errors.ts";
 import type { TouchedFile } from "./journal.ts";
+import type { ToolResult } from "./messages.ts";
 import { checkOptions, type OptionKinds, type OptionRules } from "./options.ts";
 import type { InferSchema, SchemaInput } from "./schema.ts";
 
@@ -50,6 +51,15 @@ export interface Tool<Input = any, Output = any> {
   source?: { name: string; description?: string };
   /** The groups that its source puts it in. */
   tags?: readonly string[];
+  /** @internal Set on tools that run scripts under a `redact` option. `chat()` applies it to all the model's calls. */
+  callRedactor?: CallRedactor;
+}
+
+/** Gives what a client may be shown of a call that the model made, by the name of its tool. */
+export interface CallRedactor {
+  args(name: string, args: string): string;
+  /** `name` is missing when the call is not known. */
+  result(name: string | undefined, result: ToolResult): ToolResult;
 }
 
 // biome-ignore lint/suspicious/noExplicitAny: as for Tool.
@@ -94,7 +104,7 @@ const TOOL_FIELDS: OptionRules = {
     runsScript: "plain",
     source: "plain",
     tags: "plain",
-  } satisfies OptionKinds<Tool>,
+  } satisfies OptionKinds<Omit<Tool, "callRedactor">>,
   aliases: { parameters: "inputSchema", input_schema: "inputSchema", output_schema: "outputSchema" },
   mistakes: { schema: "inputSchema", input: "inputSchema", output: "outputSchema", handler: "execute" },
 };

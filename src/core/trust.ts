@@ -1,4 +1,5 @@
 import { SkillwrightError } from "./errors.ts";
+import { checkOptions, type OptionKinds } from "./options.ts";
 
 export const TRUST_LEVELS = ["untrusted", "provisional", "trusted"] as const;
 
@@ -22,11 +23,18 @@ export interface TrustThresholds {
   trustedThreshold?: SkillStats;
 }
 
-export function createCustomTrustStrategy({
-  initialLevel = "untrusted",
-  provisionalThreshold = { executions: 10, successRate: 0.9 },
-  trustedThreshold = { executions: 100, successRate: 0.95 },
-}: TrustThresholds = {}): TrustStrategy {
+const THRESHOLDS: OptionKinds<TrustThresholds> = {
+  initialLevel: "plain",
+  provisionalThreshold: "plain",
+  trustedThreshold: "plain",
+};
+
+export function createCustomTrustStrategy(thresholds: TrustThresholds = {}): TrustStrategy {
+  const {
+    initialLevel = "untrusted",
+    provisionalThreshold = { executions: 10, successRate: 0.9 },
+    trustedThreshold = { executions: 100, successRate: 0.95 },
+  } = checkOptions("createCustomTrustStrategy()", thresholds, { known: THRESHOLDS });
   checkLevel("initialLevel", initialLevel);
   checkThreshold("provisionalThreshold", provisionalThreshold);
   checkThreshold("trustedThreshold", trustedThreshold);

@@ -1,6 +1,7 @@
 import { describeError, SkillwrightError } from "../core/errors.ts";
 import type { Answer, CallRecord } from "../core/journal.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
+import { startTimer } from "../core/limits.ts";
 import { toJsonSchema } from "../core/schema.ts";
 import { inSpan } from "../core/telemetry.ts";
 import { isServerTool, type ServerTool, type Tool } from "../core/tool.ts";
@@ -10,6 +11,8 @@ import { ask, isApproved, readClientReply } from "./questions.ts";
 import { createToolContext, type Scope } from "./scope.ts";
 
 const WAITING = Symbol("waiting");
+
+export const DEFAULT_TOOL_TIMEOUT = 10 * 60 * 1000;
 
 /**
  * The one way that a tool is called, by the model or by a script: count, validate, check approval, journal,
@@ -25,7 +28,9 @@ export async function passGate(scope: Scope, tool: Tool, call: CallRecord): Prom
   let hasReturned = false;
   try {
     const attributes = { "gen_ai.operation.name": "execute_tool", "gen_ai.tool.name": tool.name };
-    const output = await inSpan(`execute_tool ${tool.name}`, attributes, () => attempt(scope, tool, call));
+    const output = await inSpan(`execute_tool ${tool.name}`, attributes, () =>
+      budget || tool.runsScript ? attempt(scope, tool, call) : attemptInTime(scope, tool, call),
+    );
     if (output === WAITING) return undefined;
     hasReturned = true;
     if (tool.filesTouched) recorder.update(call, { filesTouched: tool.filesTouched(output) });
@@ -42,6 +47,29 @@ export async function passGate(scope: Scope, tool: Tool, call: CallRecord): Prom
   recorder.update(call, { answer, duration });
   run.log("tools", `tool=${call.name} phase=after`, { duration, ...answer });
   return answer;
+}
+
+/** For a call that no script's time limit covers. */
+async function attemptInTime(scope: Scope, tool: Tool, call: CallRecord): Promise<unknown> {
+  const { toolTimeout = DEFAULT_TOOL_TIMEOUT } = scope.run;
+  const limit = new AbortController();
+  const timer = startTimer(toolTimeout, () => {
+    const outcome =
+      call.startedAt === undefined
+        ? " It did not run."
+        : call.readOnly
+          ? ""
+          : " Check whether it took effect before calling it again.";
+    const message = `${call.name} timed out after ${toolTimeout} ms.${outcome}`;
+    limit.abort(new SkillwrightError("TimeoutError", message, { kind: "cancelled" }));
+  });
+  try {
+    return await attempt({ ...scope, signal: AbortSignal.any([scope.signal, limit.signal]) }, tool, call);
+  } catch (error) {
+    throw limit.signal.aborted ? limit.signal.reason : error;
+  } finally {
+    clearTimeout(timer);
+  }
 }
 
 async function attempt(scope: Scope, tool: Tool, call: CallRecord): Promise<unknown> {

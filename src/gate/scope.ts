@@ -29,6 +29,8 @@ export interface Run {
   emit?: EmitCustomEvent;
   log: DebugLog;
   store?: JournalStore;
+  /** Milliseconds for a call that is made in a step. A script's calls share the script's own limit. */
+  toolTimeout?: number;
   /** Without one nobody can be asked, and a call that needs an answer is refused. Needs `store`. */
   inbox?: Inbox;
 }

@@ -1,14 +1,16 @@
 import { parseWords } from "../chat/parse-messages.ts";
 import { assembleCodeMode, promptForRequest } from "../code-mode/code-mode.ts";
-import type { CodeModeConfig } from "../code-mode/config.ts";
+import { type CodeModeConfig, checkCodeModeConfig } from "../code-mode/config.ts";
 import type { Caller } from "../core/caller.ts";
+import type { DebugOption } from "../core/debug.ts";
 import type { TokenUsage } from "../core/events.ts";
 import { type MessageInput, textOf } from "../core/messages.ts";
+import { checkOptions, type OptionKinds } from "../core/options.ts";
 import { createToolRegistry, type ToolRegistry } from "../core/registry.ts";
 import type { Skill } from "../core/skill.ts";
 import { functionNameOf } from "./function-names.ts";
 import { type Learner, learnFromRun } from "./learn.ts";
-import type { LibraryOptions } from "./library.ts";
+import { checkPolicy, LIBRARY_MISTAKES, type LibraryOptions } from "./library.ts";
 import { managementTools } from "./management-tools.ts";
 import { describeOffer, SKILLS_GUIDE } from "./prompts.ts";
 import { checkMaxSkills, type SelectorOptions } from "./select.ts";
@@ -53,9 +55,52 @@ export interface CodeModeWithSkillsResult {
   soleTool?: string;
 }
 
+const SKILLS_OPTIONS: OptionKinds<SkillsConfig> = {
+  storage: "plain",
+  trustStrategy: "plain",
+  selectorTimeout: "plain",
+  maxSkillsInContext: "plain",
+  rememberRequests: "plain",
+  runFirst: "plain",
+  focus: "plain",
+  policy: "safety",
+};
+
+const OPTIONS: OptionKinds<CodeModeWithSkillsOptions> = {
+  config: "plain",
+  skills: "plain",
+  messages: "plain",
+  adapter: "plain",
+  signal: "plain",
+  threadId: "plain",
+  skillsAsTools: "plain",
+  caller: "safety",
+};
+
 export async function codeModeWithSkills(
   options: CodeModeWithSkillsOptions,
 ): Promise<CodeModeWithSkillsResult> {
+  const debug = options.config?.debug;
+  const known = { ...OPTIONS, "skills.policy": "safety", "config.redact": "safety" } as const;
+  const mistakes = { selector: "adapter", policy: "skills.policy", redact: "config.redact" };
+  checkOptions("codeModeWithSkills()", options, { known, mistakes }, debug);
+  checkCodeModeConfig("config", options.config);
+  checkSkillsConfig(options.skills, debug);
+  return prepareSkills(options);
+}
+
+export function checkSkillsConfig(
+  skills: Partial<SkillsConfig> | undefined,
+  debug: DebugOption | undefined,
+): void {
+  const mistakes = { ...LIBRARY_MISTAKES, maxSkills: "maxSkillsInContext" };
+  checkOptions("skills", skills, { known: SKILLS_OPTIONS, mistakes }, debug);
+  checkMaxSkills("maxSkillsInContext", skills?.maxSkillsInContext);
+  if (skills?.policy) checkPolicy(skills.policy);
+}
+
+/** `codeModeWithSkills`, for options that have been checked. */
+export async function prepareSkills(options: CodeModeWithSkillsOptions): Promise<CodeModeWithSkillsResult> {
   const { config, skills, adapter, signal, caller, threadId, skillsAsTools = true } = options;
   const messages = parseWords(options.messages);
   const maxSkills = checkMaxSkills("maxSkillsInContext", skills?.maxSkillsInContext);

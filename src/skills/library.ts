@@ -4,6 +4,7 @@ import { type Caller, isSameSubject, LOCAL_CALLER } from "../core/caller.ts";
 import { createDebugLog, type DebugLog } from "../core/debug.ts";
 import { SkillwrightError } from "../core/errors.ts";
 import type { Journal, JournalStore } from "../core/journal.ts";
+import { checkOptions, type OptionKinds } from "../core/options.ts";
 import type { Skill, SkillStorage } from "../core/skill.ts";
 import type { Tool, ToolContext } from "../core/tool.ts";
 import { checkLevel, compareTrust, type TrustLevel, type TrustStrategy } from "../core/trust.ts";
@@ -26,6 +27,16 @@ export interface LibraryOptions {
   caller?: Caller;
   threadId?: string;
 }
+
+export const LIBRARY_OPTIONS: OptionKinds<LibraryOptions> = {
+  storage: "plain",
+  trustStrategy: "plain",
+  threadId: "plain",
+  policy: "safety",
+  caller: "safety",
+};
+
+export const LIBRARY_MISTAKES = { trustPolicy: "policy", minLevel: "policy", store: "storage" };
 
 export interface LibrarySetup extends LibraryOptions {
   config: CodeModeConfig;
@@ -142,7 +153,9 @@ export function emit(context: CallContext, event: string, payload: object): void
   } catch {}
 }
 
-function checkPolicy({ minLevel, below = "approve" }: TrustPolicy): void {
+export function checkPolicy(policy: TrustPolicy): void {
+  const known: OptionKinds<TrustPolicy> = { minLevel: "safety", below: "safety" };
+  const { minLevel, below = "approve" } = checkOptions("policy", policy, { known });
   checkLevel("policy.minLevel", minLevel);
   if (below === "approve" || below === "refuse") return;
   throw new SkillwrightError("ConfigError", 'policy.below must be "approve" or "refuse".');

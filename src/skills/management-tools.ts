@@ -1,6 +1,7 @@
 import * as z from "zod";
-import type { CodeModeConfig } from "../code-mode/config.ts";
+import { type CodeModeConfig, checkCodeModeConfig } from "../code-mode/config.ts";
 import { SkillwrightError } from "../core/errors.ts";
+import { checkOptions, type OptionKinds } from "../core/options.ts";
 import { preview } from "../core/preview.ts";
 import type { ToolRegistry } from "../core/registry.ts";
 import { validate } from "../core/schema.ts";
@@ -8,7 +9,7 @@ import type { Skill } from "../core/skill.ts";
 import type { ServerTool } from "../core/tool.ts";
 import { checkFitness } from "./fitness.ts";
 import { type Learner, type LearnResult, learn } from "./learn.ts";
-import type { CallContext, LibraryOptions } from "./library.ts";
+import { type CallContext, LIBRARY_MISTAKES, LIBRARY_OPTIONS, type LibraryOptions } from "./library.ts";
 import {
   declareSkills,
   describeUnfit,
@@ -29,6 +30,13 @@ export interface SkillManagementToolsOptions extends LibraryOptions {
 /** Gives `search_skills`, `get_skill` and `register_skill`. */
 export function createSkillManagementTools(options: SkillManagementToolsOptions): ServerTool[] {
   const { config, registry } = options;
+  const known: OptionKinds<SkillManagementToolsOptions> = {
+    ...LIBRARY_OPTIONS,
+    config: "plain",
+    registry: "plain",
+  };
+  checkOptions("createSkillManagementTools()", options, { known, mistakes: LIBRARY_MISTAKES }, config?.debug);
+  if (config) checkCodeModeConfig("config", config);
   const library = openLibrary({ ...options, config: config ?? { tools: [] } });
   const onLearned = (skill: Skill): void =>
     void (config && registry && offerAsTool(library, registry, skill));

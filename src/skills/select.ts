@@ -5,6 +5,7 @@ import { SkillwrightError } from "../core/errors.ts";
 import type { TokenUsage } from "../core/events.ts";
 import { type Message, type MessageInput, textOf } from "../core/messages.ts";
 import type { TextAdapter } from "../core/model.ts";
+import { checkOptions, type OptionKinds } from "../core/options.ts";
 import type { Skill, SkillIndexEntry, SkillStorage } from "../core/skill.ts";
 import { askSelector, type Candidate, type Choice, type Line } from "./selector.ts";
 
@@ -33,7 +34,21 @@ export interface SelectRelevantSkillsOptions extends SelectorOptions {
   debug?: DebugOption;
 }
 
+const OPTIONS: OptionKinds<SelectRelevantSkillsOptions> = {
+  adapter: "plain",
+  selectorTimeout: "plain",
+  signal: "plain",
+  onUsage: "plain",
+  messages: "plain",
+  storage: "plain",
+  maxSkills: "plain",
+  skillIndex: "plain",
+  debug: "plain",
+  caller: "safety",
+};
+
 export async function selectRelevantSkills(options: SelectRelevantSkillsOptions): Promise<Skill[]> {
+  checkOptions("selectRelevantSkills()", options, { known: OPTIONS });
   const { caller, skillIndex } = options;
   const storage = caller ? options.storage.as(caller) : options.storage;
   const maxSkills = checkMaxSkills("maxSkills", options.maxSkills);

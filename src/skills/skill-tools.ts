@@ -1,12 +1,25 @@
 import { toBinding } from "../code-mode/bindings.ts";
-import type { CodeModeConfig } from "../code-mode/config.ts";
+import {
+  CODE_MODE_MISTAKES,
+  CODE_MODE_OPTIONS,
+  type CodeModeConfig,
+  checkCodeModeConfig,
+} from "../code-mode/config.ts";
+import { checkOptions, type OptionKinds } from "../core/options.ts";
 import type { ToolRegistry } from "../core/registry.ts";
 import { problemWithName, type Skill } from "../core/skill.ts";
 import type { ServerTool, Tool, ToolContext } from "../core/tool.ts";
 import { originOf } from "../gate/scope.ts";
 import type { ToolBinding } from "../sandbox/types.ts";
 import { functionNameOf } from "./function-names.ts";
-import { type CallContext, Library, type LibraryOptions, type LibrarySetup } from "./library.ts";
+import {
+  type CallContext,
+  LIBRARY_MISTAKES,
+  LIBRARY_OPTIONS,
+  Library,
+  type LibraryOptions,
+  type LibrarySetup,
+} from "./library.ts";
 import { describeSkill } from "./prompts.ts";
 import { runSkill } from "./run.ts";
 import { describeOnly, describesObject } from "./schemas.ts";
@@ -23,13 +36,13 @@ export interface SkillsToToolsOptions extends LibraryOptions, Partial<CodeModeCo
 const skillBehind = new WeakMap<Tool, string>();
 
 export function skillsToTools(options: SkillsToToolsOptions): ServerTool[] {
-  const library = libraryFor(options);
+  const library = libraryFor("skillsToTools()", options);
   return options.skills.map((skill) => skillToTool(library, skill, options.context));
 }
 
 /** Gives `skill_<name>` functions, for code mode's `getSkillBindings`. */
 export function skillsToBindings(options: SkillsToToolsOptions): Record<string, ToolBinding> {
-  const library = libraryFor(options);
+  const library = libraryFor("skillsToBindings()", options);
   const bindings = options.skills.map((skill) => {
     const name = functionNameOf(skill.name);
     const tool = skillToTool(library, skill, options.context);
@@ -68,6 +81,7 @@ export function skillToTool(library: Library, skill: Skill, fallback?: CallConte
     // `runSkill` checks the result, since one that does not fit counts against the skill.
     outputSchema: describeOnly(skill.outputSchema),
     runsScript: true,
+    callRedactor: library.runner.callRedactor,
     execute(input, given) {
       if (originOf(given)?.tool.runsScript) return runSkill(library, skill, input, given);
       // A program that calls the tool itself passes the gate too.
@@ -83,7 +97,16 @@ export function skillToTool(library: Library, skill: Skill, fallback?: CallConte
   return tool;
 }
 
-function libraryFor(options: SkillsToToolsOptions): Library {
+function libraryFor(where: string, options: SkillsToToolsOptions): Library {
+  const known: OptionKinds<SkillsToToolsOptions> = {
+    ...LIBRARY_OPTIONS,
+    ...CODE_MODE_OPTIONS,
+    skills: "plain",
+    config: "plain",
+    context: "plain",
+  };
+  checkOptions(where, options, { known, mistakes: { ...LIBRARY_MISTAKES, ...CODE_MODE_MISTAKES } });
+  if (options.config) checkCodeModeConfig("config", options.config);
   const config = { ...options, tools: options.tools ?? [], ...options.config };
   return openLibrary({ ...options, config, unsaved: options.skills });
 }

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { MODELS } from "../../core/models.ts";
 import { suggestNames } from "../../core/suggest.ts";
 import { TRUST_LEVELS } from "../../core/trust.ts";
 import { boolean, count, httpUrl, numeric, positive, seconds, table, text, texts } from "./fields.ts";
@@ -19,7 +20,7 @@ export const Model = z.string().transform((given, context): ModelName => {
   context.addIssue(
     prefix
       ? `There is no provider named ${prefix}. ${suggestNames(prefix, PROVIDERS)}`
-      : `Write provider:name, as in "anthropic:claude-sonnet-5-5". The providers are ${PROVIDERS.join(", ")}.`,
+      : `Write provider:name, as in "anthropic:${MODELS.anthropic.main}". The providers are ${PROVIDERS.join(", ")}.`,
   );
   return z.NEVER;
 });
@@ -115,6 +116,8 @@ const SERVER = {
   retentionDays: positive.optional(),
 };
 
+const tokenCount = numeric(z.int().min(1));
+
 export const SETTINGS = {
   model: Model.optional(),
   selector: Model.optional(),
@@ -125,6 +128,11 @@ export const SETTINGS = {
   selectorOptions: z.record(z.string(), z.unknown()).optional(),
   maxIterations: positive.optional(),
   contextTokens: positive.optional(),
+  toolTimeout: seconds.optional(),
+  modelTimeout: seconds.optional(),
+  runTimeout: seconds.optional(),
+  maxTokensPerRun: tokenCount.optional(),
+  maxTokensPerDay: tokenCount.optional(),
   directTools: z
     .union([boolean, z.literal("auto"), z.array(text)], {
       error: 'Give true, false, "auto" or a list of names.',

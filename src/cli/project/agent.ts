@@ -9,6 +9,7 @@ const DAY = 24 * 60 * 60 * 1000;
 export async function agentOptionsOf(project: Project): Promise<Omit<AgentOptions, keyof Models>> {
   const { config } = project;
   const { systemPrompt, maxTokens, temperature, modelOptions, contextTokens, directTools } = config;
+  const { toolTimeout, modelTimeout, runTimeout, maxTokensPerRun, maxTokensPerDay } = config;
   const { maxRuns, maxRunsPerTenant, reconnectGrace, approvalTtl, retentionDays } = config.server;
   const [codeMode, storage] = await Promise.all([project.codeMode(), project.storage()]);
   return {
@@ -24,6 +25,11 @@ export async function agentOptionsOf(project: Project): Promise<Omit<AgentOption
     temperature,
     modelOptions,
     contextTokens,
+    toolTimeout,
+    modelTimeout,
+    runTimeout,
+    maxTokensPerRun,
+    maxTokensPerDay,
     maxRuns,
     maxRunsPerTenant,
     reconnectGrace,

@@ -1,0 +1,29 @@
+import { type ContentPart, type Message, textOf } from "../core/messages.ts";
+import type { ModelRequest } from "../core/model.ts";
+
+/** Estimates of size in characters, made without a tokenizer. */
+
+/** Prose has about four characters to a token, and JSON fewer. */
+export const CHARS_PER_TOKEN = 3.5;
+/** What an image or a PDF counts as, whatever its bytes. */
+const ATTACHMENT_CHARS = 6000;
+
+export function sizeOf(messages: readonly Message[]): number {
+  let size = 0;
+  for (const message of messages) {
+    const parts = Array.isArray(message.content) ? message.content : [];
+    const calls = message.role === "assistant" && message.toolCalls ? JSON.stringify(message.toolCalls) : "";
+    size += textOf(message).length + calls.length;
+    for (const part of parts) size += attachmentSize(part);
+  }
+  return size;
+}
+
+/** What a request holds beside its messages. */
+export function promptSizeOf({ systemPrompts, tools }: ModelRequest): number {
+  return JSON.stringify([systemPrompts, tools]).length;
+}
+
+function attachmentSize(part: ContentPart): number {
+  return part.type === "text" ? 0 : ATTACHMENT_CHARS;
+}
