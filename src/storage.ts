@@ -1,4 +1,5 @@
 import { LOCAL_CALLER } from "./core/caller.ts";
+import { checkOptions, type OptionKinds } from "./core/options.ts";
 import type { SkillStorage } from "./core/skill.ts";
 import { createDefaultTrustStrategy, type TrustStrategy } from "./core/trust.ts";
 import type { ConnectionOptions } from "./store/connection.ts";
@@ -28,12 +29,25 @@ export interface MemorySkillStorageOptions {
 
 export interface LibSQLSkillStorageOptions extends ConnectionOptions, MemorySkillStorageOptions {}
 
+const MEMORY_OPTIONS: OptionKinds<MemorySkillStorageOptions> = { trustStrategy: "plain" };
+
+const LIBSQL_OPTIONS: OptionKinds<LibSQLSkillStorageOptions> = {
+  ...MEMORY_OPTIONS,
+  url: "plain",
+  authToken: "plain",
+  timeout: "plain",
+};
+
 /** Opens and migrates the database on first use. */
 export function createLibSQLSkillStorage(options: LibSQLSkillStorageOptions): SkillStorage {
-  const { trustStrategy = createDefaultTrustStrategy(), ...connection } = options;
+  const rules = { known: LIBSQL_OPTIONS, mistakes: { token: "authToken", path: "url", database: "url" } };
+  const { trustStrategy = createDefaultTrustStrategy(), ...connection } = {
+    ...checkOptions("createLibSQLSkillStorage", options, rules),
+  };
   return createSkillStorage(new Engine(connection), LOCAL_CALLER, trustStrategy);
 }
 
-export function createMemorySkillStorage({ trustStrategy }: MemorySkillStorageOptions = {}): SkillStorage {
+export function createMemorySkillStorage(options: MemorySkillStorageOptions = {}): SkillStorage {
+  const { trustStrategy } = checkOptions("createMemorySkillStorage", options, { known: MEMORY_OPTIONS });
   return createLibSQLSkillStorage({ url: ":memory:", trustStrategy });
 }

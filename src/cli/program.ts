@@ -32,6 +32,7 @@ export function createProgram(): Command {
     declareRun,
     declareTypes,
     declareSkills,
+    declareBackup,
   ])
     declare(program);
   return addCommonFlags(program);
@@ -109,6 +110,17 @@ function declareTypes(program: Command): void {
   addSourceFlags(command).action(async () => {
     const { types } = await import("./commands/types.ts");
     await types(flagsOf(command));
+  });
+}
+
+function declareBackup(program: Command): void {
+  const command = program
+    .command("backup")
+    .description("copy the database to a new file, even while it is being served")
+    .argument("<file>", "where to write the copy");
+  command.action(async (file) => {
+    const { backup } = await import("./commands/backup.ts");
+    await backup(file, flagsOf(command));
   });
 }
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type Client, createClient } from "@libsql/client";
 import { SkillwrightError } from "../core/errors.ts";
 import { rememberSecret } from "../core/secrets.ts";
-import { isBusy, unavailable } from "./errors.ts";
+import { codeOf, isBusy, isRefusal, unavailable } from "./errors.ts";
 import { cannotOpen, identityOf, pathOf, prepareFile } from "./file.ts";
 import { migrate } from "./migrate.ts";
 
@@ -10,13 +10,15 @@ export interface ConnectionOptions {
   /** `file:path`, `:memory:`, or a server's `libsql:`, `http:` or `https:` URL. */
   url: string;
   authToken?: string;
-  /** Milliseconds to wait for a lock or for a server's answer. The default is 15 seconds. */
+  /** Milliseconds to wait for a lock or for a server's answer, plus a second for each megabyte sent. The default is 15 seconds. */
   timeout?: number;
 }
 
 /** SQLite waits for a lock with the event loop blocked, so it gets only this long at a time. */
 const BLOCKING_WAIT_MS = 10;
 const MAX_BACKOFF_MS = 100;
+const BYTES_PER_MS = 1000;
+const MAX_CHECKPOINTS = 10;
 
 /** A libSQL client that opens and migrates on first use, and waits out other processes' locks. */
 export class Connection {
@@ -28,6 +30,7 @@ export class Connection {
   #client: Promise<Client> | undefined;
   /** The file that is open, if the database is one. */
   #file: { path: string; identity: bigint | undefined } | undefined;
+  #closing: Promise<void> | undefined;
   #turn: Promise<unknown> = Promise.resolve();
 
   constructor({ url, authToken, timeout = 15_000 }: ConnectionOptions, prepare: typeof migrate = migrate) {
@@ -50,7 +53,7 @@ export class Connection {
     const deadline = Date.now() + this.#timeout;
     for (let attempt = 0; ; attempt++) {
       try {
-        return await (this.#isLocal ? this.#alone(work) : work(await this.#open()));
+        return await (this.#isLocal ? this.#alone(work) : this.#run(work));
       } catch (error) {
         if (!isBusy(error) || Date.now() > deadline) throw error;
         await sleep(Math.random() * Math.min(2 ** attempt, MAX_BACKOFF_MS));
@@ -60,15 +63,26 @@ export class Connection {
 
   /** SQLite goes on writing to a file that has been deleted or replaced, and all that it writes is lost. */
   checkFile(): void {
-    if (this.#file && identityOf(this.#file.path) !== this.#file.identity)
+    if (this.#isFileGone())
       throw unavailable(
         "The database's file was deleted or replaced while it was open. Restart the program.",
       );
   }
 
-  async close(): Promise<void> {
+  close(): Promise<void> {
+    this.#closing ??= this.#close();
+    return this.#closing;
+  }
+
+  async #close(): Promise<void> {
     const client = await this.#client?.catch(() => undefined);
+    // If this fails the log stays beside the file, and nothing is lost. A replaced file's log is not ours to remove.
+    if (client && this.#file && !this.#isFileGone()) await mergeLog(client).catch(() => {});
     client?.close();
+  }
+
+  #isFileGone(): boolean {
+    return this.#file !== undefined && identityOf(this.#file.path) !== this.#file.identity;
   }
 
   /**
@@ -76,17 +90,28 @@ export class Connection {
    * anything else can use it. Local calls are synchronous, so taking turns costs nothing.
    */
   #alone<Result>(work: (client: Client) => Promise<Result>): Promise<Result> {
-    const done = this.#turn.then(async () => {
-      const client = await this.#open();
-      try {
-        return await work(client);
-      } catch (error) {
-        if (isBusy(error)) await client.reconnect();
+    const done = this.#turn.then(() =>
+      this.#run(work).catch(async (error) => {
+        if (isBusy(error) && this.#file) {
+          (await this.#client)?.close();
+          this.#client = undefined;
+        }
         throw error;
-      }
-    });
+      }),
+    );
     this.#turn = done.catch(() => {});
     return done;
+  }
+
+  async #run<Result>(work: (client: Client) => Promise<Result>): Promise<Result> {
+    const client = await this.#open();
+    try {
+      return await work(client);
+    } catch (error) {
+      // A newer version may have changed the schema since this one opened it. Then that is the error to give.
+      const cause = isRefusal(error) && (await this.#prepare(client).catch((thrown) => thrown));
+      throw cause instanceof SkillwrightError ? cause : error;
+    }
   }
 
   #open(): Promise<Client> {
@@ -103,7 +128,7 @@ export class Connection {
     try {
       prepareFile(path);
       const client = await this.#createClient();
-      this.#file = { path, identity: identityOf(path) };
+      this.#file ??= { path, identity: identityOf(path) };
       return client;
     } catch (error) {
       throw isBusy(error) || error instanceof SkillwrightError ? error : cannotOpen(path, error);
@@ -115,15 +140,45 @@ export class Connection {
       url: this.#url,
       authToken: this.#authToken,
       timeout: BLOCKING_WAIT_MS,
-      fetch: (request: Request) => fetch(request, { signal: AbortSignal.timeout(this.#timeout) }),
+      fetch: (request: Request) => send(request, this.#timeout),
     });
     try {
-      if (this.#isLocal) await client.execute("PRAGMA journal_mode = WAL");
+      if (this.#isLocal) await startLog(client);
       await this.#prepare(client);
       return client;
     } catch (error) {
       client.close();
       throw error;
     }
+  }
+}
+
+/** A large write gets more time, or one within every limit could still never succeed. */
+async function send(request: Request, timeout: number): Promise<Response> {
+  const { url, method, headers } = request;
+  const body = method === "GET" ? undefined : await request.arrayBuffer();
+  const signal = AbortSignal.timeout(timeout + Math.floor((body?.byteLength ?? 0) / BYTES_PER_MS));
+  return fetch(url, { method, headers, body, signal });
+}
+
+/** The read takes a lock that lasts, and keeps a process that is closing from removing the log again. */
+async function startLog(client: Client): Promise<void> {
+  try {
+    await client.executeMultiple("PRAGMA journal_mode = WAL; PRAGMA schema_version");
+  } catch (error) {
+    // A file that cannot be written can still be read, and its first write says what is wrong.
+    if (!codeOf(error)?.startsWith("SQLITE_READONLY")) throw error;
+  }
+}
+
+/**
+ * Moves the write-ahead log into the database's file and, unless another connection is open, removes it. SQLite would
+ * do so on closing, but libSQL really closes a connection only when its statements are garbage-collected.
+ */
+async function mergeLog(client: Client): Promise<void> {
+  for (let attempt = 0; attempt < MAX_CHECKPOINTS; attempt++) {
+    const { rows } = await client.execute("PRAGMA wal_checkpoint(TRUNCATE)");
+    if (!rows[0]?.busy) return client.executeMultiple("PRAGMA journal_mode = DELETE");
+    await sleep(BLOCKING_WAIT_MS);
   }
 }

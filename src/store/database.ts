@@ -1,26 +1,30 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type { Client, InStatement, ResultSet } from "@libsql/client";
+import type { Client, ResultSet } from "@libsql/client";
 import type { BatchItem, BatchResponse } from "drizzle-orm/batch";
 import { drizzle, type LibSQLDatabase } from "drizzle-orm/libsql";
 import { SkillwrightError } from "../core/errors.ts";
 import { Connection, type ConnectionOptions } from "./connection.ts";
 import { isRefusal, toStoreError } from "./errors.ts";
+import { readAll } from "./large-answers.ts";
+import { type Query, readWhole, withParts } from "./large-values.ts";
 
 export type Orm = LibSQLDatabase;
 export type Statement = BatchItem<"sqlite">;
 type Statements = readonly [Statement, ...Statement[]];
 
 interface Write {
-  statements: InStatement[];
+  statements: Query[];
   resolve(results: ResultSet[]): void;
   reject(error: unknown): void;
 }
 
 const MAX_WRITES_PER_COMMIT = 256;
+/** Large writes are committed one by one, so that a lease can be renewed between them. */
+const MAX_CHARS_PER_COMMIT = 4 * 1024 * 1024;
 
 /**
- * What repositories query through. There are no interactive transactions, which a server times out: a write
- * is one batch, with its conditions in its statements.
+ * What repositories query through. No write is an interactive transaction, which a server times out: it is one
+ * batch, with its conditions in its statements.
  */
 export class Database {
   readonly #connection: Connection;
@@ -35,14 +39,11 @@ export class Database {
   constructor(options: ConnectionOptions) {
     const connection = new Connection(options);
     this.#connection = connection;
-    this.#reader = ormOver({
-      execute: (statement: InStatement) => connection.use((client) => client.execute(statement)),
-      batch: (statements: InStatement[]) => connection.use((client) => client.batch(statements, "deferred")),
-    });
-    this.#writer = ormOver({ batch: (statements: InStatement[]) => this.#enqueue(statements, "push") });
-    this.#urgentWriter = ormOver({
-      batch: (statements: InStatement[]) => this.#enqueue(statements, "unshift"),
-    });
+    const read = (queries: Query[]): Promise<ResultSet[]> =>
+      connection.use((client) => readAll(client, queries));
+    this.#reader = ormOver((queries) => readWhole(read, queries));
+    this.#writer = ormOver((statements) => this.#enqueue(statements, "push"));
+    this.#urgentWriter = ormOver((statements) => this.#enqueue(statements, "unshift"));
   }
 
   /** Runs one query, or an `orm.batch` of queries that see the same state. */
@@ -92,11 +93,13 @@ export class Database {
     });
   }
 
-  #enqueue(statements: InStatement[], add: "push" | "unshift"): Promise<ResultSet[]> {
-    return new Promise((resolve, reject) => {
-      this.#queue[add]({ statements, resolve, reject });
+  async #enqueue(statements: Query[], add: "push" | "unshift"): Promise<ResultSet[]> {
+    const groups = statements.map(withParts);
+    const results = await new Promise<ResultSet[]>((resolve, reject) => {
+      this.#queue[add]({ statements: groups.flat(), resolve, reject });
       if (!this.#isWriting) void this.#drain();
     });
+    return groups.map(({ length }) => results.splice(0, length)[0] as ResultSet);
   }
 
   /** The single writer. The writes that wait together share a transaction, and so a disk sync or a round trip. */
@@ -104,7 +107,7 @@ export class Database {
     this.#isWriting = true;
     while (this.#queue.length > 0) {
       await nextTurn();
-      await this.#commit(this.#queue.splice(0, MAX_WRITES_PER_COMMIT));
+      await this.#commit(this.#queue.splice(0, countForCommit(this.#queue)));
     }
     this.#isWriting = false;
   }
@@ -127,7 +130,20 @@ export class Database {
   }
 }
 
+/** How many of the first writes go into one commit. */
+function countForCommit(queue: readonly Write[]): number {
+  let chars = 0;
+  const writes = queue.slice(0, MAX_WRITES_PER_COMMIT);
+  const firstOver = writes.findIndex(({ statements }) => {
+    for (const { args } of statements)
+      for (const arg of args) if (typeof arg === "string") chars += arg.length;
+    return chars > MAX_CHARS_PER_COMMIT;
+  });
+  return firstOver < 0 ? writes.length : Math.max(1, firstOver);
+}
+
 /** Drizzle calls only these two methods of a client, unless it is asked for a transaction. */
-function ormOver(client: Partial<Pick<Client, "execute" | "batch">>): Orm {
-  return drizzle({ client: client as Client });
+function ormOver(batch: (queries: Query[]) => Promise<ResultSet[]>): Orm {
+  const execute = async (query: Query): Promise<ResultSet | undefined> => (await batch([query]))[0];
+  return drizzle({ client: { batch, execute } as unknown as Client });
 }

@@ -1,25 +1,29 @@
 import { fileURLToPath } from "node:url";
 import type { Client } from "@libsql/client";
-import { readMigrationFiles } from "drizzle-orm/migrator";
+import { type MigrationMeta, readMigrationFiles } from "drizzle-orm/migrator";
+import { SkillwrightError } from "../core/errors.ts";
+import { readManifest } from "../core/manifest.ts";
 import { isBusy } from "./errors.ts";
 
 /** Drizzle's own bookkeeping table, so that `drizzle-kit migrate` agrees on what has been applied. */
 const TABLE = "__drizzle_migrations";
 
+let shipped: MigrationMeta[] | undefined;
+
 /**
  * Applies the shipped migrations that the database lacks, in one write transaction. Drizzle's migrator
- * uses a deferred one, and fails when another process gets there first.
+ * uses a deferred one, and fails when another process gets there first. Refuses a database that a newer version has migrated.
  */
 export async function migrate(client: Client): Promise<void> {
   const migrationsFolder = fileURLToPath(new URL("../../migrations", import.meta.url));
-  const migrations = readMigrationFiles({ migrationsFolder });
-  const latest = migrations.at(-1)?.folderMillis ?? 0;
+  shipped ??= readMigrationFiles({ migrationsFolder });
+  const latest = shipped.at(-1)?.folderMillis ?? 0;
 
   await client.execute(
     `CREATE TABLE IF NOT EXISTS ${TABLE} (id INTEGER PRIMARY KEY, hash text NOT NULL, created_at numeric)`,
   );
-  const applied = await lastApplied(client);
-  const statements = migrations
+  const applied = await lastApplied(client, latest);
+  const statements = shipped
     .filter(({ folderMillis }) => folderMillis > applied)
     .flatMap(({ sql, hash, folderMillis }) => [
       ...sql,
@@ -29,11 +33,17 @@ export async function migrate(client: Client): Promise<void> {
   try {
     await client.batch(statements, "write");
   } catch (error) {
-    if (isBusy(error) || (await lastApplied(client)) < latest) throw error;
+    if (isBusy(error) || (await lastApplied(client, latest)) < latest) throw error;
   }
 }
 
-async function lastApplied(client: Client): Promise<number> {
+async function lastApplied(client: Client, latest: number): Promise<number> {
   const { rows } = await client.execute(`SELECT max(created_at) FROM ${TABLE}`);
-  return Number(rows[0]?.[0] ?? 0);
+  const applied = Number(rows[0]?.[0] ?? 0);
+  if (applied <= latest) return applied;
+  throw new SkillwrightError(
+    "DatabaseTooNew",
+    `The database was written by a newer version of skillwright than this one (${readManifest().version}). Upgrade, or restore a backup that this version made.`,
+    { kind: "unavailable" },
+  );
 }

@@ -1,12 +1,12 @@
 import { and, desc, eq, gt, gte, inArray, isNull, lt, lte, sql } from "drizzle-orm";
 import type { Caller } from "../core/caller.ts";
-import { type ChatEvent, EventType } from "../core/events.ts";
 import type { ReportStore } from "../core/reports.ts";
 import type { Database } from "./database.ts";
 import { readMessages } from "./messages.ts";
+import { readNotes } from "./notes.ts";
 import { owned } from "./rows.ts";
 import { skills, skillVersions } from "./schema.ts";
-import { runEvents, runs, threadMessages, threads } from "./thread-schema.ts";
+import { runs, threadMessages, threads } from "./thread-schema.ts";
 
 const IS_REQUEST = sql`${threadMessages.message} ->> 'role' = 'user'`;
 const RUN = { key: runs.key, id: runs.id, status: runs.status };
@@ -71,26 +71,7 @@ export function createReportStore(database: Database, caller: Caller): ReportSto
       });
     },
 
-    async notes(keys, names) {
-      const isWanted = names
-        ? inArray(sql`value ->> 'name'`, [...names])
-        : sql`value ->> 'type' = ${EventType.CUSTOM}`;
-      // Materialized, or a batch is measured again for each of its events. Grouped, as one may be stored twice.
-      const rows = await database.read((orm) =>
-        orm.all<{ run: string; event: string }>(sql`
-          with batches as materialized (
-            select ${runEvents.runKey} as run, ${runEvents.events} as events,
-              ${runEvents.lastId} - json_array_length(${runEvents.events}) as start
-            from ${runEvents} where ${inArray(runEvents.runKey, [...keys])}
-          )
-          select run, value as event, start + key as place from batches, json_each(events)
-          where ${isWanted} or ${inArray(sql`value ->> 'type'`, [EventType.RUN_FINISHED, EventType.RUN_ERROR])}
-          group by run, place order by run, place`),
-      );
-      const notes = new Map(keys.map((key): [string, ChatEvent[]] => [key, []]));
-      for (const { run, event } of rows) notes.get(run)?.push(JSON.parse(event));
-      return notes;
-    },
+    notes: (keys, names) => database.read((orm) => readNotes(orm, keys, names)),
 
     async retired({ cursor = "", limit }) {
       const rows = await database.read((orm) =>

@@ -13,6 +13,7 @@ import type { CallRecord, Journal, Tape, Turn } from "../core/journal.ts";
 import type { JSONSchema } from "../core/schema.ts";
 import type { SkillExample, ToolSchemas } from "../core/skill.ts";
 import type { SkillStats, TrustLevel } from "../core/trust.ts";
+import { largeJson } from "./large-values.ts";
 
 /**
  * Text from outside, stored as a JSON string. libSQL cuts plain text at a NUL and replaces lone surrogates,
@@ -57,9 +58,9 @@ export const skillVersions = sqliteTable(
     inputSchema: text("input_schema", json).$type<JSONSchema>().notNull(),
     outputSchema: text("output_schema", json).$type<JSONSchema>().notNull(),
     // The large columns come last, so that SQLite reads the others without passing over them.
-    toolSchemas: text("tool_schemas", json).$type<ToolSchemas>(),
+    toolSchemas: largeJson<ToolSchemas>("tool_schemas"),
     code: outsideText("code").notNull(),
-    examples: text("examples", json).$type<SkillExample[]>().notNull(),
+    examples: largeJson<SkillExample[]>("examples").notNull(),
   },
   (table) => [
     uniqueIndex("skill_versions_by_name").on(table.tenant, table.name, table.version),
@@ -171,7 +172,7 @@ export const executions = sqliteTable(
     startedAt: integer("started_at").notNull(),
     /** A script written for the occasion, rather than a skill or a step of the model's. */
     adHoc: integer("ad_hoc", flag).notNull(),
-    details: text("details", json).$type<JournalDetails>().notNull(),
+    details: largeJson<JournalDetails>("details", { queried: ["runId", "parentId"] }).notNull(),
   },
   (table) => [
     index("executions_by_thread").on(table.tenant, table.subject, table.threadId, table.startedAt),
@@ -179,6 +180,7 @@ export const executions = sqliteTable(
   ],
 );
 
+/** A server may have foreign keys off, so each cascade in this schema is also a trigger in the migrations. */
 const partOfExecution = {
   executionId: outsideText("execution_id")
     .notNull()
@@ -188,7 +190,7 @@ const partOfExecution = {
 
 export const executionScripts = sqliteTable(
   "execution_scripts",
-  { ...partOfExecution, script: text("script", json).$type<Omit<Tape, "turns" | "calls">>().notNull() },
+  { ...partOfExecution, script: largeJson<Omit<Tape, "turns" | "calls">>("script").notNull() },
   (table) => [primaryKey({ columns: [table.executionId] })],
 );
 
@@ -198,7 +200,7 @@ export const executionTurns = sqliteTable(
   {
     ...partOfExecution,
     position: integer("position").notNull(),
-    turns: text("turns", json).$type<Turn[]>().notNull(),
+    turns: largeJson<Turn[]>("turns").notNull(),
   },
   (table) => [primaryKey({ columns: [table.executionId, table.position] })],
 );
@@ -208,7 +210,7 @@ export const executionCalls = sqliteTable(
   {
     ...partOfExecution,
     position: integer("position").notNull(),
-    call: text("call", json).$type<CallRecord>().notNull(),
+    call: largeJson<CallRecord>("call").notNull(),
   },
   (table) => [primaryKey({ columns: [table.executionId, table.position] })],
 );
@@ -229,3 +231,14 @@ export const healthProbes = sqliteTable("health_probes", {
   id: integer("id").primaryKey(),
   filler: blob("filler").notNull(),
 });
+
+/** The pieces of the values that are too long for their `largeJson` column. */
+export const valueParts = sqliteTable(
+  "value_parts",
+  {
+    valueId: text("value_id").notNull(),
+    position: integer("position").notNull(),
+    text: text("text").notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.valueId, table.position] })],
+);

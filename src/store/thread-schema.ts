@@ -4,6 +4,7 @@ import type { ChatEvent } from "../core/events.ts";
 import type { Message } from "../core/messages.ts";
 import type { Pause } from "../core/pause.ts";
 import type { BroughtTool, RunStatus } from "../core/thread.ts";
+import { largeJson } from "./large-values.ts";
 import { outsideText, owner } from "./schema.ts";
 
 /** Clients choose the ids of threads and runs, so an id means something only together with its owner. */
@@ -15,7 +16,7 @@ export const threads = sqliteTable(
     title: outsideText("title").notNull(),
     createdAt: integer("created_at").notNull(),
     updatedAt: integer("updated_at").notNull(),
-    clientTools: text("client_tools", { mode: "json" }).$type<readonly BroughtTool[]>().notNull(),
+    clientTools: largeJson<readonly BroughtTool[]>("client_tools").notNull(),
   },
   (table) => [
     primaryKey({ columns: [table.tenant, table.subject, table.id] }),
@@ -31,7 +32,7 @@ export const threadMessages = sqliteTable(
     position: integer("position").notNull(),
     runId: outsideText("run_id").notNull(),
     createdAt: integer("created_at").notNull(),
-    message: text("message", { mode: "json" }).$type<Message>().notNull(),
+    message: largeJson<Message>("message", { queried: ["role"] }).notNull(),
   },
   (table) => [primaryKey({ columns: [table.tenant, table.subject, table.threadId, table.position] })],
 );
@@ -72,7 +73,7 @@ export const runEvents = sqliteTable(
       .references(() => runs.key, { onDelete: "cascade" }),
     ...owner,
     lastId: integer("last_id").notNull(),
-    events: text("events", { mode: "json" }).$type<readonly ChatEvent[]>().notNull(),
+    events: largeJson<readonly ChatEvent[]>("events").notNull(),
   },
   (table) => [primaryKey({ columns: [table.runKey, table.lastId] })],
 );
@@ -84,7 +85,7 @@ export const pauses = sqliteTable(
     ...owner,
     threadId: outsideText("thread_id"),
     expiresAt: integer("expires_at").notNull(),
-    pause: text("pause", { mode: "json" }).$type<Pause>().notNull(),
+    pause: largeJson<Pause>("pause").notNull(),
   },
   (table) => [
     index("pauses_by_thread").on(table.tenant, table.subject, table.threadId),

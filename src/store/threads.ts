@@ -82,7 +82,7 @@ export function createThreadStore(database: Database): ThreadStore {
           })
           .onConflictDoUpdate({
             target: [threads.tenant, threads.subject, threads.id],
-            set: { title, updatedAt: now, clientTools },
+            set: { title, updatedAt: now, clientTools: sql`excluded.client_tools` },
           }),
         orm
           .delete(threadMessages)

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { createLibSQLSkillStorage } from "skillwright/storage";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { hasSqld, startSqld } from "../support/sqld.js";
 import { closedAfter } from "../support/temp.ts";
 import { describeStorageContract, draft, namesOf } from "./contract.ts";
@@ -52,4 +52,14 @@ test.each([
   onTestFinished(() => server.close().closeAllConnections());
   const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
   await expect(connect(url, { timeout: status ? undefined : 50 }).get("a")).rejects.toThrow(message);
+});
+
+test.runIf(hasSqld)("a large write gets more time than the timeout", async () => {
+  const storage = connect(closedAfter(await startSqld()).url, { timeout: 20_000 });
+  await storage.list();
+  const timeouts = vi.spyOn(AbortSignal, "timeout");
+  onTestFinished(() => timeouts.mockRestore());
+  await storage.save(draft("long", { code: "1".repeat(1_000_000) }));
+  const seconds = timeouts.mock.calls.map(([milliseconds]) => Math.floor(milliseconds / 1000));
+  expect(new Set(seconds)).toEqual(new Set([20, 21]));
 });

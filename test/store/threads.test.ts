@@ -4,7 +4,7 @@ import { createLibSQLSkillStorage } from "skillwright/storage";
 import { describe, expect, test, vi } from "vitest";
 import { ann, call, script, setUp, user } from "../agent/fixtures.ts";
 import { createBank } from "../chat/fixtures.ts";
-import { post, refusal, setUpApp } from "../server/fixtures.ts";
+import { setUpApp } from "../server/fixtures.ts";
 import { decide, textOf } from "../support/events.ts";
 import { hasSqld, startSqld } from "../support/sqld.js";
 import { closedAfter, tempDir } from "../support/temp.ts";
@@ -152,20 +152,14 @@ describe.each([
   });
 });
 
-test.runIf(hasSqld)(
-  "a value that is too large for a server is refused, and fails no other write",
-  async () => {
-    const storage = closedAfter(createLibSQLSkillStorage({ url: closedAfter(await startSqld()).url }));
-    const huge = "x".repeat(6e6);
-    const { app } = setUpApp([], { storage });
-    expect(await refusal(app.request("/api/chat", post({ messages: [user(huge)] })))).toBe(
-      "413 TooLargeToStore",
-    );
-
-    await storage.runs.open(run("r"), HOUR);
-    const writes = await Promise.allSettled(
-      ["before", huge, "after"].map((words, at) => storage.threads.append(run("r"), at, user(words))),
-    );
-    expect(writes.map(({ status }) => status)).toEqual(["fulfilled", "rejected", "fulfilled"]);
-  },
-);
+test.runIf(hasSqld)("a row that is too large for a server is refused, and fails no other write", async () => {
+  const storage = closedAfter(createLibSQLSkillStorage({ url: closedAfter(await startSqld()).url }));
+  const writes = await Promise.allSettled(
+    ["before", "x".repeat(6e6), "after"].map((threadId) => storage.extendSelection(threadId, ["one"])),
+  );
+  expect(writes).toMatchObject([
+    { status: "fulfilled" },
+    { reason: { name: "TooLargeToStore" } },
+    { status: "fulfilled" },
+  ]);
+});

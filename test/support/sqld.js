@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, mkdtempSync, rmSync } from "node:fs";
+import { cpSync, existsSync, mkdtempSync, rmSync } from "node:fs";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -14,12 +14,16 @@ const binary = fileURLToPath(
 /** The package has no binary for Windows. */
 export const hasSqld = existsSync(binary);
 
-/** A real libSQL server on loopback. After `stop()`, `start()` brings it back with its data and address. */
-export async function startSqld({ flags = [] } = {}) {
+/**
+ * A real libSQL server on loopback, which starts from a copy of the file `database` if that is given. After `stop()`,
+ * `start()` brings it back with its data and address.
+ */
+export async function startSqld({ flags = [], database } = {}) {
   const directory = mkdtempSync(join(tmpdir(), "skillwright-sqld-"));
   const address = `127.0.0.1:${await freePort()}`;
   const url = `http://${address}`;
   let server;
+  if (database) cpSync(database, join(directory, "dbs", "default", "data"));
 
   async function start() {
     const args = ["-d", directory, "--http-listen-addr", address, "--no-welcome", "--disable-metrics"];

@@ -11,6 +11,7 @@ import {
   type TrustStrategy,
 } from "../../core/trust.ts";
 import type { SkillsConfig } from "../../skills/code-mode-with-skills.ts";
+import type { ConnectionOptions } from "../../store/connection.ts";
 import type { Config } from "../config/index.ts";
 import { createFile } from "../files.ts";
 import { warn } from "../terminal.ts";
@@ -28,11 +29,17 @@ export function hasDatabase({ database }: Config): boolean {
   return database.startsWith("file:") ? existsSync(fileURLToPath(database)) : database !== ":memory:";
 }
 
+export function connectionOf({ databaseToken }: Config, url: string): ConnectionOptions {
+  return { url, authToken: databaseToken || undefined };
+}
+
 export async function openStorage(config: Config, url: string): Promise<SkillStorage> {
   const { createLibSQLSkillStorage } = await import("../../storage.ts");
   if (url.startsWith("file:")) prepareFolder(fileURLToPath(url));
-  const authToken = config.databaseToken || undefined;
-  const storage = createLibSQLSkillStorage({ url, authToken, trustStrategy: trustStrategyOf(config) });
+  const storage = createLibSQLSkillStorage({
+    ...connectionOf(config, url),
+    trustStrategy: trustStrategyOf(config),
+  });
   if (config.skillsDir === undefined) return storage;
 
   const { describeProblem, loadReviewedSkills } = await import("../../skills/folder/index.ts");

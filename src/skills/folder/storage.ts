@@ -4,6 +4,7 @@ import { pathToFileURL } from "node:url";
 import { LOCAL_CALLER } from "../../core/caller.ts";
 import { createDebugLog, type DebugOption } from "../../core/debug.ts";
 import { SkillwrightError } from "../../core/errors.ts";
+import { checkOptions, type OptionKinds } from "../../core/options.ts";
 import type { SkillStorage } from "../../core/skill.ts";
 import { createDefaultTrustStrategy, type TrustStrategy } from "../../core/trust.ts";
 import type { Database } from "../../store/database.ts";
@@ -35,12 +36,22 @@ interface Shared {
   mirrorOf(tenant: string): Mirror;
 }
 
+const OPTIONS: OptionKinds<FileSkillStorageOptions> = {
+  directory: "plain",
+  trustStrategy: "plain",
+  debug: "plain",
+};
+
 /** Holds the database, and has a `.gitignore` that covers itself too, so that opening a folder changes no tracked file. */
 const PRIVATE = ".skillwright";
 
 /** Keeps the serving version of each skill as files in `directory`, and takes in what is edited there. */
 export function createFileSkillStorage(options: FileSkillStorageOptions | string): FileSkillStorage {
   const given = typeof options === "string" ? { directory: options } : options;
+  checkOptions("createFileSkillStorage", given, {
+    known: OPTIONS,
+    mistakes: { dir: "directory", path: "directory" },
+  });
   if (typeof given?.directory !== "string" || given.directory === "") {
     throw new SkillwrightError(
       "ConfigError",
