@@ -22,9 +22,7 @@ export function parseMessages(input: unknown, maxItems: number = MAX_ITEMS): Mes
     return expand(withoutNulls(given)).map((message) => {
       const parsed = parseToFirstIssue(MessageSchema, normalize(message));
       if (parsed.issue) throw invalid(`messages[${index}]${describeIssue(parsed.issue)}`);
-      const excess = jsonTextsOf(parsed.value as Message)
-        .map(findEmbeddedExcess)
-        .find(Boolean);
+      const excess = findEmbeddedExcess(jsonTextsOf(parsed.value as Message));
       if (excess) throw invalid(`messages[${index}] holds JSON text that ${excess}.`);
       return parsed.value as Message;
     });

@@ -87,11 +87,41 @@ export function findExcessInText(json: string, limits: ShapeLimits): string | un
   return undefined;
 }
 
-/** The counts are those of a body by default. Depth is lenient, since the text may only look like JSON. */
-const EMBEDDED_LIMITS: ShapeLimits = { maxDepth: 2 ** 18, maxContainers: 2 ** 20, maxKeys: 2 ** 18 };
+/** The counts are those of a body by default. */
+const EMBEDDED_LIMITS: ShapeLimits = { maxDepth: MAX_DEPTH, maxContainers: 2 ** 20, maxKeys: 2 ** 18 };
+/** A shorter text is cheap whatever its shape. Stored results are shorter, so none of them can block its thread. */
+const MAX_UNSCANNED_CHARS = 64 * 1024;
 
-/** For a string in a request that will be parsed later if it is JSON, such as a client tool's result. */
-export function findEmbeddedExcess(text: unknown): string | undefined {
-  const mayBeJson = typeof text === "string" && /^\s*[[{]/.test(text);
-  return mayBeJson ? findExcessInText(text, EMBEDDED_LIMITS) : undefined;
+/**
+ * As `findExcess`, for the strings in a value that a run may go on to parse as JSON, such as a client tool's result or a
+ * list written as text. The value's own depth must be bounded already.
+ */
+export function findEmbeddedExcess(root: unknown): string | undefined {
+  const { maxContainers } = EMBEDDED_LIMITS;
+  let containers = 0;
+  function visit(value: unknown): string | undefined {
+    if (isPlain(value)) {
+      for (const inner of Array.isArray(value) ? value : Object.values(value)) {
+        const excess = visit(inner);
+        if (excess) return excess;
+      }
+    }
+    if (typeof value !== "string" || !/^\s*[[{]/.test(value)) return undefined;
+    // Brackets in the text's own strings count too, escaped or not, since those may be parsed in turn.
+    for (const opening = /[[{]|u00[57]b/gi; opening.test(value); )
+      if (++containers > maxContainers) return `has more than ${maxContainers} arrays and objects`;
+    const excess = value.length > MAX_UNSCANNED_CHARS && findExcessInText(value, EMBEDDED_LIMITS);
+    // A log may start with a bracket, and leave many open.
+    return excess && isJson(value) ? excess : undefined;
+  }
+  return visit(root);
+}
+
+function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
 }

@@ -3,6 +3,7 @@ import type { Agent } from "../agent/agent.ts";
 import type { EventFeed } from "../agent/live-run.ts";
 import type { AgentRequest } from "../agent/request.ts";
 import { SkillwrightError } from "../core/errors.ts";
+import { findEmbeddedExcess } from "../core/parse.ts";
 import { type BodyLimits, readJson } from "./body.ts";
 import { statusOf } from "./errors.ts";
 import { streamEvents } from "./event-stream.ts";
@@ -87,6 +88,8 @@ export function skillRoutes(limits: BodyLimits): Hono<Guarded> {
     })
     .post("/skills/:name/run", async (context) => {
       const { input = {} } = await readJson(context.req.raw, limits);
+      const excess = findEmbeddedExcess(input);
+      if (excess) throw new SkillwrightError("InvalidInputError", `input holds JSON text that ${excess}.`);
       const run = await context.var.session.runSkill(context.req.param("name"), input, context.req.raw);
       if (run.success) return context.json(run);
       const { name: code, message, kind } = run.error;

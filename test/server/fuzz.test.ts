@@ -89,6 +89,8 @@ test.each([
   ["/mcp", "initialize.params.clientInfo.icons", "objects", 9],
   ["/api/chat", ".messages.0.toolCalls", "numbers", 3],
   ["/api/chat", ".messages.1.content", "json", 9],
+  ["/api/skills/count/run", ".input.rows", "json", 4],
+  ["/mcp", "execute_typescript.params.arguments.saveAs", "json", 2],
   ["/api/chat", ".tools", "objects", 1],
   ["/mcp", "execute_typescript.params.arguments.saveAs.usageHints", "numbers", 3],
   ["/mcp", "resources/read.params.uri", "letters", 2],

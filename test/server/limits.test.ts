@@ -96,6 +96,15 @@ describe("a parsed body that a program passes on", () => {
   });
 });
 
+test("a result that is deep JSON is refused, and a log that only looks like it is not", async () => {
+  const end = async (content) => {
+    const messages = [user("Hi"), { role: "tool", toolCallId: "c", content }];
+    return (await collect(chat({ adapter: scriptedText(["Hi"]), messages, debug: false }))).at(-1);
+  };
+  expect((await end("[".repeat(50_000) + "]".repeat(50_000))).message).toContain("256 levels");
+  expect((await end("[0m started\n".repeat(10_000))).type).toBe("RUN_FINISHED");
+});
+
 test("an MCP message may be large only in a script's or a skill's input", async () => {
   const { app } = setUpApp([]);
   const call = (more) => {

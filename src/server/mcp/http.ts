@@ -4,6 +4,7 @@ import type { ContentfulStatusCode } from "hono/utils/http-status";
 import type { Agent } from "../../agent/agent.ts";
 import { describeError } from "../../core/errors.ts";
 import { findEmbeddedExcess, findExcess } from "../../core/parse.ts";
+import { isObject } from "../../core/schema.ts";
 import { type BodyLimits, readJson } from "../body.ts";
 import { statusOf } from "../errors.ts";
 import type { Guarded } from "../guard.ts";
@@ -18,6 +19,7 @@ const NOT_WAITING =
 
 /** The SDK and the tools' schemas list every fault that they find, so what they are to read is kept small. */
 const MAX_MESSAGE_VALUES = 20_000;
+const MAX_ARGUMENT_CHARS = 64 * 1024;
 /** The SDK's URI templates throw on a very long one. */
 const MAX_URI_CHARS = 8192;
 
@@ -74,16 +76,19 @@ function findSizeProblem(message: Record<string, unknown>): string | undefined {
   const { uri, arguments: args } = Object(message.params);
   if (typeof uri === "string" && uri.length > MAX_URI_CHARS)
     return `The uri is over ${MAX_URI_CHARS} characters.`;
-  // A script's or a skill's input may be large: Zod does not look inside it. It may also come as JSON text.
-  const { input, exampleInput } = Object(args);
-  const inInput = findEmbeddedExcess(input) ?? findEmbeddedExcess(exampleInput);
-  if (inInput) return `The input ${inInput}.`;
+  // An input may be large, since Zod does not look inside it, and code has the sandbox's limit.
+  const { input, exampleInput, typescriptCode: _script, code: _code, ...others } = isObject(args) ? args : {};
   const excess = findExcess(
     message,
     MAX_MESSAGE_VALUES,
     (value) => value === input || value === exampleInput,
   );
-  return excess && `Apart from a script's or a skill's input, the message ${excess}.`;
+  if (excess) return `Apart from a script's or a skill's input, the message ${excess}.`;
+  // The gate takes JSON text in place of an object or a list, so text could carry what values may not.
+  if (JSON.stringify(others).length > MAX_ARGUMENT_CHARS)
+    return `Apart from code and its input, the arguments may take ${MAX_ARGUMENT_CHARS} characters.`;
+  const embedded = findEmbeddedExcess([input, exampleInput]);
+  return embedded && `The input holds JSON text that ${embedded}.`;
 }
 
 /** `authInfo` is the SDK's way to pass something from a request to the factory. */
