@@ -79,8 +79,10 @@ class Rewriter {
     });
     const schema: JSONSchema = Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 
-    // Under these keywords, a schema that allows more would make the whole allow less.
+    // Once a part has lost a constraint, these keywords would make the whole allow less than it did.
     for (const keyword of ["not", "if"]) if (loosened.has(keyword)) delete schema[keyword];
+    for (const keyword of ["unevaluatedProperties", "unevaluatedItems"])
+      if (loosened.size > 0) delete schema[keyword];
     if (loosened.has("patternProperties")) delete schema.additionalProperties;
     if (loosened.has("oneOf")) {
       schema.anyOf ??= schema.oneOf;
