@@ -83,7 +83,7 @@ describe("a run", () => {
         { type: "tool-call-end", id: "c", encryptedValue: "thought" },
         { type: "finish", reason: "tool-calls" },
       ],
-      [{ type: "finish", reason: "stop" }],
+      [{ type: "text", delta: "Done" }, { type: "finish", reason: "stop" }],
     );
     const events = await collect(chat({ adapter, messages, tools: [tool("a", () => 1)] }));
     const added = adapter.requests[1]?.messages.slice(1);
@@ -95,7 +95,7 @@ describe("a run", () => {
       { role: "assistant", toolCalls: [{ id: "c", encryptedValue: "thought" }] },
       { role: "tool", content: "1" },
     ]);
-    expect((await rebuild(messages, events)).slice(1)).toEqual(added);
+    expect((await rebuild(messages, events)).slice(1, -1)).toEqual(added);
   });
 });
 
