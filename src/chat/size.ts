@@ -7,6 +7,9 @@ import type { ModelRequest } from "../core/model.ts";
 export const CHARS_PER_TOKEN = 3.5;
 /** What an image or a PDF counts as, whatever its bytes. */
 const ATTACHMENT_CHARS = 6000;
+/** Where a text file is cut: about 25,000 tokens. One that filled the context would fail every later request of its thread. */
+export const MAX_FILE_CHARS = 100_000;
+const TEXT_TYPE = /text\/|json|[/+]xml|yaml|csv|ms-excel/i;
 
 export function sizeOf(messages: readonly Message[]): number {
   let size = 0;
@@ -25,5 +28,10 @@ export function promptSizeOf({ systemPrompts, tools }: ModelRequest): number {
 }
 
 function attachmentSize(part: ContentPart): number {
-  return part.type === "text" ? 0 : ATTACHMENT_CHARS;
+  if (part.type === "text") return 0;
+  const { type, value, mimeType = "" } = part.source;
+  const isText =
+    (type === "data" || value.startsWith("data:")) && TEXT_TYPE.test(mimeType || value.slice(0, 100));
+  // Base64 takes four characters for three bytes.
+  return isText ? Math.min(MAX_FILE_CHARS, value.length * 0.75) : ATTACHMENT_CHARS;
 }

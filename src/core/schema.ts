@@ -1,8 +1,8 @@
 import { format, type OutputUnit, Validator } from "@cfworker/json-schema";
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
-import * as z from "zod";
 import { describeError, SkillwrightError } from "./errors.ts";
 import { decodeJson, encodeJson } from "./json.ts";
+import { objectSchema } from "./shape.ts";
 
 export type JSONSchema = { [keyword: string]: unknown };
 
@@ -38,12 +38,7 @@ export function resolveShape(schema: SchemaInput): SchemaInput {
   if (!resolved) {
     const fields = Object.values(schema);
     const isShape = fields.length > 0 && fields.every((field) => isStandard(field as SchemaInput));
-    if (isShape && !fields.every((field) => "_zod" in Object(field))) {
-      const message =
-        "These fields are schemas, but the object around them is not. Wrap them, as z.object() does.";
-      throw new SkillwrightError("SchemaError", message);
-    }
-    resolved = isShape ? z.object(schema as z.ZodRawShape) : schema;
+    resolved = isShape ? objectSchema(schema as Record<string, StandardSchemaV1>, toJsonSchema) : schema;
     shapes.set(schema, resolved);
   }
   return resolved;

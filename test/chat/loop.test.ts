@@ -83,7 +83,10 @@ describe("a run", () => {
         { type: "tool-call-end", id: "c", encryptedValue: "thought" },
         { type: "finish", reason: "tool-calls" },
       ],
-      [{ type: "text", delta: "Done" }, { type: "finish", reason: "stop" }],
+      [
+        { type: "text", delta: "Done" },
+        { type: "finish", reason: "stop" },
+      ],
     );
     const events = await collect(chat({ adapter, messages, tools: [tool("a", () => 1)] }));
     const added = adapter.requests[1]?.messages.slice(1);

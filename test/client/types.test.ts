@@ -75,6 +75,8 @@ it("bundles for a browser, with nothing of Node and no framework", async () => {
   const packages = Object.keys(metafile.inputs).flatMap(
     (file) => /node_modules\/((@[^/]+\/)?[^/]+)/.exec(file)?.[1] ?? [],
   );
-  expect(new Set(packages)).toEqual(new Set(["@ag-ui/core", "@cfworker/json-schema", "eventsource-parser"]));
+  expect(new Set(packages)).toEqual(
+    new Set(["@ag-ui/core", "@cfworker/json-schema", "eventsource-parser", "fastest-levenshtein"]),
+  );
   expect(outputFiles[0].text).not.toMatch(/\bprocess\.env|\bBuffer\./);
 });

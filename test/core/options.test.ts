@@ -129,7 +129,7 @@ describe("an option whose meaning is plain is honoured", () => {
     expect(await storage.get("twice")).toMatchObject({ code: "return input.n * 2" });
   });
 
-  const shape = { id: z.string() };
+  const shape = { id: z.string(), note: z.string().optional() };
   test.each([
     ["parameters", () => spyTool("get", () => "got", { parameters: z.object(shape) })],
     ["parameters on a plain object", () => tool("get", () => "got", { parameters: z.object(shape) })],

@@ -8,6 +8,10 @@ type Table = Record<string, unknown>;
 /** Like keys of ours, but not the same: `timeout` is in seconds for some clients and in milliseconds for others. */
 const CLIENTS_OWN: ReadonlySet<string> = new Set(["timeout", "auth", "oauth"]);
 
+/** A wish to be asked, such as `requireApproval`. Clients' lists of what needs no asking, such as `autoApprove`, are not. */
+const ASKS_FOR_APPROVAL =
+  /^((needs?|requires?|required|ask)_?(for_?)?(approv|confirm)|(approval|confirmation)_?(required|needed))/i;
+
 /** Leaves out the sources that are switched off and, in an MCP client's file, all that only the client reads. */
 export function prune(data: unknown, file: string): unknown {
   if (!isTable(data)) return data;
@@ -19,7 +23,8 @@ export function prune(data: unknown, file: string): unknown {
 
   return mapTable(data, (value, key) => {
     const setting = settingOf(key);
-    if (key === "$schema" || (isClients && !Object.hasOwn(SETTINGS, setting))) return undefined;
+    const isIgnored = isClients && !Object.hasOwn(SETTINGS, setting) && !ASKS_FOR_APPROVAL.test(key);
+    if (key === "$schema" || isIgnored) return undefined;
     if (setting === "mcpServers" && isTable(value)) return mapTable(value, pruneServer);
     if (setting === "apis" && isTable(value)) return mapTable(value, ifEnabled);
     return setting === "io" ? ifEnabled(value) : value;
@@ -36,7 +41,7 @@ function ifEnabled(source: unknown): unknown {
 /** A near miss stays, to be reported: ignoring `needs_aproval` would let its calls run unasked. */
 function ifOurs(value: unknown, key: string): unknown {
   if (CLIENTS_OWN.has(key)) return undefined;
-  const isOurs = Object.hasOwn(MCP_SERVER, settingOf(key));
+  const isOurs = Object.hasOwn(MCP_SERVER, settingOf(key)) || ASKS_FOR_APPROVAL.test(key);
   return isOurs || (key.length > 3 && suggestKey(key, MCP_SERVER).startsWith("Did you")) ? value : undefined;
 }
 
