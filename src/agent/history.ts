@@ -20,7 +20,7 @@ export async function readTurns(
   store: ReportStore,
   threadId: string,
   page: { before?: number; limit: number },
-  redact: (messages: StoredMessage[]) => Promise<StoredMessage[]> = async (messages) => messages,
+  redact: (messages: StoredMessage[]) => Promise<StoredMessage[]>,
 ): Promise<TurnPage> {
   const thread = await store.thread(threadId, page);
   if (!thread) throw new SkillwrightError("ThreadNotFound", "There is no such thread.");

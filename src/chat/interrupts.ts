@@ -23,7 +23,13 @@ const Id = z.string().max(MAX_ID_CHARS, { abort: true });
 
 const Payload = z.preprocess(
   (payload) => (typeof payload === "boolean" ? { approved: payload } : payload),
-  z.object({ approved: z.boolean(), reason: z.string().nullish() }),
+  z
+    .object({ approved: z.boolean(), reason: z.string().nullish(), editedArgs: z.unknown().optional() })
+    // A yes to other arguments is no yes to the recorded ones, which are the only ones that can run.
+    .refine(({ approved, editedArgs }) => !approved || editedArgs == null, {
+      path: ["editedArgs"],
+      error: "Arguments cannot be edited. Deny the call, with the change as the reason",
+    }),
 );
 
 const ResumeEntries = z

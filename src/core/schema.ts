@@ -1,5 +1,6 @@
 import { format, type OutputUnit, Validator } from "@cfworker/json-schema";
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
+import type { ZodType } from "zod";
 import { describeError, SkillwrightError } from "./errors.ts";
 import { decodeJson, encodeJson } from "./json.ts";
 import { objectSchema } from "./shape.ts";
@@ -22,6 +23,7 @@ export type Validation = { value: unknown; problem?: undefined } | { problem: st
 const MAX_ISSUES = 5;
 /** In a larger value the search ends at the first fault. Listing them all can overflow the validator's stack. */
 const MAX_FULLY_SEARCHED_CHARS = 64 * 1024;
+const MAX_FULLY_SEARCHED_VALUES = 20_000;
 
 // The validator's own pattern takes exponential time on a long host name, and refuses localhost.
 format.url = (text) => URL.canParse(text);
@@ -88,13 +90,36 @@ export async function validate(given: SchemaInput | undefined, value: unknown): 
     const problem = prepareCheck(schema, json.length)(decodeJson(json));
     return problem === undefined ? { value } : { problem };
   }
-  const result = await schema["~standard"].validate(value);
+  const result = await validateStandard(schema, value);
   if (!result.issues) return { value: result.value };
   const issues = result.issues.slice(0, MAX_ISSUES + 1).map(({ path = [], message }) => ({
     path: path.map((step) => String(typeof step === "object" ? step.key : step)),
     message,
   }));
   return { problem: summarize(issues) };
+}
+
+/** Zod would build an issue for every wrong item of a long list, at a kilobyte each. There it is told to stop early. */
+async function validateStandard(
+  schema: StandardSchemaV1,
+  value: unknown,
+): Promise<StandardSchemaV1.Result<unknown>> {
+  const zod = schema as Partial<Pick<ZodType, "safeParseAsync">>;
+  if (!zod.safeParseAsync || !hasMoreValues(value, MAX_FULLY_SEARCHED_VALUES))
+    return schema["~standard"].validate(value);
+  const { data, error } = await zod.safeParseAsync(value, { abortEarly: true } as object);
+  return error ? { issues: error.issues } : { value: data };
+}
+
+function hasMoreValues(root: unknown, limit: number): boolean {
+  const seen = [root];
+  for (const value of seen) {
+    if (typeof value !== "object" || value === null) continue;
+    const inner = Array.isArray(value) ? value : Object.values(value);
+    if (seen.length + inner.length > limit) return true;
+    seen.push(...inner);
+  }
+  return false;
 }
 
 /** Whether a value is what JSON calls an object: not null, and not an array. */

@@ -1,4 +1,5 @@
 import { unescape as unescapeUri } from "node:querystring";
+import { MAX_FILE_CHARS } from "../chat/size.ts";
 import type { ContentPart } from "../core/messages.ts";
 import { preview } from "../core/preview.ts";
 import { decodeText } from "../core/text-file.ts";
@@ -26,8 +27,6 @@ export const IMAGE_TYPES = ["image/jpeg", "image/png", "image/gif", "image/webp"
 
 const PDF = "application/pdf";
 const DATA_URL = /^data:([^,]*?)(;base64)?,/i;
-/** About 25,000 tokens. A file that filled the model's context would fail every later request of its thread. */
-const MAX_FILE_CHARS = 100_000;
 const MAX_LABEL_CHARS = 300;
 
 /** How each type's data begins. Browsers go by a file's extension, and Anthropic refuses a type that is wrong. */

@@ -2,7 +2,7 @@ import { Hono } from "hono";
 import { cors } from "hono/cors";
 import * as z from "zod";
 import type { Agent } from "../agent/agent.ts";
-import { SkillwrightError } from "../core/errors.ts";
+import { describeError, SkillwrightError } from "../core/errors.ts";
 import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import type { Auth } from "./auth.ts";
@@ -93,6 +93,8 @@ const GUARDED = [
   "/mcp",
 ];
 
+const DATABASE_FAILURE = /^(Store\w+|DatabaseTooNew)$/;
+
 export function createApp(options: AppOptions): Hono {
   return buildApp(checkOptions("createApp()", options, APP_OPTIONS));
 }
@@ -115,7 +117,13 @@ export function buildApp(options: AppOptions): Hono {
   }
 
   app.get("/healthz", async (context) => {
-    await agent.checkHealth();
+    await agent.checkHealth().catch((cause) => {
+      if (!DATABASE_FAILURE.test(describeError(cause).name)) throw cause;
+      // The message may name the database's file, and anyone may ask for this route.
+      agent.log("errors", describeError(cause).message);
+      const message = "The database is unavailable. The log says why.";
+      throw new SkillwrightError(cause.name, message, { kind: "unavailable" });
+    });
     return context.json({ status: "ok" });
   });
   for (const routes of [runRoutes(settings), threadRoutes(), skillRoutes(settings), consoleRoutes(settings)])

@@ -1,6 +1,5 @@
 import { Hono } from "hono";
 import * as z from "zod";
-import { readTurns } from "../agent/history.ts";
 import { readUsage } from "../agent/usage.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import { type ConsoleSession, SKILL_STATES } from "../core/reports.ts";
@@ -41,9 +40,7 @@ export function consoleRoutes(options: RouteOptions & { console: ConsoleOptions 
     .get("/threads/:id/turns", async (context) => {
       const { cursor, limit } = parseOrThrow(TurnsQuery, context.req.query(), "InvalidRequestError");
       const page = { before: cursor, limit: Math.min(limit, MAX_TURNS) };
-      return context.json(
-        await readTurns(context.var.session.storage.reports, context.req.param("id"), page),
-      );
+      return context.json(await context.var.session.readTurns(context.req.param("id"), page));
     })
     .get("/skills/:name/history", async (context) =>
       context.json(await readHistory(context.var.session, context.req.param("name"))),

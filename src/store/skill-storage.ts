@@ -151,7 +151,7 @@ export function createSkillStorage(
   }
 
   function requireAdmin(action: string): void {
-    if (!caller.admin)
+    if (caller.admin !== true)
       throw new SkillwrightError("Forbidden", `Only an admin may ${action} a skill.`, { kind: "denied" });
   }
 

@@ -68,11 +68,11 @@ test("health fails while the sandbox cannot start, and the log names the cause",
   const health = async () => (await createApp({ agent }).request("/healthz")).status;
 
   process.execPath = "/no/such/runtime";
-  await expect.poll(health, { timeout: 30_000 }).toBe(503);
+  await expect.poll(health).toBe(503);
   expect(logged.splice(0).join()).toMatch(/could not start.*ENOENT/);
   await say("Go");
   expect(logged.join()).toMatch(/could not start.*ENOENT/);
 
   process.execPath = execPath;
-  await expect.poll(health, { timeout: 30_000 }).toBe(200);
+  await expect.poll(health).toBe(200);
 });

@@ -107,9 +107,11 @@ describe("an approval", () => {
   test("covers the recorded arguments, whatever the history, the payload or middleware says", async () => {
     const { run, first, history, paid, seen } = await pauseOn([payment(5)]);
     history[1].toolCalls[0].function.arguments = '{"amount":5000}';
+    const edited = await run({ resume: decide(first, { approved: true, editedArgs: { amount: 6000 } }) });
+    expect([edited.at(-1).code, paid]).toEqual(["InvalidResumeError", []]);
     await run({
       messages: history,
-      resume: decide(first, { approved: true, editedArgs: { amount: 6000 } }),
+      resume: decide(first, { approved: true, args: { amount: 6000 } }),
       middleware: [{ onBeforeToolCall: () => ({ type: "transformArgs", args: { amount: 7000 } }) }],
     });
 

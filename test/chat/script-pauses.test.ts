@@ -1,9 +1,16 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import { type ChatEvent, type ChatOptions, chat, createCodeMode, toolDefinition } from "skillwright";
+import {
+  type ChatEvent,
+  type ChatOptions,
+  chat,
+  createCodeMode,
+  createQuickJSIsolateDriver,
+  toolDefinition,
+} from "skillwright";
 import { scriptedText } from "skillwright/testing";
 import { describe, expect, test, vi } from "vitest";
 import { LOCAL_CALLER } from "../../src/core/caller.ts";
 import { createMemoryRunStore } from "../../src/gate/memory-store.ts";
+import { skippableClock } from "../support/clock.ts";
 import { collect, decide, interruptsOf, ofType, rebuild } from "../support/events.ts";
 import { createBank, messages, outline, tool } from "./fixtures.ts";
 
@@ -61,12 +68,15 @@ describe("a script that needs approval", () => {
   });
 
   test("spends none of its time limit on waiting", async () => {
-    const { run, first, result } = await pauseIn(HALF, { timeout: 1000 });
-    await sleep(3000);
+    const skip = skippableClock();
+    // A pool of its own, so that no other test meets a process whose timers ran on this clock.
+    const driver = createQuickJSIsolateDriver({ maxQueued: 1 });
+    const { run, first, result } = await pauseIn(HALF, { driver, timeout: 20_000 });
+    await skip(60_000);
     const resumedAt = Date.now();
     const events = await run({ resume: decide(first, YES) });
     const { duration } = events.find(({ name }) => name === "code_mode:execution_finished").value;
-    expect(duration).toBeLessThan(1000 + Date.now() - resumedAt);
+    expect(duration).toBeLessThan(20_000 + Date.now() - resumedAt);
     expect(result()).toEqual({ paid: 50 });
   });
 

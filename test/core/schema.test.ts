@@ -92,3 +92,15 @@ describe("plain JSON Schema", () => {
     expect((await validate(schema, { ids: Array(200_000).fill("1") })).problem).toMatch(/^ids\.0: /);
   });
 });
+
+test("stops at the first wrong item of a long list under Zod", async () => {
+  let checked = 0;
+  const count = (item) => {
+    checked++;
+    return item;
+  };
+  const schema = z.object({ rows: z.array(z.preprocess(count, z.object({ id: z.string() }))) });
+  const rows = Array.from({ length: 50_000 }, () => ({}));
+  expect((await validate(schema, { rows })).problem).toMatch(/^rows\.0\.id: /);
+  expect(checked).toBeLessThan(10);
+});

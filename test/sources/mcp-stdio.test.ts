@@ -240,7 +240,9 @@ describe("the child process", () => {
     const { pids } = await call(source, "state");
     const pending = call(source, "hang").catch((error) => error);
     await source.close();
-    expect(pids.filter(isRunning)).toEqual([]);
+    expect(isRunning(pids[0])).toBe(false);
+    // A grandchild that has been killed is listed until it is next scheduled.
+    await until(() => !pids.some(isRunning));
     expect(await pending).toMatchObject({ kind: "unavailable" });
     await expect(call(source, "state")).rejects.toThrow("The source test has been closed.");
   });

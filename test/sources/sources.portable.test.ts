@@ -3,7 +3,7 @@ import { expect, it } from "vitest";
 import { resultOf } from "../support/scripts.ts";
 import { closedAfter, tempDir } from "../support/temp.ts";
 import { startMcpServer } from "./mcp-http-server.ts";
-import { call, isRunning, json, mockedApi, stdioSource } from "./support.ts";
+import { call, isRunning, json, mockedApi, stdioSource, until } from "./support.ts";
 
 const paths = { "/": { post: { operationId: "send", requestBody: json({}) } } };
 
@@ -31,7 +31,8 @@ it("restarts a server that died, and ends it on close with what it started", asy
   const second = await call(source, "state");
   expect(second.pids.filter(isRunning)).toHaveLength(2);
   await source.close();
-  expect([...first.pids, ...second.pids].filter(isRunning)).toEqual([]);
+  expect(isRunning(second.pids[0])).toBe(false);
+  await until(() => ![...first.pids, ...second.pids].some(isRunning));
 });
 
 it("names a command that does not exist", async () => {

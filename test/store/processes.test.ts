@@ -6,7 +6,7 @@ import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { createClient } from "@libsql/client";
 import { createFileSkillStorage, createLibSQLSkillStorage } from "skillwright/storage";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { Database } from "../../src/store/database.ts";
 import { threadSkills } from "../../src/store/schema.ts";
 import { closedAfter, tempDir } from "../support/temp.ts";
@@ -17,9 +17,11 @@ const open = (url: string, timeout?: number) => closedAfter(createLibSQLSkillSto
 
 function startWriter(place: string, prefix: string, rounds: number) {
   const script = fileURLToPath(new URL("writer.js", import.meta.url));
-  return spawn(process.execPath, [script, place, prefix, `${rounds}`], {
+  const writer = spawn(process.execPath, [script, place, prefix, `${rounds}`], {
     stdio: ["ignore", "pipe", "inherit"],
   });
+  onTestFinished(() => void writer.kill("SIGKILL"));
+  return writer;
 }
 
 describe.each([

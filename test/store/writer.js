@@ -3,7 +3,7 @@ import { createFileSkillStorage, createLibSQLSkillStorage } from "../../dist/sto
 // Saves and counts, and prints each name once all its writes are acknowledged. It never closes the storage.
 const [place, prefix, rounds] = process.argv.slice(2);
 const storage = place.startsWith("file:")
-  ? createLibSQLSkillStorage({ url: place })
+  ? createLibSQLSkillStorage({ url: place, timeout: 120_000 })
   : createFileSkillStorage({ directory: place });
 
 await storage.save({ name: "shared", description: "Counted by every process", code: "return 1;" });

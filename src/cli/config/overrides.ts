@@ -24,6 +24,8 @@ export function applyFlags(settings: Settings, flags: Flags): Settings {
     ...sourcesWith(settings, flags),
     model: readFlag("--model", Model, flags.model) ?? settings.model,
     selector: readFlag("--selector", Model, flags.selector) ?? settings.selector,
+    // The file's options are for the file's selector, and another model may refuse them.
+    selectorOptions: flags.selector && settings.selector ? undefined : settings.selectorOptions,
     io: ioDir === undefined ? settings.io : { ...settings.io, dir: resolve(ioDir) },
     limits: {
       ...settings.limits,

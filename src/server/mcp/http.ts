@@ -3,12 +3,11 @@ import type { Context, Handler } from "hono";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
 import type { Agent } from "../../agent/agent.ts";
 import { describeError } from "../../core/errors.ts";
-import { findEmbeddedExcess, findExcess } from "../../core/parse.ts";
-import { isObject } from "../../core/schema.ts";
 import { type BodyLimits, readJson } from "../body.ts";
 import { statusOf } from "../errors.ts";
 import type { Guarded } from "../guard.ts";
 import { checkOrigin } from "../loopback.ts";
+import { findOversize } from "./message-size.ts";
 import { Relay, sessionIdFor } from "./relay.ts";
 import { createMcpServer } from "./server.ts";
 
@@ -16,12 +15,6 @@ export const SESSION_HEADER = "Mcp-Session-Id";
 
 const NOT_WAITING =
   "No call is waiting for this answer here. It has ended, or is on another replica: route requests by Mcp-Session-Id.";
-
-/** The SDK and the tools' schemas list every fault that they find, so what they are to read is kept small. */
-const MAX_MESSAGE_VALUES = 20_000;
-const MAX_ARGUMENT_CHARS = 64 * 1024;
-/** The SDK's URI templates throw on a very long one. */
-const MAX_URI_CHARS = 8192;
 
 export interface EndpointOptions extends BodyLimits {
   agent: Agent;
@@ -53,7 +46,7 @@ export function createMcpEndpoint(options: EndpointOptions): Handler<Guarded> {
       const error = describeError(thrown);
       return refuse(context, statusOf(error) ?? 400, ProtocolErrorCode.ParseError, error.message);
     }
-    const problem = findSizeProblem(message);
+    const problem = findOversize(message);
     if (problem) return refuse(context, 400, ProtocolErrorCode.InvalidRequest, problem);
     const session = context.get("session");
     const sessionId = context.req.header(SESSION_HEADER);
@@ -70,25 +63,6 @@ export function createMcpEndpoint(options: EndpointOptions): Handler<Guarded> {
     context.header(SESSION_HEADER, sessionIdFor(message));
     return respond(context, await handler.fetch(request, { parsedBody: message, authInfo }));
   };
-}
-
-function findSizeProblem(message: Record<string, unknown>): string | undefined {
-  const { uri, arguments: args } = Object(message.params);
-  if (typeof uri === "string" && uri.length > MAX_URI_CHARS)
-    return `The uri is over ${MAX_URI_CHARS} characters.`;
-  // An input may be large, since Zod does not look inside it, and code has the sandbox's limit.
-  const { input, exampleInput, typescriptCode: _script, code: _code, ...others } = isObject(args) ? args : {};
-  const excess = findExcess(
-    message,
-    MAX_MESSAGE_VALUES,
-    (value) => value === input || value === exampleInput,
-  );
-  if (excess) return `Apart from a script's or a skill's input, the message ${excess}.`;
-  // The gate takes JSON text in place of an object or a list, so text could carry what values may not.
-  if (JSON.stringify(others).length > MAX_ARGUMENT_CHARS)
-    return `Apart from code and its input, the arguments may take ${MAX_ARGUMENT_CHARS} characters.`;
-  const embedded = findEmbeddedExcess([input, exampleInput]);
-  return embedded && `The input holds JSON text that ${embedded}.`;
 }
 
 /** `authInfo` is the SDK's way to pass something from a request to the factory. */
