@@ -14,6 +14,17 @@ const alias = Object.entries(exports)
     replacement: fileURLToPath(new URL(target.default.replace(/dist(.*)js$/, "src$1ts"), import.meta.url)),
   }));
 
+/** Each of these starts many whole programs, or runs one for long. */
+const SLOW = [
+  "test/bench/*.test.ts",
+  "test/cli/{chat,init,mcp-late-sources,program,script,serve,skills,sources,types}.test.ts",
+  "test/examples/*.test.ts",
+  "test/server/{fuzz,runtimes}.test.ts",
+  "test/skills/folder/crash.test.ts",
+  "test/sources/mcp-stdio.test.ts",
+  "test/store/{large-values,processes,server}.test.ts",
+];
+
 const onLoopback = {
   // The setup file keeps the files of one worker apart.
   isolate: false,
@@ -47,10 +58,11 @@ export default defineConfig({
         test: {
           name: "main",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/package/**", "test/corpus/**", "test/browser/**"],
+          exclude: ["test/package/**", "test/corpus/**", "test/browser/**", ...SLOW],
           ...onLoopback,
         },
       },
+      { extends: true, test: { name: "slow", include: SLOW, ...onLoopback } },
       { extends: true, test: { name: "package", include: ["test/package/*.test.ts"] } },
       {
         extends: true,

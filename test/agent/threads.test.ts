@@ -272,7 +272,7 @@ test("a run that hears of its lost lease from a refused write ends as lost", asy
     leaseTtl: 3_600_000,
   });
   const running = say("One");
-  await vi.waitUntil(() => adapter.requests.length, 20_000);
+  await vi.waitUntil(() => adapter.requests.length);
   await setUp(["Taken over"], { storage }).say("Two");
   reply.resolve("Too late");
   expect((await running).at(-1)).toMatchObject({ type: "RUN_ERROR", code: "RunLost" });
@@ -305,7 +305,7 @@ test("old journals and events go, and threads and what a pause needs stay", asyn
   await vi.waitFor(async () => {
     await expect((await later.agent.session()).followRun("old")).rejects.toThrow(/no longer kept/);
     expect(await storage.readJournal(executionId)).toBeUndefined();
-  }, 20_000);
+  });
   await later.say([], { threadId: "paused", resume });
   expect([paid, (await later.stored()).length]).toEqual([[5], 4]);
 });

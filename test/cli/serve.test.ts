@@ -3,6 +3,7 @@ import { exportJWK, generateKeyPair, SignJWT } from "jose";
 import { expect, it, vi } from "vitest";
 import { listen, startApi } from "../support/api-server.ts";
 import { projectDir, runCli, startCli } from "../support/cli.ts";
+import { callCli } from "../support/cli-in-process.ts";
 import { script, scriptedProvider, WITH_SKILL } from "./fixtures.ts";
 
 const withConfig = (top, tables = "") =>
@@ -55,7 +56,7 @@ it("lets a run end on SIGTERM", async () => {
   );
   const server = await startServer({ env }, "--model", "openai-chat:test");
   const answer = server.chat("Hello");
-  await vi.waitUntil(() => release, 30_000);
+  await vi.waitUntil(() => release);
   server.child.kill("SIGTERM");
   await server.waitFor(/Stopping/);
   release({ text: "Goodbye" });
@@ -128,7 +129,7 @@ it.each([
   [["--port", "70000"], "0 to 65535"],
 ])("refuses %j before it makes anything", async (flags, message) => {
   const cwd = projectDir();
-  expect(await runCli(["serve", ...flags], { cwd })).toMatchObject({
+  expect(await callCli(["serve", ...flags], { cwd })).toMatchObject({
     status: 2,
     stderr: expect.stringContaining(message),
   });

@@ -68,7 +68,7 @@ describe("the pool", () => {
     const { program, started } = startProgram("await external_started()");
     const [status] = await once(program, "exit");
     expect([await started, status]).toEqual(["started\n", 0]);
-    await vi.waitUntil(() => sandboxProcesses(program.pid).length === 0, 20_000);
+    await vi.waitUntil(() => sandboxProcesses(program.pid).length === 0);
   });
 
   it("gives a child no secrets, and ends it with its parent even when it is stuck", async () => {
@@ -83,6 +83,6 @@ describe("the pool", () => {
     } finally {
       program.kill("SIGKILL");
     }
-    await vi.waitUntil(() => sandboxProcesses(program.pid).length === 0, 20_000);
+    await vi.waitUntil(() => sandboxProcesses(program.pid).length === 0);
   });
 });

@@ -188,7 +188,7 @@ describe.each(["process", "inline"])("with %s isolation", (isolation) => {
       maxConcurrentCalls: 2,
       context: { signal: controller.signal },
     });
-    await vi.waitUntil(() => hang.calls.length === 2, 20_000);
+    await vi.waitUntil(() => hang.calls.length === 2);
     controller.abort();
     expect((await running).error.name).toBe("AbortError");
     expect(hang.signals.map((signal) => signal.aborted)).toEqual([true, true]);
@@ -201,7 +201,7 @@ describe("a child process", () => {
     ["the parser", `${"<T>(a = ".repeat(60)}1${")".repeat(60)}`],
   ])("is killed when a script is stuck in %s, with no core left spinning", async (_where, code) => {
     expect((await runScript(code, { timeout: 300 })).error.name).toBe("TimeoutError");
-    await vi.waitUntil(() => sandboxProcesses().every(({ isRunning }) => !isRunning), 20_000);
+    await vi.waitUntil(() => sandboxProcesses().every(({ isRunning }) => !isRunning));
     expect(await resultOf("return 1")).toBe(1);
   });
 
@@ -223,7 +223,7 @@ describe("a child process", () => {
     const [pay, wait] = [spyTool("pay"), spyTool("wait", () => release.promise)];
     const code = `const id = Math.random(); console.log("once"); await external_pay({ id }); await external_wait(); return id`;
     const neighbour = runScript(code, { driver, tools: [pay, wait] });
-    await vi.waitUntil(() => wait.calls.length === 1, 20_000);
+    await vi.waitUntil(() => wait.calls.length === 1);
 
     const start = spyTool("start", () => void setTimeout(release.resolve, 20));
     const context = { signal: controller.signal };
@@ -240,7 +240,7 @@ describe("a child process", () => {
     expect(logs).toEqual(["once"]);
     controller.abort();
     expect((await hogging).error.name).toBe("AbortError");
-    await vi.waitUntil(() => sandboxProcesses().every(({ isRunning }) => !isRunning), 20_000);
+    await vi.waitUntil(() => sandboxProcesses().every(({ isRunning }) => !isRunning));
   });
 
   it("replays a script whose process was killed from outside", async () => {

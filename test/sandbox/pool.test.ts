@@ -26,7 +26,7 @@ describe("the pool", () => {
       name: "SandboxBusyError",
       message: expect.stringMatching(/full/),
     });
-    await vi.waitUntil(() => wait.calls.length === 2, 20_000);
+    await vi.waitUntil(() => wait.calls.length === 2);
     release.resolve();
     expect((await Promise.all(runs)).map(({ success }) => success)).toEqual([true, true, true, false]);
     expect(await resultOf("1", { driver })).toBe(1);
@@ -76,7 +76,7 @@ describe("the pool", () => {
     const runs = [...Array(200).keys()].map((i) =>
       resultOf("external_wait(input)", { tools: [wait], input: { i } }),
     );
-    await vi.waitUntil(() => wait.calls.length === 200, 25_000);
+    await vi.waitUntil(() => wait.calls.length === 200);
     release.resolve();
     expect(await Promise.all(runs)).toEqual([...Array(200).keys()]);
   });

@@ -28,7 +28,7 @@ function cluster(database, options = {}) {
     threadId: crypto.randomUUID(),
     runId: crypto.randomUUID(),
     calls: () => readLedger(ledger),
-    called: (line) => vi.waitUntil(() => readLedger(ledger).includes(line), 30_000),
+    called: (line) => vi.waitUntil(() => readLedger(ledger).includes(line)),
   };
 }
 
@@ -77,9 +77,8 @@ describe("one server on a file", () => {
     });
     expect(scripted.error).toMatch(/"a"}\): done\n.*"b".*: outcome unknown/);
     await takeEvents(second.chat(requests[2]), isCallEnd);
-    await vi.waitFor(
-      () => expect(calls().sort()).toEqual(["mail a", "mail b", "mail direct", "read slow", "read slow"]),
-      30_000,
+    await vi.waitFor(() =>
+      expect(calls().sort()).toEqual(["mail a", "mail b", "mail direct", "read slow", "read slow"]),
     );
   });
 
@@ -156,12 +155,8 @@ describe.runIf(hasSqld)("two replicas on a libSQL server", () => {
     expect(await takeEvents(follow(a, runId))).toEqual(all);
 
     await takeEvents(a.chat({ threadId, messages: [order("read", { id: "r", wait: FOREVER })] }), isCallEnd);
-    await vi.waitFor(
-      async () =>
-        expect(textOf(await takeEvents(b.chat({ threadId, messages: [user("stop")] })))).toBe(
-          "You said stop",
-        ),
-      20_000,
+    await vi.waitFor(async () =>
+      expect(textOf(await takeEvents(b.chat({ threadId, messages: [user("stop")] })))).toBe("You said stop"),
     );
   });
 

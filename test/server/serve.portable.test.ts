@@ -11,9 +11,9 @@ test("notices a client that hangs up", async () => {
   const { chat } = await setUpServer([call("wait")], { tools: [tool], reconnectGrace: 100, leaseTtl: 2000 });
   const client = new AbortController();
   await chat(hello, {}, client.signal);
-  await vi.waitUntil(() => tool.calls.length, 20_000);
+  await vi.waitUntil(() => tool.calls.length);
   client.abort();
-  await vi.waitFor(() => expect(tool.signals[0].aborted).toBe(true), 20_000);
+  await vi.waitFor(() => expect(tool.signals[0].aborted).toBe(true));
 });
 
 test("refuses a body over 10 MB, whether or not its length is given, and takes one under", async () => {
@@ -33,9 +33,9 @@ test("shuts down by refusing new runs, letting runs end, and cancelling those th
     index === 0 ? quick.promise : never(),
   );
   const ending = takeEvents(chat(hello));
-  await vi.waitUntil(() => adapter.requests.length === 1, 20_000);
+  await vi.waitUntil(() => adapter.requests.length === 1);
   const hanging = takeEvents(chat({ ...hello, threadId: "other" }));
-  await vi.waitUntil(() => adapter.requests.length === 2, 20_000);
+  await vi.waitUntil(() => adapter.requests.length === 2);
 
   const closing = server.close();
   expect(await refusal(chat({ ...hello, threadId: "new" }))).toBe("503 ShuttingDown");

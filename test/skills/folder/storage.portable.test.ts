@@ -144,7 +144,7 @@ describe("editing", () => {
     expect(await storage.search("zebra")).toEqual([]);
     edit({ ...filesOf("s1", "return 1;"), ...filesOf("s2", "return 2;", { description: "zebra" }) });
     expect((await storage.get("s1"))?.code).toBe("return 1;");
-    await expect.poll(() => storage.search("zebra"), { timeout: 20_000 }).toMatchObject([{ name: "s2" }]);
+    await expect.poll(() => storage.search("zebra")).toMatchObject([{ name: "s2" }]);
   });
 
   test("saving a file another way is no edit, and is left as it was saved", async () => {
