@@ -18,6 +18,7 @@ const alias = Object.entries(exports)
 const SLOW = [
   "test/bench/*.test.ts",
   "test/cli/{chat,init,mcp-late-sources,program,script,serve,skills,sources,types}.test.ts",
+  "test/cli/*.portable.test.ts",
   "test/examples/*.test.ts",
   "test/server/{fuzz,runtimes}.test.ts",
   "test/skills/folder/crash.test.ts",

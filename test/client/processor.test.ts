@@ -401,7 +401,7 @@ describe("the work of processing", () => {
   }
 
   it.each(Object.entries(streams))("grows in proportion to the %s", async (_, make) => {
-    const [small, large] = [await workOf(make(1000)), await workOf(make(8000))];
+    const [small, large] = [await workOf(make(500)), await workOf(make(4000))];
     // Linear work gives about 8, and quadratic about 64.
     expect(large / small).toBeLessThan(16);
   });

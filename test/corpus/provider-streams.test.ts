@@ -23,7 +23,7 @@ const eventsIn = (file) =>
 /** Answers with the recording, and after that with an empty reply. */
 function replay(file, status?) {
   const recording = file.endsWith(".chunks.txt") ? { events: eventsIn(file) } : { body: read(file), status };
-  return serveModel(API_OF_FOLDER[file.split("/")[0]], recording, {});
+  return serveModel(API_OF_FOLDER[file.split("/")[0]], recording, { text: "Done" });
 }
 
 describe("recorded streams", () => {

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { chatChunk, wireEvents } from "../support/model-wire.ts";
+import { anthropicBlock, chatChunk, wireEvents } from "../support/model-wire.ts";
 import { adapterFor, QUESTION, recordingTools, serveModel } from "../support/provider-run.ts";
 
 const delta = (index, id, name, args) => ({ index, id, function: { name, arguments: args } });
@@ -28,7 +28,11 @@ describe("tool calls on Chat Completions", () => {
       [1, 2],
     ],
   ])('run with %s, and finish_reason "stop"', async (_dialect, deltas, numbers) => {
-    const model = await serveModel("chat", { events: [...chunksOf(deltas), chatChunk({}, "stop")] }, {});
+    const model = await serveModel(
+      "chat",
+      { events: [...chunksOf(deltas), chatChunk({}, "stop")] },
+      { text: "Done" },
+    );
     const { tools, ran } = recordingTools(["f"]);
 
     const { sent } = await model.run({ tools });
@@ -136,14 +140,14 @@ describe("a server's demands", () => {
 
   it("are not learned from a concession that did not help", async () => {
     const refused = { status: 400, body: { error: { message: "Bad stream_options" } } };
-    const model = await serveModel("chat", refused, refused, {});
+    const model = await serveModel("chat", refused, refused, { text: "Done" });
     expect((await model.run()).error.message).toContain("Bad stream_options");
     expect((await model.run()).sent.stream_options).toEqual({ include_usage: true });
     expect(model.requests).toHaveLength(3);
   });
 
   it("are known for OpenAI itself, which gets max_completion_tokens", async () => {
-    const model = await serveModel("chat", {});
+    const model = await serveModel("chat", { text: "Done" });
     model.answerForEveryHost();
 
     const { sent } = await model.run({
@@ -167,6 +171,7 @@ describe("usage has one meaning", () => {
       type: "message_start",
       message: { usage: { input_tokens: 15, cache_read_input_tokens: 60, cache_creation_input_tokens: 25 } },
     },
+    ...anthropicBlock(0, { type: "text", text: "" }, { type: "text_delta", text: "Done" }),
     {
       type: "message_delta",
       delta: { stop_reason: "end_turn" },
@@ -191,7 +196,11 @@ describe("usage has one meaning", () => {
     ["Kimi", "chat", [{ choices: [{ ...stop, usage: { ...plain, cached_tokens: 60 } }] }], counts],
     ["Groq", "chat", [{ x_groq: { usage: chat } }], all],
   ])("for %s", async (_server, api, events, expected) => {
-    const { usage } = await (await serveModel(api, { events })).run();
+    const words = {
+      responses: [{ type: "response.output_text.delta", delta: "Done" }],
+      chat: [chatChunk({ content: "Done" })],
+    };
+    const { usage } = await (await serveModel(api, { events: [...(words[api] ?? []), ...events] })).run();
     expect(usage).toEqual({ provider: api === "anthropic" ? api : "openai", model: "a-model", ...expected });
   });
 });

@@ -9,9 +9,10 @@ const CALL_DELTA = { index: 0, id: "a", function: { name: "look", arguments: "{}
 
 /** The request that follows a reply with calls. It must be the same when a client has kept the history. */
 async function followUp(api, events) {
-  const model = await serveModel(api, { events }, {});
+  const model = await serveModel(api, { events }, { text: "Done" });
   const own = await model.run({ tools });
-  const viaClient = await model.run({ tools, messages: await rebuild(QUESTION, own.events) });
+  const beforeAnswer = (await rebuild(QUESTION, own.events)).slice(0, -1);
+  const viaClient = await model.run({ tools, messages: beforeAnswer });
   expect(viaClient.sent).toEqual(own.sent);
   return own.sent;
 }
@@ -103,21 +104,23 @@ describe("reasoning goes back as it came", () => {
 
 it("leaves out phase for a server that does not know it", async () => {
   const refused = { status: 400, body: { error: { message: "Unknown parameter: 'input[2].phase'." } } };
-  const model = await serveModel("responses", refused, {});
+  const model = await serveModel("responses", refused, { text: "Done" });
   await model.run({ messages: await historyFrom("responses") });
   expect(model.requests.map(({ body }) => body.input[2].phase)).toEqual(["final_answer", undefined]);
 });
 
 describe.each(APIS)("reasoning from the %s API", (api) => {
   it.each(APIS)("goes to the %s API only if that is the same", async (other) => {
-    const { sent } = await (await serveModel(other, {})).run({ messages: await historyFrom(api) });
+    const { sent } = await (await serveModel(other, { text: "Done" })).run({
+      messages: await historyFrom(api),
+    });
     expect(JSON.stringify(sent)).toContain("Hello");
     expect(JSON.stringify(sent).includes("Earlier.")).toBe(other === api);
   });
 
   it("does not go to another host", async () => {
     const messages = await historyFrom(api);
-    const model = await serveModel(api, {});
+    const model = await serveModel(api, { text: "Done" });
     model.answerForEveryHost();
     const adapter = adapterFor(api, "https://other.invalid");
     const { sent } = await model.run({ adapter, messages });
@@ -126,7 +129,7 @@ describe.each(APIS)("reasoning from the %s API", (api) => {
   });
 
   it("goes to another model, except on Chat Completions", async () => {
-    const model = await serveModel(api, {});
+    const model = await serveModel(api, { text: "Done" });
     const adapter = adapterFor(api, model.url, { model: "another" });
     const { sent } = await model.run({ adapter, messages: await historyFrom(api) });
     expect(JSON.stringify(sent).includes("Earlier.")).toBe(api !== "chat");
@@ -139,7 +142,7 @@ describe.each(APIS)("reasoning from the %s API", (api) => {
   ])("is left out when its encrypted value %s", async (_how, change) => {
     const messages = await historyFrom(api);
     messages[1].encryptedValue = change(messages[1].encryptedValue);
-    const { sent, error } = await (await serveModel(api, {})).run({ messages });
+    const { sent, error } = await (await serveModel(api, { text: "Done" })).run({ messages });
     expect(error).toBeUndefined();
     expect(JSON.stringify(sent)).not.toContain("Earlier.");
   });

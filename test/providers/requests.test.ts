@@ -7,7 +7,7 @@ const { tools } = recordingTools(["first", "second"]);
 const MARKER = { type: "ephemeral" };
 
 async function send(api, options) {
-  return (await serveModel(api, {})).run(options);
+  return (await serveModel(api, { text: "Done" })).run(options);
 }
 
 function round(id, result = {}) {
@@ -153,7 +153,9 @@ describe.each(APIS)("a request to the %s API", (api) => {
   it("offers a tool under a name that the API allows, and runs it by its own", async () => {
     const { tools, ran } = recordingTools(["github.search issues"]);
     const nameIn = ({ tools: [tool] }) => (tool.function ?? tool).name;
-    const model = await serveModel(api, ({ body }) => ({ calls: [{ name: nameIn(body) }] }), {});
+    const model = await serveModel(api, ({ body }) => ({ calls: [{ name: nameIn(body) }] }), {
+      text: "Done",
+    });
     const { sent } = await model.run({ tools });
     expect(nameIn(sent)).toMatch(/^[\w-]{1,64}$/);
     expect(JSON.stringify(sent).split(`"${nameIn(sent)}"`)).toHaveLength(3);

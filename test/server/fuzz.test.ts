@@ -4,7 +4,7 @@ import { user } from "../agent/fixtures.ts";
 import { setUpApp } from "./fixtures.ts";
 import { FILLERS, ODD_VALUES, placesIn, SAMPLES, startServers } from "./fuzz.js";
 
-// For a wider search: FUZZ_SEED=2 FUZZ_RUNS=500 npx vitest run --project main --testTimeout 0 fuzz
+// For a wider search: FUZZ_SEED=2 FUZZ_RUNS=500 npx vitest run --project slow --testTimeout 0 fuzz
 const seed = Number(process.env.FUZZ_SEED ?? 1);
 const numRuns = Number(process.env.FUZZ_RUNS ?? 4);
 
