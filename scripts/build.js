@@ -7,7 +7,11 @@ import { buildConsole } from "./build-console.js";
 rmSync("dist", { recursive: true, force: true });
 await buildCached({ name: "library", sources: ["src"], outDir: "dist" }, buildLibrary);
 await buildCached(
-  { name: "console", sources: ["src/console", "src/client", "src/core"], outDir: "dist/console" },
+  {
+    name: "console",
+    sources: ["src/console", "src/client", "src/schema", "src/domain", "src/core"],
+    outDir: "dist/console",
+  },
   buildConsole,
 );
 

@@ -22,25 +22,26 @@ export {
 export type { CodeModeConfig } from "./code-mode/config.ts";
 export type { CodeModeToolResult } from "./code-mode/result.ts";
 export { generateTypeStubs, type TypeStubOptions } from "./code-mode/stubs/index.ts";
-export type { Caller } from "./core/caller.ts";
 export type { DebugCategory, DebugOption, Logger } from "./core/debug.ts";
 export { ToolError } from "./core/errors.ts";
-export type { ChatEvent } from "./core/events.ts";
-export type { Journal, TouchedFile } from "./core/journal.ts";
 export type { Limits } from "./core/limits.ts";
-export type { Message, MessageInput } from "./core/messages.ts";
-export type { ModelPart, ModelRequest, TextAdapter } from "./core/model.ts";
-export type { Pause, RunStore } from "./core/pause.ts";
-export { createToolRegistry, type ToolRegistry } from "./core/registry.ts";
-export type { JSONSchema, SchemaInput } from "./core/schema.ts";
-export type { Skill, SkillDraft, SkillIndexEntry, SkillStorage, SkillVersion } from "./core/skill.ts";
+export type { Caller } from "./domain/caller.ts";
+export type { ChatEvent } from "./domain/events.ts";
+export type { Journal, TouchedFile } from "./domain/journal.ts";
+export type { Message, MessageInput } from "./domain/messages.ts";
+export type { ModelPart, ModelRequest, TextAdapter } from "./domain/model.ts";
+export type { Pause, RunStore } from "./domain/pause.ts";
+export { createToolRegistry, type ToolRegistry } from "./domain/registry.ts";
+export type { JSONSchema, SchemaInput } from "./domain/schema.ts";
+export type { Skill, SkillDraft, SkillIndexEntry, SkillVersion } from "./domain/skill.ts";
+export type { SkillStorage } from "./domain/storage.ts";
 export {
   type ServerTool,
   type Tool,
   type ToolContext,
   type ToolDefinition,
   toolDefinition,
-} from "./core/tool.ts";
+} from "./domain/tool.ts";
 export {
   createAlwaysTrustedStrategy,
   createCustomTrustStrategy,
@@ -49,7 +50,7 @@ export {
   type SkillStats,
   type TrustLevel,
   type TrustStrategy,
-} from "./core/trust.ts";
+} from "./domain/trust.ts";
 export { stripTypeScript } from "./sandbox/compile/strip.ts";
 export { createQuickJSIsolateDriver, type QuickJSDriverOptions } from "./sandbox/driver.ts";
 export type {
@@ -65,9 +66,9 @@ export {
   codeModeWithSkills,
   type SkillsConfig,
 } from "./skills/code-mode-with-skills.ts";
-export type { LearnResult } from "./skills/learn.ts";
 export type { TrustPolicy } from "./skills/library.ts";
 export { createSkillManagementTools, type SkillManagementToolsOptions } from "./skills/management-tools.ts";
 export { createSkillsSystemPrompt, type SkillsSystemPromptOptions } from "./skills/prompts.ts";
-export { type SelectRelevantSkillsOptions, selectRelevantSkills } from "./skills/select.ts";
-export { type SkillsToToolsOptions, skillsToBindings, skillsToTools } from "./skills/skill-tools.ts";
+export { type SkillsToToolsOptions, skillsToBindings, skillsToTools } from "./skills/run/skill-tools.ts";
+export type { LearnResult } from "./skills/save/save.ts";
+export { type SelectRelevantSkillsOptions, selectRelevantSkills } from "./skills/select/rank.ts";

@@ -1,7 +1,7 @@
-import { LOCAL_CALLER } from "./core/caller.ts";
 import { checkOptions, type OptionKinds } from "./core/options.ts";
-import type { SkillStorage } from "./core/skill.ts";
-import { createDefaultTrustStrategy, type TrustStrategy } from "./core/trust.ts";
+import { LOCAL_CALLER } from "./domain/caller.ts";
+import type { SkillStorage } from "./domain/storage.ts";
+import { createDefaultTrustStrategy, type TrustStrategy } from "./domain/trust.ts";
 import type { ConnectionOptions } from "./store/connection.ts";
 import { Engine } from "./store/engine.ts";
 import { createSkillStorage } from "./store/skill-storage.ts";
@@ -12,9 +12,9 @@ export type {
   SkillIndexEntry,
   SkillOutcome,
   SkillPage,
-  SkillStorage,
   SkillVersion,
-} from "./core/skill.ts";
+} from "./domain/skill.ts";
+export type { SkillStorage } from "./domain/storage.ts";
 export { loadReviewedSkills } from "./skills/folder/index.ts";
 export type { SkillProblem } from "./skills/folder/problem.ts";
 export {

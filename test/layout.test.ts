@@ -4,9 +4,9 @@ import { describe, expect, it } from "vitest";
 
 /** A folder of src/ imports only from those after it. `storage.ts` joins the store and the skills folder. */
 const LAYERS =
-  `index.ts cli ai-sdk server console client agent storage.ts skills code-mode sources providers chat gate sandbox store
-  search schema core`.split(/\s+/);
-const ONLY = { console: ["client"], client: ["core"] };
+  `index.ts cli project server mcp console client ai-sdk agent storage.ts skills code-mode sources providers
+  chat gate sandbox store search schema domain core`.split(/\s+/);
+const ONLY = { console: ["client"], client: ["schema", "domain", "core"] };
 const NEVER = { chat: ["sandbox"], providers: ["sandbox"] };
 
 const files = readdirSync("src", { recursive: true }).filter((file) => /\.tsx?$/.test(file));
@@ -51,13 +51,12 @@ describe("the source", () => {
     expect(wrong).toEqual([]);
   });
 
-  it("loads no file in a circle", () => {
+  it("imports no file in a circle, types included", () => {
     const [done, circles] = [new Set(), []];
     function visit(file, path) {
       if (path.includes(file)) circles.push([...path.slice(path.indexOf(file)), file].join(" → "));
       if (path.includes(file) || done.has(file)) return;
-      for (const { target, isLocal, loads } of imports.get(file) ?? [])
-        if (isLocal && loads) visit(target, [...path, file]);
+      for (const { target, isLocal } of imports.get(file) ?? []) if (isLocal) visit(target, [...path, file]);
       done.add(file);
     }
     for (const file of files) visit(file, []);

@@ -1,7 +1,8 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { reportFailure, usageError } from "../../dist/cli/failure.js";
-import { withProject } from "../../dist/cli/project/index.js";
+import { reportFailure } from "../../dist/cli/failure.js";
+import { withProject } from "../../dist/cli/project.js";
+import { usageError } from "../../dist/core/errors.js";
 import { createBudget } from "./budget.js";
 import { drawChart } from "./chart.js";
 import { loadFanOut } from "./fan-out/index.js";

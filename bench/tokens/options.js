@@ -1,6 +1,6 @@
 import { parseArgs } from "node:util";
 import * as z from "zod";
-import { usageError } from "../../dist/cli/failure.js";
+import { usageError } from "../../dist/core/errors.js";
 import { parseOrThrow } from "../../dist/core/parse.js";
 import { ARMS, VARIANTS } from "./arms.js";
 

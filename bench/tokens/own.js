@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import * as z from "zod";
-import { configError } from "../../dist/cli/failure.js";
+import { configError } from "../../dist/core/errors.js";
 import { parseOrThrow } from "../../dist/core/parse.js";
 import { mentions, phrase } from "./answers.js";
 

@@ -1,4 +1,4 @@
-import { MODELS } from "../../dist/core/models.js";
+import { MODELS } from "../../dist/domain/models.js";
 
 /** A real model if there is a key for one. With no selector, search alone picks the skills. */
 export async function chooseModels(env = process.env) {

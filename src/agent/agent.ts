@@ -1,22 +1,22 @@
 import { locatePause } from "../chat/resume.ts";
-import type { Caller } from "../core/caller.ts";
 import { createDebugLog, type DebugLog } from "../core/debug.ts";
 import { describeError } from "../core/errors.ts";
-import { type ChatEvent, EventType } from "../core/events.ts";
 import { checkOptions, type OptionKinds } from "../core/options.ts";
-import type { SkillStorage } from "../core/skill.ts";
+import type { Caller } from "../domain/caller.ts";
+import { type ChatEvent, EventType } from "../domain/events.ts";
+import type { SkillStorage } from "../domain/storage.ts";
 import { createQuickJSIsolateDriver } from "../sandbox/driver.ts";
-import { Capacity } from "./capacity.ts";
-import { dailyBudget } from "./daily-budget.ts";
-import { type LiveRun, toRunError } from "./live-run.ts";
 import { type AgentOptions, resolveOptions } from "./options.ts";
 import { type AgentRequest, parseRequest } from "./request.ts";
-import { Sweeper } from "./retention.ts";
-import { Runs } from "./runs.ts";
+import { Capacity } from "./run/capacity.ts";
+import { dailyBudget } from "./run/daily-budget.ts";
+import { Runs } from "./run/leases.ts";
+import { type LiveRun, toRunError } from "./run/live-run.ts";
+import { Sweeper } from "./run/retention.ts";
 import { createSandboxCheck } from "./sandbox-health.ts";
 import { type AgentParts, AgentSession } from "./session.ts";
+import { beginTurn } from "./thread/turn.ts";
 import { Toolkit } from "./toolkit.ts";
-import { beginTurn } from "./turn.ts";
 
 export interface Agent {
   /** One run, as with `chat()`: it starts when read, stops with its reader, and fails with a `RUN_ERROR`. */

@@ -1,6 +1,6 @@
 import { callsOf } from "../chat/history.ts";
-import type { Message } from "../core/messages.ts";
-import type { Tool } from "../core/tool.ts";
+import type { Message } from "../domain/messages.ts";
+import type { Tool } from "../domain/tool.ts";
 import type { CodeModeWithSkillsResult } from "../skills/code-mode-with-skills.ts";
 import { ALL_TOOLS_DESCRIPTION, FOCUS_GUIDE } from "../skills/prompts.ts";
 

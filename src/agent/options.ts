@@ -8,12 +8,12 @@ import {
 } from "../chat/options.ts";
 import { CODE_MODE_MISTAKES, CODE_MODE_OPTIONS, type CodeModeConfig } from "../code-mode/config.ts";
 import { warnOnce } from "../core/debug.ts";
-import type { TextAdapter } from "../core/model.ts";
-import { MODELS } from "../core/models.ts";
 import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import { parseOrThrow } from "../core/parse.ts";
-import type { SkillStorage } from "../core/skill.ts";
-import type { Tool } from "../core/tool.ts";
+import type { TextAdapter } from "../domain/model.ts";
+import { MODELS } from "../domain/models.ts";
+import type { SkillStorage } from "../domain/storage.ts";
+import type { Tool } from "../domain/tool.ts";
 import { checkSkillsConfig, type SkillsConfig } from "../skills/code-mode-with-skills.ts";
 
 export type ModelOptions = Pick<

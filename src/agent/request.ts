@@ -2,15 +2,17 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import * as z from "zod";
 import { parseResume, type Verdict } from "../chat/interrupts.ts";
 import { parseMessages } from "../chat/parse-messages.ts";
-import type { Caller } from "../core/caller.ts";
 import { describeError } from "../core/errors.ts";
-import type { ResumeEntry } from "../core/events.ts";
-import type { Message, MessageInput } from "../core/messages.ts";
+import { isObject } from "../core/json.ts";
 import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import { findExcess, parseOrThrow } from "../core/parse.ts";
-import { isObject, type SchemaInput, toJsonSchema } from "../core/schema.ts";
-import type { BroughtTool } from "../core/thread.ts";
-import type { Tool } from "../core/tool.ts";
+import type { Caller } from "../domain/caller.ts";
+import type { ResumeEntry } from "../domain/events.ts";
+import type { Message, MessageInput } from "../domain/messages.ts";
+import type { SchemaInput } from "../domain/schema.ts";
+import type { BroughtTool } from "../domain/thread.ts";
+import type { Tool } from "../domain/tool.ts";
+import { toJsonSchema } from "../schema/validate.ts";
 
 /** A tool that the client runs: as AG-UI describes one, with `parameters`, or a tool definition. */
 export interface ClientToolInput {

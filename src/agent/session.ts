@@ -5,26 +5,27 @@ import { redactMessages } from "../chat/redact.ts";
 import { createCallRedactor, redactJournal } from "../code-mode/redact.ts";
 import type { DebugLog } from "../core/debug.ts";
 import { type ErrorInfo, SkillwrightError } from "../core/errors.ts";
-import type { Journal } from "../core/journal.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
-import type { Message } from "../core/messages.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import { preview } from "../core/preview.ts";
-import type { TurnPage } from "../core/reports.ts";
-import type { Skill, SkillStorage } from "../core/skill.ts";
-import type { PageRequest, RunStatus, StoredMessage, Thread } from "../core/thread.ts";
-import { type CallRedactor, isServerTool } from "../core/tool.ts";
+import type { Journal } from "../domain/journal.ts";
+import type { Message } from "../domain/messages.ts";
+import type { TurnPage } from "../domain/reports.ts";
+import type { Skill } from "../domain/skill.ts";
+import type { SkillStorage } from "../domain/storage.ts";
+import type { PageRequest, RunStatus, StoredMessage, Thread } from "../domain/thread.ts";
+import { type CallRedactor, isServerTool } from "../domain/tool.ts";
 import { findThreadPause, isExpired } from "../gate/pauses.ts";
 import { openStep } from "../gate/step.ts";
 import type { CodeModeWithSkillsResult } from "../skills/code-mode-with-skills.ts";
 import type { Library } from "../skills/library.ts";
-import { openLibrary, skillToTool } from "../skills/skill-tools.ts";
-import type { Capacity } from "./capacity.ts";
-import { readTurns } from "./history.ts";
-import type { EventFeed } from "./live-run.ts";
+import { openLibrary, skillToTool } from "../skills/run/skill-tools.ts";
 import type { AgentOptions, AgentSettings } from "./options.ts";
-import type { FollowOptions, Runs } from "./runs.ts";
+import type { Capacity } from "./run/capacity.ts";
+import type { FollowOptions, Runs } from "./run/leases.ts";
+import type { EventFeed } from "./run/live-run.ts";
 import type { Toolkit } from "./toolkit.ts";
+import { readTurns } from "./views/turns.ts";
 
 /** What all of an agent's callers share. */
 export interface AgentParts {

@@ -4,9 +4,10 @@ import { chooseDirectTools } from "../code-mode/direct-tools.ts";
 import { nameFunctions } from "../code-mode/function-names.ts";
 import { createCallRedactor } from "../code-mode/redact.ts";
 import { createScriptRunner } from "../code-mode/runner.ts";
-import { isBuiltInTool, type SkillStorage } from "../core/skill.ts";
-import type { BroughtTool } from "../core/thread.ts";
-import type { CallRedactor, Tool } from "../core/tool.ts";
+import { isBuiltInTool } from "../domain/skill.ts";
+import type { SkillStorage } from "../domain/storage.ts";
+import type { BroughtTool } from "../domain/thread.ts";
+import type { CallRedactor, Tool } from "../domain/tool.ts";
 import {
   type CodeModeWithSkillsOptions,
   type CodeModeWithSkillsResult,

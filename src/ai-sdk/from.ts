@@ -2,9 +2,9 @@ import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/sp
 import { type Tool as AiSdkTool, asSchema, type FlexibleSchema, type ToolSet } from "ai";
 import { SkillwrightError } from "../core/errors.ts";
 import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
-import type { JSONSchema, SchemaInput } from "../core/schema.ts";
 import { suggestNames } from "../core/suggest.ts";
-import type { Tool } from "../core/tool.ts";
+import type { JSONSchema, SchemaInput } from "../domain/schema.ts";
+import type { Tool } from "../domain/tool.ts";
 
 export interface FromAiSdkOptions {
   /** The names of the tools that have no side effects, which the AI SDK has no way to say. */

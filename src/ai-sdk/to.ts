@@ -1,21 +1,21 @@
 import { type Tool as AiSdkTool, jsonSchema, type ToolExecutionOptions, type ToolSet } from "ai";
 import { showResult } from "../chat/results.ts";
-import { type Caller, LOCAL_CALLER } from "../core/caller.ts";
 import { createDebugLog, type DebugOption } from "../core/debug.ts";
 import { toError } from "../core/errors.ts";
-import type { EmitCustomEvent } from "../core/events.ts";
-import type { JournalStore } from "../core/journal.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { resolveLimits } from "../core/limits.ts";
 import { checkOptions, type OptionKinds } from "../core/options.ts";
 import { preview } from "../core/preview.ts";
-import { createToolRegistry, type ToolRegistry } from "../core/registry.ts";
-import { toJsonSchema } from "../core/schema.ts";
-import { asksApproval, checkTool, isServerTool, type Tool } from "../core/tool.ts";
-import type { Run } from "../gate/scope.ts";
+import { type Caller, LOCAL_CALLER } from "../domain/caller.ts";
+import type { EmitCustomEvent } from "../domain/events.ts";
+import type { JournalStore } from "../domain/journal.ts";
+import { createToolRegistry, type ToolRegistry } from "../domain/registry.ts";
+import { asksApproval, checkTool, isServerTool, type Tool } from "../domain/tool.ts";
+import type { Run } from "../gate/context.ts";
 import { openStep } from "../gate/step.ts";
 import { validateInTime } from "../schema/check.ts";
 import { repairInput } from "../schema/repair.ts";
+import { toJsonSchema } from "../schema/validate.ts";
 import { Approvals } from "./approvals.ts";
 
 export interface ToAiSdkOptions {

@@ -1,6 +1,6 @@
 import { describeError, SkillwrightError } from "../core/errors.ts";
-import { type ChatEvent, EventType } from "../core/events.ts";
 import { startTimer } from "../core/limits.ts";
+import { type ChatEvent, EventType } from "../domain/events.ts";
 import { toOutcome } from "./interrupts.ts";
 import { type Ending, runLoop } from "./loop.ts";
 import { type ChatOptions, checkChatOptions } from "./options.ts";

@@ -1,7 +1,7 @@
 import type { ErrorInfo } from "../core/errors.ts";
-import type { AssistantMessage, Message, ToolCall, ToolMessage } from "../core/messages.ts";
 import { preview } from "../core/preview.ts";
-import { isScriptCallId } from "../gate/questions.ts";
+import type { AssistantMessage, Message, ToolCall, ToolMessage } from "../domain/messages.ts";
+import { isScriptCallId } from "../gate/interrupts.ts";
 
 const NO_RESULT: ErrorInfo = {
   name: "OutcomeUnknown",

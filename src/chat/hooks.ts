@@ -1,5 +1,5 @@
 import type { DebugLog } from "../core/debug.ts";
-import type { ChatEvent } from "../core/events.ts";
+import type { ChatEvent } from "../domain/events.ts";
 import type {
   ChatConfig,
   ChatMiddleware,

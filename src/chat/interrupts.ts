@@ -1,11 +1,11 @@
 import type { RunFinishedOutcome } from "@ag-ui/core";
 import * as z from "zod";
 import { SkillwrightError } from "../core/errors.ts";
-import type { Interrupt } from "../core/events.ts";
-import type { Decision } from "../core/journal.ts";
 import { parseToFirstIssue } from "../core/parse.ts";
-import type { Pause, Question } from "../core/pause.ts";
 import { preview } from "../core/preview.ts";
+import type { Interrupt } from "../domain/events.ts";
+import type { Decision } from "../domain/journal.ts";
+import type { Pause, Question } from "../domain/pause.ts";
 import { parseArguments } from "./history.ts";
 
 /** What a client said about an interrupt. */

@@ -1,11 +1,11 @@
-import { EventType } from "../core/events.ts";
-import type { FinishReason } from "../core/model.ts";
-import type { Pause } from "../core/pause.ts";
-import { isScriptCallId } from "../gate/questions.ts";
-import { configureStep } from "./config.ts";
+import { EventType } from "../domain/events.ts";
+import type { FinishReason } from "../domain/model.ts";
+import type { Pause } from "../domain/pause.ts";
+import { isScriptCallId } from "../gate/interrupts.ts";
 import { callsOf } from "./history.ts";
 import type { RunFinishReason } from "./middleware.ts";
 import { addChosenCalls, askModel } from "./model-call.ts";
+import { configureStep } from "./model-request.ts";
 import { maxIterations } from "./options.ts";
 import { parseMessages } from "./parse-messages.ts";
 import { callParts, Reply } from "./reply.ts";

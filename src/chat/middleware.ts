@@ -1,9 +1,9 @@
-import type { Caller } from "../core/caller.ts";
 import type { ErrorInfo } from "../core/errors.ts";
-import type { ChatEvent, EmitCustomEvent, TokenUsage } from "../core/events.ts";
-import type { Message, ToolCall } from "../core/messages.ts";
-import type { FinishReason } from "../core/model.ts";
-import type { Tool } from "../core/tool.ts";
+import type { Caller } from "../domain/caller.ts";
+import type { ChatEvent, EmitCustomEvent, TokenUsage } from "../domain/events.ts";
+import type { Message, ToolCall } from "../domain/messages.ts";
+import type { FinishReason } from "../domain/model.ts";
+import type { Tool } from "../domain/tool.ts";
 
 /** One object for the whole run, so it can key a `WeakMap` of a middleware's own state. */
 export interface ChatMiddlewareContext {

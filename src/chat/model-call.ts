@@ -1,8 +1,8 @@
 import { type ErrorInfo, SkillwrightError } from "../core/errors.ts";
-import { tokensOf } from "../core/events.ts";
 import { encodeJson } from "../core/json.ts";
 import { startTimer } from "../core/limits.ts";
-import type { ModelPart, ModelRequest } from "../core/model.ts";
+import { tokensOf } from "../domain/events.ts";
+import type { ModelPart, ModelRequest } from "../domain/model.ts";
 import { errorMessage } from "./history.ts";
 import { callParts, createCallId, Reply } from "./reply.ts";
 import { addResult } from "./results.ts";

@@ -1,8 +1,8 @@
 import { MessageSchema } from "@ag-ui/core/schemas";
 import type * as z from "zod";
 import { SkillwrightError } from "../core/errors.ts";
-import { type Message, textOf } from "../core/messages.ts";
 import { findEmbeddedExcess, parseToFirstIssue } from "../core/parse.ts";
+import { type Message, textOf } from "../domain/messages.ts";
 import { callsOf } from "./history.ts";
 
 type Fields = Record<string, unknown>;

@@ -1,6 +1,6 @@
-import { type ChatEvent, EventType, type TokenUsage } from "../core/events.ts";
-import type { AssistantMessage, Message, ReasoningMessage, ToolCall } from "../core/messages.ts";
-import type { FinishReason, ModelPart } from "../core/model.ts";
+import { type ChatEvent, EventType, type TokenUsage } from "../domain/events.ts";
+import type { AssistantMessage, Message, ReasoningMessage, ToolCall } from "../domain/messages.ts";
+import type { FinishReason, ModelPart } from "../domain/model.ts";
 import { callsOf } from "./history.ts";
 
 /** Builds a model's reply from its parts, and gives the events that tell a client the same. */

@@ -1,5 +1,5 @@
 import { describeError } from "../core/errors.ts";
-import { type ChatEvent, EventType } from "../core/events.ts";
+import { type ChatEvent, EventType } from "../domain/events.ts";
 
 type Events = AsyncIterable<ChatEvent>;
 

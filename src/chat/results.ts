@@ -1,9 +1,9 @@
 import { describeError } from "../core/errors.ts";
-import { EventType } from "../core/events.ts";
-import type { Answer } from "../core/journal.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
-import type { ToolMessage } from "../core/messages.ts";
-import type { Tool } from "../core/tool.ts";
+import { EventType } from "../domain/events.ts";
+import type { Answer } from "../domain/journal.ts";
+import type { ToolMessage } from "../domain/messages.ts";
+import type { Tool } from "../domain/tool.ts";
 import { capResult, errorMessage } from "./history.ts";
 import type { ChatRun } from "./run.ts";
 

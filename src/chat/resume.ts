@@ -1,6 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
-import { type Message, type ToolCall, type ToolMessage, textOf } from "../core/messages.ts";
-import type { Pause } from "../core/pause.ts";
+import { type Message, type ToolCall, type ToolMessage, textOf } from "../domain/messages.ts";
+import type { Pause } from "../domain/pause.ts";
+import type { Reply } from "../gate/context.ts";
+import { clientReply } from "../gate/interrupts.ts";
 import {
   abandonPause,
   expired,
@@ -10,8 +12,6 @@ import {
   notOpen,
   type PausableRun,
 } from "../gate/pauses.ts";
-import { clientReply } from "../gate/questions.ts";
-import type { Reply } from "../gate/scope.ts";
 import { callsOf, errorMessage } from "./history.ts";
 import { parseResume, type Verdict } from "./interrupts.ts";
 import { addResult } from "./results.ts";

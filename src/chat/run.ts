@@ -1,20 +1,20 @@
 import { aggregateTokenUsage } from "@ag-ui/core";
-import { type Caller, LOCAL_CALLER } from "../core/caller.ts";
 import { createDebugLog, type DebugLog } from "../core/debug.ts";
+import { decodeJson, encodeJson } from "../core/json.ts";
+import { resolveLimits } from "../core/limits.ts";
+import { type Caller, LOCAL_CALLER } from "../domain/caller.ts";
 import {
   type ChatEvent,
   type EmitCustomEvent,
   EventType,
   type TokenUsage,
   tokensOf,
-} from "../core/events.ts";
-import { decodeJson, encodeJson } from "../core/json.ts";
-import { resolveLimits } from "../core/limits.ts";
-import type { Message, ToolCall } from "../core/messages.ts";
-import { type CallRedactor, isServerTool, type Tool } from "../core/tool.ts";
+} from "../domain/events.ts";
+import type { Message, ToolCall } from "../domain/messages.ts";
+import { type CallRedactor, isServerTool, type Tool } from "../domain/tool.ts";
+import { isScriptCallId } from "../gate/interrupts.ts";
 import { createMemoryRunStore } from "../gate/memory-store.ts";
 import type { PausableRun } from "../gate/pauses.ts";
-import { isScriptCallId } from "../gate/questions.ts";
 import { Channel } from "./channel.ts";
 import { Hooks } from "./hooks.ts";
 import type { ChatMiddlewareContext, StartContext } from "./middleware.ts";

@@ -1,5 +1,5 @@
-import { type ContentPart, type Message, textOf } from "../core/messages.ts";
-import type { ModelRequest } from "../core/model.ts";
+import { type ContentPart, type Message, textOf } from "../domain/messages.ts";
+import type { ModelRequest } from "../domain/model.ts";
 
 /** Estimates of size in characters, made without a tokenizer. */
 

@@ -1,10 +1,10 @@
-import type { Answer } from "../core/journal.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
-import type { ToolCall, ToolMessage } from "../core/messages.ts";
-import type { Pause } from "../core/pause.ts";
 import { preview } from "../core/preview.ts";
 import { suggestNames } from "../core/suggest.ts";
-import { isServerTool, type Tool } from "../core/tool.ts";
+import type { Answer } from "../domain/journal.ts";
+import type { ToolCall, ToolMessage } from "../domain/messages.ts";
+import type { Pause } from "../domain/pause.ts";
+import { isServerTool, type Tool } from "../domain/tool.ts";
 import { cancelStep, endStep, openPausableStep, resumeStep } from "../gate/pauses.ts";
 import type { Step } from "../gate/step.ts";
 import { errorMessage, parseArguments } from "./history.ts";

@@ -1,5 +1,5 @@
-import type { ModelPart, ModelRequest } from "../core/model.ts";
-import { isObject } from "../core/schema.ts";
+import { isObject } from "../core/json.ts";
+import type { ModelPart, ModelRequest } from "../domain/model.ts";
 
 /**
  * A weak model may write a tool call as its whole answer: `{"name": "stock", "arguments": {…}}`. Nothing would run, and

@@ -1,5 +1,5 @@
 import { spellOutInvisible } from "../core/invisible.ts";
-import type { Decision } from "../core/journal.ts";
+import type { Decision } from "../domain/journal.ts";
 import { note, paint } from "./terminal.ts";
 
 /** Gives `undefined` if no answer will come. */

@@ -1,6 +1,6 @@
 import { inspect } from "node:util";
 import { CommanderError } from "commander";
-import { describeError, SkillwrightError } from "../core/errors.ts";
+import { describeError } from "../core/errors.ts";
 import { hideSecrets } from "../core/secrets.ts";
 import { note } from "./terminal.ts";
 
@@ -14,14 +14,6 @@ const WRONG_CALLS: ReadonlySet<string> = new Set([
   "EncodingError",
   "MissingApiKeyError",
 ]);
-
-export function usageError(message: string): SkillwrightError {
-  return new SkillwrightError("UsageError", message);
-}
-
-export function configError(message: string, cause?: unknown): SkillwrightError {
-  return new SkillwrightError("ConfigError", message, { cause });
-}
 
 /** Prints what a command threw, and gives the exit status. */
 export function reportFailure(thrown: unknown): number {

@@ -1,30 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { MODELS } from "../core/models.ts";
-
-/** What the command line can say about a project. Each overrides the config file. */
-export interface Flags {
-  config?: string;
-  json?: boolean;
-  debug?: boolean;
-  /** Each is `name=spec` or `spec`. */
-  specs?: string[];
-  mcp?: string[];
-  auth?: string[];
-  ioDir?: string;
-  /** Seconds. */
-  timeout?: number;
-  memoryLimit?: number;
-  maxApiCalls?: number;
-  model?: string;
-  selector?: string;
-  port?: number;
-  host?: string;
-  authAuthority?: string;
-  authAudience?: string;
-  authJwksUri?: string;
-}
-
-export const MAX_SECONDS = 2_000_000;
+import { MODELS } from "../domain/models.ts";
+import { type Flags, MAX_SECONDS } from "../project/config/flags.ts";
 
 /** The command's options, those of the commands above it, and its `specs`. */
 export function flagsOf<Own = object>(command: Command): Flags & Own {

@@ -1,4 +1,4 @@
-import { MODELS } from "../core/models.ts";
+import { MODELS } from "../domain/models.ts";
 
 const ANTHROPIC_MODELS = `# The key comes from ANTHROPIC_API_KEY. Other providers: "openai:…", and "openai-chat:…" with OPENAI_BASE_URL.
 model = "anthropic:${MODELS.anthropic.main}"

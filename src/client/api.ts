@@ -1,15 +1,15 @@
-import type { Journal } from "../core/journal.ts";
-import type { ConsoleSession, ListedSkill, RequestUsage, SkillHistory, TurnPage } from "../core/reports.ts";
-import type { Thread } from "../core/thread.ts";
+import type { Journal } from "../domain/journal.ts";
+import type { ConsoleSession, ListedSkill, RequestUsage, SkillHistory, TurnPage } from "../domain/reports.ts";
+import type { Thread } from "../domain/thread.ts";
 import { type HttpOptions, type HttpRequest, send } from "./http.ts";
 
-export { type TokenUsage, tokensOf } from "../core/events.ts";
 export { spellOutInvisible } from "../core/invisible.ts";
-export type { Journal } from "../core/journal.ts";
 export { decodeJson } from "../core/json.ts";
-export type * from "../core/reports.ts";
-export type { SkillOutcome, SkillVersion } from "../core/skill.ts";
-export type { TrustLevel } from "../core/trust.ts";
+export { type TokenUsage, tokensOf } from "../domain/events.ts";
+export type { Journal } from "../domain/journal.ts";
+export type * from "../domain/reports.ts";
+export type { SkillOutcome, SkillVersion } from "../domain/skill.ts";
+export type { TrustLevel } from "../domain/trust.ts";
 
 export interface ApiOptions extends HttpOptions {
   /** Where the app is mounted, such as `"https://example.com/agent"`. By default, the root of this origin. */

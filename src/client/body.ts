@@ -1,6 +1,6 @@
 import { SkillwrightError } from "../core/errors.ts";
-import type { ChatEvent } from "../core/events.ts";
 import { preview } from "../core/preview.ts";
+import type { ChatEvent } from "../domain/events.ts";
 import { connectionError } from "./http.ts";
 
 /** A body as it arrives. It ends early after `patience()` milliseconds of silence, and hangs up when it is left. */

@@ -1,6 +1,7 @@
 import { describeError, SkillwrightError } from "../core/errors.ts";
-import { type JSONSchema, toJsonSchema, validate } from "../core/schema.ts";
-import { asksApproval, checkTool, isServerTool, type Tool } from "../core/tool.ts";
+import type { JSONSchema } from "../domain/schema.ts";
+import { asksApproval, checkTool, isServerTool, type Tool } from "../domain/tool.ts";
+import { toJsonSchema, validate } from "../schema/validate.ts";
 import type { ToolCallPart, UIMessage } from "./parts.ts";
 
 /** A client tool, as AG-UI describes one to a server. */

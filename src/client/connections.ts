@@ -1,6 +1,6 @@
 import { SkillwrightError } from "../core/errors.ts";
-import { type ChatEvent, EventType, type ResumeEntry } from "../core/events.ts";
-import type { MessageInput } from "../core/messages.ts";
+import { type ChatEvent, EventType, type ResumeEntry } from "../domain/events.ts";
+import type { MessageInput } from "../domain/messages.ts";
 import { parseEvent, readLines, readText } from "./body.ts";
 import type { ClientToolSpec } from "./client-tools.ts";
 import { connectionError, type HttpOptions, type Lazy, resolve, send } from "./http.ts";

@@ -1,4 +1,4 @@
-export { toolDefinition } from "../core/tool.ts";
+export { toolDefinition } from "../domain/tool.ts";
 export { clientTools } from "./client-tools.ts";
 export {
   type Connection,

@@ -1,4 +1,4 @@
-import type { AssistantMessage, ContentPart, Message, ToolCall } from "../core/messages.ts";
+import type { AssistantMessage, ContentPart, Message, ToolCall } from "../domain/messages.ts";
 import type { MediaPart, TextPart, ToolCallPart, UIMessage } from "./parts.ts";
 
 /** What `addUserMessage` takes. Text may be in AG-UI's form or in a part's. */

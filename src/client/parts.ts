@@ -1,6 +1,6 @@
-import type { TokenUsage } from "../core/events.ts";
-import type { ContentPart } from "../core/messages.ts";
-import type { InferSchema } from "../core/schema.ts";
+import type { TokenUsage } from "../domain/events.ts";
+import type { ContentPart } from "../domain/messages.ts";
+import type { InferSchema } from "../domain/schema.ts";
 
 export interface TextPart {
   type: "text";

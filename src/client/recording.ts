@@ -1,5 +1,5 @@
-import type { ChatEvent } from "../core/events.ts";
-import type { ToolCall } from "../core/messages.ts";
+import type { ChatEvent } from "../domain/events.ts";
+import type { ToolCall } from "../domain/messages.ts";
 import { toCall } from "./model-messages.ts";
 import type { ToolCallPart } from "./parts.ts";
 import type { Reducer } from "./reducer.ts";

@@ -1,5 +1,5 @@
-import { type ChatEvent, EventType } from "../core/events.ts";
-import type { Decision } from "../core/journal.ts";
+import { type ChatEvent, EventType } from "../domain/events.ts";
+import type { Decision } from "../domain/journal.ts";
 import { createId } from "./ids.ts";
 import type { RunFailure, TextPart, ThinkingPart, ToolCallPart, ToolCallState, UIMessage } from "./parts.ts";
 import { ScriptEvents } from "./script-events.ts";

@@ -1,6 +1,6 @@
 import { createParser } from "eventsource-parser";
 import { SkillwrightError } from "../core/errors.ts";
-import { type ChatEvent, EventType } from "../core/events.ts";
+import { type ChatEvent, EventType } from "../domain/events.ts";
 import { parseEvent, readText } from "./body.ts";
 import { HttpError } from "./http.ts";
 

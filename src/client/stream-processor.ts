@@ -1,7 +1,7 @@
 import { describeError } from "../core/errors.ts";
-import type { ChatEvent, ResumeEntry } from "../core/events.ts";
-import type { Message } from "../core/messages.ts";
-import { checkTool, type Tool } from "../core/tool.ts";
+import type { ChatEvent, ResumeEntry } from "../domain/events.ts";
+import type { Message } from "../domain/messages.ts";
+import { checkTool, type Tool } from "../domain/tool.ts";
 import { expectEvents } from "./body.ts";
 import { describeTools, findClientTool, hasApproval, runClientTool } from "./client-tools.ts";
 import type { Connection } from "./connections.ts";

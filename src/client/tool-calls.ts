@@ -1,6 +1,6 @@
-import type { Interrupt } from "../core/events.ts";
-import type { Decision } from "../core/journal.ts";
-import { textOf } from "../core/messages.ts";
+import type { Interrupt } from "../domain/events.ts";
+import type { Decision } from "../domain/journal.ts";
+import { textOf } from "../domain/messages.ts";
 import type { Approval, ToolCallPart, ToolResultPart, UIMessage } from "./parts.ts";
 import type { Transcript } from "./transcript.ts";
 

@@ -1,12 +1,12 @@
-import { LOCAL_CALLER } from "../core/caller.ts";
 import { createDebugLog } from "../core/debug.ts";
 import { toError } from "../core/errors.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
-import { toJsonSchema } from "../core/schema.ts";
-import { checkTool, type Tool, type ToolContext } from "../core/tool.ts";
-import { originOf, type Run } from "../gate/scope.ts";
+import { LOCAL_CALLER } from "../domain/caller.ts";
+import { checkTool, type Tool, type ToolContext } from "../domain/tool.ts";
+import { originOf, type Run } from "../gate/context.ts";
 import { openStep } from "../gate/step.ts";
 import type { ToolBinding } from "../sandbox/types.ts";
+import { toJsonSchema } from "../schema/validate.ts";
 import { nameFunctions } from "./function-names.ts";
 
 /** The tool that each of our own `execute` functions stands for. */

@@ -1,5 +1,5 @@
-import { type Message, textOf } from "../core/messages.ts";
-import type { Tool } from "../core/tool.ts";
+import { type Message, textOf } from "../domain/messages.ts";
+import type { Tool } from "../domain/tool.ts";
 import { budgetOf, presentationOf } from "./catalogue/presentation.ts";
 import { type CodeModeConfig, checkCodeModeConfig } from "./config.ts";
 import { createExecuteTool, type ExecuteHooks, type ExecuteTypeScriptTool } from "./execute-tool.ts";

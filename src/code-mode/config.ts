@@ -1,7 +1,7 @@
 import type { DebugOption } from "../core/debug.ts";
 import type { Limits } from "../core/limits.ts";
 import { checkOptions, type OptionKinds } from "../core/options.ts";
-import type { Tool } from "../core/tool.ts";
+import type { Tool } from "../domain/tool.ts";
 import type { IsolateDriver, ToolBinding } from "../sandbox/types.ts";
 import type { SourceStatus } from "./outages.ts";
 

@@ -1,6 +1,6 @@
 import type { DebugLog } from "../core/debug.ts";
 import { describeError } from "../core/errors.ts";
-import type { Tool } from "../core/tool.ts";
+import type { Tool } from "../domain/tool.ts";
 import { toBinding } from "./bindings.ts";
 import { generateTypeStubs, type StubSource, type TypeStubOptions } from "./stubs/index.ts";
 

@@ -1,7 +1,7 @@
 import { SkillwrightError } from "../core/errors.ts";
-import { toJsonSchema } from "../core/schema.ts";
 import { suggestNames } from "../core/suggest.ts";
-import { checkTool, type Tool } from "../core/tool.ts";
+import { checkTool, type Tool } from "../domain/tool.ts";
+import { toJsonSchema } from "../schema/validate.ts";
 import type { CodeModeConfig } from "./config.ts";
 
 /** Past these, tool definitions cost much more than the same functions' declarations, and models choose worse. */

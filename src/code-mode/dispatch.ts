@@ -1,5 +1,5 @@
 import type { Limits } from "../core/limits.ts";
-import type { Tool } from "../core/tool.ts";
+import type { Tool } from "../domain/tool.ts";
 import { readShape } from "../sandbox/compile/shape.ts";
 import { checkSource } from "../sandbox/job.ts";
 import { callFromPlainContext, runOnPlainContext } from "../sandbox/plain-context.ts";

@@ -1,7 +1,7 @@
-import type { EmitCustomEvent } from "../core/events.ts";
-import type { Answer, CallRecord, Journal } from "../core/journal.ts";
 import { decodeJson, encodeJson, type JsonText } from "../core/json.ts";
 import { preview } from "../core/preview.ts";
+import type { EmitCustomEvent } from "../domain/events.ts";
+import type { Answer, CallRecord, Journal } from "../domain/journal.ts";
 import type { LogLevel } from "../sandbox/types.ts";
 import type { CodeModeConfig, RedactContext } from "./config.ts";
 

@@ -1,9 +1,9 @@
 import * as z from "zod";
 import { describeError } from "../core/errors.ts";
-import type { Journal } from "../core/journal.ts";
-import { validate } from "../core/schema.ts";
-import type { ServerTool, ToolContext } from "../core/tool.ts";
+import type { Journal } from "../domain/journal.ts";
+import type { ServerTool, ToolContext } from "../domain/tool.ts";
 import { parseStructure } from "../schema/repair.ts";
+import { validate } from "../schema/validate.ts";
 import { SAVE_AS_DESCRIPTION, TOOL_DESCRIPTION } from "./prompt.ts";
 import { type CodeModeToolResult, toModelResult, toResult } from "./result.ts";
 import type { ScriptRunner } from "./runner.ts";

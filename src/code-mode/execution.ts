@@ -1,14 +1,14 @@
 import { setMaxListeners } from "node:events";
 import { describeError, SkillwrightError } from "../core/errors.ts";
-import type { Answer, CallRecord, Journal, JournalStore, Tape } from "../core/journal.ts";
 import type { JsonText } from "../core/json.ts";
 import type { Limits } from "../core/limits.ts";
 import { underThisSpan } from "../core/telemetry.ts";
-import type { Tool, ToolContext } from "../core/tool.ts";
+import type { Answer, CallRecord, Journal, JournalStore, Tape } from "../domain/journal.ts";
+import type { Tool, ToolContext } from "../domain/tool.ts";
 import { Budget } from "../gate/budget.ts";
+import type { Origin, Run, Scope } from "../gate/context.ts";
 import { passGate } from "../gate/gate.ts";
 import { Recorder } from "../gate/recorder.ts";
-import type { Origin, Run, Scope } from "../gate/scope.ts";
 import { logLine } from "../sandbox/job.ts";
 import type { LogLevel, ScriptEnd, ScriptJob } from "../sandbox/types.ts";
 import type { CodeModeConfig } from "./config.ts";

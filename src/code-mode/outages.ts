@@ -1,4 +1,4 @@
-import type { Tool } from "../core/tool.ts";
+import type { Tool } from "../domain/tool.ts";
 import { FUNCTION_PREFIX } from "./catalogue/catalogue.ts";
 
 /** What code mode reads of the value that `mcpTools` or `openApiTools` gives. */

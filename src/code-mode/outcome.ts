@@ -1,5 +1,5 @@
 import type { ErrorInfo } from "../core/errors.ts";
-import type { CallRecord, Journal, TouchedFile } from "../core/journal.ts";
+import type { CallRecord, Journal, TouchedFile } from "../domain/journal.ts";
 
 /** Marks a script's failure as not its own when an outage, a denial or a cancellation lay behind it. */
 export function withCause(error: ErrorInfo, calls: readonly CallRecord[]): ErrorInfo {

@@ -1,10 +1,9 @@
-import type { Answer, CallRecord, Journal } from "../core/journal.ts";
-import { decodeJson, encodeJson, type JsonText } from "../core/json.ts";
-import { type ToolResult, textOf } from "../core/messages.ts";
+import { decodeJson, encodeJson, isObject, type JsonText } from "../core/json.ts";
 import { isCut } from "../core/preview.ts";
-import { isObject } from "../core/schema.ts";
-import { isBuiltInTool } from "../core/skill.ts";
-import type { CallRedactor, Tool } from "../core/tool.ts";
+import type { Answer, CallRecord, Journal } from "../domain/journal.ts";
+import { type ToolResult, textOf } from "../domain/messages.ts";
+import { isBuiltInTool } from "../domain/skill.ts";
+import type { CallRedactor, Tool } from "../domain/tool.ts";
 import { catalogueOf } from "./catalogue/catalogue.ts";
 import type { CodeModeConfig } from "./config.ts";
 

@@ -1,8 +1,8 @@
 import type { ErrorInfo } from "../core/errors.ts";
-import type { CallRecord, Journal, TouchedFile } from "../core/journal.ts";
 import { decodeJson } from "../core/json.ts";
 import type { Limits } from "../core/limits.ts";
 import { preview } from "../core/preview.ts";
+import type { CallRecord, Journal, TouchedFile } from "../domain/journal.ts";
 import { describeSideEffects } from "../gate/side-effects.ts";
 import { bytesKeptOut, filesTouchedBy } from "./outcome.ts";
 

@@ -1,13 +1,13 @@
-import { type Caller, LOCAL_CALLER } from "../core/caller.ts";
 import { createDebugLog } from "../core/debug.ts";
 import { describeError, SkillwrightError } from "../core/errors.ts";
-import type { Answer, Journal, JournalStore, Tape } from "../core/journal.ts";
 import { encodeJson } from "../core/json.ts";
 import { type Limits, resolveLimits } from "../core/limits.ts";
 import { inSpan, markFailed } from "../core/telemetry.ts";
-import type { CallRedactor, Tool, ToolContext } from "../core/tool.ts";
+import { type Caller, LOCAL_CALLER } from "../domain/caller.ts";
+import type { Answer, Journal, JournalStore, Tape } from "../domain/journal.ts";
+import type { CallRedactor, Tool, ToolContext } from "../domain/tool.ts";
+import { type Origin, originOf, type Run } from "../gate/context.ts";
 import { createJournal } from "../gate/recorder.ts";
-import { type Origin, originOf, type Run } from "../gate/scope.ts";
 import { createQuickJSIsolateDriver } from "../sandbox/driver.ts";
 import { checkSource, newTape, reachesGlobalsIndirectly, withinDeadline, wordsIn } from "../sandbox/job.ts";
 import type { ScriptFacts } from "../sandbox/types.ts";
@@ -18,12 +18,12 @@ import { docsTools } from "./catalogue/docs-tools.ts";
 import { observe } from "./catalogue/observed.ts";
 import type { CodeModeConfig } from "./config.ts";
 import { inspectOn, runOn } from "./dispatch.ts";
+import { rehearsalOf } from "./dry-run.ts";
 import { Execution, type ExecutionSetup } from "./execution.ts";
 import { explainName } from "./explain.ts";
 import { nameFunctions } from "./function-names.ts";
 import { outageOf } from "./outages.ts";
 import { createCallRedactor } from "./redact.ts";
-import { rehearsalOf } from "./rehearse.ts";
 
 export interface RunnerOptions {
   /** Where journals go. Defaults to the store of the run that a script is called in. */

@@ -67,3 +67,11 @@ export function toError({ name, message, kind, details }: ErrorInfo): Skillwrigh
 function print(value: unknown): string {
   return typeof value === "object" ? encodeJson(value, "error", { lenient: true }) : String(value);
 }
+
+export function usageError(message: string): SkillwrightError {
+  return new SkillwrightError("UsageError", message);
+}
+
+export function configError(message: string, cause?: unknown): SkillwrightError {
+  return new SkillwrightError("ConfigError", message, { cause });
+}

@@ -150,3 +150,8 @@ function pathOf({ parent, key }: Place): string {
   if (key === "") return pathOf(parent);
   return typeof key === "number" ? `${pathOf(parent)}[${key}]` : `${pathOf(parent)}.${key}`;
 }
+
+/** Whether a value is what JSON calls an object: not null, and not an array. */
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !isArray(value);
+}

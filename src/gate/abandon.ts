@@ -1,6 +1,6 @@
-import type { CallRecord, Journal } from "../core/journal.ts";
+import type { CallRecord, Journal } from "../domain/journal.ts";
+import type { Run } from "./context.ts";
 import { Recorder } from "./recorder.ts";
-import type { Run } from "./scope.ts";
 import { describeSideEffects } from "./side-effects.ts";
 
 /**

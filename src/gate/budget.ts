@@ -1,7 +1,7 @@
 import { SkillwrightError } from "../core/errors.ts";
-import type { Spending } from "../core/journal.ts";
 import type { JsonText } from "../core/json.ts";
 import { callLimitError, type Limits, sizeError } from "../core/limits.ts";
+import type { Spending } from "../domain/journal.ts";
 
 /** What a script and the skills under it may still use. Passing a limit ends them all, so none can catch it. */
 export class Budget {

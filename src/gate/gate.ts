@@ -1,14 +1,14 @@
 import { describeError, SkillwrightError } from "../core/errors.ts";
-import type { Answer, CallRecord } from "../core/journal.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { startTimer } from "../core/limits.ts";
-import { toJsonSchema } from "../core/schema.ts";
 import { inSpan } from "../core/telemetry.ts";
-import { isServerTool, type ServerTool, type Tool } from "../core/tool.ts";
+import type { Answer, CallRecord } from "../domain/journal.ts";
+import { isServerTool, type ServerTool, type Tool } from "../domain/tool.ts";
 import { validateInTime } from "../schema/check.ts";
 import { repairInput } from "../schema/repair.ts";
-import { ask, isApproved, readClientReply } from "./questions.ts";
-import { createToolContext, type Scope } from "./scope.ts";
+import { toJsonSchema } from "../schema/validate.ts";
+import { createToolContext, type Scope } from "./context.ts";
+import { ask, isApproved, readClientReply } from "./interrupts.ts";
 
 const WAITING = Symbol("waiting");
 

@@ -1,6 +1,6 @@
-import { type Caller, isSameSubject } from "../core/caller.ts";
-import type { Journal } from "../core/journal.ts";
-import type { Pause, RunStore } from "../core/pause.ts";
+import { type Caller, isSameSubject } from "../domain/caller.ts";
+import type { Journal } from "../domain/journal.ts";
+import type { Pause, RunStore } from "../domain/pause.ts";
 
 export interface MemoryStoreLimits {
   /** Pauses and journals together. */

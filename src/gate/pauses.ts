@@ -1,9 +1,9 @@
 import { SkillwrightError } from "../core/errors.ts";
-import type { Journal } from "../core/journal.ts";
-import type { Message } from "../core/messages.ts";
-import type { Pause, RunStore } from "../core/pause.ts";
+import type { Journal } from "../domain/journal.ts";
+import type { Message } from "../domain/messages.ts";
+import type { Pause, RunStore } from "../domain/pause.ts";
 import { abandonJournal } from "./abandon.ts";
-import type { Reply, Run } from "./scope.ts";
+import type { Reply, Run } from "./context.ts";
 import { openStep, type Step } from "./step.ts";
 
 /** A run whose calls may stop to ask. Each of its steps gets an inbox of its own. */

@@ -1,7 +1,15 @@
-import { type CallRecord, JOURNAL_FORMAT, type Journal, type JournalStore } from "../core/journal.ts";
-import type { Run } from "./scope.ts";
+import type { Caller } from "../domain/caller.ts";
+import { type CallRecord, JOURNAL_FORMAT, type Journal, type JournalStore } from "../domain/journal.ts";
 
-export function createJournal({ caller, threadId, runId }: Run): Journal {
+export function createJournal({
+  caller,
+  threadId,
+  runId,
+}: {
+  caller: Caller;
+  threadId?: string;
+  runId?: string;
+}): Journal {
   return {
     format: JOURNAL_FORMAT,
     id: crypto.randomUUID(),

@@ -1,5 +1,5 @@
-import type { CallRecord } from "../core/journal.ts";
 import { preview } from "../core/preview.ts";
+import type { CallRecord } from "../domain/journal.ts";
 
 const MAX_LISTED_CALLS = 20;
 

@@ -1,10 +1,10 @@
 import { setMaxListeners } from "node:events";
-import type { Answer, CallRecord, Decision, Journal } from "../core/journal.ts";
-import type { Question } from "../core/pause.ts";
-import type { Tool } from "../core/tool.ts";
+import type { Answer, CallRecord, Decision, Journal } from "../domain/journal.ts";
+import type { Question } from "../domain/pause.ts";
+import type { Tool } from "../domain/tool.ts";
+import type { Run, Scope } from "./context.ts";
 import { passGate } from "./gate.ts";
 import { createJournal, Recorder } from "./recorder.ts";
-import type { Run, Scope } from "./scope.ts";
 
 export interface CallRequest {
   toolCallId: string;

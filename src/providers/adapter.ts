@@ -1,17 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { SkillwrightError } from "../core/errors.ts";
-import type { ModelPart, ModelRequest, TextAdapter } from "../core/model.ts";
 import type { OptionKinds, OptionRules } from "../core/options.ts";
 import { preview } from "../core/preview.ts";
-import {
-  type Attempt,
-  amendPrompt,
-  concessions,
-  type Refusal,
-  withoutRefusedOptions,
-} from "./concessions.ts";
+import type { ModelPart, ModelRequest, TextAdapter } from "../domain/model.ts";
 import { type Endpoint, type EndpointOptions, resolveEndpoint } from "./endpoint.ts";
 import { type Failure, readFailure, retryDelay, StreamError, toProviderError } from "./failure.ts";
+import { type Attempt, amendPrompt, concessions, type Refusal, withoutRefusedOptions } from "./fallbacks.ts";
 import { describeOmissions } from "./omissions.ts";
 import { type Prompt, toPrompt } from "./prompt.ts";
 import type { Protocol, Send } from "./protocol.ts";

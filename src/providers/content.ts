@@ -1,8 +1,8 @@
 import { unescape as unescapeUri } from "node:querystring";
 import { MAX_FILE_CHARS } from "../chat/size.ts";
-import type { ContentPart } from "../core/messages.ts";
 import { preview } from "../core/preview.ts";
 import { decodeText } from "../core/text-file.ts";
+import type { ContentPart } from "../domain/messages.ts";
 
 /** An image or a PDF, either at an address or as base64. */
 export interface Media {

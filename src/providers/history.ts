@@ -1,7 +1,7 @@
 import { SkillwrightError } from "../core/errors.ts";
-import type { Message, ReasoningMessage, ToolCall } from "../core/messages.ts";
+import type { Message, ReasoningMessage, ToolCall } from "../domain/messages.ts";
 import { joinText, type Part, toParts } from "./content.ts";
-import { type Position, unseal } from "./seal.ts";
+import { type Position, unseal } from "./reasoning-envelope.ts";
 import { claimId, shortHash, wireName } from "./wire-text.ts";
 
 /** A block of reasoning that the server being asked made itself. */

@@ -1,4 +1,4 @@
-import type { ModelRequest, ToolSpec } from "../core/model.ts";
+import type { ModelRequest, ToolSpec } from "../domain/model.ts";
 import { type Turn, toTurns } from "./history.ts";
 import { toToolSchema } from "./tool-schema.ts";
 import { renameKeys, wireName } from "./wire-text.ts";

@@ -1,7 +1,7 @@
-import type { TokenUsage } from "../core/events.ts";
-import type { FinishReason, ModelPart } from "../core/model.ts";
+import type { TokenUsage } from "../domain/events.ts";
+import type { FinishReason, ModelPart } from "../domain/model.ts";
 import type { WireTool } from "./prompt.ts";
-import { type Position, type Seal, seal } from "./seal.ts";
+import { type Position, type Seal, seal } from "./reasoning-envelope.ts";
 import { claimId, parseObject, renameKeys } from "./wire-text.ts";
 
 export interface OpenCall {

@@ -5,7 +5,7 @@
 
 import { unescape as unescapeUri } from "node:querystring";
 import * as z from "zod";
-import type { JSONSchema } from "../core/schema.ts";
+import type { JSONSchema } from "../domain/schema.ts";
 import { claimId, wireKey } from "./wire-text.ts";
 
 export interface PortableSchema {

@@ -1,4 +1,4 @@
-import type { JSONSchema } from "../core/schema.ts";
+import type { JSONSchema } from "../domain/schema.ts";
 import { isSchema, listOf, type PortableSchema, resolve, toPortableSchema } from "./schema-dialect.ts";
 
 /**

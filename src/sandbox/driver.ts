@@ -1,13 +1,13 @@
 import { describeError, SkillwrightError } from "../core/errors.ts";
-import type { Answer, CallRecord } from "../core/journal.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { type Limits, resolveLimits } from "../core/limits.ts";
 import { suggestNames } from "../core/suggest.ts";
+import type { Answer, CallRecord } from "../domain/journal.ts";
 import { InlineVenue } from "./host/inline.ts";
 import { Playback } from "./host/playback.ts";
 import { DEFAULT_POOL, type PoolOptions, ProcessPool } from "./host/pool.ts";
-import type { Venue } from "./host/seat.ts";
 import { withSeat } from "./host/seated.ts";
+import type { Venue } from "./host/slot.ts";
 import { logLine, newTape, withinDeadline } from "./job.ts";
 import type { ExecutionResult, IsolateConfig, IsolateContext, IsolateDriver, ScriptFacts } from "./types.ts";
 

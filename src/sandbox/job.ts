@@ -1,7 +1,7 @@
 import { type ErrorInfo, SkillwrightError } from "../core/errors.ts";
-import type { Tape } from "../core/journal.ts";
 import type { JsonText } from "../core/json.ts";
 import { formatBytes, type Limits, timeoutError } from "../core/limits.ts";
+import type { Tape } from "../domain/journal.ts";
 import type { LogLevel, ScriptJob } from "./types.ts";
 
 /** What running a job involves on any driver. */

@@ -1,8 +1,8 @@
 import { describeError, toError } from "../core/errors.ts";
-import type { Answer, CallRecord } from "../core/journal.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { sizeError } from "../core/limits.ts";
 import { preview } from "../core/preview.ts";
+import type { Answer, CallRecord } from "../domain/journal.ts";
 import { compileScript } from "./compile/compile.ts";
 import { UNCALLED_FUNCTION } from "./guest/contract.ts";
 import { abortError, checkSource, explained, withinDeadline, wordsIn } from "./job.ts";

@@ -1,8 +1,8 @@
 import type { ErrorInfo } from "../core/errors.ts";
-import type { Answer, CallRecord, Tape } from "../core/journal.ts";
 import type { Limits } from "../core/limits.ts";
-import type { JSONSchema } from "../core/schema.ts";
-import type { ToolContext } from "../core/tool.ts";
+import type { Answer, CallRecord, Tape } from "../domain/journal.ts";
+import type { JSONSchema } from "../domain/schema.ts";
+import type { ToolContext } from "../domain/tool.ts";
 
 /** A function that scripts can call. */
 export interface ToolBinding {

@@ -1,8 +1,8 @@
 import { parentPort } from "node:worker_threads";
 import { describeError, type ErrorInfo } from "../core/errors.ts";
 import { decodeJson, type JsonText } from "../core/json.ts";
-import { prepareCheck } from "../core/schema.ts";
 import { checkWithin } from "./time-limit.ts";
+import { prepareCheck } from "./validate.ts";
 
 /** The entry of the thread that checks values which are too large or too slow for the event loop. */
 

@@ -2,18 +2,17 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
 import { toError } from "../core/errors.ts";
 import { decodeJson, encodeJson, type JsonText } from "../core/json.ts";
+import type { JSONSchema, SchemaInput } from "../domain/schema.ts";
+import type { CheckReply, CheckRequest } from "./check-thread.ts";
+import { checkWithin, timeLimitFor, tryWithin } from "./time-limit.ts";
 import {
   isStandard,
-  type JSONSchema,
   prepareCheck,
   resolveShape,
-  type SchemaInput,
   toJsonSchema,
   type Validation,
   validate,
-} from "../core/schema.ts";
-import type { CheckReply, CheckRequest } from "./check-thread.ts";
-import { checkWithin, timeLimitFor, tryWithin } from "./time-limit.ts";
+} from "./validate.ts";
 
 /**
  * Checks values against schemas without stalling the host. A check that is sure to be quick runs at once. Any other gets a

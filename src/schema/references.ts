@@ -1,4 +1,5 @@
-import { isObject, type JSONSchema } from "../core/schema.ts";
+import { isObject } from "../core/json.ts";
+import type { JSONSchema } from "../domain/schema.ts";
 
 /** A schema, and the address that its references are relative to. */
 export interface Place {

@@ -1,4 +1,4 @@
-import { isObject } from "../core/schema.ts";
+import { isObject } from "../core/json.ts";
 
 const MAX_CHARS = 4_000;
 const MAX_SCHEMAS = 500;

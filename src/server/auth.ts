@@ -1,10 +1,10 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import * as z from "zod";
-import type { Caller } from "../core/caller.ts";
 import type { DebugLog } from "../core/debug.ts";
 import { SkillwrightError } from "../core/errors.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import { rememberSecret } from "../core/secrets.ts";
+import type { Caller } from "../domain/caller.ts";
 import { createJwtVerifier, type JwtAuth } from "./jwt.ts";
 
 export type { JwtAuth };

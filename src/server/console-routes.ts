@@ -1,13 +1,13 @@
 import { Hono } from "hono";
 import * as z from "zod";
-import { readUsage } from "../agent/usage.ts";
+import { findSkills, readHistory } from "../agent/views/skills.ts";
+import { readUsage } from "../agent/views/usage.ts";
 import { parseOrThrow } from "../core/parse.ts";
-import { type ConsoleSession, SKILL_STATES } from "../core/reports.ts";
-import { TRUST_LEVELS } from "../core/trust.ts";
+import { type ConsoleSession, SKILL_STATES } from "../domain/reports.ts";
+import { TRUST_LEVELS } from "../domain/trust.ts";
 import { renderSkill } from "../skills/folder/format.ts";
 import { readJson } from "./body.ts";
 import type { Guarded } from "./guard.ts";
-import { findSkills, readHistory } from "./library.ts";
 import type { ConsoleOptions } from "./page.ts";
 import type { RouteOptions } from "./routes.ts";
 

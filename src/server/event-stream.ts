@@ -1,7 +1,7 @@
-import type { EventFeed } from "../agent/live-run.ts";
+import type { EventFeed } from "../agent/run/live-run.ts";
 import { STREAMING_HEADERS } from "../chat/responses.ts";
 import type { DebugLog } from "../core/debug.ts";
-import type { NumberedEvent } from "../core/thread.ts";
+import type { NumberedEvent } from "../domain/thread.ts";
 
 interface Format {
   type: string;

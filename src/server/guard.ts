@@ -1,8 +1,8 @@
 import type { Context, MiddlewareHandler } from "hono";
 import type { Agent } from "../agent/agent.ts";
 import type { AgentSession } from "../agent/session.ts";
-import type { Caller } from "../core/caller.ts";
 import { describeError } from "../core/errors.ts";
+import type { Caller } from "../domain/caller.ts";
 import { type Auth, createAuthenticator } from "./auth.ts";
 import { checkHead } from "./body.ts";
 import { ExpiredToken } from "./jwt.ts";

@@ -7,9 +7,9 @@ import {
   jwtVerify,
 } from "jose";
 import * as z from "zod";
-import type { Caller } from "../core/caller.ts";
 import { SkillwrightError } from "../core/errors.ts";
 import { parseOrThrow } from "../core/parse.ts";
+import type { Caller } from "../domain/caller.ts";
 import { isLoopback } from "./loopback.ts";
 import { createRateLimit } from "./rate-limit.ts";
 

@@ -5,7 +5,7 @@ import { gzip } from "node:zlib";
 import type { Context, Handler } from "hono";
 import { accepts } from "hono/accepts";
 import { SkillwrightError } from "../core/errors.ts";
-import type { Suggestion } from "../core/reports.ts";
+import type { Suggestion } from "../domain/reports.ts";
 
 export interface ConsoleOptions {
   /** Requests to offer in an empty conversation. */

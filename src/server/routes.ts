@@ -1,10 +1,11 @@
 import { type Context, Hono } from "hono";
 import type { Agent } from "../agent/agent.ts";
-import type { EventFeed } from "../agent/live-run.ts";
 import type { AgentRequest } from "../agent/request.ts";
+import type { EventFeed } from "../agent/run/live-run.ts";
 import { SkillwrightError } from "../core/errors.ts";
+import type { BodyLimits } from "../core/json-body.ts";
 import { findEmbeddedExcess } from "../core/parse.ts";
-import { type BodyLimits, readJson } from "./body.ts";
+import { readJson } from "./body.ts";
 import { statusOf } from "./errors.ts";
 import { streamEvents } from "./event-stream.ts";
 import type { Guarded } from "./guard.ts";

@@ -1,21 +1,21 @@
 import { parseWords } from "../chat/parse-messages.ts";
 import { assembleCodeMode, promptForRequest } from "../code-mode/code-mode.ts";
 import { type CodeModeConfig, checkCodeModeConfig } from "../code-mode/config.ts";
-import type { Caller } from "../core/caller.ts";
 import type { DebugOption } from "../core/debug.ts";
-import type { TokenUsage } from "../core/events.ts";
-import { type MessageInput, textOf } from "../core/messages.ts";
 import { checkOptions, type OptionKinds } from "../core/options.ts";
-import { createToolRegistry, type ToolRegistry } from "../core/registry.ts";
-import type { Skill } from "../core/skill.ts";
+import type { Caller } from "../domain/caller.ts";
+import type { TokenUsage } from "../domain/events.ts";
+import { type MessageInput, textOf } from "../domain/messages.ts";
+import { createToolRegistry, type ToolRegistry } from "../domain/registry.ts";
+import type { Skill } from "../domain/skill.ts";
 import { functionNameOf } from "./function-names.ts";
-import { type Learner, learnFromRun } from "./learn.ts";
 import { checkPolicy, LIBRARY_MISTAKES, type LibraryOptions } from "./library.ts";
 import { managementTools } from "./management-tools.ts";
 import { describeOffer, SKILLS_GUIDE } from "./prompts.ts";
-import { checkMaxSkills, type SelectorOptions } from "./select.ts";
-import { type Selection, selectForRequest } from "./selection.ts";
-import { offerAsTool, openLibrary } from "./skill-tools.ts";
+import { offerAsTool, openLibrary } from "./run/skill-tools.ts";
+import { type Learner, learnFromRun } from "./save/save.ts";
+import { type Selection, selectForRequest } from "./select/for-request.ts";
+import { checkMaxSkills, type SelectorOptions } from "./select/rank.ts";
 
 export interface SkillsConfig
   extends Omit<LibraryOptions, "caller" | "threadId">,

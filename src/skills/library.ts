@@ -1,14 +1,15 @@
 import type { CodeModeConfig } from "../code-mode/config.ts";
 import { createScriptRunner, type ScriptRunner } from "../code-mode/runner.ts";
-import { type Caller, isSameSubject, LOCAL_CALLER } from "../core/caller.ts";
 import { createDebugLog, type DebugLog } from "../core/debug.ts";
 import { SkillwrightError } from "../core/errors.ts";
-import type { Journal, JournalStore } from "../core/journal.ts";
 import { checkOptions, type OptionKinds } from "../core/options.ts";
-import type { Skill, SkillStorage } from "../core/skill.ts";
-import type { Tool, ToolContext } from "../core/tool.ts";
-import { checkLevel, compareTrust, type TrustLevel, type TrustStrategy } from "../core/trust.ts";
-import { originOf } from "../gate/scope.ts";
+import { type Caller, isSameSubject, LOCAL_CALLER } from "../domain/caller.ts";
+import type { Journal, JournalStore } from "../domain/journal.ts";
+import type { Skill } from "../domain/skill.ts";
+import type { SkillStorage } from "../domain/storage.ts";
+import type { Tool, ToolContext } from "../domain/tool.ts";
+import { checkLevel, compareTrust, type TrustLevel, type TrustStrategy } from "../domain/trust.ts";
+import { originOf } from "../gate/context.ts";
 import { skillNameOf } from "./function-names.ts";
 
 export interface TrustPolicy {

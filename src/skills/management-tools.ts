@@ -3,12 +3,10 @@ import { type CodeModeConfig, checkCodeModeConfig } from "../code-mode/config.ts
 import { SkillwrightError } from "../core/errors.ts";
 import { checkOptions, type OptionKinds } from "../core/options.ts";
 import { preview } from "../core/preview.ts";
-import type { ToolRegistry } from "../core/registry.ts";
-import { validate } from "../core/schema.ts";
-import type { Skill } from "../core/skill.ts";
-import type { ServerTool } from "../core/tool.ts";
-import { checkFitness } from "./fitness.ts";
-import { type Learner, type LearnResult, learn } from "./learn.ts";
+import type { ToolRegistry } from "../domain/registry.ts";
+import type { Skill } from "../domain/skill.ts";
+import type { ServerTool } from "../domain/tool.ts";
+import { validate } from "../schema/validate.ts";
 import { type CallContext, LIBRARY_MISTAKES, LIBRARY_OPTIONS, type LibraryOptions } from "./library.ts";
 import {
   declareSkills,
@@ -18,7 +16,9 @@ import {
   SEARCH_DESCRIPTION,
   type Unfit,
 } from "./prompts.ts";
-import { offerAsTool, openLibrary } from "./skill-tools.ts";
+import { offerAsTool, openLibrary } from "./run/skill-tools.ts";
+import { type Learner, type LearnResult, learn } from "./save/save.ts";
+import { checkFitness } from "./status.ts";
 
 export interface SkillManagementToolsOptions extends LibraryOptions {
   /** Without it, skills are checked for syntax and schemas only, and saved unverified. */

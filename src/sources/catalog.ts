@@ -1,8 +1,8 @@
 import { distance } from "fastest-levenshtein";
 import { byIdentifier, toIdentifier } from "../core/identifiers.ts";
-import type { JSONSchema, SchemaInput } from "../core/schema.ts";
 import { suggestNames } from "../core/suggest.ts";
-import type { ServerTool, Tool, ToolContext } from "../core/tool.ts";
+import type { JSONSchema, SchemaInput } from "../domain/schema.ts";
+import type { ServerTool, Tool, ToolContext } from "../domain/tool.ts";
 import { simpleWordsOf } from "../search/words.ts";
 import type { Censor } from "./censor.ts";
 import type { Auth } from "./credentials.ts";

@@ -1,6 +1,6 @@
 import { describeError, type ToolError, toError } from "../core/errors.ts";
+import { isObject } from "../core/json.ts";
 import { preview } from "../core/preview.ts";
-import { isObject } from "../core/schema.ts";
 import { HIDDEN, MIN_SECRET_LENGTH } from "../core/secrets.ts";
 
 /** What a server must not be able to echo. */

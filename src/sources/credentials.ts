@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { SkillwrightError } from "../core/errors.ts";
-import type { Credentials } from "../core/tool.ts";
+import type { Credentials } from "../domain/tool.ts";
 
 const EXPECTED =
   'Expected a token, {type: "bearer", token}, {type: "basic", username, password} or {type: "apiKey", key}, on one line';

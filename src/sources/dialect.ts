@@ -1,4 +1,5 @@
-import { isObject, type JSONSchema } from "../core/schema.ts";
+import { isObject } from "../core/json.ts";
+import type { JSONSchema } from "../domain/schema.ts";
 
 /** Brings the schemas that servers publish to the one dialect that the gate validates. */
 

@@ -1,4 +1,4 @@
-export type { Credential, Credentials } from "../core/tool.ts";
+export type { Credential, Credentials } from "../domain/tool.ts";
 export { type FileToolsOptions, fileTools } from "./files/index.ts";
 export { mcpTools } from "./mcp/index.ts";
 export type { McpToolsOptions } from "./mcp/settings.ts";

@@ -1,13 +1,13 @@
 import { createDebugLog, type DebugLog } from "../core/debug.ts";
 import { SkillwrightError, type ToolError } from "../core/errors.ts";
 import { rememberSecret } from "../core/secrets.ts";
-import type { ServerTool, ToolContext } from "../core/tool.ts";
+import type { ServerTool, ToolContext } from "../domain/tool.ts";
 import { type Catalog, type Operation, prefixOf, toTools } from "./catalog.ts";
 import { type Censor, createCensor, type Secrets } from "./censor.ts";
 import { overrideFor, secretsOf } from "./credentials.ts";
 import { outage, settlesWithin, withDeadline } from "./deadline.ts";
-import { Keeper, type Link } from "./keeper.ts";
 import type { Settings } from "./options.ts";
+import { Keeper, type Link } from "./reconnector.ts";
 
 export interface ToolSource {
   readonly name: string;

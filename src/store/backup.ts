@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import { pathToFileURL } from "node:url";
 import { type Client, createClient, type Transaction } from "@libsql/client";
 import { SkillwrightError } from "../core/errors.ts";
-import { makeFolder } from "../core/folders.ts";
+import { makeFolder } from "../core/files.ts";
 import { Connection, type ConnectionOptions } from "./connection.ts";
 import { codeOf, toStoreError } from "./errors.ts";
 import { pathOf } from "./file.ts";

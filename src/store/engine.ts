@@ -1,4 +1,4 @@
-import type { SkillDraft } from "../core/skill.ts";
+import type { SkillDraft } from "../domain/skill.ts";
 import type { ConnectionOptions } from "./connection.ts";
 import { Database } from "./database.ts";
 import { createHealthCheck } from "./health.ts";

@@ -1,7 +1,7 @@
 import { accessSync, closeSync, constants, existsSync, openSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import type { SkillwrightError } from "../core/errors.ts";
-import { makeFolder } from "../core/folders.ts";
+import { makeFolder } from "../core/files.ts";
 import { adviceOn, codeOf, unavailable } from "./errors.ts";
 
 /** The file that a `file:` URL names. libSQL's may be relative, which `fileURLToPath` would not accept. */

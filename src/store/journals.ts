@@ -1,6 +1,6 @@
 import { and, desc, eq, gte, sql } from "drizzle-orm";
-import type { Caller } from "../core/caller.ts";
-import type { CallRecord, Journal, JournalStore, Turn } from "../core/journal.ts";
+import type { Caller } from "../domain/caller.ts";
+import type { CallRecord, Journal, JournalStore, Turn } from "../domain/journal.ts";
 import type { Database, Orm, Statement } from "./database.ts";
 import { executionCalls, executionScripts, executions, executionTurns } from "./schema.ts";
 

@@ -1,12 +1,12 @@
 import { eq, sql } from "drizzle-orm";
-import { LOCAL_CALLER } from "../core/caller.ts";
-import type { SkillContent } from "../core/skill.ts";
-import { createDefaultTrustStrategy } from "../core/trust.ts";
+import { LOCAL_CALLER } from "../domain/caller.ts";
+import type { Draft } from "../domain/draft.ts";
+import type { SkillContent } from "../domain/skill.ts";
+import { createDefaultTrustStrategy } from "../domain/trust.ts";
 import type { Database } from "./database.ts";
-import type { Draft } from "./draft.ts";
 import { ReviewedSet } from "./reviewed.ts";
 import { skills, skillVersions } from "./schema.ts";
-import { Shelf, type Shelved } from "./shelf.ts";
+import { Shelf, type Shelved } from "./skill-reader.ts";
 import { addVersion, setServing } from "./versions.ts";
 
 export type Listed = Pick<SkillContent, "name" | "description" | "usageHints">;

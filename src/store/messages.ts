@@ -1,5 +1,5 @@
 import { desc, type SQL } from "drizzle-orm";
-import type { StoredMessage } from "../core/thread.ts";
+import type { StoredMessage } from "../domain/thread.ts";
 import type { Orm } from "./database.ts";
 import { threadMessages } from "./thread-schema.ts";
 

@@ -1,5 +1,5 @@
 import { and, eq, inArray, sql } from "drizzle-orm";
-import { type ChatEvent, EventType } from "../core/events.ts";
+import { type ChatEvent, EventType } from "../domain/events.ts";
 import type { Orm } from "./database.ts";
 import { REFERENCE_MARK } from "./large-values.ts";
 import { runEvents } from "./thread-schema.ts";

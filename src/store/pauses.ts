@@ -1,5 +1,5 @@
 import { desc, eq } from "drizzle-orm";
-import type { PauseStore } from "../core/pause.ts";
+import type { PauseStore } from "../domain/pause.ts";
 import type { Database } from "./database.ts";
 import { inGroups, owned } from "./rows.ts";
 import { pauseKeys, pauses } from "./thread-schema.ts";

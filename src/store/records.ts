@@ -1,12 +1,12 @@
 import { and, desc, eq, gte, isNull, lt, lte, type SQL, sql } from "drizzle-orm";
 import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
-import type { Caller } from "../core/caller.ts";
-import type { RunDetails, SkillOutcome } from "../core/skill.ts";
-import { type TrustStrategy, trustScore } from "../core/trust.ts";
+import type { Caller } from "../domain/caller.ts";
+import { judge, RECENT_RUNS, statsOf } from "../domain/health.ts";
+import type { RunDetails, SkillOutcome } from "../domain/skill.ts";
+import { type TrustStrategy, trustScore } from "../domain/trust.ts";
 import type { Database, Orm, Statement } from "./database.ts";
 import { skillOutcomes, skillRecords, skillVersions } from "./schema.ts";
-import type { Shelved } from "./shelf.ts";
-import { judge, RECENT_RUNS, statsOf } from "./standing.ts";
+import type { Shelved } from "./skill-reader.ts";
 import { isVersionOf, rememberRequest, type SkillKey } from "./versions.ts";
 
 /** For each version and tenant. */

@@ -1,6 +1,6 @@
 import { and, desc, eq, gt, gte, inArray, isNull, lt, lte, sql } from "drizzle-orm";
-import type { Caller } from "../core/caller.ts";
-import type { ReportStore } from "../core/reports.ts";
+import type { Caller } from "../domain/caller.ts";
+import type { ReportStore } from "../domain/reports.ts";
 import type { Database } from "./database.ts";
 import { readMessages } from "./messages.ts";
 import { readNotes } from "./notes.ts";

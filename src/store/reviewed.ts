@@ -1,7 +1,7 @@
 import { SkillwrightError } from "../core/errors.ts";
-import type { SkillDraft } from "../core/skill.ts";
+import { type Draft, parseDraft } from "../domain/draft.ts";
+import type { SkillDraft } from "../domain/skill.ts";
 import type { Database } from "./database.ts";
-import { type Draft, parseDraft } from "./draft.ts";
 import { addReviewedVersion } from "./versions.ts";
 
 /**

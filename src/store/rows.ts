@@ -1,5 +1,5 @@
 import { and, type Column, eq, type SQL } from "drizzle-orm";
-import type { Caller } from "../core/caller.ts";
+import type { Caller } from "../domain/caller.ts";
 
 /** Keeps a statement well under SQLite's limit on bound values. */
 const ROWS_PER_STATEMENT = 500;

@@ -1,5 +1,5 @@
 import { and, desc, eq, gt, lt, type SQL, sql } from "drizzle-orm";
-import type { EventBatch, NumberedEvent, RunLog, RunRef, RunState } from "../core/thread.ts";
+import type { EventBatch, NumberedEvent, RunLog, RunRef, RunState } from "../domain/thread.ts";
 import type { Database, Orm, Statement } from "./database.ts";
 import { owned } from "./rows.ts";
 import { runEvents, runs } from "./thread-schema.ts";

@@ -9,10 +9,10 @@ import {
   text,
   uniqueIndex,
 } from "drizzle-orm/sqlite-core";
-import type { CallRecord, Journal, Tape, Turn } from "../core/journal.ts";
-import type { JSONSchema } from "../core/schema.ts";
-import type { SkillExample, ToolSchemas } from "../core/skill.ts";
-import type { SkillStats, TrustLevel } from "../core/trust.ts";
+import type { CallRecord, Journal, Tape, Turn } from "../domain/journal.ts";
+import type { JSONSchema } from "../domain/schema.ts";
+import type { SkillExample, ToolSchemas } from "../domain/skill.ts";
+import type { SkillStats, TrustLevel } from "../domain/trust.ts";
 import { largeJson } from "./large-values.ts";
 
 /**

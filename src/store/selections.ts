@@ -1,5 +1,5 @@
 import { and, eq } from "drizzle-orm";
-import type { Caller } from "../core/caller.ts";
+import type { Caller } from "../domain/caller.ts";
 import type { Database } from "./database.ts";
 import { threadSkills } from "./schema.ts";
 

@@ -1,12 +1,12 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { and, eq, gt, sql } from "drizzle-orm";
-import type { SkillContent, SkillIndexEntry } from "../core/skill.ts";
-import { compareTrust } from "../core/trust.ts";
+import type { SkillContent, SkillIndexEntry } from "../domain/skill.ts";
+import { compareTrust } from "../domain/trust.ts";
 import { createSearchIndex, type SearchIndex, schemaText } from "../search/index.ts";
 import type { Database } from "./database.ts";
 import type { ReviewedSet } from "./reviewed.ts";
 import { skillRequests, skills, skillVersions } from "./schema.ts";
-import type { Shelf } from "./shelf.ts";
+import type { Shelf } from "./skill-reader.ts";
 
 /** Small enough that indexing a page does not hold up other requests. */
 const PAGE_SIZE = 200;

@@ -1,25 +1,18 @@
 import { isDeepStrictEqual } from "node:util";
-import type { Caller } from "../core/caller.ts";
 import { SkillwrightError } from "../core/errors.ts";
 import { preview } from "../core/preview.ts";
-import type {
-  Provenance,
-  RunDetails,
-  Skill,
-  SkillDraft,
-  SkillPage,
-  SkillStorage,
-  SkillVersion,
-} from "../core/skill.ts";
-import type { TrustStrategy } from "../core/trust.ts";
-import { type Draft, parseDraft } from "./draft.ts";
+import type { Caller } from "../domain/caller.ts";
+import { type Draft, parseDraft } from "../domain/draft.ts";
+import type { Provenance, RunDetails, Skill, SkillDraft, SkillPage, SkillVersion } from "../domain/skill.ts";
+import type { SkillStorage } from "../domain/storage.ts";
+import type { TrustStrategy } from "../domain/trust.ts";
 import type { Engine } from "./engine.ts";
 import { createPauseStore } from "./pauses.ts";
 import { countRun, MAX_OUTCOMES, readOutcomes } from "./records.ts";
 import { createReportStore } from "./reports.ts";
 import { createRunLog } from "./runs.ts";
 import { extendSelection, readSelection } from "./selections.ts";
-import { Shelf, type Shelved } from "./shelf.ts";
+import { Shelf, type Shelved } from "./skill-reader.ts";
 import { createThreadStore } from "./threads.ts";
 import { createTokenLedger } from "./tokens.ts";
 import { addVersion, retireSkill, serveVersion } from "./versions.ts";

@@ -1,9 +1,9 @@
 import { sql } from "drizzle-orm";
 import { index, integer, primaryKey, sqliteTable, text, uniqueIndex } from "drizzle-orm/sqlite-core";
-import type { ChatEvent } from "../core/events.ts";
-import type { Message } from "../core/messages.ts";
-import type { Pause } from "../core/pause.ts";
-import type { BroughtTool, RunStatus } from "../core/thread.ts";
+import type { ChatEvent } from "../domain/events.ts";
+import type { Message } from "../domain/messages.ts";
+import type { Pause } from "../domain/pause.ts";
+import type { BroughtTool, RunStatus } from "../domain/thread.ts";
 import { largeJson } from "./large-values.ts";
 import { outsideText, owner } from "./schema.ts";
 

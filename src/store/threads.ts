@@ -2,7 +2,7 @@ import { and, desc, eq, gte, inArray, lt, not, or, type SQL, sql } from "drizzle
 import type { SQLiteTable } from "drizzle-orm/sqlite-core";
 import * as z from "zod";
 import { SkillwrightError } from "../core/errors.ts";
-import type { Thread, ThreadStore } from "../core/thread.ts";
+import type { Thread, ThreadStore } from "../domain/thread.ts";
 import type { Database, Orm } from "./database.ts";
 import { readMessages } from "./messages.ts";
 import { inGroups, owned } from "./rows.ts";

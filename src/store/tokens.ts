@@ -1,5 +1,5 @@
 import { and, eq, sql } from "drizzle-orm";
-import type { TokenLedger } from "../core/thread.ts";
+import type { TokenLedger } from "../domain/thread.ts";
 import type { Database } from "./database.ts";
 import { tokenTotals } from "./schema.ts";
 

@@ -1,9 +1,9 @@
 import { and, eq, type SQL, sql } from "drizzle-orm";
 import type { SQLiteColumn, SQLiteInsertValue } from "drizzle-orm/sqlite-core";
-import type { Caller } from "../core/caller.ts";
-import type { Provenance } from "../core/skill.ts";
+import type { Caller } from "../domain/caller.ts";
+import { type Draft, hashOf } from "../domain/draft.ts";
+import type { Provenance } from "../domain/skill.ts";
 import type { Database, Orm, Statement } from "./database.ts";
-import { type Draft, hashOf } from "./draft.ts";
 import { SHARED_TENANT, skillRecords, skillRequests, skills, skillVersions } from "./schema.ts";
 
 /** A name in one tenant's library. */

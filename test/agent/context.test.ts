@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { anthropicText } from "skillwright/anthropic";
 import { expect, test } from "vitest";
-import { trimHistory } from "../../src/agent/context.ts";
+import { trimHistory } from "../../src/agent/thread/trim.ts";
 import { toModelHistory } from "../../src/chat/history.ts";
 import { textOf } from "../support/events.ts";
 import { startModelServer } from "../support/model-server.ts";

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import fc from "fast-check";
 import { createMemorySkillStorage } from "skillwright/storage";
 import { describe, expect, test, vi } from "vitest";
-import { reconcile } from "../../src/agent/reconcile.ts";
+import { reconcile } from "../../src/agent/thread/reconcile.ts";
 import { createBank } from "../chat/fixtures.ts";
 import { decide, interruptsOf, ofType, rebuild, textOf } from "../support/events.ts";
 import { deferred, spyTool } from "../support/scripts.ts";

@@ -8,7 +8,7 @@ import {
 } from "skillwright";
 import { scriptedText } from "skillwright/testing";
 import { describe, expect, test, vi } from "vitest";
-import { LOCAL_CALLER } from "../../src/core/caller.ts";
+import { LOCAL_CALLER } from "../../src/domain/caller.ts";
 import { createMemoryRunStore } from "../../src/gate/memory-store.ts";
 import { skippableClock } from "../support/clock.ts";
 import { collect, decide, interruptsOf, ofType, rebuild } from "../support/events.ts";

@@ -2,7 +2,7 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { afterEach, describe, expect, it, vi } from "vitest";
-import { loadConfig } from "../../src/cli/config/index.ts";
+import { loadConfig } from "../../src/project/config/index.ts";
 import { projectDir } from "../support/cli.ts";
 
 afterEach(() => vi.unstubAllEnvs());

@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it, onTestFinished, vi } from "vitest";
-import { loadConfig } from "../../src/cli/config/index.ts";
-import { openModels } from "../../src/cli/project/models.ts";
-import { MODELS } from "../../src/core/models.ts";
+import { MODELS } from "../../src/domain/models.ts";
+import { loadConfig } from "../../src/project/config/index.ts";
+import { openModels } from "../../src/project/models.ts";
 import { projectDir, runCli } from "../support/cli.ts";
 import { callCli } from "../support/cli-in-process.ts";
 import { serveModel } from "../support/provider-run.ts";

@@ -4,7 +4,7 @@ import { PassThrough } from "node:stream";
 import { StdioServerTransport } from "@modelcontextprotocol/server/stdio";
 import { loadReviewedSkills } from "skillwright/storage";
 import { describe, expect, it, vi } from "vitest";
-import { serveMcpStdio } from "../../src/server/mcp/stdio.ts";
+import { serveMcpStdio } from "../../src/mcp/stdio.ts";
 import { createMcpSource } from "../../src/sources/mcp/index.ts";
 import { setUp } from "../agent/fixtures.ts";
 import { projectDir, runCli } from "../support/cli.ts";

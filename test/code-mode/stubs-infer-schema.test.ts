@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { inferSchema } from "../../src/code-mode/stubs/index.ts";
-import { validate } from "../../src/core/schema.ts";
+import { validate } from "../../src/schema/validate.ts";
 
 const text = { type: "string" };
 const number = { type: "number" };

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { generateTypeStubs } from "skillwright";
 import { describe, expect, it } from "vitest";
 import * as z from "zod";
-import { toJsonSchema } from "../../src/core/schema.ts";
+import { toJsonSchema } from "../../src/schema/validate.ts";
 import { compile } from "../support/compile.ts";
 
 const text = { type: "string" };

@@ -1,7 +1,7 @@
 import { rmdirSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it, onTestFinished } from "vitest";
-import { makeFolder } from "../../src/core/folders.ts";
+import { makeFolder } from "../../src/core/files.ts";
 import { tempDir } from "../support/temp.ts";
 
 it("makes a folder with its parents, accepts one that is there, and refuses a file", () => {

@@ -1,7 +1,7 @@
 import { generateTypeStubs, toolsToBindings } from "skillwright";
 import { openApiTools } from "skillwright/sources";
 import { describe, expect, it } from "vitest";
-import { validate } from "../../src/core/schema.ts";
+import { validate } from "../../src/schema/validate.ts";
 import { call } from "../sources/support.ts";
 import { startApi } from "../support/api-server.ts";
 import { compile } from "../support/compile.ts";

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { scriptedModel } from "../../examples/demo/scripted-model.js";
-import { MODELS } from "../../src/core/models.ts";
+import { MODELS } from "../../src/domain/models.ts";
 import { startModelServer } from "../support/model-server.ts";
 
 const NO_KEYS = { ANTHROPIC_API_KEY: "", OPENAI_API_KEY: "" };

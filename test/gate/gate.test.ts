@@ -1,6 +1,6 @@
 import type { Journal, Tool } from "skillwright";
 import { describe, expect, test, vi } from "vitest";
-import { LOCAL_CALLER } from "../../src/core/caller.ts";
+import { LOCAL_CALLER } from "../../src/domain/caller.ts";
 import { createMemoryRunStore } from "../../src/gate/memory-store.ts";
 import { abandonPause, endStep, findPause, openPausableStep, resumeStep } from "../../src/gate/pauses.ts";
 import { openStep } from "../../src/gate/step.ts";

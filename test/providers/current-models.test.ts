@@ -1,6 +1,6 @@
 import { createAgent } from "skillwright";
 import { describe, expect, it } from "vitest";
-import { MODELS } from "../../src/core/models.ts";
+import { MODELS } from "../../src/domain/models.ts";
 import { collect, rebuild, textOf } from "../support/events.ts";
 import { BINDING_BETA } from "../support/model-rules/anthropic.ts";
 import { adapterFor, QUESTION, recordingTools, serveModel } from "../support/provider-run.ts";

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { expect, it } from "vitest";
-import { MODELS } from "../../src/core/models.ts";
+import { MODELS } from "../../src/domain/models.ts";
 import { DEPRECATED_CLAUDE, SDK_MODELS, SHUT_DOWN, versionOf } from "../support/model-rules/models.ts";
 
 const current = Object.values(MODELS).flatMap(({ main, selector }) => [main, selector]);

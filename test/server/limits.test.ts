@@ -3,7 +3,7 @@ import { chat } from "skillwright";
 import { scriptedText } from "skillwright/testing";
 import { describe, expect, test } from "vitest";
 import * as z from "zod";
-import { reconcile } from "../../src/agent/reconcile.ts";
+import { reconcile } from "../../src/agent/thread/reconcile.ts";
 import { SkillwrightError } from "../../src/core/errors.ts";
 import { parseOrThrow } from "../../src/core/parse.ts";
 import { user } from "../agent/fixtures.ts";

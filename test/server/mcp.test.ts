@@ -5,7 +5,7 @@ import { StdioServerTransport } from "@modelcontextprotocol/server/stdio";
 import { openApiTools } from "skillwright/sources";
 import { createLibSQLSkillStorage } from "skillwright/storage";
 import { describe, expect, it, vi } from "vitest";
-import { serveMcpStdio } from "../../src/server/mcp/stdio.ts";
+import { serveMcpStdio } from "../../src/mcp/stdio.ts";
 import { setUp } from "../agent/fixtures.ts";
 import { createShop, namesOf, REFUND, TOTAL } from "../skills/fixtures.ts";
 import { startApi } from "../support/api-server.ts";

@@ -1,5 +1,5 @@
 import { encode } from "gpt-tokenizer";
-import { toJsonSchema } from "../../src/core/schema.ts";
+import { toJsonSchema } from "../../src/schema/validate.ts";
 
 export const tokensOf = (text: string) => encode(text).length;
 

@@ -1,5 +1,5 @@
-import { type ChatEvent, EventType } from "../../core/events.ts";
 import { preview } from "../../core/preview.ts";
+import { type ChatEvent, EventType } from "../../domain/events.ts";
 import { stdout } from "../output.ts";
 import { note, plural, printable, type Style } from "../terminal.ts";
 

@@ -1,13 +1,13 @@
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { configError } from "../../core/errors.ts";
 import { formatBytes } from "../../core/limits.ts";
+import type { Flags } from "../../project/config/flags.ts";
+import { loadConfig } from "../../project/config/index.ts";
+import { connectionOf, hasDatabase } from "../../project/library.ts";
 import { backUp } from "../../store/backup.ts";
-import { loadConfig } from "../config/index.ts";
-import { configError } from "../failure.ts";
-import type { Flags } from "../flags.ts";
 import { print, printJson } from "../output.ts";
-import { connectionOf, hasDatabase } from "../project/library.ts";
 import { withProgress } from "../terminal.ts";
 
 export async function backup(path: string, flags: Flags): Promise<void> {

@@ -1,17 +1,16 @@
 import { type Agent, createAgent } from "../../agent/agent.ts";
 import type { AgentRequest } from "../../agent/request.ts";
-import { type ChatEvent, EventType, type Interrupt, type ResumeEntry } from "../../core/events.ts";
-import { isServerTool, type Tool } from "../../core/tool.ts";
+import { type ChatEvent, EventType, type Interrupt, type ResumeEntry } from "../../domain/events.ts";
+import { isServerTool, type Tool } from "../../domain/tool.ts";
+import { agentOptionsOf } from "../../project/agent.ts";
+import type { Flags } from "../../project/config/flags.ts";
+import { findModelProblem } from "../../project/models.ts";
 import { askApproval } from "../approval.ts";
 import { Lines } from "../chat/lines.ts";
 import { createTranscript } from "../chat/transcript.ts";
 import { FAILED_JOB } from "../failure.ts";
-import type { Flags } from "../flags.ts";
 import { print } from "../output.ts";
-import { agentOptionsOf } from "../project/agent.ts";
-import { withProject } from "../project/index.ts";
-import { createDebugOption } from "../project/log.ts";
-import { findModelProblem } from "../project/models.ts";
+import { createDebugOption, withProject } from "../project.ts";
 import { stopSignal } from "../signals.ts";
 import { note, paint } from "../terminal.ts";
 

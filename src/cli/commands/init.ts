@@ -1,11 +1,10 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { parse } from "smol-toml";
-import { SkillwrightError } from "../../core/errors.ts";
-import { CONFIG_FILES } from "../config/index.ts";
-import { usageError } from "../failure.ts";
-import { createFile } from "../files.ts";
-import type { Flags } from "../flags.ts";
+import { SkillwrightError, usageError } from "../../core/errors.ts";
+import { createFile } from "../../core/files.ts";
+import type { Flags } from "../../project/config/flags.ts";
+import { CONFIG_FILES } from "../../project/config/index.ts";
 import { print, printJson } from "../output.ts";
 import { configTemplate, TOOLS_TEMPLATE } from "../templates.ts";
 

@@ -1,10 +1,11 @@
 import { createAgent } from "../../agent/agent.ts";
-import { serveMcpStdio } from "../../server/mcp/stdio.ts";
-import type { Flags } from "../flags.ts";
+import { serveMcpStdio } from "../../mcp/stdio.ts";
+import { agentOptionsOf } from "../../project/agent.ts";
+import type { Flags } from "../../project/config/flags.ts";
+import type { Project } from "../../project/index.ts";
+import { ABSENT_MODEL } from "../../project/models.ts";
 import { stdout } from "../output.ts";
-import { agentOptionsOf } from "../project/agent.ts";
-import { type Project, withProject } from "../project/index.ts";
-import { ABSENT_MODEL } from "../project/models.ts";
+import { withProject } from "../project.ts";
 import { stopSignal } from "../signals.ts";
 import { note, withProgress } from "../terminal.ts";
 

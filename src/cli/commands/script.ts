@@ -2,18 +2,20 @@ import { createCodeModeTool } from "../../code-mode/code-mode.ts";
 import type { CodeModeConfig } from "../../code-mode/config.ts";
 import { createExecuteTool } from "../../code-mode/execute-tool.ts";
 import type { CallSummary, CodeModeToolResult } from "../../code-mode/result.ts";
-import { toError } from "../../core/errors.ts";
+import { toError, usageError } from "../../core/errors.ts";
 import { decodeJson } from "../../core/json.ts";
 import { formatBytes } from "../../core/limits.ts";
 import { preview } from "../../core/preview.ts";
-import type { SkillStorage } from "../../core/skill.ts";
-import type { Tool } from "../../core/tool.ts";
+import type { SkillStorage } from "../../domain/storage.ts";
+import type { Tool } from "../../domain/tool.ts";
+import type { Flags } from "../../project/config/flags.ts";
+import type { Project } from "../../project/index.ts";
+import { readArgument } from "../../project/user-file.ts";
 import { callTool } from "../call.ts";
-import { FAILED_JOB, usageError } from "../failure.ts";
-import type { Flags } from "../flags.ts";
-import { readArgument, readInput } from "../input.ts";
+import { FAILED_JOB } from "../failure.ts";
+import { readInput } from "../input.ts";
 import { printJson } from "../output.ts";
-import { type Project, withProject } from "../project/index.ts";
+import { withProject } from "../project.ts";
 import { stopSignal } from "../signals.ts";
 import { note, plural } from "../terminal.ts";
 
@@ -70,7 +72,7 @@ async function runScript(
 
 async function createTool(project: Project, config: CodeModeConfig, storage?: SkillStorage): Promise<Tool> {
   if (!storage) return createCodeModeTool(config);
-  const { openLibrary } = await import("../../skills/skill-tools.ts");
+  const { openLibrary } = await import("../../skills/run/skill-tools.ts");
   return createExecuteTool(openLibrary({ ...project.skills, storage, config }).runner, {});
 }
 

@@ -1,12 +1,12 @@
 import { once } from "node:events";
 import { createAgent } from "../../agent/agent.ts";
+import { agentOptionsOf } from "../../project/agent.ts";
+import type { Flags } from "../../project/config/flags.ts";
+import { findModelProblem } from "../../project/models.ts";
+import { serveOptionsOf } from "../../project/server.ts";
 import { serve } from "../../server/index.ts";
-import type { Flags } from "../flags.ts";
 import { print, printJson } from "../output.ts";
-import { agentOptionsOf } from "../project/agent.ts";
-import { withProject } from "../project/index.ts";
-import { serveOptionsOf } from "../project/listen.ts";
-import { findModelProblem } from "../project/models.ts";
+import { withProject } from "../project.ts";
 import { stopSignal } from "../signals.ts";
 import { note, warn, withProgress } from "../terminal.ts";
 

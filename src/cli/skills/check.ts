@@ -1,15 +1,16 @@
 import { relative } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import type { Skill } from "../../core/skill.ts";
+import { usageError } from "../../core/errors.ts";
+import type { Skill } from "../../domain/skill.ts";
+import type { Flags } from "../../project/config/flags.ts";
+import { openStorage } from "../../project/library.ts";
 import { checkSkill, presentSchemas } from "../../skills/folder/check.ts";
 import { describeProblem, loadReviewedSkills, writeSkillFolder } from "../../skills/folder/index.ts";
 import type { Library } from "../../skills/library.ts";
-import { openLibrary } from "../../skills/skill-tools.ts";
-import { FAILED_JOB, usageError } from "../failure.ts";
-import type { Flags } from "../flags.ts";
+import { openLibrary } from "../../skills/run/skill-tools.ts";
+import { FAILED_JOB } from "../failure.ts";
 import { print, printJson } from "../output.ts";
-import { withProject } from "../project/index.ts";
-import { openStorage } from "../project/library.ts";
+import { withProject } from "../project.ts";
 import { note, plural, printable, warn } from "../terminal.ts";
 
 /** Opens no database and no model, and calls no tool. */
@@ -18,7 +19,7 @@ export function check(given: string | undefined, flags: Flags & { update?: boole
     const path = given ?? project.config.skillsDir;
     if (path === undefined) throw usageError("Name the folder to check, or set skills_dir in the config.");
     const folder = relative(".", path) || ".";
-    const storage = await openStorage({ ...project.config, skillsDir: undefined }, ":memory:");
+    const storage = await openStorage({ ...project.config, skillsDir: undefined }, ":memory:", { warn });
     const library = openLibrary({ storage, config: await project.codeMode() });
     const updated = flags.update ? await update(library, folder) : [];
 

@@ -1,12 +1,11 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
 import { distance } from "fastest-levenshtein";
-import { SkillwrightError } from "../../core/errors.ts";
-import type { Skill } from "../../core/skill.ts";
+import { SkillwrightError, usageError } from "../../core/errors.ts";
+import type { Skill } from "../../domain/skill.ts";
 import { agentSkillName, renderAgentSkills } from "../../skills/folder/agent-skills.ts";
 import { writeFiles } from "../../skills/folder/files.ts";
 import { readSkillFolder, writeSkillFolder } from "../../skills/folder/index.ts";
-import { usageError } from "../failure.ts";
 import { print, printJson } from "../output.ts";
 import { note } from "../terminal.ts";
 import { noSuchSkill, type SkillsFlags, withLibrary } from "./library.ts";

@@ -1,10 +1,11 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
-import type { SkillStorage } from "../../core/skill.ts";
+import { usageError } from "../../core/errors.ts";
+import type { Draft } from "../../domain/draft.ts";
+import type { SkillStorage } from "../../domain/storage.ts";
 import { META, withoutRecord } from "../../skills/folder/format.ts";
 import { describeProblem, readSkillFolder, type SkillFolder } from "../../skills/folder/index.ts";
-import type { Draft } from "../../store/draft.ts";
-import { FAILED_JOB, usageError } from "../failure.ts";
+import { FAILED_JOB } from "../failure.ts";
 import { print, printJson } from "../output.ts";
 import { note } from "../terminal.ts";
 import { noSuchSkill, type SkillsFlags, withLibrary } from "./library.ts";

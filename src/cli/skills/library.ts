@@ -1,11 +1,14 @@
-import { LOCAL_CALLER } from "../../core/caller.ts";
 import { SkillwrightError } from "../../core/errors.ts";
 import { preview } from "../../core/preview.ts";
-import type { Skill, SkillStorage } from "../../core/skill.ts";
 import { suggestNames } from "../../core/suggest.ts";
-import type { Flags } from "../flags.ts";
-import { type Project, withProject } from "../project/index.ts";
-import { openStorage } from "../project/library.ts";
+import { LOCAL_CALLER } from "../../domain/caller.ts";
+import type { Skill } from "../../domain/skill.ts";
+import type { SkillStorage } from "../../domain/storage.ts";
+import type { Flags } from "../../project/config/flags.ts";
+import type { Project } from "../../project/index.ts";
+import { openStorage } from "../../project/library.ts";
+import { withProject } from "../project.ts";
+import { warn } from "../terminal.ts";
 
 export interface SkillsFlags extends Flags {
   tenant?: string;
@@ -19,7 +22,7 @@ export function withLibrary(
 ): Promise<void> {
   return withProject(flags, async (project) => {
     const opened = await (needsDatabase ? project.storage() : project.existingStorage());
-    const storage = opened ?? (await openStorage(project.config, ":memory:"));
+    const storage = opened ?? (await openStorage(project.config, ":memory:", { warn }));
     await work(storage.as({ ...LOCAL_CALLER, tenant: flags.tenant ?? LOCAL_CALLER.tenant }), project);
   });
 }

@@ -1,14 +1,13 @@
-import { toError } from "../../core/errors.ts";
+import { toError, usageError } from "../../core/errors.ts";
 import { decodeJson } from "../../core/json.ts";
-import type { SkillStorage } from "../../core/skill.ts";
+import type { SkillStorage } from "../../domain/storage.ts";
+import type { Project } from "../../project/index.ts";
 import { repairAdvice } from "../../skills/prompts.ts";
-import { openLibrary, skillToTool } from "../../skills/skill-tools.ts";
+import { openLibrary, skillToTool } from "../../skills/run/skill-tools.ts";
 import { callTool } from "../call.ts";
 import { showLogs } from "../commands/script.ts";
-import { usageError } from "../failure.ts";
 import { readInput } from "../input.ts";
 import { printJson } from "../output.ts";
-import type { Project } from "../project/index.ts";
 import { stopSignal } from "../signals.ts";
 import { findSkill, type SkillsFlags, withLibrary } from "./library.ts";
 

@@ -1,5 +1,6 @@
 import { SkillwrightError } from "../../core/errors.ts";
-import type { Skill, SkillIndexEntry, SkillStorage, SkillVersion } from "../../core/skill.ts";
+import type { Skill, SkillIndexEntry, SkillVersion } from "../../domain/skill.ts";
+import type { SkillStorage } from "../../domain/storage.ts";
 import { print, printJson } from "../output.ts";
 import { note, printable } from "../terminal.ts";
 import { findSkill, notFound, type SkillsFlags, withLibrary } from "./library.ts";

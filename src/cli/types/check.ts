@@ -3,9 +3,8 @@ import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { SkillwrightError } from "../../core/errors.ts";
+import { SkillwrightError, usageError } from "../../core/errors.ts";
 import { childProcessFlags } from "../../core/runtime.ts";
-import { usageError } from "../failure.ts";
 import { COMPILER_OPTIONS } from "./declarations.ts";
 
 export interface Checked {

@@ -1,8 +1,8 @@
 import { toolsToBindings } from "../../code-mode/bindings.ts";
 import { generateTypeStubs, type StubSource } from "../../code-mode/stubs/index.ts";
 import { describeError } from "../../core/errors.ts";
-import type { SkillIndexEntry } from "../../core/skill.ts";
-import type { Tool } from "../../core/tool.ts";
+import type { SkillIndexEntry } from "../../domain/skill.ts";
+import type { Tool } from "../../domain/tool.ts";
 import { functionNameOf } from "../../skills/function-names.ts";
 import { warn } from "../terminal.ts";
 

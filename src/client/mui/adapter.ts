@@ -2,8 +2,8 @@
 /** @ts-ignore MUI X Chat is needed only by those who use this adapter. */
 import type { ChatAdapter } from "@mui/x-chat/headless";
 import { SkillwrightError } from "../../core/errors.ts";
-import type { Thread } from "../../core/thread.ts";
-import type { Tool } from "../../core/tool.ts";
+import type { Thread } from "../../domain/thread.ts";
+import type { Tool } from "../../domain/tool.ts";
 import { Api, type ApiOptions, THREADS_PER_PAGE } from "../api.ts";
 import { fetchServerSentEvents } from "../connections.ts";
 import { createId } from "../ids.ts";

@@ -1,4 +1,4 @@
-import { SCRIPT_CALL } from "../../core/pause.ts";
+import { SCRIPT_CALL } from "../../domain/pause.ts";
 import type { MediaPart, MessagePart, ScriptPart, SkillPart, ToolCallPart, UIMessage } from "../parts.ts";
 import { hasResult } from "../tool-calls.ts";
 

@@ -1,4 +1,4 @@
-import type { ContentPart } from "../../core/messages.ts";
+import type { ContentPart } from "../../domain/messages.ts";
 
 /** What is read of MUI's `ChatSendMessageInput`. */
 export interface Draft {

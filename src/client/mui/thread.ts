@@ -1,8 +1,8 @@
-import { type ChatEvent, EventType, type ResumeEntry } from "../../core/events.ts";
-import type { Decision } from "../../core/journal.ts";
-import type { ThreadTurn } from "../../core/reports.ts";
-import type { RunStatus } from "../../core/thread.ts";
-import type { Tool } from "../../core/tool.ts";
+import { type ChatEvent, EventType, type ResumeEntry } from "../../domain/events.ts";
+import type { Decision } from "../../domain/journal.ts";
+import type { ThreadTurn } from "../../domain/reports.ts";
+import type { RunStatus } from "../../domain/thread.ts";
+import type { Tool } from "../../domain/tool.ts";
 import type { Api } from "../api.ts";
 import { expectEvents } from "../body.ts";
 import { describeTools } from "../client-tools.ts";

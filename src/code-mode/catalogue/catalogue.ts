@@ -1,5 +1,5 @@
-import { toJsonSchema } from "../../core/schema.ts";
-import type { Tool } from "../../core/tool.ts";
+import type { Tool } from "../../domain/tool.ts";
+import { toJsonSchema } from "../../schema/validate.ts";
 import { createSearchIndex, type SearchHit, type SearchIndex, schemaText } from "../../search/index.ts";
 import { nameFunctions } from "../function-names.ts";
 

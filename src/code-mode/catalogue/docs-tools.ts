@@ -2,7 +2,7 @@ import * as z from "zod";
 import type { Limits } from "../../core/limits.ts";
 import { parseOrThrow } from "../../core/parse.ts";
 import { preview } from "../../core/preview.ts";
-import type { ServerTool, ToolContext } from "../../core/tool.ts";
+import type { ServerTool, ToolContext } from "../../domain/tool.ts";
 import { FUNCTION_DOCS_DESCRIPTION, SEARCH_DOCS_DESCRIPTION } from "../prompt.ts";
 import type { Docs } from "./docs.ts";
 

@@ -1,9 +1,10 @@
 import type { DebugLog } from "../../core/debug.ts";
 import { SkillwrightError } from "../../core/errors.ts";
 import { shortHash } from "../../core/identifiers.ts";
+import { isObject } from "../../core/json.ts";
 import { preview } from "../../core/preview.ts";
-import { isObject, type JSONSchema } from "../../core/schema.ts";
-import type { Tool } from "../../core/tool.ts";
+import type { JSONSchema } from "../../domain/schema.ts";
+import type { Tool } from "../../domain/tool.ts";
 import { declare, stubSourceOf } from "../declarations.ts";
 import { LONG_RESULT_NOTE } from "../prompt.ts";
 import type { StubSource } from "../stubs/index.ts";

@@ -1,6 +1,6 @@
-import { decodeJson, type JsonText } from "../../core/json.ts";
-import { isObject, type JSONSchema } from "../../core/schema.ts";
-import type { Tool } from "../../core/tool.ts";
+import { decodeJson, isObject, type JsonText } from "../../core/json.ts";
+import type { JSONSchema } from "../../domain/schema.ts";
+import type { Tool } from "../../domain/tool.ts";
 import { OBSERVED_NOTE } from "../prompt.ts";
 import { inferSchema } from "../stubs/index.ts";
 

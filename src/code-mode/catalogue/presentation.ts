@@ -1,6 +1,6 @@
 import { createDebugLog } from "../../core/debug.ts";
 import { SkillwrightError } from "../../core/errors.ts";
-import type { Tool } from "../../core/tool.ts";
+import type { Tool } from "../../domain/tool.ts";
 import type { CodeModeConfig } from "../config.ts";
 import { declareFunctions } from "../declarations.ts";
 import { chooseDirectTools } from "../direct-tools.ts";

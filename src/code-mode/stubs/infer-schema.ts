@@ -1,4 +1,5 @@
-import { isObject, type JSONSchema } from "../../core/schema.ts";
+import { isObject } from "../../core/json.ts";
+import type { JSONSchema } from "../../domain/schema.ts";
 import { jsonTypeOf } from "./schema-type.ts";
 
 const MAX_DEPTH = 8;

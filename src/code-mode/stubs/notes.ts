@@ -1,4 +1,4 @@
-import type { JSONSchema } from "../../core/schema.ts";
+import type { JSONSchema } from "../../domain/schema.ts";
 
 /** A value or a rule that is longer than this is left to the validator, whose error will quote it. */
 const MAX_VALUE_CHARS = 300;

@@ -1,5 +1,6 @@
 import { describeError } from "../../core/errors.ts";
-import { isObject, type JSONSchema } from "../../core/schema.ts";
+import { isObject } from "../../core/json.ts";
+import type { JSONSchema } from "../../domain/schema.ts";
 import { baseIn, createResolver, DEFAULT_BASE, type Place } from "../../schema/references.ts";
 import { descriptionOf, factsOf } from "./notes.ts";
 import { jsonTypeOf, schemaType } from "./schema-type.ts";

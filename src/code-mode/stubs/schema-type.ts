@@ -1,4 +1,5 @@
-import { isObject, type JSONSchema } from "../../core/schema.ts";
+import { isObject } from "../../core/json.ts";
+import type { JSONSchema } from "../../domain/schema.ts";
 import { restates } from "./notes.ts";
 import { bare, type Field, notesOf, type Type, type TypeGraph } from "./type-graph.ts";
 

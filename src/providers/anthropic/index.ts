@@ -1,6 +1,6 @@
 import Anthropic from "@anthropic-ai/sdk";
-import type { TextAdapter } from "../../core/model.ts";
 import { checkOptions } from "../../core/options.ts";
+import type { TextAdapter } from "../../domain/model.ts";
 import { ADAPTER_RULES, type AdapterOptions, createAdapter } from "../adapter.ts";
 import { clientOptions } from "../endpoint.ts";
 import type { Protocol } from "../protocol.ts";

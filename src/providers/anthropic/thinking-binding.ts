@@ -5,8 +5,8 @@
  */
 
 import type Anthropic from "@anthropic-ai/sdk";
-import { BOUND_REASONING } from "../concessions.ts";
 import type { Endpoint } from "../endpoint.ts";
+import { BOUND_REASONING } from "../fallbacks.ts";
 import { thoughtsOf } from "../history.ts";
 import type { Prompt } from "../prompt.ts";
 

@@ -1,6 +1,6 @@
 import { SkillwrightError } from "../../core/errors.ts";
-import type { TextAdapter } from "../../core/model.ts";
 import { checkOptions, type OptionRules } from "../../core/options.ts";
+import type { TextAdapter } from "../../domain/model.ts";
 import { ADAPTER_RULES, type AdapterOptions, createAdapter } from "../adapter.ts";
 import { OPENAI } from "../vendors.ts";
 import { CHAT_QUIRKS, toChatBody } from "./chat-request.ts";

@@ -1,7 +1,7 @@
 import { createCallId } from "../../chat/reply.ts";
 import { SkillwrightError } from "../../core/errors.ts";
-import type { TokenUsage } from "../../core/events.ts";
-import type { FinishReason, ModelPart, ModelRequest, TextAdapter } from "../../core/model.ts";
+import type { TokenUsage } from "../../domain/events.ts";
+import type { FinishReason, ModelPart, ModelRequest, TextAdapter } from "../../domain/model.ts";
 
 export interface ScriptedCall {
   name: string;

@@ -2,7 +2,7 @@ import { setImmediate } from "node:timers/promises";
 import { wasmPath } from "../assets.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { Packet, Report, Request } from "../protocol.ts";
-import type { Seat, Venue } from "./seat.ts";
+import type { Seat, Venue } from "./slot.ts";
 
 /** Runs scripts on the host's own thread, which stands still for as long as one computes. */
 export class InlineVenue implements Venue {

@@ -1,14 +1,14 @@
 import { SkillwrightError } from "../../core/errors.ts";
-import type { Answer, CallRecord, Turn } from "../../core/journal.ts";
 import type { JsonText } from "../../core/json.ts";
 import { timeoutError } from "../../core/limits.ts";
 import { preview } from "../../core/preview.ts";
+import type { Answer, CallRecord, Turn } from "../../domain/journal.ts";
 import { abortError, checkSource, explained, unawaitedWarning } from "../job.ts";
 import type { Packet, Report, TurnTask } from "../protocol.ts";
 import { describeScriptError } from "../script-error.ts";
 import type { ScriptEnd, ScriptJob } from "../types.ts";
-import type { Seat, Venue } from "./seat.ts";
 import { withSeat } from "./seated.ts";
+import type { Seat, Venue } from "./slot.ts";
 import { Stopwatch } from "./stopwatch.ts";
 
 /** How long past its deadline a computing script has to stop by itself, and so hand over its logs. */

@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
 import { describeError, SkillwrightError } from "../../core/errors.ts";
-import type { Seat, Venue } from "./seat.ts";
 import { SharedProcess } from "./shared-process.ts";
+import type { Seat, Venue } from "./slot.ts";
 
 export interface PoolOptions {
   maxProcesses: number;

@@ -1,5 +1,5 @@
 import { SkillwrightError } from "../../core/errors.ts";
-import { type Seat, SeatLost, type Venue } from "./seat.ts";
+import { type Seat, SeatLost, type Venue } from "./slot.ts";
 
 /** A script that takes its process down twice is taken to be the cause. */
 const MAX_CRASHES = 2;

@@ -1,7 +1,7 @@
 import { SkillwrightError } from "../../core/errors.ts";
 import type { Packet, Report } from "../protocol.ts";
 import { type ChildProcess, startChild } from "./child-process.ts";
-import { type Seat, SeatLost } from "./seat.ts";
+import { type Seat, SeatLost } from "./slot.ts";
 
 /** A turn that takes longer than this wins its script the whole process. */
 const LONG_TURN_MS = 100;

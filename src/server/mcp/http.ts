@@ -3,13 +3,14 @@ import type { Context, Handler } from "hono";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
 import type { Agent } from "../../agent/agent.ts";
 import { describeError } from "../../core/errors.ts";
-import { type BodyLimits, readJson } from "../body.ts";
+import type { BodyLimits } from "../../core/json-body.ts";
+import { findOversize } from "../../mcp/message-size.ts";
+import { createMcpServer } from "../../mcp/server.ts";
+import { readJson } from "../body.ts";
 import { statusOf } from "../errors.ts";
 import type { Guarded } from "../guard.ts";
 import { checkOrigin } from "../loopback.ts";
-import { findOversize } from "./message-size.ts";
 import { Relay, sessionIdFor } from "./relay.ts";
-import { createMcpServer } from "./server.ts";
 
 export const SESSION_HEADER = "Mcp-Session-Id";
 

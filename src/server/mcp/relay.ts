@@ -6,9 +6,9 @@ import {
   type RequestId,
   type Server,
 } from "@modelcontextprotocol/server";
-import type { Caller } from "../../core/caller.ts";
-import { offersForms } from "./approval.ts";
-import type { Elicit } from "./call.ts";
+import type { Caller } from "../../domain/caller.ts";
+import { offersForms } from "../../mcp/approval.ts";
+import type { Elicit } from "../../mcp/call.ts";
 
 /** Ends the session id of a client that can be asked. Nothing is kept of a session, so its id has to say this. */
 const CAN_ASK = ".ask";

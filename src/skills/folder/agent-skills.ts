@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { SkillwrightError } from "../../core/errors.ts";
 import { preview } from "../../core/preview.ts";
-import type { SkillContent } from "../../core/skill.ts";
-import { plainCode } from "../../store/draft.ts";
+import { plainCode } from "../../domain/draft.ts";
+import type { SkillContent } from "../../domain/skill.ts";
 
 /** The format of agentskills.io, which coding agents load: a `SKILL.md` in a folder with the same name as the skill. */
 

@@ -1,10 +1,10 @@
 import { join } from "node:path";
-import type { Skill, ToolSchemas } from "../../core/skill.ts";
-import { checkFitness } from "../fitness.ts";
+import type { Skill, ToolSchemas } from "../../domain/skill.ts";
 import { functionNameOf } from "../function-names.ts";
 import type { Library } from "../library.ts";
-import { findSchemaFault } from "../schemas.ts";
-import { findUnreadInput } from "../vet.ts";
+import { findSchemaFault } from "../save/schemas.ts";
+import { findUnreadInput } from "../save/validate.ts";
+import { checkFitness } from "../status.ts";
 import { readSkillFiles } from "./files.ts";
 import { CODE, META } from "./format.ts";
 import { lineAt, lineOfValue } from "./json.ts";

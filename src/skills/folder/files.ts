@@ -15,7 +15,7 @@ import {
 } from "node:fs";
 import { dirname, join, relative, sep } from "node:path";
 import { SkillwrightError } from "../../core/errors.ts";
-import { makeFolder } from "../../core/folders.ts";
+import { makeFolder } from "../../core/files.ts";
 import { decodeText, EncodingError } from "../../core/text-file.ts";
 import { codeOf } from "../../store/errors.ts";
 import { FILE_NAMES, type SkillFiles } from "./format.ts";

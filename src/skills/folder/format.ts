@@ -1,12 +1,12 @@
 import { basename, join } from "node:path";
 import { distance } from "fastest-levenshtein";
 import { describeError } from "../../core/errors.ts";
-import { isObject } from "../../core/schema.ts";
-import { problemWithName, type Skill, type SkillContent } from "../../core/skill.ts";
+import { isObject } from "../../core/json.ts";
+import { type Draft, draftSchema, parseDraft, plainCode } from "../../domain/draft.ts";
+import { problemWithName, type Skill, type SkillContent } from "../../domain/skill.ts";
 import { readShape } from "../../sandbox/compile/shape.ts";
 import { describeScriptError } from "../../sandbox/script-error.ts";
 import type { ScriptShape } from "../../sandbox/types.ts";
-import { type Draft, draftSchema, parseDraft, plainCode } from "../../store/draft.ts";
 import type { Listed } from "../../store/learned.ts";
 import { skillsAmong } from "../function-names.ts";
 import { lineAt, lineOfValue, parseJson } from "./json.ts";

@@ -1,6 +1,6 @@
 import { join } from "node:path";
-import type { SkillStorage } from "../../core/skill.ts";
-import { type Draft, parseDraft } from "../../store/draft.ts";
+import { type Draft, parseDraft } from "../../domain/draft.ts";
+import type { SkillStorage } from "../../domain/storage.ts";
 import { codeOf } from "../../store/errors.ts";
 import type { Listed } from "../../store/learned.ts";
 import { isMissing, listFolders, readSkillFiles, writeFiles } from "./files.ts";

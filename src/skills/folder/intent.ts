@@ -1,8 +1,8 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import * as z from "zod";
-import { makeFolder } from "../../core/folders.ts";
-import { SKILL_NAME } from "../../core/skill.ts";
+import { makeFolder } from "../../core/files.ts";
+import { SKILL_NAME } from "../../domain/skill.ts";
 import { readSkillFiles, stampOf, toFolderError } from "./files.ts";
 import { FILE_NAMES, renderSkill, type Written } from "./format.ts";
 import { attempt } from "./problem.ts";

@@ -1,14 +1,14 @@
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { LOCAL_CALLER } from "../../core/caller.ts";
 import { createDebugLog, type DebugOption } from "../../core/debug.ts";
 import { SkillwrightError } from "../../core/errors.ts";
 import { checkOptions, type OptionKinds } from "../../core/options.ts";
-import type { SkillStorage } from "../../core/skill.ts";
-import { createDefaultTrustStrategy, type TrustStrategy } from "../../core/trust.ts";
+import { LOCAL_CALLER } from "../../domain/caller.ts";
+import { hashOf } from "../../domain/draft.ts";
+import type { SkillStorage } from "../../domain/storage.ts";
+import { createDefaultTrustStrategy, type TrustStrategy } from "../../domain/trust.ts";
 import type { Database } from "../../store/database.ts";
-import { hashOf } from "../../store/draft.ts";
 import { Engine } from "../../store/engine.ts";
 import { LearnedSkills } from "../../store/learned.ts";
 import { ProcessLock } from "../../store/lock.ts";

@@ -12,7 +12,7 @@ import {
 } from "node:fs/promises";
 import { dirname, join, posix } from "node:path";
 import { SkillwrightError } from "../../core/errors.ts";
-import { makeFolder } from "../../core/folders.ts";
+import { makeFolder } from "../../core/files.ts";
 import { formatBytes } from "../../core/limits.ts";
 import { checkIsFile, explain, fileError, locate, type Place } from "./paths.ts";
 

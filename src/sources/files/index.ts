@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { toJsonSchema } from "../../core/schema.ts";
 import { decodeText } from "../../core/text-file.ts";
+import { toJsonSchema } from "../../schema/validate.ts";
 import { fromBase64 } from "../binary.ts";
 import type { Operation } from "../catalog.ts";
 import { parseOptions, type SourceOptions, sourceOptions } from "../options.ts";

@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { SkillwrightError } from "../../core/errors.ts";
-import type { Credential } from "../../core/tool.ts";
+import type { Credential } from "../../domain/tool.ts";
 import { authOption, secretsAmong, secretsOf } from "../credentials.ts";
 import { httpUrl, parseOptions, type RemoteOptions, remoteOptions } from "../options.ts";
 

@@ -1,4 +1,5 @@
-import { isObject, type JSONSchema } from "../../core/schema.ts";
+import { isObject } from "../../core/json.ts";
+import type { JSONSchema } from "../../domain/schema.ts";
 import { type Encodings, type Node, requestBodySchema } from "./document.ts";
 import { BYTES, FILE, KINDS, kindOf, type MediaKind } from "./media.ts";
 import { describe, type ParameterSetup } from "./parameters.ts";

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { isObject } from "../../core/schema.ts";
+import { isObject } from "../../core/json.ts";
 
 export type Node = Record<string, unknown>;
 

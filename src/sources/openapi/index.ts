@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { isObject } from "../../core/schema.ts";
-import type { Credential } from "../../core/tool.ts";
+import { isObject } from "../../core/json.ts";
+import type { Credential } from "../../domain/tool.ts";
 import { authOption, secretsAmong, secretsOf } from "../credentials.ts";
 import { withDeadline } from "../deadline.ts";
 import { httpUrl, parseOptions, type RemoteOptions, remoteOptions } from "../options.ts";

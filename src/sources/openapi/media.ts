@@ -1,4 +1,4 @@
-import type { JSONSchema } from "../../core/schema.ts";
+import type { JSONSchema } from "../../domain/schema.ts";
 
 export const FORM = "application/x-www-form-urlencoded";
 export const MULTIPART = "multipart/form-data";

@@ -1,6 +1,6 @@
 import type * as z from "zod";
 import { describeError, SkillwrightError } from "../../core/errors.ts";
-import type { JSONSchema } from "../../core/schema.ts";
+import type { JSONSchema } from "../../domain/schema.ts";
 import type { Catalog, Operation } from "../catalog.ts";
 import type { Auth } from "../credentials.ts";
 import type { RemoteSettings } from "../options.ts";

@@ -1,4 +1,4 @@
-import type { JSONSchema } from "../../core/schema.ts";
+import type { JSONSchema } from "../../domain/schema.ts";
 import { type Document, type ParameterObject, parameterSchema } from "./document.ts";
 import { kindOf } from "./media.ts";
 import type { Schemas } from "./schemas.ts";

@@ -1,5 +1,5 @@
 import { SkillwrightError } from "../../core/errors.ts";
-import { isObject } from "../../core/schema.ts";
+import { isObject } from "../../core/json.ts";
 import { fromBase64 } from "../binary.ts";
 import type { Body, Format } from "./body.ts";
 import { BYTES, MULTIPART } from "./media.ts";

@@ -1,5 +1,5 @@
-import type { JSONSchema } from "../../core/schema.ts";
 import { decodeText } from "../../core/text-file.ts";
+import type { JSONSchema } from "../../domain/schema.ts";
 import type { Censor } from "../censor.ts";
 import { parseJsonOr } from "../json.ts";
 import { type Document, responseSchema } from "./document.ts";

@@ -1,6 +1,7 @@
 import { describeError } from "../../core/errors.ts";
 import { shortHash } from "../../core/identifiers.ts";
-import { isObject, type JSONSchema } from "../../core/schema.ts";
+import { isObject } from "../../core/json.ts";
+import type { JSONSchema } from "../../domain/schema.ts";
 import { mapSubschemas, modernize } from "../dialect.ts";
 import type { Document, Node } from "./document.ts";
 

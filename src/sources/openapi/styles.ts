@@ -1,4 +1,4 @@
-import { isObject } from "../../core/schema.ts";
+import { isObject } from "../../core/json.ts";
 
 /** How OpenAPI spells a value in a path, a query, a header, a cookie or a form. */
 

@@ -1,5 +1,5 @@
 import { upgradeFromTwoToThree } from "@scalar/openapi-upgrader/2.0-to-3.0";
-import { isObject } from "../../core/schema.ts";
+import { isObject } from "../../core/json.ts";
 import { Document, METHODS, type Node } from "./document.ts";
 import { FORM, MULTIPART } from "./media.ts";
 

@@ -1,0 +1,64 @@
+import { describeError } from "../core/errors.ts";
+import type { ModelRequest, ToolSpec } from "../domain/model.ts";
+import { checkTool, type Tool } from "../domain/tool.ts";
+import { toJsonSchema } from "../schema/validate.ts";
+import { toModelHistory } from "./history.ts";
+import type { ChatRun } from "./run.ts";
+
+/** What one step works with. */
+export interface StepConfig {
+  request: ModelRequest;
+  /** The tools in the request. No other can be called in this step. */
+  tools: ReadonlyMap<string, Tool>;
+}
+
+const NO_INPUT = { type: "object", properties: {} };
+
+/** So that a broken tool is reported once, not before every model call. */
+const reported = new WeakMap<ChatRun, Set<string>>();
+
+export async function configureStep(run: ChatRun): Promise<StepConfig> {
+  const { options, signal, log } = run;
+  const config = await run.hooks.configure({
+    messages: run.messages,
+    systemPrompts: [options.systemPrompts ?? []].flat(),
+    tools: [...(options.tools ?? []), ...(options.toolRegistry?.list() ?? [])],
+    maxTokens: options.maxTokens,
+    temperature: options.temperature,
+    modelOptions: options.modelOptions,
+  });
+
+  const tools = new Map<string, Tool>();
+  const specs = new Map<string, ToolSpec>();
+  for (const tool of config.tools.map(checkTool)) {
+    try {
+      specs.set(tool.name, toSpec(tool));
+      tools.set(tool.name, tool);
+    } catch (error) {
+      reportBroken(run, tool, error);
+    }
+  }
+  run.offer(tools);
+  const messages = toModelHistory(config.messages, run.maxResultChars);
+  // Empty prompts keep their places: a provider's cache ends before the last one.
+  const systemPrompts = config.systemPrompts.map((text) => text || "");
+  return { request: { ...config, messages, systemPrompts, tools: [...specs.values()], signal, log }, tools };
+}
+
+/** Throws for a schema that would make the provider refuse the whole request. */
+function toSpec({ name, description = "", inputSchema: schema }: Tool): ToolSpec {
+  const inputSchema = schema ? toJsonSchema(schema, "input") : NO_INPUT;
+  const isSchema = JSON.stringify(inputSchema)?.startsWith("{");
+  if (!isSchema || ![inputSchema.type ?? "object"].flat().includes("object")) {
+    throw new TypeError("It must describe an object.");
+  }
+  return { name, description, inputSchema };
+}
+
+function reportBroken(run: ChatRun, { name }: Tool, error: unknown): void {
+  const names = reported.get(run) ?? new Set();
+  if (names.has(name)) return;
+  reported.set(run, names.add(name));
+  const reason = describeError(error).message;
+  run.log("errors", `The tool ${name} is left out, because its input schema cannot be used. ${reason}`);
+}

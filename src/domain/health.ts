@@ -1,0 +1,44 @@
+import type { SkillHealth } from "./skill.ts";
+import { compareTrust, type SkillStats, type TrustLevel, type TrustStrategy } from "./trust.ts";
+
+export const RECENT_RUNS = 5;
+const FAILURES_TO_FALTER = 3;
+
+/** What one tenant has seen of a version. */
+interface SkillRecord {
+  executions: number;
+  successes: number;
+  /** The last few runs, oldest first: "1" for a success and "0" for a failure. */
+  recent: string;
+  level: TrustLevel;
+  /** The counts at its last demotion. Only the runs since then earn trust. */
+  forfeitedExecutions: number;
+  forfeitedSuccesses: number;
+}
+
+export type Verdict = Pick<SkillRecord, "level"> &
+  Partial<Pick<SkillRecord, "forfeitedExecutions" | "forfeitedSuccesses">>;
+
+export function statsOf(executions: number, successes: number): SkillStats {
+  return { executions, successRate: executions === 0 ? 0 : Math.min(1, successes / executions) };
+}
+
+export function healthOf(recent: string): SkillHealth {
+  const failures = recent.replaceAll("1", "").length;
+  if (failures >= RECENT_RUNS) return "failing";
+  return failures >= FAILURES_TO_FALTER ? "faltering" : "ok";
+}
+
+/** What a run changes in a version's trust, if anything. A faltering version is judged as if it were new. */
+export function judge(record: SkillRecord, strategy: TrustStrategy): Verdict | undefined {
+  const { executions, successes, forfeitedExecutions, forfeitedSuccesses } = record;
+  if (healthOf(record.recent) === "ok") {
+    const earned = statsOf(executions - forfeitedExecutions, successes - forfeitedSuccesses);
+    const level = strategy.calculateTrustLevel(record.level, earned);
+    return level === record.level ? undefined : { level };
+  }
+  const level = strategy.calculateTrustLevel("untrusted", statsOf(0, 0));
+  // An unchanged level is written too: it overrides the promotion of an earlier run that is still on its way.
+  if (compareTrust(level, record.level) >= 0) return { level };
+  return { level, forfeitedExecutions: executions, forfeitedSuccesses: successes };
+}

@@ -1,0 +1,181 @@
+import { SkillwrightError } from "../core/errors.ts";
+import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
+import { type Caller, LOCAL_CALLER } from "./caller.ts";
+import type { TouchedFile } from "./journal.ts";
+import type { ToolResult } from "./messages.ts";
+import type { InferSchema, SchemaInput } from "./schema.ts";
+
+/** A bare string is a token, which goes wherever the API says that it takes one. */
+export type Credential =
+  | string
+  | { type: "bearer"; token: string }
+  | { type: "basic"; username: string; password: string }
+  | { type: "apiKey" | "api_key"; key: string; name?: string; in?: "header" | "query" | "cookie" };
+
+/** By source name. They stand in for the configured ones during one request, and are never stored. */
+export type Credentials = Readonly<Record<string, Credential | readonly Credential[]>>;
+
+export interface ToolContext {
+  /** Aborted when nobody waits for the result any more. */
+  signal: AbortSignal;
+  /** The same signal, by the name that TanStack's tools look for. */
+  abortSignal?: AbortSignal;
+  emitCustomEvent(name: string, value: unknown): void;
+  caller: Caller;
+  threadId?: string;
+  runId?: string;
+  /** The id that the model gave the call, or the call whose script is running. */
+  toolCallId?: string;
+  credentials?: Credentials;
+}
+
+// biome-ignore lint/suspicious/noExplicitAny: a list of tools mixes input and output types.
+export interface Tool<Input = any, Output = any> {
+  name: string;
+  description: string;
+  inputSchema?: SchemaInput;
+  outputSchema?: SchemaInput;
+  needsApproval?: boolean | ((input: Input) => boolean | Promise<boolean>);
+  /** Without this, the tool is assumed to have side effects. */
+  readOnly?: boolean;
+  /** A tool with no `execute`, or one made by `.client()`, is handed to the client. */
+  side?: "server" | "client";
+  execute?(input: Input, context?: Partial<ToolContext>): Output | Promise<Output>;
+  /** What the model is shown of a result, where that is less than the whole. */
+  toModelOutput?(output: Output): unknown;
+  /** The files that a call changed, for the result of the script that made it. */
+  filesTouched?(output: Output): TouchedFile[];
+  /** Set by tools that run a script. Their side effects are the script's calls, which pass the gate too. */
+  runsScript?: boolean;
+  /** The API, server or folder that the tool came from. */
+  source?: { name: string; description?: string };
+  /** The groups that its source puts it in. */
+  tags?: readonly string[];
+  /** @internal Set on tools that run scripts under a `redact` option. `chat()` applies it to all the model's calls. */
+  callRedactor?: CallRedactor;
+}
+
+/** Gives what a client may be shown of a call that the model made, by the name of its tool. */
+export interface CallRedactor {
+  args(name: string, args: string): string;
+  /** `name` is missing when the call is not known. */
+  result(name: string | undefined, result: ToolResult): ToolResult;
+}
+
+// biome-ignore lint/suspicious/noExplicitAny: as for Tool.
+export interface ServerTool<Input = any, Output = any> extends Tool<Input, Output> {
+  execute(input: Input, context?: Partial<ToolContext>): Promise<Output>;
+}
+
+export interface ToolConfig<Name extends string, In, Out> {
+  name: Name;
+  description: string;
+  inputSchema?: In;
+  outputSchema?: Out;
+  needsApproval?: boolean | ((input: InferSchema<In, "output">) => boolean | Promise<boolean>);
+  readOnly?: boolean;
+}
+
+export type ToolHandler<In, Out> = (
+  input: InferSchema<In, "output">,
+  context: ToolContext,
+) => InferSchema<Out, "input"> | Promise<InferSchema<Out, "input">>;
+
+export type ImplementedTool<Name extends string, In, Out> = ToolConfig<Name, In, Out> &
+  ServerTool<InferSchema<In, "output">, InferSchema<Out, "input">>;
+
+export interface ToolDefinition<Name extends string, In, Out> extends ToolConfig<Name, In, Out> {
+  server(handler: ToolHandler<In, Out>): ImplementedTool<Name, In, Out>;
+  client(handler: ToolHandler<In, Out>): ImplementedTool<Name, In, Out>;
+}
+
+const TOOL_FIELDS: OptionRules = {
+  known: {
+    name: "plain",
+    description: "plain",
+    inputSchema: "plain",
+    outputSchema: "plain",
+    needsApproval: "safety",
+    readOnly: "plain",
+    side: "plain",
+    execute: "plain",
+    toModelOutput: "plain",
+    filesTouched: "plain",
+    runsScript: "plain",
+    source: "plain",
+    tags: "plain",
+  } satisfies OptionKinds<Omit<Tool, "callRedactor">>,
+  aliases: { parameters: "inputSchema", input_schema: "inputSchema", output_schema: "outputSchema" },
+  mistakes: { schema: "inputSchema", input: "inputSchema", output: "outputSchema", handler: "execute" },
+};
+
+/** What a definition adds to its fields. It may be spread into another definition. */
+const DEFINITION_FIELDS: OptionRules = {
+  ...TOOL_FIELDS,
+  known: { ...TOOL_FIELDS.known, server: "plain", client: "plain" },
+};
+
+const checkedTools = new WeakMap<Tool, Tool>();
+
+/**
+ * Checks the fields of a tool that may not come from `toolDefinition`. Gives the tool itself, or always the same copy if
+ * one of its fields is an alias.
+ */
+export function checkTool(tool: Tool): Tool {
+  const known = checkedTools.get(tool);
+  if (known) return known;
+  // A copy of an instance would lose its methods and private fields.
+  const aliases = Object.getPrototypeOf(tool) === Object.prototype ? TOOL_FIELDS.aliases : {};
+  const mistakes = { ...TOOL_FIELDS.aliases, ...(!tool.execute && { handler: "execute" }) };
+  const rules = { known: TOOL_FIELDS.known, aliases, mistakes, allowsOthers: true };
+  const checked = checkOptions(`The tool ${tool.name}`, tool, rules);
+  checkedTools.set(tool, checked);
+  return checked;
+}
+
+/** Whether a call must wait for a person. A rule has to give `false` to spare it that, and one that throws rejects. */
+export async function asksApproval(tool: Tool, input: unknown): Promise<boolean> {
+  const asks =
+    typeof tool.needsApproval === "function"
+      ? await tool.needsApproval(input)
+      : (tool.needsApproval ?? false);
+  return asks !== false;
+}
+
+export function toolDefinition<
+  Name extends string,
+  In extends SchemaInput = SchemaInput,
+  Out extends SchemaInput = SchemaInput,
+>(given: ToolConfig<Name, In, Out>): ToolDefinition<Name, In, Out> {
+  if (typeof given.name !== "string" || given.name === "") {
+    throw new SkillwrightError("ConfigError", "A tool needs a name.");
+  }
+  const config = checkOptions(`The tool ${given.name}`, given, DEFINITION_FIELDS);
+  const implement = (side: Tool["side"], handler: ToolHandler<In, Out>): ImplementedTool<Name, In, Out> => ({
+    ...config,
+    side,
+    execute: async (input, context) => handler(input, completeContext(context)),
+  });
+  return {
+    ...config,
+    server: (handler) => implement("server", handler),
+    client: (handler) => implement("client", handler),
+  };
+}
+
+export function isServerTool(tool: Tool): tool is ServerTool {
+  // TanStack's tools, which are accepted as they are, have a name of their own for the side.
+  const side = tool.side ?? (tool as { __toolSide?: string }).__toolSide;
+  return typeof tool.execute === "function" && side !== "client";
+}
+
+/** Fills in what a program that calls a tool itself left out. */
+function completeContext(context: Partial<ToolContext> = {}): ToolContext {
+  if (context.signal && context.emitCustomEvent && context.caller) return context as ToolContext;
+  return {
+    ...context,
+    signal: context.signal ?? new AbortController().signal,
+    emitCustomEvent: context.emitCustomEvent ?? (() => {}),
+    caller: context.caller ?? LOCAL_CALLER,
+  };
+}

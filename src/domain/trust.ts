@@ -1,0 +1,95 @@
+import { SkillwrightError } from "../core/errors.ts";
+import { checkOptions, type OptionKinds } from "../core/options.ts";
+
+export const TRUST_LEVELS = ["untrusted", "provisional", "trusted"] as const;
+
+export type TrustLevel = (typeof TRUST_LEVELS)[number];
+
+export interface SkillStats {
+  executions: number;
+  /** From 0 to 1, and 0 before the first run. */
+  successRate: number;
+}
+
+export interface TrustStrategy {
+  getInitialTrustLevel(): TrustLevel;
+  /** After a demotion, `stats` covers only the runs since, so that trust is earned again. */
+  calculateTrustLevel(currentLevel: TrustLevel, stats: SkillStats): TrustLevel;
+}
+
+export interface TrustThresholds {
+  initialLevel?: TrustLevel;
+  provisionalThreshold?: SkillStats;
+  trustedThreshold?: SkillStats;
+}
+
+const THRESHOLDS: OptionKinds<TrustThresholds> = {
+  initialLevel: "plain",
+  provisionalThreshold: "plain",
+  trustedThreshold: "plain",
+};
+
+export function createCustomTrustStrategy(thresholds: TrustThresholds = {}): TrustStrategy {
+  const {
+    initialLevel = "untrusted",
+    provisionalThreshold = { executions: 10, successRate: 0.9 },
+    trustedThreshold = { executions: 100, successRate: 0.95 },
+  } = checkOptions("createCustomTrustStrategy()", thresholds, { known: THRESHOLDS });
+  checkLevel("initialLevel", initialLevel);
+  checkThreshold("provisionalThreshold", provisionalThreshold);
+  checkThreshold("trustedThreshold", trustedThreshold);
+  return {
+    getInitialTrustLevel: () => initialLevel,
+    calculateTrustLevel(currentLevel, stats) {
+      if (meets(stats, trustedThreshold)) return "trusted";
+      return currentLevel === "untrusted" && meets(stats, provisionalThreshold)
+        ? "provisional"
+        : currentLevel;
+    },
+  };
+}
+
+export function createDefaultTrustStrategy(): TrustStrategy {
+  return createCustomTrustStrategy();
+}
+
+export function createRelaxedTrustStrategy(): TrustStrategy {
+  return createCustomTrustStrategy({
+    provisionalThreshold: { executions: 3, successRate: 0.8 },
+    trustedThreshold: { executions: 10, successRate: 0.9 },
+  });
+}
+
+export function createAlwaysTrustedStrategy(): TrustStrategy {
+  return { getInitialTrustLevel: () => "trusted", calculateTrustLevel: () => "trusted" };
+}
+
+/** Negative when `a` is the lower level. */
+export function compareTrust(a: TrustLevel, b: TrustLevel): number {
+  return TRUST_LEVELS.indexOf(a) - TRUST_LEVELS.indexOf(b);
+}
+
+/** The lower end of the 95% Wilson interval: 0.21 after one success, 0.72 after ten, 0.96 after a hundred. */
+export function trustScore({ executions: n, successRate: p }: SkillStats): number {
+  if (p === 0 || n === 0) return 0;
+  const z = 1.96;
+  const spread = z * Math.sqrt((p * (1 - p)) / n + z ** 2 / (4 * n ** 2));
+  return (p + z ** 2 / (2 * n) - spread) / (1 + z ** 2 / n);
+}
+
+export function checkLevel(option: string, level: TrustLevel): void {
+  if (TRUST_LEVELS.includes(level)) return;
+  throw new SkillwrightError("ConfigError", `${option} must be one of ${TRUST_LEVELS.join(", ")}.`);
+}
+
+function checkThreshold(option: string, { executions, successRate }: SkillStats): void {
+  if (executions >= 0 && successRate >= 0 && successRate <= 1) return;
+  throw new SkillwrightError(
+    "ConfigError",
+    `${option} needs executions of 0 or more, and a successRate from 0 to 1.`,
+  );
+}
+
+function meets(stats: SkillStats, threshold: SkillStats): boolean {
+  return stats.executions >= threshold.executions && stats.successRate >= threshold.successRate;
+}

@@ -1,0 +1,117 @@
+import {
+  type ReadResourceResult,
+  type Resource,
+  ResourceNotFoundError,
+  type ResourceTemplateType,
+  UriTemplate,
+} from "@modelcontextprotocol/server";
+import { stubSourceOf } from "../code-mode/declarations.ts";
+import { preview } from "../core/preview.ts";
+import type { JSONSchema } from "../domain/schema.ts";
+import type { Library } from "../skills/library.ts";
+import { apisOf, describeApi, type ListedApi, listFunctions } from "./listings.ts";
+
+interface Page extends ResourceTemplateType {
+  /** Gives `undefined` if the API has nothing of that name. */
+  read(library: Library, api: ListedApi, name: string): string | undefined;
+}
+
+const JSON_TYPE = "application/json";
+/** Reading more declarations than this would only show that they do not fit. */
+const MAX_DECLARED = 60;
+
+const PAGES: readonly Page[] = [
+  {
+    name: "overview",
+    uriTemplate: "sdk://{api}/overview",
+    description: "What an API is, and whether it is up",
+    mimeType: JSON_TYPE,
+    read: (_, api) => JSON.stringify(describeApi(api)),
+  },
+  {
+    name: "functions",
+    uriTemplate: "sdk://{api}/functions",
+    description: "The declarations of an API's functions, or their names if those are too long",
+    mimeType: "text/plain",
+    read(library, { name, functions }) {
+      const text = functions.size <= MAX_DECLARED && library.runner.docsFor().inFull([...functions.keys()]);
+      return text && fits(library, text) ? text : listFunctions(library, { api: name });
+    },
+  },
+  {
+    name: "schemas",
+    uriTemplate: "sdk://{api}/schemas",
+    description: "An API's named JSON Schemas, or their names if those are too long",
+    mimeType: JSON_TYPE,
+    read(library, api) {
+      const schemas = schemasOf(library, api);
+      const text = JSON.stringify(Object.fromEntries(schemas));
+      return fits(library, text) ? text : JSON.stringify([...schemas.keys()]);
+    },
+  },
+  {
+    name: "function",
+    uriTemplate: "sdk://{api}/functions/{name}",
+    description: "One function's declaration",
+    mimeType: "text/plain",
+    read({ runner }, api, name) {
+      const candidates = [name, `${api.name}_${name}`].map((one) => runner.catalogue.resolve(one) ?? "");
+      const found = candidates.find((one) => api.functions.has(one));
+      return found && runner.docsFor().read([found], runner.limits.maxResultChars);
+    },
+  },
+  {
+    name: "schema",
+    uriTemplate: "sdk://{api}/schemas/{name}",
+    description: "One named JSON Schema",
+    mimeType: JSON_TYPE,
+    read: (library, api, name) => JSON.stringify(schemasOf(library, api).get(name)),
+  },
+];
+
+export function listTemplates(): ResourceTemplateType[] {
+  return PAGES.map(({ read: _read, ...template }) => template);
+}
+
+/** Single functions and schemas are left to the templates, so that the list does not grow with them. */
+export function listResources(library: Library): Resource[] {
+  const pages = PAGES.filter(({ uriTemplate }) => !uriTemplate.includes("{name}"));
+  return apisOf(library).flatMap(({ name: api }) =>
+    pages.map(({ name, uriTemplate, description, mimeType }) => {
+      const uri = new UriTemplate(uriTemplate).expand({ api });
+      return { uri, name: `${api} ${name}`, description, mimeType };
+    }),
+  );
+}
+
+export function readResource(library: Library, uri: string): ReadResourceResult {
+  for (const { uriTemplate, mimeType, read } of PAGES) {
+    const parts = new UriTemplate(uriTemplate).match(uri);
+    const api = parts && apisOf(library).find(({ name }) => name === decode(parts.api));
+    const text = api && read(library, api, decode(parts.name));
+    if (text)
+      return { contents: [{ uri, mimeType, text: preview(text, library.runner.limits.maxResultChars) }] };
+  }
+  throw new ResourceNotFoundError(preview(uri, 200));
+}
+
+function decode(part: unknown = ""): string {
+  try {
+    return decodeURIComponent(String(part));
+  } catch {
+    return String(part);
+  }
+}
+
+function fits({ runner }: Library, text: string): boolean {
+  return text.length <= runner.limits.maxResultChars;
+}
+
+/** The definitions that an API's functions refer to. */
+function schemasOf({ log }: Library, { functions }: ListedApi): Map<string, JSONSchema> {
+  const roots = [...functions].flatMap(([name, tool]) => {
+    const { inputSchema, outputSchema } = stubSourceOf(name, tool, log);
+    return [inputSchema, outputSchema];
+  });
+  return new Map(roots.flatMap((root) => Object.entries<JSONSchema>(Object(root?.$defs))));
+}

@@ -1,0 +1,143 @@
+import {
+  type CallToolRequest,
+  type CallToolResult,
+  CLIENT_CAPABILITIES_META_KEY,
+  type InputRequiredResult,
+  type McpRequestContext,
+  ProtocolError,
+  ProtocolErrorCode,
+  Server,
+  type ServerContext,
+} from "@modelcontextprotocol/server";
+import type { AgentSession } from "../agent/session.ts";
+import type { DebugLog } from "../core/debug.ts";
+import { describeError, SkillwrightError } from "../core/errors.ts";
+import { readManifest } from "../core/manifest.ts";
+import { DEFAULT_PAUSE_TTL } from "../gate/pauses.ts";
+import type { Library } from "../skills/library.ts";
+import { NO_TIMEOUT } from "../sources/deadline.ts";
+import { offersForms } from "./approval.ts";
+import { type Call, type Elicit, passCall } from "./call.ts";
+import { credentialsIn } from "./credentials.ts";
+import { waitForSources, withStartingNote } from "./late-sources.ts";
+import { executeDescription, instructionsFor } from "./prompts.ts";
+import { listResources, listTemplates, readResource } from "./resources.ts";
+import { toErrorResult, toInputRequired, toToolResult, withApprovalAdvice } from "./results.ts";
+import { findTarget, listTools } from "./tools.ts";
+
+/** All of a caller's MCP calls are one thread, so that `register_skill` finds a recent run from any replica. */
+const THREAD_ID = "skillwright:mcp";
+
+export interface Connection {
+  session: AgentSession;
+  log: DebugLog;
+  /** `"legacy"` is any revision of the protocol before 2026-07-28. */
+  era: McpRequestContext["era"];
+  /** For a server that did not see the client's `initialize`, and so does not know that it can be asked. */
+  elicit?: Elicit;
+  /** Whether the server outlasts a request, and so can tell its client of changes. */
+  canNotify?: boolean;
+}
+
+/**
+ * The one server definition: for a stdio connection, or for one HTTP request. It is the SDK's low-level server, because
+ * the other checks arguments itself, and that is the gate's job.
+ */
+export async function createMcpServer(connection: Connection): Promise<Server> {
+  const { session, log, canNotify } = connection;
+  const { name, version } = readManifest();
+  const first = await session.library();
+  const tools = canNotify ? { listChanged: true } : {};
+  const server = new Server(
+    { name, version },
+    { capabilities: { tools, resources: {} }, instructions: instructionsFor(first) },
+  );
+  if (canNotify) announceChanges(server, connection, first);
+
+  /** The library is opened for each request, since the sources' tools may have changed. */
+  async function answer<Result>(work: (library: Library) => Result | Promise<Result>): Promise<Result> {
+    try {
+      return await work(await session.library(THREAD_ID));
+    } catch (error) {
+      if (error instanceof ProtocolError) throw error;
+      // Only the runtime's own errors are worded for clients.
+      log("errors", "An MCP request failed.", { error });
+      throw new ProtocolError(ProtocolErrorCode.InternalError, "The server failed. Its log says why.");
+    }
+  }
+
+  server.setRequestHandler("tools/list", () => answer((library) => ({ tools: listTools(library) })));
+  server.setRequestHandler("tools/call", ({ params }, context) =>
+    answer(async (before) => {
+      const mayHaveChanged = await waitForSources(before, params, context.mcpReq.signal);
+      const library = mayHaveChanged ? await session.library(THREAD_ID) : before;
+      return callTool(session, library, params, context, askingOf(server, connection, context));
+    }),
+  );
+  server.setRequestHandler("resources/list", () =>
+    answer((library) => ({ resources: listResources(library) })),
+  );
+  server.setRequestHandler("resources/templates/list", () => ({ resourceTemplates: listTemplates() }));
+  server.setRequestHandler("resources/read", ({ params }) =>
+    answer((library) => readResource(library, params.uri)),
+  );
+  return server;
+}
+
+/** `execute_typescript`'s description names the functions. It is the only part of any list that a source can change. */
+function announceChanges(server: Server, { session, log }: Connection, first: Library): void {
+  let announced = executeDescription(first);
+  async function announce(): Promise<void> {
+    const description = executeDescription(await session.library());
+    if (description === announced) return;
+    announced = description;
+    await server.sendToolListChanged();
+  }
+  const failed = (error: unknown): void => log("request", "A change of tools was not announced.", { error });
+  const stops = first.setup.config.sources?.map((source) =>
+    source.onChange?.(() => announce().catch(failed)),
+  );
+  server.onclose = () => {
+    for (const stop of stops ?? []) stop?.();
+  };
+}
+
+type Asking = Pick<Call, "canAsk" | "elicit" | "retry">;
+
+function askingOf(server: Server, connection: Connection, { mcpReq }: ServerContext): Asking {
+  if (connection.era === "modern") {
+    const id = mcpReq.requestState<string>();
+    const retry = id === undefined ? undefined : { id, responses: mcpReq.inputResponses ?? {} };
+    return { canAsk: offersForms(Object(mcpReq.envelope)[CLIENT_CAPABILITIES_META_KEY]), retry };
+  }
+  const send: Elicit = (params, signal) =>
+    mcpReq.send({ method: "elicitation/create", params }, { signal, timeout: NO_TIMEOUT });
+  const elicit = offersForms(server.getClientCapabilities()) ? send : connection.elicit;
+  return { canAsk: elicit !== undefined, elicit };
+}
+
+async function callTool(
+  session: AgentSession,
+  library: Library,
+  { name, arguments: args = {} }: CallToolRequest["params"],
+  { mcpReq }: ServerContext,
+  asking: Asking,
+): Promise<CallToolResult | InputRequiredResult> {
+  const { storage, log, runner } = library;
+  const { maxResultChars } = runner.limits;
+  const credentials = credentialsIn(mcpReq._meta?.auth, library);
+  const run = { caller: storage.caller, store: storage, threadId: THREAD_ID, credentials, log };
+  const ttl = Math.min(session.pauseTtl ?? DEFAULT_PAUSE_TTL, NO_TIMEOUT);
+  try {
+    const target = await findTarget(library, name, args);
+    const outcome = await session.asRun(mcpReq.signal, (signal) =>
+      passCall({ ...asking, run, target, signal, ttl }),
+    );
+    if ("questions" in outcome) return toInputRequired(outcome.questions);
+    const result = withStartingNote(library, name, toToolResult(target, outcome.answer, maxResultChars));
+    return asking.canAsk ? result : withApprovalAdvice(result);
+  } catch (error) {
+    if (error instanceof SkillwrightError) return toErrorResult(describeError(error), maxResultChars);
+    throw error;
+  }
+}

@@ -1,0 +1,109 @@
+import { type Tool as McpTool, ProtocolError, ProtocolErrorCode } from "@modelcontextprotocol/server";
+import * as z from "zod";
+import { createExecuteTool, scriptInput } from "../code-mode/execute-tool.ts";
+import { SkillwrightError } from "../core/errors.ts";
+import { encodeJson, type JsonText } from "../core/json.ts";
+import { parseOrThrow } from "../core/parse.ts";
+import { preview } from "../core/preview.ts";
+import { suggestNames } from "../core/suggest.ts";
+import type { Tool } from "../domain/tool.ts";
+import { toJsonSchema } from "../schema/validate.ts";
+import { skillNameOf } from "../skills/function-names.ts";
+import type { Library } from "../skills/library.ts";
+import { managementTools } from "../skills/management-tools.ts";
+import { skillToTool } from "../skills/run/skill-tools.ts";
+import { type Learner, learnFromRun } from "../skills/save/save.ts";
+import { apisOf, describeApi, listFunctions } from "./listings.ts";
+import {
+  executeDescription,
+  LIST_APIS_DESCRIPTION,
+  LIST_FUNCTIONS_DESCRIPTION,
+  RUN_SKILL_DESCRIPTION,
+} from "./prompts.ts";
+
+/** What goes through the gate for a client's call. */
+export interface Target {
+  tool: Tool;
+  args: JsonText;
+  /** Its result is then the skill's own data, whatever fields that has. */
+  isSkill: boolean;
+}
+
+const noInput = z.object({});
+
+const listInput = z.object({
+  api: z.string().optional(),
+  tag: z.string().optional(),
+  offset: z.number().min(0).optional(),
+});
+
+const runInput = z.object({ name: z.string(), input: scriptInput });
+
+/** Only a name for the skills' own tools. A tool for each skill would grow with the library, and change under the client. */
+const RUN_SKILL: Tool = { name: "run_skill", description: RUN_SKILL_DESCRIPTION, inputSchema: runInput };
+
+export function listTools(library: Library): McpTool[] {
+  return toolsOf(library).map(({ name, description, inputSchema = noInput, readOnly }) => ({
+    name,
+    description: name === "execute_typescript" ? executeDescription(library) : description,
+    inputSchema: { ...toJsonSchema(inputSchema, "input"), type: "object" },
+    ...(readOnly && { annotations: { readOnlyHint: true, openWorldHint: false } }),
+  }));
+}
+
+export async function findTarget(library: Library, name: string, args: object): Promise<Target> {
+  if (name === RUN_SKILL.name) return findSkill(library, parseOrThrow(runInput, args, "InvalidInputError"));
+  const tools = toolsOf(library);
+  const tool = tools.find((other) => other.name === name);
+  if (tool) return { tool, args: encodeJson(args, "arguments"), isSkill: false };
+  const hint = suggestNames(
+    name,
+    tools.map((other) => other.name),
+  );
+  throw new ProtocolError(
+    ProtocolErrorCode.InvalidParams,
+    `There is no tool named ${preview(name, 80)}. ${hint}`,
+  );
+}
+
+/** Search shows a skill as `skill_<name>`, so that is taken too. */
+async function findSkill(library: Library, { name, input }: z.infer<typeof runInput>): Promise<Target> {
+  const skill =
+    (await library.find(name, undefined)) ?? (await library.find(skillNameOf(name) ?? "", undefined));
+  if (skill)
+    return {
+      tool: skillToTool(library, skill),
+      args: encodeJson(input, "input"),
+      isSkill: true,
+    };
+  throw new SkillwrightError(
+    "SkillNotFound",
+    `There is no skill named ${preview(name, 80)}. Try search_skills.`,
+  );
+}
+
+function toolsOf(library: Library): Tool[] {
+  const learner: Learner = { library, hasTools: true };
+  const execute = createExecuteTool(library.runner, {
+    save: (saveAs, journal, context) => learnFromRun(learner, saveAs, journal, context),
+  });
+  return [
+    execute,
+    {
+      name: "list_apis",
+      description: LIST_APIS_DESCRIPTION,
+      readOnly: true,
+      execute: () => apisOf(library).map(describeApi),
+    },
+    {
+      name: "list_functions",
+      description: LIST_FUNCTIONS_DESCRIPTION,
+      inputSchema: listInput,
+      readOnly: true,
+      execute: (query) => listFunctions(library, query),
+    },
+    ...library.runner.docsTools,
+    ...managementTools(learner),
+    RUN_SKILL,
+  ];
+}

@@ -1,0 +1,110 @@
+import { resolve } from "node:path";
+import { parseEnv } from "node:util";
+import type { DebugOption } from "../core/debug.ts";
+import { configError, describeError } from "../core/errors.ts";
+import type { McpToolsOptions } from "../sources/mcp/settings.ts";
+import type { Source, ToolSource } from "../sources/source.ts";
+import type { KeyPath } from "./config/document.ts";
+import type { Config } from "./config/index.ts";
+import { isUrl } from "./config/paths.ts";
+import type { Reporter } from "./reporter.ts";
+import { readArgument } from "./user-file.ts";
+
+type Server = Config["mcpServers"][string];
+
+const MISTAKES: ReadonlySet<string> = new Set(["ConfigError", "UsageError", "SpecError", "EncodingError"]);
+
+/** Holds the config files of the skillwright processes above this one. */
+const LINEAGE = "SKILLWRIGHT_PARENT_CONFIGS";
+
+export interface SourcesSetup {
+  debug: DebugOption;
+  reporter: Reporter;
+  /** The `performance.now()` at which to stop waiting for sources that are not required. By default there is none. */
+  readyBy?: number;
+  /** Is handed each source before it has started, so that one which never answers can be closed. */
+  closeLater(source: Promise<ToolSource>): void;
+}
+
+/** Opens them all at once. One that is down is reported and tried again later, unless it is `required`. */
+export function openSources(config: Config, setup: SourcesSetup): Promise<ToolSource[]> {
+  const { debug, readyBy, reporter, closeLater } = setup;
+
+  async function open(path: KeyPath, creating: Promise<Source>): Promise<ToolSource> {
+    closeLater(creating.then(({ view }) => view));
+    try {
+      const source = await creating;
+      const patience = readyBy && Math.max(0, readyBy - performance.now());
+      return await reporter.withProgress(String(path.at(-1)), () => source.start(patience));
+    } catch (error) {
+      const { name, message } = describeError(error);
+      if (!MISTAKES.has(name)) throw error;
+      throw config.errorAt(path, message.replace(/^\w+Tools: /, ""));
+    }
+  }
+
+  const { apis, mcpServers, io } = config;
+  const lineage = lineageOf(config);
+  return Promise.all([
+    ...Object.keys(apis).map((name) => open(["apis", name], createApi(config, name, debug))),
+    ...Object.keys(mcpServers).map((name) =>
+      open(["mcpServers", name], createServer(config, name, lineage, debug)),
+    ),
+    ...(io ? [open(["io"], createFolder(io, debug))] : []),
+  ]);
+}
+
+async function createApi(config: Config, name: string, debug: DebugOption): Promise<Source> {
+  const { createOpenApiSource } = await import("../sources/openapi/index.ts");
+  const { auth, authEnv, required, frozenParams, ...api } = config.apis[name] as Config["apis"][string];
+  return createOpenApiSource({
+    ...api,
+    name,
+    auth: authEnv ?? auth,
+    frozenParams: { ...config.frozenParams, ...frozenParams },
+    // A file that cannot be read is a mistake, not an outage.
+    optional: !required && isUrl(api.spec),
+    debug,
+  });
+}
+
+async function createServer(
+  config: Config,
+  name: string,
+  lineage: string,
+  debug: DebugOption,
+): Promise<Source> {
+  const { createMcpSource } = await import("../sources/mcp/index.ts");
+  const server = config.mcpServers[name] as Server;
+  const { command, args, env, envFile, cwd, url, headers, auth, authEnv, type, required, ...rules } = server;
+  const place =
+    url === undefined
+      ? { command, args, cwd, env: { ...(await environmentOf(server)), [LINEAGE]: lineage } }
+      : { url, headers, auth: authEnv ?? auth };
+  return createMcpSource({ ...rules, ...place, name, optional: !required, debug } as McpToolsOptions);
+}
+
+async function environmentOf({ env = {}, envFile }: Server): Promise<NodeJS.Dict<string>> {
+  return {
+    ...(envFile && parseEnv(await readArgument(envFile))),
+    ...Object.fromEntries(Object.entries(env).map(([key, value]) => [key, value ?? undefined])),
+  };
+}
+
+/** A client's file often lists skillwright, with that same file as its config. Each copy would start another. */
+function lineageOf({ file }: Config): string {
+  const above = process.env[LINEAGE]?.split("\n") ?? [];
+  if (file === undefined) return above.join("\n");
+  if (!above.includes(resolve(file))) return [...above, resolve(file)].join("\n");
+  throw configError(
+    `${file} has skillwright start itself. Keep the servers that it should use in another file.`,
+  );
+}
+
+async function createFolder(
+  { dir, maxBytes, ...io }: NonNullable<Config["io"]>,
+  debug: DebugOption,
+): Promise<Source> {
+  const { createFileSource } = await import("../sources/files/index.ts");
+  return createFileSource({ ...io, directory: dir, maxTotalBytes: maxBytes, debug });
+}

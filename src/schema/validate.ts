@@ -1,0 +1,183 @@
+import { format, type OutputUnit, Validator } from "@cfworker/json-schema";
+import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
+import type { ZodType } from "zod";
+import { describeError, SkillwrightError } from "../core/errors.ts";
+import { decodeJson, encodeJson, isObject } from "../core/json.ts";
+import type { JSONSchema, SchemaInput, SchemaSide } from "../domain/schema.ts";
+import { objectSchema } from "./raw-shape.ts";
+
+export type Validation = { value: unknown; problem?: undefined } | { problem: string };
+
+const MAX_ISSUES = 5;
+/** In a larger value the search ends at the first fault. Listing them all can overflow the validator's stack. */
+const MAX_FULLY_SEARCHED_CHARS = 64 * 1024;
+const MAX_FULLY_SEARCHED_VALUES = 20_000;
+
+// The validator's own pattern takes exponential time on a long host name, and refuses localhost.
+format.url = (text) => URL.canParse(text);
+
+const converted = { input: new WeakMap<object, JSONSchema>(), output: new WeakMap<object, JSONSchema>() };
+const validators = { all: new WeakMap<JSONSchema, Validator>(), first: new WeakMap<JSONSchema, Validator>() };
+
+const shapes = new WeakMap<object, SchemaInput>();
+
+/** Takes Zod's raw shape, `{id: z.string()}`, for the object that it describes. Read as JSON Schema, it would allow anything. */
+export function resolveShape(schema: SchemaInput): SchemaInput {
+  if (!isObject(schema) || isStandard(schema)) return schema;
+  let resolved = shapes.get(schema);
+  if (!resolved) {
+    const fields = Object.values(schema);
+    const isShape = fields.length > 0 && fields.every((field) => isStandard(field as SchemaInput));
+    resolved = isShape ? objectSchema(schema as Record<string, StandardSchemaV1>, toJsonSchema) : schema;
+    shapes.set(schema, resolved);
+  }
+  return resolved;
+}
+
+export function toJsonSchema(given: SchemaInput, side: SchemaSide): JSONSchema {
+  const schema = resolveShape(given);
+  if (!isStandard(schema)) return schema;
+  const known = converted[side].get(schema);
+  if (known) return known;
+
+  const { jsonSchema, vendor } = schema["~standard"] as Partial<StandardJSONSchemaV1.Props>;
+  if (!jsonSchema) {
+    throw new SkillwrightError(
+      "SchemaError",
+      `This ${vendor} schema cannot be written as JSON Schema. Use Zod 4.2 or later, or plain JSON Schema.`,
+    );
+  }
+  const options = { target: "draft-2020-12", libraryOptions: { unrepresentable: "any", override } };
+  const { $schema: _dialect, ...json } = jsonSchema[side](options);
+  converted[side].set(schema, json);
+  return json;
+}
+
+/** Zod spells these out again as a long pattern. A short one is the author's own. */
+const PLAIN_FORMATS: ReadonlySet<unknown> = new Set(["email", "uuid", "date", "ipv4", "ipv6"]);
+const MAX_OWN_PATTERN_CHARS = 40;
+
+/** Leaves out what Zod writes unasked, since a model pays for it on each request. Zod still checks it. */
+function override({ jsonSchema: json }: { jsonSchema: JSONSchema }): void {
+  if (json.minimum === Number.MIN_SAFE_INTEGER) delete json.minimum;
+  if (json.maximum === Number.MAX_SAFE_INTEGER) delete json.maximum;
+  if (PLAIN_FORMATS.has(json.format) && String(json.pattern).length > MAX_OWN_PATTERN_CHARS)
+    delete json.pattern;
+  if (JSON.stringify(json.propertyNames) === '{"type":"string"}') delete json.propertyNames;
+}
+
+/**
+ * Gives the value as the schema parses it, or a problem that names the fields at fault.
+ * Throws a `SchemaError` when it is the schema that is wrong. It has no time limit: on a host, use `validateInTime`.
+ */
+export async function validate(given: SchemaInput | undefined, value: unknown): Promise<Validation> {
+  if (given === undefined) return { value };
+  const schema = resolveShape(given);
+  if (!isStandard(schema)) {
+    const json = encodeJson(value, "value");
+    const problem = prepareCheck(schema, json.length)(decodeJson(json));
+    return problem === undefined ? { value } : { problem };
+  }
+  const result = await validateStandard(schema, value);
+  if (!result.issues) return { value: result.value };
+  const issues = result.issues.slice(0, MAX_ISSUES + 1).map(({ path = [], message }) => ({
+    path: path.map((step) => String(typeof step === "object" ? step.key : step)),
+    message,
+  }));
+  return { problem: summarize(issues) };
+}
+
+/** Zod would build an issue for every wrong item of a long list, at a kilobyte each. There it is told to stop early. */
+async function validateStandard(
+  schema: StandardSchemaV1,
+  value: unknown,
+): Promise<StandardSchemaV1.Result<unknown>> {
+  const zod = schema as Partial<Pick<ZodType, "safeParseAsync">>;
+  if (!zod.safeParseAsync || !hasMoreValues(value, MAX_FULLY_SEARCHED_VALUES))
+    return schema["~standard"].validate(value);
+  const { data, error } = await zod.safeParseAsync(value, { abortEarly: true } as object);
+  return error ? { issues: error.issues } : { value: data };
+}
+
+function hasMoreValues(root: unknown, limit: number): boolean {
+  const seen = [root];
+  for (const value of seen) {
+    if (typeof value !== "object" || value === null) continue;
+    const inner = Array.isArray(value) ? value : Object.values(value);
+    if (seen.length + inner.length > limit) return true;
+    seen.push(...inner);
+  }
+  return false;
+}
+
+export function isStandard(schema: SchemaInput): schema is StandardSchemaV1 {
+  return typeof Object(Object(schema)["~standard"]).validate === "function";
+}
+
+/**
+ * Compiles a JSON Schema for a value whose JSON has `chars` characters, and gives the function that says what is wrong
+ * with it. They are two steps so that only the second need be timed.
+ */
+export function prepareCheck(schema: JSONSchema, chars: number): (data: unknown) => string | undefined {
+  const validator = asSchemaError(() =>
+    validatorFor(schema, chars > MAX_FULLY_SEARCHED_CHARS ? "first" : "all"),
+  );
+  return (data) => {
+    const { valid, errors } = asSchemaError(() => validator.validate(data ?? null));
+    return valid ? undefined : summarize(causes(errors));
+  };
+}
+
+function asSchemaError<Result>(work: () => Result): Result {
+  try {
+    return work();
+  } catch (cause) {
+    const reason = describeError(cause).message.split("\n")[0];
+    throw new SkillwrightError("SchemaError", `The schema cannot be used: ${reason}`, { cause });
+  }
+}
+
+function validatorFor(schema: JSONSchema, faults: keyof typeof validators): Validator {
+  let validator = validators[faults].get(schema);
+  if (!validator) {
+    // The validator writes into the schema that it is given.
+    validator = new Validator(JSON.parse(JSON.stringify(schema)), "2020-12", faults === "first");
+    if (typeof schema === "object") validators[faults].set(schema, validator);
+  }
+  return validator;
+}
+
+interface Issue {
+  path: string[];
+  message: string;
+}
+
+/** Keywords whose error only says that one further in follows. */
+const WRAPPERS = /^(properties|patternProperties|additionalProperties|items|prefixItems|allOf|\$ref)$/;
+
+function causes(errors: readonly OutputUnit[]): Issue[] {
+  const specific = errors.filter(({ keyword }) => !WRAPPERS.test(keyword));
+  // A field that fails its own schema is also reported as an unexpected one.
+  const faulty = specific.filter(({ keyword }) => keyword !== "false").map((e) => `${e.instanceLocation}/`);
+  const isEcho = ({ keyword, instanceLocation }: OutputUnit): boolean =>
+    keyword === "false" && faulty.some((location) => location.startsWith(`${instanceLocation}/`));
+
+  return specific
+    .slice(0, MAX_ISSUES * 20)
+    .filter((error) => !isEcho(error))
+    .map(({ keyword, instanceLocation, error }) => ({
+      path: decodeURI(instanceLocation)
+        .split("/")
+        .slice(1)
+        .map((step) => step.replaceAll("~1", "/").replaceAll("~0", "~")),
+      message: keyword === "false" ? "Not allowed here" : error.replace(/^Instance /, "").replace(/\.$/, ""),
+    }));
+}
+
+function summarize(issues: readonly Issue[]): string {
+  const lines = issues
+    .slice(0, MAX_ISSUES)
+    .map(({ path, message }) => (path.length > 0 ? `${path.join(".")}: ${message}` : message));
+  if (issues.length > MAX_ISSUES) lines.push("and more");
+  return lines.join("; ");
+}

@@ -1,0 +1,171 @@
+import { inSpan } from "../../core/telemetry.ts";
+import type { Message } from "../../domain/messages.ts";
+import type { Skill, SkillIndexEntry } from "../../domain/skill.ts";
+import { findValidationError } from "../../schema/check.ts";
+import { skillNameOf } from "../function-names.ts";
+import type { Library } from "../library.ts";
+import type { Unfit } from "../prompts.ts";
+import { checkFitness, type Fitness } from "../status.ts";
+import type { Candidate, Choice } from "./ask-model.ts";
+import { conversationOf, rankSkills, type SelectorOptions } from "./rank.ts";
+
+/** How many of the best candidates have their input schema shown to the selector, and how long one may be. */
+const MAX_SIGNATURES = 3;
+const MAX_SIGNATURE_CHARS = 400;
+const MAX_UNFIT_NOTES = 3;
+
+export interface SelectionRequest extends SelectorOptions {
+  messages: readonly Message[];
+  maxSkills: number;
+  runFirst: boolean;
+  mayFocus: boolean;
+}
+
+export interface Selection {
+  skills: Skill[];
+  /** Those that were wanted, but cannot run. */
+  unfit: Unfit[];
+  /** The selector's arguments for a skill that is safe to run before the model has seen the request. */
+  first?: { skill: Skill; input: unknown };
+  /** The skill that the selector says is enough by itself. */
+  sole?: Skill;
+}
+
+/**
+ * The skills for one request. A thread keeps those that it has, in their order, so that the provider's cache
+ * survives. One that has been removed or has stopped working gives up its place.
+ */
+export function selectForRequest(library: Library, request: SelectionRequest): Promise<Selection> {
+  return inSpan("select_skills", { "gen_ai.request.model": request.adapter?.model }, async (span) => {
+    const selection = await select(library, request);
+    span.setAttribute(
+      "skillwright.skills",
+      selection.skills.map(({ name }) => name),
+    );
+    return selection;
+  });
+}
+
+async function select(library: Library, request: SelectionRequest): Promise<Selection> {
+  const { storage, log, setup } = library;
+  const { messages, maxSkills, adapter } = request;
+  const selection: Selection = { skills: [], unfit: [] };
+  const vet = createVetter(library);
+
+  async function offer(names: readonly string[]): Promise<void> {
+    for (const name of names) {
+      if (selection.skills.length >= maxSkills) return;
+      if ([...selection.skills, ...selection.unfit].some((other) => other.name === name)) continue;
+      const { skill, stale, unavailable } = (await vet(name)) ?? {};
+      if (!skill || !library.mayOffer(skill)) continue;
+      if (!stale && !unavailable) selection.skills.push(skill);
+      else if (selection.unfit.length < MAX_UNFIT_NOTES) selection.unfit.push({ name, stale, unavailable });
+    }
+  }
+
+  const kept = setup.threadId === undefined ? [] : await storage.selection(setup.threadId);
+  await offer(kept);
+
+  const runFirst = request.runFirst && adapter !== undefined && messages.at(-1)?.role === "user";
+  const waiting = callsUnderWay(messages);
+  const isSettled = selection.skills.length >= maxSkills || (waiting.length > 0 && kept.length > 0);
+  if (runFirst || !isSettled) {
+    const choices = await rankSkills({
+      ...request,
+      storage,
+      log,
+      conversation: conversationOf(messages),
+      accept: (entry) => library.mayOffer(entry),
+      present: runFirst ? (entries) => withSignatures(library, entries, vet) : undefined,
+    });
+    await offer(choices.map(({ name }) => name));
+    if (runFirst) selection.first = await firstCall(library, choices, vet);
+    if (request.mayFocus) selection.sole = soleSkill(selection, choices);
+  }
+
+  const added = selection.skills.map(({ name }) => name).filter((name) => !kept.includes(name));
+  if (setup.threadId !== undefined) await storage.extendSelection(setup.threadId, added);
+
+  // A call that waits for approval needs its tool on resume, whatever is selected by then.
+  for (const name of waiting) {
+    const skill = (await storage.get(name)) ?? (await storage.get(skillNameOf(name) ?? ""));
+    if (skill && !selection.skills.some(({ id }) => id === skill.id)) selection.skills.push(skill);
+  }
+  return selection;
+}
+
+type Vetter = (name: string) => Promise<(Fitness & { skill: Skill }) | undefined>;
+
+/** Loads and checks a skill at most once for a request. */
+function createVetter(library: Library): Vetter {
+  const vetted = new Map<string, ReturnType<Vetter>>();
+  const load: Vetter = async (name) => {
+    const skill = await library.find(name, undefined);
+    return skill && { ...(await checkFitness(library, skill, undefined)), skill };
+  };
+  return (name) => {
+    const known = vetted.get(name) ?? load(name);
+    vetted.set(name, known);
+    return known;
+  };
+}
+
+/** The tools that the model has called since the user last spoke, in its last step. */
+function callsUnderWay(messages: readonly Message[]): string[] {
+  const last = messages.findLast(({ role }) => role === "user" || role === "assistant");
+  return last?.role === "assistant" ? [...new Set(last.toolCalls?.map((call) => call.function.name))] : [];
+}
+
+/** One that has never been seen to work, or has been failing, is likely to need the other tools. */
+function soleSkill({ skills, first }: Selection, choices: readonly Choice[]): Skill | undefined {
+  const name = choices.find(({ enough }) => enough)?.name;
+  const skill = skills.find((offered) => offered.name === name);
+  return skill && isSound(skill) && (first?.skill ?? skill).name === name ? skill : undefined;
+}
+
+function isSound({ verified, reviewed, health }: SkillIndexEntry): boolean {
+  return (verified || reviewed) && health === "ok";
+}
+
+function isProven(library: Library, entry: SkillIndexEntry): boolean {
+  return isSound(entry) && entry.trustLevel !== "untrusted" && !library.restrictionOn(entry);
+}
+
+async function mayRunFirst(library: Library, name: string, vet: Vetter): Promise<Skill | undefined> {
+  const { skill, readOnly, stale, unavailable } = (await vet(name)) ?? {};
+  return skill && readOnly && !stale && !unavailable && isProven(library, skill) && skill.flagged.length === 0
+    ? skill
+    : undefined;
+}
+
+async function withSignatures(
+  library: Library,
+  entries: SkillIndexEntry[],
+  vet: Vetter,
+): Promise<Candidate[]> {
+  const signatures = new Map<string, string>();
+  for (const { name, inputSchema } of entries.filter((entry) => isProven(library, entry))) {
+    const signature = JSON.stringify(inputSchema);
+    if (signature.length <= MAX_SIGNATURE_CHARS && (await mayRunFirst(library, name, vet)))
+      signatures.set(name, signature);
+    if (signatures.size === MAX_SIGNATURES) break;
+  }
+  return entries.map((entry) => ({ ...entry, signature: signatures.get(entry.name) }));
+}
+
+/** Arguments that do not fit are dropped here, rather than shown to the model as a failed call. */
+async function firstCall(
+  library: Library,
+  choices: readonly Choice[],
+  vet: Vetter,
+): Promise<Selection["first"]> {
+  const { name, input } = choices.find((choice) => choice.input !== undefined) ?? {};
+  const skill = name && (await mayRunFirst(library, name, vet));
+  try {
+    return skill && !(await findValidationError(skill.inputSchema, JSON.stringify(input)))
+      ? { skill, input }
+      : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,142 @@
+import { parseWords } from "../../chat/parse-messages.ts";
+import { createDebugLog, type DebugLog, type DebugOption } from "../../core/debug.ts";
+import { SkillwrightError } from "../../core/errors.ts";
+import { checkOptions, type OptionKinds } from "../../core/options.ts";
+import type { Caller } from "../../domain/caller.ts";
+import type { TokenUsage } from "../../domain/events.ts";
+import { type Message, type MessageInput, textOf } from "../../domain/messages.ts";
+import type { TextAdapter } from "../../domain/model.ts";
+import type { Skill, SkillIndexEntry } from "../../domain/skill.ts";
+import type { SkillStorage } from "../../domain/storage.ts";
+import { askSelector, type Candidate, type Choice, type Line } from "./ask-model.ts";
+
+const RECENT_MESSAGES = 5;
+/** A library of up to this many skills goes to the selector whole. */
+const SMALL_LIBRARY = 30;
+const SHORTLIST = 20;
+
+export interface SelectorOptions {
+  /** A cheap model. Without one, search alone selects. */
+  adapter?: TextAdapter;
+  /** Milliseconds after which search selects in the model's place. The default is 5,000. */
+  selectorTimeout?: number;
+  signal?: AbortSignal;
+  onUsage?(usage: TokenUsage): void;
+}
+
+export interface SelectRelevantSkillsOptions extends SelectorOptions {
+  messages: readonly MessageInput[];
+  storage: SkillStorage;
+  /** Default 5. */
+  maxSkills?: number;
+  /** Selects only among these. */
+  skillIndex?: readonly Pick<SkillIndexEntry, "name">[];
+  caller?: Caller;
+  debug?: DebugOption;
+}
+
+const OPTIONS: OptionKinds<SelectRelevantSkillsOptions> = {
+  adapter: "plain",
+  selectorTimeout: "plain",
+  signal: "plain",
+  onUsage: "plain",
+  messages: "plain",
+  storage: "plain",
+  maxSkills: "plain",
+  skillIndex: "plain",
+  debug: "plain",
+  caller: "safety",
+};
+
+export async function selectRelevantSkills(options: SelectRelevantSkillsOptions): Promise<Skill[]> {
+  checkOptions("selectRelevantSkills()", options, { known: OPTIONS });
+  const { caller, skillIndex } = options;
+  const storage = caller ? options.storage.as(caller) : options.storage;
+  const maxSkills = checkMaxSkills("maxSkills", options.maxSkills);
+  const among = skillIndex && new Set(skillIndex.map(({ name }) => name));
+  const choices = await rankSkills({
+    ...options,
+    storage,
+    maxSkills,
+    conversation: conversationOf(parseWords(options.messages)),
+    log: createDebugLog(options.debug),
+    among,
+  });
+  const skills = await Promise.all(choices.slice(0, maxSkills).map(({ name }) => storage.get(name)));
+  return skills.filter((skill) => skill !== null);
+}
+
+export interface Ranking extends SelectorOptions {
+  storage: SkillStorage;
+  conversation: readonly Line[];
+  maxSkills: number;
+  log: DebugLog;
+  among?: ReadonlySet<string>;
+  mayFocus?: boolean;
+  /** Leaves out skills that could not be offered. */
+  accept?(entry: SkillIndexEntry): boolean;
+  /** Adds to what the selector is shown. */
+  present?(entries: SkillIndexEntry[]): Promise<Candidate[]>;
+}
+
+/** Best first. Search alone gives more than `maxSkills`, so that any which turn out unusable can be passed over. */
+export async function rankSkills(ranking: Ranking): Promise<Choice[]> {
+  const { adapter, conversation, maxSkills, log, selectorTimeout: timeout = 5000 } = ranking;
+  if (maxSkills === 0 || conversation.length === 0) return [];
+  const isOffered = (entry: SkillIndexEntry): boolean =>
+    entry.health !== "failing" &&
+    ranking.among?.has(entry.name) !== false &&
+    ranking.accept?.(entry) !== false;
+
+  const [hits, small] = await Promise.all([searchFor(ranking), adapter ? smallLibrary(ranking) : []]);
+  const found = hits.filter(isOffered).slice(0, Math.max(SHORTLIST, maxSkills));
+  const shown = unique([...found, ...small.filter(isOffered)]);
+  let choices: Choice[] | undefined;
+  if (adapter && shown.length > 0) {
+    const candidates = (await ranking.present?.(shown)) ?? shown;
+    choices = await askSelector({ ...ranking, adapter, timeout }, conversation, candidates, maxSkills);
+  }
+  log("skills", `phase=select by=${choices ? "model" : "search"} candidates=${shown.length}`);
+  return unique(choices ?? found.map(({ name }) => ({ name })));
+}
+
+/** What the user and the assistant last said, without tool traffic. */
+export function conversationOf(messages: readonly Message[]): Line[] {
+  return messages
+    .flatMap((message) => {
+      const { role } = message;
+      const text = role === "user" || role === "assistant" ? textOf(message).trim() : "";
+      return text ? [{ role, text } as Line] : [];
+    })
+    .slice(-RECENT_MESSAGES);
+}
+
+export function checkMaxSkills(option: string, value = 5): number {
+  if (Number.isInteger(value) && value >= 0) return value;
+  throw new SkillwrightError("ConfigError", `${option} must be a whole number, 0 or more.`);
+}
+
+/** A follow-up such as "and for March?" has few words of its own, so the earlier requests fill the list. */
+async function searchFor({ storage, conversation, maxSkills, among }: Ranking): Promise<SkillIndexEntry[]> {
+  const [last = "", ...earlier] = conversation
+    .flatMap(({ role, text }) => (role === "user" ? [text] : []))
+    .reverse();
+  const limit = Math.max(SHORTLIST, maxSkills) * (among ? 10 : 1);
+  const [own = [], inherited = []] = await Promise.all(
+    [last, earlier.join("\n")].filter(Boolean).map((query) => storage.search(query, { limit })),
+  );
+  const lead = Math.max(maxSkills, SHORTLIST - 5);
+  return unique([...own.slice(0, lead), ...inherited.slice(0, 5), ...own, ...inherited]);
+}
+
+async function smallLibrary({ storage, among }: Ranking): Promise<SkillIndexEntry[]> {
+  if (among && among.size <= SMALL_LIBRARY) {
+    return (await Promise.all([...among].map((name) => storage.get(name)))).filter((skill) => skill !== null);
+  }
+  const { skills, cursor } = await storage.list({ limit: SMALL_LIBRARY });
+  return cursor === undefined ? skills : [];
+}
+
+function unique<Item extends { name: string }>(items: readonly Item[]): Item[] {
+  return items.filter((item, index) => items.findIndex(({ name }) => name === item.name) === index);
+}

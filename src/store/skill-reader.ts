@@ -1,0 +1,191 @@
+import { and, desc, eq, getTableColumns, gt, inArray, isNotNull, or, type SQL, sql } from "drizzle-orm";
+import { type Draft, hashOf } from "../domain/draft.ts";
+import { healthOf, statsOf } from "../domain/health.ts";
+import { SKILL_NAME, type SkillExample, type SkillIndexEntry, type SkillVersion } from "../domain/skill.ts";
+import { type TrustStrategy, trustScore } from "../domain/trust.ts";
+import type { Database } from "./database.ts";
+import type { ReviewedSet } from "./reviewed.ts";
+import { SHARED_TENANT, skillRecords, skills, skillVersions } from "./schema.ts";
+import { isVersionOf, type SkillKey } from "./versions.ts";
+
+/** A version, and the row that it is stored in. */
+export interface Shelved {
+  versionId: number;
+  hasServed: boolean;
+  skill: Omit<SkillVersion, "state">;
+}
+
+const { examples: _examples, bodyHash: _bodyHash, ...VERSION_COLUMNS } = getTableColumns(skillVersions);
+const { code: _code, toolSchemas: _toolSchemas, ...ENTRY_COLUMNS } = VERSION_COLUMNS;
+
+type EntryRow = Pick<typeof skillVersions.$inferSelect, keyof typeof ENTRY_COLUMNS> & {
+  record: typeof skillRecords.$inferSelect | null;
+};
+
+/** Reads one tenant's library: its learned skills, with the reviewed ones laid over them. */
+export class Shelf {
+  readonly #database: Database;
+  readonly #reviewed: ReviewedSet;
+  readonly #tenant: string;
+  readonly #strategy: TrustStrategy;
+
+  constructor(database: Database, reviewed: ReviewedSet, tenant: string, strategy: TrustStrategy) {
+    this.#database = database;
+    this.#reviewed = reviewed;
+    this.#tenant = tenant;
+    this.#strategy = strategy;
+  }
+
+  /** Where the versions that go by this name are kept. */
+  keyOf(name: string, isReviewed: boolean = this.#reviewed.claims(name)): SkillKey {
+    return { tenant: isReviewed ? SHARED_TENANT : this.#tenant, name: SKILL_NAME.test(name) ? name : "" };
+  }
+
+  /** The first `limit` names after `cursor`. */
+  async names(cursor: string, limit: number): Promise<string[]> {
+    const learned = await this.#database.read((orm) =>
+      orm
+        .select({ name: skills.name })
+        .from(skills)
+        .where(and(eq(skills.tenant, this.#tenant), gt(skills.name, cursor), isNotNull(skills.versionId)))
+        .orderBy(skills.name)
+        .limit(limit),
+    );
+    const reviewed = [...this.#reviewed.drafts.keys()].filter((name) => name > cursor);
+    return [...new Set([...learned.map(({ name }) => name), ...reviewed])].sort().slice(0, limit);
+  }
+
+  /** The serving versions of those that exist, in the order of `names`. */
+  async entries(names: readonly string[]): Promise<SkillIndexEntry[]> {
+    const isServing = await this.#isServing(names);
+    if (!isServing) return [];
+    const rows = await this.#database.read((orm) =>
+      orm
+        .select({ ...ENTRY_COLUMNS, record: skillRecords })
+        .from(skillVersions)
+        .leftJoin(skillRecords, this.#isRecord())
+        .where(isServing),
+    );
+    const byName = new Map(rows.map((row) => [row.name, this.#toEntry(row)]));
+    return names.flatMap((name) => byName.get(name) ?? []);
+  }
+
+  async serving(names: readonly string[]): Promise<Shelved[]> {
+    const isServing = await this.#isServing(names);
+    return isServing ? this.#load(isServing) : [];
+  }
+
+  /** Newest first. */
+  versions(key: SkillKey, version?: number): Promise<Shelved[]> {
+    if (version !== undefined && !Number.isInteger(version)) return Promise.resolve([]);
+    return this.#load(
+      and(isVersionOf(key), version === undefined ? undefined : eq(skillVersions.version, version)),
+    );
+  }
+
+  async examples(name: string, version: number): Promise<SkillExample[]> {
+    const [row] = await this.#database.read((orm) =>
+      orm
+        .select({ examples: skillVersions.examples })
+        .from(skillVersions)
+        .where(and(isVersionOf(this.keyOf(name)), eq(skillVersions.version, version))),
+    );
+    return row?.examples ?? [];
+  }
+
+  /** A body is known by its canonical form if a model saved it, and otherwise by its text. */
+  async duplicates(code: string, canonical: string): Promise<string[]> {
+    const learned = await this.#database.read((orm) =>
+      orm
+        .select({ name: skills.name })
+        .from(skillVersions)
+        .innerJoin(
+          skills,
+          and(
+            eq(skills.tenant, skillVersions.tenant),
+            eq(skills.name, skillVersions.name),
+            eq(skills.versionId, skillVersions.id),
+          ),
+        )
+        .where(
+          and(
+            eq(skillVersions.tenant, this.#tenant),
+            inArray(skillVersions.bodyHash, [hashOf(canonical), hashOf(code.trim())]),
+          ),
+        ),
+    );
+    const reviewed = [...this.#reviewed.drafts.values()].filter((draft) => draft.code.trim() === code.trim());
+    return [...reviewed, ...learned.filter(({ name }) => !this.#reviewed.claims(name))].map(
+      ({ name }) => name,
+    );
+  }
+
+  async #load(condition: SQL | undefined): Promise<Shelved[]> {
+    const rows = await this.#database.read((orm) =>
+      orm
+        .select({ ...VERSION_COLUMNS, record: skillRecords })
+        .from(skillVersions)
+        .leftJoin(skillRecords, this.#isRecord())
+        .where(condition)
+        .orderBy(skillVersions.name, desc(skillVersions.version)),
+    );
+    return rows.map((row) => {
+      const toolSchemas = (this.#draftOf(row) ?? row).toolSchemas ?? undefined;
+      const skill = { ...this.#toEntry(row), code: row.code, toolSchemas };
+      return { versionId: row.id, hasServed: row.hasServed, skill };
+    });
+  }
+
+  /** Gives no condition if no skill can have any of the names. */
+  async #isServing(names: readonly string[]): Promise<SQL | undefined> {
+    const learned = names.filter((name) => SKILL_NAME.test(name) && !this.#reviewed.claims(name));
+    const reviewedIds = await this.#reviewed.versionIds(names);
+    const learnedIds = sql`(select ${skills.versionId} from ${skills}
+      where ${eq(skills.tenant, this.#tenant)} and ${inArray(skills.name, learned)})`;
+    return or(
+      learned.length > 0 ? inArray(skillVersions.id, learnedIds) : undefined,
+      reviewedIds.length > 0 ? inArray(skillVersions.id, reviewedIds) : undefined,
+    );
+  }
+
+  #isRecord(): SQL | undefined {
+    return and(eq(skillRecords.tenant, this.#tenant), eq(skillRecords.versionId, skillVersions.id));
+  }
+
+  /** What a reviewed skill's hash leaves out is read from this process's copy, not from whoever stored it first. */
+  #draftOf({ tenant, name, hash }: EntryRow): Draft | undefined {
+    const draft = tenant === SHARED_TENANT ? this.#reviewed.drafts.get(name) : undefined;
+    return draft?.hash === hash ? draft : undefined;
+  }
+
+  #toEntry(row: EntryRow): SkillIndexEntry {
+    const { record, name, description, usageHints, dependsOn, inputSchema, outputSchema } = row;
+    const start = this.#draftOf(row) ?? { trustLevel: row.startLevel, stats: row.startStats };
+    const stats = record ? statsOf(record.executions, record.successes) : (start.stats ?? statsOf(0, 0));
+    const strategy = this.#strategy;
+    return {
+      id: row.skillId,
+      name,
+      description,
+      inputSchema,
+      outputSchema,
+      usageHints,
+      dependsOn,
+      version: row.version,
+      hash: row.hash,
+      verified: row.verified,
+      reviewed: row.tenant === SHARED_TENANT,
+      trustLevel:
+        record?.level ??
+        start.trustLevel ??
+        strategy.calculateTrustLevel(strategy.getInitialTrustLevel(), stats),
+      trustScore: trustScore(stats),
+      stats,
+      health: healthOf(record?.recent ?? ""),
+      savedBy: row.savedBy ?? undefined,
+      executionId: row.executionId ?? undefined,
+      createdAt: new Date(row.createdAt).toISOString(),
+      updatedAt: new Date(row.savedAt).toISOString(),
+    };
+  }
+}
