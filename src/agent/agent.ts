@@ -10,7 +10,7 @@ import { type AgentOptions, resolveOptions } from "./options.ts";
 import { type AgentRequest, parseRequest } from "./request.ts";
 import { Capacity } from "./run/capacity.ts";
 import { dailyBudget } from "./run/daily-budget.ts";
-import { Runs } from "./run/leases.ts";
+import { Leases } from "./run/leases.ts";
 import { type LiveRun, toRunError } from "./run/live-run.ts";
 import { Sweeper } from "./run/retention.ts";
 import { createSandboxCheck } from "./sandbox-health.ts";
@@ -49,7 +49,7 @@ export function createAgent(given: AgentOptions): Agent {
   function open(): Promise<Opened> {
     opening ??= storageOf(options).then((storage) => ({
       ...{ options, log, toolkit, capacity, storage },
-      runs: new Runs(storage.runs, options, log),
+      runs: new Leases(storage.runs, options, log),
       sweeper: new Sweeper(storage.threads, options.retention, log),
     }));
     return opening;
@@ -107,7 +107,7 @@ async function startRun(opened: Opened, given: AgentRequest): Promise<LiveRun> {
   const request = parseRequest(input);
   const storage = enter(opened, input.caller);
   const { caller } = storage;
-  const { runId, messages, verdicts } = request;
+  const { runId, messages, decisions } = request;
   const place = opened.capacity.enter(caller.tenant, input.signal);
   try {
     const sharedBudget = dailyBudget(storage, options.maxTokensPerDay, log);
@@ -116,11 +116,11 @@ async function startRun(opened: Opened, given: AgentRequest): Promise<LiveRun> {
     const gate = { caller, log, store: storage };
     const threadId =
       request.threadId ??
-      (await locatePause(gate, undefined, messages, verdicts))?.threadId ??
+      (await locatePause(gate, undefined, messages, decisions))?.threadId ??
       crypto.randomUUID();
     const run = { key: crypto.randomUUID(), id: runId, threadId, caller };
     // Most clients' stop button only hangs up, and their next message must not have to wait for the grace period.
-    const displaces = verdicts.size === 0 && messages.at(-1)?.role === "user" ? "deserted" : "none";
+    const displaces = decisions.size === 0 && messages.at(-1)?.role === "user" ? "deserted" : "none";
     const { signal } = place.controller;
     return await opened.runs.start(run, { place, displaces }, (previous) =>
       beginTurn({ ...opened, storage, request, run, previous, signal, sharedBudget }),

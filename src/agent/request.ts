@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import * as z from "zod";
-import { parseResume, type Verdict } from "../chat/interrupts.ts";
+import { parseResume, type ResumeDecision } from "../chat/interrupts.ts";
 import { parseMessages } from "../chat/parse-messages.ts";
 import { describeError } from "../core/errors.ts";
 import { isObject } from "../core/json.ts";
@@ -39,7 +39,7 @@ export interface AgentRequest {
 export interface ParsedRequest extends Pick<AgentRequest, "threadId" | "resume"> {
   runId: string;
   messages: Message[];
-  verdicts: ReadonlyMap<string, Verdict>;
+  decisions: ReadonlyMap<string, ResumeDecision>;
   clientTools: BroughtTool[];
 }
 
@@ -136,13 +136,13 @@ export function parseRequest(request: AgentRequest): ParsedRequest {
     tools,
   } = parseOrThrow(Fields, request, "InvalidRequestError");
   const { resume } = request;
-  const verdicts = parseResume(resume);
+  const decisions = parseResume(resume);
   return {
     threadId,
     runId,
     resume,
-    verdicts,
-    messages: parseMessages(messages ?? (verdicts.size > 0 ? [] : undefined), MAX_MESSAGE_ITEMS),
+    decisions,
+    messages: parseMessages(messages ?? (decisions.size > 0 ? [] : undefined), MAX_MESSAGE_ITEMS),
     clientTools: withSharedApproval(tools ?? []),
   };
 }

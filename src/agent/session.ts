@@ -22,7 +22,7 @@ import type { Library } from "../skills/library.ts";
 import { openLibrary, skillToTool } from "../skills/run/skill-tools.ts";
 import type { AgentOptions, AgentSettings } from "./options.ts";
 import type { Capacity } from "./run/capacity.ts";
-import type { FollowOptions, Runs } from "./run/leases.ts";
+import type { FollowOptions, Leases } from "./run/leases.ts";
 import type { EventFeed } from "./run/live-run.ts";
 import type { Toolkit } from "./toolkit.ts";
 import { readTurns } from "./views/turns.ts";
@@ -32,7 +32,7 @@ export interface AgentParts {
   options: AgentOptions & AgentSettings;
   toolkit: Toolkit;
   capacity: Capacity;
-  runs: Runs;
+  runs: Leases;
   log: DebugLog;
 }
 

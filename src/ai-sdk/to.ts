@@ -11,7 +11,7 @@ import type { EmitCustomEvent } from "../domain/events.ts";
 import type { JournalStore } from "../domain/journal.ts";
 import { createToolRegistry, type ToolRegistry } from "../domain/registry.ts";
 import { asksApproval, checkTool, isServerTool, type Tool } from "../domain/tool.ts";
-import type { Run } from "../gate/context.ts";
+import type { RunContext } from "../gate/context.ts";
 import { openStep } from "../gate/step.ts";
 import { validateInTime } from "../schema/check.ts";
 import { repairInput } from "../schema/repair.ts";
@@ -40,7 +40,7 @@ const OPTIONS: OptionKinds<ToAiSdkOptions> = {
 
 /** What the tools of one `toAiSdkTools` share. */
 interface Bridge {
-  run: Run;
+  run: RunContext;
   approvals: Approvals;
   maxResultChars: number;
 }
@@ -50,7 +50,7 @@ export function toAiSdkTools(tools: readonly Tool[] | ToolRegistry, options: ToA
   checkOptions("toAiSdkTools", options, { known: OPTIONS });
   const { caller = LOCAL_CALLER, threadId, store, emitCustomEvent: emit, debug } = options;
   const { maxResultChars } = resolveLimits({ maxResultChars: options.maxResultChars });
-  const run: Run = { caller, threadId, store, emit, log: createDebugLog(debug) };
+  const run: RunContext = { caller, threadId, store, emit, log: createDebugLog(debug) };
   const bridge = { run, approvals: new Approvals(), maxResultChars };
   const registry = "list" in tools ? tools : createToolRegistry(tools);
   return Object.fromEntries(registry.list().map((tool) => [tool.name, toAiSdkTool(checkTool(tool), bridge)]));

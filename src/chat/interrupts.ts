@@ -5,11 +5,11 @@ import { parseToFirstIssue } from "../core/parse.ts";
 import { preview } from "../core/preview.ts";
 import type { Interrupt } from "../domain/events.ts";
 import type { Decision } from "../domain/journal.ts";
-import type { Pause, Question } from "../domain/pause.ts";
+import type { OpenInterrupt, Pause } from "../domain/pause.ts";
 import { parseArguments } from "./history.ts";
 
 /** What a client said about an interrupt. */
-export interface Verdict {
+export interface ResumeDecision {
   decision: Decision;
   isCancelled: boolean;
 }
@@ -49,7 +49,7 @@ export function toOutcome(pause: Pause): RunFinishedOutcome {
   return { type: "interrupt", interrupts: approvals.map((question) => toInterrupt(question, pause)) };
 }
 
-function toInterrupt({ id, tool, args, toolCallId }: Question, { runId, expiresAt }: Pause): Interrupt {
+function toInterrupt({ id, tool, args, toolCallId }: OpenInterrupt, { runId, expiresAt }: Pause): Interrupt {
   return {
     id,
     reason: "tool_call",
@@ -72,7 +72,7 @@ function toInterrupt({ id, tool, args, toolCallId }: Question, { runId, expiresA
 }
 
 /** Validates `resume` entries from outside, and gives them by interrupt id. */
-export function parseResume(input: unknown): Map<string, Verdict> {
+export function parseResume(input: unknown): Map<string, ResumeDecision> {
   const parsed = parseToFirstIssue(ResumeEntries, input ?? []);
   if (parsed.issue) {
     const { path, message } = parsed.issue;
@@ -80,19 +80,19 @@ export function parseResume(input: unknown): Map<string, Verdict> {
     throw invalid(`${z.core.toDotPath(["resume", ...path])}: ${message}. An entry is ${shape}.`);
   }
 
-  const verdicts = new Map<string, Verdict>();
+  const decisions = new Map<string, ResumeDecision>();
   for (const entry of parsed.value) {
     const isCancelled = entry.status === "cancelled";
     const { approved, reason } = isCancelled
       ? { approved: false, reason: "the request was cancelled" }
       : entry.payload;
-    if (verdicts.get(entry.interruptId)?.decision.approved === !approved) {
+    if (decisions.get(entry.interruptId)?.decision.approved === !approved) {
       throw invalid(`resume both approves and denies ${entry.interruptId}. Send one answer for it.`);
     }
     const decision = { approved, reason: reason == null ? undefined : preview(reason, MAX_REASON_CHARS) };
-    verdicts.set(entry.interruptId, { decision, isCancelled });
+    decisions.set(entry.interruptId, { decision, isCancelled });
   }
-  return verdicts;
+  return decisions;
 }
 
 function invalid(message: string): SkillwrightError {

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { type Message, type ToolCall, type ToolMessage, textOf } from "../domain/messages.ts";
 import type { Pause } from "../domain/pause.ts";
-import type { Reply } from "../gate/context.ts";
-import { clientReply } from "../gate/interrupts.ts";
+import type { InterruptAnswer } from "../gate/context.ts";
+import { clientAnswer } from "../gate/interrupts.ts";
 import {
   abandonPause,
   expired,
@@ -13,7 +13,7 @@ import {
   type PausableRun,
 } from "../gate/pauses.ts";
 import { callsOf, errorMessage } from "./history.ts";
-import { parseResume, type Verdict } from "./interrupts.ts";
+import { parseResume, type ResumeDecision } from "./interrupts.ts";
 import { addResult } from "./results.ts";
 import type { ChatRun } from "./run.ts";
 
@@ -22,7 +22,7 @@ export interface Resumption {
   pause: Pause;
   /** The model's calls that are still without a result. */
   calls: ToolCall[];
-  replies: Map<string, Reply>;
+  replies: Map<string, InterruptAnswer>;
   /** The messages that client replies came in, by question id. */
   clientResults: Map<string, ToolMessage>;
 }
@@ -32,12 +32,12 @@ export interface Resumption {
  * of the given one. If the request has moved on, gives the pause up, so that it cannot be approved later.
  */
 export async function meetPause(run: ChatRun): Promise<Resumption | undefined> {
-  const verdicts = parseResume(run.options.resume);
-  const pause = await locatePause(run.gate, run.options.threadId, run.messages, verdicts);
-  checkVerdicts(verdicts, pause);
+  const decisions = parseResume(run.options.resume);
+  const pause = await locatePause(run.gate, run.options.threadId, run.messages, decisions);
+  checkDecisions(decisions, pause);
   if (!pause) return undefined;
 
-  const resumption = readAnswers(pause, verdicts, run.messages);
+  const resumption = readAnswers(pause, decisions, run.messages);
   const newMessages = messagesSince(pause, run.messages);
   const isStillAsked = newMessages.length === 0 && indexOfStep(pause, run.messages) >= 0;
   if (!isExpired(pause) && (resumption.replies.size > 0 || isStillAsked)) {
@@ -52,10 +52,10 @@ export async function locatePause(
   gate: PausableRun,
   threadId: string | undefined,
   messages: readonly Message[],
-  verdicts: ReadonlyMap<string, Verdict>,
+  decisions: ReadonlyMap<string, ResumeDecision>,
 ): Promise<Pause | undefined> {
-  const ids = [...verdicts.keys()];
-  const interruptId = ids.find((id) => !verdicts.get(id)?.isCancelled) ?? ids[0];
+  const ids = [...decisions.keys()];
+  const interruptId = ids.find((id) => !decisions.get(id)?.isCancelled) ?? ids[0];
   const named = interruptId === undefined ? undefined : await findPause(gate, interruptId);
   if (named && (threadId === undefined || threadId === named.threadId)) return named;
   if (threadId !== undefined) return findThreadPause(gate, threadId);
@@ -71,8 +71,11 @@ export async function locatePause(
 }
 
 /** Cancelling what is not open is no error: it is how an AG-UI client gets past an interrupt that lapsed. */
-export function checkVerdicts(verdicts: ReadonlyMap<string, Verdict>, pause: Pause | undefined): void {
-  for (const [id, { isCancelled }] of verdicts) {
+export function checkDecisions(
+  decisions: ReadonlyMap<string, ResumeDecision>,
+  pause: Pause | undefined,
+): void {
+  for (const [id, { isCancelled }] of decisions) {
     if (isCancelled) continue;
     if (!pause?.questions.some((question) => question.id === id && question.kind === "approval"))
       throw notOpen(id);
@@ -82,18 +85,18 @@ export function checkVerdicts(verdicts: ReadonlyMap<string, Verdict>, pause: Pau
 
 function readAnswers(
   pause: Pause,
-  verdicts: ReadonlyMap<string, Verdict>,
+  decisions: ReadonlyMap<string, ResumeDecision>,
   given: readonly Message[],
 ): Resumption {
-  const replies = new Map<string, Reply>();
+  const replies = new Map<string, InterruptAnswer>();
   const clientResults = new Map<string, ToolMessage>();
   const results = resultsById(given);
   for (const { id, kind } of pause.questions) {
-    const decision = verdicts.get(id)?.decision;
+    const decision = decisions.get(id)?.decision;
     const result = results.get(id);
     if (kind === "approval" && decision) replies.set(id, { kind, decision });
     if (kind === "client" && result) {
-      replies.set(id, clientReply(textOf(result), result.error));
+      replies.set(id, clientAnswer(textOf(result), result.error));
       clientResults.set(id, result);
     }
   }

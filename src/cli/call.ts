@@ -6,8 +6,8 @@ import type { EmitCustomEvent } from "../domain/events.ts";
 import type { CallRecord } from "../domain/journal.ts";
 import type { Pause, RunStore } from "../domain/pause.ts";
 import type { Tool } from "../domain/tool.ts";
-import type { Reply } from "../gate/context.ts";
-import { clientReply } from "../gate/interrupts.ts";
+import type { InterruptAnswer } from "../gate/context.ts";
+import { clientAnswer } from "../gate/interrupts.ts";
 import { createMemoryRunStore } from "../gate/memory-store.ts";
 import { abandonPause, endStep, openPausableStep, type PausableRun, resumeStep } from "../gate/pauses.ts";
 import { openStep } from "../gate/step.ts";
@@ -48,11 +48,11 @@ export async function callTool(tool: Tool, input: unknown, options: CallOptions)
 async function askQuestions(
   { questions }: Pause,
   signal: AbortSignal,
-): Promise<Map<string, Reply> | undefined> {
-  const replies = new Map<string, Reply>();
+): Promise<Map<string, InterruptAnswer> | undefined> {
+  const replies = new Map<string, InterruptAnswer>();
   for (const { id, kind, tool, args } of questions) {
     if (kind === "client") {
-      replies.set(id, clientReply("", `${tool} runs on a client, and the command line has none.`));
+      replies.set(id, clientAnswer("", `${tool} runs on a client, and the command line has none.`));
       continue;
     }
     const decision = await askApproval(tool, decodeJson(args), (prompt) => readFromTerminal(prompt, signal));

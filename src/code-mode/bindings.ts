@@ -3,7 +3,7 @@ import { toError } from "../core/errors.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { LOCAL_CALLER } from "../domain/caller.ts";
 import { checkTool, type Tool, type ToolContext } from "../domain/tool.ts";
-import { originOf, type Run } from "../gate/context.ts";
+import { originOf, type RunContext } from "../gate/context.ts";
 import { openStep } from "../gate/step.ts";
 import type { ToolBinding } from "../sandbox/types.ts";
 import { toJsonSchema } from "../schema/validate.ts";
@@ -54,7 +54,10 @@ export function bindingToTool(binding: ToolBinding): Tool {
 }
 
 /** The run that a call belongs to. A program that calls a tool itself starts one of its own. */
-export function runOf(context: Partial<ToolContext> | undefined, defaults: Partial<Run> = {}): Run {
+export function runOf(
+  context: Partial<ToolContext> | undefined,
+  defaults: Partial<RunContext> = {},
+): RunContext {
   return (
     originOf(context)?.scope.run ?? {
       caller: context?.caller ?? defaults.caller ?? LOCAL_CALLER,

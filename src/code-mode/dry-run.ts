@@ -2,10 +2,10 @@ import { isDeepStrictEqual } from "node:util";
 import { SkillwrightError } from "../core/errors.ts";
 import { decodeJson, type JsonText } from "../core/json.ts";
 import { preview } from "../core/preview.ts";
-import type { Answer, CallRecord, Tape } from "../domain/journal.ts";
+import type { Answer, CallRecord, Recording } from "../domain/journal.ts";
 import type { ScriptJob } from "../sandbox/types.ts";
 
-export interface Rehearsal extends Omit<ScriptJob, "limits" | "explain"> {
+export interface DryRun extends Omit<ScriptJob, "limits" | "explain"> {
   /** Once the script has ended: an error if it left out one of the recorded side effects. */
   omission(): Answer | undefined;
 }
@@ -14,7 +14,7 @@ export interface Rehearsal extends Omit<ScriptJob, "limits" | "explain"> {
  * A job whose calls are answered from a recording, so that no tool runs. The very same script replays the recording
  * turn by turn. Another may make the recorded calls in any order, but no others, and each side effect as often.
  */
-export function rehearsalOf(script: { source: string; input: JsonText }, recording: Tape): Rehearsal {
+export function dryRunOf(script: { source: string; input: JsonText }, recording: Recording): DryRun {
   const { seed, turns } = recording;
   const controller = new AbortController();
   const unused = recording.calls.filter((call) => call.answer);

@@ -3,10 +3,10 @@ import { describeError, SkillwrightError } from "../core/errors.ts";
 import type { JsonText } from "../core/json.ts";
 import type { Limits } from "../core/limits.ts";
 import { underThisSpan } from "../core/telemetry.ts";
-import type { Answer, CallRecord, Journal, JournalStore, Tape } from "../domain/journal.ts";
+import type { Answer, CallRecord, Journal, JournalStore, Recording } from "../domain/journal.ts";
 import type { Tool, ToolContext } from "../domain/tool.ts";
 import { Budget } from "../gate/budget.ts";
-import type { Origin, Run, Scope } from "../gate/context.ts";
+import type { Origin, RunContext, Scope } from "../gate/context.ts";
 import { passGate } from "../gate/gate.ts";
 import { Recorder } from "../gate/recorder.ts";
 import { logLine } from "../sandbox/job.ts";
@@ -17,7 +17,7 @@ import { bytesKeptOut, filesTouchedBy, withCause } from "./outcome.ts";
 
 export interface ExecutionSetup {
   journal: Journal & { script: NonNullable<Journal["script"]> };
-  run: Run;
+  run: RunContext;
   store: JournalStore | undefined;
   /** The call that this script serves, if it came through the gate. */
   origin: Origin | undefined;
@@ -76,7 +76,7 @@ export class Execution {
 
   job(functions: ReadonlyMap<string, Tool>, explain: ScriptJob["explain"]): ScriptJob {
     const { journal, limits, origin } = this.#setup;
-    const tape: Tape = { ...journal.script, calls: journal.calls };
+    const tape: Recording = { ...journal.script, calls: journal.calls };
     if (tape.turns.length === 0) this.#scope.budget.spendBytes(tape.input, "The script's input");
     return {
       tape,

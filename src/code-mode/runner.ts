@@ -4,12 +4,18 @@ import { encodeJson } from "../core/json.ts";
 import { type Limits, resolveLimits } from "../core/limits.ts";
 import { inSpan, markFailed } from "../core/telemetry.ts";
 import { type Caller, LOCAL_CALLER } from "../domain/caller.ts";
-import type { Answer, Journal, JournalStore, Tape } from "../domain/journal.ts";
+import type { Answer, Journal, JournalStore, Recording } from "../domain/journal.ts";
 import type { CallRedactor, Tool, ToolContext } from "../domain/tool.ts";
-import { type Origin, originOf, type Run } from "../gate/context.ts";
+import { type Origin, originOf, type RunContext } from "../gate/context.ts";
 import { createJournal } from "../gate/recorder.ts";
 import { createQuickJSIsolateDriver } from "../sandbox/driver.ts";
-import { checkSource, newTape, reachesGlobalsIndirectly, withinDeadline, wordsIn } from "../sandbox/job.ts";
+import {
+  checkSource,
+  newRecording,
+  reachesGlobalsIndirectly,
+  withinDeadline,
+  wordsIn,
+} from "../sandbox/job.ts";
 import type { ScriptFacts } from "../sandbox/types.ts";
 import { bindingToTool, runOf } from "./bindings.ts";
 import { type Catalogue, catalogueOf } from "./catalogue/catalogue.ts";
@@ -18,7 +24,7 @@ import { docsTools } from "./catalogue/docs-tools.ts";
 import { observe } from "./catalogue/observed.ts";
 import type { CodeModeConfig } from "./config.ts";
 import { inspectOn, runOn } from "./dispatch.ts";
-import { rehearsalOf } from "./dry-run.ts";
+import { dryRunOf } from "./dry-run.ts";
 import { Execution, type ExecutionSetup } from "./execution.ts";
 import { explainName } from "./explain.ts";
 import { nameFunctions } from "./function-names.ts";
@@ -63,7 +69,7 @@ export interface ScriptRunner {
   resumed(context?: Partial<ToolContext>): Promise<Journal | undefined>;
   inspect(source: string): Promise<ScriptFacts>;
   /** Runs a script against recorded calls. No tool runs, and nothing is stored. */
-  rehearse(script: Script, recording: Tape): Promise<Answer>;
+  dryRun(script: Script, recording: Recording): Promise<Answer>;
 }
 
 /** Each name may cost a look-up in storage. */
@@ -162,9 +168,9 @@ export function createScriptRunner(config: CodeModeConfig, options: RunnerOption
     }
   }
 
-  async function rehearse({ source, input }: Script, recording: Tape): Promise<Answer> {
+  async function dryRun({ source, input }: Script, recording: Recording): Promise<Answer> {
     try {
-      const { omission, ...job } = rehearsalOf({ source, input: encodeJson(input, "input") }, recording);
+      const { omission, ...job } = dryRunOf({ source, input: encodeJson(input, "input") }, recording);
       const mentioned = [...wordsIn(source)].filter(
         (name) => functions.has(name) || builtIns.has(name) || name.startsWith("skill_"),
       );
@@ -191,7 +197,7 @@ export function createScriptRunner(config: CodeModeConfig, options: RunnerOption
     explain,
     run,
     resumed,
-    rehearse,
+    dryRun,
     inspect: (source) => inspectOn(driver, source, limits),
   };
 }
@@ -202,7 +208,11 @@ function scriptOrigin(context: Partial<ToolContext> | undefined): Origin | undef
   return origin?.tool.runsScript ? origin : undefined;
 }
 
-function newJournal({ source, input, skill }: Script, run: Run, origin?: Origin): ExecutionSetup["journal"] {
-  const { calls: _calls, ...script } = newTape(source, encodeJson(input, "input"));
+function newJournal(
+  { source, input, skill }: Script,
+  run: RunContext,
+  origin?: Origin,
+): ExecutionSetup["journal"] {
+  const { calls: _calls, ...script } = newRecording(source, encodeJson(input, "input"));
   return { ...createJournal(run), parentId: origin?.scope.recorder.journal.id, skill, script };
 }

@@ -16,7 +16,7 @@ interface SkillRecord {
   forfeitedSuccesses: number;
 }
 
-export type Verdict = Pick<SkillRecord, "level"> &
+export type TrustChange = Pick<SkillRecord, "level"> &
   Partial<Pick<SkillRecord, "forfeitedExecutions" | "forfeitedSuccesses">>;
 
 export function statsOf(executions: number, successes: number): SkillStats {
@@ -30,7 +30,7 @@ export function healthOf(recent: string): SkillHealth {
 }
 
 /** What a run changes in a version's trust, if anything. A faltering version is judged as if it were new. */
-export function judge(record: SkillRecord, strategy: TrustStrategy): Verdict | undefined {
+export function trustAfter(record: SkillRecord, strategy: TrustStrategy): TrustChange | undefined {
   const { executions, successes, forfeitedExecutions, forfeitedSuccesses } = record;
   if (healthOf(record.recent) === "ok") {
     const earned = statsOf(executions - forfeitedExecutions, successes - forfeitedSuccesses);

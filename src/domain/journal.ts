@@ -41,7 +41,7 @@ export interface CallRecord {
 }
 
 /** What the host told a script on waking it. The script then ran until it had to wait again. */
-export interface Turn {
+export interface ScriptTurn {
   /** The date, in milliseconds. */
   now: number;
   /** Milliseconds since the script began, less any pause. Timers follow this clock. */
@@ -53,12 +53,12 @@ export interface Turn {
 }
 
 /** Everything that decides what a script does. Running `source` against the rest repeats it exactly. */
-export interface Tape {
+export interface Recording {
   source: string;
   input: JsonText;
   /** 32 hexadecimal digits. */
   seed: string;
-  turns: Turn[];
+  turns: ScriptTurn[];
   calls: CallRecord[];
 }
 
@@ -73,7 +73,7 @@ export interface Journal {
   parentId?: string;
   /** The skill whose code this is. */
   skill?: { name: string; version: number };
-  script?: Omit<Tape, "calls">;
+  script?: Omit<Recording, "calls">;
   calls: CallRecord[];
   status: "running" | "paused" | "succeeded" | "failed";
   startedAt: number;

@@ -4,7 +4,7 @@ import type { JournalStore } from "./journal.ts";
 import type { Message } from "./messages.ts";
 
 /** A call that cannot go on until a person approves it, or the client runs it. */
-export interface Question {
+export interface OpenInterrupt {
   id: string;
   kind: "approval" | "client";
   /** The tool's own name, whatever a script calls it. */
@@ -21,7 +21,7 @@ export interface Pause {
   threadId?: string;
   runId?: string;
   journalId: string;
-  questions: Question[];
+  questions: OpenInterrupt[];
   /** What it can be found by. They come in part from outside, and other pauses may have the same. */
   keys: string[];
   /** The conversation up to the step, so that resuming need not trust a client's. Empty without a model. */

@@ -1,5 +1,5 @@
 import type { JsonText } from "../core/json.ts";
-import type { Tape } from "./journal.ts";
+import type { Recording } from "./journal.ts";
 import type { JSONSchema } from "./schema.ts";
 import type { SkillStats, TrustLevel } from "./trust.ts";
 
@@ -61,7 +61,7 @@ export type SkillDraft = Pick<SkillContent, "name" | "description" | "code"> &
 
 /** A recorded run, and the result that the skill has to give for it. */
 export interface SkillExample {
-  tape: Tape;
+  tape: Recording;
   result: JsonText;
 }
 
@@ -83,7 +83,7 @@ export interface Provenance {
   replaces?: number | null;
 }
 
-export interface RunDetails {
+export interface OutcomeDetails {
   /** The request that it served. After a success, search finds the skill by these words too. */
   request?: string;
   /** The thread whose deletion forgets the request. */

@@ -2,8 +2,8 @@ import type { Caller } from "./caller.ts";
 import type { RunStore } from "./pause.ts";
 import type { ReportStore } from "./reports.ts";
 import type {
+  OutcomeDetails,
   Provenance,
-  RunDetails,
   Skill,
   SkillDraft,
   SkillExample,
@@ -42,7 +42,7 @@ export interface SkillChanges {
   /** Makes a version serve again: by default the newest earlier one that has served. */
   rollback(name: string, version?: number): Promise<Skill>;
   /** Counts a success or a failure. Does nothing for a name that is not in the library. */
-  updateStats(name: string, success: boolean, details?: RunDetails): Promise<void>;
+  updateStats(name: string, success: boolean, details?: OutcomeDetails): Promise<void>;
   /** Replaces this process's reviewed skills, for every tenant. No learned skill may take a `withheld` name. */
   setReviewed(drafts: readonly SkillDraft[], options?: { withheld?: readonly string[] }): void;
 }

@@ -1,5 +1,5 @@
 import type { CallRecord, Journal } from "../domain/journal.ts";
-import type { Run } from "./context.ts";
+import type { RunContext } from "./context.ts";
 import { Recorder } from "./recorder.ts";
 import { describeSideEffects } from "./side-effects.ts";
 
@@ -7,7 +7,7 @@ import { describeSideEffects } from "./side-effects.ts";
  * Fails a paused journal and those under it, giving each waiting call an error. Returns the calls, at any depth,
  * that had ended before.
  */
-export async function abandonJournal(run: Run, journal: Journal): Promise<CallRecord[]> {
+export async function abandonJournal(run: RunContext, journal: Journal): Promise<CallRecord[]> {
   const recorder = new Recorder(journal, run.store);
   const ended = journal.calls.filter((call) => call.answer);
   for (const call of journal.calls.filter((call) => !call.answer)) {

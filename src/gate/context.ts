@@ -2,12 +2,12 @@ import type { DebugLog } from "../core/debug.ts";
 import type { Caller } from "../domain/caller.ts";
 import type { EmitCustomEvent } from "../domain/events.ts";
 import type { Answer, CallRecord, Decision, JournalStore } from "../domain/journal.ts";
-import type { Question } from "../domain/pause.ts";
+import type { OpenInterrupt } from "../domain/pause.ts";
 import type { Credentials, Tool, ToolContext } from "../domain/tool.ts";
 import type { Budget } from "./budget.ts";
 import type { Recorder } from "./recorder.ts";
 
-export type Reply =
+export type InterruptAnswer =
   | { kind: "approval"; decision: Decision }
   /** `text` is the answer as the client wrote it, before it was read as JSON. */
   | { kind: "client"; answer: Answer; text?: string };
@@ -15,13 +15,13 @@ export type Reply =
 /** The way to whoever can answer questions. */
 export interface Inbox {
   /** By question id. The caller vouches that each reply is genuine and has not been used before. */
-  readonly replies: ReadonlyMap<string, Reply>;
+  readonly replies: ReadonlyMap<string, InterruptAnswer>;
   /** The gate adds each question that is still open. */
-  readonly questions: Question[];
+  readonly questions: OpenInterrupt[];
 }
 
 /** What all the calls of one request share. */
-export interface Run {
+export interface RunContext {
   caller: Caller;
   threadId?: string;
   runId?: string;
@@ -37,7 +37,7 @@ export interface Run {
 
 /** Where a call is made: in a step of the model's, or in a script. */
 export interface Scope {
-  run: Run;
+  run: RunContext;
   recorder: Recorder;
   signal: AbortSignal;
   /** Only scripts have one. */

@@ -1,12 +1,12 @@
 import { SkillwrightError, toError } from "../core/errors.ts";
 import { decodeJson } from "../core/json.ts";
 import type { CallRecord } from "../domain/journal.ts";
-import { type Question, SCRIPT_CALL } from "../domain/pause.ts";
+import { type OpenInterrupt, SCRIPT_CALL } from "../domain/pause.ts";
 import { asksApproval, type Tool } from "../domain/tool.ts";
 import { validateInTime } from "../schema/check.ts";
-import type { Reply, Scope } from "./context.ts";
+import type { InterruptAnswer, Scope } from "./context.ts";
 
-type ClientReply = Extract<Reply, { kind: "client" }>;
+type ClientReply = Extract<InterruptAnswer, { kind: "client" }>;
 
 /** Whether the call may go on; `false` while it waits for a decision. Throws on a denial. */
 export async function isApproved(
@@ -33,18 +33,18 @@ export async function isApproved(
 }
 
 /** Gives the reply to a call's question, or else leaves the question open in the run's inbox. */
-export function ask<Kind extends Question["kind"]>(
+export function ask<Kind extends OpenInterrupt["kind"]>(
   scope: Scope,
   tool: Tool,
   call: CallRecord,
   kind: Kind,
-): Extract<Reply, { kind: Kind }> | undefined {
+): Extract<InterruptAnswer, { kind: Kind }> | undefined {
   const { inbox } = scope.run;
   if (!inbox) throw nobodyToAsk(tool, kind);
 
   const id = call.question?.kind === kind ? call.question.id : createQuestionId(scope, call, kind);
   const reply = inbox.replies.get(id);
-  if (reply?.kind === kind) return reply as Extract<Reply, { kind: Kind }>;
+  if (reply?.kind === kind) return reply as Extract<InterruptAnswer, { kind: Kind }>;
 
   scope.recorder.update(call, { question: { id, kind }, readOnly: tool.readOnly });
   const toolCallId = scope.toolCallId ?? call.toolCallId;
@@ -53,7 +53,7 @@ export function ask<Kind extends Question["kind"]>(
 }
 
 /** Clients send a result as text, which is JSON unless the result is itself a string. */
-export function clientReply(text: string, error?: string): ClientReply {
+export function clientAnswer(text: string, error?: string): ClientReply {
   if (error) return { kind: "client", answer: { error: { name: "ToolError", message: error } } };
   try {
     JSON.parse(text);
@@ -78,12 +78,12 @@ export function isScriptCallId(id: string): boolean {
 }
 
 /** A client answers by the id of the call, so the model's own call keeps its id and a script's gets one. */
-function createQuestionId(scope: Scope, call: CallRecord, kind: Question["kind"]): string {
+function createQuestionId(scope: Scope, call: CallRecord, kind: OpenInterrupt["kind"]): string {
   if (kind === "approval") return crypto.randomUUID();
   return (!scope.budget && call.toolCallId) || SCRIPT_CALL + crypto.randomUUID();
 }
 
-function nobodyToAsk({ name }: Tool, kind: Question["kind"]): SkillwrightError {
+function nobodyToAsk({ name }: Tool, kind: OpenInterrupt["kind"]): SkillwrightError {
   const [code, need] =
     kind === "approval"
       ? ["ApprovalRequired", "needs approval, and nobody can be asked here"]

@@ -3,11 +3,11 @@ import type { Journal } from "../domain/journal.ts";
 import type { Message } from "../domain/messages.ts";
 import type { Pause, RunStore } from "../domain/pause.ts";
 import { abandonJournal } from "./abandon.ts";
-import type { Reply, Run } from "./context.ts";
+import type { InterruptAnswer, RunContext } from "./context.ts";
 import { openStep, type Step } from "./step.ts";
 
 /** A run whose calls may stop to ask. Each of its steps gets an inbox of its own. */
-export interface PausableRun extends Omit<Run, "inbox"> {
+export interface PausableRun extends Omit<RunContext, "inbox"> {
   store: RunStore;
 }
 
@@ -82,7 +82,7 @@ export async function resumeStep(
   run: PausableRun,
   signal: AbortSignal,
   pause: Pause,
-  replies: ReadonlyMap<string, Reply>,
+  replies: ReadonlyMap<string, InterruptAnswer>,
 ): Promise<Step> {
   if (isExpired(pause)) throw expired(pause);
   const journal = await claim(run, pause);

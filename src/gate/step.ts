@@ -1,8 +1,8 @@
 import { setMaxListeners } from "node:events";
 import type { Answer, CallRecord, Decision, Journal } from "../domain/journal.ts";
-import type { Question } from "../domain/pause.ts";
+import type { OpenInterrupt } from "../domain/pause.ts";
 import type { Tool } from "../domain/tool.ts";
-import type { Run, Scope } from "./context.ts";
+import type { RunContext, Scope } from "./context.ts";
 import { passGate } from "./gate.ts";
 import { createJournal, Recorder } from "./recorder.ts";
 
@@ -21,13 +21,13 @@ export interface Step {
   /** Records the answer to a call that is not to run, such as one to a tool that does not exist. */
   settle(name: string, request: CallRequest, answer: Answer): Answer;
   /** What the waiting calls wait on, in call order. */
-  openQuestions(): Question[];
+  openQuestions(): OpenInterrupt[];
   /** Writes the journal: as paused if a call is waiting. */
   close(): Promise<void>;
 }
 
 /** Given the journal of a paused step, calls with the same ids go on from their records. */
-export function openStep(run: Run, signal: AbortSignal, paused?: Journal): Step {
+export function openStep(run: RunContext, signal: AbortSignal, paused?: Journal): Step {
   const journal = paused ?? createJournal(run);
   journal.status = "running";
   const recorder = new Recorder(journal, run.store);

@@ -3,9 +3,9 @@ import * as z from "zod";
 import { spellOutInvisible } from "../core/invisible.ts";
 import { decodeJson } from "../core/json.ts";
 import type { Decision } from "../domain/journal.ts";
-import type { Question } from "../domain/pause.ts";
-import type { Reply } from "../gate/context.ts";
-import { clientReply } from "../gate/interrupts.ts";
+import type { OpenInterrupt } from "../domain/pause.ts";
+import type { InterruptAnswer } from "../gate/context.ts";
+import { clientAnswer } from "../gate/interrupts.ts";
 
 /** Nobody can be said to have approved more than this, and a cut would hide what they are agreeing to. */
 const MAX_SHOWN_CHARS = 100_000;
@@ -20,7 +20,7 @@ export function offersForms({ elicitation }: ClientCapabilities = {}): boolean {
   return Boolean(elicitation && (elicitation.form || !elicitation.url));
 }
 
-export function toForm({ tool, args }: Question): ElicitRequestFormParams {
+export function toForm({ tool, args }: OpenInterrupt): ElicitRequestFormParams {
   const shown = spellOutInvisible(JSON.stringify(decodeJson(args) ?? {}, undefined, 2));
   return {
     message: `Allow this call to ${tool}?\n${shown}`,
@@ -37,16 +37,16 @@ export function toForm({ tool, args }: Question): ElicitRequestFormParams {
 }
 
 /** The reply to a question that cannot be put to the client's user. */
-export function refuseUnaskable({ kind, tool, args }: Question): Reply | undefined {
+export function refuseUnaskable({ kind, tool, args }: OpenInterrupt): InterruptAnswer | undefined {
   if (kind === "client")
-    return clientReply("", `${tool} runs in a chat's client, and cannot be called over MCP.`);
+    return clientAnswer("", `${tool} runs in a chat's client, and cannot be called over MCP.`);
   if (args.length <= MAX_SHOWN_CHARS) return undefined;
   const reason = `its arguments are over ${MAX_SHOWN_CHARS} characters, too long to show for approval.`;
   return { kind, decision: { approved: false, reason } };
 }
 
 /** Only an accepted form with `approved: true` approves. Gives `undefined` for what is no answer at all. */
-export function toReply(response: unknown): Reply | undefined {
+export function toAnswer(response: unknown): InterruptAnswer | undefined {
   const { data } = Answer.safeParse(response);
   if (!data) return undefined;
   const { approved, reason } = data.content ?? {};

@@ -2,8 +2,8 @@ import type { ElicitRequestFormParams } from "@modelcontextprotocol/server";
 import { describeError } from "../core/errors.ts";
 import { shortHash } from "../core/identifiers.ts";
 import type { Answer, Journal } from "../domain/journal.ts";
-import type { Pause, Question } from "../domain/pause.ts";
-import type { Reply } from "../gate/context.ts";
+import type { OpenInterrupt, Pause } from "../domain/pause.ts";
+import type { InterruptAnswer } from "../gate/context.ts";
 import {
   abandonPause,
   cancelStep,
@@ -16,7 +16,7 @@ import {
   resumeStep,
 } from "../gate/pauses.ts";
 import { openStep, type Step } from "../gate/step.ts";
-import { refuseUnaskable, toForm, toReply } from "./approval.ts";
+import { refuseUnaskable, toAnswer, toForm } from "./approval.ts";
 import type { Target } from "./tools.ts";
 
 /** Puts a form to the client's user, and gives the client's answer unread. */
@@ -36,7 +36,7 @@ export interface Call {
   retry?: { id: string; responses: Record<string, unknown> };
 }
 
-export type Outcome = { answer: Answer } | { questions: Question[] };
+export type Outcome = { answer: Answer } | { questions: OpenInterrupt[] };
 
 interface Opened {
   step: Step;
@@ -58,7 +58,7 @@ export async function passCall(call: Call): Promise<Outcome> {
     if (questions.length > 0 && !elicit) return { questions };
     const responses = elicit ? await askEach(call, elicit, questions) : {};
     if (!responses || isExpired(pause)) return outcomeOf(await abandonPause(run, pause));
-    step = await resumeStep(run, signal, pause, repliesTo(pause, responses));
+    step = await resumeStep(run, signal, pause, answersTo(pause, responses));
   }
 }
 
@@ -75,14 +75,14 @@ async function open({ run, target, signal, canAsk, retry }: Call): Promise<Opene
   const pause = await findPause(run, retry.id);
   const toolCallId = pause?.questions[0]?.toolCallId;
   if (!pause || !toolCallId?.startsWith(prefix)) throw notOpen(retry.id.slice(0, 64));
-  return { step: await resumeStep(run, signal, pause, repliesTo(pause, retry.responses)), toolCallId };
+  return { step: await resumeStep(run, signal, pause, answersTo(pause, retry.responses)), toolCallId };
 }
 
 /** One at a time, as a person reads them. Gives nothing if the client fails to answer, or leaves. */
 async function askEach(
   { run, signal, ttl }: Call,
   elicit: Elicit,
-  questions: readonly Question[],
+  questions: readonly OpenInterrupt[],
 ): Promise<Record<string, unknown> | undefined> {
   const deadline = new AbortController();
   const timer = setTimeout(() => deadline.abort(), ttl);
@@ -90,7 +90,7 @@ async function askEach(
   try {
     for (const question of questions) {
       responses[question.id] = await elicit(toForm(question), AbortSignal.any([signal, deadline.signal]));
-      if (!toReply(responses[question.id])) return undefined;
+      if (!toAnswer(responses[question.id])) return undefined;
     }
     return responses;
   } catch (error) {
@@ -101,10 +101,10 @@ async function askEach(
   }
 }
 
-function repliesTo({ questions }: Pause, responses: Record<string, unknown>): Map<string, Reply> {
-  const replies = new Map<string, Reply>();
+function answersTo({ questions }: Pause, responses: Record<string, unknown>): Map<string, InterruptAnswer> {
+  const replies = new Map<string, InterruptAnswer>();
   for (const question of questions) {
-    const reply = refuseUnaskable(question) ?? toReply(responses[question.id]);
+    const reply = refuseUnaskable(question) ?? toAnswer(responses[question.id]);
     if (reply) replies.set(question.id, reply);
   }
   return replies;

@@ -4,7 +4,7 @@ import type { ErrorInfo } from "../core/errors.ts";
 import { decodeJson } from "../core/json.ts";
 import { preview } from "../core/preview.ts";
 import type { Answer } from "../domain/journal.ts";
-import type { Question } from "../domain/pause.ts";
+import type { OpenInterrupt } from "../domain/pause.ts";
 import { toForm } from "./approval.ts";
 import { NO_ELICITATION } from "./prompts.ts";
 import type { Target } from "./tools.ts";
@@ -22,7 +22,7 @@ export function toErrorResult(error: ErrorInfo, maxChars: number): CallToolResul
 }
 
 /** The state names a stored pause, which only its own caller can find, so it needs no signature. */
-export function toInputRequired(questions: readonly Question[]): InputRequiredResult {
+export function toInputRequired(questions: readonly OpenInterrupt[]): InputRequiredResult {
   const requests = questions.map((question) => [question.id, inputRequired.elicit(toForm(question))]);
   return inputRequired({ inputRequests: Object.fromEntries(requests), requestState: questions[0]?.id });
 }

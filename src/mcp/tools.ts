@@ -12,7 +12,7 @@ import { skillNameOf } from "../skills/function-names.ts";
 import type { Library } from "../skills/library.ts";
 import { managementTools } from "../skills/management-tools.ts";
 import { skillToTool } from "../skills/run/skill-tools.ts";
-import { type Learner, learnFromRun } from "../skills/save/save.ts";
+import { type SaveContext, saveExecution } from "../skills/save/save.ts";
 import { apisOf, describeApi, listFunctions } from "./listings.ts";
 import {
   executeDescription,
@@ -83,9 +83,9 @@ async function findSkill(library: Library, { name, input }: z.infer<typeof runIn
 }
 
 function toolsOf(library: Library): Tool[] {
-  const learner: Learner = { library, hasTools: true };
+  const saving: SaveContext = { library, hasTools: true };
   const execute = createExecuteTool(library.runner, {
-    save: (saveAs, journal, context) => learnFromRun(learner, saveAs, journal, context),
+    save: (saveAs, journal, context) => saveExecution(saving, saveAs, journal, context),
   });
   return [
     execute,
@@ -103,7 +103,7 @@ function toolsOf(library: Library): Tool[] {
       execute: (query) => listFunctions(library, query),
     },
     ...library.runner.docsTools,
-    ...managementTools(learner),
+    ...managementTools(saving),
     RUN_SKILL,
   ];
 }

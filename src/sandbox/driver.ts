@@ -3,12 +3,11 @@ import { decodeJson, encodeJson } from "../core/json.ts";
 import { type Limits, resolveLimits } from "../core/limits.ts";
 import { suggestNames } from "../core/suggest.ts";
 import type { Answer, CallRecord } from "../domain/journal.ts";
-import { InlineVenue } from "./host/inline.ts";
+import { InlineHost } from "./host/inline.ts";
 import { Playback } from "./host/playback.ts";
 import { DEFAULT_POOL, type PoolOptions, ProcessPool } from "./host/pool.ts";
-import { withSeat } from "./host/seated.ts";
-import type { Venue } from "./host/slot.ts";
-import { logLine, newTape, withinDeadline } from "./job.ts";
+import { type ScriptHost, withSlot } from "./host/slot.ts";
+import { logLine, newRecording, withinDeadline } from "./job.ts";
 import type { ExecutionResult, IsolateConfig, IsolateContext, IsolateDriver, ScriptFacts } from "./types.ts";
 
 export interface QuickJSDriverOptions extends Partial<PoolOptions> {
@@ -20,15 +19,15 @@ export interface QuickJSDriverOptions extends Partial<PoolOptions> {
 }
 
 /** Drivers with the same settings share a pool, so making one for each request costs nothing. */
-const venues = new Map<string, Venue>();
+const hosts = new Map<string, ScriptHost>();
 
 export function createQuickJSIsolateDriver(options: QuickJSDriverOptions = {}): IsolateDriver {
-  const venue = venueFor(options);
+  const host = hostFor(options);
   const defaults = { timeout: options.timeout, memoryLimit: options.memoryLimit };
-  return { defaults, createContext: async (config) => createContext(venue, config, defaults) };
+  return { defaults, createContext: async (config) => createContext(host, config, defaults) };
 }
 
-function venueFor({ isolation = "process", ...options }: QuickJSDriverOptions): Venue {
+function hostFor({ isolation = "process", ...options }: QuickJSDriverOptions): ScriptHost {
   if (isolation !== "process" && isolation !== "inline") {
     throw new SkillwrightError("ConfigError", `isolation must be "process" or "inline", not ${isolation}.`);
   }
@@ -44,12 +43,12 @@ function venueFor({ isolation = "process", ...options }: QuickJSDriverOptions): 
     }
   }
   const key = isolation === "inline" ? isolation : JSON.stringify(pool);
-  const venue = venues.get(key) ?? (isolation === "inline" ? new InlineVenue() : new ProcessPool(pool));
-  venues.set(key, venue);
-  return venue;
+  const host = hosts.get(key) ?? (isolation === "inline" ? new InlineHost() : new ProcessPool(pool));
+  hosts.set(key, host);
+  return host;
 }
 
-function createContext(venue: Venue, config: IsolateConfig, defaults: Partial<Limits>): IsolateContext {
+function createContext(host: ScriptHost, config: IsolateConfig, defaults: Partial<Limits>): IsolateContext {
   const limits = (): Limits =>
     resolveLimits({
       timeout: config.timeout ?? defaults.timeout,
@@ -59,15 +58,15 @@ function createContext(venue: Venue, config: IsolateConfig, defaults: Partial<Li
   let isDisposed = false;
 
   return {
-    run: (job) => new Playback(job).run(venue),
-    inspect: (source) => inspect(venue, source, limits()),
+    run: (job) => new Playback(job).run(host),
+    inspect: (source) => inspect(host, source, limits()),
     async execute<T>(code: string): Promise<ExecutionResult<T>> {
       if (isDisposed)
         return { success: false, error: { name: "DisposedError", message: "The context was disposed." } };
       const controller = new AbortController();
       executing.add(controller);
       try {
-        return await execute<T>(venue, code, config.bindings, limits(), controller.signal);
+        return await execute<T>(host, code, config.bindings, limits(), controller.signal);
       } finally {
         executing.delete(controller);
         controller.abort();
@@ -82,7 +81,7 @@ function createContext(venue: Venue, config: IsolateConfig, defaults: Partial<Li
 
 /** Each call starts from a fresh heap: nothing carries over from one to the next. */
 async function execute<T>(
-  venue: Venue,
+  host: ScriptHost,
   code: string,
   bindings: IsolateConfig["bindings"],
   limits: Limits,
@@ -98,7 +97,7 @@ async function execute<T>(
     }
   };
   const end = (await new Playback({
-    tape: newTape(code, ""),
+    tape: newRecording(code, ""),
     functions,
     limits,
     signal,
@@ -106,17 +105,17 @@ async function execute<T>(
     call,
     log: (level, message) => logs.push(logLine(level, message)),
     explain: (name) => suggestNames(name, functions),
-  }).run(venue)) as Answer;
+  }).run(host)) as Answer;
   return end.error
     ? { success: false, error: end.error, logs }
     : { success: true, value: decodeJson(end.value) as T, logs };
 }
 
-async function inspect(venue: Venue, source: string, limits: Limits): Promise<ScriptFacts> {
+async function inspect(host: ScriptHost, source: string, limits: Limits): Promise<ScriptFacts> {
   const signal = new AbortController().signal;
   try {
-    const { message } = await withSeat(venue, { nested: true, signal }, (seat) =>
-      withinDeadline(seat.send({ type: "inspect", source }, []), limits),
+    const { message } = await withSlot(host, { nested: true, signal }, (slot) =>
+      withinDeadline(slot.send({ type: "inspect", source }, []), limits),
     );
     return message.shape ?? { error: message.error ?? describeError("The script could not be read.") };
   } catch (thrown) {

@@ -1,12 +1,12 @@
 import { type ErrorInfo, SkillwrightError } from "../core/errors.ts";
 import type { JsonText } from "../core/json.ts";
 import { formatBytes, type Limits, timeoutError } from "../core/limits.ts";
-import type { Tape } from "../domain/journal.ts";
+import type { Recording } from "../domain/journal.ts";
 import type { LogLevel, ScriptJob } from "./types.ts";
 
 /** What running a job involves on any driver. */
 
-export function newTape(source: string, input: JsonText): Tape {
+export function newRecording(source: string, input: JsonText): Recording {
   const seed = crypto.randomUUID().replaceAll("-", "");
   return { source, input, seed, turns: [], calls: [] };
 }

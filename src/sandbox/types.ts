@@ -1,6 +1,6 @@
 import type { ErrorInfo } from "../core/errors.ts";
 import type { Limits } from "../core/limits.ts";
-import type { Answer, CallRecord, Tape } from "../domain/journal.ts";
+import type { Answer, CallRecord, Recording } from "../domain/journal.ts";
 import type { JSONSchema } from "../domain/schema.ts";
 import type { ToolContext } from "../domain/tool.ts";
 
@@ -45,7 +45,7 @@ export type LogLevel = "log" | "info" | "warn" | "error";
 
 export interface ScriptJob {
   /** Replayed as far as it goes, then extended. */
-  tape: Tape;
+  tape: Recording;
   /** The names of the functions that the script may call. */
   functions: readonly string[];
   limits: Limits;

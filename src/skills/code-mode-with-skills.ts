@@ -13,7 +13,7 @@ import { checkPolicy, LIBRARY_MISTAKES, type LibraryOptions } from "./library.ts
 import { managementTools } from "./management-tools.ts";
 import { describeOffer, SKILLS_GUIDE } from "./prompts.ts";
 import { offerAsTool, openLibrary } from "./run/skill-tools.ts";
-import { type Learner, learnFromRun } from "./save/save.ts";
+import { type SaveContext, saveExecution } from "./save/save.ts";
 import { type Selection, selectForRequest } from "./select/for-request.ts";
 import { checkMaxSkills, type SelectorOptions } from "./select/rank.ts";
 
@@ -108,11 +108,11 @@ export async function prepareSkills(options: CodeModeWithSkillsOptions): Promise
   const request = asked && skills?.rememberRequests !== false ? textOf(asked) : undefined;
   const library = openLibrary({ ...skills, config, caller, threadId, request });
 
-  const learner: Learner = { library, hasTools: true, onLearned };
+  const saving: SaveContext = { library, hasTools: true, onLearned };
   const codeMode = assembleCodeMode(config, library.runner, {
-    save: (saveAs, journal, context) => learnFromRun(learner, saveAs, journal, context),
+    save: (saveAs, journal, context) => saveExecution(saving, saveAs, journal, context),
   });
-  const registry = createToolRegistry([...codeMode.tools, ...managementTools(learner)]);
+  const registry = createToolRegistry([...codeMode.tools, ...managementTools(saving)]);
 
   async function onLearned(skill: Skill): Promise<void> {
     if (skillsAsTools) offerAsTool(library, registry, skill);
@@ -146,7 +146,7 @@ export async function prepareSkills(options: CodeModeWithSkillsOptions): Promise
   const offer = describeOffer({
     tools: toolNames.filter((name) => name !== undefined),
     functions: selection.skills.filter((_, index) => toolNames[index] === undefined),
-    unfit: selection.unfit,
+    blocked: selection.blocked,
     isLibraryEmpty:
       selection.skills.length === 0 && (await library.storage.list({ limit: 1 })).skills.length === 0,
   });

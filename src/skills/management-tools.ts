@@ -9,16 +9,16 @@ import type { ServerTool } from "../domain/tool.ts";
 import { validate } from "../schema/validate.ts";
 import { type CallContext, LIBRARY_MISTAKES, LIBRARY_OPTIONS, type LibraryOptions } from "./library.ts";
 import {
+  type BlockedSkill,
   declareSkills,
-  describeUnfit,
+  describeBlocked,
   GET_DESCRIPTION,
   REGISTER_DESCRIPTION,
   SEARCH_DESCRIPTION,
-  type Unfit,
 } from "./prompts.ts";
 import { offerAsTool, openLibrary } from "./run/skill-tools.ts";
-import { type Learner, type LearnResult, learn } from "./save/save.ts";
-import { checkFitness } from "./status.ts";
+import { type LearnResult, learn, type SaveContext } from "./save/save.ts";
+import { checkDependencies } from "./status.ts";
 
 export interface SkillManagementToolsOptions extends LibraryOptions {
   /** Without it, skills are checked for syntax and schemas only, and saved unverified. */
@@ -43,16 +43,16 @@ export function createSkillManagementTools(options: SkillManagementToolsOptions)
   return managementTools({ library, hasTools: config !== undefined, onLearned });
 }
 
-export function managementTools(learner: Learner): ServerTool[] {
-  return [searchTool(learner), getTool(learner), registerTool(learner)];
+export function managementTools(saving: SaveContext): ServerTool[] {
+  return [searchTool(saving), getTool(saving), registerTool(saving)];
 }
 
 const MAX_FOUND = 20;
 
 const searchInput = z.object({ query: z.string(), limit: z.number().optional() });
 
-function searchTool(learner: Learner): ServerTool {
-  const { library } = learner;
+function searchTool(saving: SaveContext): ServerTool {
+  const { library } = saving;
   return {
     name: "search_skills",
     description: SEARCH_DESCRIPTION,
@@ -67,16 +67,16 @@ function searchTool(learner: Learner): ServerTool {
       return Promise.all(
         allowed.map(async ({ name, description, usageHints, trustLevel, inputSchema, outputSchema }) => {
           const skill = await library.find(name, context);
-          const obstacles = skill && (await obstaclesTo(learner, skill, context));
+          const obstacles = skill && (await obstaclesTo(saving, skill, context));
           return { name, description, usageHints, trustLevel, inputSchema, outputSchema, ...obstacles };
         }),
       );
     },
-    toModelOutput(found: (Skill & Unfit)[]) {
-      const unfit = found.filter(({ stale, unavailable }) => stale || unavailable);
-      const usable = declareSkills(found.filter((skill) => !unfit.includes(skill)));
+    toModelOutput(found: (Skill & BlockedSkill)[]) {
+      const blocked = found.filter(({ stale, unavailable }) => stale || unavailable);
+      const usable = declareSkills(found.filter((skill) => !blocked.includes(skill)));
       return (
-        [usable, ...unfit.map((skill) => `// ${describeUnfit(skill)}`)].filter(Boolean).join("\n") ||
+        [usable, ...blocked.map((skill) => `// ${describeBlocked(skill)}`)].filter(Boolean).join("\n") ||
         "No skill matches."
       );
     },
@@ -85,7 +85,7 @@ function searchTool(learner: Learner): ServerTool {
 
 const getInput = z.object({ name: z.string() });
 
-function getTool(learner: Learner): ServerTool {
+function getTool(saving: SaveContext): ServerTool {
   return {
     name: "get_skill",
     description: GET_DESCRIPTION,
@@ -93,7 +93,7 @@ function getTool(learner: Learner): ServerTool {
     readOnly: true,
     async execute(given, context) {
       const { name } = await parse(getInput, given);
-      const skill = await learner.library.find(name, context);
+      const skill = await saving.library.find(name, context);
       if (!skill) return { error: `The skill ${preview(name, 80)} was not found. Try search_skills.` };
       const { description, code, inputSchema, outputSchema, usageHints, dependsOn } = skill;
       const { version, verified, trustLevel, trustScore, stats, health, flagged, reviewed } = skill;
@@ -103,7 +103,7 @@ function getTool(learner: Learner): ServerTool {
         ...(reviewed && { reviewed }),
         ...(health !== "ok" && { health }),
         ...(flagged.length > 0 && { flagged }),
-        ...(await obstaclesTo(learner, skill, context)),
+        ...(await obstaclesTo(saving, skill, context)),
       };
     },
   };
@@ -124,7 +124,7 @@ const registerInput = z.object({
   usageHints: z.array(z.string()).optional(),
 });
 
-function registerTool(learner: Learner): ServerTool<unknown, LearnResult> {
+function registerTool(saving: SaveContext): ServerTool<unknown, LearnResult> {
   return {
     name: "register_skill",
     description: REGISTER_DESCRIPTION,
@@ -132,19 +132,19 @@ function registerTool(learner: Learner): ServerTool<unknown, LearnResult> {
     async execute(given, context) {
       const parsed = await validate(registerInput, given);
       if (parsed.problem !== undefined) return { success: false, error: `Invalid input: ${parsed.problem}` };
-      const { executionId, ...lesson } = parsed.value as z.infer<typeof registerInput>;
-      return learn(learner, { ...lesson, execution: executionId || undefined }, context);
+      const { executionId, ...request } = parsed.value as z.infer<typeof registerInput>;
+      return learn(saving, { ...request, execution: executionId || undefined }, context);
     },
   };
 }
 
 async function obstaclesTo(
-  { library, hasTools }: Learner,
+  { library, hasTools }: SaveContext,
   skill: Skill,
   context: CallContext,
-): Promise<Omit<Unfit, "name">> {
+): Promise<Omit<BlockedSkill, "name">> {
   if (!hasTools) return {};
-  const { stale, unavailable } = await checkFitness(library, skill, context);
+  const { stale, unavailable } = await checkDependencies(library, skill, context);
   return { stale, unavailable };
 }
 

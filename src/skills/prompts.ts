@@ -2,7 +2,7 @@ import { generateTypeStubs } from "../code-mode/stubs/index.ts";
 import { preview } from "../core/preview.ts";
 import type { Skill } from "../domain/skill.ts";
 import { functionNameOf } from "./function-names.ts";
-import type { Fitness } from "./status.ts";
+import type { Dependencies } from "./status.ts";
 
 /** Every word here is paid for on each request. */
 
@@ -71,9 +71,9 @@ function withQuotedText(schema: unknown = {}): unknown {
 }
 
 /** A skill that cannot run, and why. */
-export type Unfit = Pick<Skill, "name"> & Pick<Fitness, "stale" | "unavailable">;
+export type BlockedSkill = Pick<Skill, "name"> & Pick<Dependencies, "stale" | "unavailable">;
 
-export function describeUnfit({ name, stale, unavailable = "" }: Unfit): string {
+export function describeBlocked({ name, stale, unavailable = "" }: BlockedSkill): string {
   return `${name} is ${stale ? "stale" : "unavailable"}: ${quote(stale ?? unavailable, 200)}`;
 }
 
@@ -81,16 +81,16 @@ export interface Offer {
   /** The names of the skills that are tools, and so are described there. */
   tools: readonly string[];
   functions: readonly Declared[];
-  unfit?: readonly Unfit[];
+  blocked?: readonly BlockedSkill[];
   isLibraryEmpty: boolean;
 }
 
 /** The part of the prompt that changes with the selection. */
-export function describeOffer({ tools, functions, unfit = [], isLibraryEmpty }: Offer): string {
+export function describeOffer({ tools, functions, blocked = [], isLibraryEmpty }: Offer): string {
   const parts = [
     tools.length > 0 && `Skills offered as tools: ${tools.join(", ")}.`,
     functions.length > 0 && `Skills for scripts:\n\`\`\`ts\n${declareSkills(functions)}\n\`\`\``,
-    ...unfit.map((skill) => `The skill ${describeUnfit(skill)}.`),
+    ...blocked.map((skill) => `The skill ${describeBlocked(skill)}.`),
   ].filter(Boolean);
   if (parts.length > 0) return parts.join("\n");
   return isLibraryEmpty ? "No skills are saved yet." : "No saved skill was selected.";

@@ -10,7 +10,7 @@ import type { CallContext, Library } from "./library.ts";
 import { isInferred } from "./save/infer.ts";
 
 /** How a skill stands with this process's tools. It is never stored: another replica may have other tools. */
-export interface Fitness {
+export interface Dependencies {
   /** Why it can no longer be relied on to run. */
   stale?: string;
   /** Why it cannot run for now, through no fault of its own. */
@@ -28,8 +28,12 @@ export interface Callee {
 }
 
 /** Looks at the skill and at those that it calls, each once. */
-export async function checkFitness(library: Library, root: Skill, context: CallContext): Promise<Fitness> {
-  const fitness: Fitness = { readOnly: !library.setup.config.getSkillBindings, toolSchemas: {} };
+export async function checkDependencies(
+  library: Library,
+  root: Skill,
+  context: CallContext,
+): Promise<Dependencies> {
+  const dependencies: Dependencies = { readOnly: !library.setup.config.getSkillBindings, toolSchemas: {} };
   const reached = new Map([[root.name, root]]);
   for (const skill of reached.values()) {
     const names = await functionsOf(library, skill.code);
@@ -37,16 +41,16 @@ export async function checkFitness(library: Library, root: Skill, context: CallC
     for (const [index, name] of names.entries()) {
       const callee = callees[index];
       const outage = outageOf(library.setup.config.sources, name, library.runner.functions.get(name));
-      fitness.unavailable ??= outage;
+      dependencies.unavailable ??= outage;
       // A source that has never been reached lists no tools, which does not show that they are gone.
       const change = outage && !callee ? undefined : describeChange(skill, name, callee);
-      if (change) fitness.stale ??= skill === root ? change : `it calls ${skill.name}, and ${change}`;
-      if (callee && skill === root) fitness.toolSchemas[name] = callee.schemas;
+      if (change) dependencies.stale ??= skill === root ? change : `it calls ${skill.name}, and ${change}`;
+      if (callee && skill === root) dependencies.toolSchemas[name] = callee.schemas;
       if (callee?.skill && !reached.has(callee.skill.name)) reached.set(callee.skill.name, callee.skill);
     }
-    fitness.readOnly &&= onlyReads(library, skill.code, names);
+    dependencies.readOnly &&= onlyReads(library, skill.code, names);
   }
-  return fitness;
+  return dependencies;
 }
 
 export async function findCallee(

@@ -1,6 +1,6 @@
 import { and, desc, eq, gte, sql } from "drizzle-orm";
 import type { Caller } from "../domain/caller.ts";
-import type { CallRecord, Journal, JournalStore, Turn } from "../domain/journal.ts";
+import type { CallRecord, Journal, JournalStore, ScriptTurn } from "../domain/journal.ts";
 import type { Database, Orm, Statement } from "./database.ts";
 import { executionCalls, executionScripts, executions, executionTurns } from "./schema.ts";
 
@@ -126,8 +126,8 @@ function writeCalls(orm: Orm, part: Part, calls: readonly CallRecord[]): Stateme
   return statements;
 }
 
-function joinTurns(chunks: readonly { position: number; turns: Turn[] }[]): Turn[] {
-  const all: Turn[] = [];
+function joinTurns(chunks: readonly { position: number; turns: ScriptTurn[] }[]): ScriptTurn[] {
+  const all: ScriptTurn[] = [];
   for (const { position, turns } of chunks) {
     all.length = position;
     for (const turn of turns) all.push(turn);

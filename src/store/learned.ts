@@ -6,7 +6,7 @@ import { createDefaultTrustStrategy } from "../domain/trust.ts";
 import type { Database } from "./database.ts";
 import { ReviewedSet } from "./reviewed.ts";
 import { skills, skillVersions } from "./schema.ts";
-import { Shelf, type Shelved } from "./skill-reader.ts";
+import { SkillReader, type StoredVersion } from "./skill-reader.ts";
 import { addVersion, setServing } from "./versions.ts";
 
 export type Listed = Pick<SkillContent, "name" | "description" | "usageHints">;
@@ -15,25 +15,30 @@ export type Listed = Pick<SkillContent, "name" | "description" | "usageHints">;
 export class LearnedSkills {
   readonly #database: Database;
   readonly #tenant: string;
-  readonly #shelf: Shelf;
+  readonly #reader: SkillReader;
 
   constructor(database: Database, tenant: string) {
     this.#database = database;
     this.#tenant = tenant;
-    this.#shelf = new Shelf(database, new ReviewedSet(database, []), tenant, createDefaultTrustStrategy());
+    this.#reader = new SkillReader(
+      database,
+      new ReviewedSet(database, []),
+      tenant,
+      createDefaultTrustStrategy(),
+    );
   }
 
   names(): Promise<string[]> {
-    return this.#shelf.names("", Number.MAX_SAFE_INTEGER);
+    return this.#reader.names("", Number.MAX_SAFE_INTEGER);
   }
 
-  async serving(names: readonly string[]): Promise<Map<string, Shelved["skill"]>> {
-    return new Map((await this.#shelf.serving(names)).map(({ skill }) => [skill.name, skill]));
+  async serving(names: readonly string[]): Promise<Map<string, StoredVersion["skill"]>> {
+    return new Map((await this.#reader.serving(names)).map(({ skill }) => [skill.name, skill]));
   }
 
   /** Newest first. */
-  versions(name: string): Promise<Shelved[]> {
-    return this.#shelf.versions(this.#shelf.keyOf(name));
+  versions(name: string): Promise<StoredVersion[]> {
+    return this.#reader.versions(this.#reader.keyOf(name));
   }
 
   /** Read as one row, since the driver's cost is by the row. The last two columns hold JSON already. */
@@ -55,7 +60,7 @@ export class LearnedSkills {
   }
 
   /** Keeps its statistics and the requests that it has served, even when no version is left serving. */
-  serve(name: string, version: Shelved | undefined): Promise<void> {
-    return setServing(this.#database, this.#shelf.keyOf(name), version?.versionId ?? null);
+  serve(name: string, version: StoredVersion | undefined): Promise<void> {
+    return setServing(this.#database, this.#reader.keyOf(name), version?.versionId ?? null);
   }
 }

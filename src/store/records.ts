@@ -1,20 +1,20 @@
 import { and, desc, eq, gte, isNull, lt, lte, type SQL, sql } from "drizzle-orm";
 import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
 import type { Caller } from "../domain/caller.ts";
-import { judge, RECENT_RUNS, statsOf } from "../domain/health.ts";
-import type { RunDetails, SkillOutcome } from "../domain/skill.ts";
+import { RECENT_RUNS, statsOf, trustAfter } from "../domain/health.ts";
+import type { OutcomeDetails, SkillOutcome } from "../domain/skill.ts";
 import { type TrustStrategy, trustScore } from "../domain/trust.ts";
 import type { Database, Orm, Statement } from "./database.ts";
 import { skillOutcomes, skillRecords, skillVersions } from "./schema.ts";
-import type { Shelved } from "./skill-reader.ts";
+import type { StoredVersion } from "./skill-reader.ts";
 import { isVersionOf, rememberRequest, type SkillKey } from "./versions.ts";
 
 /** For each version and tenant. */
 export const MAX_OUTCOMES = 200;
 
-export interface CountedRun extends Omit<RunDetails, "skill"> {
+export interface CountedRun extends Omit<OutcomeDetails, "skill"> {
   caller: Caller;
-  version: Shelved;
+  version: StoredVersion;
   success: boolean;
 }
 
@@ -50,12 +50,12 @@ export async function countRun(database: Database, strategy: TrustStrategy, run:
     ...(run.success ? rememberRequest(orm, run.caller, skill.name, run) : []),
   ]);
 
-  const verdict = record && judge(record, strategy);
-  if (!verdict) return;
+  const change = record && trustAfter(record, strategy);
+  if (!change) return;
   await database.write((orm) => [
     orm
       .update(skillRecords)
-      .set({ ...verdict, decidedAt: record.executions })
+      .set({ ...change, decidedAt: record.executions })
       .where(and(belongsTo(skillRecords, run), lt(skillRecords.decidedAt, record.executions))),
     orm
       .update(skillOutcomes)

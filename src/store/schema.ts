@@ -9,7 +9,7 @@ import {
   text,
   uniqueIndex,
 } from "drizzle-orm/sqlite-core";
-import type { CallRecord, Journal, Tape, Turn } from "../domain/journal.ts";
+import type { CallRecord, Journal, Recording, ScriptTurn } from "../domain/journal.ts";
 import type { JSONSchema } from "../domain/schema.ts";
 import type { SkillExample, ToolSchemas } from "../domain/skill.ts";
 import type { SkillStats, TrustLevel } from "../domain/trust.ts";
@@ -190,7 +190,7 @@ const partOfExecution = {
 
 export const executionScripts = sqliteTable(
   "execution_scripts",
-  { ...partOfExecution, script: largeJson<Omit<Tape, "turns" | "calls">>("script").notNull() },
+  { ...partOfExecution, script: largeJson<Omit<Recording, "turns" | "calls">>("script").notNull() },
   (table) => [primaryKey({ columns: [table.executionId] })],
 );
 
@@ -200,7 +200,7 @@ export const executionTurns = sqliteTable(
   {
     ...partOfExecution,
     position: integer("position").notNull(),
-    turns: largeJson<Turn[]>("turns").notNull(),
+    turns: largeJson<ScriptTurn[]>("turns").notNull(),
   },
   (table) => [primaryKey({ columns: [table.executionId, table.position] })],
 );

@@ -6,7 +6,7 @@ import { createSearchIndex, type SearchIndex, schemaText } from "../search/index
 import type { Database } from "./database.ts";
 import type { ReviewedSet } from "./reviewed.ts";
 import { skillRequests, skills, skillVersions } from "./schema.ts";
-import type { Shelf } from "./skill-reader.ts";
+import type { SkillReader } from "./skill-reader.ts";
 
 /** Small enough that indexing a page does not hold up other requests. */
 const PAGE_SIZE = 200;
@@ -33,7 +33,7 @@ export class SkillIndex {
   }
 
   async search(
-    shelf: Shelf,
+    reader: SkillReader,
     query: string,
     limit: number,
     includeFailing: boolean,
@@ -44,7 +44,7 @@ export class SkillIndex {
     let read = 0;
     while (found.length < limit && read < hits.length) {
       const page = hits.slice(read, read + Math.min(limit + SPARE_HITS, PAGE_SIZE));
-      const entries = await shelf.entries(page.map(({ id }) => id));
+      const entries = await reader.entries(page.map(({ id }) => id));
       found.push(...entries.filter(({ health }) => includeFailing || health !== "failing"));
       read += page.length;
     }

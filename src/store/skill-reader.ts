@@ -9,7 +9,7 @@ import { SHARED_TENANT, skillRecords, skills, skillVersions } from "./schema.ts"
 import { isVersionOf, type SkillKey } from "./versions.ts";
 
 /** A version, and the row that it is stored in. */
-export interface Shelved {
+export interface StoredVersion {
   versionId: number;
   hasServed: boolean;
   skill: Omit<SkillVersion, "state">;
@@ -23,7 +23,7 @@ type EntryRow = Pick<typeof skillVersions.$inferSelect, keyof typeof ENTRY_COLUM
 };
 
 /** Reads one tenant's library: its learned skills, with the reviewed ones laid over them. */
-export class Shelf {
+export class SkillReader {
   readonly #database: Database;
   readonly #reviewed: ReviewedSet;
   readonly #tenant: string;
@@ -70,13 +70,13 @@ export class Shelf {
     return names.flatMap((name) => byName.get(name) ?? []);
   }
 
-  async serving(names: readonly string[]): Promise<Shelved[]> {
+  async serving(names: readonly string[]): Promise<StoredVersion[]> {
     const isServing = await this.#isServing(names);
     return isServing ? this.#load(isServing) : [];
   }
 
   /** Newest first. */
-  versions(key: SkillKey, version?: number): Promise<Shelved[]> {
+  versions(key: SkillKey, version?: number): Promise<StoredVersion[]> {
     if (version !== undefined && !Number.isInteger(version)) return Promise.resolve([]);
     return this.#load(
       and(isVersionOf(key), version === undefined ? undefined : eq(skillVersions.version, version)),
@@ -120,7 +120,7 @@ export class Shelf {
     );
   }
 
-  async #load(condition: SQL | undefined): Promise<Shelved[]> {
+  async #load(condition: SQL | undefined): Promise<StoredVersion[]> {
     const rows = await this.#database.read((orm) =>
       orm
         .select({ ...VERSION_COLUMNS, record: skillRecords })

@@ -3,7 +3,14 @@ import { SkillwrightError } from "../core/errors.ts";
 import { preview } from "../core/preview.ts";
 import type { Caller } from "../domain/caller.ts";
 import { type Draft, parseDraft } from "../domain/draft.ts";
-import type { Provenance, RunDetails, Skill, SkillDraft, SkillPage, SkillVersion } from "../domain/skill.ts";
+import type {
+  OutcomeDetails,
+  Provenance,
+  Skill,
+  SkillDraft,
+  SkillPage,
+  SkillVersion,
+} from "../domain/skill.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import type { TrustStrategy } from "../domain/trust.ts";
 import type { Engine } from "./engine.ts";
@@ -12,7 +19,7 @@ import { countRun, MAX_OUTCOMES, readOutcomes } from "./records.ts";
 import { createReportStore } from "./reports.ts";
 import { createRunLog } from "./runs.ts";
 import { extendSelection, readSelection } from "./selections.ts";
-import { Shelf, type Shelved } from "./skill-reader.ts";
+import { SkillReader, type StoredVersion } from "./skill-reader.ts";
 import { createThreadStore } from "./threads.ts";
 import { createTokenLedger } from "./tokens.ts";
 import { addVersion, retireSkill, serveVersion } from "./versions.ts";
@@ -32,14 +39,14 @@ export function createSkillStorage(
     );
   }
   const { database, journals } = engine;
-  const shelf = (): Shelf => new Shelf(database, engine.reviewed, caller.tenant, trustStrategy);
+  const reader = (): SkillReader => new SkillReader(database, engine.reviewed, caller.tenant, trustStrategy);
 
   async function load(names: readonly string[]): Promise<Skill[]> {
-    return withFlags(await shelf().serving(names));
+    return withFlags(await reader().serving(names));
   }
 
-  async function withFlags(versions: readonly Shelved[]): Promise<Skill[]> {
-    const called = await shelf().entries([...new Set(versions.flatMap(({ skill }) => skill.dependsOn))]);
+  async function withFlags(versions: readonly StoredVersion[]): Promise<Skill[]> {
+    const called = await reader().entries([...new Set(versions.flatMap(({ skill }) => skill.dependsOn))]);
     const healthy = new Set(called.filter(({ health }) => health === "ok").map(({ name }) => name));
     return versions.map(({ skill }) => ({
       ...skill,
@@ -50,7 +57,7 @@ export function createSkillStorage(
   async function loadEvery<Item>(read: (names: string[]) => Promise<Item[]>): Promise<Item[]> {
     const all: Item[] = [];
     for (let cursor: string | undefined = ""; cursor !== undefined; ) {
-      const names = await shelf().names(cursor, MAX_PAGE);
+      const names = await reader().names(cursor, MAX_PAGE);
       all.push(...(await read(names)));
       cursor = names[MAX_PAGE - 1];
     }
@@ -65,16 +72,19 @@ export function createSkillStorage(
     limit?: number;
   } = {}): Promise<SkillPage> {
     const size = Math.max(1, wholeNumber(limit, MAX_PAGE));
-    const names = await shelf().names(cursor, size + 1);
-    const skills = await shelf().entries(names.slice(0, size));
+    const names = await reader().names(cursor, size + 1);
+    const skills = await reader().entries(names.slice(0, size));
     return names.length > size ? { skills, cursor: names[size - 1] } : { skills };
   }
 
-  async function history(name: string, version?: number): Promise<(Shelved & Pick<SkillVersion, "state">)[]> {
-    const [serving] = await shelf().serving([name]);
-    return (await shelf().versions(shelf().keyOf(name), version)).map((shelved) => {
-      if (shelved.versionId === serving?.versionId) return { ...shelved, state: "active" };
-      return { ...shelved, state: shelved.hasServed ? "inactive" : "candidate" };
+  async function history(
+    name: string,
+    version?: number,
+  ): Promise<(StoredVersion & Pick<SkillVersion, "state">)[]> {
+    const [serving] = await reader().serving([name]);
+    return (await reader().versions(reader().keyOf(name), version)).map((stored) => {
+      if (stored.versionId === serving?.versionId) return { ...stored, state: "active" };
+      return { ...stored, state: stored.hasServed ? "inactive" : "candidate" };
     });
   }
 
@@ -87,14 +97,14 @@ export function createSkillStorage(
     refuseIfReviewed(draft.name);
     const unlessServing = !(await startsAnew(draft));
     const version = await addVersion(database, caller, draft, { unlessServing });
-    const [saved] = await withFlags(await shelf().versions(shelf().keyOf(draft.name, false), version));
+    const [saved] = await withFlags(await reader().versions(reader().keyOf(draft.name, false), version));
     return saved as Skill;
   }
 
   /** Whether the draft changes something that its hash leaves out. */
   async function startsAnew(draft: Draft): Promise<boolean> {
     const given = (["id", "trustLevel", "stats", "toolSchemas"] as const).filter((key) => key in draft);
-    const [serving] = given.length > 0 ? await shelf().serving([draft.name]) : [];
+    const [serving] = given.length > 0 ? await reader().serving([draft.name]) : [];
     return serving !== undefined && given.some((key) => !isDeepStrictEqual(draft[key], serving.skill[key]));
   }
 
@@ -108,7 +118,7 @@ export function createSkillStorage(
   async function retire(name: string): Promise<boolean> {
     requireAdmin("remove");
     refuseIfReviewed(name);
-    return retireSkill(database, shelf().keyOf(name));
+    return retireSkill(database, reader().keyOf(name));
   }
 
   async function serve(action: "promote" | "roll back", name: string, version?: number): Promise<Skill> {
@@ -130,16 +140,16 @@ export function createSkillStorage(
           : `version ${version}`;
       throw new SkillwrightError("SkillNotFound", `The skill "${preview(name, 80)}" has no ${wanted}.`);
     }
-    await serveVersion(database, shelf().keyOf(name), chosen.versionId);
-    const [served] = await withFlags(await shelf().versions(shelf().keyOf(name), chosen.skill.version));
+    await serveVersion(database, reader().keyOf(name), chosen.versionId);
+    const [served] = await withFlags(await reader().versions(reader().keyOf(name), chosen.skill.version));
     return served as Skill;
   }
 
-  async function updateStats(name: string, success: boolean, details: RunDetails = {}): Promise<void> {
+  async function updateStats(name: string, success: boolean, details: OutcomeDetails = {}): Promise<void> {
     const { skill } = details;
     const [version] = await (skill
-      ? shelf().versions(shelf().keyOf(name, skill.reviewed), skill.version)
-      : shelf().serving([name]));
+      ? reader().versions(reader().keyOf(name, skill.reviewed), skill.version)
+      : reader().serving([name]));
     if (version) await countRun(database, trustStrategy, { ...details, caller, version, success });
   }
 
@@ -166,13 +176,13 @@ export function createSkillStorage(
     caller,
     trustStrategy,
     as: (other, options) => createSkillStorage(engine, other, options?.trustStrategy ?? trustStrategy),
-    loadIndex: () => loadEvery((names) => shelf().entries(names)),
+    loadIndex: () => loadEvery((names) => reader().entries(names)),
     loadAll: () => loadEvery(load),
     get: async (name) => (await load([name]))[0] ?? null,
     save: whole(save),
     delete: retire,
     search: async (query, { limit = 5, includeFailing = false } = {}) =>
-      engine.indexOf(caller.tenant).search(shelf(), query ?? "", wholeNumber(limit), includeFailing),
+      engine.indexOf(caller.tenant).search(reader(), query ?? "", wholeNumber(limit), includeFailing),
     updateStats: whole(updateStats),
     list,
     versions: (name) => versions(name),
@@ -180,10 +190,10 @@ export function createSkillStorage(
     promote: whole((name, version) => serve("promote", name, version)),
     rollback: whole((name, version) => serve("roll back", name, version)),
     outcomes: async (name, { limit = MAX_OUTCOMES } = {}) =>
-      readOutcomes(database, caller.tenant, shelf().keyOf(name), wholeNumber(limit, 5 * MAX_OUTCOMES)),
+      readOutcomes(database, caller.tenant, reader().keyOf(name), wholeNumber(limit, 5 * MAX_OUTCOMES)),
     propose: whole(propose),
-    examples: (name, version) => shelf().examples(name, version),
-    findDuplicates: ({ code, canonical }) => shelf().duplicates(code, canonical),
+    examples: (name, version) => reader().examples(name, version),
+    findDuplicates: ({ code, canonical }) => reader().duplicates(code, canonical),
     setReviewed: (drafts, options) => engine.setReviewed(drafts, options?.withheld),
     selection: (threadId) => readSelection(database, caller, threadId),
     extendSelection: (threadId, names) => extendSelection(database, caller, threadId, names),

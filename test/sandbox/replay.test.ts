@@ -39,7 +39,7 @@ const script = fc.array(expression, { minLength: 2, maxLength: 3 }).map(
     return [await Promise.all([${parts.map((part) => `note(${part})`)}]), order]`,
 );
 
-const tapeOf = ({ script, calls }) => JSON.parse(JSON.stringify({ ...script, calls }));
+const recordingOf = ({ script, calls }) => JSON.parse(JSON.stringify({ ...script, calls }));
 
 describe("a journal", () => {
   it("replays races, timers, the clock and random numbers to the same calls and result", async () => {
@@ -50,7 +50,7 @@ describe("a journal", () => {
       const callsMade = work.calls.length;
       expect(journal.status).toBe("succeeded");
       // A replay stops with an error at the first call that differs from the record.
-      expect(await runner.rehearse({ source }, tapeOf(journal))).toEqual(journal.outcome);
+      expect(await runner.dryRun({ source }, recordingOf(journal))).toEqual(journal.outcome);
       expect(work.calls).toHaveLength(callsMade);
     });
     await fc.assert(property, { seed: 20261218, numRuns: 120 });
@@ -59,8 +59,8 @@ describe("a journal", () => {
   it("stops a replay whose call differs from the record", async () => {
     const runner = createScriptRunner({ tools: [jitter()] });
     const source = "await external_work({ draw: Math.random() }); return 1";
-    const tape = { ...tapeOf(await runner.run({ source })), seed: "1".repeat(32) };
-    expect((await runner.rehearse({ source }, tape)).error).toMatchObject({
+    const tape = { ...recordingOf(await runner.run({ source })), seed: "1".repeat(32) };
+    expect((await runner.dryRun({ source }, tape)).error).toMatchObject({
       name: "ReplayError",
       message: expect.stringContaining("where the journal has external_work("),
     });
@@ -69,33 +69,33 @@ describe("a journal", () => {
   it("gives a replay the recorded locale answers, not this machine's", async () => {
     const runner = createScriptRunner({ tools: [] });
     const source = "return (1234.5).toLocaleString()";
-    const tape = tapeOf(await runner.run({ source }));
+    const tape = recordingOf(await runner.run({ source }));
     tape.turns[0].facts = ["1.234,5"];
-    expect(await runner.rehearse({ source }, tape)).toEqual({ value: '"1.234,5"' });
+    expect(await runner.dryRun({ source }, tape)).toEqual({ value: '"1.234,5"' });
   });
 
   it("draws the same random numbers from a seed in every version", async () => {
     const runner = createScriptRunner({ tools: [] });
     const tape = { source: "", input: "", seed: "0123456789abcdef0123456789abcdef", turns: [], calls: [] };
-    const { value } = await runner.rehearse({ source: "[Math.random(), crypto.randomUUID()]" }, tape);
+    const { value } = await runner.dryRun({ source: "[Math.random(), crypto.randomUUID()]" }, tape);
     expect(value).toMatchInlineSnapshot(`"[0.8219981315546253,"8b85a214-9175-42c6-a498-c45b2bb8a570"]"`);
   });
 });
 
 describe("another script, rehearsed against a journal", () => {
-  async function rehearse(source) {
+  async function dryRun(source) {
     const pay = spyTool("pay", ({ n }) => n * 2);
     const runner = createScriptRunner({ tools: [pay] });
     const recorded = await runner.run({
       source: "await external_pay({ n: 1, to: 'a' }); await external_pay({ n: 2 })",
     });
-    const answer = await runner.rehearse({ source, input: { n: 2 } }, tapeOf(recorded));
+    const answer = await runner.dryRun({ source, input: { n: 2 } }, recordingOf(recorded));
     expect(pay.calls).toHaveLength(2);
     return answer;
   }
 
   it("may make the recorded calls in any order", async () => {
-    expect(await rehearse("[external_pay(input), external_pay({ to: 'a', n: 1 })]")).toEqual({
+    expect(await dryRun("[external_pay(input), external_pay({ to: 'a', n: 1 })]")).toEqual({
       value: "[4,2]",
     });
   });
@@ -104,14 +104,14 @@ describe("another script, rehearsed against a journal", () => {
     ["a call that was not recorded", "try { await external_pay({ n: 3 }) } catch {} return 1"],
     ["a side effect twice", "await external_pay(input); await external_pay(input)"],
   ])("may not make %s", async (_what, source) => {
-    expect((await rehearse(source)).error.name).toBe("ReplayError");
+    expect((await dryRun(source)).error.name).toBe("ReplayError");
   });
 });
 
 describe("the time limit", () => {
   it("does not charge a replay for time that the script has spent once already", async () => {
     const source = "for (let i = 0; i < 3e6; i++); await external_work({}); return 1";
-    const tape = tapeOf(await createScriptRunner({ tools: [jitter()] }).run({ source }));
+    const tape = recordingOf(await createScriptRunner({ tools: [jitter()] }).run({ source }));
     // As if the first turn had taken nearly all of the time.
     tape.turns[1].elapsed = 29_980;
     const context = await createQuickJSIsolateDriver().createContext({ bindings: {} });

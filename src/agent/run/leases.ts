@@ -22,7 +22,7 @@ export interface FollowOptions {
 const RENEWALS_PER_LEASE = 10;
 
 /** This process's runs, and the leases by which each has its thread to itself among all replicas. */
-export class Runs {
+export class Leases {
   readonly #store: RunLog;
   readonly #settings: AgentSettings;
   readonly #log: DebugLog;

@@ -1,7 +1,7 @@
 import { runChat } from "../../chat/chat.ts";
 import { callsOf, capResult } from "../../chat/history.ts";
 import type { ChatMiddleware } from "../../chat/middleware.ts";
-import { checkVerdicts } from "../../chat/resume.ts";
+import { checkDecisions } from "../../chat/resume.ts";
 import type { SharedBudget } from "../../chat/token-meter.ts";
 import type { DebugLog } from "../../core/debug.ts";
 import { SkillwrightError, toError } from "../../core/errors.ts";
@@ -44,7 +44,7 @@ export async function beginTurn(turn: Turn): Promise<AsyncIterable<ChatEvent>> {
     storage.threads.read(caller, threadId),
     findThreadPause({ caller, log, store: storage }, threadId),
   ]);
-  checkVerdicts(request.verdicts, pause);
+  checkDecisions(request.decisions, pause);
 
   const results = clientResults(request.messages, pause);
   const { history, unchanged } = await updateHistory(turn, thread, pause, results);
@@ -93,7 +93,8 @@ async function updateHistory(
     ...repairs.map((result) => capResult(result, resolveLimits(options).maxResultChars)),
   ];
   const { kept, added } = reconcile(repaired, request.messages, {
-    isAnswering: results.length > 0 || (pause?.questions.some(({ id }) => request.verdicts.has(id)) ?? false),
+    isAnswering:
+      results.length > 0 || (pause?.questions.some(({ id }) => request.decisions.has(id)) ?? false),
     wasCutShort: previous !== undefined && previous.status !== "succeeded",
   });
   refuseTooLong(added, options.contextTokens);
@@ -163,11 +164,11 @@ function keepMessages({ storage, run }: Turn, firstPosition: number): ChatMiddle
 }
 
 /** So that whoever follows the run, or reads the thread later, learns what was decided. */
-function announceDecisions({ verdicts }: ParsedRequest): ChatMiddleware {
+function announceDecisions({ decisions }: ParsedRequest): ChatMiddleware {
   return {
     name: "decisions",
     onStart({ emitCustomEvent }) {
-      for (const [interruptId, { decision }] of verdicts)
+      for (const [interruptId, { decision }] of decisions)
         emitCustomEvent("approval:answered", { interruptId, ...decision });
     },
   };

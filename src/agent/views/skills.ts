@@ -5,7 +5,7 @@ import type { Skill, SkillIndexEntry, SkillPage, SkillVersion } from "../../doma
 import type { SkillStorage } from "../../domain/storage.ts";
 import type { TrustLevel } from "../../domain/trust.ts";
 import type { Library } from "../../skills/library.ts";
-import { checkFitness } from "../../skills/status.ts";
+import { checkDependencies } from "../../skills/status.ts";
 import type { AgentSession } from "../session.ts";
 
 export interface SkillFilter {
@@ -90,7 +90,7 @@ async function withStates(
 }
 
 async function whyStale(library: Library, skill: Skill): Promise<string | undefined> {
-  return (await checkFitness(library, skill, undefined)).stale;
+  return (await checkDependencies(library, skill, undefined)).stale;
 }
 
 function statesOf(

@@ -2,15 +2,15 @@ import { setImmediate } from "node:timers/promises";
 import { wasmPath } from "../assets.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { Packet, Report, Request } from "../protocol.ts";
-import type { Seat, Venue } from "./slot.ts";
+import type { ScriptHost, Slot } from "./slot.ts";
 
 /** Runs scripts on the host's own thread, which stands still for as long as one computes. */
-export class InlineVenue implements Venue {
+export class InlineHost implements ScriptHost {
   #engine: Promise<Engine> | undefined;
   #queue: Promise<unknown> = Promise.resolve();
   #lastId = 0;
 
-  async takeSeat(): Promise<Seat> {
+  async takeSlot(): Promise<Slot> {
     this.#engine ??= import("../engine/engine.ts").then(({ Engine }) => Engine.start(wasmPath()));
     const engine = await this.#engine;
     const id = ++this.#lastId;

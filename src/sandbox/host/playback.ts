@@ -2,13 +2,12 @@ import { SkillwrightError } from "../../core/errors.ts";
 import type { JsonText } from "../../core/json.ts";
 import { timeoutError } from "../../core/limits.ts";
 import { preview } from "../../core/preview.ts";
-import type { Answer, CallRecord, Turn } from "../../domain/journal.ts";
+import type { Answer, CallRecord, ScriptTurn } from "../../domain/journal.ts";
 import { abortError, checkSource, explained, unawaitedWarning } from "../job.ts";
 import type { Packet, Report, TurnTask } from "../protocol.ts";
 import { describeScriptError } from "../script-error.ts";
 import type { ScriptEnd, ScriptJob } from "../types.ts";
-import { withSeat } from "./seated.ts";
-import type { Seat, Venue } from "./slot.ts";
+import { type ScriptHost, type Slot, withSlot } from "./slot.ts";
 import { Stopwatch } from "./stopwatch.ts";
 
 /** How long past its deadline a computing script has to stop by itself, and so hand over its logs. */
@@ -24,11 +23,11 @@ export class Playback {
   /** Calls that have an answer which the script has not been given. */
   readonly #answered: CallRecord[] = [];
   /** A new turn that was sent but never reported on. It joins the tape only with its report. */
-  #unreported: Turn | undefined;
+  #unreported: ScriptTurn | undefined;
   #dispatched = 0;
   #running = 0;
   #waitingForPeople = 0;
-  #seat: Seat | undefined;
+  #slot: Slot | undefined;
   #grace: NodeJS.Timeout | undefined;
   #stopped: Error | undefined;
   #wake: (() => void) | undefined;
@@ -40,14 +39,14 @@ export class Playback {
     this.#watch = new Stopwatch(elapsed, job.limits.timeout, () => this.#expire(this.#wake === undefined));
   }
 
-  async run(venue: Venue): Promise<ScriptEnd> {
+  async run(host: ScriptHost): Promise<ScriptEnd> {
     const job = this.#job;
     const abort = (): void => this.#stop(abortError(job.signal));
     job.signal.addEventListener("abort", abort);
     try {
       if (job.signal.aborted) throw abortError(job.signal);
       checkSource(job.tape.source, job.limits);
-      return await withSeat(venue, job, (seat) => this.#playIn(seat));
+      return await withSlot(host, job, (slot) => this.#playIn(slot));
     } catch (thrown) {
       return { error: describeScriptError(this.#stopped ?? thrown) };
     } finally {
@@ -55,14 +54,14 @@ export class Playback {
     }
   }
 
-  async #playIn(seat: Seat): Promise<ScriptEnd> {
+  async #playIn(slot: Slot): Promise<ScriptEnd> {
     const { turns, calls } = this.#job.tape;
     const reached = this.#watch.elapsed;
     /** The reading to go back to if the seat is lost: time spent behind a busy neighbour is given back. */
     let sentAt = reached;
     let made = 0;
     let wakeAt: number | undefined;
-    this.#seat = seat;
+    this.#slot = slot;
     // What is replayed has been charged for once, so the count starts over and then catches up.
     this.#watch.runFrom(0);
     try {
@@ -76,7 +75,7 @@ export class Playback {
         const turn = recorded ?? this.#newTurn(index);
 
         if (!recorded) sentAt = this.#watch.elapsed;
-        const { message: report, values } = await this.#send(seat, turn, index === 0, recorded !== undefined);
+        const { message: report, values } = await this.#send(slot, turn, index === 0, recorded !== undefined);
         if (!recorded) this.#record(turn, report);
 
         if (report.error || report.returned) return this.#end(report, values, calls.length - made);
@@ -90,7 +89,7 @@ export class Playback {
     }
   }
 
-  #newTurn(index: number): Turn {
+  #newTurn(index: number): ScriptTurn {
     this.#unreported ??= {
       now: this.#job.clock?.(index) ?? Date.now(),
       elapsed: this.#watch.elapsed,
@@ -99,7 +98,7 @@ export class Playback {
     return this.#unreported;
   }
 
-  #send(seat: Seat, turn: Turn, isFirst: boolean, isReplay: boolean): Promise<Packet<Report>> {
+  #send(slot: Slot, turn: ScriptTurn, isFirst: boolean, isReplay: boolean): Promise<Packet<Report>> {
     const { tape, functions, limits } = this.#job;
     const answers = turn.settled.map(
       (index) => tape.calls[index]?.answer ?? diverged(`call ${index} has no answer`),
@@ -114,10 +113,10 @@ export class Playback {
       facts: isReplay ? (turn.facts ?? []) : undefined,
     };
     const values = isFirst ? [tape.input] : answers.map((a) => (a.error ? JSON.stringify(a.error) : a.value));
-    return this.#unlessStopped((resolve, reject) => seat.send(task, values).then(resolve, reject));
+    return this.#unlessStopped((resolve, reject) => slot.send(task, values).then(resolve, reject));
   }
 
-  #record(turn: Turn, report: Report): void {
+  #record(turn: ScriptTurn, report: Report): void {
     if (report.facts.length > 0) turn.facts = report.facts;
     this.#job.tape.turns.push(turn);
     this.#unreported = undefined;
@@ -204,7 +203,7 @@ export class Playback {
 
   /** A turn that waits behind a neighbour's has not had its time, so it is left until it runs or is moved. */
   #expire(withGrace: boolean): void {
-    if (withGrace || this.#seat?.isQueued()) this.#grace = setTimeout(() => this.#expire(false), GRACE_MS);
+    if (withGrace || this.#slot?.isQueued()) this.#grace = setTimeout(() => this.#expire(false), GRACE_MS);
     else this.#stop(timeoutError(this.#job.limits));
   }
 

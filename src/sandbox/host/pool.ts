@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
 import { describeError, SkillwrightError } from "../../core/errors.ts";
 import { SharedProcess } from "./shared-process.ts";
-import type { Seat, Venue } from "./slot.ts";
+import type { ScriptHost, Slot } from "./slot.ts";
 
 export interface PoolOptions {
   maxProcesses: number;
@@ -26,11 +26,11 @@ const IDLE_MS = 30_000;
 
 interface Waiter {
   admitted: boolean;
-  settle(outcome: Seat | Error): void;
+  settle(outcome: Slot | Error): void;
 }
 
 /** Starts processes as they are needed, and decides which script goes where. */
-export class ProcessPool implements Venue {
+export class ProcessPool implements ScriptHost {
   readonly #options: PoolOptions;
   readonly #waiting = new Set<Waiter>();
   #processes: SharedProcess[] = [];
@@ -42,9 +42,9 @@ export class ProcessPool implements Venue {
     this.#options = options;
   }
 
-  async takeSeat(admitted: boolean, signal: AbortSignal): Promise<Seat> {
-    const seat = this.#waiting.size === 0 ? this.#place(admitted) : undefined;
-    if (seat) return seat;
+  async takeSlot(admitted: boolean, signal: AbortSignal): Promise<Slot> {
+    const slot = this.#waiting.size === 0 ? this.#place(admitted) : undefined;
+    if (slot) return slot;
     const { maxScripts, maxQueued, queueTimeout } = this.#options;
     if (!admitted && this.#running + this.#waiting.size >= maxScripts + maxQueued) {
       throw busy(`${maxScripts} scripts are running and ${maxQueued} are waiting`);
@@ -86,12 +86,12 @@ export class ProcessPool implements Venue {
     }
   }
 
-  #place(admitted: boolean): Seat | undefined {
+  #place(admitted: boolean): Slot | undefined {
     if (!admitted && this.#running >= this.#options.maxScripts) return undefined;
     const process = this.#choose(admitted);
     if (!process) return undefined;
     if (!admitted) this.#running++;
-    return process.seat(() => {
+    return process.slot(() => {
       if (!admitted) this.#running--;
       if (this.#waiting.size > 0) this.#serveWaiting();
       if (this.#processes.length > 1) this.#stopIdleLater();

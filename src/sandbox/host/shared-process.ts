@@ -1,13 +1,13 @@
 import { SkillwrightError } from "../../core/errors.ts";
 import type { Packet, Report } from "../protocol.ts";
 import { type ChildProcess, startChild } from "./child-process.ts";
-import { type Seat, SeatLost } from "./slot.ts";
+import { type Slot, SlotLost } from "./slot.ts";
 
 /** A turn that takes longer than this wins its script the whole process. */
 const LONG_TURN_MS = 100;
 const START_TIMEOUT_MS = 30_000;
 
-interface Occupant {
+interface Script {
   id: number;
   /** Why it no longer has its seat. */
   lost?: string;
@@ -15,9 +15,9 @@ interface Occupant {
 }
 
 interface OpenTask {
-  occupant: Occupant;
+  script: Script;
   resolve(report: Packet<Report>): void;
-  reject(error: SeatLost): void;
+  reject(error: SlotLost): void;
 }
 
 /** A child process and the scripts in it. It works on one task at a time, so the oldest open task is the running one. */
@@ -27,9 +27,9 @@ export class SharedProcess {
   startError: SkillwrightError | undefined;
   readonly #child: ChildProcess;
   readonly #onChange: () => void;
-  readonly #occupants = new Set<Occupant>();
+  readonly #scripts = new Set<Script>();
   readonly #open: OpenTask[] = [];
-  #owner: Occupant | undefined;
+  #owner: Script | undefined;
   #runningSince = 0;
   #watch: NodeJS.Timeout | undefined;
   #lastId = 0;
@@ -44,7 +44,7 @@ export class SharedProcess {
   }
 
   get size(): number {
-    return this.#occupants.size;
+    return this.#scripts.size;
   }
 
   get isComputing(): boolean {
@@ -55,21 +55,21 @@ export class SharedProcess {
     return this.#owner !== undefined;
   }
 
-  seat(onRelease: () => void): Seat {
-    const occupant: Occupant = { id: ++this.#lastId };
-    this.#occupants.add(occupant);
+  slot(onRelease: () => void): Slot {
+    const script: Script = { id: ++this.#lastId };
+    this.#scripts.add(script);
     return {
       send: (task, values) =>
         new Promise((resolve, reject) => {
-          if (occupant.lost) return reject(new SeatLost(occupant.lost));
-          if (this.#open.push({ occupant, resolve, reject }) === 1) this.#runningSince = performance.now();
+          if (script.lost) return reject(new SlotLost(script.lost));
+          if (this.#open.push({ script, resolve, reject }) === 1) this.#runningSince = performance.now();
           this.#watchIn(LONG_TURN_MS);
-          this.#child.send({ message: { id: occupant.id, ...task }, values });
+          this.#child.send({ message: { id: script.id, ...task }, values });
         }),
-      isQueued: () => this.#open.findIndex((task) => task.occupant === occupant) > 0,
+      isQueued: () => this.#open.findIndex((task) => task.script === script) > 0,
       release: () => {
-        this.#vacate(occupant, "it was released");
-        if (this.#owner === occupant) this.#disown();
+        this.#vacate(script, "it was released");
+        if (this.#owner === script) this.#disown();
         onRelease();
       },
     };
@@ -90,7 +90,7 @@ export class SharedProcess {
     const task = this.#open.shift();
     if (!task) throw new RangeError("A report came for no task.");
     const { returned, error, shape } = report.message;
-    task.occupant.hasEnded = Boolean(returned || error || shape);
+    task.script.hasEnded = Boolean(returned || error || shape);
     this.#runningSince = performance.now();
     task.resolve(report);
   }
@@ -106,7 +106,7 @@ export class SharedProcess {
 
   #checkRunning(now: number): void {
     this.#watch = undefined;
-    const running = this.#open[0]?.occupant;
+    const running = this.#open[0]?.script;
     if (!running) return;
     const patience = LONG_TURN_MS - (now - this.#runningSince);
     if (patience <= 0 && running.lost) {
@@ -115,7 +115,7 @@ export class SharedProcess {
     }
     if (patience <= 0) {
       this.#owner = running;
-      for (const other of this.#occupants)
+      for (const other of this.#scripts)
         if (other !== running) this.#vacate(other, "another script kept it busy");
       this.#onChange();
     }
@@ -124,15 +124,15 @@ export class SharedProcess {
 
   /** Killing is the only way to stop a script that is inside a built-in. */
   #disown(): void {
-    if (this.#open[0]?.occupant === this.#owner) this.#end("its script had to be stopped", false);
+    if (this.#open[0]?.script === this.#owner) this.#end("its script had to be stopped", false);
     this.#owner = undefined;
   }
 
-  #vacate(occupant: Occupant, reason: string): void {
-    if (!this.#occupants.delete(occupant)) return;
-    occupant.lost = reason;
-    this.#open.find((task) => task.occupant === occupant)?.reject(new SeatLost(reason));
-    if (!occupant.hasEnded) this.#child.send({ message: { id: occupant.id, type: "drop" }, values: [] });
+  #vacate(script: Script, reason: string): void {
+    if (!this.#scripts.delete(script)) return;
+    script.lost = reason;
+    this.#open.find((task) => task.script === script)?.reject(new SlotLost(reason));
+    if (!script.hasEnded) this.#child.send({ message: { id: script.id, type: "drop" }, values: [] });
   }
 
   #end(reason: string, crashed: boolean): void {
@@ -144,8 +144,8 @@ export class SharedProcess {
     this.state = "dead";
     this.#child.kill();
     clearTimeout(this.#watch);
-    this.#open[0]?.reject(new SeatLost(reason, crashed));
-    for (const occupant of this.#occupants) this.#vacate(occupant, reason);
+    this.#open[0]?.reject(new SlotLost(reason, crashed));
+    for (const script of this.#scripts) this.#vacate(script, reason);
     this.#open.length = 0;
     this.#onChange();
   }

@@ -1,9 +1,10 @@
+import { SkillwrightError } from "../../core/errors.ts";
 import type { JsonText } from "../../core/json.ts";
 import type { Packet, Report, Task } from "../protocol.ts";
 
 /** One script's place in an engine. */
-export interface Seat {
-  /** One task at a time. Rejects with `SeatLost` if the script has to start over elsewhere. */
+export interface Slot {
+  /** One task at a time. Rejects with `SlotLost` if the script has to start over elsewhere. */
   send(task: Task, values: JsonText[]): Promise<Packet<Report>>;
   /** Whether its task waits behind another script's. */
   isQueued(): boolean;
@@ -11,17 +12,53 @@ export interface Seat {
 }
 
 /** Where scripts run: a pool of processes, or this one. */
-export interface Venue {
+export interface ScriptHost {
   /** `admitted` skips the queue: the script, or the one that called it, holds a place already. */
-  takeSeat(admitted: boolean, signal: AbortSignal): Promise<Seat>;
+  takeSlot(admitted: boolean, signal: AbortSignal): Promise<Slot>;
 }
 
-export class SeatLost extends Error {
+export class SlotLost extends Error {
   /** The process died while it was running this very script. */
   readonly crashed: boolean;
 
   constructor(reason: string, crashed = false) {
     super(reason);
     this.crashed = crashed;
+  }
+}
+
+/** A script that takes its process down twice is taken to be the cause. */
+const MAX_CRASHES = 2;
+const MAX_MOVES = 32;
+
+/** Does `work` in a seat, and over again in another each time that one is lost. */
+export async function withSlot<T>(
+  host: ScriptHost,
+  { nested, signal }: { nested: boolean; signal: AbortSignal },
+  work: (slot: Slot) => Promise<T>,
+): Promise<T> {
+  let slot = await host.takeSlot(nested, signal);
+  // The first seat is the script's place in the pool. It is held to the end, so a move never has to queue.
+  const first = slot;
+  try {
+    for (let moves = 1, crashes = 0; ; moves++) {
+      try {
+        return await work(slot);
+      } catch (error) {
+        if (!(error instanceof SlotLost)) throw error;
+        if (error.crashed) crashes++;
+        if (crashes === MAX_CRASHES || moves === MAX_MOVES) {
+          const kind = error.crashed ? undefined : "unavailable";
+          throw new SkillwrightError("SandboxError", `The script kept losing its process: ${error.message}`, {
+            kind,
+          });
+        }
+      } finally {
+        if (slot !== first) slot.release();
+      }
+      slot = await host.takeSlot(true, signal);
+    }
+  } finally {
+    first.release();
   }
 }

@@ -3,19 +3,19 @@ import { describeError, type ErrorInfo, SkillwrightError, toError } from "../../
 import { decodeJson, encodeJson, type JsonText } from "../../core/json.ts";
 import { preview } from "../../core/preview.ts";
 import type { Answer, Journal } from "../../domain/journal.ts";
-import type { RunDetails, Skill } from "../../domain/skill.ts";
+import type { OutcomeDetails, Skill } from "../../domain/skill.ts";
 import { originOf } from "../../gate/context.ts";
 import { describeSideEffects } from "../../gate/side-effects.ts";
 import { findValidationError } from "../../schema/check.ts";
 import { type CallContext, emit, type Library } from "../library.ts";
 import { repairAdvice } from "../prompts.ts";
 import { isInferred } from "../save/infer.ts";
-import { checkFitness } from "../status.ts";
+import { checkDependencies } from "../status.ts";
 import { isOwnFailure } from "./blame.ts";
 
 const MAX_LISTED_READS = 5;
 
-interface Admitted extends Pick<RunDetails, "toolSchemas"> {
+interface Admitted extends Pick<OutcomeDetails, "toolSchemas"> {
   skill: Skill;
 }
 
@@ -87,7 +87,7 @@ async function admit(
     const message = `The skill ${skill.name} is ${skill.trustLevel}, so it may not run. Write a script instead.`;
     throw new SkillwrightError("SkillNotTrusted", message, { kind: "denied" });
   }
-  const { stale, unavailable, toolSchemas } = await checkFitness(library, skill, context);
+  const { stale, unavailable, toolSchemas } = await checkDependencies(library, skill, context);
   if (stale) {
     throw new SkillwrightError(
       "SkillStale",
@@ -99,9 +99,9 @@ async function admit(
     throw new SkillwrightError("SkillUnavailable", message, { kind: "unavailable" });
   }
   // The gate has checked the input against the version that was offered.
-  const misfit =
+  const problem =
     skill.hash === offered.hash ? undefined : await findValidationError(skill.inputSchema, input);
-  if (misfit) throw new SkillwrightError("InvalidInputError", `Invalid input for ${skill.name}: ${misfit}`);
+  if (problem) throw new SkillwrightError("InvalidInputError", `Invalid input for ${skill.name}: ${problem}`);
   return { skill, toolSchemas };
 }
 
@@ -121,10 +121,10 @@ async function readmit(
 async function checkResult({ outputSchema = {} }: Skill, outcome: Answer): Promise<Answer> {
   if (outcome.error || isInferred(outputSchema)) return outcome;
   try {
-    const misfit = await findValidationError(outputSchema, outcome.value);
-    if (!misfit) return outcome;
+    const problem = await findValidationError(outputSchema, outcome.value);
+    if (!problem) return outcome;
     return {
-      error: { name: "InvalidOutputError", message: `Its result does not fit its schema: ${misfit}` },
+      error: { name: "InvalidOutputError", message: `Its result does not fit its schema: ${problem}` },
     };
   } catch (error) {
     return { error: describeError(error) };
@@ -134,7 +134,7 @@ async function checkResult({ outputSchema = {} }: Skill, outcome: Answer): Promi
 async function count(
   library: Library,
   { skill, toolSchemas }: Admitted,
-  run: RunDetails,
+  run: OutcomeDetails,
   context: CallContext,
 ): Promise<void> {
   const request = isNested(context) ? undefined : library.setup.request;

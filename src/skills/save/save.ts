@@ -7,16 +7,16 @@ import type { Skill, SkillContent, SkillDraft, SkillExample } from "../../domain
 import { findValidationError } from "../../schema/check.ts";
 import { functionNameOf, skillsAmong } from "../function-names.ts";
 import { type CallContext, emit, type Library } from "../library.ts";
-import { checkFitness } from "../status.ts";
+import { checkDependencies } from "../status.ts";
 import { inferInputSchema, inferOutputSchema, isInferred } from "./infer.ts";
 import {
   findUnreadInput,
   MAX_SCHEMA_CHARS,
-  vetCalls,
-  vetCode,
-  vetExample,
-  vetSchema,
-  vetText,
+  validateCalls,
+  validateCode,
+  validateExample,
+  validateSchema,
+  validateText,
 } from "./validate.ts";
 import {
   type Evidence,
@@ -29,7 +29,7 @@ import {
 } from "./verify.ts";
 
 /** What a model asks to have saved. */
-export interface Lesson extends SaveAs {
+export interface SaveRequest extends SaveAs {
   code?: string;
   /** The execution whose script it is, or that `code` has to repeat. */
   execution?: Journal | string;
@@ -42,7 +42,7 @@ export type LearnResult =
   | { success: true; name: string; version: number; verified: boolean; candidate?: true; note?: string }
   | { success: false; error: string };
 
-export interface Learner {
+export interface SaveContext {
   library: Library;
   /** Without the tools, calls cannot be checked and nothing is verified. */
   hasTools: boolean;
@@ -56,48 +56,56 @@ interface Checked extends Evidence {
 }
 
 /** Checks, verifies and stores a model's skill. Never rejects. */
-export async function learn(learner: Learner, lesson: Lesson, context: CallContext): Promise<LearnResult> {
+export async function learn(
+  saving: SaveContext,
+  request: SaveRequest,
+  context: CallContext,
+): Promise<LearnResult> {
   try {
-    return await store(learner, await check(learner, lesson, context), context);
+    return await store(saving, await check(saving, request, context), context);
   } catch (thrown) {
     const error = describeError(thrown).message;
-    learner.library.logFor(context)("skills", "phase=refused", { name: lesson.name, error });
+    saving.library.logFor(context)("skills", "phase=refused", { name: request.name, error });
     return { success: false, error };
   }
 }
 
 /** For `saveAs`. An empty result more often means a wrong filter than a script worth keeping. */
-export async function learnFromRun(
-  learner: Learner,
+export async function saveExecution(
+  saving: SaveContext,
   saveAs: SaveAs,
   journal: Journal,
   context: CallContext,
 ): Promise<LearnResult> {
   const result = journal.outcome?.error ? "" : (journal.outcome?.value ?? "");
   if (!["", "null", '""', "[]", "{}"].includes(result))
-    return learn(learner, { ...saveAs, execution: journal }, context);
+    return learn(saving, { ...saveAs, execution: journal }, context);
   return { success: false, error: "Not saved, because the result is empty." };
 }
 
-async function check({ library, hasTools }: Learner, lesson: Lesson, context: CallContext): Promise<Checked> {
-  const { name, description, usageHints = [] } = lesson;
-  vetText(name, description, usageHints);
-  const journal = await findExecution(library, lesson.execution, context);
-  const code = lesson.code || journal?.script?.source;
+async function check(
+  { library, hasTools }: SaveContext,
+  request: SaveRequest,
+  context: CallContext,
+): Promise<Checked> {
+  const { name, description, usageHints = [] } = request;
+  validateText(name, description, usageHints);
+  const journal = await findExecution(library, request.execution, context);
+  const code = request.code || journal?.script?.source;
   if (!code) throw refusal("Give the skill's code, or the executionId of a script that worked.");
 
-  const example = vetExample(lesson.exampleInput ?? (journal && inputOf(journal)));
-  const declaredInput = await vetSchema("inputSchema", lesson.inputSchema);
-  const declaredOutput = await vetSchema("outputSchema", lesson.outputSchema);
-  const shape = await vetCode(library, code);
+  const example = validateExample(request.exampleInput ?? (journal && inputOf(journal)));
+  const declaredInput = await validateSchema("inputSchema", request.inputSchema);
+  const declaredOutput = await validateSchema("outputSchema", request.outputSchema);
+  const shape = await validateCode(library, code);
   const unread = findUnreadInput(shape, declaredInput, example);
   if (unread) throw refusal(unread);
-  const toolSchemas = hasTools ? await vetCalls(library, name, shape, context) : undefined;
+  const toolSchemas = hasTools ? await validateCalls(library, name, shape, context) : undefined;
   const knownText = code + JSON.stringify(toolSchemas);
   const inputSchema = declaredInput ?? inferInputSchema(example ?? {}, shape, knownText);
   if (JSON.stringify(inputSchema).length > MAX_SCHEMA_CHARS) throw refusal("The input has too many fields.");
-  const inputMisfit = example && (await findValidationError(inputSchema, JSON.stringify(example)));
-  if (inputMisfit) throw refusal(`The example does not fit inputSchema: ${inputMisfit}`);
+  const inputProblem = example && (await findValidationError(inputSchema, JSON.stringify(example)));
+  if (inputProblem) throw refusal(`The example does not fit inputSchema: ${inputProblem}`);
   await refuseDuplicate(library, name, { code, canonical: shape.canonical }, context);
 
   const script = { source: code, input: example };
@@ -106,9 +114,9 @@ async function check({ library, hasTools }: Learner, lesson: Lesson, context: Ca
   else if (hasTools && example)
     evidence = await verifyAgainstRecent(library, script, shape.functions.length > 0, context);
   const { result } = evidence;
-  const outputMisfit =
+  const outputProblem =
     declaredOutput && result !== undefined && (await findValidationError(declaredOutput, result));
-  if (outputMisfit) throw refusal(`The example's result does not fit outputSchema: ${outputMisfit}`);
+  if (outputProblem) throw refusal(`The example's result does not fit outputSchema: ${outputProblem}`);
 
   const outputSchema = declaredOutput ?? (result ? inferOutputSchema(decodeJson(result), knownText) : {});
   const dependsOn = skillsAmong(shape.functions, name);
@@ -118,7 +126,7 @@ async function check({ library, hasTools }: Learner, lesson: Lesson, context: Ca
 
 async function findExecution(
   library: Library,
-  execution: Lesson["execution"],
+  execution: SaveRequest["execution"],
   context: CallContext,
 ): Promise<Journal | undefined> {
   if (typeof execution !== "string") return execution;
@@ -143,8 +151,8 @@ async function refuseDuplicate(
   );
 }
 
-async function store(learner: Learner, checked: Checked, context: CallContext): Promise<LearnResult> {
-  const { library } = learner;
+async function store(saving: SaveContext, checked: Checked, context: CallContext): Promise<LearnResult> {
+  const { library } = saving;
   const { draft, canonical, match } = checked;
   const { name } = draft;
   const storage = library.storageFor(context);
@@ -152,9 +160,9 @@ async function store(learner: Learner, checked: Checked, context: CallContext): 
   if (current?.reviewed)
     throw refusal(`${name} is a reviewed skill, which only a person can change. Choose another name.`);
 
-  const needsRepair = current !== null && (await isBroken(learner, current, context));
+  const needsRepair = current !== null && (await isBroken(saving, current, context));
   if (current && !needsRepair && (await addsNothing(library, checked, current))) {
-    await learner.onLearned?.(current, context);
+    await saving.onLearned?.(current, context);
     return {
       success: true,
       name,
@@ -190,17 +198,18 @@ async function store(learner: Learner, checked: Checked, context: CallContext): 
     return { success: true, name, version, verified, candidate: true, note };
   }
   emit(context, "skill:registered", { id, name, description, version, verified });
-  await learner.onLearned?.({ ...saved, flagged: [] }, context);
+  await saving.onLearned?.({ ...saved, flagged: [] }, context);
   return { success: true, name, version, verified };
 }
 
 async function isBroken(
-  { library, hasTools }: Learner,
+  { library, hasTools }: SaveContext,
   skill: Skill,
   context: CallContext,
 ): Promise<boolean> {
   return (
-    skill.health !== "ok" || (hasTools && (await checkFitness(library, skill, context)).stale !== undefined)
+    skill.health !== "ok" ||
+    (hasTools && (await checkDependencies(library, skill, context)).stale !== undefined)
   );
 }
 

@@ -17,7 +17,7 @@ const MAX_HINTS = 5;
 const MAX_HINT_CHARS = 200;
 export const MAX_SCHEMA_CHARS = 8000;
 
-export function vetText(name: string, description: string, usageHints: readonly string[]): void {
+export function validateText(name: string, description: string, usageHints: readonly string[]): void {
   const problem = problemWithName(name);
   if (problem) throw refusal(problem);
   if (description.trim() === "" || description.length > MAX_DESCRIPTION_CHARS) {
@@ -29,7 +29,7 @@ export function vetText(name: string, description: string, usageHints: readonly 
 }
 
 /** Takes a schema as an object or as JSON text. */
-export async function vetSchema(
+export async function validateSchema(
   field: "inputSchema" | "outputSchema",
   given: unknown,
 ): Promise<JSONSchema | undefined> {
@@ -45,13 +45,13 @@ export async function vetSchema(
   return schema;
 }
 
-export function vetExample(given: unknown): Record<string, unknown> | undefined {
+export function validateExample(given: unknown): Record<string, unknown> | undefined {
   const example = typeof given === "string" ? parseJson("The input", given) : given;
   if (example === undefined || example === null || isObject(example)) return example ?? undefined;
   throw refusal("A skill's input must be an object.");
 }
 
-export async function vetCode({ runner }: Library, code: string): Promise<ScriptShape> {
+export async function validateCode({ runner }: Library, code: string): Promise<ScriptShape> {
   const facts = await runner.inspect(code);
   if (facts.error) {
     const { name, message, line } = facts.error;
@@ -77,7 +77,7 @@ export function findUnreadInput(
 }
 
 /** Gives the present schemas of the functions that the code calls. A skill may call itself. */
-export async function vetCalls(
+export async function validateCalls(
   library: Library,
   name: string,
   shape: ScriptShape,

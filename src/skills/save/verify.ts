@@ -5,7 +5,7 @@ import { decodeJson, encodeJson, type JsonText } from "../../core/json.ts";
 import { preview } from "../../core/preview.ts";
 import type { Journal } from "../../domain/journal.ts";
 import type { SkillContent, SkillExample } from "../../domain/skill.ts";
-import { newTape } from "../../sandbox/job.ts";
+import { newRecording } from "../../sandbox/job.ts";
 import { findValidationError } from "../../schema/check.ts";
 import type { CallContext, Library } from "../library.ts";
 
@@ -56,7 +56,7 @@ export async function verifyAgainstRecent(
   }
   if (contradiction) throw refusal(contradiction);
 
-  const answer = await library.runner.rehearse(script, newTape("", ""));
+  const answer = await library.runner.dryRun(script, newRecording("", ""));
   if (!answer.error) return { result: answer.value };
   if (answer.error.name === "ReplayError") return {};
   throw refusal(describeFailure(answer.error));
@@ -69,7 +69,7 @@ export async function passesExamples(
 ): Promise<boolean> {
   for (const { tape, result } of examples) {
     if (await findValidationError(inputSchema, tape.input)) return false;
-    const answer = await library.runner.rehearse({ source: code, input: decodeJson(tape.input) }, tape);
+    const answer = await library.runner.dryRun({ source: code, input: decodeJson(tape.input) }, tape);
     if (answer.error || !isSameJson(answer.value, result)) return false;
   }
   return true;
@@ -103,7 +103,7 @@ async function repeat(library: Library, script: Script, journal: Journal): Promi
 
   const tape = { ...recorded, calls };
   const isItself = script.source === recorded.source && isDeepStrictEqual(script.input, inputOf(journal));
-  const answer = isItself ? outcome : await library.runner.rehearse(script, tape);
+  const answer = isItself ? outcome : await library.runner.dryRun(script, tape);
   if (answer.error) {
     return {
       problem: describeFailure(answer.error),

@@ -4,8 +4,8 @@ import type { Skill, SkillIndexEntry } from "../../domain/skill.ts";
 import { findValidationError } from "../../schema/check.ts";
 import { skillNameOf } from "../function-names.ts";
 import type { Library } from "../library.ts";
-import type { Unfit } from "../prompts.ts";
-import { checkFitness, type Fitness } from "../status.ts";
+import type { BlockedSkill } from "../prompts.ts";
+import { checkDependencies, type Dependencies } from "../status.ts";
 import type { Candidate, Choice } from "./ask-model.ts";
 import { conversationOf, rankSkills, type SelectorOptions } from "./rank.ts";
 
@@ -24,7 +24,7 @@ export interface SelectionRequest extends SelectorOptions {
 export interface Selection {
   skills: Skill[];
   /** Those that were wanted, but cannot run. */
-  unfit: Unfit[];
+  blocked: BlockedSkill[];
   /** The selector's arguments for a skill that is safe to run before the model has seen the request. */
   first?: { skill: Skill; input: unknown };
   /** The skill that the selector says is enough by itself. */
@@ -49,17 +49,18 @@ export function selectForRequest(library: Library, request: SelectionRequest): P
 async function select(library: Library, request: SelectionRequest): Promise<Selection> {
   const { storage, log, setup } = library;
   const { messages, maxSkills, adapter } = request;
-  const selection: Selection = { skills: [], unfit: [] };
+  const selection: Selection = { skills: [], blocked: [] };
   const vet = createVetter(library);
 
   async function offer(names: readonly string[]): Promise<void> {
     for (const name of names) {
       if (selection.skills.length >= maxSkills) return;
-      if ([...selection.skills, ...selection.unfit].some((other) => other.name === name)) continue;
+      if ([...selection.skills, ...selection.blocked].some((other) => other.name === name)) continue;
       const { skill, stale, unavailable } = (await vet(name)) ?? {};
       if (!skill || !library.mayOffer(skill)) continue;
       if (!stale && !unavailable) selection.skills.push(skill);
-      else if (selection.unfit.length < MAX_UNFIT_NOTES) selection.unfit.push({ name, stale, unavailable });
+      else if (selection.blocked.length < MAX_UNFIT_NOTES)
+        selection.blocked.push({ name, stale, unavailable });
     }
   }
 
@@ -94,14 +95,14 @@ async function select(library: Library, request: SelectionRequest): Promise<Sele
   return selection;
 }
 
-type Vetter = (name: string) => Promise<(Fitness & { skill: Skill }) | undefined>;
+type Vetter = (name: string) => Promise<(Dependencies & { skill: Skill }) | undefined>;
 
 /** Loads and checks a skill at most once for a request. */
 function createVetter(library: Library): Vetter {
   const vetted = new Map<string, ReturnType<Vetter>>();
   const load: Vetter = async (name) => {
     const skill = await library.find(name, undefined);
-    return skill && { ...(await checkFitness(library, skill, undefined)), skill };
+    return skill && { ...(await checkDependencies(library, skill, undefined)), skill };
   };
   return (name) => {
     const known = vetted.get(name) ?? load(name);
