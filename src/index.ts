@@ -42,6 +42,7 @@ export {
   type ToolDefinition,
   toolDefinition,
 } from "./domain/tool.ts";
+export type { TrustPolicy } from "./domain/trust.ts";
 export {
   createAlwaysTrustedStrategy,
   createCustomTrustStrategy,
@@ -66,7 +67,6 @@ export {
   codeModeWithSkills,
   type SkillsConfig,
 } from "./skills/code-mode-with-skills.ts";
-export type { TrustPolicy } from "./skills/library.ts";
 export { createSkillManagementTools, type SkillManagementToolsOptions } from "./skills/management-tools.ts";
 export { createSkillsSystemPrompt, type SkillsSystemPromptOptions } from "./skills/prompts.ts";
 export { type SkillsToToolsOptions, skillsToBindings, skillsToTools } from "./skills/run/skill-tools.ts";

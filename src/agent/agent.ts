@@ -1,13 +1,13 @@
 import { locatePause } from "../chat/resume.ts";
 import { createDebugLog, type DebugLog } from "../core/debug.ts";
 import { describeError } from "../core/errors.ts";
-import { checkOptions, type OptionKinds } from "../core/options.ts";
 import type { Caller } from "../domain/caller.ts";
 import { type ChatEvent, EventType } from "../domain/events.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import { createQuickJSIsolateDriver } from "../sandbox/driver.ts";
-import { type AgentOptions, resolveOptions } from "./options.ts";
+import { type AgentOptions, type AgentSettings, resolveOptions } from "./options.ts";
 import { type AgentRequest, parseRequest } from "./request.ts";
+import { beginRun } from "./run/begin.ts";
 import { Capacity } from "./run/capacity.ts";
 import { dailyBudget } from "./run/daily-budget.ts";
 import { Leases } from "./run/leases.ts";
@@ -15,7 +15,6 @@ import { type LiveRun, toRunError } from "./run/live-run.ts";
 import { Sweeper } from "./run/retention.ts";
 import { createSandboxCheck } from "./sandbox-health.ts";
 import { type AgentParts, AgentSession } from "./session.ts";
-import { beginTurn } from "./thread/turn.ts";
 import { Toolkit } from "./toolkit.ts";
 
 export interface Agent {
@@ -38,34 +37,42 @@ interface Opened extends AgentParts {
   sweeper: Sweeper;
 }
 
-export function createAgent(given: AgentOptions): Agent {
-  const options = resolveOptions(given);
-  const log = createDebugLog(options.debug);
-  const toolkit = new Toolkit(options);
-  const capacity = new Capacity(options);
-  const checkSandbox = createSandboxCheck(options.driver ?? createQuickJSIsolateDriver(), log);
+/**
+ * Puts the loop, code mode and skills together, with threads stored in a database.
+ *
+ * @example
+ * const agent = createAgent({ adapter, tools: [listOrders], storage: createLibSQLSkillStorage({ url: "file:agent.db" }) });
+ * for await (const event of agent.chat({ threadId: "t", messages: [{ role: "user", content: "Hi" }] })) console.log(event);
+ */
+export function createAgent(options: AgentOptions): Agent {
+  const settings = resolveOptions(options);
+  const { provider, model } = settings.model.adapter;
+  const log = createDebugLog(settings.debug);
+  const toolkit = new Toolkit(settings);
+  const capacity = new Capacity(settings);
+  const checkSandbox = createSandboxCheck(settings.codeMode.driver ?? createQuickJSIsolateDriver(), log);
 
   let opening: Promise<Opened> | undefined;
   function open(): Promise<Opened> {
-    opening ??= storageOf(options).then((storage) => ({
-      ...{ options, log, toolkit, capacity, storage },
-      runs: new Leases(storage.runs, options, log),
-      sweeper: new Sweeper(storage.threads, options.retention, log),
+    opening ??= storageOf(settings).then((storage) => ({
+      ...{ settings, log, toolkit, capacity, storage },
+      leases: new Leases(storage.runs, settings, log),
+      sweeper: new Sweeper(storage.threads, settings.retention, log),
     }));
     return opening;
   }
 
   return {
     log,
-    model: { provider: options.adapter.provider, model: options.adapter.model },
-    chat: (request) => stream(request, async (linked) => startRun(await open(), linked)),
+    model: { provider, model },
+    chat: (request) => stream(request, async () => startRun(await open(), request)),
     async start(request) {
       const { ref } = await startRun(await open(), request);
       return { threadId: ref.threadId, runId: ref.id };
     },
     async session(caller) {
       const opened = await open();
-      return new AgentSession(opened, enter(opened, caller));
+      return new AgentSession(opened, viewFor(opened, caller));
     },
     async checkHealth() {
       capacity.checkOpen();
@@ -75,55 +82,43 @@ export function createAgent(given: AgentOptions): Agent {
       await capacity.close(grace);
       const opened = await opening;
       await opened?.sweeper.stop();
-      if (!options.storage) await opened?.storage.close();
+      if (!settings.storage) await opened?.storage.close();
     },
   };
 }
 
 /** libSQL is loaded only for an agent that needs it. */
-async function storageOf({ storage }: AgentOptions): Promise<SkillStorage> {
+async function storageOf({ storage }: AgentSettings): Promise<SkillStorage> {
   return storage ?? (await import("../storage.ts")).createMemorySkillStorage();
 }
 
-function enter({ storage, sweeper, options }: Opened, caller: Caller = storage.caller): SkillStorage {
+function viewFor({ storage, sweeper, settings }: Opened, caller: Caller = storage.caller): SkillStorage {
   sweeper.sweepIfDue();
-  return storage.as(caller, { trustStrategy: options.skills?.trustStrategy });
+  return storage.as(caller, { trustStrategy: settings.skills?.trustStrategy });
 }
 
-const REQUEST_FIELDS: OptionKinds<AgentRequest> = {
-  messages: "plain",
-  threadId: "plain",
-  runId: "plain",
-  resume: "plain",
-  tools: "plain",
-  signal: "plain",
-  caller: "safety",
-};
-
+/** Checks a request, finds room for it, takes its thread's lease, and begins the run. */
 async function startRun(opened: Opened, given: AgentRequest): Promise<LiveRun> {
-  const { options, log } = opened;
-  const rules = { known: REQUEST_FIELDS, aliases: { abortSignal: "signal" } };
-  const input = checkOptions("An agent's request", given, rules, options.debug);
-  const request = parseRequest(input);
-  const storage = enter(opened, input.caller);
+  const { settings, toolkit, log } = opened;
+  const request = parseRequest(given, settings.debug);
+  const storage = viewFor(opened, request.caller);
   const { caller } = storage;
   const { runId, messages, decisions } = request;
-  const place = opened.capacity.enter(caller.tenant, input.signal);
+  const place = opened.capacity.enter(caller.tenant, request.signal);
   try {
-    const sharedBudget = dailyBudget(storage, options.maxTokensPerDay, log);
+    const sharedBudget = dailyBudget(storage, settings.maxTokensPerDay, log);
     await sharedBudget?.check();
     // A client that names no thread may still be answering a pause, which knows its own.
-    const gate = { caller, log, store: storage };
     const threadId =
       request.threadId ??
-      (await locatePause(gate, undefined, messages, decisions))?.threadId ??
+      (await locatePause({ caller, store: storage }, undefined, messages, decisions))?.threadId ??
       crypto.randomUUID();
     const run = { key: crypto.randomUUID(), id: runId, threadId, caller };
-    // Most clients' stop button only hangs up, and their next message must not have to wait for the grace period.
+    // Most clients' stop button only hangs up. Their next message cancels the run that they left, rather than wait for it.
     const displaces = decisions.size === 0 && messages.at(-1)?.role === "user" ? "deserted" : "none";
     const { signal } = place.controller;
-    return await opened.runs.start(run, { place, displaces }, (previous) =>
-      beginTurn({ ...opened, storage, request, run, previous, signal, sharedBudget }),
+    return await opened.leases.start(run, { place, displaces }, (previous) =>
+      beginRun({ settings, toolkit, log, storage, request, run, previous, signal, sharedBudget }),
     );
   } catch (error) {
     place.leave();
@@ -131,16 +126,13 @@ async function startRun(opened: Opened, given: AgentRequest): Promise<LiveRun> {
   }
 }
 
-function stream(
-  request: AgentRequest,
-  start: (request: AgentRequest) => Promise<LiveRun>,
-): AsyncIterableIterator<ChatEvent> {
+function stream(request: AgentRequest, start: () => Promise<LiveRun>): AsyncIterableIterator<ChatEvent> {
   const { threadId = crypto.randomUUID(), runId = crypto.randomUUID() } = request ?? {};
   let starting: Promise<LiveRun> | undefined;
 
   async function* events(): AsyncGenerator<ChatEvent> {
     try {
-      starting = start(request);
+      starting = start();
       for await (const news of (await starting).follow(0)) yield* news.map(({ event }) => event);
     } catch (error) {
       yield { type: EventType.RUN_STARTED, threadId, runId };

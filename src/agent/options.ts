@@ -1,10 +1,10 @@
 import * as z from "zod";
 import {
-  type ChatOptions,
   MODEL_OPTION_NAMES,
   MODEL_OPTIONS,
-  type RunLimits,
-  resolveRunLimits,
+  type ModelOptions,
+  type ModelSettings,
+  resolveModelSettings,
 } from "../chat/options.ts";
 import { CODE_MODE_MISTAKES, CODE_MODE_OPTIONS, type CodeModeConfig } from "../code-mode/config.ts";
 import { warnOnce } from "../core/debug.ts";
@@ -16,54 +16,51 @@ import type { SkillStorage } from "../domain/storage.ts";
 import type { Tool } from "../domain/tool.ts";
 import { checkSkillsConfig, type SkillsConfig } from "../skills/code-mode-with-skills.ts";
 
-export type ModelOptions = Pick<
-  ChatOptions,
-  | "systemPrompts"
-  | "agentLoopStrategy"
-  | "middleware"
-  | "maxTokens"
-  | "temperature"
-  | "modelOptions"
-  | "pauseTtl"
-  | keyof RunLimits
->;
-
 /** Durations are in milliseconds. */
-export interface AgentSettings {
-  /** What a model request may hold, as an estimate. A longer thread is trimmed for the model, and stored whole. */
+export interface AgentLimits {
+  /** What a model request may hold, as an estimate. A longer thread is trimmed for the model. @default 150_000 */
   contextTokens: number;
-  /** Chats and skill runs at once, in this process. */
+  /** Chats and skill runs at once, in this process. @default 1000 */
   maxRuns: number;
+  /** @default 500 */
   maxRunsPerTenant: number;
-  /** How long a run goes on with nobody following it. */
+  /** How long a run goes on with nobody following it. @default 30_000 */
   reconnectGrace: number;
-  /** How long a run holds its thread after its process's last sign of life. */
+  /** How long a run holds its thread after its process's last sign of life. @default 10_000 */
   leaseTtl: number;
-  /** How long journals and events are kept. */
+  /** How long journals and events are kept. @default 30 days */
   retention: number;
-  /** What each tenant's model calls may use in a UTC day, on all replicas together. No limit by default. */
+  /** What each tenant's model calls may use in a UTC day, on all replicas together. @default Infinity */
   maxTokensPerDay: number;
 }
 
-export interface AgentOptions extends Omit<CodeModeConfig, "tools">, ModelOptions, Partial<AgentSettings> {
-  adapter: TextAdapter;
-  /** A cheap model that selects skills. Without one, search alone does. */
+export interface AgentOptions extends Omit<CodeModeConfig, "tools">, ModelOptions, Partial<AgentLimits> {
+  /** A cheap model that selects skills. @default search alone */
   selector?: TextAdapter;
-  /** A function is asked for the current tools at each run. */
+  /** A function is asked for the current tools at each run. @default [] */
   tools?: readonly Tool[] | (() => readonly Tool[] | Promise<readonly Tool[]>);
-  /** Without one, everything is kept in memory. */
+  /** @default a database in memory */
   storage?: SkillStorage;
-  /** Here `runFirst` and `focus` are on by default. */
+  /** As for `codeModeWithSkills`, except that `runFirst` and `focus` are on by default. */
   skills?: Omit<SkillsConfig, "storage">;
-  /** With `false`, skills are only functions in scripts, and the tools are the same on every request. */
+  /** With `false`, skills are only functions in scripts, and the tools are the same on every request. @default true */
   skillsAsTools?: boolean;
+}
+
+/** An agent's options, checked and sorted by the part that uses them. */
+export interface AgentSettings
+  extends AgentLimits,
+    Pick<AgentOptions, "selector" | "storage" | "skills" | "skillsAsTools" | "debug"> {
+  model: ModelSettings;
+  codeMode: Omit<CodeModeConfig, "tools">;
+  tools: NonNullable<AgentOptions["tools"]>;
 }
 
 const DAY = 24 * 60 * 60 * 1000;
 
 const limit = (least: number) => z.number().min(least).or(z.literal(Number.POSITIVE_INFINITY));
 
-const Settings = z.object({
+const Limits = z.object({
   adapter: z.custom<TextAdapter>((adapter) => typeof Object(adapter).stream === "function", {
     error: `An agent needs a model, such as openaiText("${MODELS.openai.main}").`,
   }),
@@ -110,10 +107,17 @@ const RULES: OptionRules = {
 };
 
 /** Checks an agent's options, and fills in the defaults of its settings. */
-export function resolveOptions(given: AgentOptions): AgentOptions & AgentSettings {
+export function resolveOptions(given: AgentOptions): AgentSettings {
   const options = checkOptions("createAgent()", findStorage(given), RULES);
   checkSkillsConfig(options.skills, options.debug);
-  return { ...options, ...parseOrThrow(Settings, options, "ConfigError"), ...resolveRunLimits(options) };
+  const { selector, storage, skills, skillsAsTools, debug, tools = [] } = options;
+  const codeMode = Object.entries(options).filter(([name]) => Object.hasOwn(CODE_MODE_OPTIONS, name));
+  return {
+    ...parseOrThrow(Limits, options, "ConfigError"),
+    ...{ selector, storage, skills, skillsAsTools, debug, tools },
+    model: resolveModelSettings(options),
+    codeMode: Object.fromEntries(codeMode),
+  };
 }
 
 /** `chat()` calls it `store`, and `codeModeWithSkills` has it among `skills`. To ignore it there would lose every skill. */

@@ -1,7 +1,7 @@
-import type { StandardSchemaV1 } from "@standard-schema/spec";
 import * as z from "zod";
 import { parseResume, type ResumeDecision } from "../chat/interrupts.ts";
 import { parseMessages } from "../chat/parse-messages.ts";
+import type { DebugOption } from "../core/debug.ts";
 import { describeError } from "../core/errors.ts";
 import { isObject } from "../core/json.ts";
 import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
@@ -11,8 +11,8 @@ import type { ResumeEntry } from "../domain/events.ts";
 import type { Message, MessageInput } from "../domain/messages.ts";
 import type { SchemaInput } from "../domain/schema.ts";
 import type { BroughtTool } from "../domain/thread.ts";
-import type { Tool } from "../domain/tool.ts";
-import { toJsonSchema } from "../schema/validate.ts";
+import { mayAskApproval, type Tool } from "../domain/tool.ts";
+import { isStandard, toJsonSchema } from "../schema/validate.ts";
 
 /** A tool that the client runs: as AG-UI describes one, with `parameters`, or a tool definition. */
 export interface ClientToolInput {
@@ -36,7 +36,7 @@ export interface AgentRequest {
   signal?: AbortSignal;
 }
 
-export interface ParsedRequest extends Pick<AgentRequest, "threadId" | "resume"> {
+export interface ParsedRequest extends Pick<AgentRequest, "threadId" | "caller" | "signal"> {
   runId: string;
   messages: Message[];
   decisions: ReadonlyMap<string, ResumeDecision>;
@@ -99,15 +99,14 @@ const ClientTool = z
   })
   .transform(({ name, description, parameters, inputSchema, needsApproval }): BroughtTool => {
     const schema =
-      inputSchema && isStandardSchema(inputSchema)
+      inputSchema && isStandard(inputSchema)
         ? toJsonSchema(inputSchema, "input")
         : (inputSchema ?? parameters);
     return {
       name,
       description: description ?? "",
       inputSchema: { type: "object", ...schema },
-      // Only a plain no spares the question.
-      ...((needsApproval ?? false) !== false && { needsApproval: true }),
+      ...(mayAskApproval({ needsApproval }) && { needsApproval: true }),
     };
   })
   .refine(({ inputSchema }) => !("~standard" in inputSchema), "Expected a JSON Schema.");
@@ -128,19 +127,35 @@ const Fields = z.object({
   tools: bounded(MAX_CLIENT_TOOL_VALUES).pipe(ClientTools).nullish(),
 });
 
-export function parseRequest(request: AgentRequest): ParsedRequest {
+const REQUEST_FIELDS: OptionKinds<AgentRequest> = {
+  messages: "plain",
+  threadId: "plain",
+  runId: "plain",
+  resume: "plain",
+  tools: "plain",
+  signal: "plain",
+  caller: "safety",
+};
+
+export function parseRequest(given: AgentRequest, debug: DebugOption | undefined): ParsedRequest {
+  const request = checkOptions(
+    "An agent's request",
+    given,
+    { known: REQUEST_FIELDS, aliases: { abortSignal: "signal" } },
+    debug,
+  );
   const {
     threadId,
     runId = crypto.randomUUID(),
     messages,
     tools,
   } = parseOrThrow(Fields, request, "InvalidRequestError");
-  const { resume } = request;
-  const decisions = parseResume(resume);
+  const decisions = parseResume(request.resume);
   return {
     threadId,
     runId,
-    resume,
+    caller: request.caller,
+    signal: request.signal,
     decisions,
     messages: parseMessages(messages ?? (decisions.size > 0 ? [] : undefined), MAX_MESSAGE_ITEMS),
     clientTools: withSharedApproval(tools ?? []),
@@ -150,14 +165,9 @@ export function parseRequest(request: AgentRequest): ParsedRequest {
 /** Goes before a schema, since a program may pass on a body that nothing has bounded. */
 function bounded(maxValues: number): z.ZodUnknown {
   return z.unknown().superRefine((value, context) => {
-    const excess = findExcess(value, maxValues, isStandardSchema);
+    const excess = findExcess(value, maxValues, isStandard);
     if (excess) context.addIssue({ code: "custom", message: `It ${excess}.`, continue: false });
   });
-}
-
-/** JSON has no functions, so a client cannot pass for one of these. */
-function isStandardSchema(schema: object): boolean {
-  return typeof (schema as Partial<StandardSchemaV1>)["~standard"]?.validate === "function";
 }
 
 /** Of two tools with one name the last is used, and it must not drop the other's need for approval. */

@@ -5,7 +5,7 @@ import { redactMessages } from "../chat/redact.ts";
 import { createCallRedactor, redactJournal } from "../code-mode/redact.ts";
 import type { DebugLog } from "../core/debug.ts";
 import { type ErrorInfo, SkillwrightError } from "../core/errors.ts";
-import { decodeJson, encodeJson } from "../core/json.ts";
+import { decodeJson } from "../core/json.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import { preview } from "../core/preview.ts";
 import type { Journal } from "../domain/journal.ts";
@@ -15,12 +15,13 @@ import type { Skill } from "../domain/skill.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import type { PageRequest, RunStatus, StoredMessage, Thread } from "../domain/thread.ts";
 import { type CallRedactor, isServerTool } from "../domain/tool.ts";
+import { createRunContext } from "../gate/context.ts";
 import { findThreadPause, isExpired } from "../gate/pauses.ts";
-import { openStep } from "../gate/step.ts";
+import { callTool } from "../gate/step.ts";
 import type { CodeModeWithSkillsResult } from "../skills/code-mode-with-skills.ts";
 import type { Library } from "../skills/library.ts";
 import { openLibrary, skillToTool } from "../skills/run/skill-tools.ts";
-import type { AgentOptions, AgentSettings } from "./options.ts";
+import type { AgentSettings } from "./options.ts";
 import type { Capacity } from "./run/capacity.ts";
 import type { FollowOptions, Leases } from "./run/leases.ts";
 import type { EventFeed } from "./run/live-run.ts";
@@ -29,10 +30,10 @@ import { readTurns } from "./views/turns.ts";
 
 /** What all of an agent's callers share. */
 export interface AgentParts {
-  options: AgentOptions & AgentSettings;
+  settings: AgentSettings;
   toolkit: Toolkit;
   capacity: Capacity;
-  runs: Leases;
+  leases: Leases;
   log: DebugLog;
 }
 
@@ -77,22 +78,23 @@ export class AgentSession {
     return this.#parts.toolkit.open(this.storage, { messages: [], threadId });
   }
 
-  /** The caller's skills, joined to the tools as they are now. */
+  /** @internal The caller's skills, joined to the tools as they are now. */
   async library(threadId?: string): Promise<Library> {
-    const { options, toolkit } = this.#parts;
+    const { settings, toolkit } = this.#parts;
     return openLibrary({
-      ...options.skills,
+      ...settings.skills,
       storage: this.storage,
       threadId,
       config: await toolkit.config(),
     });
   }
 
+  /** @internal */
   get pauseTtl(): number | undefined {
-    return this.#parts.options.pauseTtl;
+    return this.#parts.settings.model.pauseTtl;
   }
 
-  /** Counts some work among the agent's runs. Its signal follows the given one, and is aborted at shutdown too. */
+  /** @internal Counts some work among the agent's runs. Its signal follows the given one, and is aborted at shutdown too. */
   async asRun<Result>(
     signal: AbortSignal | undefined,
     work: (signal: AbortSignal) => Promise<Result>,
@@ -109,40 +111,29 @@ export class AgentSession {
 
   /** Nobody can be asked here, so a call that needs approval is refused. */
   async runSkill(name: string, input: unknown, { signal }: { signal?: AbortSignal } = {}): Promise<SkillRun> {
-    const { log } = this.#parts;
-    const { storage } = this;
     const skill = await this.getSkill(name);
     const tool = skillToTool(await this.library(), skill);
-
-    return this.asRun(signal, async (runSignal): Promise<SkillRun> => {
-      const step = openStep({ caller: storage.caller, log, store: storage }, runSignal);
-      const answer = await step.call(tool, {
-        toolCallId: crypto.randomUUID(),
-        args: encodeJson(input, "input"),
-      });
-      // An error now would have the caller repeat what has been done.
-      await step
-        .close()
-        .catch((error) => log("errors", `The journal of a run of ${name} could not be written.`, { error }));
-      const executionId = step.journal.calls[0]?.executionId;
-      if (answer?.error) return { success: false, error: answer.error, executionId };
-      return { success: true, result: decodeJson(answer?.value ?? ""), executionId };
-    });
+    const run = createRunContext({ caller: this.storage.caller, log: this.#parts.log, store: this.storage });
+    const { answer, executionId } = await this.asRun(signal, (signal) =>
+      callTool(run, tool, input, { signal }),
+    );
+    if (answer.error) return { success: false, error: answer.error, executionId };
+    return { success: true, result: decodeJson(answer.value), executionId };
   }
 
   async readExecution(id: string): Promise<Journal> {
     const journal = await this.storage.readJournal(id, this.storage.caller);
-    const { options, toolkit } = this.#parts;
-    if (journal) return options.redact ? redactJournal(journal, await toolkit.config()) : journal;
+    const { settings, toolkit } = this.#parts;
+    if (journal) return settings.codeMode.redact ? redactJournal(journal, await toolkit.config()) : journal;
     throw new SkillwrightError("ExecutionNotFound", "There is no such execution, or it is no longer kept.");
   }
 
   followRun(runId: string, options?: FollowOptions): Promise<EventFeed> {
-    return this.#parts.runs.follow(this.storage.caller, runId, options);
+    return this.#parts.leases.follow(this.storage.caller, runId, options);
   }
 
   cancelRun(runId: string): Promise<void> {
-    return this.#parts.runs.cancel(this.storage.caller, runId);
+    return this.#parts.leases.cancel(this.storage.caller, runId);
   }
 
   async listThreads(page: Partial<PageRequest> = {}): Promise<{ threads: Thread[]; cursor?: string }> {
@@ -154,7 +145,7 @@ export class AgentSession {
     const [stored, run, pause] = await Promise.all([
       threads.read(caller, threadId, parseOrThrow(Page, page, "InvalidInputError")),
       runs.last(caller, threadId),
-      findThreadPause({ caller, log: this.#parts.log, store: this.storage }, threadId),
+      findThreadPause({ caller, store: this.storage }, threadId),
     ]);
     if (!stored) throw new SkillwrightError("ThreadNotFound", "There is no such thread.");
     const { clientTools: _tools, messages, ...thread } = stored;
@@ -179,14 +170,14 @@ export class AgentSession {
     await this.readThread(threadId, { limit: 1 });
     const key = crypto.randomUUID();
     const hold = { key, id: key, threadId, caller: this.storage.caller };
-    await this.#parts.runs.claim(hold, "any");
+    await this.#parts.leases.claim(hold, "any");
     await this.storage.threads.delete(hold);
   }
 
   /** A thread is stored as the model saw it, so `redact` is applied when a client reads it. */
   async #redact(threadId: string, page: StoredMessage[]): Promise<StoredMessage[]> {
-    const { options, toolkit } = this.#parts;
-    if (!options.redact) return page;
+    const { settings, toolkit } = this.#parts;
+    if (!settings.codeMode.redact) return page;
     // A page may start with the result of a call that an earlier page has.
     const thread = await this.storage.threads.read(this.storage.caller, threadId);
     const config = await toolkit.config(thread?.clientTools);

@@ -1,89 +1,84 @@
-import type { ChatMiddleware } from "../chat/middleware.ts";
+import type { StartContext } from "../chat/middleware.ts";
+import type { OfferFor } from "../chat/run.ts";
+import { nameFunctions } from "../code-mode/catalogue/catalogue.ts";
 import type { CodeModeConfig } from "../code-mode/config.ts";
 import { chooseDirectTools } from "../code-mode/direct-tools.ts";
-import { nameFunctions } from "../code-mode/function-names.ts";
 import { createCallRedactor } from "../code-mode/redact.ts";
-import { createScriptRunner } from "../code-mode/runner.ts";
+import { ScriptRunner } from "../code-mode/runner.ts";
+import { BoundedMap } from "../core/bounded-map.ts";
+import { callsOf, type Message } from "../domain/messages.ts";
 import { isBuiltInTool } from "../domain/skill.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import type { BroughtTool } from "../domain/thread.ts";
 import type { CallRedactor, Tool } from "../domain/tool.ts";
-import {
-  type CodeModeWithSkillsOptions,
-  type CodeModeWithSkillsResult,
-  prepareSkills,
-} from "../skills/code-mode-with-skills.ts";
-import { offerFor } from "./offer.ts";
-import type { AgentOptions } from "./options.ts";
+import { type CodeModeWithSkillsResult, prepareSkills } from "../skills/code-mode-with-skills.ts";
+import { ALL_TOOLS_DESCRIPTION, FOCUS_GUIDE } from "../skills/prompts.ts";
+import type { AgentSettings } from "./options.ts";
 
-/** One for each set of tools that clients bring. The one that was made first goes first. */
+/** One for each set of tools that clients bring. */
 const MAX_CONFIGS = 32;
 
-type Occasion = Pick<CodeModeWithSkillsOptions, "messages" | "threadId" | "signal">;
+/** A no-op. Once the history has a call to this tool, `toolsForStep` offers every tool. */
+const showAllTools: Tool = {
+  name: "show_all_tools",
+  description: ALL_TOOLS_DESCRIPTION,
+  readOnly: true,
+  execute: () => "You have all the tools now.",
+};
 
-/** An agent's tools. Code mode writes its prompt once for the same tool objects, so configs are kept here. */
+/** An agent's tools and skills. Code mode writes its prompt once for the same tool objects, so its configs are kept here. */
 export class Toolkit {
-  readonly #options: AgentOptions;
-  readonly #configs = new Map<string, CodeModeConfig>();
+  readonly #settings: AgentSettings;
+  readonly #configs = new BoundedMap<string, CodeModeConfig>(MAX_CONFIGS);
   #tools: readonly Tool[] = [];
 
-  constructor(options: AgentOptions) {
-    this.#options = options;
+  constructor(settings: AgentSettings) {
+    this.#settings = settings;
     // For their checks, so that wrong options are reported now rather than at the first request.
-    const { tools = [], ...rest } = options;
-    createScriptRunner({ ...rest, tools: typeof tools === "function" ? [] : tools });
+    const { tools, codeMode } = settings;
+    new ScriptRunner({ ...codeMode, tools: typeof tools === "function" ? [] : tools });
     if (typeof tools !== "function") this.#configure(tools, []);
   }
 
+  /** Code mode's config, with the tools as they are now. */
   async config(clientTools: readonly BroughtTool[] = []): Promise<CodeModeConfig> {
-    const { tools = [] } = this.#options;
+    const { tools } = this.#settings;
     return this.#configure(typeof tools === "function" ? await tools() : tools, clientTools);
   }
 
-  async callRedactor(clientTools?: readonly BroughtTool[]): Promise<CallRedactor | undefined> {
-    return this.#options.redact && createCallRedactor(await this.config(clientTools));
+  async redactor(clientTools?: readonly BroughtTool[]): Promise<CallRedactor | undefined> {
+    return this.#settings.codeMode.redact && createCallRedactor(await this.config(clientTools));
   }
 
+  /** Selects skills for a conversation, and gives them with code mode's tools and prompts. */
   async open(
     storage: SkillStorage,
-    occasion: Occasion,
+    { messages, threadId, signal }: { messages: readonly Message[]; threadId?: string; signal?: AbortSignal },
     clientTools?: readonly BroughtTool[],
   ): Promise<CodeModeWithSkillsResult> {
-    const { selector, skills, skillsAsTools } = this.#options;
+    const { selector: adapter, skills, skillsAsTools } = this.#settings;
     // A client's tools are always offered.
     const focus = (skills?.focus ?? true) && !clientTools?.length;
     return prepareSkills({
-      ...occasion,
+      ...{ messages, threadId, signal, adapter, skillsAsTools },
       config: await this.config(clientTools),
-      adapter: selector,
       skills: { ...skills, runFirst: skills?.runFirst ?? true, focus, storage },
-      skillsAsTools,
     });
   }
 
-  /** Selects skills inside the run, so that the client hears of it, and cancelling the run stops the selector. */
-  middleware(storage: SkillStorage, clientTools: readonly BroughtTool[]): ChatMiddleware {
-    let kit: CodeModeWithSkillsResult;
-    return {
-      name: "skills",
-      onStart: async (context) => {
-        const { messages, threadId, signal } = context;
-        kit = await this.open(storage, { messages, threadId, signal }, clientTools);
-        if (kit.selectorUsage) context.addUsage(kit.selectorUsage);
-        const skills = kit.selectedSkills.map(({ name, version, trustLevel }) => ({
-          name,
-          version,
-          trustLevel,
-        }));
-        if (skills.length > 0) context.emitCustomEvent("skill:selected", { skills });
-        if (kit.firstCall && context.resumedCalls.length === 0)
-          context.callTool(kit.firstCall.name, kit.firstCall.input);
-      },
-      onConfig: (_, { messages, systemPrompts }) => {
-        const offer = offerFor(kit, messages);
-        return { tools: offer.tools, systemPrompts: [...systemPrompts, ...offer.systemPrompts] };
-      },
-    };
+  /** Selects skills inside a run, so that the client hears of it, and cancelling the run stops the selector. */
+  async prepare(
+    storage: SkillStorage,
+    clientTools: readonly BroughtTool[],
+    context: StartContext,
+  ): Promise<OfferFor> {
+    const kit = await this.open(storage, context, clientTools);
+    if (kit.selectorUsage) context.addUsage(kit.selectorUsage);
+    const skills = kit.selectedSkills.map(({ name, version, trustLevel }) => ({ name, version, trustLevel }));
+    if (skills.length > 0) context.emitCustomEvent("skill:selected", { skills });
+    if (kit.firstCall && context.resumedCalls.length === 0)
+      context.callTool(kit.firstCall.name, kit.firstCall.input);
+    return (messages) => toolsForStep(kit, messages);
   }
 
   #configure(tools: readonly Tool[], clientTools: readonly BroughtTool[]): CodeModeConfig {
@@ -92,16 +87,15 @@ export class Toolkit {
       this.#configs.clear();
     }
     const key = JSON.stringify(clientTools);
-    const config = this.#configs.get(key) ?? createConfig(this.#options, this.#tools, clientTools);
+    const config = this.#configs.get(key) ?? createConfig(this.#settings.codeMode, this.#tools, clientTools);
     this.#configs.set(key, config);
-    if (this.#configs.size > MAX_CONFIGS) this.#configs.delete(this.#configs.keys().next().value as string);
     return config;
   }
 }
 
 /** A client's tool is always offered directly, and never takes the place of one of the server's. */
 function createConfig(
-  options: AgentOptions,
+  options: AgentSettings["codeMode"],
   own: readonly Tool[],
   clientTools: readonly BroughtTool[],
 ): CodeModeConfig {
@@ -116,4 +110,20 @@ function createConfig(
     tools: [...own, ...brought],
     directTools: [...direct, ...brought].map(({ name }) => name),
   };
+}
+
+/**
+ * With `focus`, a request that one skill covers gets only that skill and `show_all_tools`, and no prompt about scripts.
+ * The model gets everything once it calls any other tool, or a call fails.
+ */
+function toolsForStep(kit: CodeModeWithSkillsResult, messages: readonly Message[]): ReturnType<OfferFor> {
+  const { registry, systemPrompts, soleTool } = kit;
+  const skill = soleTool && registry.get(soleTool);
+  const needsMore = (message: Message): boolean =>
+    message.role === "tool"
+      ? message.error !== undefined
+      : callsOf(message).some((call) => call.function.name !== soleTool);
+  return skill && !messages.some(needsMore)
+    ? { tools: [skill, showAllTools], systemPrompts: [FOCUS_GUIDE] }
+    : { tools: registry.list(), systemPrompts };
 }

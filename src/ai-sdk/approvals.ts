@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { ModelMessage } from "ai";
+import { BoundedMap } from "../core/bounded-map.ts";
 
 /** The oldest is forgotten first. */
 const MAX_SPENT = 10_000;
@@ -12,14 +13,13 @@ interface Call {
 
 /** The SDK asks for approval itself and leaves the answer in the messages, which a client may have written. */
 export class Approvals {
-  readonly #spent = new Set<string>();
+  readonly #spent = new BoundedMap<string, true>(MAX_SPENT);
 
   /** Whether the messages hold a yes to exactly this call that has not been used. It then counts as used. */
   spend(call: Call, messages: readonly ModelMessage[]): boolean {
     const id = findApproval(call, messages);
     if (id === undefined || this.#spent.has(id)) return false;
-    this.#spent.add(id);
-    if (this.#spent.size > MAX_SPENT) this.#spent.delete(this.#spent.values().next().value as string);
+    this.#spent.set(id, true);
     return true;
   }
 }

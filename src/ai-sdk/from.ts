@@ -1,6 +1,6 @@
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
 import { type Tool as AiSdkTool, asSchema, type FlexibleSchema, type ToolSet } from "ai";
-import { SkillwrightError } from "../core/errors.ts";
+import { configError } from "../core/errors.ts";
 import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import { suggestNames } from "../core/suggest.ts";
 import type { JSONSchema, SchemaInput } from "../domain/schema.ts";
@@ -33,7 +33,7 @@ export function fromAiSdkTools(tools: ToolSet, options: FromAiSdkOptions = {}): 
   const unknown = readOnly.find((name) => !names.includes(name));
   if (unknown !== undefined) {
     const message = `readOnly names "${unknown}", which is not among the tools. ${suggestNames(unknown, names)}`;
-    throw new SkillwrightError("ConfigError", message);
+    throw configError(message);
   }
   return Object.entries(tools).map(([name, tool]) => ({
     ...fromAiSdkTool(name, tool as AiSdkTool),
@@ -44,10 +44,7 @@ export function fromAiSdkTools(tools: ToolSet, options: FromAiSdkOptions = {}): 
 function fromAiSdkTool(name: string, tool: AiSdkTool): Tool {
   const { description = "", needsApproval, execute } = checkOptions(`The tool ${name}`, tool, TOOL_FIELDS);
   if (tool.type === "provider" && !execute) {
-    throw new SkillwrightError(
-      "ConfigError",
-      `${name} runs at its provider, so it cannot be called from here.`,
-    );
+    throw configError(`${name} runs at its provider, so it cannot be called from here.`);
   }
   return {
     name,
@@ -68,7 +65,7 @@ function fromAiSdkTool(name: string, tool: AiSdkTool): Tool {
 function fromSchema(name: string, flexible: FlexibleSchema): SchemaInput {
   const { jsonSchema, validate } = asSchema(flexible);
   if ("then" in jsonSchema && typeof jsonSchema.then === "function") {
-    throw new SkillwrightError("ConfigError", `The schema of ${name} is a promise. Await it first.`);
+    throw configError(`The schema of ${name} is a promise. Await it first.`);
   }
   const json = (): JSONSchema => jsonSchema as JSONSchema;
   if (!validate) return json();

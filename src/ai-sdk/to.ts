@@ -1,20 +1,18 @@
 import { type Tool as AiSdkTool, jsonSchema, type ToolExecutionOptions, type ToolSet } from "ai";
-import { showResult } from "../chat/results.ts";
+import { showResult } from "../chat/history.ts";
 import { createDebugLog, type DebugOption } from "../core/debug.ts";
-import { toError } from "../core/errors.ts";
-import { decodeJson, encodeJson } from "../core/json.ts";
+import { encodeJson } from "../core/json.ts";
 import { resolveLimits } from "../core/limits.ts";
 import { checkOptions, type OptionKinds } from "../core/options.ts";
 import { preview } from "../core/preview.ts";
-import { type Caller, LOCAL_CALLER } from "../domain/caller.ts";
+import type { Caller } from "../domain/caller.ts";
 import type { EmitCustomEvent } from "../domain/events.ts";
-import type { JournalStore } from "../domain/journal.ts";
+import { type JournalStore, unwrap } from "../domain/journal.ts";
 import { createToolRegistry, type ToolRegistry } from "../domain/registry.ts";
-import { asksApproval, checkTool, isServerTool, type Tool } from "../domain/tool.ts";
-import type { RunContext } from "../gate/context.ts";
-import { openStep } from "../gate/step.ts";
-import { validateInTime } from "../schema/check.ts";
-import { repairInput } from "../schema/repair.ts";
+import { asksApproval, checkTool, isServerTool, mayAskApproval, type Tool } from "../domain/tool.ts";
+import { createRunContext, type RunContext } from "../gate/context.ts";
+import { validateArguments } from "../gate/gate.ts";
+import { callTool } from "../gate/step.ts";
 import { toJsonSchema } from "../schema/validate.ts";
 import { Approvals } from "./approvals.ts";
 
@@ -48,9 +46,9 @@ interface Bridge {
 /** Our tools for the AI SDK's loop. Their calls still pass the gate. */
 export function toAiSdkTools(tools: readonly Tool[] | ToolRegistry, options: ToAiSdkOptions = {}): ToolSet {
   checkOptions("toAiSdkTools", options, { known: OPTIONS });
-  const { caller = LOCAL_CALLER, threadId, store, emitCustomEvent: emit, debug } = options;
+  const { caller, threadId, store, emitCustomEvent: emit, debug } = options;
   const { maxResultChars } = resolveLimits({ maxResultChars: options.maxResultChars });
-  const run: RunContext = { caller, threadId, store, emit, log: createDebugLog(debug) };
+  const run = createRunContext({ caller, threadId, store, emit, log: createDebugLog(debug) });
   const bridge = { run, approvals: new Approvals(), maxResultChars };
   const registry = "list" in tools ? tools : createToolRegistry(tools);
   return Object.fromEntries(registry.list().map((tool) => [tool.name, toAiSdkTool(checkTool(tool), bridge)]));
@@ -61,7 +59,7 @@ function toAiSdkTool(tool: Tool, bridge: Bridge): AiSdkTool {
   const converted: AiSdkTool = {
     description,
     inputSchema: jsonSchema(() => toJsonSchema(inputSchema, "input")),
-    needsApproval: (tool.needsApproval ?? false) !== false && ((input: unknown) => mustAsk(tool, input)),
+    needsApproval: mayAskApproval(tool) && ((input: unknown) => mustAsk(tool, input)),
     toModelOutput: ({ output }) => ({
       type: "text",
       value: preview(showResult(tool, encodeJson(output, "result")), bridge.maxResultChars),
@@ -76,12 +74,9 @@ function toAiSdkTool(tool: Tool, bridge: Bridge): AiSdkTool {
  * tool passes no gate, so there such a call is asked about.
  */
 async function mustAsk(tool: Tool, input: unknown): Promise<boolean> {
-  const { inputSchema } = tool;
   const passesGate = isServerTool(tool);
   try {
-    // The gate corrects a model's slips before it applies the rule, so the rule has to see the same input here.
-    const given = passesGate && inputSchema ? repairInput(toJsonSchema(inputSchema, "input"), input) : input;
-    const parsed = await validateInTime(inputSchema, given);
+    const parsed = await validateArguments(tool, input);
     return parsed.problem === undefined ? await asksApproval(tool, parsed.value) : !passesGate;
   } catch {
     return !passesGate;
@@ -94,18 +89,8 @@ async function execute(
   input: unknown,
   options: Partial<ToolExecutionOptions> = {},
 ): Promise<unknown> {
-  const {
-    toolCallId = crypto.randomUUID(),
-    abortSignal = new AbortController().signal,
-    messages = [],
-  } = options;
-  const step = openStep(run, abortSignal);
+  const { toolCallId = crypto.randomUUID(), abortSignal: signal, messages = [] } = options;
   const isApproved = approvals.spend({ toolCallId, toolName: tool.name, input }, messages);
   const decision = isApproved ? { approved: true } : undefined;
-  const answer = await step.call(tool, { toolCallId, args: encodeJson(input, "input"), decision });
-  await step
-    .close()
-    .catch((error) => run.log("errors", `The call to ${tool.name} could not be recorded.`, { error }));
-  if (answer?.error) throw toError(answer.error);
-  return decodeJson(answer?.value ?? "");
+  return unwrap((await callTool(run, tool, input, { toolCallId, signal, decision })).answer);
 }

@@ -1,103 +1,56 @@
-import { describeError, SkillwrightError } from "../core/errors.ts";
-import { startTimer } from "../core/limits.ts";
-import { type ChatEvent, EventType } from "../domain/events.ts";
-import { toOutcome } from "./interrupts.ts";
-import { type Ending, runLoop } from "./loop.ts";
-import { type ChatOptions, checkChatOptions } from "./options.ts";
-import { ChatRun, type RunSetup } from "./run.ts";
-import { inRunSpan } from "./spans.ts";
+import { createDebugLog } from "../core/debug.ts";
+import type { ChatEvent } from "../domain/events.ts";
+import { callsOf } from "../domain/messages.ts";
+import type { Tool } from "../domain/tool.ts";
+import { createRunContext, type PausableRun } from "../gate/context.ts";
+import { createMemoryRunStore } from "../gate/memory-store.ts";
+import { parseResume } from "./interrupts.ts";
+import { runChat } from "./loop.ts";
+import { type ChatOptions, checkChatOptions, resolveModelSettings } from "./options.ts";
+import { parseMessages } from "./parse-messages.ts";
+import { checkDecisions, locatePause, readAnswers } from "./resume.ts";
+import type { Opening } from "./run.ts";
+
+/** Keeps the pauses of the runs that are given no `store`. */
+const processStore = createMemoryRunStore();
 
 /**
- * One run of the agent loop, as AG-UI events. It starts when the first is asked for, and is cancelled if the
- * consumer stops. Wrong options throw here; whatever goes wrong later is a `RUN_ERROR`.
+ * Calls a model, and runs the tools that it asks for, until it has an answer. The run starts when its first AG-UI event is
+ * read, and is cancelled if the reader stops. Wrong options throw here; whatever goes wrong later is a `RUN_ERROR` event.
+ *
+ * @example
+ * for await (const event of chat({ adapter, tools, messages: [{ role: "user", content: "Hi" }] }))
+ *   if (event.type === "TEXT_MESSAGE_CONTENT") process.stdout.write(event.delta);
  */
-export function chat(options: ChatOptions): AsyncIterableIterator<ChatEvent> {
-  return runChat(checkChatOptions(options));
+export function chat(given: ChatOptions): AsyncIterableIterator<ChatEvent> {
+  const options = checkChatOptions(given);
+  const { threadId = crypto.randomUUID(), runId = crypto.randomUUID(), store = processStore } = options;
+  const tools = (): Tool[] => [...(options.tools ?? []), ...(options.toolRegistry?.list() ?? [])];
+  const scripts = tools().flatMap((tool) => tool.scripts ?? []);
+  const settings = resolveModelSettings(options);
+  const context = createRunContext({
+    ...{ caller: options.caller, threadId, runId, store, toolTimeout: settings.toolTimeout },
+    log: createDebugLog(options.debug),
+    scriptStore: scripts.find((script) => script.store)?.store,
+  });
+
+  return runChat({
+    ...settings,
+    context,
+    signals: [options.signal, options.abortController?.signal].filter((signal) => signal != null),
+    redactor: scripts.find(({ redactor }) => redactor)?.redactor,
+    open: () => readRequest(options, context),
+    prepareTools: () => () => ({ tools: tools(), systemPrompts: [] }),
+  });
 }
 
-/** `chat()`, for options that have been checked. */
-export function runChat(options: RunSetup): AsyncIterableIterator<ChatEvent> {
-  const run = new ChatRun(options);
-  let running: Promise<void> | undefined;
-
-  return {
-    [Symbol.asyncIterator]() {
-      return this;
-    },
-    next() {
-      running ??= drive(run);
-      return run.events.read();
-    },
-    async return() {
-      running ??= Promise.resolve();
-      run.cancel();
-      run.events.close();
-      await running;
-      return { value: undefined, done: true };
-    },
-  };
-}
-
-async function drive(run: ChatRun): Promise<void> {
-  const { threadId, runId } = run;
-  const startedAt = Date.now();
-  const stopFollowing = followSignals(run);
-  const timer = limitTime(run);
-  run.log("agentLoop", `run=${runId} started`);
-  await run.send({ type: EventType.RUN_STARTED, threadId, runId });
-
-  const ending = await inRunSpan(run, () => runLoop(run)).catch((error) => void run.fail(error));
-  // A hook may yet fail on an event that is on its way.
-  await run.send();
-  await run.tokens.recorded();
-  const terminal = await conclude(run, run.signal.aborted ? undefined : ending, Date.now() - startedAt);
-  clearTimeout(timer);
-  stopFollowing();
-  run.log("agentLoop", `run=${runId} ended`);
-  await run.end(terminal);
-}
-
-/** Tells the middleware how the run ended, and gives the event that tells the client. */
-async function conclude(run: ChatRun, ending: Ending | undefined, duration: number): Promise<ChatEvent> {
-  const { threadId, runId, usage, failure, hooks, signal } = run;
-  if (failure) {
-    await hooks.notifyEnd("onError", { error: failure.error, duration });
-    const { name: code, message } = describeError(failure.error);
-    return { type: EventType.RUN_ERROR, code, message, usage };
-  }
-  const finished = { type: EventType.RUN_FINISHED, threadId, runId, usage } as const;
-  if (!ending) {
-    await hooks.notifyEnd("onAbort", { reason: describeError(signal.reason).message, duration });
-    return { ...finished, outcome: { type: "cancelled" } };
-  }
-  const { finishReason, content, pause } = ending;
-  await hooks.notifyEnd("onFinish", { finishReason, content, duration, usage });
-  return { ...finished, outcome: pause ? toOutcome(pause) : { type: "success" }, metadata: { finishReason } };
-}
-
-/** Gives the function that stops listening, as a signal may outlive many runs. */
-function followSignals(run: ChatRun): () => void {
-  const signals = [run.options.signal, run.options.abortController?.signal].filter(
-    (signal) => signal != null,
-  );
-  const check = (): void => {
-    const aborted = signals.find((signal) => signal.aborted);
-    if (aborted) run.cancel(aborted.reason);
-  };
-  check();
-  for (const signal of signals) signal.addEventListener("abort", check);
-  return () => {
-    for (const signal of signals) signal.removeEventListener("abort", check);
-  };
-}
-
-/** The timer does not keep the program alive, as a consumer may just stop reading. */
-function limitTime(run: ChatRun): ReturnType<typeof setTimeout> | undefined {
-  const { runTimeout } = run.limits;
-  return startTimer(runTimeout, () => {
-    const message = `The run took over ${runTimeout} ms. Ask for less at a time, or raise runTimeout.`;
-    const error = new SkillwrightError("RunTimeoutError", message);
-    run.fail(error);
-    run.hooks.giveUp(error);
-  })?.unref();
+/** `chat()` keeps no threads. It takes the given history on trust, except that a pause has its own copy. */
+async function readRequest(options: ChatOptions, context: PausableRun): Promise<Opening> {
+  const given = parseMessages(options.messages);
+  const decisions = parseResume(options.resume);
+  const pause = await locatePause(context, options.threadId, given, decisions);
+  checkDecisions(decisions, pause);
+  const paused = pause && readAnswers(pause, decisions, given);
+  const messages = paused?.goesOn ? [...paused.pause.messages, ...paused.newMessages] : given;
+  return { messages, paused, seenCalls: given.flatMap(callsOf) };
 }

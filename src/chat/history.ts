@@ -1,7 +1,16 @@
-import type { ErrorInfo } from "../core/errors.ts";
+import { describeError, type ErrorInfo } from "../core/errors.ts";
+import { decodeJson, encodeJson } from "../core/json.ts";
 import { preview } from "../core/preview.ts";
-import type { AssistantMessage, Message, ToolCall, ToolMessage } from "../domain/messages.ts";
-import { isScriptCallId } from "../gate/interrupts.ts";
+import type { Answer } from "../domain/journal.ts";
+import {
+  type AssistantMessage,
+  callsOf,
+  type Message,
+  type ToolCall,
+  type ToolMessage,
+} from "../domain/messages.ts";
+import { isScriptCallId } from "../domain/pause.ts";
+import { isServerTool, type Tool } from "../domain/tool.ts";
 
 const NO_RESULT: ErrorInfo = {
   name: "OutcomeUnknown",
@@ -38,10 +47,6 @@ export function toModelHistory(messages: readonly Message[], maxResultChars: num
     reasoning = [];
   }
   return history;
-}
-
-export function callsOf(message: Message): ToolCall[] {
-  return (message.role === "assistant" && message.toolCalls) || [];
 }
 
 export function errorMessage(toolCallId: string, { name, message }: ErrorInfo): ToolMessage {
@@ -95,4 +100,45 @@ function withObjectArguments(call: ToolCall): ToolCall {
   const text = call.function.arguments;
   const isObject = text.trimStart().startsWith("{") && parseArguments(text) !== undefined;
   return isObject ? call : { ...call, function: { ...call.function, arguments: "{}" } };
+}
+
+/** `given` is the message that a client's result came in. */
+export function toResultMessage(
+  toolCallId: string,
+  tool: Tool | undefined,
+  answer: Answer,
+  given?: ToolMessage,
+): ToolMessage {
+  // A client's result keeps its id, so that it is not held twice, and its content, which may have images.
+  const id = given?.id ?? crypto.randomUUID();
+  if (answer.error) return { ...errorMessage(toolCallId, answer.error), id };
+  const isAsGiven = given && tool && !isServerTool(tool) && !tool.toModelOutput;
+  try {
+    return {
+      id,
+      role: "tool",
+      toolCallId,
+      content: isAsGiven ? given.content : showResult(tool, answer.value),
+    };
+  } catch (error) {
+    const message = `${tool?.name} ran, but its result cannot be shown: ${describeError(error).message}`;
+    return { ...errorMessage(toolCallId, { name: "InvalidOutputError", message }), id };
+  }
+}
+
+/** The messages from the user's request that led to the last calls. */
+export function lastTurn(messages: readonly Message[]): Message[] {
+  const step = messages.findLastIndex((message) => callsOf(message).length > 0);
+  return messages.slice(
+    Math.max(
+      0,
+      messages.slice(0, step).findLastIndex(({ role }) => role === "user"),
+    ),
+  );
+}
+
+/** What the model reads of a result. */
+export function showResult(tool: Tool | undefined, value: string): string {
+  const json = tool?.toModelOutput ? encodeJson(tool.toModelOutput(decodeJson(value)), "result") : value;
+  return json.startsWith('"') ? (decodeJson(json) as string) : json || "null";
 }

@@ -1,3 +1,4 @@
+import { untilAborted } from "../core/async.ts";
 import type { DebugLog } from "../core/debug.ts";
 import type { ChatEvent } from "../domain/events.ts";
 import type {
@@ -17,13 +18,18 @@ export class Hooks {
   readonly #middleware: readonly ChatMiddleware[];
   readonly #context: ChatMiddlewareContext;
   readonly #log: DebugLog;
-  /** How to stop waiting for each hook that has not answered yet. */
-  readonly #waiting = new Set<(error: unknown) => void>();
+  readonly #timedOut: AbortSignal;
 
-  constructor(middleware: readonly ChatMiddleware[], context: ChatMiddlewareContext, log: DebugLog) {
+  constructor(
+    middleware: readonly ChatMiddleware[],
+    context: ChatMiddlewareContext,
+    log: DebugLog,
+    timedOut: AbortSignal,
+  ) {
     this.#middleware = middleware;
     this.#context = context;
     this.#log = log;
+    this.#timedOut = timedOut;
   }
 
   async notify<Name extends HookName>(name: Name, info?: InfoOf<Name>): Promise<void> {
@@ -75,11 +81,6 @@ export class Hooks {
     return undefined;
   }
 
-  /** Fails the hooks that are under way, so that one which hangs cannot hold the run. */
-  giveUp(error: unknown): void {
-    for (const reject of this.#waiting) reject(error);
-  }
-
   #having(name: HookName): ChatMiddleware[] {
     return this.#middleware.filter((middleware) => middleware[name]);
   }
@@ -90,11 +91,9 @@ export class Hooks {
     info: InfoOf<Name>,
   ): Promise<ResultOf<Name>> {
     const hook = middleware[name] as (context: ChatMiddlewareContext, info: unknown) => ResultOf<Name>;
-    const result = await new Promise<ResultOf<Name>>((resolve, reject) => {
-      const answer = Promise.resolve(hook.call(middleware, this.#context, info));
-      this.#waiting.add(reject);
-      answer.then(resolve, reject).finally(() => this.#waiting.delete(reject));
-    });
+    const answer = hook.call(middleware, this.#context, info);
+    // A hook that hangs must not hold the run past its time limit. The hooks that then clean up are waited for.
+    const result = await (this.#timedOut.aborted ? answer : untilAborted(answer, this.#timedOut));
     this.#log("middleware", `middleware=${middleware.name ?? "unnamed"} hook=${name}`, { info, result });
     return result;
   }

@@ -1,88 +1,327 @@
-import { EventType } from "../domain/events.ts";
-import type { FinishReason } from "../domain/model.ts";
-import type { Pause } from "../domain/pause.ts";
-import { isScriptCallId } from "../gate/interrupts.ts";
-import { callsOf } from "./history.ts";
-import type { RunFinishReason } from "./middleware.ts";
-import { addChosenCalls, askModel } from "./model-call.ts";
-import { configureStep } from "./model-request.ts";
-import { maxIterations } from "./options.ts";
-import { parseMessages } from "./parse-messages.ts";
-import { callParts, Reply } from "./reply.ts";
-import { meetPause } from "./resume.ts";
-import type { ChatRun } from "./run.ts";
-import { resumeCalls, runCalls } from "./tool-calls.ts";
+import { untilAborted } from "../core/async.ts";
+import { describeError, type ErrorInfo, SkillwrightError } from "../core/errors.ts";
+import { decodeJson, encodeJson } from "../core/json.ts";
+import { preview } from "../core/preview.ts";
+import { suggestNames } from "../core/suggest.ts";
+import { inSpan } from "../core/telemetry.ts";
+import { type ChatEvent, EventType, tokensOf } from "../domain/events.ts";
+import type { Message, ToolCall } from "../domain/messages.ts";
+import type { FinishReason, ModelRequest } from "../domain/model.ts";
+import { type CallResult, isScriptCallId, type Pause } from "../domain/pause.ts";
+import { abandonPause } from "../gate/pauses.ts";
+import { Step, type StepResult } from "../gate/step.ts";
+import { errorMessage, lastTurn, parseArguments, toResultMessage } from "./history.ts";
+import { toOutcome } from "./interrupts.ts";
+import type { RunFinishReason, ToolCallInfo } from "./middleware.ts";
+import { configureStep, type StepConfig } from "./model-request.ts";
+import { createCallId, Reply } from "./reply.ts";
+import { correctResults, type PausedStep } from "./resume.ts";
+import { ChatRun, type RunSetup } from "./run.ts";
+import { streamReply } from "./stream-reply.ts";
+import { CHARS_PER_TOKEN, promptSizeOf, sizeOf } from "./tokens.ts";
 
-export interface Ending {
+/**
+ * The agent loop, from top to bottom: a run is a series of steps, and a step is one model call and the tool calls that it
+ * asks for. Cancelling or failing the run aborts `run.signal`, and every function here then throws its reason.
+ */
+
+/** How the loop ended, when it was neither cancelled nor failed. */
+interface Ending {
   finishReason: RunFinishReason;
   content: string;
   pause?: Pause;
 }
 
-const DEFAULT_ITERATIONS = 10;
+/** The run starts when its first event is read, and is cancelled if the reader stops. */
+export function runChat(setup: RunSetup): AsyncIterableIterator<ChatEvent> {
+  const run = new ChatRun(setup);
+  let running: Promise<void> | undefined;
+  return {
+    [Symbol.asyncIterator]() {
+      return this;
+    },
+    next() {
+      running ??= drive(run);
+      return run.events.read();
+    },
+    async return() {
+      running ??= Promise.resolve();
+      run.cancel();
+      run.events.close();
+      await running;
+      return { value: undefined, done: true };
+    },
+  };
+}
 
-/** Everything between a run's first and last event. Throws when the run fails or is cancelled. */
-export async function runLoop(run: ChatRun): Promise<Ending> {
-  const given = parseMessages(run.options.messages);
-  run.messages = given;
+/** Sends the run's first and last event, with the loop between them. */
+async function drive(run: ChatRun): Promise<void> {
+  const { threadId, runId, caller } = run.context;
+  const startedAt = Date.now();
+  const stopWatching = run.watchLimits();
+  run.log("agentLoop", `run=${runId} started`);
+  await run.send({ type: EventType.RUN_STARTED, threadId, runId });
+
+  const attributes = {
+    "gen_ai.operation.name": "invoke_agent",
+    "gen_ai.conversation.id": threadId,
+    "skillwright.run.id": runId,
+    "skillwright.tenant": caller.tenant,
+  };
+  const ending = await inSpan("invoke_agent", attributes, () => converse(run)).catch(
+    (error) => void run.fail(error),
+  );
+  // A hook may yet fail on an event that is on its way.
+  await run.send();
+  await run.tokens.recorded();
+  const terminal = await conclude(run, run.signal.aborted ? undefined : ending, Date.now() - startedAt);
+  stopWatching();
+  run.log("agentLoop", `run=${runId} ended`);
+  await run.end(terminal);
+}
+
+async function converse(run: ChatRun): Promise<Ending> {
+  const { messages, paused, seenCalls } = await run.setup.open();
+  run.messages = messages;
   run.signal.throwIfAborted();
 
-  const pause = await begin(run);
-  const ending: Ending = pause ? { finishReason: "paused", content: "", pause } : await iterate(run);
-  if (ending.pause)
-    await showScriptCalls(run, ending.pause, new Set(given.flatMap(callsOf).map(({ id }) => id)));
-  return ending;
-}
-
-/** What comes before the first model call: the step that was paused, then the calls that middleware chose. */
-async function begin(run: ChatRun): Promise<Pause | undefined> {
-  const resumption = await meetPause(run);
-  run.resumedCalls = resumption?.calls ?? [];
-  await run.hooks.notify("onStart");
-  const pause = resumption && (await resumeCalls(run, resumption, (await configureStep(run)).tools));
-  if (pause || run.chosenCalls.length === 0) return pause;
-
-  // The calls come first, so that middleware which narrows the tools can see which are needed.
-  const { calls } = await addChosenCalls(run);
-  return runCalls(run, calls, (await configureStep(run)).tools);
-}
-
-async function iterate(run: ChatRun): Promise<Ending> {
-  const { agentLoopStrategy: goesOn = maxIterations(DEFAULT_ITERATIONS) } = run.options;
+  let step = await begin(run, paused);
   let finishReason: FinishReason | null = null;
   let content = "";
-  for (let count = 0; goesOn({ iterationCount: count, messages: run.messages, finishReason }); count++) {
+  for (let count = 0; step.status === "done"; count++) {
+    if (!run.setup.agentLoopStrategy({ iterationCount: count, messages: run.messages, finishReason }))
+      return { finishReason: "max-iterations", content };
     run.iteration = count;
-    const { reply, pause } = await takeStep(run);
+    let reply: Reply;
+    [reply, step] = await takeStep(run);
     finishReason = reply.finishReason ?? "stop";
     content = reply.text;
-    if (pause) return { finishReason: "paused", content, pause };
     if (reply.calls.length === 0)
       return { finishReason: finishReason === "tool-calls" ? "stop" : finishReason, content };
   }
-  return { finishReason: "max-iterations", content };
+  await showScriptCalls(run, step.pause, seenCalls);
+  return { finishReason: "paused", content, pause: step.pause };
 }
 
-async function takeStep(run: ChatRun): Promise<{ reply: Reply; pause?: Pause }> {
+/** What comes before the first model call: the step that was paused, and then the calls chosen with `callTool`. */
+async function begin(run: ChatRun, paused: PausedStep | undefined): Promise<StepResult> {
+  if (paused && !paused.goesOn) {
+    const journal = await abandonPause(run.context, paused.pause);
+    for (const result of correctResults(paused, journal, run.messages)) await run.addResult(result);
+  }
+  run.resumedCalls = paused?.goesOn ? paused.calls : [];
+  run.offerFor = await untilAborted(run.setup.prepareTools(run.hookContext), run.timeLimit.signal);
+  await run.hooks.notify("onStart");
+
+  if (paused?.goesOn) {
+    const { tools } = await configureStep(run);
+    run.signal.throwIfAborted();
+    const step = await Step.resume(run.context, run.signal, paused.pause, paused.answers);
+    const result = await runCalls({ run, step, tools, clientResults: paused.clientResults }, paused.calls);
+    if (result.status === "paused") return result;
+  }
+  if (run.chosenCalls.length === 0) return { status: "done" };
+
+  // They are added as a reply of the model's, and first, so that middleware which narrows the tools can see them.
+  const reply = new Reply(run.messages);
+  for (const { name, input } of run.chosenCalls)
+    await run.send(...reply.addCall(createCallId(), name, encodeJson(input ?? {}, "input")));
+  await addReply(run, reply);
+  return runCalls(newBatch(run, (await configureStep(run)).tools), reply.calls);
+}
+
+async function takeStep(run: ChatRun): Promise<[Reply, StepResult]> {
   run.signal.throwIfAborted();
   const stepName = `step-${run.iteration + 1}`;
-  run.log("agentLoop", `run=${run.runId} iteration=${run.iteration}`);
+  run.log("agentLoop", `run=${run.context.runId} iteration=${run.iteration}`);
   await run.send({ type: EventType.STEP_STARTED, stepName });
   try {
     const { request, tools } = await configureStep(run);
     const reply = await askModel(run, request);
-    return reply.calls.length > 0 ? { reply, pause: await runCalls(run, reply.calls, tools) } : { reply };
+    return [
+      reply,
+      reply.calls.length > 0 ? await runCalls(newBatch(run, tools), reply.calls) : { status: "done" },
+    ];
   } finally {
     await run.send({ type: EventType.STEP_FINISHED, stepName });
   }
 }
 
+/** Sent after a reply with nothing in it. It is not kept in the conversation. */
+const ASK_AGAIN =
+  "Your last reply had no answer and no tool call. A call written as text does not run. Make a real tool call, or answer in words.";
+
+/** Gives a reply that says or calls something. A model that gives an empty one is asked once more. */
+async function askModel(run: ChatRun, request: ModelRequest): Promise<Reply> {
+  const first = await callModel(run, request);
+  if (!first.isEmpty) return first;
+  const again: Message = { id: crypto.randomUUID(), role: "user", content: ASK_AGAIN };
+  const second = await callModel(run, { ...request, messages: [...request.messages, again] });
+  if (!second.isEmpty) return second;
+  if (second.finishReason === "refusal")
+    throw new SkillwrightError(
+      "RefusalError",
+      "The model refused, and gave no reason. Rephrase the request.",
+    );
+  const message =
+    "Twice the model gave no answer, or wrote a tool call as text. Try again, or use another model.";
+  throw new SkillwrightError("EmptyReplyError", message);
+}
+
+const NOT_RUN: ErrorInfo = {
+  name: "NotRun",
+  message: "This call did not run, because the reply that made it was cut off.",
+};
+
+/** One request to the model. If its reply is not whole, none of the reply's calls may run, and this throws. */
+async function callModel(run: ChatRun, request: ModelRequest): Promise<Reply> {
+  const { provider, model } = run.setup.adapter;
+  await run.tokens.check();
+  run.signal.throwIfAborted();
+  run.log(
+    "request",
+    `provider=${provider} model=${model} messages=${request.messages.length} tools=${request.tools.length}`,
+  );
+  const attributes = {
+    "gen_ai.operation.name": "chat",
+    "gen_ai.provider.name": provider,
+    "gen_ai.request.model": model,
+  };
+
+  return inSpan(`chat ${model}`, attributes, async (span) => {
+    const reply = new Reply(run.messages);
+    await streamReply(run, request, reply);
+    const isWhole = !run.signal.aborted;
+    // An empty reply is not kept: its reasoning would be taken for that of the next one.
+    await (isWhole && reply.isEmpty ? run.send(...reply.close()) : addReply(run, reply));
+    if (!isWhole) await Promise.all(reply.calls.map(({ id }) => run.addResult(errorMessage(id, NOT_RUN))));
+
+    const usage = reply.usage && { provider, model, ...reply.usage };
+    // A budget must hold for a server that reports no usage, and for a stream that is stopped before it does.
+    if (!tokensOf(usage ? [usage] : []) && (isWhole || reply.messages.length > 0))
+      run.tokens.add(
+        (promptSizeOf(request) + sizeOf([...request.messages, ...reply.messages])) / CHARS_PER_TOKEN,
+      );
+    if (usage) {
+      run.addUsage(usage);
+      span.setAttributes({
+        "gen_ai.usage.input_tokens": usage.inputTokens,
+        "gen_ai.usage.output_tokens": usage.outputTokens,
+      });
+      await run.hooks.notify("onUsage", usage).catch((error) => run.fail(error));
+    }
+    if (!isWhole) throw run.signal.reason;
+    return reply;
+  });
+}
+
+async function addReply(run: ChatRun, reply: Reply): Promise<void> {
+  await run.send(...reply.close());
+  for (const message of reply.messages) await run.append(message);
+}
+
+/** The calls of one reply. */
+interface Batch {
+  run: ChatRun;
+  step: Step;
+  tools: StepConfig["tools"];
+  clientResults?: PausedStep["clientResults"];
+}
+
+function newBatch(run: ChatRun, tools: Batch["tools"]): Batch {
+  return { run, tools, step: new Step(run.context, run.signal, new Map()) };
+}
+
+/** Runs a reply's calls side by side. If some pause, the others have their results by the time the step does. */
+async function runCalls(batch: Batch, calls: readonly ToolCall[]): Promise<StepResult> {
+  const { run, step } = batch;
+  const answered = await Promise.all(calls.map((call) => runCall(batch, call)));
+  const { pauseTtl: ttl, storeMessage } = run.setup;
+  if (!run.signal.aborted)
+    return step.end({ ttl, messages: storeMessage ? lastTurn(run.messages) : run.messages });
+
+  await step.cancel().catch((error) => run.fail(error));
+  for (const { id, function: request } of calls.filter((_, index) => !answered[index])) {
+    const recorded = step.journal.calls.find(({ toolCallId }) => toolCallId === id)?.answer?.error;
+    const message = `${request.name} was cancelled before it started.`;
+    await run.addResult(errorMessage(id, recorded ?? { name: "AbortError", message }));
+  }
+  throw run.signal.reason;
+}
+
+/** Says whether the call got its result. Never rejects, so that the step always waits for the other calls. */
+async function runCall(batch: Batch, toolCall: ToolCall): Promise<boolean> {
+  const { run, tools, clientResults } = batch;
+  const { id: toolCallId, function: request } = toolCall;
+  const tool = tools.get(request.name);
+  const info = {
+    toolCall,
+    toolCallId,
+    toolName: request.name,
+    tool,
+    args: parseArguments(request.arguments),
+  };
+  const startedAt = Date.now();
+
+  const result = await answerCall(batch, info).catch((error) => void run.fail(error));
+  if (result?.status !== "done") return false;
+  const { answer } = result;
+  const duration = Date.now() - startedAt;
+  await run.addResult(toResultMessage(toolCallId, tool, answer, clientResults?.get(toolCallId)));
+  const outcome = answer.error
+    ? { ok: false, error: answer.error }
+    : { ok: true, result: decodeJson(answer.value) };
+  await run.hooks
+    .notify("onAfterToolCall", { ...info, ...outcome, duration })
+    .catch((error) => run.fail(error));
+  return true;
+}
+
+/** Lets middleware have its say, and then takes the call to the gate. Gives nothing if the run has stopped. */
+async function answerCall({ run, step, tools }: Batch, info: ToolCallInfo): Promise<CallResult | undefined> {
+  const { tool, toolCall, toolCallId, toolName } = info;
+  const decision = run.signal.aborted ? undefined : await run.hooks.decide(info);
+  if (decision?.type === "abort") run.cancel(decision.reason);
+  if (run.signal.aborted) return undefined;
+
+  const args =
+    decision?.type === "transformArgs" ? encodeJson(decision.args, "args") : toolCall.function.arguments;
+  const request = { toolCallId, args };
+  if (decision?.type === "skip")
+    return step.settle(toolName, request, { value: encodeJson(decision.result, "result") });
+  if (tool) return step.call(tool, request);
+  const message = `There is no tool named ${preview(toolName, 200)}. ${suggestNames(toolName, [...tools.keys()])}`;
+  return step.settle(toolName, request, { error: { name: "UnknownToolError", message } });
+}
+
 /** A client runs the calls that it has seen, so it is shown those of scripts as if the model had made them. */
-async function showScriptCalls(run: ChatRun, { questions }: Pause, seen: ReadonlySet<string>): Promise<void> {
+async function showScriptCalls(
+  run: ChatRun,
+  { questions }: Pause,
+  seenCalls: readonly ToolCall[],
+): Promise<void> {
   if (questions.some(({ kind }) => kind === "approval")) return;
+  const seen = new Set(seenCalls.map(({ id }) => id));
   const reply = new Reply([]);
-  const parts = questions
-    .filter(({ id }) => isScriptCallId(id) && !seen.has(id))
-    .flatMap(({ id, tool, args }) => callParts(id, tool, args || "{}"));
-  await run.send(...parts.flatMap((part) => reply.take(part)));
+  for (const { id, tool, args } of questions)
+    if (isScriptCallId(id) && !seen.has(id)) await run.send(...reply.addCall(id, tool, args || "{}"));
+}
+
+/** Tells the middleware how the run ended, and gives the event that tells the client. */
+async function conclude(run: ChatRun, ending: Ending | undefined, duration: number): Promise<ChatEvent> {
+  const { usage, failure, hooks, signal } = run;
+  if (failure) {
+    await hooks.notifyEnd("onError", { error: failure.error, duration });
+    const { name: code, message } = describeError(failure.error);
+    return { type: EventType.RUN_ERROR, code, message, usage };
+  }
+  const { threadId, runId } = run.context;
+  const finished = { type: EventType.RUN_FINISHED, threadId, runId, usage } as const;
+  if (!ending) {
+    await hooks.notifyEnd("onAbort", { reason: describeError(signal.reason).message, duration });
+    return { ...finished, outcome: { type: "cancelled" } };
+  }
+  const { finishReason, content, pause } = ending;
+  await hooks.notifyEnd("onFinish", { finishReason, content, duration, usage });
+  return { ...finished, outcome: pause ? toOutcome(pause) : { type: "success" }, metadata: { finishReason } };
 }

@@ -14,18 +14,15 @@ export interface StepConfig {
 
 const NO_INPUT = { type: "object", properties: {} };
 
-/** So that a broken tool is reported once, not before every model call. */
-const reported = new WeakMap<ChatRun, Set<string>>();
-
+/** Builds a step's request to the model, from the run's tools and conversation as middleware leaves them. */
 export async function configureStep(run: ChatRun): Promise<StepConfig> {
-  const { options, signal, log } = run;
+  const { signal, log } = run;
+  const { systemPrompts: ownPrompts, maxTokens, temperature, modelOptions, maxResultChars } = run.setup;
+  const offer = run.offerFor(run.messages);
   const config = await run.hooks.configure({
-    messages: run.messages,
-    systemPrompts: [options.systemPrompts ?? []].flat(),
-    tools: [...(options.tools ?? []), ...(options.toolRegistry?.list() ?? [])],
-    maxTokens: options.maxTokens,
-    temperature: options.temperature,
-    modelOptions: options.modelOptions,
+    ...{ messages: run.messages, maxTokens, temperature, modelOptions },
+    systemPrompts: [...ownPrompts, ...offer.systemPrompts],
+    tools: offer.tools,
   });
 
   const tools = new Map<string, Tool>();
@@ -38,8 +35,8 @@ export async function configureStep(run: ChatRun): Promise<StepConfig> {
       reportBroken(run, tool, error);
     }
   }
-  run.offer(tools);
-  const messages = toModelHistory(config.messages, run.maxResultChars);
+  run.useTools(tools);
+  const messages = toModelHistory(config.messages, maxResultChars);
   // Empty prompts keep their places: a provider's cache ends before the last one.
   const systemPrompts = config.systemPrompts.map((text) => text || "");
   return { request: { ...config, messages, systemPrompts, tools: [...specs.values()], signal, log }, tools };
@@ -56,9 +53,8 @@ function toSpec({ name, description = "", inputSchema: schema }: Tool): ToolSpec
 }
 
 function reportBroken(run: ChatRun, { name }: Tool, error: unknown): void {
-  const names = reported.get(run) ?? new Set();
-  if (names.has(name)) return;
-  reported.set(run, names.add(name));
+  if (run.brokenTools.has(name)) return;
+  run.brokenTools.add(name);
   const reason = describeError(error).message;
   run.log("errors", `The tool ${name} is left out, because its input schema cannot be used. ${reason}`);
 }

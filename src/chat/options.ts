@@ -1,6 +1,6 @@
 import type { DebugOption } from "../core/debug.ts";
-import { SkillwrightError } from "../core/errors.ts";
-import { checkPositive } from "../core/limits.ts";
+import { configError } from "../core/errors.ts";
+import { checkPositive, resolveLimits } from "../core/limits.ts";
 import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import type { Caller } from "../domain/caller.ts";
 import type { ResumeEntry } from "../domain/events.ts";
@@ -10,54 +10,70 @@ import { MODELS } from "../domain/models.ts";
 import type { RunStore } from "../domain/pause.ts";
 import { createToolRegistry, type ToolRegistry } from "../domain/registry.ts";
 import type { Tool } from "../domain/tool.ts";
-import { DEFAULT_TOOL_TIMEOUT } from "../gate/gate.ts";
+import { DEFAULT_TOOL_TIMEOUT } from "../gate/context.ts";
 import { DEFAULT_PAUSE_TTL } from "../gate/pauses.ts";
 import type { ChatMiddleware } from "./middleware.ts";
 
 /** What one run may use. Times are in milliseconds, and `Infinity` lifts a limit. */
 export interface RunLimits {
-  /** For a tool that the model calls outside a script. 10 minutes by default. */
+  /** For a tool that the model calls outside a script. @default 600_000 */
   toolTimeout: number;
-  /** How long a model call may go without sending any of its reply. 10 minutes by default. */
+  /** How long a model call may go without sending any of its reply. @default 600_000 */
   modelTimeout: number;
-  /** For the whole run. A run that pauses has ended, so no wait for a person counts. An hour by default. */
+  /** For the whole run. A run that pauses has ended, so no wait for a person counts. @default 3_600_000 */
   runTimeout: number;
-  /** Input and output together. Once they are used, the run makes no more model calls. No limit by default. */
+  /** Input and output together. Once they are used, the run makes no more model calls. @default Infinity */
   maxTokensPerRun: number;
 }
 
-export interface ChatOptions extends Partial<RunLimits> {
+/** The options that `chat()` and `createAgent()` share. */
+export interface ModelOptions extends Partial<RunLimits> {
   adapter: TextAdapter;
-  messages: readonly MessageInput[];
-  tools?: readonly Tool[];
-  /** Read before each model call. Its tools come after `tools`, and replace any of the same name. */
-  toolRegistry?: ToolRegistry;
-  /** Most stable first, so that a provider can cache them. */
+  /** Most stable first, so that a provider can cache them. @default [] */
   systemPrompts?: readonly string[];
-  /** `maxIterations(10)` by default. */
+  /** @default maxIterations(10) */
   agentLoopStrategy?: AgentLoopStrategy;
-  abortController?: AbortController;
-  signal?: AbortSignal;
+  /** @default [] */
   middleware?: readonly ChatMiddleware[];
-  debug?: DebugOption;
+  /** For each reply. @default the adapter's */
   maxTokens?: number;
+  /** @default the provider's */
   temperature?: number;
-  /** Fields for the provider's own request body, such as `thinking` or `reasoning`. */
+  /** Fields for the provider's own request body, such as `thinking` or `reasoning`. @default the adapter's */
   modelOptions?: Record<string, unknown>;
-  /** The model sees a preview of any longer tool result. 24,000 by default. */
+  /** The model sees only the start of a longer result. @default 24_000 */
   maxResultChars?: number;
-  threadId?: string;
-  runId?: string;
-  caller?: Caller;
-  /** The answers to the interrupts that the last run ended with. */
-  resume?: readonly ResumeEntry[];
-  /** Keeps journals and pauses. Without one, a pause lasts only as long as the process. */
-  store?: RunStore;
-  /** Milliseconds for which a pause can be answered. A day by default. */
+  /** Milliseconds for which a pause can be answered. @default 86_400_000 */
   pauseTtl?: number;
 }
 
-/** The options that `createAgent` has too. */
+type Defaulted = keyof RunLimits | "systemPrompts" | "agentLoopStrategy" | "middleware" | "maxResultChars";
+
+export type ModelSettings = ModelOptions & Required<Pick<ModelOptions, Defaulted>>;
+
+export interface ChatOptions extends ModelOptions {
+  messages: readonly MessageInput[];
+  /** @default [] */
+  tools?: readonly Tool[];
+  /** Read before each model call. Its tools come after `tools`, and replace any of the same name. */
+  toolRegistry?: ToolRegistry;
+  /** Either of these cancels the run. */
+  signal?: AbortSignal;
+  abortController?: AbortController;
+  /** @default errors only, to standard error */
+  debug?: DebugOption;
+  /** @default a random id */
+  threadId?: string;
+  /** @default a random id */
+  runId?: string;
+  /** Who owns the run's journals and pauses. @default a local admin */
+  caller?: Caller;
+  /** The answers to the interrupts that the last run ended with. */
+  resume?: readonly ResumeEntry[];
+  /** Keeps journals and pauses. @default this process's memory, which keeps only what is paused */
+  store?: RunStore;
+}
+
 export const MODEL_OPTIONS = {
   adapter: "plain",
   tools: "plain",
@@ -106,33 +122,36 @@ const CHAT_OPTIONS: OptionRules = {
   mistakes: { ...MODEL_OPTION_NAMES.mistakes, storage: "store" },
 };
 
-const DEFAULT_RUN_LIMITS: RunLimits = {
-  toolTimeout: DEFAULT_TOOL_TIMEOUT,
-  modelTimeout: 10 * 60 * 1000,
-  runTimeout: 60 * 60 * 1000,
-  maxTokensPerRun: Number.POSITIVE_INFINITY,
-};
-
 export function checkChatOptions(given: ChatOptions): ChatOptions {
   const options = checkOptions("chat()", given, CHAT_OPTIONS);
   const { adapter, tools, pauseTtl = DEFAULT_PAUSE_TTL } = options;
   if (typeof adapter?.stream !== "function") {
     const message = `chat() needs an adapter, such as openaiText("${MODELS.openai.main}").`;
-    throw new SkillwrightError("ConfigError", message);
+    throw configError(message);
   }
   if (!(pauseTtl > 0) || Number.isNaN(new Date(Date.now() + pauseTtl).getTime())) {
-    throw new SkillwrightError("ConfigError", `pauseTtl must be a number of milliseconds, not ${pauseTtl}.`);
+    throw configError(`pauseTtl must be a number of milliseconds, not ${pauseTtl}.`);
   }
   // For its checks of each tool's fields, and that no two share a name.
   createToolRegistry(tools);
   return options;
 }
 
-export function resolveRunLimits(options: Partial<RunLimits>): RunLimits {
-  const limits = { ...DEFAULT_RUN_LIMITS };
-  for (const key of Object.keys(limits) as (keyof RunLimits)[])
-    limits[key] = checkPositive(key, options[key] ?? limits[key]);
-  return limits;
+/** Checks the options that steer the loop, and fills in their defaults. */
+export function resolveModelSettings(options: ModelOptions): ModelSettings {
+  const { adapter, middleware = [], maxTokens, temperature, modelOptions, pauseTtl } = options;
+  const limit = (name: keyof RunLimits, byDefault: number): number =>
+    checkPositive(name, options[name] ?? byDefault);
+  return {
+    ...{ adapter, middleware, maxTokens, temperature, modelOptions, pauseTtl },
+    systemPrompts: [options.systemPrompts ?? []].flat(),
+    agentLoopStrategy: options.agentLoopStrategy ?? maxIterations(10),
+    maxResultChars: resolveLimits({ maxResultChars: options.maxResultChars }).maxResultChars,
+    toolTimeout: limit("toolTimeout", DEFAULT_TOOL_TIMEOUT),
+    modelTimeout: limit("modelTimeout", 10 * 60 * 1000),
+    runTimeout: limit("runTimeout", 60 * 60 * 1000),
+    maxTokensPerRun: limit("maxTokensPerRun", Number.POSITIVE_INFINITY),
+  };
 }
 
 export interface AgentLoopState {
@@ -145,10 +164,13 @@ export interface AgentLoopState {
 /** Asked before each model call whether to make it. */
 export type AgentLoopStrategy = (state: AgentLoopState) => boolean;
 
-/** Allows `count` model calls. The tools that the last one asks for still run. */
+/**
+ * Allows `count` model calls in a run. The tools that the last one asks for still run.
+ * @example chat({ adapter, messages, agentLoopStrategy: maxIterations(20) })
+ */
 export function maxIterations(count: number): AgentLoopStrategy {
   if (typeof count !== "number" || !(count >= 0)) {
-    throw new SkillwrightError("ConfigError", `maxIterations takes a number from 0 up, not ${count}.`);
+    throw configError(`maxIterations takes a number from 0 up, not ${count}.`);
   }
   return ({ iterationCount }) => iterationCount < count;
 }

@@ -1,13 +1,13 @@
 import { MessageSchema } from "@ag-ui/core/schemas";
 import type * as z from "zod";
 import { SkillwrightError } from "../core/errors.ts";
+import { isObject } from "../core/json.ts";
 import { findEmbeddedExcess, parseToFirstIssue } from "../core/parse.ts";
-import { type Message, textOf } from "../domain/messages.ts";
-import { callsOf } from "./history.ts";
+import { callsOf, type Message, textOf } from "../domain/messages.ts";
 
 type Fields = Record<string, unknown>;
 
-/** Messages, parts and tool calls together. A stored thread is read through here too, so this is far above any real one. */
+/** Messages, parts and tool calls together. */
 const MAX_ITEMS = 250_000;
 /** Of a message, a part or a call. What their `metadata` or `arguments` hold is not read. */
 const MAX_FIELDS = 1000;
@@ -18,7 +18,7 @@ export function parseMessages(input: unknown, maxItems: number = MAX_ITEMS): Mes
     throw invalid('messages must be an array, like [{role: "user", content: "Hi"}].');
   checkSize(input, maxItems);
   return input.flatMap((given: unknown, index) => {
-    if (!isFields(given)) throw invalid(`messages[${index}] must be an object with a role and content.`);
+    if (!isObject(given)) throw invalid(`messages[${index}] must be an object with a role and content.`);
     return expand(withoutNulls(given)).map((message) => {
       const parsed = parseToFirstIssue(MessageSchema, normalize(message));
       if (parsed.issue) throw invalid(`messages[${index}]${describeIssue(parsed.issue)}`);
@@ -35,7 +35,7 @@ function checkSize(messages: readonly unknown[], maxItems: number): void {
   const itemsOf = (list: unknown): Fields[] => {
     if (!Array.isArray(list)) return [];
     items += list.length;
-    if (items <= maxItems) return list.filter(isFields);
+    if (items <= maxItems) return list.filter(isObject);
     throw invalid(`messages may hold ${maxItems} messages, parts and tool calls in all.`);
   };
   for (const message of itemsOf(messages)) {
@@ -55,7 +55,7 @@ function jsonTextsOf(message: Message): string[] {
 }
 
 function hasTooManyFields(value: unknown): boolean {
-  return isFields(value) && Object.keys(value).length > MAX_FIELDS;
+  return isObject(value) && Object.keys(value).length > MAX_FIELDS;
 }
 
 /** A message made of `parts` holds what AG-UI keeps in several. Where it has both forms, AG-UI's holds. */
@@ -65,7 +65,7 @@ function expand({ parts, ...message }: Fields): Fields[] {
 
   const messages: Fields[] = [];
   let reply: (Fields & { content: Fields[]; toolCalls: Fields[] }) | undefined;
-  for (const part of parts.filter(isFields)) {
+  for (const part of parts.filter(isObject)) {
     if (part.type === "thinking") {
       messages.push({ role: "reasoning", content: part.content, encryptedValue: part.signature });
     } else if (part.type === "tool-result") {
@@ -86,7 +86,7 @@ function normalize({ content, toolCalls, ...message }: Fields): Fields {
   const result: Fields = { ...message, id: message.id || crypto.randomUUID() };
   const parts = Array.isArray(content) ? content.map(normalizePart) : undefined;
   const takesParts = message.role === "user" || message.role === "tool";
-  if (parts && !takesParts && parts.every((part) => isFields(part) && typeof part.text === "string")) {
+  if (parts && !takesParts && parts.every((part) => isObject(part) && typeof part.text === "string")) {
     result.content = parts.map((part) => (part as Fields).text).join("");
   } else if (content !== undefined) {
     result.content = parts ?? content;
@@ -95,21 +95,21 @@ function normalize({ content, toolCalls, ...message }: Fields): Fields {
   }
   if (toolCalls) result.toolCalls = Array.isArray(toolCalls) ? toolCalls.map(normalizeCall) : toolCalls;
   // TOOL_CALL_RESULT has no field for an error, so it comes back in the metadata that carried it.
-  const error = message.role === "tool" && isFields(message.metadata) && message.metadata.error;
+  const error = message.role === "tool" && isObject(message.metadata) && message.metadata.error;
   if (typeof error === "string") result.error ??= error;
   return result;
 }
 
 function normalizePart(part: unknown): unknown {
-  if (!isFields(part)) return part;
+  if (!isObject(part)) return part;
   if (part.type !== "text") return withoutNulls(part);
   const { content, text = content, ...rest } = withoutNulls(part);
   return { ...rest, text };
 }
 
 function normalizeCall(call: unknown): unknown {
-  if (!isFields(call)) return call;
-  const { name, arguments: args = "" } = withoutNulls(isFields(call.function) ? call.function : call);
+  if (!isObject(call)) return call;
+  const { name, arguments: args = "" } = withoutNulls(isObject(call.function) ? call.function : call);
   const { id, encryptedValue, metadata } = call;
   return withoutNulls({
     id,
@@ -125,10 +125,6 @@ function describeIssue(issue: z.core.$ZodIssue): string {
   const path = issue.path.map((key) => (typeof key === "number" ? `[${key}]` : `.${String(key)}`)).join("");
   const inner = issue.code === "invalid_union" && issue.errors.flat().find(({ path }) => path.length > 0);
   return inner ? path + describeIssue(inner) : `${path}: ${issue.message}`;
-}
-
-function isFields(value: unknown): value is Fields {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
 function withoutNulls(fields: Fields): Fields {
@@ -147,8 +143,8 @@ export function parseWords(input: unknown): Message[] {
 }
 
 function withTextOnly(message: unknown): unknown[] {
-  if (!isFields(message) || !Array.isArray(message.content)) return [message];
+  if (!isObject(message) || !Array.isArray(message.content)) return [message];
   if (message.role === "tool" && message.toolCallId === undefined) return [];
-  const text = message.content.filter((part) => isFields(part) && part.type === "text");
+  const text = message.content.filter((part) => isObject(part) && part.type === "text");
   return [{ ...message, content: text.length > 0 ? text : "" }];
 }

@@ -1,7 +1,6 @@
 import { type ChatEvent, EventType } from "../domain/events.ts";
-import type { Message } from "../domain/messages.ts";
+import { callsOf, type Message } from "../domain/messages.ts";
 import type { CallRedactor } from "../domain/tool.ts";
-import { callsOf } from "./history.ts";
 
 /** Applies a redactor to what a client is shown of the model's own calls. The model's history is left as it is. */
 

@@ -1,7 +1,12 @@
 import { type ChatEvent, EventType, type TokenUsage } from "../domain/events.ts";
-import type { AssistantMessage, Message, ReasoningMessage, ToolCall } from "../domain/messages.ts";
+import {
+  type AssistantMessage,
+  callsOf,
+  type Message,
+  type ReasoningMessage,
+  type ToolCall,
+} from "../domain/messages.ts";
 import type { FinishReason, ModelPart } from "../domain/model.ts";
-import { callsOf } from "./history.ts";
 
 /** Builds a model's reply from its parts, and gives the events that tell a client the same. */
 export class Reply {
@@ -57,6 +62,11 @@ export class Reply {
         this.finishReason = part.reason;
         return [];
     }
+  }
+
+  /** Adds a whole call that no model streamed. */
+  addCall(id: string, name: string, args: string): ChatEvent[] {
+    return [this.#startCall(id, name), ...this.#addArguments(id, args), ...this.#endCall(id)];
   }
 
   /** Ends whatever is still open, however the stream stopped. */
@@ -118,7 +128,7 @@ export class Reply {
     this.#openReasoning = undefined;
     return [
       { type: EventType.REASONING_MESSAGE_END, messageId: message.id },
-      ...seal(message, "message", encryptedValue),
+      ...attachEncrypted(message, "message", encryptedValue),
       { type: EventType.REASONING_END, messageId: message.id },
     ];
   }
@@ -153,17 +163,8 @@ export class Reply {
     if (!call) return [];
     this.#openCalls.delete(givenId);
     this.#unfinished.delete(call);
-    return [...seal(call, "tool-call", encryptedValue), callEnded(call)];
+    return [...attachEncrypted(call, "tool-call", encryptedValue), callEnded(call)];
   }
-}
-
-/** The parts of a whole call, for one that no model streamed. */
-export function callParts(id: string, name: string, args: string): ModelPart[] {
-  return [
-    { type: "tool-call-start", id, name },
-    { type: "tool-call-args", id, delta: args },
-    { type: "tool-call-end", id },
-  ];
 }
 
 /** OpenAI allows an id 40 characters. */
@@ -175,7 +176,7 @@ function callEnded({ id }: ToolCall): ChatEvent {
   return { type: EventType.TOOL_CALL_END, toolCallId: id };
 }
 
-function seal(
+function attachEncrypted(
   entity: ReasoningMessage | ToolCall,
   subtype: "message" | "tool-call",
   encryptedValue: string | undefined,

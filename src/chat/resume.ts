@@ -1,71 +1,44 @@
 import { isDeepStrictEqual } from "node:util";
-import { type Message, type ToolCall, type ToolMessage, textOf } from "../domain/messages.ts";
-import type { Pause } from "../domain/pause.ts";
-import type { InterruptAnswer } from "../gate/context.ts";
-import { clientAnswer } from "../gate/interrupts.ts";
-import {
-  abandonPause,
-  expired,
-  findPause,
-  findThreadPause,
-  isExpired,
-  notOpen,
-  type PausableRun,
-} from "../gate/pauses.ts";
-import { callsOf, errorMessage } from "./history.ts";
-import { parseResume, type ResumeDecision } from "./interrupts.ts";
-import { addResult } from "./results.ts";
-import type { ChatRun } from "./run.ts";
+import type { Journal } from "../domain/journal.ts";
+import { callsOf, type Message, type ToolCall, type ToolMessage, textOf } from "../domain/messages.ts";
+import { clientAnswer, type InterruptAnswer, type InterruptAnswers, type Pause } from "../domain/pause.ts";
+import { expired, findPause, findThreadPause, isExpired, notOpen, type Pauses } from "../gate/pauses.ts";
+import { errorMessage } from "./history.ts";
+import type { ResumeDecision } from "./interrupts.ts";
 
-/** A paused step that a request goes on with. It is not claimed yet. */
-export interface Resumption {
+/** A paused step, and what a request has to say to it. Its pause is not used up yet. */
+export interface PausedStep {
   pause: Pause;
+  /** Whether the request goes on with the step. If not, it has moved on, and the pause is to be abandoned. */
+  goesOn: boolean;
   /** The model's calls that are still without a result. */
   calls: ToolCall[];
-  replies: Map<string, InterruptAnswer>;
-  /** The messages that client replies came in, by question id. */
+  answers: InterruptAnswers;
+  /** The messages that the client's results came in, by interrupt id. */
   clientResults: Map<string, ToolMessage>;
+  /** What the user has said since the pause. */
+  newMessages: Message[];
 }
 
-/**
- * Deals with the pause that a request meets, if any. To go on with it, puts the pause's own conversation in place
- * of the given one. If the request has moved on, gives the pause up, so that it cannot be approved later.
- */
-export async function meetPause(run: ChatRun): Promise<Resumption | undefined> {
-  const decisions = parseResume(run.options.resume);
-  const pause = await locatePause(run.gate, run.options.threadId, run.messages, decisions);
-  checkDecisions(decisions, pause);
-  if (!pause) return undefined;
-
-  const resumption = readAnswers(pause, decisions, run.messages);
-  const newMessages = messagesSince(pause, run.messages);
-  const isStillAsked = newMessages.length === 0 && indexOfStep(pause, run.messages) >= 0;
-  if (!isExpired(pause) && (resumption.replies.size > 0 || isStillAsked)) {
-    run.messages = [...pause.messages, ...newMessages];
-    return resumption;
-  }
-  await giveUp(run, resumption);
-  return undefined;
-}
-
+/** Finds the pause that a request meets: by an interrupt that it answers, by its thread, or by its last call. */
 export async function locatePause(
-  gate: PausableRun,
+  run: Pauses,
   threadId: string | undefined,
   messages: readonly Message[],
   decisions: ReadonlyMap<string, ResumeDecision>,
 ): Promise<Pause | undefined> {
   const ids = [...decisions.keys()];
   const interruptId = ids.find((id) => !decisions.get(id)?.isCancelled) ?? ids[0];
-  const named = interruptId === undefined ? undefined : await findPause(gate, interruptId);
+  const named = interruptId === undefined ? undefined : await findPause(run, interruptId);
   if (named && (threadId === undefined || threadId === named.threadId)) return named;
-  if (threadId !== undefined) return findThreadPause(gate, threadId);
+  if (threadId !== undefined) return findThreadPause(run, threadId);
 
   const callId = messages
     .flatMap((message) =>
       message.role === "tool" ? message.toolCallId : callsOf(message).map(({ id }) => id),
     )
     .at(-1);
-  const pause = callId === undefined ? undefined : await findPause(gate, callId);
+  const pause = callId === undefined ? undefined : await findPause(run, callId);
   // Models choose call ids, so this one may be from another conversation.
   return pause && indexOfRequest(pause, messages) >= 0 ? pause : undefined;
 }
@@ -77,46 +50,52 @@ export function checkDecisions(
 ): void {
   for (const [id, { isCancelled }] of decisions) {
     if (isCancelled) continue;
-    if (!pause?.questions.some((question) => question.id === id && question.kind === "approval"))
+    if (!pause?.questions.some((interrupt) => interrupt.id === id && interrupt.kind === "approval"))
       throw notOpen(id);
     if (isExpired(pause)) throw expired(pause);
   }
 }
 
-function readAnswers(
+export function readAnswers(
   pause: Pause,
   decisions: ReadonlyMap<string, ResumeDecision>,
   given: readonly Message[],
-): Resumption {
-  const replies = new Map<string, InterruptAnswer>();
+): PausedStep {
+  const answers = new Map<string, InterruptAnswer>();
   const clientResults = new Map<string, ToolMessage>();
   const results = resultsById(given);
   for (const { id, kind } of pause.questions) {
     const decision = decisions.get(id)?.decision;
     const result = results.get(id);
-    if (kind === "approval" && decision) replies.set(id, { kind, decision });
+    if (kind === "approval" && decision) answers.set(id, { kind, decision });
     if (kind === "client" && result) {
-      replies.set(id, clientAnswer(textOf(result), result.error));
+      answers.set(id, clientAnswer(textOf(result), result.error));
       clientResults.set(id, result);
     }
   }
   const calls = stepCalls(pause).filter(({ id }) =>
     pause.questions.some(({ toolCallId }) => toolCallId === id),
   );
-  return { pause, calls, replies, clientResults };
+  const newMessages = messagesSince(pause, given);
+  const isStillAsked = newMessages.length === 0 && indexOfStep(pause, given) >= 0;
+  const goesOn = !isExpired(pause) && (answers.size > 0 || isStillAsked);
+  return { pause, goesOn, calls, answers, clientResults, newMessages };
 }
 
-/** Gives each call of the step its true result, where the given conversation has none or another. */
-async function giveUp(run: ChatRun, { pause, clientResults }: Resumption): Promise<void> {
-  const journal = await abandonPause(run.gate, pause);
-  if (indexOfStep(pause, run.messages) < 0) return;
-  const [held, given] = [resultsById(pause.messages), resultsById(run.messages)];
-  for (const { id } of stepCalls(pause)) {
-    if (clientResults.has(id)) continue;
+/** For a step that was abandoned: the true result of each call for which `messages` has none, or another. */
+export function correctResults(
+  { pause, clientResults }: PausedStep,
+  journal: Journal | undefined,
+  messages: readonly Message[],
+): ToolMessage[] {
+  if (indexOfStep(pause, messages) < 0) return [];
+  const [held, given] = [resultsById(pause.messages), resultsById(messages)];
+  return stepCalls(pause).flatMap(({ id }) => {
+    if (clientResults.has(id)) return [];
     const error = journal?.calls.find(({ toolCallId }) => toolCallId === id)?.answer?.error;
     const truth = held.get(id) ?? (error && errorMessage(id, error));
-    if (truth && !isDeepStrictEqual(truth.content, given.get(id)?.content)) await addResult(run, truth);
-  }
+    return truth && !isDeepStrictEqual(truth.content, given.get(id)?.content) ? truth : [];
+  });
 }
 
 /** The given user messages that the pause does not hold yet. */

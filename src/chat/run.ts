@@ -1,8 +1,9 @@
 import { aggregateTokenUsage } from "@ag-ui/core";
-import { createDebugLog, type DebugLog } from "../core/debug.ts";
+import { Queue } from "../core/async.ts";
+import type { DebugLog } from "../core/debug.ts";
+import { SkillwrightError } from "../core/errors.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
-import { resolveLimits } from "../core/limits.ts";
-import { type Caller, LOCAL_CALLER } from "../domain/caller.ts";
+import { startTimer } from "../core/limits.ts";
 import {
   type ChatEvent,
   type EmitCustomEvent,
@@ -10,23 +11,46 @@ import {
   type TokenUsage,
   tokensOf,
 } from "../domain/events.ts";
-import type { Message, ToolCall } from "../domain/messages.ts";
+import type { Message, ToolCall, ToolMessage } from "../domain/messages.ts";
+import { isScriptCallId } from "../domain/pause.ts";
 import { type CallRedactor, isServerTool, type Tool } from "../domain/tool.ts";
-import { isScriptCallId } from "../gate/interrupts.ts";
-import { createMemoryRunStore } from "../gate/memory-store.ts";
-import type { PausableRun } from "../gate/pauses.ts";
+import type { PausableRun } from "../gate/context.ts";
 import { Channel } from "./channel.ts";
+import { capResult } from "./history.ts";
 import { Hooks } from "./hooks.ts";
-import type { ChatMiddlewareContext, StartContext } from "./middleware.ts";
-import { type ChatOptions, type RunLimits, resolveRunLimits } from "./options.ts";
+import type { StartContext } from "./middleware.ts";
+import type { ModelSettings } from "./options.ts";
 import { redactEvents } from "./redact.ts";
-import { type SharedBudget, TokenMeter } from "./token-meter.ts";
+import type { PausedStep } from "./resume.ts";
+import { type SharedBudget, TokenMeter } from "./tokens.ts";
 
-/** `chat()`'s options, and what only an agent adds. */
-export interface RunSetup extends ChatOptions {
+/** Everything that the loop needs, checked and resolved by `chat()` or by an agent. */
+export interface RunSetup extends ModelSettings {
+  context: PausableRun & { threadId: string; runId: string };
+  /** Any of these cancels the run. */
+  signals: readonly AbortSignal[];
+  /** Gives the conversation. It is called after `RUN_STARTED`, so that its failure is the run's. */
+  open(): Promise<Opening>;
+  /** Called once, before middleware's `onStart`. The function that it gives is asked before each step. */
+  prepareTools(context: StartContext): OfferFor | Promise<OfferFor>;
+  /** Stores each message that the run adds, before its tools start. A pause then holds only its own turn. */
+  storeMessage?(message: Message): Promise<void>;
   sharedBudget?: SharedBudget;
-  callRedactor?: CallRedactor;
+  redactor?: CallRedactor;
 }
+
+export interface Opening {
+  messages: readonly Message[];
+  paused: PausedStep | undefined;
+  /** The calls that the client says it has been shown. */
+  seenCalls: readonly ToolCall[];
+}
+
+/** The tools for one step, and the prompts that go with them. */
+export type OfferFor = (messages: readonly Message[]) => {
+  tools: readonly Tool[];
+  systemPrompts: readonly string[];
+};
 
 const LIFECYCLE: ReadonlySet<EventType> = new Set([
   EventType.RUN_STARTED,
@@ -34,59 +58,57 @@ const LIFECYCLE: ReadonlySet<EventType> = new Set([
   EventType.RUN_ERROR,
 ]);
 
-const processStore = createMemoryRunStore();
-
-/** What the parts of one `chat()` call share: its conversation, its events, and whether it was stopped. */
+/** The state of one run: its conversation, its events, and whether it was stopped. `loop.ts` drives it. */
 export class ChatRun {
-  readonly options: ChatOptions;
-  readonly threadId: string;
-  readonly runId: string;
-  readonly caller: Caller;
-  readonly maxResultChars: number;
-  readonly limits: RunLimits;
-  readonly tokens: TokenMeter;
+  readonly setup: RunSetup;
+  readonly context: RunSetup["context"];
   readonly log: DebugLog;
+  readonly tokens: TokenMeter;
   readonly hooks: Hooks;
-  /** The run as the gate sees it. */
-  readonly gate: PausableRun;
+  readonly hookContext: StartContext;
   readonly events = new Channel<ChatEvent>();
-  /** The calls that middleware chose in `onStart`. */
+  /** The calls that were chosen with `callTool`, to be made before the first model call. */
   readonly chosenCalls: { name: string; input: unknown }[] = [];
+  /** So that each is reported once, and not before every model call. */
+  readonly brokenTools = new Set<string>();
+  /** Aborted when the run passes its time limit. */
+  readonly timeLimit = new AbortController();
   /** In the order they came. `toModelHistory` arranges them for a provider. */
   messages: readonly Message[] = [];
   resumedCalls: readonly ToolCall[] = [];
+  offerFor: OfferFor = () => ({ tools: [], systemPrompts: [] });
   iteration = 0;
   /** Set when it was a failure that aborted `signal`. */
   failure: { error: unknown } | undefined;
 
   readonly #controller = new AbortController();
   readonly #usage: TokenUsage[] = [];
+  readonly #sending = new Queue();
+  readonly #appending = new Queue();
   #tools: ReadonlyMap<string, Tool> = new Map();
   #redact: ((event: ChatEvent) => ChatEvent[]) | undefined;
-  #sending: Promise<void> = Promise.resolve();
-  #appending: Promise<void> = Promise.resolve();
   #hasEnded = false;
 
-  constructor(options: RunSetup) {
-    this.options = options;
-    this.threadId = options.threadId ?? crypto.randomUUID();
-    this.runId = options.runId ?? crypto.randomUUID();
-    this.caller = options.caller ?? LOCAL_CALLER;
-    this.maxResultChars = resolveLimits({ maxResultChars: options.maxResultChars }).maxResultChars;
-    this.limits = resolveRunLimits(options);
-    this.tokens = new TokenMeter(this.limits.maxTokensPerRun, options.sharedBudget);
-    this.log = createDebugLog(options.debug);
-    this.hooks = new Hooks(options.middleware ?? [], createContext(this), this.log);
-    const { caller, threadId, runId, emit, log } = this;
-    const { toolTimeout } = this.limits;
-    this.gate = { caller, threadId, runId, emit, log, toolTimeout, store: options.store ?? processStore };
-    this.#redactWith([options, ...(options.tools ?? []), ...(options.toolRegistry?.list() ?? [])]);
+  /** The value is copied, as its sender may go on changing it, and made fit for JSON. */
+  readonly emit: EmitCustomEvent = (name, value) => {
+    const copy = decodeJson(encodeJson(value, "value", { lenient: true })) ?? null;
+    void this.send({ type: EventType.CUSTOM, name, value: copy });
+  };
+
+  constructor(setup: RunSetup) {
+    this.setup = setup;
+    this.context = { ...setup.context, emit: this.emit };
+    this.log = setup.context.log;
+    this.tokens = new TokenMeter(setup.maxTokensPerRun, setup.sharedBudget);
+    this.hookContext = createHookContext(this);
+    this.hooks = new Hooks(setup.middleware, this.hookContext, this.log, this.timeLimit.signal);
+    this.#redactWith(setup.redactor);
   }
 
-  /** Notes the tools of the step that is about to be taken. */
-  offer(tools: ReadonlyMap<string, Tool>): void {
+  /** Notes the tools of the step that is about to be taken. Middleware may have added one that brings a redactor. */
+  useTools(tools: ReadonlyMap<string, Tool>): void {
     this.#tools = tools;
-    this.#redactWith([...tools.values()]);
+    for (const { scripts } of tools.values()) this.#redactWith(scripts?.redactor);
   }
 
   get signal(): AbortSignal {
@@ -102,6 +124,28 @@ export class ChatRun {
     this.tokens.add(tokensOf([usage]) ?? 0);
   }
 
+  /** Stops the run when one of its signals is aborted or its time is up. Gives the function that stops watching. */
+  watchLimits(): () => void {
+    const { signals, runTimeout } = this.setup;
+    const check = (): void => {
+      const aborted = signals.find((signal) => signal.aborted);
+      if (aborted) this.cancel(aborted.reason);
+    };
+    check();
+    for (const signal of signals) signal.addEventListener("abort", check);
+    // The timer does not keep the program alive, as a consumer may just stop reading.
+    const timer = startTimer(runTimeout, () => {
+      const message = `The run took over ${runTimeout} ms. Ask for less at a time, or raise runTimeout.`;
+      const error = new SkillwrightError("RunTimeoutError", message);
+      this.fail(error);
+      this.timeLimit.abort(error);
+    })?.unref();
+    return () => {
+      clearTimeout(timer);
+      for (const signal of signals) signal.removeEventListener("abort", check);
+    };
+  }
+
   /** The run then winds down whether or not anyone reads its events. */
   cancel(reason?: unknown): void {
     this.#controller.abort(reason);
@@ -111,34 +155,40 @@ export class ChatRun {
   /** Stops the run as failed, unless it was stopped already. */
   fail(error: unknown): void {
     if (!this.signal.aborted) this.failure = { error };
-    if (error !== this.signal.reason) this.log("errors", `run=${this.runId} failed`, { error });
+    if (error !== this.signal.reason) this.log("errors", `run=${this.context.runId} failed`, { error });
     this.cancel(error);
   }
 
   /** Resolves when the consumer is ready for more. Never rejects. */
   send(...events: ChatEvent[]): Promise<void> {
-    if (this.#hasEnded) return this.#sending;
     const timestamp = Date.now();
-    const shown = this.#redact ? events.flatMap(this.#redact) : events;
-    this.#sending = this.#sending.then(async () => {
+    const shown = this.#hasEnded ? [] : this.#redact ? events.flatMap(this.#redact) : events;
+    return this.#sending.add(async () => {
       for (const event of shown) await this.#deliver({ ...event, timestamp });
     });
-    return this.#sending;
   }
 
-  /** The value is copied, as its sender may go on changing it, and made fit for JSON. */
-  readonly emit: EmitCustomEvent = (name, value) => {
-    const copy = decodeJson(encodeJson(value, "value", { lenient: true })) ?? null;
-    void this.send({ type: EventType.CUSTOM, name, value: copy });
-  };
-
-  /** Middleware hears of one message at a time. Never rejects: if a hook throws, the run has failed. */
+  /** Adds a message to the conversation. Never rejects: if storing it or a hook fails, the run has failed. */
   append(message: Message): Promise<void> {
     this.messages = [...this.messages, message];
-    this.#appending = this.#appending
-      .then(() => this.hooks.notify("onMessage", message))
+    return this.#appending
+      .add(async () => {
+        await this.setup.storeMessage?.(message);
+        await this.hooks.notify("onMessage", message);
+      })
       .catch((error) => this.fail(error));
-    return this.#appending;
+  }
+
+  /** The client is sent the same text as the model, so the history that it rebuilds from events is the model's own. */
+  async addResult(result: ToolMessage): Promise<void> {
+    const message = capResult(result, this.setup.maxResultChars);
+    const { id: messageId, toolCallId, content, error } = message;
+    await this.append(message);
+    await this.send({
+      ...{ type: EventType.TOOL_CALL_RESULT, messageId, toolCallId, role: "tool", content },
+      // The event has no field for a failure. TanStack's client looks for one under its own name.
+      ...(error !== undefined && { metadata: { error, tanstack: { state: "output-error" } } }),
+    });
   }
 
   async end(terminal: ChatEvent): Promise<void> {
@@ -150,8 +200,7 @@ export class ChatRun {
   }
 
   /** The first redactor that the run meets holds for the rest of it. */
-  #redactWith(sources: readonly { callRedactor?: CallRedactor }[]): void {
-    const redactor = sources.find(({ callRedactor }) => callRedactor)?.callRedactor;
+  #redactWith(redactor: CallRedactor | undefined): void {
     // A client needs the true arguments of a call that it is to run.
     const isForClient = (name: string, id: string): boolean => {
       const tool = this.#tools.get(name);
@@ -174,13 +223,11 @@ export class ChatRun {
   }
 }
 
-function createContext(run: ChatRun): ChatMiddlewareContext {
-  const context: StartContext = {
-    threadId: run.threadId,
-    runId: run.runId,
-    caller: run.caller,
-    provider: run.options.adapter.provider,
-    model: run.options.adapter.model,
+function createHookContext(run: ChatRun): StartContext {
+  const { threadId, runId, caller } = run.context;
+  const { provider, model } = run.setup.adapter;
+  return {
+    ...{ threadId, runId, caller, provider, model },
     get iteration() {
       return run.iteration;
     },
@@ -196,5 +243,4 @@ function createContext(run: ChatRun): ChatMiddlewareContext {
     addUsage: (usage) => run.addUsage(usage),
     callTool: (name, input) => void run.chosenCalls.push({ name, input }),
   };
-  return context;
 }

@@ -1,4 +1,4 @@
-import { describeError, SkillwrightError } from "../core/errors.ts";
+import { configError, describeError } from "../core/errors.ts";
 import type { JSONSchema } from "../domain/schema.ts";
 import { asksApproval, checkTool, isServerTool, type Tool } from "../domain/tool.ts";
 import { toJsonSchema, validate } from "../schema/validate.ts";
@@ -17,7 +17,7 @@ export interface ClientToolSpec {
 export function clientTools<const Tools extends readonly Tool[]>(...tools: Tools): Tools {
   for (const tool of tools) checkTool(tool);
   const repeated = tools.find(({ name }, index) => tools.findIndex((tool) => tool.name === name) < index);
-  if (repeated) throw new SkillwrightError("ConfigError", `Two client tools are named ${repeated.name}.`);
+  if (repeated) throw configError(`Two client tools are named ${repeated.name}.`);
   return tools;
 }
 

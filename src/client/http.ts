@@ -1,4 +1,4 @@
-import { describeError, SkillwrightError } from "../core/errors.ts";
+import { describeError, type ErrorCode, SkillwrightError } from "../core/errors.ts";
 import { preview } from "../core/preview.ts";
 
 /** A function is asked anew for each request, which suits a token that expires. */
@@ -23,7 +23,7 @@ export class HttpError extends SkillwrightError {
   readonly status: number;
 
   constructor(status: number, code: string, message: string, body?: Record<string, unknown>) {
-    super(code, message, { details: body });
+    super(code as ErrorCode, message, { details: body });
     this.status = status;
   }
 }

@@ -1,13 +1,10 @@
-import { createDebugLog } from "../core/debug.ts";
-import { toError } from "../core/errors.ts";
-import { decodeJson, encodeJson } from "../core/json.ts";
-import { LOCAL_CALLER } from "../domain/caller.ts";
+import { unwrap } from "../domain/journal.ts";
 import { checkTool, type Tool, type ToolContext } from "../domain/tool.ts";
-import { originOf, type RunContext } from "../gate/context.ts";
-import { openStep } from "../gate/step.ts";
+import { callOf } from "../gate/context.ts";
+import { callTool } from "../gate/step.ts";
 import type { ToolBinding } from "../sandbox/types.ts";
 import { toJsonSchema } from "../schema/validate.ts";
-import { nameFunctions } from "./function-names.ts";
+import { nameFunctions } from "./catalogue/catalogue.ts";
 
 /** The tool that each of our own `execute` functions stands for. */
 const toolsBehind = new WeakMap<ToolBinding["execute"], Tool>();
@@ -53,31 +50,8 @@ export function bindingToTool(binding: ToolBinding): Tool {
   };
 }
 
-/** The run that a call belongs to. A program that calls a tool itself starts one of its own. */
-export function runOf(
-  context: Partial<ToolContext> | undefined,
-  defaults: Partial<RunContext> = {},
-): RunContext {
-  return (
-    originOf(context)?.scope.run ?? {
-      caller: context?.caller ?? defaults.caller ?? LOCAL_CALLER,
-      threadId: context?.threadId ?? defaults.threadId,
-      runId: context?.runId,
-      credentials: context?.credentials,
-      emit: context?.emitCustomEvent,
-      log: defaults.log ?? createDebugLog(),
-    }
-  );
-}
-
 /** A binding that is called from outside code mode still passes the gate, with nobody to ask for approval. */
-async function callThroughGate(tool: Tool, args: unknown, context?: Partial<ToolContext>): Promise<unknown> {
-  const step = openStep(
-    { ...runOf(context), inbox: undefined },
-    context?.signal ?? new AbortController().signal,
-  );
-  const answer = await step.call(tool, { toolCallId: crypto.randomUUID(), args: encodeJson(args, "input") });
-  await step.close();
-  if (answer?.error) throw toError(answer.error);
-  return decodeJson(answer?.value ?? "");
+async function callThroughGate(tool: Tool, input: unknown, context?: Partial<ToolContext>): Promise<unknown> {
+  const { site, signal } = callOf(context);
+  return unwrap((await callTool(site.run, tool, input, { signal })).answer);
 }

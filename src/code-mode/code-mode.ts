@@ -4,7 +4,7 @@ import { budgetOf, presentationOf } from "./catalogue/presentation.ts";
 import { type CodeModeConfig, checkCodeModeConfig } from "./config.ts";
 import { createExecuteTool, type ExecuteHooks, type ExecuteTypeScriptTool } from "./execute-tool.ts";
 import { requestPrompt } from "./prompt.ts";
-import { createScriptRunner, type ScriptRunner } from "./runner.ts";
+import { ScriptRunner } from "./runner.ts";
 
 const RECENT_REQUESTS = 3;
 
@@ -18,12 +18,12 @@ export interface CodeMode {
 
 export function createCodeMode(config: CodeModeConfig): CodeMode {
   checkCodeModeConfig("createCodeMode()", config);
-  return assembleCodeMode(config, createScriptRunner(config));
+  return assembleCodeMode(config, new ScriptRunner(config));
 }
 
 export function createCodeModeTool(config: CodeModeConfig): ExecuteTypeScriptTool {
   checkCodeModeConfig("createCodeModeTool()", config);
-  return createExecuteTool(createScriptRunner(config), {});
+  return createExecuteTool(new ScriptRunner(config), {});
 }
 
 export function createCodeModeSystemPrompt(config: CodeModeConfig): string {
@@ -39,7 +39,7 @@ export function assembleCodeMode(
   const { direct, systemPrompt, isIndexed } = presentationOf(runner.catalogue, config);
   // A direct tool keeps its name, even if that is search_docs.
   const docs = isIndexed
-    ? runner.docsTools.filter(({ name }) => !direct.some((own) => own.name === name))
+    ? [...runner.builtIns.values()].filter(({ name }) => !direct.some((own) => own.name === name))
     : [];
   return { tool, tools: [tool, ...docs, ...direct], systemPrompt };
 }

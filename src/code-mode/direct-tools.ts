@@ -1,4 +1,4 @@
-import { SkillwrightError } from "../core/errors.ts";
+import { configError } from "../core/errors.ts";
 import { suggestNames } from "../core/suggest.ts";
 import { checkTool, type Tool } from "../domain/tool.ts";
 import { toJsonSchema } from "../schema/validate.ts";
@@ -21,8 +21,7 @@ export function chooseDirectTools({ tools: given, directTools = false }: CodeMod
   const names = tools.map(({ name }) => name);
   const unknown = directTools.find((name) => !names.includes(name));
   if (unknown === undefined) return tools.filter(({ name }) => directTools.includes(name));
-  throw new SkillwrightError(
-    "ConfigError",
+  throw configError(
     `directTools names "${unknown}", which is not among the tools. ${suggestNames(unknown, names)}`,
   );
 }

@@ -21,7 +21,7 @@ export function dryRunOf(script: { source: string; input: JsonText }, recording:
   // Another project's driver records calls but no turns.
   const isExact = turns.length > 0 && script.source === recording.source && script.input === recording.input;
 
-  async function call(made: CallRecord): Promise<Answer> {
+  function answerTo(made: CallRecord): Answer {
     const matches = (recorded: CallRecord): boolean => isSameCall(recorded, made);
     const at = unused.findIndex(matches);
     const recorded =
@@ -41,11 +41,11 @@ export function dryRunOf(script: { source: string; input: JsonText }, recording:
 
   return {
     omission,
-    tape: isExact ? structuredClone(recording) : { ...script, seed, turns: [], calls: [] },
+    recording: isExact ? structuredClone(recording) : { ...script, seed, turns: [], calls: [] },
     functions: [...new Set(recording.calls.map(({ name }) => name))],
     signal: controller.signal,
     nested: true,
-    call,
+    call: async (made) => ({ status: "done", answer: answerTo(made) }),
     log: () => {},
     clock: (turn) => (turns[turn] ?? turns.at(-1))?.now ?? Date.now(),
   };

@@ -2,6 +2,7 @@ import * as z from "zod";
 import { describeError } from "../core/errors.ts";
 import type { Journal } from "../domain/journal.ts";
 import type { ServerTool, ToolContext } from "../domain/tool.ts";
+import type { Call } from "../gate/context.ts";
 import { parseStructure } from "../schema/repair.ts";
 import { validate } from "../schema/validate.ts";
 import { SAVE_AS_DESCRIPTION, TOOL_DESCRIPTION } from "./prompt.ts";
@@ -32,7 +33,7 @@ export type ExecuteTypeScriptTool = ServerTool<ExecuteTypeScriptInput, CodeModeT
 
 export interface ExecuteHooks {
   /** Saves a script that succeeded. What it gives is the result's `saved`. Without it, `saveAs` is not offered. */
-  save?(saveAs: SaveAs, journal: Journal, context?: Partial<ToolContext>): Promise<unknown>;
+  save?(saveAs: SaveAs, journal: Journal, call: Call): Promise<unknown>;
 }
 
 export function createExecuteTool(runner: ScriptRunner, { save }: ExecuteHooks): ExecuteTypeScriptTool {
@@ -50,17 +51,18 @@ export function createExecuteTool(runner: ScriptRunner, { save }: ExecuteHooks):
       return { success: false, error, executionId: crypto.randomUUID(), calls: [] };
     }
     const { typescriptCode, input, saveAs } = parsed.value as ExecuteTypeScriptInput;
-    const journal = await runner.run({ source: typescriptCode, input }, context);
+    const call = runner.callOf(context);
+    const journal = await runner.run({ source: typescriptCode, input }, call);
     const result = toResult(journal, limits);
     // Most often the script has guessed the shape of a result, and the retry need not guess again.
     if (result.error?.name === "TypeError") {
       const called = journal.calls.map(({ name }) => name);
-      const shapes = runner.docsFor(context).observed(called, MAX_SHAPE_TOKENS);
+      const shapes = runner.docsFor(call).observed(called, MAX_SHAPE_TOKENS);
       if (shapes) result.error.message += `\n${shapes}`;
     }
     if (save && saveAs && result.success) {
       const failed = (thrown: unknown): object => ({ success: false, error: describeError(thrown).message });
-      result.saved = await save(saveAs, journal, context).catch(failed);
+      result.saved = await save(saveAs, journal, call).catch(failed);
     }
     return result;
   }
@@ -70,7 +72,7 @@ export function createExecuteTool(runner: ScriptRunner, { save }: ExecuteHooks):
     description: TOOL_DESCRIPTION,
     inputSchema,
     runsScript: true,
-    callRedactor: runner.callRedactor,
+    scripts: runner.settings,
     execute,
     toModelOutput: (result) => toModelResult(result, limits.maxResultChars, save !== undefined),
   };

@@ -1,30 +1,31 @@
 import { setMaxListeners } from "node:events";
-import { describeError, SkillwrightError } from "../core/errors.ts";
+import { describeError, type ErrorInfo, SkillwrightError } from "../core/errors.ts";
 import type { JsonText } from "../core/json.ts";
 import type { Limits } from "../core/limits.ts";
 import { underThisSpan } from "../core/telemetry.ts";
 import type { Answer, CallRecord, Journal, JournalStore, Recording } from "../domain/journal.ts";
-import type { Tool, ToolContext } from "../domain/tool.ts";
+import type { CallResult } from "../domain/pause.ts";
+import type { Tool } from "../domain/tool.ts";
 import { Budget } from "../gate/budget.ts";
-import type { Origin, RunContext, Scope } from "../gate/context.ts";
+import type { Call, ScriptSite } from "../gate/context.ts";
 import { passGate } from "../gate/gate.ts";
 import { Recorder } from "../gate/recorder.ts";
 import { logLine } from "../sandbox/job.ts";
-import type { LogLevel, ScriptEnd, ScriptJob } from "../sandbox/types.ts";
+import type { LogLevel, ScriptJob } from "../sandbox/types.ts";
 import type { CodeModeConfig } from "./config.ts";
 import { ExecutionEvents } from "./events.ts";
-import { bytesKeptOut, filesTouchedBy, withCause } from "./outcome.ts";
+import { bytesKeptOut, filesTouchedBy } from "./result.ts";
+
+export type ScriptJournal = Journal & Required<Pick<Journal, "script">>;
 
 export interface ExecutionSetup {
-  journal: Journal & { script: NonNullable<Journal["script"]> };
-  run: RunContext;
+  journal: ScriptJournal;
+  /** The call that the script serves. */
+  call: Call;
   store: JournalStore | undefined;
-  /** The call that this script serves, if it came through the gate. */
-  origin: Origin | undefined;
-  context: Partial<ToolContext> | undefined;
   limits: Limits;
   redact: CodeModeConfig["redact"];
-  onResult(tool: Tool, call: CallRecord, result: JsonText): void;
+  onResult(tool: Tool, record: CallRecord, result: JsonText): void;
 }
 
 const ENDED = new SkillwrightError("AbortError", "The script that made this call has ended.", {
@@ -35,57 +36,58 @@ const TIMED_OUT = new SkillwrightError("TimeoutError", "The script that made thi
   kind: "cancelled",
 });
 
-/** Joins one script to the gate: its budget, its journal, its events, and the end of its calls when it ends. */
+/** Joins one script to the gate: it is the call site of the script's calls, and ends them when the script ends. */
 export class Execution {
   readonly #setup: ExecutionSetup;
-  readonly #scope: Scope & { budget: Budget };
+  readonly #site: ScriptSite;
   readonly #events: ExecutionEvents | undefined;
   readonly #controller = new AbortController();
   readonly #running = new Set<Promise<unknown>>();
-  readonly #abort = (): void => this.#controller.abort(this.#setup.context?.signal?.reason);
+  readonly #abort = (): void => this.#controller.abort(this.#setup.call.signal.reason);
   #hasEnded = false;
 
   constructor(setup: ExecutionSetup) {
-    const { journal, run, store, origin, context, limits } = setup;
-    const outer = origin?.scope;
+    const { journal, call, store, limits } = setup;
+    const { site: outer, toolCallId } = call;
+    const { run, answers } = outer;
     const { signal } = this.#controller;
     this.#setup = setup;
-    this.#events = run.emit && new ExecutionEvents(run.emit, setup.redact, journal, context?.toolCallId);
+    this.#events = run.emit && new ExecutionEvents(run.emit, setup.redact, journal, toolCallId);
     // Each running call listens to the signal, and many at once are no leak.
     setMaxListeners(0, signal);
 
-    if (!outer?.budget) journal.spent ??= { calls: 0, bytes: 0, resultBytes: 0 };
-    const exceeded = (error: Error): void => this.#controller.abort(error);
-    this.#scope = {
-      // Its questions reach the run's inbox only if the script does pause, rather than end without them.
-      run: { ...run, inbox: origin && run.inbox && { replies: run.inbox.replies, questions: [] } },
-      recorder: new Recorder(journal, store, outer?.recorder),
-      signal,
-      budget: outer?.budget ?? new Budget(limits, journal.spent as Budget["spent"], exceeded),
-      depth: (outer?.depth ?? 0) + (journal.skill || outer?.budget ? 1 : 0),
-      toolCallId: context?.toolCallId,
-      onStart: (call, tool) => tool.runsScript || this.#events?.called(call),
+    // A skill that a script calls draws on that script's budget. A resumed script goes on with what it had spent.
+    const newBudget = (): Budget => {
+      journal.spent ??= { calls: 0, bytes: 0, resultBytes: 0 };
+      return new Budget(limits, journal.spent, (error) => this.#controller.abort(error));
+    };
+    this.#site = {
+      ...{ kind: "script", run, signal, answers, toolCallId },
+      recorder: new Recorder(journal, { store, parent: outer.recorder, confirmLease: run.confirmLease }),
+      budget: outer.kind === "script" ? outer.budget : newBudget(),
+      depth: outer.kind === "script" ? outer.depth + 1 : journal.skill ? 1 : 0,
+      onStart: (record, tool) => tool.runsScript || this.#events?.called(record),
     };
 
-    if (origin) outer?.recorder.update(origin.call, { executionId: journal.id });
-    if (context?.signal?.aborted) this.#abort();
-    context?.signal?.addEventListener("abort", this.#abort);
+    outer.recorder.update(call.record, { executionId: journal.id });
+    if (call.signal.aborted) this.#abort();
+    call.signal.addEventListener("abort", this.#abort);
     if (!journal.skill) this.#events?.started(journal.script.source);
     run.log("sandbox", `execution=${journal.id} phase=start`, { source: journal.script.source });
   }
 
   job(functions: ReadonlyMap<string, Tool>, explain: ScriptJob["explain"]): ScriptJob {
-    const { journal, limits, origin } = this.#setup;
-    const tape: Recording = { ...journal.script, calls: journal.calls };
-    if (tape.turns.length === 0) this.#scope.budget.spendBytes(tape.input, "The script's input");
+    const { journal, limits, call } = this.#setup;
+    const recording: Recording = { ...journal.script, calls: journal.calls };
+    if (recording.turns.length === 0) this.#site.budget.spendBytes(recording.input, "The script's input");
     return {
-      tape,
+      recording,
       // A function that has gone since a pause is still needed, to replay the calls that it answered.
       functions: [...new Set([...functions.keys(), ...journal.calls.map(({ name }) => name)])],
       limits,
-      signal: this.#scope.signal,
-      nested: origin?.scope.budget !== undefined,
-      call: underThisSpan((call: CallRecord) => this.#call(functions.get(call.name), call)),
+      signal: this.#site.signal,
+      nested: call.site.kind === "script",
+      call: underThisSpan((record: CallRecord) => this.#call(functions.get(record.name), record)),
       log: (level, message) => this.#log(level, message),
       explain,
     };
@@ -93,78 +95,89 @@ export class Execution {
 
   /** For a driver that cannot replay. */
   forbidPausing(): void {
-    this.#scope.run.inbox = undefined;
+    this.#site.answers = undefined;
   }
 
-  async finish(end: ScriptEnd): Promise<Journal> {
-    const { journal, run, origin, context, limits } = this.#setup;
-    context?.signal?.removeEventListener("abort", this.#abort);
-    // Decided first: the calls that are about to be cancelled did not cause the failure.
-    if (end !== "paused") journal.outcome = end.error ? { error: withCause(end.error, journal.calls) } : end;
-    if (end !== "paused") await this.#endCalls();
+  async finish(result: CallResult): Promise<Journal> {
+    const { journal, call, limits } = this.#setup;
+    const { log } = this.#site.run;
+    call.signal.removeEventListener("abort", this.#abort);
+    if (result.status === "done") await this.#end(result.answer);
 
-    // The model is told too, but it cannot mend the host.
-    if (end !== "paused" && end.error?.name === "SandboxError" && end.error.kind === "unavailable")
-      run.log("errors", `Execution ${journal.id} failed. ${end.error.message}`);
-
-    const status = end === "paused" ? end : end.error ? "failed" : "succeeded";
+    const status = result.status === "paused" ? "paused" : result.answer.error ? "failed" : "succeeded";
     try {
-      await this.#scope.recorder.close(status);
+      await this.#site.recorder.close(status);
     } catch (error) {
-      run.log("errors", `The journal of execution ${journal.id} could not be written.`, { error });
-      // A result is worth more than its record, but a pause is nothing without one.
-      if (status === "paused")
-        return this.finish({ error: { ...describeError(error), kind: "unavailable" } });
+      log("errors", `The journal of execution ${journal.id} could not be written.`, { error });
+      // A finished script's result is returned anyway. A paused one cannot be resumed without its journal.
+      if (status === "paused") return this.fail({ ...describeError(error), kind: "unavailable" });
     }
-    origin?.scope.recorder.update(origin.call, { filesTouched: filesTouchedBy(journal) });
-    if (origin && status === "paused") {
-      origin.scope.recorder.paused.add(origin.call);
-      run.inbox?.questions.push(...(this.#scope.run.inbox?.questions ?? []));
-    }
-    if (!origin?.scope.budget) this.#events?.finished(journal, bytesKeptOut(journal, limits.maxResultChars));
-    run.log("sandbox", `execution=${journal.id} phase=${status}`, { calls: journal.calls.length });
+    call.site.recorder.update(call.record, { filesTouched: filesTouchedBy(journal) });
+    if (result.status === "paused") call.pause(result.interrupts);
+    if (call.site.kind === "step")
+      this.#events?.finished(journal, bytesKeptOut(journal, limits.maxResultChars));
+    log("sandbox", `execution=${journal.id} phase=${status}`, { calls: journal.calls.length });
     return journal;
   }
 
-  async #endCalls(): Promise<void> {
+  fail(error: ErrorInfo): Promise<Journal> {
+    return this.finish({ status: "done", answer: { error } });
+  }
+
+  /** Records the outcome, and cancels the calls that the script left running. */
+  async #end(answer: Answer): Promise<void> {
+    const { journal } = this.#setup;
+    const { error } = answer;
+    // Decided first: the calls that are about to be cancelled did not cause the failure.
+    journal.outcome = error ? { error: withCause(error, journal.calls) } : answer;
+    // The model is told too, but only an operator can mend this.
+    if (error?.name === "SandboxError" && error.kind === "unavailable")
+      this.#site.run.log("errors", `Execution ${journal.id} failed. ${error.message}`);
+
     // Another project's driver may still try to make calls.
     this.#hasEnded = true;
     if (this.#running.size > 0) {
-      const hasTimedOut = this.#setup.journal.outcome?.error?.name === "TimeoutError";
-      this.#controller.abort(hasTimedOut ? TIMED_OUT : ENDED);
+      this.#controller.abort(error?.name === "TimeoutError" ? TIMED_OUT : ENDED);
       await Promise.all(this.#running);
     }
-    for (const call of this.#setup.journal.calls) {
-      if (!call.answer) this.#scope.recorder.update(call, { answer: { error: describeError(ENDED) } });
-    }
+    for (const record of journal.calls)
+      if (!record.answer) this.#site.recorder.update(record, { answer: { error: describeError(ENDED) } });
   }
 
-  async #call(tool: Tool | undefined, call: CallRecord): Promise<Answer | undefined> {
-    if (call.answer) return call.answer;
-    if (this.#hasEnded) return { error: describeError(ENDED) };
-    if (!tool) return this.#refuseMissing(call);
-    this.#scope.recorder.update(call, {});
-    const passing = passGate(this.#scope, tool, call).then((answer) => {
+  async #call(tool: Tool | undefined, record: CallRecord): Promise<CallResult> {
+    const { recorder } = this.#site;
+    if (record.answer) return { status: "done", answer: record.answer };
+    if (this.#hasEnded) return { status: "done", answer: { error: describeError(ENDED) } };
+    if (!tool) {
+      const message = `${record.name} is no longer available, so the call did not go on.`;
+      const answer: Answer = { error: { name: "UnknownToolError", message, kind: "unavailable" } };
+      recorder.update(record, { answer });
+      return { status: "done", answer };
+    }
+    // Marks the new call as one to write.
+    recorder.update(record, {});
+    const passing = passGate(this.#site, tool, record).then((result) => {
       this.#running.delete(passing);
-      if (answer && !tool.runsScript) this.#events?.answered(call, answer);
-      if (answer && !answer.error) this.#setup.onResult(tool, call, answer.value);
-      return answer;
+      if (result.status === "paused") return result;
+      if (!tool.runsScript) this.#events?.answered(record, result.answer);
+      if (!result.answer.error) this.#setup.onResult(tool, record, result.answer.value);
+      return result;
     });
     this.#running.add(passing);
     return passing;
-  }
-
-  #refuseMissing(call: CallRecord): Answer {
-    const message = `${call.name} is no longer available, so the call did not go on.`;
-    const answer: Answer = { error: { name: "UnknownToolError", message, kind: "unavailable" } };
-    this.#scope.recorder.update(call, { answer });
-    return answer;
   }
 
   #log(level: LogLevel, message: string): void {
     const { journal } = this.#setup;
     journal.logs ??= [];
     journal.logs.push(logLine(level, message));
+    this.#site.run.onScriptLog?.(message);
     this.#events?.logged(level, message);
   }
+}
+
+/** Marks a script's failure as not its own when an outage, a denial or a cancellation lay behind it. */
+function withCause(error: ErrorInfo, calls: readonly CallRecord[]): ErrorInfo {
+  const kind = error.kind ?? calls.findLast((call) => call.answer?.error?.kind)?.answer?.error?.kind;
+  return kind ? { ...error, kind } : error;
 }

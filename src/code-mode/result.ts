@@ -2,9 +2,7 @@ import type { ErrorInfo } from "../core/errors.ts";
 import { decodeJson } from "../core/json.ts";
 import type { Limits } from "../core/limits.ts";
 import { preview } from "../core/preview.ts";
-import type { CallRecord, Journal, TouchedFile } from "../domain/journal.ts";
-import { describeSideEffects } from "../gate/side-effects.ts";
-import { bytesKeptOut, filesTouchedBy } from "./outcome.ts";
+import { type CallRecord, describeSideEffects, type Journal, type TouchedFile } from "../domain/journal.ts";
 
 export interface CodeModeToolResult {
   success: boolean;
@@ -115,4 +113,19 @@ function fit(text: string, maxChars: number): string {
     cut = preview(text, room);
   }
   return cut;
+}
+
+/** The last change to each file, if the script or its skills touched any. */
+export function filesTouchedBy({ calls }: Journal): TouchedFile[] | undefined {
+  const changes = calls.flatMap((call) => call.filesTouched ?? []);
+  return changes.length > 0 ? [...new Map(changes.map((file) => [file.path, file])).values()] : undefined;
+}
+
+/** What tools gave to the script and its skills, less what the model is shown of the outcome. */
+export function bytesKeptOut({ spent, outcome, logs = [] }: Journal, maxResultChars: number): number {
+  const shown = [outcome?.error ? "" : (outcome?.value ?? "").slice(0, maxResultChars), ...logs];
+  return Math.max(
+    0,
+    (spent?.resultBytes ?? 0) - shown.reduce((sum, text) => sum + Buffer.byteLength(text), 0),
+  );
 }

@@ -34,9 +34,29 @@ export class ToolError extends Error {
   }
 }
 
+/** The stable names of the runtime's own errors. Programs test for them, so none is ever renamed. */
+// biome-ignore format: one line for each kind is easier to read than one for each name.
+export type ErrorCode =
+  | "ConfigError" | "UsageError" | "EncodingError" | "AlreadyExists" | "ListenError" | "CompilerError" | "BackupError"
+  | "InvalidRequestError" | "InvalidMessagesError" | "InvalidResumeError" | "InvalidEventError" | "BodyTooLarge"
+  | "Unauthorized" | "Forbidden" | "AuthUnavailable" | "RateLimited" | "TooManyRuns" | "ShuttingDown"
+  | "NotFound" | "ThreadNotFound" | "RunNotFound" | "ExecutionNotFound" | "FunctionNotFound" | "ConsoleNotFound"
+  | "ThreadBusy" | "RunExists" | "RunTimeoutError" | "MessageTooLong" | "TokenBudgetExceeded" | "AbortError"
+  | "ApprovalRequired" | "ApprovalDenied" | "ClientRequired" | "InterruptNotFoundError" | "InterruptExpiredError"
+  | "InvalidInputError" | "InvalidOutputError" | "SchemaError" | "TimeoutError" | "OutcomeUnknown" | "ResumeError"
+  | "MissingModelError" | "MissingApiKeyError" | "ProviderError" | "ModelTimeoutError" | "ScriptExhaustedError"
+  | "StreamCutOffError" | "TokenLimitError" | "RefusalError" | "EmptyReplyError" | "AuthenticationError"
+  | "RateLimitError" | "ContextLengthError"
+  | "SandboxError" | "SandboxBusyError" | "ReplayError" | "StalledError" | "CallLimitError" | "DepthLimitError"
+  | "SourceLimitError" | "ValueLimitError" | "TransferLimitError"
+  | "SkillNotFound" | "SkillNotTrusted" | "SkillStale" | "SkillUnavailable" | "SkillRefused" | "SkillReviewed"
+  | "SkillBroken" | "InvalidSkill"
+  | "StoreError" | "StoreUnavailable" | "StoreClosed" | "TooLargeToStore" | "DatabaseTooNew"
+  | "SpecError" | "CredentialsError" | "ConnectionError" | "RedirectError" | "ResponseLimitError" | "FileError" | "FileLimitError";
+
 /** A failure of the runtime's own. Its `name` is a stable code, and its message is safe to show to anyone. */
 export class SkillwrightError extends ToolError {
-  constructor(name: string, message: string, options?: ToolErrorOptions) {
+  constructor(name: ErrorCode, message: string, options?: ToolErrorOptions) {
     super(message, options);
     this.name = name;
   }
@@ -60,8 +80,9 @@ export function describeError(thrown: unknown): ErrorInfo {
   }
 }
 
+/** Turns data back into an error. Its name may be any that a tool or a script chose. */
 export function toError({ name, message, kind, details }: ErrorInfo): SkillwrightError {
-  return new SkillwrightError(name, message, { kind, details });
+  return new SkillwrightError(name as ErrorCode, message, { kind, details });
 }
 
 function print(value: unknown): string {

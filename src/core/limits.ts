@@ -1,4 +1,4 @@
-import { SkillwrightError } from "./errors.ts";
+import { configError, SkillwrightError } from "./errors.ts";
 
 /** What one script, with the skills that it calls, may use. */
 export interface Limits {
@@ -46,10 +46,7 @@ export function resolveLimits(options: Partial<Limits>): Limits {
     const value = options[key] ?? limits[key];
     const least = MAY_BE_ZERO.has(key) ? 0 : 1;
     if (typeof value !== "number" || !(value >= least && value <= LARGEST_LIMIT)) {
-      throw new SkillwrightError(
-        "ConfigError",
-        `${key} must be a number from ${least} to ${LARGEST_LIMIT}, not ${String(value)}.`,
-      );
+      throw configError(`${key} must be a number from ${least} to ${LARGEST_LIMIT}, not ${String(value)}.`);
     }
     limits[key] = Math.floor(value);
   }
@@ -99,7 +96,7 @@ export function formatBytes(bytes: number): string {
 /** Checks an option that is a number from 1 up, and may be `Infinity`. */
 export function checkPositive(option: string, value: unknown): number {
   if (typeof value === "number" && value >= 1) return value;
-  throw new SkillwrightError("ConfigError", `${option} must be a number from 1 up, not ${String(value)}.`);
+  throw configError(`${option} must be a number from 1 up, not ${String(value)}.`);
 }
 
 /** `setTimeout`, except that a delay too long for a timer never ends. */

@@ -1,6 +1,6 @@
 import { distance } from "fastest-levenshtein";
 import { type DebugOption, warnOnce } from "./debug.ts";
-import { SkillwrightError } from "./errors.ts";
+import { configError } from "./errors.ts";
 import { preview } from "./preview.ts";
 import { suggestNames } from "./suggest.ts";
 
@@ -52,9 +52,9 @@ export function checkOptions<Options>(
     const problem = `${where} has no option ${preview(name, 80)}.`;
     const advice = meant ? `Did you mean ${meant}?` : suggestNames(name, Object.keys(rules.known));
     if (meant && rules.known[meant] === "safety" && checked[meant] === undefined)
-      throw new SkillwrightError("ConfigError", `${problem} ${advice}`);
+      throw configError(`${problem} ${advice}`);
     if (!rules.known.needsApproval && ABOUT_APPROVAL.test(simplify(name)))
-      throw new SkillwrightError("ConfigError", `${problem} Set needsApproval on each tool that needs it.`);
+      throw configError(`${problem} Set needsApproval on each tool that needs it.`);
     if (value !== undefined && (meant || !rules.allowsOthers))
       warnOnce(debug, `${problem} It is ignored. ${advice}`);
   }

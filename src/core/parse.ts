@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { SkillwrightError } from "./errors.ts";
+import { type ErrorCode, SkillwrightError } from "./errors.ts";
 
 /**
  * Zod would otherwise build an issue for every wrong item of an array, at a kilobyte each. Its own `validate()` stops
@@ -17,7 +17,7 @@ export function parseToFirstIssue<Value>(
 }
 
 /** Throws an error with this name that says which field is at fault. */
-export function parseOrThrow<Value>(schema: z.ZodType<Value>, input: unknown, errorName: string): Value {
+export function parseOrThrow<Value>(schema: z.ZodType<Value>, input: unknown, errorName: ErrorCode): Value {
   const parsed = parseToFirstIssue(schema, input);
   if (!parsed.issue) return parsed.value;
   const { path, message } = parsed.issue;

@@ -1,22 +1,21 @@
+import { BoundedMap } from "./bounded-map.ts";
+
 export const HIDDEN = "[hidden]";
 /** Shorter values, such as the placeholder key of a local server, would match ordinary words. */
 export const MIN_SECRET_LENGTH = 8;
 const MAX_SECRETS = 256;
 const KEY_SHAPES = /\b(?:sk-|gsk_|xai-|AIza)[\w-]{16,}|(?<=\bBearer )[\w.~+/=-]{16,}/g;
 
-const secrets = new Set<string>();
+const secrets = new BoundedMap<string, true>(MAX_SECRETS);
 
 /** Keeps a credential out of every later log line and error message. */
 export function rememberSecret(secret: string): void {
-  if (secret.length < MIN_SECRET_LENGTH) return;
-  secrets.delete(secret);
-  secrets.add(secret);
-  if (secrets.size > MAX_SECRETS) secrets.delete(secrets.values().next().value as string);
+  if (secret.length >= MIN_SECRET_LENGTH) secrets.set(secret, true);
 }
 
 export function hideSecrets(text: string): string {
   let safe = text;
-  for (const secret of secrets) safe = safe.replaceAll(secret, HIDDEN);
+  for (const secret of secrets.keys()) safe = safe.replaceAll(secret, HIDDEN);
   return safe.replace(KEY_SHAPES, HIDDEN);
 }
 

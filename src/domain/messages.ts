@@ -1,4 +1,4 @@
-import type { Message, ToolMessage } from "@ag-ui/core";
+import type { Message, ToolCall, ToolMessage } from "@ag-ui/core";
 
 export type {
   AssistantMessage,
@@ -23,4 +23,8 @@ export function textOf({ content }: MessageInput | ToolResult): string {
   if (typeof content === "string") return content;
   if (!Array.isArray(content)) return "";
   return content.flatMap((part) => (part.type === "text" ? [part.text] : [])).join("\n");
+}
+
+export function callsOf(message: Message): ToolCall[] {
+  return (message.role === "assistant" && message.toolCalls) || [];
 }

@@ -1,6 +1,6 @@
 import type { JsonText } from "../core/json.ts";
 import type { Caller } from "./caller.ts";
-import type { JournalStore } from "./journal.ts";
+import type { Answer, Decision, JournalStore } from "./journal.ts";
 import type { Message } from "./messages.ts";
 
 /** A call that cannot go on until a person approves it, or the client runs it. */
@@ -14,6 +14,19 @@ export interface OpenInterrupt {
   toolCallId?: string;
 }
 
+/** How a call or a script stopped: with its answer, or because it waits on these interrupts. */
+export type CallResult =
+  { status: "done"; answer: Answer } | { status: "paused"; interrupts: OpenInterrupt[] };
+
+/** What a person or the client said to an interrupt. */
+export type InterruptAnswer =
+  | { kind: "approval"; decision: Decision }
+  /** `text` is the result as the client wrote it, before it was read as JSON. */
+  | { kind: "client"; answer: Answer; text?: string };
+
+/** By interrupt id. Whoever gives them vouches that each is genuine and has not been used before. */
+export type InterruptAnswers = ReadonlyMap<string, InterruptAnswer>;
+
 /** A step that waits for answers. It never changes: a step that has to wait again gets a new one. */
 export interface Pause {
   id: string;
@@ -21,6 +34,7 @@ export interface Pause {
   threadId?: string;
   runId?: string;
   journalId: string;
+  /** Its open interrupts. Pauses are stored with this key. */
   questions: OpenInterrupt[];
   /** What it can be found by. They come in part from outside, and other pauses may have the same. */
   keys: string[];
@@ -43,3 +57,25 @@ export type RunStore = JournalStore & PauseStore;
 
 /** Starts the id of a script's call that is handed to the client. */
 export const SCRIPT_CALL = "script-call-";
+
+/** Whether a call that a client was shown is a script's. The model never made it, and must not see it. */
+export function isScriptCallId(id: string): boolean {
+  return id.startsWith(SCRIPT_CALL);
+}
+
+/** Clients send a result as text, which is JSON unless the result is itself a string. */
+export function clientAnswer(text: string, error?: string): InterruptAnswer {
+  if (error) return { kind: "client", answer: { error: { name: "ToolError", message: error } } };
+  try {
+    JSON.parse(text);
+    return { kind: "client", answer: { value: text }, text };
+  } catch {
+    return { kind: "client", answer: { value: JSON.stringify(text) } };
+  }
+}
+
+/** For a call or script that had nobody to ask, and so cannot have paused. */
+export function answerOf(result: CallResult): Answer {
+  if (result.status === "paused") throw new Error("A call paused although nobody could be asked.");
+  return result.answer;
+}

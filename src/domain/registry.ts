@@ -1,4 +1,4 @@
-import { SkillwrightError } from "../core/errors.ts";
+import { configError } from "../core/errors.ts";
 import { checkTool, type Tool } from "./tool.ts";
 
 /** The tools of a run. `chat()` reads it before each model call, so a tool may add or remove others. */
@@ -14,7 +14,7 @@ export function createToolRegistry(tools: Iterable<Tool> = []): ToolRegistry {
   const byName = new Map<string, Tool>();
   for (const tool of tools) {
     if (byName.has(tool.name)) {
-      throw new SkillwrightError("ConfigError", `Two tools are named "${tool.name}". Rename one of them.`);
+      throw configError(`Two tools are named "${tool.name}". Rename one of them.`);
     }
     byName.set(tool.name, checkTool(tool));
   }

@@ -61,6 +61,7 @@ export type SkillDraft = Pick<SkillContent, "name" | "description" | "code"> &
 
 /** A recorded run, and the result that the skill has to give for it. */
 export interface SkillExample {
+  /** Examples are stored with this key. */
   tape: Recording;
   result: JsonText;
 }

@@ -1,7 +1,7 @@
-import { SkillwrightError } from "../core/errors.ts";
+import { configError } from "../core/errors.ts";
 import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import { type Caller, LOCAL_CALLER } from "./caller.ts";
-import type { TouchedFile } from "./journal.ts";
+import type { JournalStore, TouchedFile } from "./journal.ts";
 import type { ToolResult } from "./messages.ts";
 import type { InferSchema, SchemaInput } from "./schema.ts";
 
@@ -51,8 +51,17 @@ export interface Tool<Input = any, Output = any> {
   source?: { name: string; description?: string };
   /** The groups that its source puts it in. */
   tags?: readonly string[];
-  /** @internal Set on tools that run scripts under a `redact` option. `chat()` applies it to all the model's calls. */
-  callRedactor?: CallRedactor;
+  /** @internal What a tool that runs scripts brings to the `chat()` that offers it. */
+  scripts?: ScriptSettings;
+}
+
+export interface ScriptSettings {
+  /** Applies the `redact` option to all the model's calls. */
+  redactor?: CallRedactor;
+  /** Where its scripts' journals go, if not to the run's store. */
+  store?: JournalStore;
+  /** The skill that it runs. Its name does not tell: `skill_pay` may be the skill of that name, or the skill `pay`. */
+  skill?: string;
 }
 
 /** Gives what a client may be shown of a call that the model made, by the name of its tool. */
@@ -104,7 +113,7 @@ const TOOL_FIELDS: OptionRules = {
     runsScript: "plain",
     source: "plain",
     tags: "plain",
-  } satisfies OptionKinds<Omit<Tool, "callRedactor">>,
+  } satisfies OptionKinds<Omit<Tool, "scripts">>,
   aliases: { parameters: "inputSchema", input_schema: "inputSchema", output_schema: "outputSchema" },
   mistakes: { schema: "inputSchema", input: "inputSchema", output: "outputSchema", handler: "execute" },
 };
@@ -133,13 +142,15 @@ export function checkTool(tool: Tool): Tool {
   return checked;
 }
 
+export function mayAskApproval({ needsApproval }: { needsApproval?: unknown }): boolean {
+  return (needsApproval ?? false) !== false;
+}
+
 /** Whether a call must wait for a person. A rule has to give `false` to spare it that, and one that throws rejects. */
 export async function asksApproval(tool: Tool, input: unknown): Promise<boolean> {
-  const asks =
-    typeof tool.needsApproval === "function"
-      ? await tool.needsApproval(input)
-      : (tool.needsApproval ?? false);
-  return asks !== false;
+  return typeof tool.needsApproval === "function"
+    ? (await tool.needsApproval(input)) !== false
+    : mayAskApproval(tool);
 }
 
 export function toolDefinition<
@@ -148,7 +159,7 @@ export function toolDefinition<
   Out extends SchemaInput = SchemaInput,
 >(given: ToolConfig<Name, In, Out>): ToolDefinition<Name, In, Out> {
   if (typeof given.name !== "string" || given.name === "") {
-    throw new SkillwrightError("ConfigError", "A tool needs a name.");
+    throw configError("A tool needs a name.");
   }
   const config = checkOptions(`The tool ${given.name}`, given, DEFINITION_FIELDS);
   const implement = (side: Tool["side"], handler: ToolHandler<In, Out>): ImplementedTool<Name, In, Out> => ({

@@ -1,4 +1,4 @@
-import { SkillwrightError } from "../core/errors.ts";
+import { configError } from "../core/errors.ts";
 import { checkOptions, type OptionKinds } from "../core/options.ts";
 
 export const TRUST_LEVELS = ["untrusted", "provisional", "trusted"] as const;
@@ -79,17 +79,28 @@ export function trustScore({ executions: n, successRate: p }: SkillStats): numbe
 
 export function checkLevel(option: string, level: TrustLevel): void {
   if (TRUST_LEVELS.includes(level)) return;
-  throw new SkillwrightError("ConfigError", `${option} must be one of ${TRUST_LEVELS.join(", ")}.`);
+  throw configError(`${option} must be one of ${TRUST_LEVELS.join(", ")}.`);
 }
 
 function checkThreshold(option: string, { executions, successRate }: SkillStats): void {
   if (executions >= 0 && successRate >= 0 && successRate <= 1) return;
-  throw new SkillwrightError(
-    "ConfigError",
-    `${option} needs executions of 0 or more, and a successRate from 0 to 1.`,
-  );
+  throw configError(`${option} needs executions of 0 or more, and a successRate from 0 to 1.`);
 }
 
 function meets(stats: SkillStats, threshold: SkillStats): boolean {
   return stats.executions >= threshold.executions && stats.successRate >= threshold.successRate;
+}
+
+export interface TrustPolicy {
+  minLevel: TrustLevel;
+  /** What happens to a call of a skill below that level. @default "approve" */
+  below?: "approve" | "refuse";
+}
+
+export function checkPolicy(policy: TrustPolicy): void {
+  const known: OptionKinds<TrustPolicy> = { minLevel: "safety", below: "safety" };
+  const { minLevel, below = "approve" } = checkOptions("policy", policy, { known });
+  checkLevel("policy.minLevel", minLevel);
+  if (below === "approve" || below === "refuse") return;
+  throw configError('policy.below must be "approve" or "refuse".');
 }

@@ -1,82 +1,138 @@
-import type { DebugLog } from "../core/debug.ts";
-import type { Caller } from "../domain/caller.ts";
+import { createDebugLog, type DebugLog } from "../core/debug.ts";
+import { type Caller, LOCAL_CALLER } from "../domain/caller.ts";
 import type { EmitCustomEvent } from "../domain/events.ts";
-import type { Answer, CallRecord, Decision, JournalStore } from "../domain/journal.ts";
-import type { OpenInterrupt } from "../domain/pause.ts";
+import type { CallRecord, JournalStore } from "../domain/journal.ts";
+import type { InterruptAnswers, OpenInterrupt, RunStore } from "../domain/pause.ts";
 import type { Credentials, Tool, ToolContext } from "../domain/tool.ts";
 import type { Budget } from "./budget.ts";
-import type { Recorder } from "./recorder.ts";
+import { createJournal, Recorder } from "./recorder.ts";
 
-export type InterruptAnswer =
-  | { kind: "approval"; decision: Decision }
-  /** `text` is the answer as the client wrote it, before it was read as JSON. */
-  | { kind: "client"; answer: Answer; text?: string };
-
-/** The way to whoever can answer questions. */
-export interface Inbox {
-  /** By question id. The caller vouches that each reply is genuine and has not been used before. */
-  readonly replies: ReadonlyMap<string, InterruptAnswer>;
-  /** The gate adds each question that is still open. */
-  readonly questions: OpenInterrupt[];
-}
-
-/** What all the calls of one request share. */
+/** What all the calls of one run share. Each entry point works it out once, with `createRunContext`. */
 export interface RunContext {
   caller: Caller;
   threadId?: string;
   runId?: string;
   credentials?: Credentials;
-  emit?: EmitCustomEvent;
   log: DebugLog;
+  /** Keeps the run's journals. Without one, nothing is kept. */
   store?: JournalStore;
+  /** The store of the run's skills, which keeps its scripts' journals even when `store` is another. */
+  scriptStore?: JournalStore;
   /** Milliseconds for a call that is made in a step. A script's calls share the script's own limit. */
-  toolTimeout?: number;
-  /** Without one nobody can be asked, and a call that needs an answer is refused. Needs `store`. */
-  inbox?: Inbox;
+  toolTimeout: number;
+  emit?: EmitCustomEvent;
+  /** Hears each line that a script logs, whole and unredacted. */
+  onScriptLog?(message: string): void;
+  /** Rejects if the run has lost its thread. It is asked before each side effect. */
+  confirmLease?(): Promise<void>;
 }
 
-/** Where a call is made: in a step of the model's, or in a script. */
-export interface Scope {
+/** Only a run that can store a pause may stop to ask. */
+export interface PausableRun extends RunContext {
+  store: RunStore;
+}
+
+export const DEFAULT_TOOL_TIMEOUT = 10 * 60 * 1000;
+
+export function createRunContext<Given extends Partial<RunContext>>(given: Given): RunContext & Given {
+  const { caller = LOCAL_CALLER, log = createDebugLog(), toolTimeout = DEFAULT_TOOL_TIMEOUT } = given;
+  return { ...given, caller, log, toolTimeout };
+}
+
+interface Site {
   run: RunContext;
   recorder: Recorder;
   signal: AbortSignal;
-  /** Only scripts have one. */
-  budget?: Budget;
-  /** How many skills deep this is. */
+  /** The answers to earlier interrupts. `undefined` means that nobody can be asked, so such a call is refused. */
+  answers: InterruptAnswers | undefined;
+}
+
+export interface StepSite extends Site {
+  kind: "step";
+}
+
+export interface ScriptSite extends Site {
+  kind: "script";
+  budget: Budget;
+  /** How many skills deep the script is. */
   depth: number;
-  toolCallId?: string;
+  /** The model's call that led to the script. */
+  toolCallId: string | undefined;
   /** Told when a call has passed every check and its tool is about to run. */
-  onStart?(call: CallRecord, tool: Tool): void;
+  onStart(record: CallRecord, tool: Tool): void;
 }
 
-/** The call that a tool is serving. A tool that runs a script nests its journal there. */
-export interface Origin {
-  scope: Scope;
-  call: CallRecord;
-  tool: Tool;
+/** Where a call is made: in a step, or in a script. */
+export type CallSite = StepSite | ScriptSite;
+
+/** The call that one of our own tools is serving. */
+export interface Call {
+  site: CallSite;
+  record: CallRecord;
+  signal: AbortSignal;
+  toolCallId: string | undefined;
+  /** The run's caller, unless that is only the default. The default does not overrule a library's own caller. */
+  namedCaller: Caller | undefined;
+  /** Whether the gate made this call as one that runs a script. If not, `site` is a step of its own that is not stored. */
+  isGated: boolean;
+  /** Says that the tool's script has paused. The gate then ignores what the tool returns. */
+  pause(interrupts: OpenInterrupt[]): void;
 }
 
-/** A symbol keeps the origin out of sight, yet lets it survive `{...context}` in a wrapper. */
-const ORIGIN = Symbol("origin");
+type GatedCall = Pick<Call, "site" | "record" | "pause"> & { tool: Tool };
 
-export function createToolContext(origin: Origin): ToolContext {
-  const { run, signal, toolCallId = origin.call.toolCallId } = origin.scope;
-  const context: ToolContext & { [ORIGIN]: Origin } = {
+/** A symbol keeps the call out of sight, yet lets it survive `{...context}` in a tool that wraps another. */
+const CALL = Symbol("call");
+
+export function createToolContext(call: GatedCall): ToolContext {
+  const { run, signal } = call.site;
+  const context: ToolContext & { [CALL]: GatedCall } = {
     signal,
     abortSignal: signal,
     emitCustomEvent: run.emit ?? ignore,
     caller: run.caller,
     threadId: run.threadId,
     runId: run.runId,
-    toolCallId,
+    toolCallId: toolCallIdOf(call.site, call.record),
     credentials: run.credentials,
-    [ORIGIN]: origin,
+    [CALL]: call,
   };
   return context;
 }
 
-export function originOf(context: Partial<ToolContext> | undefined): Origin | undefined {
-  return (context as { [ORIGIN]?: Origin } | undefined)?.[ORIGIN];
+/**
+ * The one reader of a tool's context. A program may call a tool itself, with any part of a context or none, and
+ * `defaults` then fill in the run.
+ */
+export function callOf(context: Partial<ToolContext> = {}, defaults: Partial<RunContext> = {}): Call {
+  const { signal = new AbortController().signal, toolCallId, caller, runId, credentials } = context;
+  const gated = (context as { [CALL]?: GatedCall })[CALL];
+  const given = { signal, toolCallId, namedCaller: caller === LOCAL_CALLER ? undefined : caller };
+  if (gated?.tool.runsScript) return { ...gated, ...given, isGated: true };
+
+  const run =
+    gated?.site.run ??
+    createRunContext({
+      caller: caller ?? defaults.caller,
+      threadId: context.threadId ?? defaults.threadId,
+      runId,
+      credentials,
+      emit: context.emitCustomEvent,
+      log: defaults.log,
+    });
+  const site: StepSite = {
+    kind: "step",
+    run,
+    signal,
+    recorder: new Recorder(createJournal(run)),
+    answers: undefined,
+  };
+  return { ...given, site, record: { index: 0, name: "", args: "" }, isGated: false, pause: ignore };
+}
+
+/** The id of the model's call: this one, or the one whose script made it. */
+export function toolCallIdOf(site: CallSite, record: CallRecord): string | undefined {
+  return site.kind === "script" ? site.toolCallId : record.toolCallId;
 }
 
 function ignore(): void {}

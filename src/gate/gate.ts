@@ -1,70 +1,116 @@
+import { untilAborted } from "../core/async.ts";
 import { describeError, SkillwrightError } from "../core/errors.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { startTimer } from "../core/limits.ts";
 import { inSpan } from "../core/telemetry.ts";
-import type { Answer, CallRecord } from "../domain/journal.ts";
-import { isServerTool, type ServerTool, type Tool } from "../domain/tool.ts";
+import { type Answer, type CallRecord, type Decision, unwrap } from "../domain/journal.ts";
+import { type CallResult, type InterruptAnswer, type OpenInterrupt, SCRIPT_CALL } from "../domain/pause.ts";
+import { asksApproval, isServerTool, mayAskApproval, type ServerTool, type Tool } from "../domain/tool.ts";
 import { validateInTime } from "../schema/check.ts";
 import { repairInput } from "../schema/repair.ts";
-import { toJsonSchema } from "../schema/validate.ts";
-import { createToolContext, type Scope } from "./context.ts";
-import { ask, isApproved, readClientReply } from "./interrupts.ts";
-
-const WAITING = Symbol("waiting");
-
-export const DEFAULT_TOOL_TIMEOUT = 10 * 60 * 1000;
+import { toJsonSchema, type Validation } from "../schema/validate.ts";
+import { type CallSite, createToolContext, type StepSite, toolCallIdOf } from "./context.ts";
 
 /**
- * The one way that a tool is called, by the model or by a script: count, validate, check approval, journal,
- * execute, record. Never rejects. Gives `undefined` when the call waits on a question, its own or its script's;
- * passing the same record again, with the reply in the inbox, takes it from there.
+ * The gate is the one function that every tool call passes, from the model, a script or a skill. A rule that must hold
+ * for all calls belongs in `attempt`, which runs the checks in order: count, validate, approve, journal, execute.
  */
-export async function passGate(scope: Scope, tool: Tool, call: CallRecord): Promise<Answer | undefined> {
-  if (call.answer) return call.answer;
-  const { recorder, run, budget } = scope;
-  run.log("tools", `tool=${call.name} phase=before`, { args: call.args });
+
+/** What a tool gave, not yet encoded, or the interrupts that its call waits on. */
+type Attempt = { status: "done"; output: unknown } | Extract<CallResult, { status: "paused" }>;
+
+/** Never rejects. To go on with a call that paused, pass the same record again, with the answer in the site's `answers`. */
+export async function passGate(site: CallSite, tool: Tool, record: CallRecord): Promise<CallResult> {
+  if (record.answer) return { status: "done", answer: record.answer };
+  const { recorder, run } = site;
+  run.log("tools", `tool=${record.name} phase=before`, { args: record.args });
 
   let answer: Answer;
   let hasReturned = false;
   try {
     const attributes = { "gen_ai.operation.name": "execute_tool", "gen_ai.tool.name": tool.name };
-    const output = await inSpan(`execute_tool ${tool.name}`, attributes, () =>
-      budget || tool.runsScript ? attempt(scope, tool, call) : attemptInTime(scope, tool, call),
+    const attempted = await inSpan(`execute_tool ${tool.name}`, attributes, () =>
+      site.kind === "step" && !tool.runsScript
+        ? attemptInTime(site, tool, record)
+        : attempt(site, tool, record),
     );
-    if (output === WAITING) return undefined;
+    if (attempted.status === "paused") return attempted;
     hasReturned = true;
-    if (tool.filesTouched) recorder.update(call, { filesTouched: tool.filesTouched(output) });
-    answer = { value: await encodeOutput(tool, call, output) };
-    // A skill's result is made of its own calls' results, which are counted already.
-    const bytes = budget?.spendBytes(answer.value, `The result of ${call.name}`) ?? 0;
-    if (budget && !tool.runsScript) budget.spent.resultBytes += bytes;
+    if (tool.filesTouched) recorder.update(record, { filesTouched: tool.filesTouched(attempted.output) });
+    answer = { value: await encodeOutput(tool, record, attempted.output) };
+    if (site.kind === "script") {
+      const bytes = site.budget.spendBytes(answer.value, `The result of ${record.name}`);
+      // A skill's result is made of its own calls' results, which are counted already.
+      if (!tool.runsScript) site.budget.spent.resultBytes += bytes;
+    }
   } catch (thrown) {
     answer = { error: describeError(thrown) };
-    if (hasReturned) recorder.update(call, { resultRefused: true });
+    if (hasReturned) recorder.update(record, { resultRefused: true });
   }
 
-  const duration = call.startedAt === undefined ? undefined : Date.now() - call.startedAt;
-  recorder.update(call, { answer, duration });
-  run.log("tools", `tool=${call.name} phase=after`, { duration, ...answer });
-  return answer;
+  const duration = record.startedAt === undefined ? undefined : Date.now() - record.startedAt;
+  recorder.update(record, { answer, duration });
+  run.log("tools", `tool=${record.name} phase=after`, { duration, ...answer });
+  return { status: "done", answer };
 }
 
+async function attempt(site: CallSite, tool: Tool, record: CallRecord): Promise<Attempt> {
+  const isResumed = record.question !== undefined || record.executionId !== undefined;
+  if (site.kind === "script" && !isResumed) {
+    site.budget.spendCall();
+    site.budget.spendBytes(record.args, `The argument of ${record.name}`);
+  }
+  if (record.startedAt !== undefined && !record.readOnly && !tool.runsScript) {
+    const message = `${record.name} was started, but its outcome was lost. ${CHECK_FIRST}`;
+    throw new SkillwrightError("OutcomeUnknown", message, { kind: "unavailable" });
+  }
+
+  const input = await unlessCancelled(parseInput(tool, record), site, record);
+
+  // Once asked, a call waits for its answer even if the rule has changed since.
+  const mustAsk =
+    !record.decision &&
+    (record.question?.kind === "approval" ||
+      (mayAskApproval(tool) && (await unlessCancelled(asksApproval(tool, input), site, record))));
+  if (mustAsk) {
+    const given = answerTo(site, record, "approval");
+    if (!given) return interrupt(site, tool, record, "approval");
+    site.recorder.update(record, { decision: given.decision });
+  }
+  if (record.decision && record.decision.approved !== true) throw denial(tool, record.decision);
+
+  if (!isServerTool(tool)) {
+    const given = answerTo(site, record, "client");
+    return given
+      ? { status: "done", output: await readClientResult(tool, given) }
+      : interrupt(site, tool, record, "client");
+  }
+  if (site.kind === "step") return execute(site, tool, record, input);
+
+  const depth = tool.runsScript ? site.depth + 1 : 0;
+  site.budget.checkDepth(depth, record.name);
+  const lane = site.budget.lane(depth);
+  await lane.enter();
+  try {
+    return await execute(site, tool, record, input);
+  } finally {
+    lane.leave();
+  }
+}
+
+const CHECK_FIRST = "Check whether it took effect before calling it again.";
+
 /** For a call that no script's time limit covers. */
-async function attemptInTime(scope: Scope, tool: Tool, call: CallRecord): Promise<unknown> {
-  const { toolTimeout = DEFAULT_TOOL_TIMEOUT } = scope.run;
+async function attemptInTime(site: StepSite, tool: Tool, record: CallRecord): Promise<Attempt> {
+  const { toolTimeout } = site.run;
   const limit = new AbortController();
   const timer = startTimer(toolTimeout, () => {
-    const outcome =
-      call.startedAt === undefined
-        ? " It did not run."
-        : call.readOnly
-          ? ""
-          : " Check whether it took effect before calling it again.";
-    const message = `${call.name} timed out after ${toolTimeout} ms.${outcome}`;
+    const advice = record.startedAt === undefined ? "It did not run." : record.readOnly ? "" : CHECK_FIRST;
+    const message = `${record.name} timed out after ${toolTimeout} ms. ${advice}`.trim();
     limit.abort(new SkillwrightError("TimeoutError", message, { kind: "cancelled" }));
   });
   try {
-    return await attempt({ ...scope, signal: AbortSignal.any([scope.signal, limit.signal]) }, tool, call);
+    return await attempt({ ...site, signal: AbortSignal.any([site.signal, limit.signal]) }, tool, record);
   } catch (error) {
     throw limit.signal.aborted ? limit.signal.reason : error;
   } finally {
@@ -72,118 +118,134 @@ async function attemptInTime(scope: Scope, tool: Tool, call: CallRecord): Promis
   }
 }
 
-async function attempt(scope: Scope, tool: Tool, call: CallRecord): Promise<unknown> {
-  const { budget } = scope;
-  const isResumed = call.question !== undefined || call.executionId !== undefined;
-  if (budget && !isResumed) {
-    budget.spendCall();
-    budget.spendBytes(call.args, `The argument of ${call.name}`);
-  }
-  if (call.startedAt !== undefined && !call.readOnly && !tool.runsScript) {
-    throw new SkillwrightError(
-      "OutcomeUnknown",
-      `${call.name} was started, but its outcome was lost. Check whether it took effect before calling it again.`,
-      { kind: "unavailable" },
-    );
-  }
-
-  const input = await untilAborted(parseInput(tool, call), scope.signal, call);
-  if ((tool.needsApproval ?? false) !== false || call.question || call.decision) {
-    if (!(await untilAborted(isApproved(scope, tool, call, input), scope.signal, call))) return WAITING;
-  }
-  if (!isServerTool(tool)) {
-    const reply = ask(scope, tool, call, "client");
-    return reply ? readClientReply(tool, reply) : WAITING;
-  }
-
-  const laneIndex = tool.runsScript ? scope.depth + 1 : 0;
-  budget?.checkDepth(laneIndex, call.name);
-  const lane = budget?.lane(laneIndex);
-  await lane?.enter();
-  try {
-    return await execute(scope, tool, call, input);
-  } finally {
-    lane?.leave();
-  }
-}
-
-async function parseInput(tool: Tool, call: CallRecord): Promise<unknown> {
+async function parseInput(tool: Tool, record: CallRecord): Promise<unknown> {
   const invalid = (problem: string): Error =>
-    new SkillwrightError("InvalidInputError", `Invalid input for ${call.name}: ${problem}`);
+    new SkillwrightError("InvalidInputError", `Invalid input for ${record.name}: ${problem}`);
   let args: unknown;
   try {
-    args = decodeJson(call.args.trim()) ?? {};
+    args = decodeJson(record.args.trim()) ?? {};
   } catch (error) {
     throw invalid(`the arguments are not JSON (${describeError(error).message})`);
   }
-  let parsed = await validateInTime(tool.inputSchema, args);
-  const repaired = parsed.problem === undefined ? args : repair(tool, args);
-  if (repaired !== args) parsed = await validateInTime(tool.inputSchema, repaired);
+  const parsed = await validateArguments(tool, args);
   if (parsed.problem !== undefined) throw invalid(parsed.problem);
   return parsed.value;
 }
 
-function repair(tool: Tool, args: unknown): unknown {
+/** Arguments that do not fit are corrected for a model's usual slips, and checked again. */
+export async function validateArguments(tool: Tool, args: unknown): Promise<Validation> {
+  const parsed = await validateInTime(tool.inputSchema, args);
   // A client reads the arguments as the model wrote them, so for its tools those have to fit as they are.
-  if (!tool.inputSchema || !isServerTool(tool)) return args;
+  if (parsed.problem === undefined || !tool.inputSchema || !isServerTool(tool)) return parsed;
+  let repaired = args;
   try {
-    return repairInput(toJsonSchema(tool.inputSchema, "input"), args);
+    repaired = repairInput(toJsonSchema(tool.inputSchema, "input"), args);
   } catch {
     // The schema has no JSON form. What it said of the arguments stands.
-    return args;
   }
+  return repaired === args ? parsed : validateInTime(tool.inputSchema, repaired);
 }
 
-async function execute(scope: Scope, tool: ServerTool, call: CallRecord, input: unknown): Promise<unknown> {
-  const { recorder, signal } = scope;
-  if (signal.aborted) throw cancelled(call, "before it started");
-  recorder.update(call, { startedAt: Date.now(), readOnly: tool.readOnly });
+/** The answer to the call's interrupt of this kind, if it has one and that has been answered. */
+function answerTo<Kind extends OpenInterrupt["kind"]>(
+  { answers }: CallSite,
+  { question }: CallRecord,
+  kind: Kind,
+): Extract<InterruptAnswer, { kind: Kind }> | undefined {
+  const given = question?.kind === kind ? answers?.get(question.id) : undefined;
+  return given?.kind === kind ? (given as Extract<InterruptAnswer, { kind: Kind }>) : undefined;
+}
+
+/** Pauses the call, or throws if there is nobody to answer. */
+function interrupt(site: CallSite, tool: Tool, record: CallRecord, kind: OpenInterrupt["kind"]): Attempt {
+  if (site.signal.aborted) throw cancelled(record);
+  if (!site.answers) {
+    const [code, need] =
+      kind === "approval"
+        ? (["ApprovalRequired", "needs approval, and nobody can be asked here"] as const)
+        : (["ClientRequired", "runs on the client, and none can be reached from here"] as const);
+    throw new SkillwrightError(code, `${tool.name} ${need}. It did not run.`, { kind: "denied" });
+  }
+  // A client answers by the id of the call, so the model's own call keeps its id and a script's call is given one.
+  const newId =
+    kind === "approval" ? crypto.randomUUID() : (record.toolCallId ?? SCRIPT_CALL + crypto.randomUUID());
+  const id = record.question?.kind === kind ? record.question.id : newId;
+  site.recorder.update(record, { question: { id, kind }, readOnly: tool.readOnly });
+  const toolCallId = toolCallIdOf(site, record);
+  return { status: "paused", interrupts: [{ id, kind, tool: tool.name, args: record.args, toolCallId }] };
+}
+
+function denial({ name }: Tool, { reason }: Decision): SkillwrightError {
+  const message = `The call to ${name} was denied${reason ? `: ${reason}` : "."}`;
+  return new SkillwrightError("ApprovalDenied", message, { kind: "denied" });
+}
+
+async function readClientResult(
+  tool: Tool,
+  { answer, text }: { answer: Answer; text?: string },
+): Promise<unknown> {
+  const value = unwrap(answer);
+  // Only the schema can tell whether `42` is a number or a string.
+  const fits = async (result: unknown): Promise<boolean> =>
+    (await validateInTime(tool.outputSchema, result)).problem === undefined;
+  return text !== undefined && !(await fits(value)) && (await fits(text)) ? text : value;
+}
+
+async function execute(
+  site: CallSite,
+  tool: ServerTool,
+  record: CallRecord,
+  input: unknown,
+): Promise<Attempt> {
+  const { recorder, signal } = site;
+  if (signal.aborted) throw cancelled(record);
+  recorder.update(record, { startedAt: Date.now(), readOnly: tool.readOnly });
+  // A side effect is written down before it starts, so that a crash can never hide one.
   if (!tool.readOnly && !tool.runsScript) {
     try {
       await recorder.flush();
-      if (signal.aborted) throw cancelled(call, "before it started");
+      signal.throwIfAborted();
     } catch (cause) {
-      recorder.update(call, { startedAt: undefined });
-      if (signal.aborted) throw cancelled(call, "before it started");
-      const message = `${call.name} did not run, because it could not be recorded first.`;
-      scope.run.log("errors", message, { error: cause });
+      recorder.update(record, { startedAt: undefined });
+      if (signal.aborted) throw cancelled(record);
+      const message = `${record.name} did not run, because it could not be recorded first.`;
+      site.run.log("errors", message, { error: cause });
       throw new SkillwrightError("StoreError", message, { kind: "unavailable", cause });
     }
   }
 
-  scope.onStart?.(call, tool);
-  const running = async (): Promise<unknown> => tool.execute(input, createToolContext({ scope, call, tool }));
-  if (!tool.runsScript) return untilAborted(running(), signal, call);
-  // A script stops at once on the signal, and needs a moment to close its own journal.
+  if (site.kind === "script") site.onStart(record, tool);
+  let paused: Attempt | undefined;
+  const pause = (interrupts: OpenInterrupt[]): void => {
+    paused = { status: "paused", interrupts };
+  };
   try {
-    const output = await running();
-    return recorder.paused.has(call) ? WAITING : output;
+    const running = tool.execute(input, createToolContext({ site, record, tool, pause }));
+    // A script stops at once on the signal, and needs a moment to close its own journal.
+    const output = await (tool.runsScript ? running : unlessCancelled(running, site, record));
+    return paused ?? { status: "done", output };
   } catch (error) {
-    if (recorder.paused.has(call)) return WAITING;
+    if (paused) return paused;
     throw error;
   }
 }
 
-/** Stops waiting when the signal is aborted, whether or not the tool, its schema or its approval rule heeds it. */
-function untilAborted<T>(work: Promise<T>, signal: AbortSignal, call: CallRecord): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const abort = (): void =>
-      reject(cancelled(call, call.startedAt === undefined ? "before it started" : "while running"));
-    if (signal.aborted) abort();
-    signal.addEventListener("abort", abort);
-    work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
-  });
-}
-
-async function encodeOutput(tool: Tool, call: CallRecord, output: unknown): Promise<string> {
+async function encodeOutput(tool: Tool, record: CallRecord, output: unknown): Promise<string> {
   const parsed = await validateInTime(tool.outputSchema, output);
-  if (parsed.problem === undefined) return encodeJson(parsed.value, `${call.name}()`);
-  throw new SkillwrightError(
-    "InvalidOutputError",
-    `${call.name} ran, but its result does not fit its schema: ${parsed.problem}`,
-  );
+  if (parsed.problem === undefined) return encodeJson(parsed.value, `${record.name}()`);
+  const message = `${record.name} ran, but its result does not fit its schema: ${parsed.problem}`;
+  throw new SkillwrightError("InvalidOutputError", message);
 }
 
-function cancelled({ name }: CallRecord, when: string): SkillwrightError {
+function unlessCancelled<Result>(
+  work: Promise<Result>,
+  { signal }: CallSite,
+  record: CallRecord,
+): Promise<Result> {
+  return untilAborted(work, signal, () => cancelled(record));
+}
+
+function cancelled({ name, startedAt }: CallRecord): SkillwrightError {
+  const when = startedAt === undefined ? "before it started" : "while running";
   return new SkillwrightError("AbortError", `${name} was cancelled ${when}.`, { kind: "cancelled" });
 }

@@ -1,100 +1,126 @@
 import { SkillwrightError } from "../core/errors.ts";
-import type { Journal } from "../domain/journal.ts";
+import { type CallRecord, describeSideEffects, type Journal, type JournalStore } from "../domain/journal.ts";
 import type { Message } from "../domain/messages.ts";
-import type { Pause, RunStore } from "../domain/pause.ts";
-import { abandonJournal } from "./abandon.ts";
-import type { InterruptAnswer, RunContext } from "./context.ts";
-import { openStep, type Step } from "./step.ts";
+import type { OpenInterrupt, Pause } from "../domain/pause.ts";
+import type { PausableRun, RunContext } from "./context.ts";
+import { Recorder } from "./recorder.ts";
 
-/** A run whose calls may stop to ask. Each of its steps gets an inbox of its own. */
-export interface PausableRun extends Omit<RunContext, "inbox"> {
-  store: RunStore;
-}
+/**
+ * How pausing works.
+ *
+ * A call that needs a person's approval, or a result from the client, is an interrupt. Nothing waits for it in memory:
+ *
+ * 1. The gate notes the interrupt in the call's record and returns `{status: "paused"}`. A script whose only unfinished
+ *    calls are paused stops too, and its journal is stored. So the pause rises through any skills to the step.
+ * 2. The step lets its other calls finish, and stores a `Pause`: its journal's id and the open interrupts. The run ends.
+ * 3. A later request, on any replica, brings the answers. `takePause` deletes the pause atomically, so that an approval
+ *    is used once. The step is opened on its old journal, and each unanswered call passes the gate again. A script is
+ *    replayed from its journal up to the interrupt, so none of its earlier calls is repeated.
+ * 4. If the user moves on instead, or the pause expires, `abandonPause` fails each waiting call, and tells the model
+ *    which side effects had already happened.
+ */
 
 export interface PauseOptions {
-  /** Milliseconds for which the questions can be answered. */
+  /** Milliseconds for which the interrupts can be answered. */
   ttl?: number;
+  /** The conversation that the step belongs to. With it, the pause can also be found by its thread. */
   messages?: readonly Message[];
 }
 
+/** What it takes to find a pause. */
+export type Pauses = Pick<PausableRun, "store" | "caller">;
+
 export const DEFAULT_PAUSE_TTL = 24 * 60 * 60 * 1000;
 
-export function openPausableStep(run: PausableRun, signal: AbortSignal): Step {
-  return openStep({ ...run, inbox: { replies: new Map(), questions: [] } }, signal);
-}
-
-/** Closes a step. If any of its calls is waiting, stores a pause and gives it. */
-export async function endStep(
+export async function savePause(
   run: PausableRun,
-  step: Step,
-  { ttl = DEFAULT_PAUSE_TTL, messages = [] }: PauseOptions = {},
-): Promise<Pause | undefined> {
-  await stored(step.close());
-  const questions = step.openQuestions();
-  if (questions.length === 0) return undefined;
-
-  const { id: journalId, owner, calls } = step.journal;
-  const { threadId, runId } = run;
+  { id: journalId, owner, calls }: Journal,
+  questions: OpenInterrupt[],
+  { ttl = DEFAULT_PAUSE_TTL, messages }: PauseOptions = {},
+): Promise<Pause> {
+  const threadId = messages && run.threadId;
   const ids = new Set([...questions.map(({ id }) => id), ...calls.flatMap((call) => call.toolCallId ?? [])]);
-  const keys = [...ids].map(idKey);
-  if (threadId !== undefined) keys.push(threadKey(threadId));
+  const keys = [...ids].map((id) => `id:${id}`).concat(threadId === undefined ? [] : `thread:${threadId}`);
   const createdAt = Date.now();
-  const times = { createdAt, expiresAt: createdAt + ttl };
-  const pause = {
-    id: crypto.randomUUID(),
-    owner,
-    threadId,
-    runId,
-    journalId,
-    questions,
-    keys,
-    messages,
-    ...times,
+  const pause: Pause = {
+    ...{ id: crypto.randomUUID(), owner, threadId, runId: run.runId, journalId, questions, keys },
+    ...{ messages: messages ?? [], createdAt, expiresAt: createdAt + ttl },
   };
   await stored(run.store.savePause(pause));
   return pause;
 }
 
-/** Closes a step that nobody will come back to. Afterwards each call in its journal has an answer. */
-export async function cancelStep(run: PausableRun, step: Step): Promise<void> {
-  await stored(step.close());
-  if (step.journal.status === "paused") await stored(abandonJournal(run, step.journal));
+/** By the id of one of its interrupts or calls. */
+export function findPause({ store, caller }: Pauses, id: string): Promise<Pause | undefined> {
+  return stored(store.findPause(`id:${id}`, caller));
 }
 
-/** By the id of one of its questions or calls. */
-export function findPause(run: PausableRun, id: string): Promise<Pause | undefined> {
-  return stored(run.store.findPause(idKey(id), run.caller));
-}
-
-export function findThreadPause(run: PausableRun, threadId: string): Promise<Pause | undefined> {
-  return stored(run.store.findPause(threadKey(threadId), run.caller));
+export function findThreadPause({ store, caller }: Pauses, threadId: string): Promise<Pause | undefined> {
+  return stored(store.findPause(`thread:${threadId}`, caller));
 }
 
 export function isExpired({ expiresAt }: Pause): boolean {
   return Date.now() >= expiresAt;
 }
 
-/**
- * Uses up a pause and opens its step again. Make each call of `step.journal` that has no answer once more, then
- * end the step. Questions that `replies` leaves open are asked again.
- */
-export async function resumeStep(
-  run: PausableRun,
-  signal: AbortSignal,
-  pause: Pause,
-  replies: ReadonlyMap<string, InterruptAnswer>,
-): Promise<Step> {
+/** Uses up a pause in order to go on with it, and gives its step's journal. */
+export async function takePause(run: Pauses, pause: Pause): Promise<Journal> {
   if (isExpired(pause)) throw expired(pause);
   const journal = await claim(run, pause);
   if (!journal) throw notOpen(pause.questions[0]?.id ?? pause.id);
-  return openStep({ ...run, inbox: { replies, questions: [] } }, signal, journal);
+  return journal;
 }
 
 /** Uses up a pause without running anything. Gives its journal with every call answered, unless it was gone. */
 export async function abandonPause(run: PausableRun, pause: Pause): Promise<Journal | undefined> {
   const journal = await claim(run, pause);
-  if (journal) await stored(abandonJournal(run, journal));
+  if (journal) await abandonStep(run, journal);
   return journal;
+}
+
+export async function abandonStep(run: RunContext, journal: Journal): Promise<void> {
+  await stored(failJournal(run, journal, run.store));
+}
+
+/** Fails a paused journal and those under it. Gives the calls, at any depth, that had ended before. */
+async function failJournal(
+  run: RunContext,
+  journal: Journal,
+  store: JournalStore | undefined,
+): Promise<CallRecord[]> {
+  const recorder = new Recorder(journal, { store });
+  const ended = journal.calls.filter((call) => call.answer);
+  for (const call of journal.calls.filter((call) => !call.answer)) {
+    const inner = call.executionId === undefined ? undefined : await failScript(run, call.executionId);
+    const message = `${call.name} ${whyUnanswered(call, inner)}`;
+    recorder.update(call, { answer: { error: { name: "AbortError", message, kind: "cancelled" } } });
+    ended.push(...(inner ?? []));
+  }
+  await recorder.close("failed");
+  return ended;
+}
+
+/** Gives nothing if the script's journal is no longer stored. */
+async function failScript(run: RunContext, executionId: string): Promise<CallRecord[] | undefined> {
+  for (const store of [run.scriptStore, run.store]) {
+    const journal = await store?.readJournal(executionId, run.caller);
+    if (journal) return failJournal(run, journal, store);
+  }
+  return undefined;
+}
+
+function whyUnanswered(
+  { question, executionId }: CallRecord,
+  inner: readonly CallRecord[] | undefined,
+): string {
+  if (executionId) {
+    const effects = inner
+      ? (describeSideEffects(inner) ?? "It had changed nothing.")
+      : "Some of its calls may have run.";
+    return `was cancelled while it waited for an answer. ${effects}`;
+  }
+  if (question?.kind === "client") return "was handed to the client, which gave no result.";
+  return question ? "did not run, because it was never approved." : "was cancelled, and did not run.";
 }
 
 /** The same words for every cause, so that they say nothing of another caller's interrupts. */
@@ -113,23 +139,15 @@ export function expired({ expiresAt }: Pause): SkillwrightError {
 }
 
 /** The journal is read first, so that a failed read does not use up the approval. */
-async function claim({ store, caller }: PausableRun, pause: Pause): Promise<Journal | undefined> {
+async function claim({ store, caller }: Pauses, pause: Pause): Promise<Journal | undefined> {
   const journal = await stored(store.readJournal(pause.journalId, caller));
   return (await stored(store.claimPause(pause.id, caller))) ? journal : undefined;
 }
 
 /** A store's own message may hold SQL and stored values, so it goes no further than the log. */
-function stored<Result>(work: Promise<Result>): Promise<Result> {
+export function stored<Result>(work: Promise<Result>): Promise<Result> {
   return work.catch((cause) => {
     const message = "The store could not be read or written. Check that the database is up.";
     throw new SkillwrightError("StoreError", message, { kind: "unavailable", cause });
   });
-}
-
-function idKey(id: string): string {
-  return `id:${id}`;
-}
-
-function threadKey(threadId: string): string {
-  return `thread:${threadId}`;
 }

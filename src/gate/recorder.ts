@@ -1,3 +1,4 @@
+import { Queue } from "../core/async.ts";
 import type { Caller } from "../domain/caller.ts";
 import { type CallRecord, JOURNAL_FORMAT, type Journal, type JournalStore } from "../domain/journal.ts";
 
@@ -22,53 +23,56 @@ export function createJournal({
   };
 }
 
+export interface RecorderOptions {
+  store?: JournalStore;
+  /** The recorder of the step or script that started this script. */
+  parent?: Recorder;
+  confirmLease?(): Promise<void>;
+}
+
 /** Keeps a store up to date with a journal, writing only the calls that changed. */
 export class Recorder {
   readonly journal: Journal;
-  /** The calls whose own script is waiting on a question. */
-  readonly paused = new Set<CallRecord>();
-  readonly #store: JournalStore | undefined;
-  readonly #parent: Recorder | undefined;
+  readonly #options: RecorderOptions;
   readonly #changed = new Set<CallRecord>();
-  #writing: Promise<unknown> = Promise.resolve();
+  /** One write at a time, so that parallel calls share the next one. */
+  readonly #writes = new Queue();
 
-  constructor(journal: Journal, store: JournalStore | undefined, parent?: Recorder) {
+  constructor(journal: Journal, options: RecorderOptions = {}) {
     this.journal = journal;
-    this.#store = store;
-    this.#parent = parent;
+    this.#options = options;
   }
 
   update(call: CallRecord, changes: Partial<CallRecord>): void {
     Object.assign(call, changes);
-    if (this.#store) this.#changed.add(call);
+    if (this.#options.store) this.#changed.add(call);
   }
 
   /** Makes every update so far durable, with those of the outer journals that lead to this one. */
   async flush(): Promise<void> {
-    if (this.#parent) await this.#parent.flush();
-    if (this.#store) await this.#write(this.#store, false);
+    const { store, parent } = this.#options;
+    if (parent) await parent.flush();
+    if (store) await this.#writes.add(() => (this.#changed.size > 0 ? this.#write(store) : undefined));
   }
 
   async close(status: Journal["status"]): Promise<void> {
+    const { store } = this.#options;
     this.journal.status = status;
     if (status !== "paused") this.journal.endedAt = Date.now();
-    if (this.#store) await this.#write(this.#store, true);
+    if (store) await this.#writes.add(() => this.#write(store));
   }
 
-  /** One write at a time, so that parallel calls share the next one. */
-  #write(store: JournalStore, always: boolean): Promise<void> {
-    const written = this.#writing.then(async () => {
-      const calls = [...this.#changed];
-      if (calls.length === 0 && !always) return;
-      this.#changed.clear();
-      try {
-        await store.writeJournal(this.journal, calls);
-      } catch (error) {
-        for (const call of calls) this.#changed.add(call);
-        throw error;
-      }
-    });
-    this.#writing = written.catch(() => {});
-    return written;
+  async #write(store: JournalStore): Promise<void> {
+    const calls = [...this.#changed];
+    const mayStartCalls = this.journal.status === "running";
+    this.#changed.clear();
+    try {
+      await store.writeJournal(this.journal, calls);
+      // After the write, so that whoever takes the thread over next is sure to find the call in the journal.
+      if (mayStartCalls) await this.#options.confirmLease?.();
+    } catch (error) {
+      for (const call of calls) this.#changed.add(call);
+      throw error;
+    }
   }
 }

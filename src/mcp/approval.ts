@@ -3,9 +3,7 @@ import * as z from "zod";
 import { spellOutInvisible } from "../core/invisible.ts";
 import { decodeJson } from "../core/json.ts";
 import type { Decision } from "../domain/journal.ts";
-import type { OpenInterrupt } from "../domain/pause.ts";
-import type { InterruptAnswer } from "../gate/context.ts";
-import { clientAnswer } from "../gate/interrupts.ts";
+import { clientAnswer, type InterruptAnswer, type OpenInterrupt } from "../domain/pause.ts";
 
 /** Nobody can be said to have approved more than this, and a cut would hide what they are agreeing to. */
 const MAX_SHOWN_CHARS = 100_000;

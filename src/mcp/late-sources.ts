@@ -53,7 +53,7 @@ async function wordsReachedBy(library: Library, call: CallToolRequest["params"])
   for (const word of words) {
     const skillName = skillNameOf(word);
     if (!skillName || lookups++ >= MAX_SKILLS) continue;
-    const found = await library.find(skillName, undefined);
+    const found = await library.find(skillName);
     for (const inner of wordsIn(found?.code ?? "")) words.add(inner);
   }
   return [...words];

@@ -1,5 +1,5 @@
 import { type CallToolResult, type InputRequiredResult, inputRequired } from "@modelcontextprotocol/server";
-import { showResult } from "../chat/results.ts";
+import { showResult } from "../chat/history.ts";
 import type { ErrorInfo } from "../core/errors.ts";
 import { decodeJson } from "../core/json.ts";
 import { preview } from "../core/preview.ts";
@@ -23,7 +23,7 @@ export function toErrorResult(error: ErrorInfo, maxChars: number): CallToolResul
 
 /** The state names a stored pause, which only its own caller can find, so it needs no signature. */
 export function toInputRequired(questions: readonly OpenInterrupt[]): InputRequiredResult {
-  const requests = questions.map((question) => [question.id, inputRequired.elicit(toForm(question))]);
+  const requests = questions.map((interrupt) => [interrupt.id, inputRequired.elicit(toForm(interrupt))]);
   return inputRequired({ inputRequests: Object.fromEntries(requests), requestState: questions[0]?.id });
 }
 

@@ -13,11 +13,12 @@ import type { AgentSession } from "../agent/session.ts";
 import type { DebugLog } from "../core/debug.ts";
 import { describeError, SkillwrightError } from "../core/errors.ts";
 import { readManifest } from "../core/manifest.ts";
+import { createRunContext } from "../gate/context.ts";
 import { DEFAULT_PAUSE_TTL } from "../gate/pauses.ts";
 import type { Library } from "../skills/library.ts";
 import { NO_TIMEOUT } from "../sources/deadline.ts";
 import { offersForms } from "./approval.ts";
-import { type Call, type Elicit, passCall } from "./call.ts";
+import { type Elicit, type McpCall, passCall } from "./call.ts";
 import { credentialsIn } from "./credentials.ts";
 import { waitForSources, withStartingNote } from "./late-sources.ts";
 import { executeDescription, instructionsFor } from "./prompts.ts";
@@ -71,7 +72,7 @@ export async function createMcpServer(connection: Connection): Promise<Server> {
     answer(async (before) => {
       const mayHaveChanged = await waitForSources(before, params, context.mcpReq.signal);
       const library = mayHaveChanged ? await session.library(THREAD_ID) : before;
-      return callTool(session, library, params, context, askingOf(server, connection, context));
+      return answerCall(session, library, params, context, askingOf(server, connection, context));
     }),
   );
   server.setRequestHandler("resources/list", () =>
@@ -102,7 +103,7 @@ function announceChanges(server: Server, { session, log }: Connection, first: Li
   };
 }
 
-type Asking = Pick<Call, "canAsk" | "elicit" | "retry">;
+type Asking = Pick<McpCall, "canAsk" | "elicit" | "retry">;
 
 function askingOf(server: Server, connection: Connection, { mcpReq }: ServerContext): Asking {
   if (connection.era === "modern") {
@@ -116,7 +117,7 @@ function askingOf(server: Server, connection: Connection, { mcpReq }: ServerCont
   return { canAsk: elicit !== undefined, elicit };
 }
 
-async function callTool(
+async function answerCall(
   session: AgentSession,
   library: Library,
   { name, arguments: args = {} }: CallToolRequest["params"],
@@ -126,14 +127,20 @@ async function callTool(
   const { storage, log, runner } = library;
   const { maxResultChars } = runner.limits;
   const credentials = credentialsIn(mcpReq._meta?.auth, library);
-  const run = { caller: storage.caller, store: storage, threadId: THREAD_ID, credentials, log };
+  const run = createRunContext({
+    caller: storage.caller,
+    store: storage,
+    threadId: THREAD_ID,
+    credentials,
+    log,
+  });
   const ttl = Math.min(session.pauseTtl ?? DEFAULT_PAUSE_TTL, NO_TIMEOUT);
   try {
     const target = await findTarget(library, name, args);
     const outcome = await session.asRun(mcpReq.signal, (signal) =>
       passCall({ ...asking, run, target, signal, ttl }),
     );
-    if ("questions" in outcome) return toInputRequired(outcome.questions);
+    if (outcome.status === "paused") return toInputRequired(outcome.interrupts);
     const result = withStartingNote(library, name, toToolResult(target, outcome.answer, maxResultChars));
     return asking.canAsk ? result : withApprovalAdvice(result);
   } catch (error) {

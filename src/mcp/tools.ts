@@ -2,7 +2,6 @@ import { type Tool as McpTool, ProtocolError, ProtocolErrorCode } from "@modelco
 import * as z from "zod";
 import { createExecuteTool, scriptInput } from "../code-mode/execute-tool.ts";
 import { SkillwrightError } from "../core/errors.ts";
-import { encodeJson, type JsonText } from "../core/json.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import { preview } from "../core/preview.ts";
 import { suggestNames } from "../core/suggest.ts";
@@ -24,7 +23,7 @@ import {
 /** What goes through the gate for a client's call. */
 export interface Target {
   tool: Tool;
-  args: JsonText;
+  input: unknown;
   /** Its result is then the skill's own data, whatever fields that has. */
   isSkill: boolean;
 }
@@ -55,7 +54,7 @@ export async function findTarget(library: Library, name: string, args: object): 
   if (name === RUN_SKILL.name) return findSkill(library, parseOrThrow(runInput, args, "InvalidInputError"));
   const tools = toolsOf(library);
   const tool = tools.find((other) => other.name === name);
-  if (tool) return { tool, args: encodeJson(args, "arguments"), isSkill: false };
+  if (tool) return { tool, input: args, isSkill: false };
   const hint = suggestNames(
     name,
     tools.map((other) => other.name),
@@ -68,14 +67,8 @@ export async function findTarget(library: Library, name: string, args: object): 
 
 /** Search shows a skill as `skill_<name>`, so that is taken too. */
 async function findSkill(library: Library, { name, input }: z.infer<typeof runInput>): Promise<Target> {
-  const skill =
-    (await library.find(name, undefined)) ?? (await library.find(skillNameOf(name) ?? "", undefined));
-  if (skill)
-    return {
-      tool: skillToTool(library, skill),
-      args: encodeJson(input, "input"),
-      isSkill: true,
-    };
+  const skill = (await library.find(name)) ?? (await library.find(skillNameOf(name) ?? ""));
+  if (skill) return { tool: skillToTool(library, skill), input, isSkill: true };
   throw new SkillwrightError(
     "SkillNotFound",
     `There is no skill named ${preview(name, 80)}. Try search_skills.`,
@@ -85,7 +78,7 @@ async function findSkill(library: Library, { name, input }: z.infer<typeof runIn
 function toolsOf(library: Library): Tool[] {
   const saving: SaveContext = { library, hasTools: true };
   const execute = createExecuteTool(library.runner, {
-    save: (saveAs, journal, context) => saveExecution(saving, saveAs, journal, context),
+    save: (...args) => saveExecution(saving, ...args),
   });
   return [
     execute,
@@ -102,7 +95,7 @@ function toolsOf(library: Library): Tool[] {
       readOnly: true,
       execute: (query) => listFunctions(library, query),
     },
-    ...library.runner.docsTools,
+    ...library.runner.builtIns.values(),
     ...managementTools(saving),
     RUN_SKILL,
   ];

@@ -1,4 +1,5 @@
 import type { CodeModeConfig } from "../code-mode/config.ts";
+import { once } from "../core/async.ts";
 import { createDebugLog, type DebugLog, type DebugOption } from "../core/debug.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import type { Tool } from "../domain/tool.ts";
@@ -79,9 +80,4 @@ export async function openProject(
       await Promise.allSettled(opened.map(async (opening) => (await opening)?.close()));
     },
   };
-}
-
-function once<Part>(open: () => Promise<Part>): () => Promise<Part> {
-  let opening: Promise<Part> | undefined;
-  return () => (opening ??= open());
 }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { SkillwrightError } from "../core/errors.ts";
+import { configError, type SkillwrightError } from "../core/errors.ts";
 import type { OptionKinds, OptionRules } from "../core/options.ts";
 import { preview } from "../core/preview.ts";
 import type { ModelPart, ModelRequest, TextAdapter } from "../domain/model.ts";
@@ -32,7 +32,7 @@ export function createAdapter<Body extends object, Chunk, Quirk extends string>(
   options: AdapterOptions,
 ): TextAdapter {
   if (typeof model !== "string" || model === "") {
-    throw new SkillwrightError("ConfigError", "An adapter needs the name of a model as its first argument.");
+    throw configError("An adapter needs the name of a model as its first argument.");
   }
   let connection: Connection<Body, Chunk, Quirk> | undefined;
   return {

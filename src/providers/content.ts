@@ -1,5 +1,5 @@
 import { unescape as unescapeUri } from "node:querystring";
-import { MAX_FILE_CHARS } from "../chat/size.ts";
+import { MAX_FILE_CHARS } from "../chat/tokens.ts";
 import { preview } from "../core/preview.ts";
 import { decodeText } from "../core/text-file.ts";
 import type { ContentPart } from "../domain/messages.ts";

@@ -1,4 +1,4 @@
-import { SkillwrightError } from "../core/errors.ts";
+import { configError, SkillwrightError } from "../core/errors.ts";
 import { rememberSecret } from "../core/secrets.ts";
 
 export interface EndpointOptions {
@@ -65,8 +65,7 @@ export function clientOptions({ url, apiKey, headers }: Endpoint): ClientOptions
 function parseBaseURL(text: string, vendor: Vendor): URL {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   if (url && /^https?:$/.test(url.protocol) && !url.username && !url.password) return url;
-  throw new SkillwrightError(
-    "ConfigError",
+  throw configError(
     `The base URL (baseURL or ${vendor.urlVariable}) must start with http:// or https://, and hold no user name or password.`,
   );
 }
@@ -78,10 +77,7 @@ function parseHeaders(given: EndpointOptions["headers"]): Record<string, string>
     headers = [...new Headers(given)];
   } catch {
     // The runtime's own message repeats the value, which may be a key.
-    throw new SkillwrightError(
-      "ConfigError",
-      "headers must map HTTP header names to single lines of Latin-1 text.",
-    );
+    throw configError("headers must map HTTP header names to single lines of Latin-1 text.");
   }
   for (const [name, value] of headers) {
     if (/auth|key|token|secret|cookie/.test(name)) rememberSecret(value.replace(/^(Bearer|Basic) /i, ""));

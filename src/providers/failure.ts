@@ -1,4 +1,4 @@
-import { describeError, SkillwrightError } from "../core/errors.ts";
+import { describeError, type ErrorCode, SkillwrightError } from "../core/errors.ts";
 import { preview } from "../core/preview.ts";
 import { hideSecrets } from "../core/secrets.ts";
 import { type Endpoint, missingKey } from "./endpoint.ts";
@@ -58,7 +58,7 @@ export function retryDelay(failure: Failure, retries: number): number | undefine
   return delay <= MAX_DELAY_MS ? delay : undefined;
 }
 
-const ERROR_NAMES: Record<Failure["cause"], string> = {
+const ERROR_NAMES: Record<Failure["cause"], ErrorCode> = {
   key: "AuthenticationError",
   rate: "RateLimitError",
   size: "ContextLengthError",

@@ -1,8 +1,9 @@
-import { describeError, SkillwrightError } from "../core/errors.ts";
+import { configError, describeError } from "../core/errors.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { type Limits, resolveLimits } from "../core/limits.ts";
 import { suggestNames } from "../core/suggest.ts";
 import type { Answer, CallRecord } from "../domain/journal.ts";
+import { answerOf } from "../domain/pause.ts";
 import { InlineHost } from "./host/inline.ts";
 import { Playback } from "./host/playback.ts";
 import { DEFAULT_POOL, type PoolOptions, ProcessPool } from "./host/pool.ts";
@@ -29,17 +30,14 @@ export function createQuickJSIsolateDriver(options: QuickJSDriverOptions = {}): 
 
 function hostFor({ isolation = "process", ...options }: QuickJSDriverOptions): ScriptHost {
   if (isolation !== "process" && isolation !== "inline") {
-    throw new SkillwrightError("ConfigError", `isolation must be "process" or "inline", not ${isolation}.`);
+    throw configError(`isolation must be "process" or "inline", not ${isolation}.`);
   }
   const pool = { ...DEFAULT_POOL };
   for (const key of Object.keys(pool) as (keyof PoolOptions)[]) {
     pool[key] = options[key] ?? pool[key];
     const least = key === "maxQueued" ? 0 : 1;
     if (!Number.isInteger(pool[key]) || pool[key] < least) {
-      throw new SkillwrightError(
-        "ConfigError",
-        `${key} must be a whole number from ${least} up, not ${pool[key]}.`,
-      );
+      throw configError(`${key} must be a whole number from ${least} up, not ${pool[key]}.`);
     }
   }
   const key = isolation === "inline" ? isolation : JSON.stringify(pool);
@@ -96,16 +94,17 @@ async function execute<T>(
       return { error: describeError(thrown) };
     }
   };
-  const end = (await new Playback({
-    tape: newRecording(code, ""),
+  const playback = new Playback({
+    recording: newRecording(code, ""),
     functions,
     limits,
     signal,
     nested: false,
-    call,
+    call: async (record) => ({ status: "done", answer: await call(record) }),
     log: (level, message) => logs.push(logLine(level, message)),
     explain: (name) => suggestNames(name, functions),
-  }).run(host)) as Answer;
+  });
+  const end = answerOf(await playback.run(host));
   return end.error
     ? { success: false, error: end.error, logs }
     : { success: true, value: decodeJson(end.value) as T, logs };

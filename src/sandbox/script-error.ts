@@ -1,11 +1,11 @@
-import { describeError, type ErrorInfo, SkillwrightError } from "../core/errors.ts";
+import { describeError, type ErrorCode, type ErrorInfo, SkillwrightError } from "../core/errors.ts";
 
 /** A fault at a known place in a script. */
 export class ScriptError extends SkillwrightError {
   readonly line: number | undefined;
 
   constructor(name: string, message: string, line?: number) {
-    super(name, message);
+    super(name as ErrorCode, message);
     this.line = line;
   }
 }

@@ -1,6 +1,7 @@
 import type { ErrorInfo } from "../core/errors.ts";
 import type { Limits } from "../core/limits.ts";
-import type { Answer, CallRecord, Recording } from "../domain/journal.ts";
+import type { CallRecord, Recording } from "../domain/journal.ts";
+import type { CallResult } from "../domain/pause.ts";
 import type { JSONSchema } from "../domain/schema.ts";
 import type { ToolContext } from "../domain/tool.ts";
 
@@ -29,7 +30,7 @@ export interface IsolateContext {
   execute<T = unknown>(code: string): Promise<ExecutionResult<T>>;
   dispose(): Promise<void>;
   /** Runs a script that can be cancelled, paused and replayed. On a driver without it, scripts cannot pause. */
-  run?(job: ScriptJob): Promise<ScriptEnd>;
+  run?(job: ScriptJob): Promise<CallResult>;
   /** Reads a script without running it, and away from the host's event loop. */
   inspect?(source: string): Promise<ScriptFacts>;
 }
@@ -45,7 +46,7 @@ export type LogLevel = "log" | "info" | "warn" | "error";
 
 export interface ScriptJob {
   /** Replayed as far as it goes, then extended. */
-  tape: Recording;
+  recording: Recording;
   /** The names of the functions that the script may call. */
   functions: readonly string[];
   limits: Limits;
@@ -53,16 +54,14 @@ export interface ScriptJob {
   signal: AbortSignal;
   /** A nested script never queues: the script that waits for it holds a place already. */
   nested: boolean;
-  /** Answers a call, or gives `undefined` if it has to wait for a person. Never rejects. */
-  call(call: CallRecord): Promise<Answer | undefined>;
+  /** Makes one of the script's calls. Never rejects. */
+  call(call: CallRecord): Promise<CallResult>;
   log(level: LogLevel, message: string): void;
   /** Says what to use in place of a name that is not defined. */
   explain(name: string): string | undefined;
   /** Stands in for the date at each turn. */
   clock?(turn: number): number;
 }
-
-export type ScriptEnd = Answer | "paused";
 
 /** What can be told of a script by reading it. */
 export type ScriptFacts = { error: ErrorInfo } | ({ error?: undefined } & ScriptShape);

@@ -110,7 +110,7 @@ function hasMoreValues(root: unknown, limit: number): boolean {
   return false;
 }
 
-export function isStandard(schema: SchemaInput): schema is StandardSchemaV1 {
+export function isStandard(schema: unknown): schema is StandardSchemaV1 {
   return typeof Object(Object(schema)["~standard"]).validate === "function";
 }
 

@@ -3,7 +3,7 @@ import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createAdaptorServer } from "@hono/node-server";
-import { SkillwrightError } from "../core/errors.ts";
+import { configError, SkillwrightError } from "../core/errors.ts";
 import { checkOptions, type OptionRules } from "../core/options.ts";
 import { APP_OPTIONS, type AppOptions, buildApp } from "./app.ts";
 import { isLoopback } from "./loopback.ts";
@@ -37,7 +37,7 @@ export async function serve(options: ServeOptions): Promise<RunningServer> {
   const { agent, auth, port = 3000, host = "127.0.0.1" } = options;
   if (auth === undefined && !isLoopback(host)) {
     const message = `Without auth, anyone who reached "${host}" could use your tools. Configure auth, or listen on 127.0.0.1.`;
-    throw new SkillwrightError("ConfigError", message);
+    throw configError(message);
   }
   const server = createAdaptorServer({
     fetch: buildApp(options).fetch,

@@ -5,11 +5,12 @@ import type { DebugOption } from "../core/debug.ts";
 import { checkOptions, type OptionKinds } from "../core/options.ts";
 import type { Caller } from "../domain/caller.ts";
 import type { TokenUsage } from "../domain/events.ts";
-import { type MessageInput, textOf } from "../domain/messages.ts";
+import { type Message, type MessageInput, textOf } from "../domain/messages.ts";
 import { createToolRegistry, type ToolRegistry } from "../domain/registry.ts";
 import type { Skill } from "../domain/skill.ts";
+import { checkPolicy } from "../domain/trust.ts";
 import { functionNameOf } from "./function-names.ts";
-import { checkPolicy, LIBRARY_MISTAKES, type LibraryOptions } from "./library.ts";
+import { LIBRARY_MISTAKES, type LibraryOptions } from "./library.ts";
 import { managementTools } from "./management-tools.ts";
 import { describeOffer, SKILLS_GUIDE } from "./prompts.ts";
 import { offerAsTool, openLibrary } from "./run/skill-tools.ts";
@@ -86,7 +87,7 @@ export async function codeModeWithSkills(
   checkOptions("codeModeWithSkills()", options, { known, mistakes }, debug);
   checkCodeModeConfig("config", options.config);
   checkSkillsConfig(options.skills, debug);
-  return prepareSkills(options);
+  return prepareSkills({ ...options, messages: parseWords(options.messages) });
 }
 
 export function checkSkillsConfig(
@@ -99,10 +100,11 @@ export function checkSkillsConfig(
   if (skills?.policy) checkPolicy(skills.policy);
 }
 
-/** `codeModeWithSkills`, for options that have been checked. */
-export async function prepareSkills(options: CodeModeWithSkillsOptions): Promise<CodeModeWithSkillsResult> {
-  const { config, skills, adapter, signal, caller, threadId, skillsAsTools = true } = options;
-  const messages = parseWords(options.messages);
+/** `codeModeWithSkills`, for options and messages that have been checked. */
+export async function prepareSkills(
+  options: Omit<CodeModeWithSkillsOptions, "messages"> & { messages: readonly Message[] },
+): Promise<CodeModeWithSkillsResult> {
+  const { config, skills, messages, adapter, signal, caller, threadId, skillsAsTools = true } = options;
   const maxSkills = checkMaxSkills("maxSkillsInContext", skills?.maxSkillsInContext);
   const asked = messages.findLast(({ role }) => role === "user");
   const request = asked && skills?.rememberRequests !== false ? textOf(asked) : undefined;
@@ -110,7 +112,7 @@ export async function prepareSkills(options: CodeModeWithSkillsOptions): Promise
 
   const saving: SaveContext = { library, hasTools: true, onLearned };
   const codeMode = assembleCodeMode(config, library.runner, {
-    save: (saveAs, journal, context) => saveExecution(saving, saveAs, journal, context),
+    save: (...args) => saveExecution(saving, ...args),
   });
   const registry = createToolRegistry([...codeMode.tools, ...managementTools(saving)]);
 

@@ -1,22 +1,16 @@
 import type { CodeModeConfig } from "../code-mode/config.ts";
-import { createScriptRunner, type ScriptRunner } from "../code-mode/runner.ts";
+import { ScriptRunner } from "../code-mode/runner.ts";
 import { createDebugLog, type DebugLog } from "../core/debug.ts";
-import { SkillwrightError } from "../core/errors.ts";
-import { checkOptions, type OptionKinds } from "../core/options.ts";
-import { type Caller, isSameSubject, LOCAL_CALLER } from "../domain/caller.ts";
-import type { Journal, JournalStore } from "../domain/journal.ts";
+import { configError } from "../core/errors.ts";
+import type { OptionKinds } from "../core/options.ts";
+import { type Caller, isSameSubject } from "../domain/caller.ts";
+import type { Journal } from "../domain/journal.ts";
 import type { Skill } from "../domain/skill.ts";
 import type { SkillStorage } from "../domain/storage.ts";
-import type { Tool, ToolContext } from "../domain/tool.ts";
-import { checkLevel, compareTrust, type TrustLevel, type TrustStrategy } from "../domain/trust.ts";
-import { originOf } from "../gate/context.ts";
+import type { Tool } from "../domain/tool.ts";
+import { checkPolicy, type TrustPolicy, type TrustStrategy } from "../domain/trust.ts";
+import type { Call } from "../gate/context.ts";
 import { skillNameOf } from "./function-names.ts";
-
-export interface TrustPolicy {
-  minLevel: TrustLevel;
-  /** What happens to a call of a skill below that level. By default it needs approval. */
-  below?: "approve" | "refuse";
-}
 
 /** The options that every way of using skills has. */
 export interface LibraryOptions {
@@ -47,117 +41,97 @@ export interface LibrarySetup extends LibraryOptions {
   unsaved?: readonly Skill[];
 }
 
-/** A call's context, which a program that calls a tool itself may leave out. */
-export type CallContext = Partial<ToolContext> | undefined;
+/** Stored skills, joined to the tools and the sandbox that run them, as one caller sees them. */
+export interface Library {
+  readonly setup: LibrarySetup;
+  readonly runner: ScriptRunner;
+  readonly storage: SkillStorage;
+  readonly threadId: string | undefined;
+  readonly log: DebugLog;
+  /** Sends an event to the run's client, if there is one. */
+  readonly emit: ((event: string, payload: object) => void) | undefined;
+  /** The same library with the caller, thread, log and events of a call. Each of the skills' tools begins with this. */
+  forCall(call: Call): Library;
+  find(name: string): Promise<Skill | undefined>;
+  readExecution(id: string): Promise<Journal | undefined>;
+  /** The ids of the last scripts that succeeded with this library or in its thread, newest first. */
+  recentExecutions(): Promise<string[]>;
+}
 
 const RECENT_EXECUTIONS = 10;
 
-/** Stored skills, joined to the tools and the sandbox that run them. */
-export class Library {
-  readonly setup: LibrarySetup;
-  readonly storage: SkillStorage;
-  readonly runner: ScriptRunner;
-  readonly log: DebugLog;
-  /** The last scripts that succeeded here, newest first. */
-  #executions: string[] = [];
+/** `toTool` makes the function that a script gets for a skill. */
+export function createLibrary(
+  setup: LibrarySetup,
+  toTool: (library: Library, skill: Skill) => Tool,
+): Library {
+  const { caller, trustStrategy, policy, config } = setup;
+  if (typeof setup.storage?.as !== "function")
+    throw configError('Skills need a storage from "skillwright/storage".');
+  if (policy) checkPolicy(policy);
+  const own =
+    caller || trustStrategy
+      ? setup.storage.as(caller ?? setup.storage.caller, { trustStrategy })
+      : setup.storage;
+  const ownLog = createDebugLog(config?.debug);
+  let succeeded: string[] = [];
 
-  /** `toTool` makes the function that a script gets for a skill. */
-  constructor(setup: LibrarySetup, toTool: (library: Library, skill: Skill, context: CallContext) => Tool) {
-    const { storage, caller, trustStrategy, policy, config, threadId } = setup;
-    if (typeof storage?.as !== "function") {
-      throw new SkillwrightError("ConfigError", 'Skills need a storage from "skillwright/storage".');
-    }
-    if (policy) checkPolicy(policy);
-    this.setup = setup;
-    this.storage =
-      caller || trustStrategy ? storage.as(caller ?? storage.caller, { trustStrategy }) : storage;
-    this.log = createDebugLog(config?.debug);
-    this.runner = createScriptRunner(config, {
-      store: this.#journalStore(),
-      caller: this.storage.caller,
-      threadId,
-      findFunction: async (name, context) => {
-        const skill = await this.find(skillNameOf(name) ?? "", context);
-        return skill && toTool(this, skill, context);
+  const runner = new ScriptRunner(config, {
+    caller: own.caller,
+    threadId: setup.threadId,
+    store: {
+      readJournal: (id, reader) => own.readJournal(id, reader),
+      writeJournal(journal, changed) {
+        if (journal.status === "succeeded" && !journal.skill)
+          succeeded = [journal.id, ...succeeded].slice(0, RECENT_EXECUTIONS);
+        return own.writeJournal(journal, changed);
       },
-    });
-  }
+    },
+    async findFunction(name, call) {
+      const library = view(call);
+      const skill = await library.find(skillNameOf(name) ?? "");
+      return skill && toTool(library, skill);
+    },
+  });
 
-  /** A run that names no caller has the local one, which does not overrule the library's. */
-  storageFor(context: CallContext): SkillStorage {
-    const caller = context?.caller ?? LOCAL_CALLER;
-    return caller === LOCAL_CALLER || isSameSubject(caller, this.storage.caller)
-      ? this.storage
-      : this.storage.as(caller);
-  }
-
-  /** The config's own `debug`, or else that of the run which made the call. */
-  logFor(context: CallContext): DebugLog {
-    return (this.setup.config.debug === undefined && originOf(context)?.scope.run.log) || this.log;
-  }
-
-  async find(name: string, context: CallContext): Promise<Skill | undefined> {
-    const storage = this.storageFor(context);
-    const stored = await storage.get(name);
-    if (stored) return stored;
-    const given = this.setup.unsaved?.find((skill) => skill.name === name);
-    const isRetired =
-      given && (await storage.getVersion(name, given.version ?? 0))?.id === (given.id ?? null);
-    return isRetired ? undefined : given;
-  }
-
-  /** What the policy does to a call of this skill, if anything. */
-  restrictionOn({ trustLevel }: Pick<Skill, "trustLevel">): TrustPolicy["below"] {
-    const { policy } = this.setup;
-    return policy && compareTrust(trustLevel, policy.minLevel) < 0 ? (policy.below ?? "approve") : undefined;
-  }
-
-  mayOffer(skill: Pick<Skill, "trustLevel" | "health">): boolean {
-    return skill.health !== "failing" && this.restrictionOn(skill) !== "refuse";
-  }
-
-  /** The thread that a call belongs to, if any. */
-  threadOf(context: CallContext): string | undefined {
-    return context?.threadId ?? this.setup.threadId;
-  }
-
-  readExecution(id: string, context: CallContext): Promise<Journal | undefined> {
-    return this.storage.readJournal(id, context?.caller ?? this.storage.caller);
-  }
-
-  /** The ids of the last scripts that succeeded here or in the caller's thread. */
-  async recentExecutions(context: CallContext): Promise<string[]> {
-    const threadId = this.threadOf(context);
-    const storage = this.storage.as(context?.caller ?? this.storage.caller);
-    const inThread =
-      threadId === undefined ? [] : await storage.recentExecutions(threadId, RECENT_EXECUTIONS);
-    return [...new Set([...this.#executions, ...inThread])];
-  }
-
-  #journalStore(): JournalStore {
+  function view(call?: Call): Library {
+    const { namedCaller } = call ?? {};
+    const run = call?.site.run;
+    const storage = !namedCaller || isSameSubject(namedCaller, own.caller) ? own : own.as(namedCaller);
+    const threadId = run?.threadId ?? setup.threadId;
+    // Journals belong to the run's caller, even when that is the default and the skills are another's.
+    const owner = run?.caller ?? own.caller;
     return {
-      readJournal: (id, caller) => this.storage.readJournal(id, caller),
-      writeJournal: (journal, changed) => {
-        if (journal.status === "succeeded" && !journal.skill) {
-          this.#executions = [journal.id, ...this.#executions].slice(0, RECENT_EXECUTIONS);
-        }
-        return this.storage.writeJournal(journal, changed);
+      ...{ setup, runner, storage, threadId, forCall: view },
+      log: (config.debug === undefined && run?.log) || ownLog,
+      emit: call && emitterOf(call),
+      async find(name) {
+        const stored = await storage.get(name);
+        if (stored) return stored;
+        const given = setup.unsaved?.find((skill) => skill.name === name);
+        const isRetired =
+          given && (await storage.getVersion(name, given.version ?? 0))?.id === (given.id ?? null);
+        return isRetired ? undefined : given;
+      },
+      readExecution: (id) => own.readJournal(id, owner),
+      async recentExecutions() {
+        const inThread =
+          threadId === undefined ? [] : await own.as(owner).recentExecutions(threadId, RECENT_EXECUTIONS);
+        return [...new Set([...succeeded, ...inThread])];
       },
     };
   }
+  return view();
 }
 
-/** A listener that throws must not change what a call does. */
-export function emit(context: CallContext, event: string, payload: object): void {
-  try {
-    context?.emitCustomEvent?.(event, { ...payload, toolCallId: context.toolCallId, timestamp: Date.now() });
-  } catch {}
-}
-
-export function checkPolicy(policy: TrustPolicy): void {
-  const known: OptionKinds<TrustPolicy> = { minLevel: "safety", below: "safety" };
-  const { minLevel, below = "approve" } = checkOptions("policy", policy, { known });
-  checkLevel("policy.minLevel", minLevel);
-  if (below === "approve" || below === "refuse") return;
-  throw new SkillwrightError("ConfigError", 'policy.below must be "approve" or "refuse".');
+function emitterOf({ site, toolCallId }: Call): Library["emit"] {
+  const { emit } = site.run;
+  if (!emit) return undefined;
+  return (event, payload) => {
+    try {
+      emit(event, { ...payload, toolCallId, timestamp: Date.now() });
+    } catch {
+      // A listener that throws must not change what a call does.
+    }
+  };
 }

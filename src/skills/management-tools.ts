@@ -5,9 +5,10 @@ import { checkOptions, type OptionKinds } from "../core/options.ts";
 import { preview } from "../core/preview.ts";
 import type { ToolRegistry } from "../domain/registry.ts";
 import type { Skill } from "../domain/skill.ts";
-import type { ServerTool } from "../domain/tool.ts";
+import type { ServerTool, ToolContext } from "../domain/tool.ts";
 import { validate } from "../schema/validate.ts";
-import { type CallContext, LIBRARY_MISTAKES, LIBRARY_OPTIONS, type LibraryOptions } from "./library.ts";
+import { checkDependencies } from "./dependencies.ts";
+import { LIBRARY_MISTAKES, LIBRARY_OPTIONS, type LibraryOptions } from "./library.ts";
 import {
   type BlockedSkill,
   declareSkills,
@@ -17,8 +18,8 @@ import {
   SEARCH_DESCRIPTION,
 } from "./prompts.ts";
 import { offerAsTool, openLibrary } from "./run/skill-tools.ts";
-import { type LearnResult, learn, type SaveContext } from "./save/save.ts";
-import { checkDependencies } from "./status.ts";
+import { type LearnResult, type SaveContext, saveSkill } from "./save/save.ts";
+import { isBlocked, mayOffer } from "./status.ts";
 
 export interface SkillManagementToolsOptions extends LibraryOptions {
   /** Without it, skills are checked for syntax and schemas only, and saved unverified. */
@@ -44,15 +45,18 @@ export function createSkillManagementTools(options: SkillManagementToolsOptions)
 }
 
 export function managementTools(saving: SaveContext): ServerTool[] {
-  return [searchTool(saving), getTool(saving), registerTool(saving)];
+  const { runner, forCall } = saving.library;
+  const forContext: ForContext = (context) => ({ ...saving, library: forCall(runner.callOf(context)) });
+  return [searchTool(forContext), getTool(forContext), registerTool(forContext)];
 }
+
+type ForContext = (context?: Partial<ToolContext>) => SaveContext;
 
 const MAX_FOUND = 20;
 
 const searchInput = z.object({ query: z.string(), limit: z.number().optional() });
 
-function searchTool(saving: SaveContext): ServerTool {
-  const { library } = saving;
+function searchTool(forContext: ForContext): ServerTool {
   return {
     name: "search_skills",
     description: SEARCH_DESCRIPTION,
@@ -60,20 +64,22 @@ function searchTool(saving: SaveContext): ServerTool {
     readOnly: true,
     async execute(given, context) {
       const { query, limit = 5 } = await parse(searchInput, given);
-      const storage = library.storageFor(context);
+      const saving = forContext(context);
+      const { library } = saving;
+      const { storage } = library;
       const page = { limit: Math.min(limit, MAX_FOUND) };
       const entries = query.trim() ? await storage.search(query, page) : (await storage.list(page)).skills;
-      const allowed = entries.filter((entry) => library.mayOffer(entry));
+      const allowed = entries.filter((entry) => mayOffer(entry, library.setup.policy));
       return Promise.all(
         allowed.map(async ({ name, description, usageHints, trustLevel, inputSchema, outputSchema }) => {
-          const skill = await library.find(name, context);
-          const obstacles = skill && (await obstaclesTo(saving, skill, context));
+          const skill = await library.find(name);
+          const obstacles = skill && (await obstaclesTo(saving, skill));
           return { name, description, usageHints, trustLevel, inputSchema, outputSchema, ...obstacles };
         }),
       );
     },
     toModelOutput(found: (Skill & BlockedSkill)[]) {
-      const blocked = found.filter(({ stale, unavailable }) => stale || unavailable);
+      const blocked = found.filter(isBlocked);
       const usable = declareSkills(found.filter((skill) => !blocked.includes(skill)));
       return (
         [usable, ...blocked.map((skill) => `// ${describeBlocked(skill)}`)].filter(Boolean).join("\n") ||
@@ -85,7 +91,7 @@ function searchTool(saving: SaveContext): ServerTool {
 
 const getInput = z.object({ name: z.string() });
 
-function getTool(saving: SaveContext): ServerTool {
+function getTool(forContext: ForContext): ServerTool {
   return {
     name: "get_skill",
     description: GET_DESCRIPTION,
@@ -93,7 +99,8 @@ function getTool(saving: SaveContext): ServerTool {
     readOnly: true,
     async execute(given, context) {
       const { name } = await parse(getInput, given);
-      const skill = await saving.library.find(name, context);
+      const saving = forContext(context);
+      const skill = await saving.library.find(name);
       if (!skill) return { error: `The skill ${preview(name, 80)} was not found. Try search_skills.` };
       const { description, code, inputSchema, outputSchema, usageHints, dependsOn } = skill;
       const { version, verified, trustLevel, trustScore, stats, health, flagged, reviewed } = skill;
@@ -103,7 +110,7 @@ function getTool(saving: SaveContext): ServerTool {
         ...(reviewed && { reviewed }),
         ...(health !== "ok" && { health }),
         ...(flagged.length > 0 && { flagged }),
-        ...(await obstaclesTo(saving, skill, context)),
+        ...(await obstaclesTo(saving, skill)),
       };
     },
   };
@@ -124,7 +131,7 @@ const registerInput = z.object({
   usageHints: z.array(z.string()).optional(),
 });
 
-function registerTool(saving: SaveContext): ServerTool<unknown, LearnResult> {
+function registerTool(forContext: ForContext): ServerTool<unknown, LearnResult> {
   return {
     name: "register_skill",
     description: REGISTER_DESCRIPTION,
@@ -133,7 +140,7 @@ function registerTool(saving: SaveContext): ServerTool<unknown, LearnResult> {
       const parsed = await validate(registerInput, given);
       if (parsed.problem !== undefined) return { success: false, error: `Invalid input: ${parsed.problem}` };
       const { executionId, ...request } = parsed.value as z.infer<typeof registerInput>;
-      return learn(saving, { ...request, execution: executionId || undefined }, context);
+      return saveSkill(forContext(context), { ...request, execution: executionId || undefined });
     },
   };
 }
@@ -141,10 +148,9 @@ function registerTool(saving: SaveContext): ServerTool<unknown, LearnResult> {
 async function obstaclesTo(
   { library, hasTools }: SaveContext,
   skill: Skill,
-  context: CallContext,
 ): Promise<Omit<BlockedSkill, "name">> {
   if (!hasTools) return {};
-  const { stale, unavailable } = await checkDependencies(library, skill, context);
+  const { stale, unavailable } = await checkDependencies(library, skill);
   return { stale, unavailable };
 }
 

@@ -1,8 +1,8 @@
 import { generateTypeStubs } from "../code-mode/stubs/index.ts";
 import { preview } from "../core/preview.ts";
 import type { Skill } from "../domain/skill.ts";
+import type { Dependencies } from "./dependencies.ts";
 import { functionNameOf } from "./function-names.ts";
-import type { Dependencies } from "./status.ts";
 
 /** Every word here is paid for on each request. */
 

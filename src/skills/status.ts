@@ -1,117 +1,79 @@
-import { toBinding } from "../code-mode/bindings.ts";
-import { outageOf } from "../code-mode/outages.ts";
-import type { StubSource } from "../code-mode/stubs/index.ts";
-import { hashOf } from "../domain/draft.ts";
-import type { Skill, ToolSchemas } from "../domain/skill.ts";
-import { reachesGlobalsIndirectly, wordsIn } from "../sandbox/job.ts";
-import { findBreak, outlineOf } from "../schema/compatibility.ts";
-import { skillNameOf } from "./function-names.ts";
-import type { CallContext, Library } from "./library.ts";
-import { isInferred } from "./save/infer.ts";
+import { SkillwrightError } from "../core/errors.ts";
+import type { Skill, SkillIndexEntry } from "../domain/skill.ts";
+import { compareTrust, type TrustPolicy } from "../domain/trust.ts";
+import type { Dependencies } from "./dependencies.ts";
+import { repairAdvice } from "./prompts.ts";
 
-/** How a skill stands with this process's tools. It is never stored: another replica may have other tools. */
-export interface Dependencies {
-  /** Why it can no longer be relied on to run. */
-  stale?: string;
-  /** Why it cannot run for now, through no fault of its own. */
-  unavailable?: string;
-  /** It can reach only `readOnly` tools, through the skills that it calls too. */
-  readOnly: boolean;
-  /** The present schemas of the functions that it calls itself. */
-  toolSchemas: ToolSchemas;
+/**
+ * Every rule on whether a skill may run, and in what way. They build on one another:
+ *
+ * | A skill that                                          | may                                       |
+ * | ----------------------------------------------------- | ----------------------------------------- |
+ * | passes the trust policy, and whose dependencies hold  | run (`findRefusal`)                       |
+ * | is not failing, and not refused by the policy         | be offered to the model (`mayOffer`)      |
+ * | is verified or reviewed, and healthy                  | be the model's only tool (`mayServeAlone`) |
+ * | is all that, has earned trust, and only reads         | run before the model does (`mayRunFirst`) |
+ *
+ * The facts come from elsewhere: trust from `domain/trust.ts`, health from `domain/health.ts`, and the state of its tools
+ * from `dependencies.ts`. Checks that are made once, when a skill is saved, are in `save/validate.ts`.
+ */
+
+type Policy = TrustPolicy | undefined;
+
+/** What the policy does to a call of this skill, if anything. */
+export function restrictionOn(
+  { trustLevel }: Pick<Skill, "trustLevel">,
+  policy: Policy,
+): TrustPolicy["below"] {
+  return policy && compareTrust(trustLevel, policy.minLevel) < 0 ? (policy.below ?? "approve") : undefined;
 }
 
-/** A function that a script can call. */
-export interface Callee {
-  schemas: ToolSchemas[string];
-  skill?: Skill;
-}
-
-/** Looks at the skill and at those that it calls, each once. */
-export async function checkDependencies(
-  library: Library,
-  root: Skill,
-  context: CallContext,
-): Promise<Dependencies> {
-  const dependencies: Dependencies = { readOnly: !library.setup.config.getSkillBindings, toolSchemas: {} };
-  const reached = new Map([[root.name, root]]);
-  for (const skill of reached.values()) {
-    const names = await functionsOf(library, skill.code);
-    const callees = await Promise.all(names.map((name) => findCallee(library, name, context)));
-    for (const [index, name] of names.entries()) {
-      const callee = callees[index];
-      const outage = outageOf(library.setup.config.sources, name, library.runner.functions.get(name));
-      dependencies.unavailable ??= outage;
-      // A source that has never been reached lists no tools, which does not show that they are gone.
-      const change = outage && !callee ? undefined : describeChange(skill, name, callee);
-      if (change) dependencies.stale ??= skill === root ? change : `it calls ${skill.name}, and ${change}`;
-      if (callee && skill === root) dependencies.toolSchemas[name] = callee.schemas;
-      if (callee?.skill && !reached.has(callee.skill.name)) reached.set(callee.skill.name, callee.skill);
-    }
-    dependencies.readOnly &&= onlyReads(library, skill.code, names);
+/** Why a call of this skill must not run, if there is a reason. */
+export function findRefusal(
+  skill: Skill,
+  { stale, unavailable }: Dependencies,
+  { policy, isApproved }: { policy: Policy; isApproved: boolean },
+): SkillwrightError | undefined {
+  const restriction = restrictionOn(skill, policy);
+  if (restriction === "refuse" || (restriction && !isApproved)) {
+    const message = `The skill ${skill.name} is ${skill.trustLevel}, so it may not run. Write a script instead.`;
+    return new SkillwrightError("SkillNotTrusted", message, { kind: "denied" });
   }
-  return dependencies;
-}
-
-export async function findCallee(
-  library: Library,
-  name: string,
-  context: CallContext,
-): Promise<Callee | undefined> {
-  const tool = library.runner.functions.get(name) ?? library.runner.builtIns.get(name);
-  if (tool) return { schemas: schemasOf(toBinding(name, tool)) };
-  const skillName = skillNameOf(name);
-  const skill = skillName && (await library.find(skillName, context));
-  if (skill) return { skill, schemas: schemasOf(skill) };
-  const extras = (await library.setup.config.getSkillBindings?.()) ?? {};
-  const extra = Object.hasOwn(extras, name) ? extras[name] : undefined;
-  return extra && { schemas: schemasOf(extra) };
-}
-
-function schemasOf(source: StubSource): Callee["schemas"] {
-  try {
-    const { inputSchema, outputSchema } = source;
-    const input = outlineOf(inputSchema);
-    return outputSchema && !isInferred(outputSchema) ? { input, output: outlineOf(outputSchema) } : { input };
-  } catch {
-    // A broken schema is reported where it is declared.
-    return { input: {} };
+  if (stale) {
+    const message = `The skill ${skill.name} is stale, and did not run: ${stale}. ${repairAdvice(skill)}`;
+    return new SkillwrightError("SkillStale", message);
   }
+  if (!unavailable) return undefined;
+  const message = `The skill ${skill.name} is unavailable, and did not run: ${unavailable}. Try again later.`;
+  return new SkillwrightError("SkillUnavailable", message, { kind: "unavailable" });
 }
 
-function describeChange(caller: Skill, name: string, callee: Callee | undefined): string | undefined {
-  if (!callee) return `${name} does not exist`;
-  // A model could otherwise change what a reviewed skill does by saving one that it calls.
-  if (caller.reviewed && callee.skill?.reviewed === false) return `${name} is not reviewed`;
-  const [before, now] = [caller.toolSchemas?.[name], callee.schemas];
-  if (!before) return undefined;
-  const change =
-    findBreak(outlineOf(before.input), now.input, "input") ??
-    findBreak(outlineOf(before.output ?? {}), now.output ?? {}, "output");
-  return change && `${name} has changed: ${change}`;
+/** A tool that it calls has changed, or is down. */
+export function isBlocked({ stale, unavailable }: Pick<Dependencies, "stale" | "unavailable">): boolean {
+  return Boolean(stale || unavailable);
 }
 
-/** A script is given every function that it so much as mentions, whether or not it plainly calls it. */
-function onlyReads({ runner }: Library, code: string, called: readonly string[]): boolean {
-  const words = wordsIn(code);
-  const isHarmless = (word: string): boolean => {
-    const tool = runner.functions.get(word);
-    return tool ? tool.readOnly === true : skillNameOf(word) === undefined || called.includes(word);
-  };
-  return !reachesGlobalsIndirectly(words) && [...words].every(isHarmless);
+export function mayOffer(skill: SkillIndexEntry, policy: Policy): boolean {
+  return skill.health !== "failing" && restrictionOn(skill, policy) !== "refuse";
 }
 
-const MAX_REMEMBERED = 5000;
-const functionsByCode = new Map<string, string[]>();
+/** A skill that has never been seen to work, or has been failing, is likely to need the other tools. */
+export function mayServeAlone({ verified, reviewed, health }: SkillIndexEntry): boolean {
+  return (verified || reviewed) && health === "ok";
+}
 
-/** Code that cannot be read calls nothing: running it gives the real error. */
-async function functionsOf({ runner }: Library, code: string): Promise<string[]> {
-  const key = hashOf(code);
-  const known = functionsByCode.get(key);
-  if (known) return known;
-  const facts = await runner.inspect(code);
-  if (facts.error) return [];
-  if (functionsByCode.size >= MAX_REMEMBERED) functionsByCode.clear();
-  functionsByCode.set(key, facts.functions);
-  return facts.functions;
+/** The part of `mayRunFirst` that can be told without reading the skill's code. */
+export function isProven(skill: SkillIndexEntry, policy: Policy): boolean {
+  return mayServeAlone(skill) && skill.trustLevel !== "untrusted" && !restrictionOn(skill, policy);
+}
+
+export function mayRunFirst(skill: Skill, dependencies: Dependencies, policy: Policy): boolean {
+  return (
+    isProven(skill, policy) && dependencies.readOnly && !isBlocked(dependencies) && skill.flagged.length === 0
+  );
+}
+
+/** Whether a verified new version may replace this one without passing its examples. */
+export function needsRepair({ health }: Skill, { stale }: Pick<Dependencies, "stale">): boolean {
+  return health !== "ok" || stale !== undefined;
 }

@@ -1,6 +1,6 @@
 import * as z from "zod";
 import type { DebugOption } from "../core/debug.ts";
-import { SkillwrightError } from "../core/errors.ts";
+import { configError } from "../core/errors.ts";
 import { DEFAULT_LIMITS } from "../core/limits.ts";
 import { suggestNames } from "../core/suggest.ts";
 
@@ -78,5 +78,5 @@ export function parseOptions<Schema extends z.ZodObject>(
       (key) => `There is no option ${key}. ${suggestNames(key, Object.keys(schema.shape))}`,
     );
   });
-  throw new SkillwrightError("ConfigError", `${factory}: ${problems.join(" ")}`);
+  throw configError(`${factory}: ${problems.join(" ")}`);
 }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Client, createClient } from "@libsql/client";
-import { SkillwrightError } from "../core/errors.ts";
+import { configError, SkillwrightError } from "../core/errors.ts";
 import { rememberSecret } from "../core/secrets.ts";
 import { codeOf, isBusy, isRefusal, unavailable } from "./errors.ts";
 import { cannotOpen, identityOf, pathOf, prepareFile } from "./file.ts";
@@ -35,8 +35,7 @@ export class Connection {
 
   constructor({ url, authToken, timeout = 15_000 }: ConnectionOptions, prepare: typeof migrate = migrate) {
     if (typeof url !== "string" || !/^(:memory:$|(file|libsql|https?):.)/i.test(url)) {
-      throw new SkillwrightError(
-        "ConfigError",
+      throw configError(
         'The database url must start with file:, libsql:, http: or https:, as in "file:agent.db".',
       );
     }

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { SkillwrightError } from "../core/errors.ts";
+import { configError, SkillwrightError } from "../core/errors.ts";
 import { preview } from "../core/preview.ts";
 import type { Caller } from "../domain/caller.ts";
 import { type Draft, parseDraft } from "../domain/draft.ts";
@@ -33,10 +33,7 @@ export function createSkillStorage(
   trustStrategy: TrustStrategy,
 ): SkillStorage {
   if (![caller?.tenant, caller?.subject].every((part) => typeof part === "string" && part !== "")) {
-    throw new SkillwrightError(
-      "ConfigError",
-      "A caller needs a tenant and a subject, neither of them empty.",
-    );
+    throw configError("A caller needs a tenant and a subject, neither of them empty.");
   }
   const { database, journals } = engine;
   const reader = (): SkillReader => new SkillReader(database, engine.reviewed, caller.tenant, trustStrategy);

@@ -10,7 +10,7 @@ import {
 import { scriptedText } from "skillwright/testing";
 import { describe, expect, it } from "vitest";
 import * as z from "zod";
-import { createScriptRunner } from "../../src/code-mode/runner.ts";
+import { ScriptRunner } from "../../src/code-mode/runner.ts";
 import { never, resultOf, runScript, spyTool } from "../support/scripts.ts";
 
 const weather = toolDefinition({
@@ -301,7 +301,7 @@ describe("drivers", () => {
 });
 
 describe("reading a script", () => {
-  const { inspect } = createScriptRunner({ tools: [] });
+  const { inspect } = new ScriptRunner({ tools: [] });
 
   it.each([
     ["return 8", []],

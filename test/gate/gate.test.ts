@@ -1,14 +1,21 @@
 import type { Journal, Tool } from "skillwright";
 import { describe, expect, test, vi } from "vitest";
 import { LOCAL_CALLER } from "../../src/domain/caller.ts";
+import { createRunContext } from "../../src/gate/context.ts";
 import { createMemoryRunStore } from "../../src/gate/memory-store.ts";
-import { abandonPause, endStep, findPause, openPausableStep, resumeStep } from "../../src/gate/pauses.ts";
-import { openStep } from "../../src/gate/step.ts";
+import { abandonPause, findPause } from "../../src/gate/pauses.ts";
+import { Step } from "../../src/gate/step.ts";
 import { createBank, never, tool } from "../chat/fixtures.ts";
 
 const { signal } = new AbortController();
-const base = { caller: LOCAL_CALLER, log() {} };
+const base = createRunContext({ log() {} });
 const request = { toolCallId: "c", args: '{"amount":5}' };
+
+/** A step in which nobody can be asked, whose calls give their answers. */
+function openStep(run, stepSignal, journal?) {
+  const step = new Step(run, stepSignal, undefined, journal);
+  return { call: async (...args) => (await step.call(...args)).answer };
+}
 
 /** A store that keeps every write. */
 function recording() {
@@ -83,9 +90,9 @@ describe("a pause with no model", () => {
   async function pausePayment(store = createMemoryRunStore()) {
     const run = { ...base, store };
     const bank = createBank();
-    const step = openPausableStep(run, signal);
+    const step = new Step(run, signal, new Map());
     await step.call(bank.pay, request);
-    const pause = await endStep(run, step);
+    const { pause } = await step.end();
     const replies = new Map([
       [pause.questions[0].id, { kind: "approval", decision: { approved: true } } as const],
     ]);
@@ -96,26 +103,32 @@ describe("a pause with no model", () => {
     const { run, pause, replies, pay, paid } = await pausePayment();
     expect(await findPause(run, pause.questions[0].id)).toEqual(pause);
 
-    const step = await resumeStep(run, signal, pause, replies);
-    expect(await step.call(pay, { ...request, args: '{"amount":999}' })).toEqual({ value: '{"paid":5}' });
-    expect(await endStep(run, step)).toBeUndefined();
+    const step = await Step.resume(run, signal, pause, replies);
+    expect(await step.call(pay, { ...request, args: '{"amount":999}' })).toEqual({
+      status: "done",
+      answer: { value: '{"paid":5}' },
+    });
+    expect(await step.end()).toEqual({ status: "done" });
 
-    await expect(resumeStep(run, signal, pause, replies)).rejects.toThrow("answered already");
+    await expect(Step.resume(run, signal, pause, replies)).rejects.toThrow("answered already");
     expect(paid).toEqual([5]);
     expect(await run.store.readJournal(pause.journalId, LOCAL_CALLER)).toBeUndefined();
   });
 
   test("still waits for its answer when the tool no longer needs approval", async () => {
     const { run, pause, pay } = await pausePayment();
-    const step = await resumeStep(run, signal, pause, new Map());
-    expect(await step.call({ ...pay, needsApproval: false }, request)).toBeUndefined();
+    const step = await Step.resume(run, signal, pause, new Map());
+    expect(await step.call({ ...pay, needsApproval: false }, request)).toEqual({
+      status: "paused",
+      interrupts: pause.questions,
+    });
   });
 
   test("cannot be resumed once it has expired or been abandoned", async () => {
     const { run, pause, replies } = await pausePayment();
-    await expect(resumeStep(run, signal, { ...pause, expiresAt: 0 }, replies)).rejects.toThrow("expired");
+    await expect(Step.resume(run, signal, { ...pause, expiresAt: 0 }, replies)).rejects.toThrow("expired");
     expect(await abandonPause(run, pause)).toMatchObject({ status: "failed" });
-    await expect(resumeStep(run, signal, pause, replies)).rejects.toThrow("lapsed");
+    await expect(Step.resume(run, signal, pause, replies)).rejects.toThrow("lapsed");
   });
 
   test("cannot be read or claimed by another subject", async () => {
@@ -133,8 +146,8 @@ describe("a pause with no model", () => {
       for (let count = 0; count < 3; count++) await pausePayment(store);
       const newest = await pausePayment(store);
 
-      await expect(resumeStep(oldest.run, signal, oldest.pause, oldest.replies)).rejects.toThrow("lapsed");
-      await expect(resumeStep(newest.run, signal, newest.pause, newest.replies)).resolves.toBeDefined();
+      await expect(Step.resume(oldest.run, signal, oldest.pause, oldest.replies)).rejects.toThrow("lapsed");
+      await expect(Step.resume(newest.run, signal, newest.pause, newest.replies)).resolves.toBeDefined();
     },
   );
 });

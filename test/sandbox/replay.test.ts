@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { createQuickJSIsolateDriver } from "skillwright";
 import { describe, expect, it } from "vitest";
-import { createScriptRunner } from "../../src/code-mode/runner.ts";
+import { ScriptRunner } from "../../src/code-mode/runner.ts";
 import { DEFAULT_LIMITS } from "../../src/core/limits.ts";
 import { spyTool } from "../support/scripts.ts";
 
@@ -44,7 +44,7 @@ const recordingOf = ({ script, calls }) => JSON.parse(JSON.stringify({ ...script
 describe("a journal", () => {
   it("replays races, timers, the clock and random numbers to the same calls and result", async () => {
     const work = jitter();
-    const runner = createScriptRunner({ tools: [work] });
+    const runner = new ScriptRunner({ tools: [work] });
     const property = fc.asyncProperty(script, async (source) => {
       const journal = await runner.run({ source });
       const callsMade = work.calls.length;
@@ -57,27 +57,33 @@ describe("a journal", () => {
   });
 
   it("stops a replay whose call differs from the record", async () => {
-    const runner = createScriptRunner({ tools: [jitter()] });
+    const runner = new ScriptRunner({ tools: [jitter()] });
     const source = "await external_work({ draw: Math.random() }); return 1";
-    const tape = { ...recordingOf(await runner.run({ source })), seed: "1".repeat(32) };
-    expect((await runner.dryRun({ source }, tape)).error).toMatchObject({
+    const recording = { ...recordingOf(await runner.run({ source })), seed: "1".repeat(32) };
+    expect((await runner.dryRun({ source }, recording)).error).toMatchObject({
       name: "ReplayError",
       message: expect.stringContaining("where the journal has external_work("),
     });
   });
 
   it("gives a replay the recorded locale answers, not this machine's", async () => {
-    const runner = createScriptRunner({ tools: [] });
+    const runner = new ScriptRunner({ tools: [] });
     const source = "return (1234.5).toLocaleString()";
-    const tape = recordingOf(await runner.run({ source }));
-    tape.turns[0].facts = ["1.234,5"];
-    expect(await runner.dryRun({ source }, tape)).toEqual({ value: '"1.234,5"' });
+    const recording = recordingOf(await runner.run({ source }));
+    recording.turns[0].facts = ["1.234,5"];
+    expect(await runner.dryRun({ source }, recording)).toEqual({ value: '"1.234,5"' });
   });
 
   it("draws the same random numbers from a seed in every version", async () => {
-    const runner = createScriptRunner({ tools: [] });
-    const tape = { source: "", input: "", seed: "0123456789abcdef0123456789abcdef", turns: [], calls: [] };
-    const { value } = await runner.dryRun({ source: "[Math.random(), crypto.randomUUID()]" }, tape);
+    const runner = new ScriptRunner({ tools: [] });
+    const recording = {
+      source: "",
+      input: "",
+      seed: "0123456789abcdef0123456789abcdef",
+      turns: [],
+      calls: [],
+    };
+    const { value } = await runner.dryRun({ source: "[Math.random(), crypto.randomUUID()]" }, recording);
     expect(value).toMatchInlineSnapshot(`"[0.8219981315546253,"8b85a214-9175-42c6-a498-c45b2bb8a570"]"`);
   });
 });
@@ -85,7 +91,7 @@ describe("a journal", () => {
 describe("another script, rehearsed against a journal", () => {
   async function dryRun(source) {
     const pay = spyTool("pay", ({ n }) => n * 2);
-    const runner = createScriptRunner({ tools: [pay] });
+    const runner = new ScriptRunner({ tools: [pay] });
     const recorded = await runner.run({
       source: "await external_pay({ n: 1, to: 'a' }); await external_pay({ n: 2 })",
     });
@@ -111,16 +117,19 @@ describe("another script, rehearsed against a journal", () => {
 describe("the time limit", () => {
   it("does not charge a replay for time that the script has spent once already", async () => {
     const source = "for (let i = 0; i < 3e6; i++); await external_work({}); return 1";
-    const tape = recordingOf(await createScriptRunner({ tools: [jitter()] }).run({ source }));
+    const recording = recordingOf(await new ScriptRunner({ tools: [jitter()] }).run({ source }));
     // As if the first turn had taken nearly all of the time.
-    tape.turns[1].elapsed = 29_980;
+    recording.turns[1].elapsed = 29_980;
     const context = await createQuickJSIsolateDriver().createContext({ bindings: {} });
     const job = {
-      tape,
+      recording,
       functions: ["external_work"],
       limits: DEFAULT_LIMITS,
       signal: new AbortController().signal,
     };
-    expect(await context.run({ ...job, log() {}, explain() {} })).toEqual({ value: "1" });
+    expect(await context.run({ ...job, log() {}, explain() {} })).toEqual({
+      status: "done",
+      answer: { value: "1" },
+    });
   });
 });

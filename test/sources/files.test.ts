@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { createCodeMode } from "skillwright";
 import { fileTools } from "skillwright/sources";
 import { describe, expect, it } from "vitest";
-import { createScriptRunner } from "../../src/code-mode/runner.ts";
+import { ScriptRunner } from "../../src/code-mode/runner.ts";
 import { resultOf, runScript } from "../support/scripts.ts";
 import { closedAfter, tempDir } from "../support/temp.ts";
 import { call } from "./support.ts";
@@ -160,13 +160,13 @@ describe("filesTouched", () => {
 
   it("includes what a nested script wrote", async () => {
     const { source } = await setUp();
-    const runner = createScriptRunner({ tools: source.tools });
+    const runner = new ScriptRunner({ tools: source.tools });
     const inner = { source: 'await external_files_write({ path: "inner", content: "" })' };
     const nested = {
       name: "nested",
       description: "",
       runsScript: true,
-      execute: async (_input, context) => (await runner.run(inner, context)).status,
+      execute: async (_input, context) => (await runner.run(inner, runner.callOf(context))).status,
     };
     expect(await runScript("return external_nested()", { tools: [nested] })).toMatchObject({
       result: "succeeded",

@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import { createMemorySkillStorage } from "skillwright/storage";
 import { expect, it } from "vitest";
-import { createScriptRunner } from "../../src/code-mode/runner.ts";
+import { ScriptRunner } from "../../src/code-mode/runner.ts";
 import { hideSecrets } from "../../src/core/secrets.ts";
 import { resultOf } from "../support/scripts.ts";
 import { closedAfter } from "../support/temp.ts";
@@ -109,7 +109,7 @@ it.each([
     const seen = [];
     const hear = (...told) => seen.push(told);
     const store = closedAfter(createMemorySkillStorage());
-    const runner = createScriptRunner(
+    const runner = new ScriptRunner(
       { tools: source.tools, debug: { logger: { debug: hear, error: hear } } },
       { store },
     );
@@ -121,7 +121,7 @@ it.each([
     console.log(await external_api_op(), atob((await external_api_op({ do: "bytes" })).data));
     await external_api_op({ do: "fail" });`;
 
-    const { id, owner, outcome } = await runner.run({ source: script }, context);
+    const { id, owner, outcome } = await runner.run({ source: script }, runner.callOf(context));
     const thrown = await source.tools[0].execute({ do: "fail" }, context).catch((error) => error);
     const everything = inspect([seen, thrown, await store.readJournal(id, owner), source], {
       depth: null,

@@ -1,5 +1,5 @@
 import { SkillwrightError } from "../../core/errors.ts";
-import type { AgentSettings } from "../options.ts";
+import type { AgentLimits } from "../options.ts";
 
 /** The room that one chat or skill run takes. */
 export interface Place {
@@ -9,11 +9,11 @@ export interface Place {
 
 /** Counts what is running in this process, so that it can be limited, and waited for at shutdown. */
 export class Capacity {
-  readonly #settings: AgentSettings;
+  readonly #settings: AgentLimits;
   readonly #taken = new Map<Place, { tenant: string; left: Promise<void> }>();
   #isClosed = false;
 
-  constructor(settings: AgentSettings) {
+  constructor(settings: AgentLimits) {
     this.#settings = settings;
   }
 

@@ -1,12 +1,12 @@
-import type { SharedBudget } from "../../chat/token-meter.ts";
+import type { SharedBudget } from "../../chat/tokens.ts";
 import type { DebugLog } from "../../core/debug.ts";
 import { SkillwrightError } from "../../core/errors.ts";
-import type { SkillStorage } from "../../domain/storage.ts";
+import type { AgentStore } from "../../domain/storage.ts";
 
 const DAY = 24 * 60 * 60 * 1000;
 
 /** The tokens that the caller's tenant may use in a UTC day, counted in the database for all replicas. */
-export function dailyBudget(storage: SkillStorage, limit: number, log: DebugLog): SharedBudget | undefined {
+export function dailyBudget(storage: AgentStore, limit: number, log: DebugLog): SharedBudget | undefined {
   if (limit === Number.POSITIVE_INFINITY) return undefined;
   const { tenant } = storage.caller;
   const today = (): string => new Date().toISOString().slice(0, 10);

@@ -4,12 +4,27 @@ import { SkillwrightError } from "../../core/errors.ts";
 import type { Caller } from "../../domain/caller.ts";
 import type { ChatEvent } from "../../domain/events.ts";
 import type { RunLog, RunRef, RunState } from "../../domain/thread.ts";
-import type { AgentSettings } from "../options.ts";
+import type { AgentLimits } from "../options.ts";
 import type { Place } from "./capacity.ts";
 import { replay } from "./follow-stored.ts";
 import { type EventFeed, LiveRun } from "./live-run.ts";
 
-/** Which run in its way a claim cancels, rather than give up. */
+/**
+ * How leases work.
+ *
+ * A thread has one run at a time, across all replicas, and replicas talk only through the database. A run's row holds a
+ * lease: a time until which the thread is that run's.
+ *
+ * - `claim` inserts the row, unless another run's lease is still good. It then waits to see that lease renewed, which means
+ *   `ThreadBusy`, or run out, which means that its process has died.
+ * - One statement renews all of this process's leases, ten times in each `leaseTtl`. Its answer also brings what other
+ *   replicas have noted on those rows: a cancellation, or a client that follows the run from there.
+ * - Anyone who finds an overdue lease marks its run `lost`, for good. The database then refuses that run's messages and
+ *   events, and `confirmLease` stops its side effects. So a replica that wakes from a freeze can do no harm.
+ * - The next run on the thread fills in the missing results from the journals, in `thread/repair.ts`.
+ */
+
+/** If another run holds the thread, says whether to cancel it: never, only if its clients have all left, or always. */
 export type Displaces = "none" | "deserted" | "any";
 
 export interface FollowOptions {
@@ -24,7 +39,7 @@ const RENEWALS_PER_LEASE = 10;
 /** This process's runs, and the leases by which each has its thread to itself among all replicas. */
 export class Leases {
   readonly #store: RunLog;
-  readonly #settings: AgentSettings;
+  readonly #settings: AgentLimits;
   readonly #log: DebugLog;
   readonly #interval: number;
   readonly #live = new Map<string, LiveRun>();
@@ -32,7 +47,7 @@ export class Leases {
   #isRenewing = false;
   #failingSince: number | undefined;
 
-  constructor(store: RunLog, settings: AgentSettings, log: DebugLog) {
+  constructor(store: RunLog, settings: AgentLimits, log: DebugLog) {
     this.#store = store;
     this.#settings = settings;
     this.#log = log;

@@ -1,3 +1,4 @@
+import { Queue } from "../../core/async.ts";
 import type { DebugLog } from "../../core/debug.ts";
 import { describeError, type ErrorInfo } from "../../core/errors.ts";
 import { type ChatEvent, EventType } from "../../domain/events.ts";
@@ -22,9 +23,9 @@ export class LiveRun {
   readonly #events: ChatEvent[] = [];
   /** Each follower's way of being told that there is more. */
   readonly #followers = new Set<() => void>();
+  readonly #writes = new Queue();
   #stored = 0;
   #batchMs = BATCH_MS;
-  #storing: Promise<void> = Promise.resolve();
   #timer: ReturnType<typeof setTimeout> | undefined;
   #followedAt = performance.now();
   #wasFollowed = false;
@@ -140,7 +141,7 @@ export class LiveRun {
 
   /** One write at a time. What one fails to store goes with the next. */
   #flush(terminal?: ChatEvent): Promise<void> {
-    this.#storing = this.#storing.then(async () => {
+    return this.#writes.add(async () => {
       const events = [...this.#events.slice(this.#stored), ...(terminal ? [terminal] : [])];
       if (events.length === 0) return;
       const lastId = this.#stored + events.length;
@@ -151,7 +152,6 @@ export class LiveRun {
         this.#log("errors", `run=${this.ref.id} could not store its events`, { error });
       }
     });
-    return this.#storing;
   }
 }
 

@@ -1,6 +1,5 @@
-import { callsOf } from "../../chat/history.ts";
 import { SkillwrightError } from "../../core/errors.ts";
-import { type Message, textOf, type UserMessage } from "../../domain/messages.ts";
+import { callsOf, type Message, textOf, type UserMessage } from "../../domain/messages.ts";
 
 /** What a request does to a thread: how many of its messages stay, and which are added after them. */
 export interface Reconciled {

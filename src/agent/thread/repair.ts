@@ -1,12 +1,10 @@
-import { callsOf, errorMessage } from "../../chat/history.ts";
-import { toResultMessage } from "../../chat/results.ts";
+import { errorMessage, toResultMessage } from "../../chat/history.ts";
 import type { ErrorInfo } from "../../core/errors.ts";
-import type { CallRecord, Journal } from "../../domain/journal.ts";
-import type { ToolCall, ToolMessage } from "../../domain/messages.ts";
-import type { SkillStorage } from "../../domain/storage.ts";
+import { type CallRecord, describeSideEffects, type Journal } from "../../domain/journal.ts";
+import { callsOf, type ToolCall, type ToolMessage } from "../../domain/messages.ts";
+import type { AgentStore } from "../../domain/storage.ts";
 import type { StoredThread } from "../../domain/thread.ts";
 import { Recorder } from "../../gate/recorder.ts";
-import { describeSideEffects } from "../../gate/side-effects.ts";
 
 export const RUN_LOST: ErrorInfo = {
   name: "RunLost",
@@ -20,7 +18,7 @@ export const RUN_LOST: ErrorInfo = {
  * before it starts, so one that they do not have never ran. That holds only for steps since `journalsSince`.
  */
 export async function repairThread(
-  storage: SkillStorage,
+  storage: AgentStore,
   { id, messages }: StoredThread,
   journalsSince: number,
 ): Promise<ToolMessage[]> {
@@ -53,7 +51,7 @@ export async function repairThread(
 }
 
 async function findJournal(
-  storage: SkillStorage,
+  storage: AgentStore,
   ids: readonly string[],
   calls: readonly ToolCall[],
 ): Promise<Journal | undefined> {
@@ -64,7 +62,7 @@ async function findJournal(
   return undefined;
 }
 
-async function resultOf(storage: SkillStorage, call: ToolCall, record?: CallRecord): Promise<ToolMessage> {
+async function resultOf(storage: AgentStore, call: ToolCall, record?: CallRecord): Promise<ToolMessage> {
   if (record?.answer) return toResultMessage(call.id, undefined, record.answer);
   const effects = record && describeSideEffects(await toolCallsUnder(storage, record));
   if (effects) return unknownOutcome(call, record.executionId && effects);
@@ -79,7 +77,7 @@ function unknownOutcome({ id, function: { name } }: ToolCall, effects?: string):
 }
 
 /** A call itself, or if it ran a script, that script's calls at any depth. Closes those scripts' journals. */
-async function toolCallsUnder(storage: SkillStorage, call: CallRecord): Promise<CallRecord[]> {
+async function toolCallsUnder(storage: AgentStore, call: CallRecord): Promise<CallRecord[]> {
   // Nothing records when a client starts a call that was handed to it.
   if (call.question?.kind === "client") return [{ ...call, startedAt: 0 }];
   if (!call.executionId) return [call];
@@ -90,7 +88,7 @@ async function toolCallsUnder(storage: SkillStorage, call: CallRecord): Promise<
 }
 
 /** Its calls stay as they are, so that a second repair would find the same. */
-async function closeAsLost(storage: SkillStorage, journal: Journal): Promise<void> {
+async function closeAsLost(storage: AgentStore, journal: Journal): Promise<void> {
   if (journal.endedAt !== undefined) return;
-  await new Recorder({ ...journal, outcome: { error: RUN_LOST } }, storage).close("failed");
+  await new Recorder({ ...journal, outcome: { error: RUN_LOST } }, { store: storage }).close("failed");
 }

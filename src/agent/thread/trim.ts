@@ -1,4 +1,4 @@
-import { CHARS_PER_TOKEN, promptSizeOf, sizeOf } from "../../chat/size.ts";
+import { CHARS_PER_TOKEN, promptSizeOf, sizeOf } from "../../chat/tokens.ts";
 import { describeError, SkillwrightError } from "../../core/errors.ts";
 import { preview } from "../../core/preview.ts";
 import { type Message, type ToolMessage, textOf } from "../../domain/messages.ts";

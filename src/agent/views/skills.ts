@@ -4,8 +4,8 @@ import type { ListedSkill, SkillHistory, SkillState } from "../../domain/reports
 import type { Skill, SkillIndexEntry, SkillPage, SkillVersion } from "../../domain/skill.ts";
 import type { SkillStorage } from "../../domain/storage.ts";
 import type { TrustLevel } from "../../domain/trust.ts";
+import { checkDependencies } from "../../skills/dependencies.ts";
 import type { Library } from "../../skills/library.ts";
-import { checkDependencies } from "../../skills/status.ts";
 import type { AgentSession } from "../session.ts";
 
 export interface SkillFilter {
@@ -90,7 +90,7 @@ async function withStates(
 }
 
 async function whyStale(library: Library, skill: Skill): Promise<string | undefined> {
-  return (await checkDependencies(library, skill, undefined)).stale;
+  return (await checkDependencies(library, skill)).stale;
 }
 
 function statesOf(

@@ -1,7 +1,6 @@
-import { callsOf } from "../../chat/history.ts";
 import { SkillwrightError } from "../../core/errors.ts";
 import { type ChatEvent, EventType } from "../../domain/events.ts";
-import type { Message, UserMessage } from "../../domain/messages.ts";
+import { callsOf, type Message, type UserMessage } from "../../domain/messages.ts";
 import type { ReportStore, RunEntry, TurnPage, TurnRun } from "../../domain/reports.ts";
 import type { StoredMessage } from "../../domain/thread.ts";
 import { toRunError } from "../run/live-run.ts";

@@ -2,21 +2,20 @@ import { createCodeModeTool } from "../../code-mode/code-mode.ts";
 import type { CodeModeConfig } from "../../code-mode/config.ts";
 import { createExecuteTool } from "../../code-mode/execute-tool.ts";
 import type { CallSummary, CodeModeToolResult } from "../../code-mode/result.ts";
-import { toError, usageError } from "../../core/errors.ts";
-import { decodeJson } from "../../core/json.ts";
+import { usageError } from "../../core/errors.ts";
 import { formatBytes } from "../../core/limits.ts";
 import { preview } from "../../core/preview.ts";
+import { unwrap } from "../../domain/journal.ts";
 import type { SkillStorage } from "../../domain/storage.ts";
 import type { Tool } from "../../domain/tool.ts";
 import type { Flags } from "../../project/config/flags.ts";
 import type { Project } from "../../project/index.ts";
 import { readArgument } from "../../project/user-file.ts";
-import { callTool } from "../call.ts";
+import { callFromTerminal } from "../call.ts";
 import { FAILED_JOB } from "../failure.ts";
 import { readInput } from "../input.ts";
 import { printJson } from "../output.ts";
 import { withProject } from "../project.ts";
-import { stopSignal } from "../signals.ts";
 import { note, plural } from "../terminal.ts";
 
 export interface ScriptFlags extends Flags {
@@ -57,12 +56,13 @@ async function runScript(
   const input = await readInput(flags.input);
   await withProject(flags, async (project) => {
     const [config, store] = await Promise.all([project.codeMode(), project.existingStorage()]);
-    const tool = await createTool(project, { ...config, redact: flags.json ? undefined : showLogs }, store);
-    const options = { store, log: project.log, signal: stopSignal(), emit: () => {} };
-    const { answer } = await callTool(tool, { typescriptCode, input }, options);
-    if (answer.error) throw toError(answer.error);
-
-    const { result, ...report } = decodeJson(answer.value) as CodeModeToolResult;
+    const tool = await createTool(project, config, store);
+    const answer = await callFromTerminal(
+      tool,
+      { typescriptCode, input },
+      { store, log: project.log, json: flags.json },
+    );
+    const { result, ...report } = unwrap(answer) as CodeModeToolResult;
     if (flags.json) note(JSON.stringify(report));
     else showReport(report, file);
     if (report.success) printJson(result);
@@ -75,11 +75,6 @@ async function createTool(project: Project, config: CodeModeConfig, storage?: Sk
   const { openLibrary } = await import("../../skills/run/skill-tools.ts");
   return createExecuteTool(openLibrary({ ...project.skills, storage, config }).runner, {});
 }
-
-/** This hook sees each line whole and as it is logged. An event would carry only a preview. */
-export const showLogs: CodeModeConfig["redact"] = (value, { event }) => {
-  if (event === "code_mode:console") note(String(value));
-};
 
 function showReport(report: CodeModeToolResult, file: string | undefined): void {
   const { calls = [], filesTouched = [], bytesKeptOut = 0, error } = report;

@@ -4,11 +4,9 @@ import type { SkillStorage } from "../../domain/storage.ts";
 import type { Project } from "../../project/index.ts";
 import { repairAdvice } from "../../skills/prompts.ts";
 import { openLibrary, skillToTool } from "../../skills/run/skill-tools.ts";
-import { callTool } from "../call.ts";
-import { showLogs } from "../commands/script.ts";
+import { callFromTerminal } from "../call.ts";
 import { readInput } from "../input.ts";
 import { printJson } from "../output.ts";
-import { stopSignal } from "../signals.ts";
 import { findSkill, type SkillsFlags, withLibrary } from "./library.ts";
 
 export async function run(
@@ -22,16 +20,13 @@ export async function run(
 
   async function call(storage: SkillStorage, project: Project): Promise<void> {
     const skill = await findSkill(storage, name);
-    const config = { ...(await project.codeMode()), redact: flags.json ? undefined : showLogs };
+    const config = await project.codeMode();
     const tool = skillToTool(openLibrary({ ...project.skills, storage, config }), skill);
-    const options = {
+    const answer = await callFromTerminal(tool, input, {
       store: storage,
-      caller: storage.caller,
       log: project.log,
-      signal: stopSignal(),
-      emit: () => {},
-    };
-    const { answer } = await callTool(tool, input, options);
+      json: flags.json,
+    });
     if (answer.error) {
       // That advice names a model's tools.
       throw toError({

@@ -1,7 +1,8 @@
 // biome-ignore lint/suspicious/noTsIgnore: the comment has to reach the declarations, for apps without MUI.
 /** @ts-ignore MUI X Chat is needed only by those who use this adapter. */
+
 import type { ChatAdapter } from "@mui/x-chat/headless";
-import { SkillwrightError } from "../../core/errors.ts";
+import { configError } from "../../core/errors.ts";
 import type { Thread } from "../../domain/thread.ts";
 import type { Tool } from "../../domain/tool.ts";
 import { Api, type ApiOptions, THREADS_PER_PAGE } from "../api.ts";
@@ -122,7 +123,7 @@ export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {})
     },
 
     async addToolApprovalResponse({ id, approved, reason }) {
-      if (!current) throw new SkillwrightError("ConfigError", "Open the approval's conversation first.");
+      if (!current) throw configError("Open the approval's conversation first.");
       await current.decide(id, { approved: approved === true, reason });
     },
 

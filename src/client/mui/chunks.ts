@@ -1,4 +1,4 @@
-import { SkillwrightError } from "../../core/errors.ts";
+import { toError } from "../../core/errors.ts";
 import type { Invocation, MuiMessage, MuiPart } from "./messages.ts";
 
 /** One of MUI's `ChatMessageChunk`s. */
@@ -40,7 +40,7 @@ export class ChunkStream {
 
   end({ id: messageId, status, metadata }: MuiMessage): void {
     const { error, finishReason } = metadata ?? {};
-    if (error) this.#queue.enqueue(new SkillwrightError(error.code, error.message));
+    if (error) this.#queue.enqueue(toError({ name: error.code, message: error.message }));
     else if (status === "sent") this.#queue.enqueue({ type: "finish", messageId, finishReason });
     else this.#queue.enqueue({ type: "abort", messageId });
     this.#queue.close();

@@ -1,7 +1,8 @@
+import { byIdentifier } from "../../core/identifiers.ts";
+import { createToolRegistry } from "../../domain/registry.ts";
 import type { Tool } from "../../domain/tool.ts";
 import { toJsonSchema } from "../../schema/validate.ts";
 import { createSearchIndex, type SearchHit, type SearchIndex, schemaText } from "../../search/index.ts";
-import { nameFunctions } from "../function-names.ts";
 
 export const FUNCTION_PREFIX = "external_";
 /** The API of the tools that name no source. */
@@ -99,4 +100,9 @@ function parametersOf({ inputSchema }: Tool): string {
     // A broken schema is reported where it is declared.
     return "";
   }
+}
+
+/** Gives each tool a distinct identifier, whatever order they come in. */
+export function nameFunctions(tools: readonly Tool[], prefix: string): Map<string, Tool> {
+  return byIdentifier(createToolRegistry(tools).list(), ({ name }) => ({ name: prefix + name, key: name }));
 }

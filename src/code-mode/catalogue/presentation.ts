@@ -1,5 +1,6 @@
+import { BoundedMap } from "../../core/bounded-map.ts";
 import { createDebugLog } from "../../core/debug.ts";
-import { SkillwrightError } from "../../core/errors.ts";
+import { configError } from "../../core/errors.ts";
 import type { Tool } from "../../domain/tool.ts";
 import type { CodeModeConfig } from "../config.ts";
 import { declareFunctions } from "../declarations.ts";
@@ -25,9 +26,8 @@ const presentations = new WeakMap<Catalogue, Map<string, Presentation>>();
 export function presentationOf(catalogue: Catalogue, config: CodeModeConfig): Presentation {
   const budget = budgetOf(config, "maxStubTokens");
   const key = JSON.stringify([config.directTools, budget]);
-  const known = presentations.get(catalogue) ?? new Map<string, Presentation>();
+  const known = presentations.get(catalogue) ?? new BoundedMap<string, Presentation>(MAX_PRESENTATIONS);
   const presentation = known.get(key) ?? present(catalogue, config, budget);
-  if (known.size >= MAX_PRESENTATIONS) known.clear();
   presentations.set(catalogue, known.set(key, presentation));
   return presentation;
 }
@@ -35,7 +35,7 @@ export function presentationOf(catalogue: Catalogue, config: CodeModeConfig): Pr
 export function budgetOf(config: CodeModeConfig, option: keyof typeof DEFAULT_BUDGETS): number {
   const tokens = config[option] ?? DEFAULT_BUDGETS[option];
   if (typeof tokens === "number" && tokens >= 0) return tokens;
-  throw new SkillwrightError("ConfigError", `${option} must be a number, 0 or more, not ${String(tokens)}.`);
+  throw configError(`${option} must be a number, 0 or more, not ${String(tokens)}.`);
 }
 
 function present(catalogue: Catalogue, config: CodeModeConfig, budget: number): Presentation {

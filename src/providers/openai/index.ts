@@ -1,4 +1,4 @@
-import { SkillwrightError } from "../../core/errors.ts";
+import { configError } from "../../core/errors.ts";
 import { checkOptions, type OptionRules } from "../../core/options.ts";
 import type { TextAdapter } from "../../domain/model.ts";
 import { ADAPTER_RULES, type AdapterOptions, createAdapter } from "../adapter.ts";
@@ -46,5 +46,5 @@ export function openaiText(model: string, given: OpenAITextOptions = {}): TextAd
     };
     return createAdapter(chat, model, options);
   }
-  throw new SkillwrightError("ConfigError", `api must be "responses" or "chat", not ${JSON.stringify(api)}.`);
+  throw configError(`api must be "responses" or "chat", not ${JSON.stringify(api)}.`);
 }

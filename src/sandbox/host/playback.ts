@@ -3,10 +3,11 @@ import type { JsonText } from "../../core/json.ts";
 import { timeoutError } from "../../core/limits.ts";
 import { preview } from "../../core/preview.ts";
 import type { Answer, CallRecord, ScriptTurn } from "../../domain/journal.ts";
+import type { CallResult, OpenInterrupt } from "../../domain/pause.ts";
 import { abortError, checkSource, explained, unawaitedWarning } from "../job.ts";
 import type { Packet, Report, TurnTask } from "../protocol.ts";
 import { describeScriptError } from "../script-error.ts";
-import type { ScriptEnd, ScriptJob } from "../types.ts";
+import type { ScriptJob } from "../types.ts";
 import { type ScriptHost, type Slot, withSlot } from "./slot.ts";
 import { Stopwatch } from "./stopwatch.ts";
 
@@ -14,19 +15,30 @@ import { Stopwatch } from "./stopwatch.ts";
 const GRACE_MS = 50;
 
 /**
- * Takes a script through its turns: first those on its tape, checking each call against the record, then new
- * ones, which it adds. Resuming after a pause and moving to another process are both just playing it again.
+ * How replay works.
+ *
+ * A script is deterministic: the host gives it its random seed, its clock and the answers to its calls, and nothing else
+ * reaches it. It runs in turns. In each, the host says which calls have been answered, and the script runs until it has to
+ * wait again, reporting the calls that it made. The source, input, seed, turns and calls together are a `Recording`.
+ *
+ * `Playback` always starts a script from its first line. It sends the recorded turns, and checks that the script makes the
+ * recorded calls, none of which runs again. Past the end of the recording it makes calls for real, and adds the new turns.
+ * A new script is simply one whose recording is empty.
+ *
+ * So one mechanism resumes a script after an approval, moves it to another process when its own is lost, and checks a skill
+ * against an old execution with no side effect. A script that departs from its recording fails with `ReplayError`.
  */
 export class Playback {
   readonly #job: ScriptJob;
   readonly #watch: Stopwatch;
   /** Calls that have an answer which the script has not been given. */
   readonly #answered: CallRecord[] = [];
+  /** What the paused calls wait on. */
+  readonly #interrupts: OpenInterrupt[] = [];
   /** A new turn that was sent but never reported on. It joins the tape only with its report. */
   #unreported: ScriptTurn | undefined;
   #dispatched = 0;
   #running = 0;
-  #waitingForPeople = 0;
   #slot: Slot | undefined;
   #grace: NodeJS.Timeout | undefined;
   #stopped: Error | undefined;
@@ -35,27 +47,27 @@ export class Playback {
 
   constructor(job: ScriptJob) {
     this.#job = job;
-    const elapsed = job.tape.turns.at(-1)?.elapsed ?? 0;
+    const elapsed = job.recording.turns.at(-1)?.elapsed ?? 0;
     this.#watch = new Stopwatch(elapsed, job.limits.timeout, () => this.#expire(this.#wake === undefined));
   }
 
-  async run(host: ScriptHost): Promise<ScriptEnd> {
+  async run(host: ScriptHost): Promise<CallResult> {
     const job = this.#job;
     const abort = (): void => this.#stop(abortError(job.signal));
     job.signal.addEventListener("abort", abort);
     try {
       if (job.signal.aborted) throw abortError(job.signal);
-      checkSource(job.tape.source, job.limits);
+      checkSource(job.recording.source, job.limits);
       return await withSlot(host, job, (slot) => this.#playIn(slot));
     } catch (thrown) {
-      return { error: describeScriptError(this.#stopped ?? thrown) };
+      return { status: "done", answer: { error: describeScriptError(this.#stopped ?? thrown) } };
     } finally {
       job.signal.removeEventListener("abort", abort);
     }
   }
 
-  async #playIn(slot: Slot): Promise<ScriptEnd> {
-    const { turns, calls } = this.#job.tape;
+  async #playIn(slot: Slot): Promise<CallResult> {
+    const { turns, calls } = this.#job.recording;
     const reached = this.#watch.elapsed;
     /** The reading to go back to if the seat is lost: time spent behind a busy neighbour is given back. */
     let sentAt = reached;
@@ -70,7 +82,8 @@ export class Playback {
         if (!recorded && this.#watch.elapsed < reached) this.#watch.runFrom(reached);
         if (!recorded && index > 0) {
           this.#dispatch(made);
-          if (!this.#unreported && !(await this.#untilWoken(wakeAt))) return "paused";
+          if (!this.#unreported && !(await this.#untilWoken(wakeAt)))
+            return { status: "paused", interrupts: this.#interrupts };
         }
         const turn = recorded ?? this.#newTurn(index);
 
@@ -78,7 +91,8 @@ export class Playback {
         const { message: report, values } = await this.#send(slot, turn, index === 0, recorded !== undefined);
         if (!recorded) this.#record(turn, report);
 
-        if (report.error || report.returned) return this.#end(report, values, calls.length - made);
+        if (report.error || report.returned)
+          return { status: "done", answer: this.#end(report, values, calls.length - made) };
         for (const [at, name] of report.calls.entries())
           this.#noteCall(made++, name, values[at] ?? "", !recorded);
         wakeAt = report.wakeAt;
@@ -99,33 +113,35 @@ export class Playback {
   }
 
   #send(slot: Slot, turn: ScriptTurn, isFirst: boolean, isReplay: boolean): Promise<Packet<Report>> {
-    const { tape, functions, limits } = this.#job;
+    const { recording, functions, limits } = this.#job;
     const answers = turn.settled.map(
-      (index) => tape.calls[index]?.answer ?? diverged(`call ${index} has no answer`),
+      (index) => recording.calls[index]?.answer ?? diverged(`call ${index} has no answer`),
     );
     const task: TurnTask = {
       type: "turn",
-      start: isFirst ? { source: tape.source, seed: tape.seed, functions, limits } : undefined,
+      start: isFirst ? { source: recording.source, seed: recording.seed, functions, limits } : undefined,
       now: turn.now,
       elapsed: turn.elapsed,
       timeLeft: this.#watch.left,
       settled: turn.settled.map((index, at) => ({ index, failed: answers[at]?.error !== undefined })),
       facts: isReplay ? (turn.facts ?? []) : undefined,
     };
-    const values = isFirst ? [tape.input] : answers.map((a) => (a.error ? JSON.stringify(a.error) : a.value));
+    const values = isFirst
+      ? [recording.input]
+      : answers.map((a) => (a.error ? JSON.stringify(a.error) : a.value));
     return this.#unlessStopped((resolve, reject) => slot.send(task, values).then(resolve, reject));
   }
 
   #record(turn: ScriptTurn, report: Report): void {
     if (report.facts.length > 0) turn.facts = report.facts;
-    this.#job.tape.turns.push(turn);
+    this.#job.recording.turns.push(turn);
     this.#unreported = undefined;
     for (const { level, message } of report.logs) this.#job.log(level, message);
     if (report.returned) this.#warnOfUnawaited(report.calls);
   }
 
   #warnOfUnawaited(neverStarted: readonly string[]): void {
-    const unfinished = this.#job.tape.calls.filter((call) => !call.answer).map(({ name }) => name);
+    const unfinished = this.#job.recording.calls.filter((call) => !call.answer).map(({ name }) => name);
     const warning = unawaitedWarning([...unfinished, ...neverStarted]);
     if (warning) this.#job.log("warn", warning);
   }
@@ -137,7 +153,7 @@ export class Playback {
   }
 
   #noteCall(index: number, name: string, args: JsonText, isNew: boolean): void {
-    const { calls } = this.#job.tape;
+    const { calls } = this.#job.recording;
     const recorded = calls[index];
     if (!recorded && isNew) calls.push({ index, name, args });
     else if (recorded?.name !== name || recorded.args !== args) {
@@ -148,17 +164,17 @@ export class Playback {
 
   /** Starts the calls that are still open. Nothing is started until a replay has matched the whole tape. */
   #dispatch(made: number): void {
-    const { calls, turns } = this.#job.tape;
+    const { calls, turns } = this.#job.recording;
     if (made < calls.length) diverged(`it made ${made} of the ${calls.length} recorded calls`);
     const given = this.#dispatched === 0 ? new Set(turns.flatMap((turn) => turn.settled)) : undefined;
     for (const call of calls.slice(this.#dispatched)) {
       this.#dispatched++;
       if (given?.has(call.index)) continue;
       this.#running++;
-      void this.#job.call(call).then((answer) => {
+      void this.#job.call(call).then((result) => {
         this.#running--;
-        if (!answer) this.#waitingForPeople++;
-        else this.#answered.push(Object.assign(call, { answer }));
+        if (result.status === "paused") this.#interrupts.push(...result.interrupts);
+        else this.#answered.push(Object.assign(call, { answer: result.answer }));
         this.#wake?.();
       });
     }
@@ -169,7 +185,7 @@ export class Playback {
     for (;;) {
       const delay = wakeAt === undefined ? undefined : wakeAt - this.#watch.elapsed;
       if (this.#answered.length > 0) return true;
-      if (this.#running === 0 && this.#waitingForPeople > 0) return false;
+      if (this.#running === 0 && this.#interrupts.length > 0) return false;
       if (delay !== undefined && delay <= 0) return true;
       if (this.#running === 0 && delay === undefined) {
         throw new SkillwrightError(

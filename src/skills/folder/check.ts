@@ -1,10 +1,10 @@
 import { join } from "node:path";
 import type { Skill, ToolSchemas } from "../../domain/skill.ts";
+import { checkDependencies } from "../dependencies.ts";
 import { functionNameOf } from "../function-names.ts";
 import type { Library } from "../library.ts";
 import { findSchemaFault } from "../save/schemas.ts";
 import { findUnreadInput } from "../save/validate.ts";
-import { checkDependencies } from "../status.ts";
 import { readSkillFiles } from "./files.ts";
 import { CODE, META } from "./format.ts";
 import { lineAt, lineOfValue } from "./json.ts";
@@ -33,7 +33,7 @@ export async function checkSkill(library: Library, directory: string, skill: Ski
     const fault = await findSchemaFault(skill[field]);
     if (fault) findings.problems.push(inMeta(field, `${field} is not a valid JSON Schema. ${fault}`));
   }
-  const { stale, unavailable } = await checkDependencies(library, skill, undefined);
+  const { stale, unavailable } = await checkDependencies(library, skill);
   if (stale) findings.problems.push(at(CODE, lineOfCall(code, stale), `${name} is stale: ${stale}.`));
   else if (unavailable) findings.problems.push(at(CODE, 1, `${name} cannot be checked: ${unavailable}.`));
 
@@ -53,7 +53,7 @@ export async function checkSkill(library: Library, directory: string, skill: Ski
 
 /** The schemas that the functions a skill calls have now. Those of a function that is gone stay as they were. */
 export async function presentSchemas(library: Library, skill: Skill): Promise<ToolSchemas> {
-  const { toolSchemas } = await checkDependencies(library, skill, undefined);
+  const { toolSchemas } = await checkDependencies(library, skill);
   const kept = Object.entries(skill.toolSchemas ?? {}).filter(([called]) => skill.code.includes(called));
   const present = Object.entries(toolSchemas).filter(([called]) => called !== functionNameOf(skill.name));
   return Object.fromEntries([...kept, ...present]);

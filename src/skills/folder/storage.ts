@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { createDebugLog, type DebugOption } from "../../core/debug.ts";
-import { SkillwrightError } from "../../core/errors.ts";
+import { configError } from "../../core/errors.ts";
 import { checkOptions, type OptionKinds } from "../../core/options.ts";
 import { LOCAL_CALLER } from "../../domain/caller.ts";
 import { hashOf } from "../../domain/draft.ts";
@@ -53,10 +53,7 @@ export function createFileSkillStorage(options: FileSkillStorageOptions | string
     mistakes: { dir: "directory", path: "directory" },
   });
   if (typeof given?.directory !== "string" || given.directory === "") {
-    throw new SkillwrightError(
-      "ConfigError",
-      'A file storage needs a directory, as in { directory: "skills" }.',
-    );
+    throw configError('A file storage needs a directory, as in { directory: "skills" }.');
   }
   const { trustStrategy = createDefaultTrustStrategy(), debug } = given;
   const root = resolve(given.directory);

@@ -6,22 +6,24 @@ import {
   checkCodeModeConfig,
 } from "../../code-mode/config.ts";
 import { checkOptions, type OptionKinds } from "../../core/options.ts";
+import { unwrap } from "../../domain/journal.ts";
 import type { ToolRegistry } from "../../domain/registry.ts";
 import { problemWithName, type Skill } from "../../domain/skill.ts";
-import type { ServerTool, Tool, ToolContext } from "../../domain/tool.ts";
-import { originOf } from "../../gate/context.ts";
+import type { ServerTool, ToolContext } from "../../domain/tool.ts";
+import { callTool } from "../../gate/step.ts";
 import type { ToolBinding } from "../../sandbox/types.ts";
 import { functionNameOf } from "../function-names.ts";
 import {
-  type CallContext,
+  createLibrary,
   LIBRARY_MISTAKES,
   LIBRARY_OPTIONS,
-  Library,
+  type Library,
   type LibraryOptions,
   type LibrarySetup,
 } from "../library.ts";
 import { describeSkill } from "../prompts.ts";
 import { describeOnly, describesObject } from "../save/schemas.ts";
+import { restrictionOn } from "../status.ts";
 import { runSkill } from "./run.ts";
 
 /** Code mode's config may be given as `config`, or spread among the other options. */
@@ -31,9 +33,6 @@ export interface SkillsToToolsOptions extends LibraryOptions, Partial<CodeModeCo
   /** For calls that bring no context of their own. */
   context?: Partial<ToolContext>;
 }
-
-/** A tool's name does not tell: `skill_pay` may be the skill of that name, or the skill `pay`. */
-const skillBehind = new WeakMap<Tool, string>();
 
 export function skillsToTools(options: SkillsToToolsOptions): ServerTool[] {
   const library = libraryFor("skillsToTools()", options);
@@ -52,7 +51,7 @@ export function skillsToBindings(options: SkillsToToolsOptions): Record<string, 
 }
 
 export function openLibrary(setup: LibrarySetup): Library {
-  return new Library(setup, skillToTool);
+  return createLibrary(setup, skillToTool);
 }
 
 /** A skill never takes the name of another tool. */
@@ -66,14 +65,15 @@ function toolNameOf({ setup }: Library, { name }: Pick<Skill, "name">): string {
 export function offerAsTool(library: Library, registry: ToolRegistry, skill: Skill): string | undefined {
   const tool = skillToTool(library, skill);
   const holder = registry.get(tool.name);
-  if ((holder && skillBehind.get(holder) !== skill.name) || !describesObject(skill.inputSchema))
+  if ((holder && holder.scripts?.skill !== skill.name) || !describesObject(skill.inputSchema))
     return undefined;
   registry.add(tool);
   return tool.name;
 }
 
-export function skillToTool(library: Library, skill: Skill, fallback?: CallContext): ServerTool {
-  const { policy, threadId } = library.setup;
+export function skillToTool(library: Library, skill: Skill, fallback?: Partial<ToolContext>): ServerTool {
+  const { runner, setup } = library;
+  const { policy } = setup;
   const tool: ServerTool = {
     name: toolNameOf(library, skill),
     description: `[SKILL] ${describeSkill(skill)}`,
@@ -81,19 +81,20 @@ export function skillToTool(library: Library, skill: Skill, fallback?: CallConte
     // `runSkill` checks the result, since one that does not fit counts against the skill.
     outputSchema: describeOnly(skill.outputSchema),
     runsScript: true,
-    callRedactor: library.runner.callRedactor,
-    execute(input, given) {
-      if (originOf(given)?.tool.runsScript) return runSkill(library, skill, input, given);
+    scripts: { ...library.runner.settings, skill: skill.name },
+    async execute(input, context) {
+      const call = runner.callOf(context);
+      if (call.isGated) return runSkill(library.forCall(call), skill, input, call);
       // A program that calls the tool itself passes the gate too.
-      const context = { caller: library.storage.caller, threadId, ...fallback, ...given };
-      return toBinding(tool.name, tool).execute(input, context);
+      const { site, signal } = runner.callOf({ ...fallback, ...context });
+      return unwrap((await callTool(site.run, tool, input, { signal })).answer);
     },
   };
   if (policy && policy.below !== "refuse") {
+    const view = fallback ? library.forCall(runner.callOf(fallback)) : library;
     tool.needsApproval = async () =>
-      library.restrictionOn((await library.find(skill.name, fallback)) ?? skill) === "approve";
+      restrictionOn((await view.find(skill.name)) ?? skill, policy) === "approve";
   }
-  skillBehind.set(tool, skill.name);
   return tool;
 }
 

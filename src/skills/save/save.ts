@@ -4,11 +4,14 @@ import { describeError } from "../../core/errors.ts";
 import { decodeJson } from "../../core/json.ts";
 import type { Journal } from "../../domain/journal.ts";
 import type { Skill, SkillContent, SkillDraft, SkillExample } from "../../domain/skill.ts";
+import type { Call } from "../../gate/context.ts";
 import { findValidationError } from "../../schema/check.ts";
+import { checkDependencies } from "../dependencies.ts";
 import { functionNameOf, skillsAmong } from "../function-names.ts";
-import { type CallContext, emit, type Library } from "../library.ts";
-import { checkDependencies } from "../status.ts";
+import type { Library } from "../library.ts";
+import { needsRepair } from "../status.ts";
 import { inferInputSchema, inferOutputSchema, isInferred } from "./infer.ts";
+import { decideTakeover, type PresentVersion } from "./takeover.ts";
 import {
   findUnreadInput,
   MAX_SCHEMA_CHARS,
@@ -27,6 +30,22 @@ import {
   verifyAgainst,
   verifyAgainstRecent,
 } from "./verify.ts";
+
+/**
+ * How a skill is saved.
+ *
+ * A model saves a script with `saveAs` on the call that runs it, or later with `register_skill`. Both come to `saveSkill`:
+ *
+ * 1. Validate (`validate.ts`). The name, text, schemas and code are checked without running anything. Schemas that were
+ *    not given are inferred from the example (`infer.ts`).
+ * 2. Verify (`verify.ts`). The code is replayed against the journal of an execution that succeeded, so no tool runs. If it
+ *    makes the same calls and gives the same result, it is verified, and that execution is kept as its example.
+ * 3. Decide (`takeover.ts`). If the name is taken, the new version serves only if it is known to do what the present one
+ *    does, or the present one is broken. Otherwise it waits as a candidate for an admin.
+ * 4. Store. The write names the version that step 3 looked at. If another serves by then, the new one becomes a candidate.
+ *
+ * A refusal at any step is a result for the model to read, and not an error.
+ */
 
 /** What a model asks to have saved. */
 export interface SaveRequest extends SaveAs {
@@ -47,7 +66,7 @@ export interface SaveContext {
   /** Without the tools, calls cannot be checked and nothing is verified. */
   hasTools: boolean;
   /** Hears of a skill that can now be called. */
-  onLearned?(skill: Skill, context: CallContext): void | Promise<void>;
+  onLearned?(skill: Skill): void | Promise<void>;
 }
 
 interface Checked extends Evidence {
@@ -56,16 +75,12 @@ interface Checked extends Evidence {
 }
 
 /** Checks, verifies and stores a model's skill. Never rejects. */
-export async function learn(
-  saving: SaveContext,
-  request: SaveRequest,
-  context: CallContext,
-): Promise<LearnResult> {
+export async function saveSkill(saving: SaveContext, request: SaveRequest): Promise<LearnResult> {
   try {
-    return await store(saving, await check(saving, request, context), context);
+    return await store(saving, await check(saving, request));
   } catch (thrown) {
     const error = describeError(thrown).message;
-    saving.library.logFor(context)("skills", "phase=refused", { name: request.name, error });
+    saving.library.log("skills", "phase=refused", { name: request.name, error });
     return { success: false, error };
   }
 }
@@ -75,22 +90,18 @@ export async function saveExecution(
   saving: SaveContext,
   saveAs: SaveAs,
   journal: Journal,
-  context: CallContext,
+  call: Call,
 ): Promise<LearnResult> {
   const result = journal.outcome?.error ? "" : (journal.outcome?.value ?? "");
   if (!["", "null", '""', "[]", "{}"].includes(result))
-    return learn(saving, { ...saveAs, execution: journal }, context);
+    return saveSkill({ ...saving, library: saving.library.forCall(call) }, { ...saveAs, execution: journal });
   return { success: false, error: "Not saved, because the result is empty." };
 }
 
-async function check(
-  { library, hasTools }: SaveContext,
-  request: SaveRequest,
-  context: CallContext,
-): Promise<Checked> {
+async function check({ library, hasTools }: SaveContext, request: SaveRequest): Promise<Checked> {
   const { name, description, usageHints = [] } = request;
   validateText(name, description, usageHints);
-  const journal = await findExecution(library, request.execution, context);
+  const journal = await findExecution(library, request.execution);
   const code = request.code || journal?.script?.source;
   if (!code) throw refusal("Give the skill's code, or the executionId of a script that worked.");
 
@@ -100,19 +111,19 @@ async function check(
   const shape = await validateCode(library, code);
   const unread = findUnreadInput(shape, declaredInput, example);
   if (unread) throw refusal(unread);
-  const toolSchemas = hasTools ? await validateCalls(library, name, shape, context) : undefined;
+  const toolSchemas = hasTools ? await validateCalls(library, name, shape) : undefined;
   const knownText = code + JSON.stringify(toolSchemas);
   const inputSchema = declaredInput ?? inferInputSchema(example ?? {}, shape, knownText);
   if (JSON.stringify(inputSchema).length > MAX_SCHEMA_CHARS) throw refusal("The input has too many fields.");
   const inputProblem = example && (await findValidationError(inputSchema, JSON.stringify(example)));
   if (inputProblem) throw refusal(`The example does not fit inputSchema: ${inputProblem}`);
-  await refuseDuplicate(library, name, { code, canonical: shape.canonical }, context);
+  await refuseDuplicate(library, name, { code, canonical: shape.canonical });
 
   const script = { source: code, input: example };
   let evidence: Evidence = {};
   if (hasTools && journal) evidence = await verifyAgainst(library, script, journal);
   else if (hasTools && example)
-    evidence = await verifyAgainstRecent(library, script, shape.functions.length > 0, context);
+    evidence = await verifyAgainstRecent(library, script, shape.functions.length > 0);
   const { result } = evidence;
   const outputProblem =
     declaredOutput && result !== undefined && (await findValidationError(declaredOutput, result));
@@ -127,10 +138,9 @@ async function check(
 async function findExecution(
   library: Library,
   execution: SaveRequest["execution"],
-  context: CallContext,
 ): Promise<Journal | undefined> {
   if (typeof execution !== "string") return execution;
-  const journal = await library.readExecution(execution, context);
+  const journal = await library.readExecution(execution);
   if (!journal?.script)
     throw refusal("There is no execution with that id. Run the script, and give its executionId.");
   if (journal.status !== "succeeded") throw refusal("That execution did not succeed, so it cannot be saved.");
@@ -141,9 +151,8 @@ async function refuseDuplicate(
   library: Library,
   name: string,
   body: { code: string; canonical: string },
-  context: CallContext,
 ): Promise<void> {
-  const holders = await library.storageFor(context).findDuplicates(body);
+  const holders = await library.storage.findDuplicates(body);
   const [original] = holders;
   if (original === undefined || holders.includes(name)) return;
   throw refusal(
@@ -151,95 +160,63 @@ async function refuseDuplicate(
   );
 }
 
-async function store(saving: SaveContext, checked: Checked, context: CallContext): Promise<LearnResult> {
+async function store(saving: SaveContext, checked: Checked): Promise<LearnResult> {
   const { library } = saving;
   const { draft, canonical, match } = checked;
   const { name } = draft;
-  const storage = library.storageFor(context);
+  const storage = library.storage;
   const current = await storage.get(name);
-  if (current?.reviewed)
+  const present = current && (await compare(saving, checked, current));
+  const takeover = decideTakeover(match !== undefined, present);
+  if (takeover === "reviewed")
     throw refusal(`${name} is a reviewed skill, which only a person can change. Choose another name.`);
-
-  const needsRepair = current !== null && (await isBroken(saving, current, context));
-  if (current && !needsRepair && (await addsNothing(library, checked, current))) {
-    await saving.onLearned?.(current, context);
-    return {
-      success: true,
-      name,
-      version: current.version,
-      verified: current.verified,
-      note: "This code was saved already.",
-    };
-  }
-  if (current && !match) {
+  if (takeover === "unverified")
     throw refusal(
       `${name} exists, and a new version must be verified. Run the code, then give that run's executionId.`,
     );
+  if (takeover === "unchanged" && current) {
+    await saving.onLearned?.(current);
+    const { version, verified } = current;
+    return { success: true, name, version, verified, note: "This code was saved already." };
   }
 
-  const inherited = current && !needsRepair ? await examplesPassed(library, draft, current, context) : [];
+  const inherited = present?.passesExamples ? present.examples : [];
   const saved = await storage.propose(draft, {
     verified: match !== undefined,
-    examples: examplesToKeep([...(match ? [match.example] : []), ...(inherited ?? [])]),
+    examples: examplesToKeep([...(match ? [match.example] : []), ...inherited]),
     canonical,
     executionId: match?.executionId,
     request: library.setup.request,
-    threadId: library.threadOf(context),
-    replaces: inherited && (current?.version ?? null),
+    threadId: library.threadId,
+    replaces: takeover === "serves" ? (current?.version ?? null) : undefined,
   });
   const { id, description, version, verified, state } = saved;
-  library.logFor(context)(
-    "skills",
-    `skill=${name} version=${version} phase=saved state=${state} verified=${verified}`,
-  );
+  library.log("skills", `skill=${name} version=${version} phase=saved state=${state} verified=${verified}`);
   if (state === "candidate") {
     const note =
       "It is not known to do what the present version does, so that one serves until a person promotes this.";
     return { success: true, name, version, verified, candidate: true, note };
   }
-  emit(context, "skill:registered", { id, name, description, version, verified });
-  await saving.onLearned?.({ ...saved, flagged: [] }, context);
+  library.emit?.("skill:registered", { id, name, description, version, verified });
+  await saving.onLearned?.({ ...saved, flagged: [] });
   return { success: true, name, version, verified };
 }
 
-async function isBroken(
+/** Gathers what `decideTakeover` needs to know. Examples are replayed only when the decision may turn on them. */
+async function compare(
   { library, hasTools }: SaveContext,
-  skill: Skill,
-  context: CallContext,
-): Promise<boolean> {
-  return (
-    skill.health !== "ok" ||
-    (hasTools && (await checkDependencies(library, skill, context)).stale !== undefined)
-  );
-}
-
-/** The same script saved again, in other words, must not cost the skill the trust that it has earned. */
-async function addsNothing(
-  { runner }: Library,
   { draft, canonical, match }: Checked,
-  current: Skill,
-): Promise<boolean> {
-  const gainsProof = match !== undefined && !current.verified && current.trustLevel === "untrusted";
-  const hasSameSchemas =
-    isDeepStrictEqual(draft.inputSchema, current.inputSchema) &&
-    (isInferred(draft.outputSchema) || isDeepStrictEqual(draft.outputSchema, current.outputSchema));
-  if (gainsProof || !hasSameSchemas) return false;
-  const facts = await runner.inspect(current.code);
-  return !facts.error && facts.canonical === canonical;
-}
-
-/** The serving version's examples if the draft passes them all, and so may take over. */
-async function examplesPassed(
-  library: Library,
-  draft: SkillContent,
-  current: Skill,
-  context: CallContext,
-): Promise<SkillExample[] | undefined> {
-  const examples = await library.storageFor(context).examples(current.name, current.version);
-  // With no example to pass, only a version that has proved nothing gives way.
-  const mayTakeOver =
-    examples.length > 0
-      ? await passesExamples(library, draft, examples)
-      : !current.verified && current.trustLevel === "untrusted";
-  return mayTakeOver ? examples : undefined;
+  skill: Skill,
+): Promise<PresentVersion & { examples: SkillExample[] }> {
+  const isBroken = needsRepair(skill, hasTools ? await checkDependencies(library, skill) : {});
+  const facts = await library.runner.inspect(skill.code);
+  const isSame =
+    !facts.error &&
+    facts.canonical === canonical &&
+    isDeepStrictEqual(draft.inputSchema, skill.inputSchema) &&
+    (isInferred(draft.outputSchema) || isDeepStrictEqual(draft.outputSchema, skill.outputSchema));
+  const matters = match && !skill.reviewed && !isBroken && !isSame;
+  const examples = matters ? await library.storage.examples(skill.name, skill.version) : [];
+  const passes = examples.length > 0 ? await passesExamples(library, draft, examples) : undefined;
+  return { skill, isBroken, isSame, examples, passesExamples: passes };
 }

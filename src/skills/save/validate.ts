@@ -4,9 +4,9 @@ import type { JSONSchema } from "../../domain/schema.ts";
 import { problemWithName, type ToolSchemas } from "../../domain/skill.ts";
 import type { ScriptShape } from "../../sandbox/types.ts";
 import { outlineOf } from "../../schema/compatibility.ts";
+import { findCallee } from "../dependencies.ts";
 import { functionNameOf } from "../function-names.ts";
-import type { CallContext, Library } from "../library.ts";
-import { findCallee } from "../status.ts";
+import type { Library } from "../library.ts";
 import { describesObject, findSchemaFault } from "./schemas.ts";
 import { refusal } from "./verify.ts";
 
@@ -81,11 +81,10 @@ export async function validateCalls(
   library: Library,
   name: string,
   shape: ScriptShape,
-  context: CallContext,
 ): Promise<ToolSchemas> {
   const toolSchemas: ToolSchemas = {};
   for (const called of shape.functions.filter((other) => other !== functionNameOf(name))) {
-    const callee = await findCallee(library, called, context);
+    const callee = await findCallee(library, called);
     if (!callee) {
       const advice = library.runner.explain(called) ?? "";
       throw refusal(`The code calls ${called}, which does not exist. ${advice}`.trim());

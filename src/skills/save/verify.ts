@@ -7,7 +7,7 @@ import type { Journal } from "../../domain/journal.ts";
 import type { SkillContent, SkillExample } from "../../domain/skill.ts";
 import { newRecording } from "../../sandbox/job.ts";
 import { findValidationError } from "../../schema/check.ts";
-import type { CallContext, Library } from "../library.ts";
+import type { Library } from "../library.ts";
 
 /** Everything here runs code against recorded calls. No tool is ever called. */
 
@@ -40,11 +40,10 @@ export async function verifyAgainstRecent(
   library: Library,
   script: Script,
   makesCalls: boolean,
-  context: CallContext,
 ): Promise<Evidence> {
   let contradiction: string | undefined;
-  for (const id of await library.recentExecutions(context)) {
-    const journal = await library.readExecution(id, context);
+  for (const id of await library.recentExecutions()) {
+    const journal = await library.readExecution(id);
     if (!journal) continue;
     const attempt = await repeat(library, script, journal);
     if (attempt.problem === undefined) return attempt.evidence;

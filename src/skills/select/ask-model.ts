@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { untilAborted } from "../../core/async.ts";
 import type { DebugLog } from "../../core/debug.ts";
 import { describeError } from "../../core/errors.ts";
 import type { TokenUsage } from "../../domain/events.ts";
@@ -80,9 +81,6 @@ async function complete(
   const signal = AbortSignal.any([controller.signal, ...(selector.signal ? [selector.signal] : [])]);
   signal.throwIfAborted();
   const timer = setTimeout(() => controller.abort(new Error(`It gave no answer in ${timeout} ms.`)), timeout);
-  const stopped = new Promise<never>((_, reject) =>
-    signal.addEventListener("abort", () => reject(signal.reason)),
-  );
   let usage: TokenUsage | undefined;
 
   async function read(): Promise<string> {
@@ -103,7 +101,7 @@ async function complete(
 
   try {
     // An adapter that ignores the signal must not hold the request up.
-    return await Promise.race([read(), stopped]);
+    return await untilAborted(read(), signal);
   } finally {
     clearTimeout(timer);
     controller.abort();

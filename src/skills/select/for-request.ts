@@ -2,17 +2,18 @@ import { inSpan } from "../../core/telemetry.ts";
 import type { Message } from "../../domain/messages.ts";
 import type { Skill, SkillIndexEntry } from "../../domain/skill.ts";
 import { findValidationError } from "../../schema/check.ts";
+import { checkDependencies, type Dependencies } from "../dependencies.ts";
 import { skillNameOf } from "../function-names.ts";
 import type { Library } from "../library.ts";
 import type { BlockedSkill } from "../prompts.ts";
-import { checkDependencies, type Dependencies } from "../status.ts";
+import { isBlocked, isProven, mayOffer, mayRunFirst, mayServeAlone } from "../status.ts";
 import type { Candidate, Choice } from "./ask-model.ts";
 import { conversationOf, rankSkills, type SelectorOptions } from "./rank.ts";
 
 /** How many of the best candidates have their input schema shown to the selector, and how long one may be. */
 const MAX_SIGNATURES = 3;
 const MAX_SIGNATURE_CHARS = 400;
-const MAX_UNFIT_NOTES = 3;
+const MAX_BLOCKED_NOTES = 3;
 
 export interface SelectionRequest extends SelectorOptions {
   messages: readonly Message[];
@@ -50,16 +51,16 @@ async function select(library: Library, request: SelectionRequest): Promise<Sele
   const { storage, log, setup } = library;
   const { messages, maxSkills, adapter } = request;
   const selection: Selection = { skills: [], blocked: [] };
-  const vet = createVetter(library);
+  const lookUp = createLookUp(library);
 
   async function offer(names: readonly string[]): Promise<void> {
     for (const name of names) {
       if (selection.skills.length >= maxSkills) return;
       if ([...selection.skills, ...selection.blocked].some((other) => other.name === name)) continue;
-      const { skill, stale, unavailable } = (await vet(name)) ?? {};
-      if (!skill || !library.mayOffer(skill)) continue;
-      if (!stale && !unavailable) selection.skills.push(skill);
-      else if (selection.blocked.length < MAX_UNFIT_NOTES)
+      const { skill, stale, unavailable } = (await lookUp(name)) ?? {};
+      if (!skill || !mayOffer(skill, setup.policy)) continue;
+      if (!isBlocked({ stale, unavailable })) selection.skills.push(skill);
+      else if (selection.blocked.length < MAX_BLOCKED_NOTES)
         selection.blocked.push({ name, stale, unavailable });
     }
   }
@@ -76,11 +77,11 @@ async function select(library: Library, request: SelectionRequest): Promise<Sele
       storage,
       log,
       conversation: conversationOf(messages),
-      accept: (entry) => library.mayOffer(entry),
-      present: runFirst ? (entries) => withSignatures(library, entries, vet) : undefined,
+      policy: setup.policy,
+      present: runFirst ? (entries) => withSignatures(library, entries, lookUp) : undefined,
     });
     await offer(choices.map(({ name }) => name));
-    if (runFirst) selection.first = await firstCall(library, choices, vet);
+    if (runFirst) selection.first = await firstCall(library, choices, lookUp);
     if (request.mayFocus) selection.sole = soleSkill(selection, choices);
   }
 
@@ -95,18 +96,18 @@ async function select(library: Library, request: SelectionRequest): Promise<Sele
   return selection;
 }
 
-type Vetter = (name: string) => Promise<(Dependencies & { skill: Skill }) | undefined>;
+type LookUp = (name: string) => Promise<(Dependencies & { skill: Skill }) | undefined>;
 
 /** Loads and checks a skill at most once for a request. */
-function createVetter(library: Library): Vetter {
-  const vetted = new Map<string, ReturnType<Vetter>>();
-  const load: Vetter = async (name) => {
-    const skill = await library.find(name, undefined);
-    return skill && { ...(await checkDependencies(library, skill, undefined)), skill };
+function createLookUp(library: Library): LookUp {
+  const loaded = new Map<string, ReturnType<LookUp>>();
+  const load: LookUp = async (name) => {
+    const skill = await library.find(name);
+    return skill && { ...(await checkDependencies(library, skill)), skill };
   };
   return (name) => {
-    const known = vetted.get(name) ?? load(name);
-    vetted.set(name, known);
+    const known = loaded.get(name) ?? load(name);
+    loaded.set(name, known);
     return known;
   };
 }
@@ -117,37 +118,26 @@ function callsUnderWay(messages: readonly Message[]): string[] {
   return last?.role === "assistant" ? [...new Set(last.toolCalls?.map((call) => call.function.name))] : [];
 }
 
-/** One that has never been seen to work, or has been failing, is likely to need the other tools. */
 function soleSkill({ skills, first }: Selection, choices: readonly Choice[]): Skill | undefined {
   const name = choices.find(({ enough }) => enough)?.name;
   const skill = skills.find((offered) => offered.name === name);
-  return skill && isSound(skill) && (first?.skill ?? skill).name === name ? skill : undefined;
+  return skill && mayServeAlone(skill) && (first?.skill ?? skill).name === name ? skill : undefined;
 }
 
-function isSound({ verified, reviewed, health }: SkillIndexEntry): boolean {
-  return (verified || reviewed) && health === "ok";
-}
-
-function isProven(library: Library, entry: SkillIndexEntry): boolean {
-  return isSound(entry) && entry.trustLevel !== "untrusted" && !library.restrictionOn(entry);
-}
-
-async function mayRunFirst(library: Library, name: string, vet: Vetter): Promise<Skill | undefined> {
-  const { skill, readOnly, stale, unavailable } = (await vet(name)) ?? {};
-  return skill && readOnly && !stale && !unavailable && isProven(library, skill) && skill.flagged.length === 0
-    ? skill
-    : undefined;
+async function runnableFirst({ setup }: Library, name: string, lookUp: LookUp): Promise<Skill | undefined> {
+  const found = await lookUp(name);
+  return found && mayRunFirst(found.skill, found, setup.policy) ? found.skill : undefined;
 }
 
 async function withSignatures(
   library: Library,
   entries: SkillIndexEntry[],
-  vet: Vetter,
+  lookUp: LookUp,
 ): Promise<Candidate[]> {
   const signatures = new Map<string, string>();
-  for (const { name, inputSchema } of entries.filter((entry) => isProven(library, entry))) {
+  for (const { name, inputSchema } of entries.filter((entry) => isProven(entry, library.setup.policy))) {
     const signature = JSON.stringify(inputSchema);
-    if (signature.length <= MAX_SIGNATURE_CHARS && (await mayRunFirst(library, name, vet)))
+    if (signature.length <= MAX_SIGNATURE_CHARS && (await runnableFirst(library, name, lookUp)))
       signatures.set(name, signature);
     if (signatures.size === MAX_SIGNATURES) break;
   }
@@ -158,10 +148,10 @@ async function withSignatures(
 async function firstCall(
   library: Library,
   choices: readonly Choice[],
-  vet: Vetter,
+  lookUp: LookUp,
 ): Promise<Selection["first"]> {
   const { name, input } = choices.find((choice) => choice.input !== undefined) ?? {};
-  const skill = name && (await mayRunFirst(library, name, vet));
+  const skill = name && (await runnableFirst(library, name, lookUp));
   try {
     return skill && !(await findValidationError(skill.inputSchema, JSON.stringify(input)))
       ? { skill, input }

@@ -1,13 +1,15 @@
 import { parseWords } from "../../chat/parse-messages.ts";
 import { createDebugLog, type DebugLog, type DebugOption } from "../../core/debug.ts";
-import { SkillwrightError } from "../../core/errors.ts";
+import { configError } from "../../core/errors.ts";
 import { checkOptions, type OptionKinds } from "../../core/options.ts";
 import type { Caller } from "../../domain/caller.ts";
 import type { TokenUsage } from "../../domain/events.ts";
 import { type Message, type MessageInput, textOf } from "../../domain/messages.ts";
 import type { TextAdapter } from "../../domain/model.ts";
 import type { Skill, SkillIndexEntry } from "../../domain/skill.ts";
-import type { SkillStorage } from "../../domain/storage.ts";
+import type { SkillQueries, SkillStorage } from "../../domain/storage.ts";
+import type { TrustPolicy } from "../../domain/trust.ts";
+import { mayOffer } from "../status.ts";
 import { askSelector, type Candidate, type Choice, type Line } from "./ask-model.ts";
 
 const RECENT_MESSAGES = 5;
@@ -67,14 +69,13 @@ export async function selectRelevantSkills(options: SelectRelevantSkillsOptions)
 }
 
 export interface Ranking extends SelectorOptions {
-  storage: SkillStorage;
+  storage: SkillQueries;
   conversation: readonly Line[];
   maxSkills: number;
   log: DebugLog;
   among?: ReadonlySet<string>;
   mayFocus?: boolean;
-  /** Leaves out skills that could not be offered. */
-  accept?(entry: SkillIndexEntry): boolean;
+  policy?: TrustPolicy;
   /** Adds to what the selector is shown. */
   present?(entries: SkillIndexEntry[]): Promise<Candidate[]>;
 }
@@ -84,9 +85,7 @@ export async function rankSkills(ranking: Ranking): Promise<Choice[]> {
   const { adapter, conversation, maxSkills, log, selectorTimeout: timeout = 5000 } = ranking;
   if (maxSkills === 0 || conversation.length === 0) return [];
   const isOffered = (entry: SkillIndexEntry): boolean =>
-    entry.health !== "failing" &&
-    ranking.among?.has(entry.name) !== false &&
-    ranking.accept?.(entry) !== false;
+    mayOffer(entry, ranking.policy) && ranking.among?.has(entry.name) !== false;
 
   const [hits, small] = await Promise.all([searchFor(ranking), adapter ? smallLibrary(ranking) : []]);
   const found = hits.filter(isOffered).slice(0, Math.max(SHORTLIST, maxSkills));
@@ -113,7 +112,7 @@ export function conversationOf(messages: readonly Message[]): Line[] {
 
 export function checkMaxSkills(option: string, value = 5): number {
   if (Number.isInteger(value) && value >= 0) return value;
-  throw new SkillwrightError("ConfigError", `${option} must be a whole number, 0 or more.`);
+  throw configError(`${option} must be a whole number, 0 or more.`);
 }
 
 /** A follow-up such as "and for March?" has few words of its own, so the earlier requests fill the list. */

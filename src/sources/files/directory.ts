@@ -11,7 +11,7 @@ import {
   writeFile,
 } from "node:fs/promises";
 import { dirname, join, posix } from "node:path";
-import { SkillwrightError } from "../../core/errors.ts";
+import { configError, SkillwrightError } from "../../core/errors.ts";
 import { makeFolder } from "../../core/files.ts";
 import { formatBytes } from "../../core/limits.ts";
 import { checkIsFile, explain, fileError, locate, type Place } from "./paths.ts";
@@ -52,10 +52,7 @@ export class Directory {
       makeFolder(path);
       return new Directory(await realpath(path), limits);
     } catch (error) {
-      throw new SkillwrightError(
-        "ConfigError",
-        `${path} cannot be used as a directory (${Object(error).code}).`,
-      );
+      throw configError(`${path} cannot be used as a directory (${Object(error).code}).`);
     }
   }
 

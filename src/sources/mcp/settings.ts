@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { SkillwrightError } from "../../core/errors.ts";
+import { configError } from "../../core/errors.ts";
 import type { Credential } from "../../domain/tool.ts";
 import { authOption, secretsAmong, secretsOf } from "../credentials.ts";
 import { httpUrl, parseOptions, type RemoteOptions, remoteOptions } from "../options.ts";
@@ -47,7 +47,7 @@ export type HttpSettings = z.output<typeof httpOptions>;
 export function parseSettings(options: McpToolsOptions): StdioSettings | HttpSettings {
   const { command, url } = Object(options);
   if ((command === undefined) === (url === undefined)) {
-    throw new SkillwrightError("ConfigError", "mcpTools: Give either command or url.");
+    throw configError("mcpTools: Give either command or url.");
   }
   const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
   return parseOptions(url === undefined ? stdioOptions : httpOptions, given, "mcpTools");

@@ -1,5 +1,5 @@
 import type * as z from "zod";
-import { describeError, SkillwrightError } from "../../core/errors.ts";
+import { configError, describeError, SkillwrightError } from "../../core/errors.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import type { Catalog, Operation } from "../catalog.ts";
 import type { Auth } from "../credentials.ts";
@@ -156,8 +156,7 @@ function serverOf(
   );
   const server = URL.canParse(address, document.url) ? new URL(address, document.url) : undefined;
   if (server && /^https?:$/.test(server.protocol) && !address.includes("{")) return server;
-  throw new SkillwrightError(
-    "ConfigError",
+  throw configError(
     `The document of ${source} gives no full address for its server ("${url}"). Set baseUrl.`,
   );
 }
