@@ -20,7 +20,7 @@ const eventsIn = (file) =>
     .match(/^(data: )?\{.*/gm)
     .map((line) => JSON.parse(line.replace(/^data: /, "")));
 
-/** Answers with the recording, and after that with an empty reply. */
+/** Answers with the recording, and after that with "Done". */
 function replay(file, status?) {
   const recording = file.endsWith(".chunks.txt") ? { events: eventsIn(file) } : { body: read(file), status };
   return serveModel(API_OF_FOLDER[file.split("/")[0]], recording, { text: "Done" });
@@ -41,7 +41,7 @@ describe("recorded streams", () => {
 
     const run = await model.run({ tools });
 
-    expect(run.text).toBe(text);
+    expect(run.text).toBe(calls.length > 0 ? `${text}Done` : text);
     expect(ran).toEqual(calls);
     expect(model.requests).toHaveLength(calls.length > 0 ? 2 : 1);
     if (error) expect(run.error.message).toContain(error);
