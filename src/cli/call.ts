@@ -1,4 +1,5 @@
 import type { DebugLog } from "../core/debug.ts";
+import { describeError, usageError } from "../core/errors.ts";
 import { decodeJson } from "../core/json.ts";
 import type { Answer } from "../domain/journal.ts";
 import { clientAnswer, type InterruptAnswer, type InterruptAnswers, type Pause } from "../domain/pause.ts";
@@ -8,8 +9,9 @@ import { createRunContext } from "../gate/context.ts";
 import { createMemoryRunStore } from "../gate/memory-store.ts";
 import { abandonPause } from "../gate/pauses.ts";
 import { answerOfAbandoned, callTool } from "../gate/step.ts";
+import { readArgument } from "../project/user-file.ts";
 import { askApproval, canAsk } from "./approval.ts";
-import { readFromTerminal } from "./chat/lines.ts";
+import { readFromTerminal } from "./lines.ts";
 import { stopSignal } from "./signals.ts";
 import { note } from "./terminal.ts";
 
@@ -51,4 +53,16 @@ async function ask({ questions }: Pause, signal: AbortSignal): Promise<Interrupt
     answers.set(id, { kind, decision });
   }
   return answers;
+}
+
+/** The value of `--input`: JSON, `@file`, or `-` for standard input. */
+export async function readInput(given: string | undefined): Promise<unknown> {
+  if (given === undefined) return undefined;
+  const text = given === "-" || given.startsWith("@") ? await readArgument(given.replace(/^@/, "")) : given;
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    const advice = `Write it as in --input '{"id": 1}', or name a file with --input @file.json.`;
+    throw usageError(`--input is not JSON: ${describeError(error).message}. ${advice}`);
+  }
 }

@@ -4,11 +4,11 @@ import { describeError } from "../core/errors.ts";
 import { hideSecrets } from "../core/secrets.ts";
 import { note } from "./terminal.ts";
 
-export const FAILED_JOB = 1;
-const WRONG_CALL = 2;
+export const EXIT_FAILURE = 1;
+const EXIT_USAGE = 2;
 
 /** Errors that only another command line, config or environment can cure. */
-const WRONG_CALLS: ReadonlySet<string> = new Set([
+const USAGE_ERRORS: ReadonlySet<string> = new Set([
   "UsageError",
   "ConfigError",
   "EncodingError",
@@ -18,10 +18,10 @@ const WRONG_CALLS: ReadonlySet<string> = new Set([
 /** Prints what a command threw, and gives the exit status. */
 export function reportFailure(thrown: unknown): number {
   // Commander has printed its own message.
-  if (thrown instanceof CommanderError) return thrown.exitCode === 0 ? 0 : WRONG_CALL;
+  if (thrown instanceof CommanderError) return thrown.exitCode === 0 ? 0 : EXIT_USAGE;
   const { name, message } = describeError(thrown);
   if (process.argv.includes("--debug")) note(hideSecrets(inspect(thrown)), "dim");
   if (process.argv.includes("--json")) note(JSON.stringify({ error: { code: name, message } }));
   else note(`error: ${message}`, "red");
-  return WRONG_CALLS.has(name) ? WRONG_CALL : FAILED_JOB;
+  return USAGE_ERRORS.has(name) ? EXIT_USAGE : EXIT_FAILURE;
 }

@@ -1,4 +1,4 @@
-import { FAILED_JOB } from "./failure.ts";
+import { EXIT_FAILURE } from "./failure.ts";
 
 /** Under `npx`, one Ctrl-C arrives twice: from the terminal, and passed on by npm. */
 const ECHO_MS = 500;
@@ -9,7 +9,7 @@ export function stopSignal(): AbortSignal {
   let firstAt: number | undefined;
   function stop(): void {
     firstAt ??= performance.now();
-    if (performance.now() - firstAt > ECHO_MS) process.exit(FAILED_JOB);
+    if (performance.now() - firstAt > ECHO_MS) process.exit(EXIT_FAILURE);
     controller.abort();
   }
   process.on("SIGINT", stop).on("SIGTERM", stop);

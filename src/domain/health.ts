@@ -1,7 +1,7 @@
 import type { SkillHealth } from "./skill.ts";
 import { compareTrust, type SkillStats, type TrustLevel, type TrustStrategy } from "./trust.ts";
 
-export const RECENT_RUNS = 5;
+export const RECENT_EXECUTIONS = 5;
 const FAILURES_TO_FALTER = 3;
 
 /** What one tenant has seen of a version. */
@@ -25,7 +25,7 @@ export function statsOf(executions: number, successes: number): SkillStats {
 
 export function healthOf(recent: string): SkillHealth {
   const failures = recent.replaceAll("1", "").length;
-  if (failures >= RECENT_RUNS) return "failing";
+  if (failures >= RECENT_EXECUTIONS) return "failing";
   return failures >= FAILURES_TO_FALTER ? "faltering" : "ok";
 }
 

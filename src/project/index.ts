@@ -1,6 +1,10 @@
+import { existsSync } from "node:fs";
+import { relative } from "node:path";
+import { pathToFileURL } from "node:url";
 import type { CodeModeConfig } from "../code-mode/config.ts";
 import { once } from "../core/async.ts";
 import { createDebugLog, type DebugLog, type DebugOption } from "../core/debug.ts";
+import { describeError } from "../core/errors.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import type { Tool } from "../domain/tool.ts";
 import type { SkillsConfig } from "../skills/code-mode-with-skills.ts";
@@ -9,9 +13,7 @@ import type { Flags } from "./config/flags.ts";
 import { type Config, loadConfig } from "./config/index.ts";
 import { hasDatabase, openStorage, skillOptions } from "./library.ts";
 import { type Models, openModels } from "./models.ts";
-import { importTools } from "./modules.ts";
-import type { Reporter } from "./reporter.ts";
-import { openSources, type SourcesSetup } from "./sources.ts";
+import { openSources, type Reporter, type SourcesSetup } from "./sources.ts";
 
 /** What a config describes. Each part is opened, and its code loaded, when it is first asked for. */
 export interface Project {
@@ -45,22 +47,20 @@ export async function openProject(
   const config = await loadConfig(flags);
   const opened: Promise<{ close(): Promise<void> } | undefined>[] = [];
 
-  function closedLater<Part extends { close(): Promise<void> }>(opening: Promise<Part>): Promise<Part> {
+  function closeLater<Part extends { close(): Promise<void> }>(opening: Promise<Part>): Promise<Part> {
     // A part that fails to open is reported by whoever asked for it.
     opened.push(opening.catch(() => undefined));
     return opening;
   }
 
   const modules = once(() => importTools(config, reporter));
-  const sources = once(async () =>
-    openSources(config, { debug, readyBy, reporter, closeLater: closedLater }),
-  );
+  const sources = once(async () => openSources(config, { debug, readyBy, reporter, closeLater }));
   const tools = async (): Promise<Tool[]> => {
     const [own, started] = await Promise.all([modules(), sources()]);
     return [...own, ...started.flatMap((source) => source.tools)];
   };
-  const storage = once(() => closedLater(openStorage(config, config.database, reporter)));
-  const memoryStorage = once(() => closedLater(openStorage(config, ":memory:", reporter)));
+  const storage = once(() => closeLater(openStorage(config, config.database, reporter)));
+  const memoryStorage = once(() => closeLater(openStorage(config, ":memory:", reporter)));
 
   return {
     config,
@@ -80,4 +80,41 @@ export async function openProject(
       await Promise.allSettled(opened.map(async (opening) => (await opening)?.close()));
     },
   };
+}
+
+/** The tools of the config's modules, in its order. */
+async function importTools(
+  { tools, directory, errorAt }: Config,
+  { withProgress }: Reporter,
+): Promise<Tool[]> {
+  const lists = tools.map(async (path, index) => {
+    const name = relative(directory, path);
+    const refuse = (problem: string): Error => errorAt(["tools", index], `${name} ${problem}`);
+    if (!existsSync(path)) throw refuse("does not exist. Paths are relative to the config file.");
+
+    const url = pathToFileURL(path).href;
+    const exported = await withProgress(name, () => importDefault(url)).catch((cause) => {
+      throw Object.assign(refuse(`could not be loaded${explainImportFailure(cause, url)}`), { cause });
+    });
+    if (!Array.isArray(exported)) throw refuse("must end in: export default [firstTool, secondTool]");
+    const broken = exported.findIndex((tool) => typeof tool?.name !== "string" || typeof tool !== "object");
+    if (broken >= 0) throw refuse(`exports a list whose item ${broken + 1} is not a tool with a name.`);
+    return exported as Tool[];
+  });
+  return (await Promise.all(lists)).flat();
+}
+
+/** A module that was compiled to CommonJS has its default export one level down. */
+async function importDefault(url: string): Promise<unknown> {
+  const { default: exported } = await import(url);
+  return exported?.default ?? exported;
+}
+
+function explainImportFailure(cause: unknown, url: string): string {
+  const { code, stack } = Object(cause) as NodeJS.ErrnoException;
+  if (code === "ERR_UNKNOWN_FILE_EXTENSION")
+    return ". This version of Node imports only JavaScript: compile it, or use Node 22.18, Deno or Bun.";
+  const line = Number.parseInt(stack?.split(`${url}:`)[1] ?? "", 10);
+  const { name, message } = describeError(cause);
+  return `${line ? ` (line ${line})` : ""}. ${name}: ${message}`;
 }

@@ -13,7 +13,7 @@ import {
 import type { SkillsConfig } from "../skills/code-mode-with-skills.ts";
 import type { ConnectionOptions } from "../store/connection.ts";
 import type { Config } from "./config/index.ts";
-import type { Reporter } from "./reporter.ts";
+import type { Reporter } from "./sources.ts";
 
 export function skillOptions({
   skills: { asTools: _asTools, ...skills },

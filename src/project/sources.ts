@@ -7,15 +7,19 @@ import type { Source, ToolSource } from "../sources/source.ts";
 import type { KeyPath } from "./config/document.ts";
 import type { Config } from "./config/index.ts";
 import { isUrl } from "./config/paths.ts";
-import type { Reporter } from "./reporter.ts";
 import { readArgument } from "./user-file.ts";
 
 type Server = Config["mcpServers"][string];
 
-const MISTAKES: ReadonlySet<string> = new Set(["ConfigError", "UsageError", "SpecError", "EncodingError"]);
+const CONFIG_ERRORS: ReadonlySet<string> = new Set([
+  "ConfigError",
+  "UsageError",
+  "SpecError",
+  "EncodingError",
+]);
 
 /** Holds the config files of the skillwright processes above this one. */
-const LINEAGE = "SKILLWRIGHT_PARENT_CONFIGS";
+const PARENT_CONFIGS = "SKILLWRIGHT_PARENT_CONFIGS";
 
 export interface SourcesSetup {
   debug: DebugOption;
@@ -34,21 +38,21 @@ export function openSources(config: Config, setup: SourcesSetup): Promise<ToolSo
     closeLater(creating.then(({ view }) => view));
     try {
       const source = await creating;
-      const patience = readyBy && Math.max(0, readyBy - performance.now());
-      return await reporter.withProgress(String(path.at(-1)), () => source.start(patience));
+      const maxWait = readyBy && Math.max(0, readyBy - performance.now());
+      return await reporter.withProgress(String(path.at(-1)), () => source.start(maxWait));
     } catch (error) {
       const { name, message } = describeError(error);
-      if (!MISTAKES.has(name)) throw error;
+      if (!CONFIG_ERRORS.has(name)) throw error;
       throw config.errorAt(path, message.replace(/^\w+Tools: /, ""));
     }
   }
 
   const { apis, mcpServers, io } = config;
-  const lineage = lineageOf(config);
+  const parentConfigs = parentConfigsOf(config);
   return Promise.all([
     ...Object.keys(apis).map((name) => open(["apis", name], createApi(config, name, debug))),
     ...Object.keys(mcpServers).map((name) =>
-      open(["mcpServers", name], createServer(config, name, lineage, debug)),
+      open(["mcpServers", name], createServer(config, name, parentConfigs, debug)),
     ),
     ...(io ? [open(["io"], createFolder(io, debug))] : []),
   ]);
@@ -71,7 +75,7 @@ async function createApi(config: Config, name: string, debug: DebugOption): Prom
 async function createServer(
   config: Config,
   name: string,
-  lineage: string,
+  parentConfigs: string,
   debug: DebugOption,
 ): Promise<Source> {
   const { createMcpSource } = await import("../sources/mcp/index.ts");
@@ -79,7 +83,7 @@ async function createServer(
   const { command, args, env, envFile, cwd, url, headers, auth, authEnv, type, required, ...rules } = server;
   const place =
     url === undefined
-      ? { command, args, cwd, env: { ...(await environmentOf(server)), [LINEAGE]: lineage } }
+      ? { command, args, cwd, env: { ...(await environmentOf(server)), [PARENT_CONFIGS]: parentConfigs } }
       : { url, headers, auth: authEnv ?? auth };
   return createMcpSource({ ...rules, ...place, name, optional: !required, debug } as McpToolsOptions);
 }
@@ -92,8 +96,8 @@ async function environmentOf({ env = {}, envFile }: Server): Promise<NodeJS.Dict
 }
 
 /** A client's file often lists skillwright, with that same file as its config. Each copy would start another. */
-function lineageOf({ file }: Config): string {
-  const above = process.env[LINEAGE]?.split("\n") ?? [];
+function parentConfigsOf({ file }: Config): string {
+  const above = process.env[PARENT_CONFIGS]?.split("\n") ?? [];
   if (file === undefined) return above.join("\n");
   if (!above.includes(resolve(file))) return [...above, resolve(file)].join("\n");
   throw configError(
@@ -107,4 +111,10 @@ async function createFolder(
 ): Promise<Source> {
   const { createFileSource } = await import("../sources/files/index.ts");
   return createFileSource({ ...io, directory: dir, maxTotalBytes: maxBytes, debug });
+}
+
+/** How a project tells the user of a warning or a wait. */
+export interface Reporter {
+  warn(text: string): void;
+  withProgress<Result>(subject: string, work: () => Promise<Result>): Promise<Result>;
 }

@@ -4,9 +4,8 @@ import { pathToFileURL } from "node:url";
 import { type Client, createClient, type Transaction } from "@libsql/client";
 import { SkillwrightError } from "../core/errors.ts";
 import { makeFolder } from "../core/files.ts";
-import { Connection, type ConnectionOptions } from "./connection.ts";
+import { Connection, type ConnectionOptions, pathOf } from "./connection.ts";
 import { codeOf, toStoreError } from "./errors.ts";
-import { pathOf } from "./file.ts";
 import { inSnapshot, pagesOf } from "./large-answers.ts";
 
 /**

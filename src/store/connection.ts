@@ -1,9 +1,11 @@
+import { accessSync, closeSync, constants, existsSync, openSync, statSync } from "node:fs";
+import { dirname, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Client, createClient } from "@libsql/client";
 import { configError, SkillwrightError } from "../core/errors.ts";
+import { makeFolder } from "../core/files.ts";
 import { rememberSecret } from "../core/secrets.ts";
-import { codeOf, isBusy, isRefusal, unavailable } from "./errors.ts";
-import { cannotOpen, identityOf, pathOf, prepareFile } from "./file.ts";
+import { adviceOn, codeOf, isBusy, isRefusal, unavailable } from "./errors.ts";
 import { migrate } from "./migrate.ts";
 
 export interface ConnectionOptions {
@@ -52,7 +54,7 @@ export class Connection {
     const deadline = Date.now() + this.#timeout;
     for (let attempt = 0; ; attempt++) {
       try {
-        return await (this.#isLocal ? this.#alone(work) : this.#run(work));
+        return await (this.#isLocal ? this.#serialized(work) : this.#run(work));
       } catch (error) {
         if (!isBusy(error) || Date.now() > deadline) throw error;
         await sleep(Math.random() * Math.min(2 ** attempt, MAX_BACKOFF_MS));
@@ -88,7 +90,7 @@ export class Connection {
    * After SQLITE_BUSY a local connection reports success for writes that it loses. It is replaced before
    * anything else can use it. Local calls are synchronous, so taking turns costs nothing.
    */
-  #alone<Result>(work: (client: Client) => Promise<Result>): Promise<Result> {
+  #serialized<Result>(work: (client: Client) => Promise<Result>): Promise<Result> {
     const done = this.#turn.then(() =>
       this.#run(work).catch(async (error) => {
         if (isBusy(error) && this.#file) {
@@ -180,4 +182,36 @@ async function mergeLog(client: Client): Promise<void> {
     if (!rows[0]?.busy) return client.executeMultiple("PRAGMA journal_mode = DELETE");
     await sleep(BLOCKING_WAIT_MS);
   }
+}
+
+/** The file that a `file:` URL names. libSQL's may be relative, which `fileURLToPath` would not accept. */
+export function pathOf(url: string): string | undefined {
+  if (!/^file:(?!:memory:)/i.test(url)) return undefined;
+  const path = url.replace(/^file:(\/\/[^/]*)?(\/(?=[a-z]:))?/i, "").replace(/[?#].*/, "");
+  return resolve(decodeURIComponent(path));
+}
+
+/**
+ * Makes the file and its folder, or checks that the file can be read. libSQL would fail without saying why.
+ * An existing file is never opened here: closing it again would drop SQLite's locks in this process.
+ */
+function prepareFile(path: string): void {
+  makeFolder(dirname(path));
+  try {
+    if (!existsSync(path)) closeSync(openSync(path, "wx", 0o644));
+  } catch (error) {
+    if (codeOf(error) !== "EEXIST") throw error;
+  }
+  if (statSync(path).isDirectory()) throw Object.assign(new Error("It is a folder."), { code: "EISDIR" });
+  accessSync(path, constants.R_OK);
+}
+
+/** Changes when the file is deleted, or another takes its place. */
+function identityOf(path: string): bigint | undefined {
+  return existsSync(path) ? statSync(path, { bigint: true }).ino : undefined;
+}
+
+function cannotOpen(path: string, error: unknown): SkillwrightError {
+  const code = codeOf(error) ?? "SQLITE_CANTOPEN";
+  return unavailable(`The database ${path} cannot be opened (${code}). ${adviceOn(code)}`);
 }

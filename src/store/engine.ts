@@ -1,9 +1,10 @@
+import { eq, sql } from "drizzle-orm";
 import type { SkillDraft } from "../domain/skill.ts";
 import type { ConnectionOptions } from "./connection.ts";
 import { Database } from "./database.ts";
-import { createHealthCheck } from "./health.ts";
 import { JournalRepository } from "./journals.ts";
 import { ReviewedSet } from "./reviewed.ts";
+import { healthProbes } from "./schema.ts";
 import { SkillIndex } from "./skill-index.ts";
 
 /** The tenant that searched longest ago gives up its index, and builds it again when it returns. */
@@ -40,4 +41,28 @@ export class Engine {
     if (this.#indexes.size > MAX_INDEXES) this.#indexes.delete(this.#indexes.keys().next().value as string);
     return index;
   }
+}
+
+/** Several pages. A database that has reached its size limit still takes a write that needs no new page. */
+const PROBE_BYTES = 16 * 1024;
+
+/** Gives a function that rejects unless the database commits a write. Calls that overlap share one write. */
+function createHealthCheck(database: Database): () => Promise<void> {
+  let probing: Promise<void> | undefined;
+
+  async function probe(): Promise<void> {
+    // Ahead of a backlog of writes, or a busy replica would be taken for a broken one.
+    await database.writeFirst((orm) => [
+      orm.insert(healthProbes).values({ id: 1, filler: sql`zeroblob(${PROBE_BYTES})` }),
+      orm.delete(healthProbes).where(eq(healthProbes.id, 1)),
+    ]);
+    database.checkFile();
+  }
+
+  return () => {
+    probing ??= probe().finally(() => {
+      probing = undefined;
+    });
+    return probing;
+  };
 }

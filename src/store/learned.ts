@@ -9,7 +9,7 @@ import { skills, skillVersions } from "./schema.ts";
 import { SkillReader, type StoredVersion } from "./skill-reader.ts";
 import { addVersion, setServing } from "./versions.ts";
 
-export type Listed = Pick<SkillContent, "name" | "description" | "usageHints">;
+export type ListedSkill = Pick<SkillContent, "name" | "description" | "usageHints">;
 
 /** One tenant's own skills, with no reviewed set over them and no check of the caller: what a folder mirrors. */
 export class LearnedSkills {
@@ -42,7 +42,7 @@ export class LearnedSkills {
   }
 
   /** Read as one row, since the driver's cost is by the row. The last two columns hold JSON already. */
-  async listing(): Promise<Listed[]> {
+  async listing(): Promise<ListedSkill[]> {
     const { name, description, usageHints } = skillVersions;
     const entry = sql`'{"name":"' || ${name} || '","description":' || ${description} || ',"usageHints":' || ${usageHints} || '}'`;
     const [row] = await this.#database.read((orm) =>

@@ -1,7 +1,7 @@
 import { and, desc, eq, gte, isNull, lt, lte, type SQL, sql } from "drizzle-orm";
 import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
 import type { Caller } from "../domain/caller.ts";
-import { RECENT_RUNS, statsOf, trustAfter } from "../domain/health.ts";
+import { statsOf, trustAfter } from "../domain/health.ts";
 import type { OutcomeDetails, SkillOutcome } from "../domain/skill.ts";
 import { type TrustStrategy, trustScore } from "../domain/trust.ts";
 import type { Database, Orm, Statement } from "./database.ts";
@@ -12,7 +12,7 @@ import { isVersionOf, rememberRequest, type SkillKey } from "./versions.ts";
 /** For each version and tenant. */
 export const MAX_OUTCOMES = 200;
 
-export interface CountedRun extends Omit<OutcomeDetails, "skill"> {
+export interface CountedExecution extends Omit<OutcomeDetails, "skill"> {
   caller: Caller;
   version: StoredVersion;
   success: boolean;
@@ -22,9 +22,13 @@ export interface CountedRun extends Omit<OutcomeDetails, "skill"> {
  * The counts go up inside the database, so no two writers can lose a run or wait on each other's reads.
  * The strategy is JavaScript, so a change of level takes a second write.
  */
-export async function countRun(database: Database, strategy: TrustStrategy, run: CountedRun): Promise<void> {
-  const { tenant } = run.caller;
-  const { versionId, skill } = run.version;
+export async function countExecution(
+  database: Database,
+  strategy: TrustStrategy,
+  execution: CountedExecution,
+): Promise<void> {
+  const { tenant } = execution.caller;
+  const { versionId, skill } = execution.version;
   const [[record]] = await database.write((orm) => [
     orm
       .insert(skillRecords)
@@ -32,22 +36,22 @@ export async function countRun(database: Database, strategy: TrustStrategy, run:
         tenant,
         versionId,
         executions: skill.stats.executions + 1,
-        successes: skill.stats.executions * skill.stats.successRate + Number(run.success),
-        recent: run.success ? "1" : "0",
+        successes: skill.stats.executions * skill.stats.successRate + Number(execution.success),
+        recent: execution.success ? "1" : "0",
         level: skill.trustLevel,
       })
       .onConflictDoUpdate({
         target: [skillRecords.tenant, skillRecords.versionId],
         set: {
           executions: sql`${skillRecords.executions} + 1`,
-          successes: sql`${skillRecords.successes} + ${Number(run.success)}`,
-          recent: sql`substr(${skillRecords.recent} || excluded.recent, ${-RECENT_RUNS})`,
+          successes: sql`${skillRecords.successes} + ${Number(execution.success)}`,
+          recent: sql`substr(${skillRecords.recent} || excluded.recent, ${-RECENT_EXECUTIONS})`,
         },
       })
       .returning(),
-    ...addOutcome(orm, run),
-    ...adoptToolSchemas(orm, run),
-    ...(run.success ? rememberRequest(orm, run.caller, skill.name, run) : []),
+    ...addOutcome(orm, execution),
+    ...adoptToolSchemas(orm, execution),
+    ...(execution.success ? rememberRequest(orm, execution.caller, skill.name, execution) : []),
   ]);
 
   const change = record && trustAfter(record, strategy);
@@ -56,11 +60,11 @@ export async function countRun(database: Database, strategy: TrustStrategy, run:
     orm
       .update(skillRecords)
       .set({ ...change, decidedAt: record.executions })
-      .where(and(belongsTo(skillRecords, run), lt(skillRecords.decidedAt, record.executions))),
+      .where(and(belongsTo(skillRecords, execution), lt(skillRecords.decidedAt, record.executions))),
     orm
       .update(skillOutcomes)
-      .set({ level: fromRecord(skillRecords.level, run) })
-      .where(and(belongsTo(skillOutcomes, run), gte(skillOutcomes.executions, record.executions))),
+      .set({ level: fromRecord(skillRecords.level, execution) })
+      .where(and(belongsTo(skillOutcomes, execution), gte(skillOutcomes.executions, record.executions))),
   ]);
 }
 
@@ -98,17 +102,17 @@ export async function readOutcomes(
   }));
 }
 
-function addOutcome(orm: Orm, run: CountedRun): Statement[] {
-  const { caller, version, success, duration, executionId, error } = run;
-  const executions = fromRecord(skillRecords.executions, run);
+function addOutcome(orm: Orm, execution: CountedExecution): Statement[] {
+  const { caller, version, success, duration, executionId, error } = execution;
+  const executions = fromRecord(skillRecords.executions, execution);
   return [
     orm.insert(skillOutcomes).values({
       tenant: caller.tenant,
       subject: caller.subject,
       versionId: version.versionId,
       executions,
-      successes: fromRecord(skillRecords.successes, run),
-      level: fromRecord(skillRecords.level, run),
+      successes: fromRecord(skillRecords.successes, execution),
+      level: fromRecord(skillRecords.level, execution),
       success,
       at: Date.now(),
       duration,
@@ -119,7 +123,7 @@ function addOutcome(orm: Orm, run: CountedRun): Statement[] {
       .delete(skillOutcomes)
       .where(
         and(
-          belongsTo(skillOutcomes, run),
+          belongsTo(skillOutcomes, execution),
           lte(skillOutcomes.executions, sql`${executions} - ${MAX_OUTCOMES}`),
         ),
       ),
@@ -127,16 +131,19 @@ function addOutcome(orm: Orm, run: CountedRun): Statement[] {
 }
 
 /** A reviewed version is shared, so no tenant's run may write to it. */
-function adoptToolSchemas(orm: Orm, { version, success, toolSchemas }: CountedRun): Statement[] {
+function adoptToolSchemas(orm: Orm, { version, success, toolSchemas }: CountedExecution): Statement[] {
   if (!success || !toolSchemas || version.skill.toolSchemas || version.skill.reviewed) return [];
   const isUnset = and(eq(skillVersions.id, version.versionId), isNull(skillVersions.toolSchemas));
   return [orm.update(skillVersions).set({ toolSchemas }).where(isUnset)];
 }
 
-function fromRecord(column: SQLiteColumn, run: CountedRun): SQL {
-  return sql`(select ${column} from ${skillRecords} where ${belongsTo(skillRecords, run)})`;
+function fromRecord(column: SQLiteColumn, execution: CountedExecution): SQL {
+  return sql`(select ${column} from ${skillRecords} where ${belongsTo(skillRecords, execution)})`;
 }
 
-function belongsTo(table: typeof skillRecords | typeof skillOutcomes, run: CountedRun): SQL | undefined {
-  return and(eq(table.tenant, run.caller.tenant), eq(table.versionId, run.version.versionId));
+function belongsTo(
+  table: typeof skillRecords | typeof skillOutcomes,
+  execution: CountedExecution,
+): SQL | undefined {
+  return and(eq(table.tenant, execution.caller.tenant), eq(table.versionId, execution.version.versionId));
 }

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import { and, eq, gt, sql } from "drizzle-orm";
 import type { SkillContent, SkillIndexEntry } from "../domain/skill.ts";
 import { compareTrust } from "../domain/trust.ts";
@@ -63,7 +63,7 @@ export class SkillIndex {
   #catchUp(): Promise<void> {
     this.#nextCatchUp ??= this.#catchingUp.then(async () => {
       this.#nextCatchUp = undefined;
-      while ((await this.#readChanges()) === PAGE_SIZE) await nextTurn();
+      while ((await this.#readChanges()) === PAGE_SIZE) await yieldToEventLoop();
     });
     this.#catchingUp = this.#nextCatchUp.catch(() => {});
     return this.#nextCatchUp;

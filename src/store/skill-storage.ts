@@ -15,12 +15,11 @@ import type { SkillStorage } from "../domain/storage.ts";
 import type { TrustStrategy } from "../domain/trust.ts";
 import type { Engine } from "./engine.ts";
 import { createPauseStore } from "./pauses.ts";
-import { countRun, MAX_OUTCOMES, readOutcomes } from "./records.ts";
+import { countExecution, MAX_OUTCOMES, readOutcomes } from "./records.ts";
 import { createReportStore } from "./reports.ts";
 import { createRunLog } from "./runs.ts";
-import { extendSelection, readSelection } from "./selections.ts";
 import { SkillReader, type StoredVersion } from "./skill-reader.ts";
-import { createThreadStore } from "./threads.ts";
+import { createThreadStore, extendSelection, readSelection } from "./threads.ts";
 import { createTokenLedger } from "./tokens.ts";
 import { addVersion, retireSkill, serveVersion } from "./versions.ts";
 
@@ -147,7 +146,7 @@ export function createSkillStorage(
     const [version] = await (skill
       ? reader().versions(reader().keyOf(name, skill.reviewed), skill.version)
       : reader().serving([name]));
-    if (version) await countRun(database, trustStrategy, { ...details, caller, version, success });
+    if (version) await countExecution(database, trustStrategy, { ...details, caller, version, success });
   }
 
   function requireAdmin(action: string): void {

@@ -2,9 +2,9 @@ import { and, desc, eq, gte, inArray, lt, not, or, type SQL, sql } from "drizzle
 import type { SQLiteTable } from "drizzle-orm/sqlite-core";
 import * as z from "zod";
 import { SkillwrightError } from "../core/errors.ts";
-import type { Thread, ThreadStore } from "../domain/thread.ts";
+import type { Caller } from "../domain/caller.ts";
+import type { StoredMessage, Thread, ThreadStore } from "../domain/thread.ts";
 import type { Database, Orm } from "./database.ts";
-import { readMessages } from "./messages.ts";
 import { inGroups, owned } from "./rows.ts";
 import { IS_RUNNING, whileHeld } from "./runs.ts";
 import { executions, skillRequests, threadSkills, tokenTotals } from "./schema.ts";
@@ -160,7 +160,7 @@ export function createThreadStore(database: Database): ThreadStore {
           some(pauses, lt(pauses.expiresAt, before)),
           some(threadSkills, lt(threadSkills.selectedAt, before)),
           some(runs, and(lt(runs.startedAt, before), or(not(IS_RUNNING), lt(runs.leasedUntil, before)))),
-          some(executions, and(lt(executions.startedAt, before), not(mayGoOn(orm)))),
+          some(executions, and(lt(executions.startedAt, before), not(hasActiveThread(orm)))),
           some(tokenTotals, lt(tokenTotals.day, sql`date(${before} / 1000, 'unixepoch')`)),
         ];
       });
@@ -170,7 +170,7 @@ export function createThreadStore(database: Database): ThreadStore {
 }
 
 /** Whether a journal's thread has a pause or a run, which may need it however old it is. */
-function mayGoOn(orm: Orm): SQL {
+function hasActiveThread(orm: Orm): SQL {
   const inThread = (table: typeof runs | typeof pauses, condition?: SQL): SQL => {
     const isSame = and(
       eq(table.tenant, executions.tenant),
@@ -204,4 +204,48 @@ function readCursor<Place>(schema: z.ZodType<Place>, cursor: string): Place {
   } catch {
     throw new SkillwrightError("InvalidInputError", "cursor must be one that the last page gave.");
   }
+}
+
+/** The last `limit` of the messages that meet a condition, oldest first. */
+export async function readMessages(
+  orm: Orm,
+  condition: SQL | undefined,
+  limit: number = Number.POSITIVE_INFINITY,
+): Promise<StoredMessage[]> {
+  const { position, runId, createdAt, message } = threadMessages;
+  const rows = await orm
+    .select({ position, runId, createdAt, message })
+    .from(threadMessages)
+    .where(condition)
+    .orderBy(desc(position))
+    .limit(Math.min(limit, Number.MAX_SAFE_INTEGER));
+  return rows.reverse();
+}
+
+export async function readSelection(database: Database, caller: Caller, threadId: string): Promise<string[]> {
+  const rows = await database.read((orm) =>
+    orm
+      .select({ name: threadSkills.name })
+      .from(threadSkills)
+      .where(
+        and(
+          eq(threadSkills.tenant, caller.tenant),
+          eq(threadSkills.subject, caller.subject),
+          eq(threadSkills.threadId, threadId),
+        ),
+      )
+      .orderBy(threadSkills.id),
+  );
+  return rows.map(({ name }) => name);
+}
+
+export async function extendSelection(
+  database: Database,
+  { tenant, subject }: Caller,
+  threadId: string,
+  names: readonly string[],
+): Promise<void> {
+  if (names.length === 0) return;
+  const rows = names.map((name) => ({ tenant, subject, threadId, name, selectedAt: Date.now() }));
+  await database.write((orm) => [orm.insert(threadSkills).values(rows).onConflictDoNothing()]);
 }

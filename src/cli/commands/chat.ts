@@ -1,18 +1,18 @@
 import { type Agent, createAgent } from "../../agent/agent.ts";
 import type { AgentRequest } from "../../agent/request.ts";
+import { preview } from "../../core/preview.ts";
 import { type ChatEvent, EventType, type Interrupt, type ResumeEntry } from "../../domain/events.ts";
 import { isServerTool, type Tool } from "../../domain/tool.ts";
 import { agentOptionsOf } from "../../project/agent.ts";
 import type { Flags } from "../../project/config/flags.ts";
 import { findModelProblem } from "../../project/models.ts";
 import { askApproval } from "../approval.ts";
-import { Lines } from "../chat/lines.ts";
-import { createTranscript } from "../chat/transcript.ts";
-import { FAILED_JOB } from "../failure.ts";
-import { print } from "../output.ts";
+import { EXIT_FAILURE } from "../failure.ts";
+import { Lines } from "../lines.ts";
+import { print, stdout } from "../output.ts";
 import { createDebugOption, withProject } from "../project.ts";
 import { stopSignal } from "../signals.ts";
-import { note, paint } from "../terminal.ts";
+import { note, paint, plural, printable, type Style } from "../terminal.ts";
 
 export interface ChatFlags extends Flags {
   thread?: string;
@@ -72,7 +72,7 @@ async function converse(
     const isAnswered = await takeTurn({ agent, threadId, lines, show }, content, turn.signal);
     turn = undefined;
     // A person has seen the failure and gone on. A program has only the status.
-    if (!isAnswered && !lines.isTerminal) process.exitCode = FAILED_JOB;
+    if (!isAnswered && !lines.isTerminal) process.exitCode = EXIT_FAILURE;
   }
   lines.close();
   if (lines.isTerminal && hasSpoken) note(`To go on later: skillwright chat --thread ${threadId}`, "dim");
@@ -112,4 +112,99 @@ async function answer(
     resume.push({ interruptId: id, status: "resolved", payload });
   }
   return resume;
+}
+
+const LINE_CHARS = 160;
+const SCRIPT_CHARS = 4000;
+
+/** Shows a run as it happens: the model's words on standard output, and what it does on standard error. */
+function createTranscript(): (event: ChatEvent) => void {
+  const calls = new Map<string, { name: string; args: string }>();
+  let isMidLine = false;
+
+  function say(text: string): void {
+    stdout.write(process.stdout.isTTY ? printable(text) : text);
+    if (text) isMidLine = !text.endsWith("\n");
+  }
+
+  function remark(text: string | undefined, style: Style = "dim"): void {
+    if (isMidLine) say("\n");
+    if (text) note(text, style);
+  }
+
+  return (event) => {
+    switch (event.type) {
+      case EventType.TEXT_MESSAGE_CONTENT:
+        return say(event.delta);
+      case EventType.TOOL_CALL_START:
+        return void calls.set(event.toolCallId, { name: event.toolCallName, args: "" });
+      case EventType.TOOL_CALL_ARGS: {
+        const call = calls.get(event.toolCallId);
+        if (call) call.args += event.delta;
+        return;
+      }
+      case EventType.TOOL_CALL_END: {
+        const call = calls.get(event.toolCallId);
+        calls.delete(event.toolCallId);
+        return remark(call && describeCall(call.name, call.args));
+      }
+      case EventType.TOOL_CALL_RESULT:
+        return remark(`  → ${oneLine(event.content)}`);
+      case EventType.CUSTOM:
+        return remark(describeActivity(event.name, Object(event.value)));
+      case EventType.RUN_ERROR:
+        return remark(`error: ${event.message}`, "red");
+      case EventType.RUN_FINISHED:
+        return remark(
+          event.outcome?.type === "cancelled" ? "Cancelled." : ENDINGS[event.metadata?.finishReason],
+          "yellow",
+        );
+      case EventType.TEXT_MESSAGE_END:
+        return remark(undefined);
+    }
+  };
+}
+
+const ENDINGS: Readonly<Record<string, string>> = {
+  length: "The reply was cut off. A larger max_tokens would allow more.",
+  "max-iterations": "The run has used its model calls. Ask it to go on, or raise max_iterations.",
+};
+
+function describeCall(name: string, args: string): string {
+  const code = name === "execute_typescript" ? scriptIn(args) : undefined;
+  if (code === undefined) return `• ${name}(${oneLine(args)})`;
+  return `• ${name}\n${preview(code.trim(), SCRIPT_CHARS).replace(/^/gm, "  │ ")}`;
+}
+
+function scriptIn(args: string): string | undefined {
+  try {
+    const { typescriptCode } = JSON.parse(args);
+    return typeof typescriptCode === "string" ? typescriptCode : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function describeActivity(name: string, value: Record<string, unknown>): string | undefined {
+  switch (name) {
+    case "code_mode:console":
+      return `  ${oneLine(value.message)}`;
+    case "code_mode:external_call":
+      return `  ${value.function}(${oneLine(value.args)})`;
+    case "code_mode:external_error":
+      return `  ${value.function} failed: ${oneLine(value.error)}`;
+    case "code_mode:execution_finished":
+      return value.status === "succeeded" && value.bytesKeptOut
+        ? `  ${plural(Number(value.bytesKeptOut), "byte")} kept from the model`
+        : undefined;
+    case "skill:registered":
+      return `  Saved the skill ${value.name}, version ${value.version}`;
+    default:
+      return undefined;
+  }
+}
+
+function oneLine(value: unknown): string {
+  const text = typeof value === "string" ? value : (JSON.stringify(value) ?? "");
+  return preview(text, LINE_CHARS).replace(/\s+/g, " ");
 }

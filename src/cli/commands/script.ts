@@ -11,9 +11,8 @@ import type { Tool } from "../../domain/tool.ts";
 import type { Flags } from "../../project/config/flags.ts";
 import type { Project } from "../../project/index.ts";
 import { readArgument } from "../../project/user-file.ts";
-import { callFromTerminal } from "../call.ts";
-import { FAILED_JOB } from "../failure.ts";
-import { readInput } from "../input.ts";
+import { callFromTerminal, readInput } from "../call.ts";
+import { EXIT_FAILURE } from "../failure.ts";
 import { printJson } from "../output.ts";
 import { withProject } from "../project.ts";
 import { note, plural } from "../terminal.ts";
@@ -66,7 +65,7 @@ async function runScript(
     if (flags.json) note(JSON.stringify(report));
     else showReport(report, file);
     if (report.success) printJson(result);
-    else process.exitCode = FAILED_JOB;
+    else process.exitCode = EXIT_FAILURE;
   });
 }
 

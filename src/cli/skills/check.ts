@@ -4,11 +4,11 @@ import { usageError } from "../../core/errors.ts";
 import type { Skill } from "../../domain/skill.ts";
 import type { Flags } from "../../project/config/flags.ts";
 import { openStorage } from "../../project/library.ts";
-import { checkSkill, presentSchemas } from "../../skills/folder/check.ts";
+import { checkSkill, currentSchemas } from "../../skills/folder/check.ts";
 import { describeProblem, loadReviewedSkills, writeSkillFolder } from "../../skills/folder/index.ts";
 import type { Library } from "../../skills/library.ts";
 import { openLibrary } from "../../skills/run/skill-tools.ts";
-import { FAILED_JOB } from "../failure.ts";
+import { EXIT_FAILURE } from "../failure.ts";
 import { print, printJson } from "../output.ts";
 import { withProject } from "../project.ts";
 import { note, plural, printable, warn } from "../terminal.ts";
@@ -30,7 +30,7 @@ export function check(given: string | undefined, flags: Flags & { update?: boole
     const warnings = findings.flatMap((found) => found.warnings);
     const checked = findings.length + broken.filter(({ skill }) => skill !== "").length;
 
-    if (problems.length > 0) process.exitCode = FAILED_JOB;
+    if (problems.length > 0) process.exitCode = EXIT_FAILURE;
     if (flags.json) return printJson({ checked, problems, warnings, updated });
     for (const name of updated) print(`Updated the toolSchemas of ${name}.`);
     for (const warning of warnings) warn(describeProblem(warning));
@@ -46,7 +46,7 @@ async function update(library: Library, folder: string): Promise<string[]> {
   loadReviewedSkills(library.storage, folder);
   const changed: Skill[] = [];
   for (const skill of await library.storage.loadAll()) {
-    const toolSchemas = await presentSchemas(library, skill);
+    const toolSchemas = await currentSchemas(library, skill);
     if (!isDeepStrictEqual(toolSchemas, skill.toolSchemas ?? {})) changed.push({ ...skill, toolSchemas });
   }
   if (changed.length > 0) writeSkillFolder(folder, changed);

@@ -3,9 +3,9 @@ import { basename, dirname, join, relative, resolve } from "node:path";
 import { usageError } from "../../core/errors.ts";
 import type { Draft } from "../../domain/draft.ts";
 import type { SkillStorage } from "../../domain/storage.ts";
-import { META, withoutRecord } from "../../skills/folder/format.ts";
+import { META, withoutStartingValues } from "../../skills/folder/format.ts";
 import { describeProblem, readSkillFolder, type SkillFolder } from "../../skills/folder/index.ts";
-import { FAILED_JOB } from "../failure.ts";
+import { EXIT_FAILURE } from "../failure.ts";
 import { print, printJson } from "../output.ts";
 import { note } from "../terminal.ts";
 import { noSuchSkill, type SkillsFlags, withLibrary } from "./library.ts";
@@ -38,7 +38,7 @@ export async function importSkills(
   async function add(storage: SkillStorage): Promise<void> {
     const results = await Promise.all(skills.map((draft) => importSkill(storage, draft)));
     if (problems.length > 0 || results.some(({ outcome }) => outcome === "reviewed"))
-      process.exitCode = FAILED_JOB;
+      process.exitCode = EXIT_FAILURE;
     if (flags.json) return printJson({ skills: results, problems });
     for (const result of results) print(WORDING[result.outcome](result));
     for (const problem of problems) note(describeProblem(problem), "red");
@@ -63,6 +63,6 @@ async function importSkill(storage: SkillStorage, draft: Draft): Promise<Importe
   const serving = versions.find(({ state }) => state === "active");
   if (serving?.reviewed)
     return { name, version: serving.version, outcome: serving.hash === hash ? "unchanged" : "reviewed" };
-  const { version } = await storage.save(versions.length === 0 ? draft : withoutRecord(draft));
+  const { version } = await storage.save(versions.length === 0 ? draft : withoutStartingValues(draft));
   return { name, version, outcome: version === serving?.version ? "unchanged" : "imported" };
 }

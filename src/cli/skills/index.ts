@@ -15,7 +15,7 @@ export function declareSkills(program: Command): void {
 }
 
 function declareViews(group: Command): void {
-  const views = (): Promise<typeof import("./views.ts")> => import("./views.ts");
+  const views = (): Promise<typeof import("./manage.ts")> => import("./manage.ts");
   group
     .command("list")
     .description("list the skills, with their trust")
@@ -47,7 +47,7 @@ function declareRun(group: Command): void {
 }
 
 function declareChanges(group: Command): void {
-  const changes = (): Promise<typeof import("./changes.ts")> => import("./changes.ts");
+  const changes = (): Promise<typeof import("./manage.ts")> => import("./manage.ts");
   group
     .command("promote <name>")
     .description("make a candidate serve")

@@ -4,8 +4,7 @@ import type { SkillStorage } from "../../domain/storage.ts";
 import type { Project } from "../../project/index.ts";
 import { repairAdvice } from "../../skills/prompts.ts";
 import { openLibrary, skillToTool } from "../../skills/run/skill-tools.ts";
-import { callFromTerminal } from "../call.ts";
-import { readInput } from "../input.ts";
+import { callFromTerminal, readInput } from "../call.ts";
 import { printJson } from "../output.ts";
 import { findSkill, type SkillsFlags, withLibrary } from "./library.ts";
 

@@ -52,7 +52,7 @@ export function table<Shape extends z.ZodRawShape>(shape: Shape): z.ZodType<z.ou
 export const text = z.string().min(1, "This is empty.");
 
 /** Takes a number or `true` for its text, as arguments and variables are often written. */
-export const word = z.preprocess(
+export const scalarText = z.preprocess(
   (value) => (typeof value === "number" || typeof value === "boolean" ? String(value) : value),
   z.string(),
 );

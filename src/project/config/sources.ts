@@ -1,10 +1,23 @@
 import * as z from "zod";
 import type { Credential } from "../../domain/tool.ts";
-import { boolean, httpUrl, isTable, numeric, positive, seconds, table, text, texts, word } from "./fields.ts";
+import {
+  boolean,
+  httpUrl,
+  isTable,
+  numeric,
+  positive,
+  scalarText,
+  seconds,
+  table,
+  text,
+  texts,
+} from "./fields.ts";
 import { isSet, notSet } from "./variables.ts";
 
 const bytes = numeric(z.int().min(1));
-const selector = z.union([boolean, texts], { error: "Give true, false or a list of tool names." }).optional();
+const toolFilter = z
+  .union([boolean, texts], { error: "Give true, false or a list of tool names." })
+  .optional();
 
 const variable = text
   .refine(isSet, { error: ({ input }) => notSet(String(input)) })
@@ -14,7 +27,7 @@ const CREDENTIALS = {
   token: text,
   variable: table({ authEnv: variable }).transform(({ authEnv }) => authEnv),
   bearer: table({ type: z.literal("bearer"), token: text }),
-  basic: table({ type: z.literal("basic"), username: word, password: word }),
+  basic: table({ type: z.literal("basic"), username: scalarText, password: scalarText }),
   apiKey: table({
     type: z.enum(["api_key", "apiKey"]),
     key: text,
@@ -39,10 +52,10 @@ function schemaFor(given: unknown): z.ZodType<Credential> {
 }
 
 const SOURCE = {
-  include: selector,
-  exclude: selector,
-  needsApproval: selector,
-  readOnly: selector,
+  include: toolFilter,
+  exclude: toolFilter,
+  needsApproval: toolFilter,
+  readOnly: toolFilter,
   trustHints: boolean.optional(),
   timeout: seconds.optional(),
 };
@@ -70,12 +83,12 @@ export const Api = table({
 
 export const MCP_SERVER = {
   command: text.optional(),
-  args: z.array(word).optional(),
-  env: z.record(z.string(), word.nullable()).optional(),
+  args: z.array(scalarText).optional(),
+  env: z.record(z.string(), scalarText.nullable()).optional(),
   envFile: text.optional(),
   cwd: text.optional(),
   url: httpUrl.optional(),
-  headers: z.record(z.string(), word).optional(),
+  headers: z.record(z.string(), scalarText).optional(),
   /** Clients name the transport here, which `command` or `url` says already. */
   type: text.optional(),
   ...REMOTE,

@@ -37,7 +37,7 @@ export async function checkSkill(library: Library, directory: string, skill: Ski
   if (stale) findings.problems.push(at(CODE, lineOfCall(code, stale), `${name} is stale: ${stale}.`));
   else if (unavailable) findings.problems.push(at(CODE, 1, `${name} cannot be checked: ${unavailable}.`));
 
-  const unrecorded = Object.keys(await presentSchemas(library, skill)).filter(
+  const unrecorded = Object.keys(await currentSchemas(library, skill)).filter(
     (called) => !skill.toolSchemas?.[called],
   );
   if (unrecorded.length > 0) {
@@ -52,7 +52,7 @@ export async function checkSkill(library: Library, directory: string, skill: Ski
 }
 
 /** The schemas that the functions a skill calls have now. Those of a function that is gone stay as they were. */
-export async function presentSchemas(library: Library, skill: Skill): Promise<ToolSchemas> {
+export async function currentSchemas(library: Library, skill: Skill): Promise<ToolSchemas> {
   const { toolSchemas } = await checkDependencies(library, skill);
   const kept = Object.entries(skill.toolSchemas ?? {}).filter(([called]) => skill.code.includes(called));
   const present = Object.entries(toolSchemas).filter(([called]) => called !== functionNameOf(skill.name));

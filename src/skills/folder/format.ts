@@ -7,7 +7,7 @@ import { problemWithName, type Skill, type SkillContent } from "../../domain/ski
 import { readShape } from "../../sandbox/compile/shape.ts";
 import { describeScriptError } from "../../sandbox/script-error.ts";
 import type { ScriptShape } from "../../sandbox/types.ts";
-import type { Listed } from "../../store/learned.ts";
+import type { ListedSkill } from "../../store/learned.ts";
 import { skillsAmong } from "../function-names.ts";
 import { lineAt, lineOfValue, parseJson } from "./json.ts";
 import { BrokenSkill } from "./problem.ts";
@@ -20,9 +20,9 @@ export const FILE_NAMES = [CODE, META] as const;
 export type SkillFiles = Partial<Record<(typeof FILE_NAMES)[number], string>>;
 
 /** All that is written of a skill. None of it changes when the skill runs. */
-export type Written = SkillContent & Pick<Skill, "toolSchemas">;
+export type WrittenSkill = SkillContent & Pick<Skill, "toolSchemas">;
 
-export function renderSkill(skill: Written): Required<SkillFiles> {
+export function renderSkill(skill: WrittenSkill): Required<SkillFiles> {
   const { name, description, usageHints, inputSchema, outputSchema, dependsOn } = skill;
   const called = Object.entries(skill.toolSchemas ?? {}).sort(([a], [b]) => (a < b ? -1 : 1));
   const toolSchemas = skill.toolSchemas && Object.fromEntries(called);
@@ -33,12 +33,12 @@ export function renderSkill(skill: Written): Required<SkillFiles> {
 }
 
 /** No skill is written as no files. */
-export function isRenderingOf(skill: Written | undefined, files: SkillFiles | undefined): boolean {
+export function isRenderingOf(skill: WrittenSkill | undefined, files: SkillFiles | undefined): boolean {
   const wanted = skill && renderSkill(skill);
   return FILE_NAMES.every((file) => files?.[file] === wanted?.[file]);
 }
 
-export function renderIndex(skills: readonly Listed[]): string {
+export function renderIndex(skills: readonly ListedSkill[]): string {
   const entries = skills.map(({ name, description, usageHints }) => ({ name, description, usageHints }));
   return renderJson(entries.sort((a, b) => (a.name < b.name ? -1 : 1)));
 }
@@ -61,7 +61,12 @@ export function parseSkill(folder: string, files: SkillFiles): Draft {
 }
 
 /** TanStack's files have an id and counts, which describe a skill as it first arrives and not a later version. */
-export function withoutRecord({ id: _id, trustLevel: _level, stats: _stats, ...content }: Draft): Draft {
+export function withoutStartingValues({
+  id: _id,
+  trustLevel: _level,
+  stats: _stats,
+  ...content
+}: Draft): Draft {
   return content;
 }
 

@@ -2,9 +2,9 @@ import { join } from "node:path";
 import { type Draft, parseDraft } from "../../domain/draft.ts";
 import type { SkillStorage } from "../../domain/storage.ts";
 import { codeOf } from "../../store/errors.ts";
-import type { Listed } from "../../store/learned.ts";
+import type { ListedSkill } from "../../store/learned.ts";
 import { isMissing, listFolders, readSkillFiles, writeFiles } from "./files.ts";
-import { FILE_NAMES, parseSkill, renderIndex, renderSkill, type Written } from "./format.ts";
+import { FILE_NAMES, parseSkill, renderIndex, renderSkill, type WrittenSkill } from "./format.ts";
 import { attempt, type SkillProblem } from "./problem.ts";
 
 export { describeProblem, type SkillProblem } from "./problem.ts";
@@ -41,7 +41,7 @@ export function loadReviewedSkills(storage: SkillStorage, directory: string): Sk
 }
 
 /** Adds the skills to the folder, in place of any with their names. */
-export function writeSkillFolder(directory: string, skills: readonly Written[]): void {
+export function writeSkillFolder(directory: string, skills: readonly WrittenSkill[]): void {
   for (const skill of skills) writeSkill(directory, skill);
   writeIndex(directory, readSkillFolder(directory).skills);
 }
@@ -53,7 +53,7 @@ export function readSkill(directory: string, name: string): Draft | undefined {
 }
 
 /** A file that already reads as it should keeps its encoding and line ends. */
-export function writeSkill(directory: string, skill: Written, scratch?: string): void {
+export function writeSkill(directory: string, skill: WrittenSkill, scratch?: string): void {
   const { name } = parseDraft(skill);
   const { value: present } = attempt(name, () => readSkillFiles(directory, name));
   const wanted = renderSkill(skill);
@@ -62,6 +62,6 @@ export function writeSkill(directory: string, skill: Written, scratch?: string):
 }
 
 /** For TanStack's readers, which list a folder by it. Nothing here reads it. */
-export function writeIndex(directory: string, skills: readonly Listed[], scratch?: string): void {
+export function writeIndex(directory: string, skills: readonly ListedSkill[], scratch?: string): void {
   writeFiles(directory, { "_index.json": renderIndex(skills) }, scratch);
 }

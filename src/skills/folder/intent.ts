@@ -4,7 +4,7 @@ import * as z from "zod";
 import { makeFolder } from "../../core/files.ts";
 import { SKILL_NAME } from "../../domain/skill.ts";
 import { readSkillFiles, stampOf, toFolderError } from "./files.ts";
-import { FILE_NAMES, renderSkill, type Written } from "./format.ts";
+import { FILE_NAMES, renderSkill, type WrittenSkill } from "./format.ts";
 import { attempt } from "./problem.ts";
 
 const intentSchema = z.object({
@@ -50,7 +50,7 @@ export function clearIntent(path: string): void {
 export function wasEditedSince(
   { name, stamps }: Intent,
   directory: string,
-  serving: Written | undefined,
+  serving: WrittenSkill | undefined,
 ): boolean {
   const { value: files, problem } = attempt(name, () => readSkillFiles(directory, name));
   const wanted = serving && renderSkill(serving);

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import type { DebugLog } from "../../core/debug.ts";
 import { describeError, SkillwrightError } from "../../core/errors.ts";
@@ -8,9 +8,8 @@ import { problemWithName, type Skill } from "../../domain/skill.ts";
 import type { LearnedSkills } from "../../store/learned.ts";
 import type { ProcessLock } from "../../store/lock.ts";
 import { inGroups } from "../../store/rows.ts";
-import { Changes } from "./changes.ts";
-import { isMissing, listFolders, readSkillFiles, removeSkillFiles, toFolderError } from "./files.ts";
-import { isRenderingOf, type Written, withoutRecord } from "./format.ts";
+import { isMissing, listFolders, readSkillFiles, removeSkillFiles, stampOf, toFolderError } from "./files.ts";
+import { FILE_NAMES, isRenderingOf, type WrittenSkill, withoutStartingValues } from "./format.ts";
 import { readSkill, writeIndex, writeSkill } from "./index.ts";
 import { clearIntent, declareIntent, type Intent, readIntent, wasEditedSince } from "./intent.ts";
 import { attempt, describeProblem, type SkillProblem } from "./problem.ts";
@@ -24,7 +23,7 @@ export interface MirrorSetup {
   log: DebugLog;
 }
 
-type Stored = Written & Pick<Skill, "hash" | "stats">;
+type Stored = WrittenSkill & Pick<Skill, "hash" | "stats">;
 
 /**
  * Keeps a folder and the database in step. The files decide what serves, except between the two halves of a change,
@@ -32,17 +31,17 @@ type Stored = Written & Pick<Skill, "hash" | "stats">;
  */
 export class Mirror {
   readonly #setup: MirrorSetup;
-  readonly #changes: Changes;
+  readonly #changes: ChangeDetector;
   readonly #intentFile: string;
   readonly #problems = new Map<string, SkillProblem>();
-  #sweeps: Promise<unknown> = Promise.resolve();
-  #hasSwept = false;
+  #scans: Promise<unknown> = Promise.resolve();
+  #hasScanned = false;
   #changesUnderWay = 0;
-  #isIndexBehind = false;
+  #isIndexStale = false;
 
   constructor(setup: MirrorSetup) {
     this.#setup = setup;
-    this.#changes = new Changes(setup.directory);
+    this.#changes = new ChangeDetector(setup.directory);
     this.#intentFile = join(setup.scratch, "intent.json");
   }
 
@@ -56,28 +55,26 @@ export class Mirror {
   }
 
   /** Takes in every edit. For a search, an edit in a large folder may wait a moment. */
-  sweep({ mayWait = false } = {}): Promise<void> {
-    const done = this.#sweeps.then(() =>
-      mayWait ? this.#changes.whenDue(() => this.#sweep()) : this.#sweep(),
-    );
-    this.#sweeps = done.catch(() => {});
+  scan({ mayWait = false } = {}): Promise<void> {
+    const done = this.#scans.then(() => (mayWait ? this.#changes.whenDue(() => this.#scan()) : this.#scan()));
+    this.#scans = done.catch(() => {});
     return done;
   }
 
   /** Runs a write to one skill in the database. By the time this resolves, the files have followed. */
   async change<Result>(name: string, write: () => Promise<Result>): Promise<Result> {
     if (!isName(name)) return write();
-    if (!this.#hasSwept) await this.sweep({ mayWait: true });
+    if (!this.#hasScanned) await this.scan({ mayWait: true });
     this.#changesUnderWay++;
     try {
       return await this.#locked(() => this.#change(name, write));
     } finally {
-      if (--this.#changesUnderWay === 0 && this.#isIndexBehind) await this.#writeIndex();
+      if (--this.#changesUnderWay === 0 && this.#isIndexStale) await this.#writeIndex();
     }
   }
 
   async #change<Result>(name: string, write: () => Promise<Result>): Promise<Result> {
-    await this.#takeIn([name]);
+    await this.#applyFiles([name]);
     const problem = this.#problems.get(name);
     if (problem) {
       const advice = `Mend or remove the files of ${name} first.`;
@@ -104,10 +101,10 @@ export class Mirror {
         return;
       if (serving) writeSkill(directory, serving, scratch);
       else removeSkillFiles(directory, name);
-      this.#isIndexBehind = true;
+      this.#isIndexStale = true;
     } finally {
       clearIntent(this.#intentFile);
-      await this.#takeIn([name]);
+      await this.#applyFiles([name]);
     }
   }
 
@@ -119,22 +116,22 @@ export class Mirror {
     });
   }
 
-  async #sweep(): Promise<void> {
+  async #scan(): Promise<void> {
     const { directory, skills } = this.#setup;
     const names = new Set([...(await skills.names()), ...foldersIn(directory), ...this.#changes.known]);
     for (const [index, group] of inGroups([...names]).entries()) {
-      if (index > 0) await nextTurn();
+      if (index > 0) await yieldToEventLoop();
       await this.#refresh(group);
     }
-    this.#hasSwept = true;
+    this.#hasScanned = true;
   }
 
   async #refresh(names: readonly string[]): Promise<void> {
-    const changed = this.#changes.among(names);
+    const changed = this.#changes.changedAmong(names);
     if (changed.length === 0) return;
     const differing = await this.#differing(changed.map(({ name }) => name));
-    if (differing.size > 0) await this.#locked(() => this.#takeIn([...differing.keys()]));
-    for (const { settle } of changed) settle();
+    if (differing.size > 0) await this.#locked(() => this.#applyFiles([...differing.keys()]));
+    for (const { markSeen } of changed) markSeen();
   }
 
   /** Those whose files are not just as they would be written, each with the version that serves. */
@@ -150,13 +147,15 @@ export class Mirror {
   }
 
   /** Makes the database serve what the files say. Needs the lock, which it keeps until every write is over. */
-  async #takeIn(names: readonly string[]): Promise<void> {
-    const writes = [...(await this.#differing(names))].map(([name, serving]) => this.#adopt(name, serving));
+  async #applyFiles(names: readonly string[]): Promise<void> {
+    const writes = [...(await this.#differing(names))].map(([name, serving]) =>
+      this.#applySkill(name, serving),
+    );
     await Promise.allSettled(writes);
     await Promise.all(writes);
   }
 
-  async #adopt(name: string, serving: Stored | undefined): Promise<void> {
+  async #applySkill(name: string, serving: Stored | undefined): Promise<void> {
     const { directory, skills } = this.#setup;
     const { value: draft, problem } = attempt(name, () => readSkill(directory, name));
     this.#report(name, problem);
@@ -167,7 +166,7 @@ export class Mirror {
     const history = await skills.versions(name);
     const earlier = history.find(({ hasServed, skill }) => hasServed && isSameSkill(draft, skill));
     if (earlier) return skills.serve(name, earlier);
-    return skills.add(history.length === 0 ? draft : withoutRecord(draft));
+    return skills.add(history.length === 0 ? draft : withoutStartingValues(draft));
   }
 
   #report(name: string, problem: SkillProblem | undefined): void {
@@ -180,7 +179,7 @@ export class Mirror {
   /** Nothing relies on the index, so failing to write it fails no change. */
   async #writeIndex(): Promise<void> {
     const { directory, scratch, skills, log } = this.#setup;
-    this.#isIndexBehind = false;
+    this.#isIndexStale = false;
     await this.#locked(async () => writeIndex(directory, await skills.listing(), scratch)).catch((error) =>
       log("errors", describeError(error).message),
     );
@@ -203,5 +202,56 @@ function foldersIn(directory: string): string[] {
   } catch (error) {
     if (isMissing(error)) return [];
     throw toFolderError(error, directory, "read");
+  }
+}
+
+/** The coarsest clock that a disk has. A file this young could change again and keep its stamp. */
+const TICK_MS = 2000;
+/** A folder of up to this many skills is looked over for every search. */
+const SMALL_FOLDER = 100;
+const SCAN_INTERVAL_MS = 2000;
+
+interface Change {
+  name: string;
+  /** To be called once the skill's files have been dealt with. */
+  markSeen(): void;
+}
+
+/** Tells which skills may have been edited, without reading them. Watching would be late, and differs by runtime. */
+class ChangeDetector {
+  readonly #directory: string;
+  /** Of the skills that have files. One that is too young to be relied on is empty. */
+  readonly #stamps = new Map<string, string>();
+  #scan = { stamp: "", at: Number.NEGATIVE_INFINITY };
+
+  constructor(directory: string) {
+    this.#directory = directory;
+  }
+
+  get known(): Iterable<string> {
+    return this.#stamps.keys();
+  }
+
+  changedAmong(names: readonly string[]): Change[] {
+    return names.flatMap((name) => {
+      const folder = join(this.#directory, name);
+      const parts = [folder, ...FILE_NAMES.map((file) => join(folder, file))].map(stampOf);
+      const stamp = parts.map((part) => part.stamp).join();
+      if (stamp === this.#stamps.get(name)) return [];
+      const exists = parts.some(({ changedAt }) => changedAt > 0);
+      const isTooRecent = parts.some(({ changedAt }) => Math.abs(Date.now() - changedAt) < TICK_MS);
+      const markSeen = (): void =>
+        void (exists ? this.#stamps.set(name, isTooRecent ? "" : stamp) : this.#stamps.delete(name));
+      return [{ name, markSeen }];
+    });
+  }
+
+  /** Calls `scan`, unless the folder is large, has gained and lost nothing, and was looked over a moment ago. */
+  async whenDue(scan: () => Promise<unknown>): Promise<void> {
+    const { stamp } = stampOf(this.#directory);
+    const isRecent = stamp === this.#scan.stamp && performance.now() - this.#scan.at < SCAN_INTERVAL_MS;
+    if (isRecent && this.#stamps.size > SMALL_FOLDER) return;
+    await scan();
+    this.#scan = { stamp, at: performance.now() };
   }
 }

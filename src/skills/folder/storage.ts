@@ -99,11 +99,11 @@ function withFolder(storage: SkillStorage, shared: Shared): FileSkillStorage {
     ) =>
     (...args: Args): Promise<Result> =>
       database.whileOpen(async () => catchUp(args[0]).then(() => read(...args)));
-  const itsEdits = (name: string): Promise<void> => mirror().refresh([name]);
-  const recentEdits = (): Promise<void> => mirror().sweep({ mayWait: true });
-  const allEdits = (): Promise<void> => mirror().sweep();
+  const refreshSkill = (name: string): Promise<void> => mirror().refresh([name]);
+  const scanIfDue = (): Promise<void> => mirror().scan({ mayWait: true });
+  const scanAll = (): Promise<void> => mirror().scan();
 
-  const written =
+  const mirrored =
     <Args extends [string | { name: string }, ...unknown[]], Result>(write: Method<Args, Result>) =>
     (...args: Args): Promise<Result> => {
       const name = typeof args[0] === "string" ? args[0] : args[0]?.name;
@@ -121,21 +121,21 @@ function withFolder(storage: SkillStorage, shared: Shared): FileSkillStorage {
   return {
     ...storage,
     as: (caller, options) => withFolder(storage.as(caller, options), shared),
-    problems: after(allEdits, async () => mirror().problems),
-    loadIndex: after(allEdits, storage.loadIndex),
-    loadAll: after(allEdits, storage.loadAll),
-    list: after(recentEdits, storage.list),
-    search: after(recentEdits, storage.search),
-    findDuplicates: after(recentEdits, storage.findDuplicates),
-    get: after(itsEdits, get),
-    versions: after(itsEdits, storage.versions),
-    getVersion: after(itsEdits, storage.getVersion),
-    updateStats: after(itsEdits, storage.updateStats),
-    save: written(storage.save),
-    propose: written(storage.propose),
-    delete: written(storage.delete),
-    promote: written(storage.promote),
-    rollback: written(storage.rollback),
+    problems: after(scanAll, async () => mirror().problems),
+    loadIndex: after(scanAll, storage.loadIndex),
+    loadAll: after(scanAll, storage.loadAll),
+    list: after(scanIfDue, storage.list),
+    search: after(scanIfDue, storage.search),
+    findDuplicates: after(scanIfDue, storage.findDuplicates),
+    get: after(refreshSkill, get),
+    versions: after(refreshSkill, storage.versions),
+    getVersion: after(refreshSkill, storage.getVersion),
+    updateStats: after(refreshSkill, storage.updateStats),
+    save: mirrored(storage.save),
+    propose: mirrored(storage.propose),
+    delete: mirrored(storage.delete),
+    promote: mirrored(storage.promote),
+    rollback: mirrored(storage.rollback),
     close: () => storage.close().finally(() => lock.close()),
   };
 }

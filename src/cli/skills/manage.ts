@@ -4,7 +4,6 @@ import type { SkillStorage } from "../../domain/storage.ts";
 import { print, printJson } from "../output.ts";
 import { note, printable } from "../terminal.ts";
 import { findSkill, notFound, type SkillsFlags, withLibrary } from "./library.ts";
-import { printTable } from "./table.ts";
 
 export function list(flags: SkillsFlags): Promise<void> {
   return withLibrary(flags, async (storage) => {
@@ -39,7 +38,7 @@ export function history(name: string, flags: SkillsFlags): Promise<void> {
       ...versions.map((skill) => [
         `${skill.version}`,
         skill.state,
-        ...standing(skill),
+        ...statusCells(skill),
         `${skill.updatedAt.slice(0, 16)}Z`,
         skill.savedBy ?? "-",
         skill.description,
@@ -63,13 +62,18 @@ async function findVersion(storage: SkillStorage, name: string, version: number)
 }
 
 function printSkills(skills: readonly SkillIndexEntry[], { json }: SkillsFlags, ifNone: string): void {
-  const rows = skills.map((skill) => [skill.name, `${skill.version}`, ...standing(skill), skill.description]);
+  const rows = skills.map((skill) => [
+    skill.name,
+    `${skill.version}`,
+    ...statusCells(skill),
+    skill.description,
+  ]);
   if (json) printJson(skills);
   else if (skills.length === 0) note(ifNone);
   else printTable([["NAME", "VERSION", "SOURCE", "TRUST", "RUNS", "DESCRIPTION"], ...rows]);
 }
 
-function standing(skill: SkillIndexEntry): [source: string, trust: string, runs: string] {
+function statusCells(skill: SkillIndexEntry): [source: string, trust: string, runs: string] {
   const { reviewed, verified, trustLevel, health, stats } = skill;
   const successes = Math.round(stats.executions * stats.successRate);
   return [
@@ -80,7 +84,7 @@ function standing(skill: SkillIndexEntry): [source: string, trust: string, runs:
 }
 
 function describe(skill: Skill | SkillVersion): string {
-  const [source, trust, runs] = standing(skill);
+  const [source, trust, runs] = statusCells(skill);
   const facts = {
     Version: [skill.version, "state" in skill && skill.state, source].filter(Boolean).join(", "),
     Trust: `${trust} (score ${skill.trustScore.toFixed(2)})`,
@@ -95,4 +99,45 @@ function describe(skill: Skill | SkillVersion): string {
   };
   const lines = Object.entries(facts).flatMap(([label, fact]) => (fact ? `${label.padEnd(11)}${fact}` : []));
   return [`${skill.name}: ${skill.description}`, lines.join("\n"), skill.code.trimEnd()].join("\n\n");
+}
+
+export function serve(
+  action: "promote" | "rollback",
+  name: string,
+  version: number | undefined,
+  flags: SkillsFlags,
+): Promise<void> {
+  return withLibrary(flags, async (storage) => {
+    if ((await storage.versions(name)).length === 0) throw await notFound(storage, name);
+    const skill = await storage[action](name, version);
+    if (flags.json) printJson(skill);
+    else print(`Version ${skill.version} of ${name} now serves.`);
+  });
+}
+
+export function remove(name: string, flags: SkillsFlags): Promise<void> {
+  return withLibrary(flags, async (storage) => {
+    if (!(await storage.delete(name))) throw await notFound(storage, name);
+    if (flags.json) printJson({ removed: name });
+    else print(`Removed ${name}. "skills rollback ${name}" brings it back.`);
+  });
+}
+
+const GAP = "  ";
+
+/** One line a row. On a terminal, the last column is cut to fit. */
+function printTable(rows: readonly (readonly string[])[]): void {
+  const flat = rows.map((cells) => cells.map((cell) => printable(cell.replace(/\s+/g, " "))));
+  const widths = (flat[0] ?? []).map((_, column) =>
+    flat.reduce((widest, cells) => Math.max(widest, cells[column]?.length ?? 0), 0),
+  );
+  const lastStartsAt = widths.slice(0, -1).reduce((sum, width) => sum + width + GAP.length, 0);
+  const room = Math.max(process.stdout.columns || Number.POSITIVE_INFINITY, lastStartsAt + 20);
+  for (const cells of flat) {
+    const line = cells
+      .map((cell, column) => (column < widths.length - 1 ? cell.padEnd(widths[column] ?? 0) : cell))
+      .join(GAP)
+      .trimEnd();
+    print(line.length > room ? `${line.slice(0, room - 1)}…` : line);
+  }
 }

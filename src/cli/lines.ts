@@ -1,7 +1,7 @@
 import { createInterface, type Interface } from "node:readline";
-import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
-import { canAsk } from "../approval.ts";
-import { note } from "../terminal.ts";
+import { setTimeout as sleep, setImmediate as yieldToEventLoop } from "node:timers/promises";
+import { canAsk } from "./approval.ts";
+import { note } from "./terminal.ts";
 
 /** Long enough to read what the terminal has been holding, and too short for a person to have read a question. */
 const TYPE_AHEAD_MS = 50;
@@ -43,14 +43,14 @@ export class Lines {
   async readMessage(prompt: string): Promise<string | undefined> {
     await this.#waitFor(1, prompt);
     if (!this.isTerminal || this.#waiting.length === 0) return this.#waiting.shift();
-    await nextTurn();
+    await yieldToEventLoop();
     return this.#waiting.splice(0).join("\n");
   }
 
   /** What was typed before the question was shown is no answer to it. */
   async readAnswer(prompt: string, signal: AbortSignal): Promise<string | undefined> {
     // A timer can fire before waiting input is read. The turn after it cannot.
-    if (this.isTerminal) await sleep(TYPE_AHEAD_MS).then(() => nextTurn());
+    if (this.isTerminal) await sleep(TYPE_AHEAD_MS).then(() => yieldToEventLoop());
     const typedAhead = this.isTerminal ? this.#waiting.length : 0;
     this.discardTyped();
     if (!this.isTerminal) note(prompt);
