@@ -54,6 +54,7 @@ describe("looking", () => {
     });
     expect(namesOf(await json("search", "article", "costs"))).toEqual(["cost"]);
     expect((await skills("show", "cost")).stdout).toContain(COST);
+    expect((await skills("show", "cost")).stdout).toMatch(/^Runs +0$/m);
     expect(await skills("show", "cots")).toMatchObject(failed(/Did you mean cost\?/));
     expect(existsSync(join(cwd, ".skillwright"))).toBe(false);
   });

@@ -88,7 +88,7 @@ function describe(skill: Skill | SkillVersion): string {
   const facts = {
     Version: [skill.version, "state" in skill && skill.state, source].filter(Boolean).join(", "),
     Trust: `${trust} (score ${skill.trustScore.toFixed(2)})`,
-    Leases: runs,
+    Runs: runs,
     Saved: [skill.updatedAt, skill.savedBy].filter(Boolean).join(" by "),
     Execution: skill.executionId,
     Hints: skill.usageHints.join(" | "),
