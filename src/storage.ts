@@ -24,6 +24,7 @@ export {
 } from "./skills/folder/storage.ts";
 
 export interface MemorySkillStorageOptions {
+  /** @default createDefaultTrustStrategy() */
   trustStrategy?: TrustStrategy;
 }
 
@@ -38,7 +39,10 @@ const LIBSQL_OPTIONS: OptionKinds<LibSQLSkillStorageOptions> = {
   timeout: "plain",
 };
 
-/** Opens and migrates the database on first use. */
+/**
+ * A storage in a libSQL file or server. It opens and migrates the database on first use.
+ * @example const storage = createLibSQLSkillStorage({ url: "file:agent.db" });
+ */
 export function createLibSQLSkillStorage(options: LibSQLSkillStorageOptions): SkillStorage {
   const rules = { known: LIBSQL_OPTIONS, mistakes: { token: "authToken", path: "url", database: "url" } };
   const { trustStrategy = createDefaultTrustStrategy(), ...connection } = {
@@ -47,6 +51,10 @@ export function createLibSQLSkillStorage(options: LibSQLSkillStorageOptions): Sk
   return createSkillStorage(new Engine(connection), LOCAL_CALLER, trustStrategy);
 }
 
+/**
+ * A storage in memory, whose contents are lost when it is closed or the process ends.
+ * @example const storage = createMemorySkillStorage();
+ */
 export function createMemorySkillStorage(options: MemorySkillStorageOptions = {}): SkillStorage {
   const { trustStrategy } = checkOptions("createMemorySkillStorage", options, { known: MEMORY_OPTIONS });
   return createLibSQLSkillStorage({ url: ":memory:", trustStrategy });

@@ -15,7 +15,7 @@ import { readFromTerminal } from "./lines.ts";
 import { stopSignal } from "./signals.ts";
 import { note } from "./terminal.ts";
 
-/** Calls a tool with no model. What needs approval is put to the terminal, and refused if there is none. */
+/** Calls a tool with no model. Approval is asked for on the terminal, and refused if there is no terminal. */
 export async function callFromTerminal(
   tool: Tool,
   input: unknown,

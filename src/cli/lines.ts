@@ -49,7 +49,7 @@ export class Lines {
 
   /** What was typed before the question was shown is no answer to it. */
   async readAnswer(prompt: string, signal: AbortSignal): Promise<string | undefined> {
-    // A timer can fire before waiting input is read. The turn after it cannot.
+    // A timer can fire before waiting input is read. An immediate after it cannot.
     if (this.isTerminal) await sleep(TYPE_AHEAD_MS).then(() => yieldToEventLoop());
     const typedAhead = this.isTerminal ? this.#waiting.length : 0;
     this.discardTyped();

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import * as z from "zod";
 import { SkillwrightError } from "../core/errors.ts";
-import { encodeJson } from "../core/json.ts";
+import { encodeJson, isObject } from "../core/json.ts";
 import { problemWithName, type SkillContent, type SkillDraft } from "./skill.ts";
 import { TRUST_LEVELS } from "./trust.ts";
 
@@ -51,7 +51,7 @@ export function parseDraft(draft: SkillDraft): Draft {
   };
 }
 
-/** The same code as any text file can hold it: with LF line ends, and NULs and lone surrogates escaped. */
+/** The code in a form that any text file can hold: with LF line ends, and NULs and lone surrogates escaped. */
 export function plainCode(code: string): string {
   const spell = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
   return code.replace(/\r\n?/g, "\n").replace(/\0|\p{Surrogate}/gu, spell);
@@ -60,8 +60,6 @@ export function plainCode(code: string): string {
 /** The order of an object's keys makes no difference. */
 export function hashOf(value: unknown): string {
   const sortKeys = (_key: string, inner: unknown): unknown =>
-    typeof inner === "object" && inner !== null && !Array.isArray(inner)
-      ? Object.fromEntries(Object.entries(inner).sort(([a], [b]) => (a < b ? -1 : 1)))
-      : inner;
+    isObject(inner) ? Object.fromEntries(Object.entries(inner).sort(([a], [b]) => (a < b ? -1 : 1))) : inner;
   return createHash("sha256").update(JSON.stringify(value, sortKeys)).digest("hex");
 }

@@ -8,10 +8,10 @@ const FAILURES_TO_FALTER = 3;
 interface SkillRecord {
   executions: number;
   successes: number;
-  /** The last few runs, oldest first: "1" for a success and "0" for a failure. */
+  /** The last few executions, oldest first: "1" for a success and "0" for a failure. */
   recent: string;
   level: TrustLevel;
-  /** The counts at its last demotion. Only the runs since then earn trust. */
+  /** The counts at its last demotion. Only the executions since then earn trust. */
   forfeitedExecutions: number;
   forfeitedSuccesses: number;
 }
@@ -29,7 +29,7 @@ export function healthOf(recent: string): SkillHealth {
   return failures >= FAILURES_TO_FALTER ? "faltering" : "ok";
 }
 
-/** What a run changes in a version's trust, if anything. A faltering version is judged as if it were new. */
+/** What an execution changes in a version's trust, if anything. A faltering version is judged as if it were new. */
 export function trustAfter(record: SkillRecord, strategy: TrustStrategy): TrustChange | undefined {
   const { executions, successes, forfeitedExecutions, forfeitedSuccesses } = record;
   if (healthOf(record.recent) === "ok") {
@@ -38,7 +38,7 @@ export function trustAfter(record: SkillRecord, strategy: TrustStrategy): TrustC
     return level === record.level ? undefined : { level };
   }
   const level = strategy.calculateTrustLevel("untrusted", statsOf(0, 0));
-  // An unchanged level is written too: it overrides the promotion of an earlier run that is still on its way.
+  // An unchanged level is written too: it overrides an earlier execution's promotion that is not yet stored.
   if (compareTrust(level, record.level) >= 0) return { level };
   return { level, forfeitedExecutions: executions, forfeitedSuccesses: successes };
 }

@@ -5,7 +5,7 @@ import type { Models } from "./models.ts";
 
 const DAY = 24 * 60 * 60 * 1000;
 
-/** For `createAgent`, but for the models. It opens the project's tools and its database. */
+/** The options for `createAgent`, except the models. It opens the project's tools and its database. */
 export async function agentOptionsOf(project: Project): Promise<Omit<AgentOptions, keyof Models>> {
   const { config } = project;
   const { systemPrompt, maxTokens, temperature, modelOptions, contextTokens, directTools } = config;

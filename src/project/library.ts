@@ -1,5 +1,5 @@
 import { accessSync, constants, existsSync } from "node:fs";
-import { basename, dirname, join, relative } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { SkillwrightError } from "../core/errors.ts";
 import { createFile, makeFolder } from "../core/files.ts";
@@ -14,12 +14,11 @@ import type { SkillsConfig } from "../skills/code-mode-with-skills.ts";
 import type { ConnectionOptions } from "../store/connection.ts";
 import type { Config } from "./config/index.ts";
 import type { Reporter } from "./sources.ts";
+import { relativeFolder } from "./user-file.ts";
 
-export function skillOptions({
-  skills: { asTools: _asTools, ...skills },
-  trust,
-}: Config): Omit<SkillsConfig, "storage"> {
-  const { minLevel, below } = trust;
+export function skillOptions(config: Config): Omit<SkillsConfig, "storage"> {
+  const { asTools: _asTools, ...skills } = config.skills;
+  const { minLevel, below } = config.trust;
   return { ...skills, policy: minLevel && { minLevel, below } };
 }
 
@@ -46,7 +45,7 @@ export async function openStorage(
   if (config.skillsDir === undefined) return storage;
 
   const { describeProblem, loadReviewedSkills } = await import("../skills/folder/index.ts");
-  const folder = relative(".", config.skillsDir) || ".";
+  const folder = relativeFolder(config.skillsDir);
   for (const problem of loadReviewedSkills(storage, folder)) warn(describeProblem(problem));
   return storage;
 }

@@ -13,7 +13,7 @@ export interface Models {
 
 const NO_MODEL = `No model is set. Put model = "anthropic:${MODELS.anthropic.main}" in the config, or pass --model.`;
 
-/** Stands in where there is no model, since all that an agent does but chat needs none. */
+/** A placeholder for when no model is set. Only chat needs a model, so the rest of an agent still works. */
 export const ABSENT_MODEL: TextAdapter = {
   provider: "none",
   model: "none",

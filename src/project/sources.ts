@@ -18,7 +18,7 @@ const CONFIG_ERRORS: ReadonlySet<string> = new Set([
   "EncodingError",
 ]);
 
-/** Holds the config files of the skillwright processes above this one. */
+/** An environment variable that lists the config files of this process's skillwright ancestors. */
 const PARENT_CONFIGS = "SKILLWRIGHT_PARENT_CONFIGS";
 
 export interface SourcesSetup {
@@ -113,7 +113,7 @@ async function createFolder(
   return createFileSource({ ...io, directory: dir, maxTotalBytes: maxBytes, debug });
 }
 
-/** How a project tells the user of a warning or a wait. */
+/** How a project shows the user warnings and progress. */
 export interface Reporter {
   warn(text: string): void;
   withProgress<Result>(subject: string, work: () => Promise<Result>): Promise<Result>;

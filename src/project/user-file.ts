@@ -1,3 +1,4 @@
+import { relative } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { SkillwrightError, usageError } from "../core/errors.ts";
 import { decodeText, readTextFile } from "../core/text-file.ts";
@@ -20,4 +21,9 @@ export async function readArgument(path: string): Promise<string> {
     const { code = "", message } = error as NodeJS.ErrnoException;
     throw usageError(`Cannot read ${path}. ${REASONS[code] ?? message}`);
   }
+}
+
+/** A folder's path relative to the current one, as messages show it. */
+export function relativeFolder(path: string): string {
+  return relative(".", path) || ".";
 }

@@ -60,7 +60,7 @@ async function copyServer(source: Client, file: string): Promise<void> {
   }
 }
 
-/** In the order of their rowids, by which some queries tell the newest row. */
+/** Copies rows in rowid order, since some queries find the newest row by its rowid. */
 async function copyTable(snapshot: Transaction, target: Client, name: string): Promise<void> {
   const table = `"${name.replaceAll('"', '""')}"`;
   for await (const page of pagesOf(snapshot, { sql: `select * from ${table} order by rowid`, args: [] })) {

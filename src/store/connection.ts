@@ -2,6 +2,7 @@ import { accessSync, closeSync, constants, existsSync, openSync, statSync } from
 import { dirname, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Client, createClient } from "@libsql/client";
+import { once, Queue } from "../core/async.ts";
 import { configError, SkillwrightError } from "../core/errors.ts";
 import { makeFolder } from "../core/files.ts";
 import { rememberSecret } from "../core/secrets.ts";
@@ -12,7 +13,7 @@ export interface ConnectionOptions {
   /** `file:path`, `:memory:`, or a server's `libsql:`, `http:` or `https:` URL. */
   url: string;
   authToken?: string;
-  /** Milliseconds to wait for a lock or for a server's answer, plus a second for each megabyte sent. The default is 15 seconds. */
+  /** Milliseconds to wait for a lock or for a server's answer, plus a second for each megabyte sent. @default 15_000 */
   timeout?: number;
 }
 
@@ -32,8 +33,7 @@ export class Connection {
   #client: Promise<Client> | undefined;
   /** The file that is open, if the database is one. */
   #file: { path: string; identity: bigint | undefined } | undefined;
-  #closing: Promise<void> | undefined;
-  #turn: Promise<unknown> = Promise.resolve();
+  readonly #localCalls = new Queue();
 
   constructor({ url, authToken, timeout = 15_000 }: ConnectionOptions, prepare: typeof migrate = migrate) {
     if (typeof url !== "string" || !/^(:memory:$|(file|libsql|https?):.)/i.test(url)) {
@@ -70,17 +70,12 @@ export class Connection {
       );
   }
 
-  close(): Promise<void> {
-    this.#closing ??= this.#close();
-    return this.#closing;
-  }
-
-  async #close(): Promise<void> {
+  readonly close: () => Promise<void> = once(async () => {
     const client = await this.#client?.catch(() => undefined);
     // If this fails the log stays beside the file, and nothing is lost. A replaced file's log is not ours to remove.
     if (client && this.#file && !this.#isFileGone()) await mergeLog(client).catch(() => {});
     client?.close();
-  }
+  });
 
   #isFileGone(): boolean {
     return this.#file !== undefined && identityOf(this.#file.path) !== this.#file.identity;
@@ -88,10 +83,10 @@ export class Connection {
 
   /**
    * After SQLITE_BUSY a local connection reports success for writes that it loses. It is replaced before
-   * anything else can use it. Local calls are synchronous, so taking turns costs nothing.
+   * anything else can use it. Local calls are synchronous, so running them one at a time costs nothing.
    */
   #serialized<Result>(work: (client: Client) => Promise<Result>): Promise<Result> {
-    const done = this.#turn.then(() =>
+    return this.#localCalls.add(() =>
       this.#run(work).catch(async (error) => {
         if (isBusy(error) && this.#file) {
           (await this.#client)?.close();
@@ -100,8 +95,6 @@ export class Connection {
         throw error;
       }),
     );
-    this.#turn = done.catch(() => {});
-    return done;
   }
 
   async #run<Result>(work: (client: Client) => Promise<Result>): Promise<Result> {
@@ -109,7 +102,7 @@ export class Connection {
     try {
       return await work(client);
     } catch (error) {
-      // A newer version may have changed the schema since this one opened it. Then that is the error to give.
+      // A newer release may have migrated the database since it was opened. If so, report that instead.
       const cause = isRefusal(error) && (await this.#prepare(client).catch((thrown) => thrown));
       throw cause instanceof SkillwrightError ? cause : error;
     }
@@ -162,7 +155,7 @@ async function send(request: Request, timeout: number): Promise<Response> {
   return fetch(url, { method, headers, body, signal });
 }
 
-/** The read takes a lock that lasts, and keeps a process that is closing from removing the log again. */
+/** Turns the write-ahead log on. The read after it takes a lasting lock, so that a closing process cannot remove the log. */
 async function startLog(client: Client): Promise<void> {
   try {
     await client.executeMultiple("PRAGMA journal_mode = WAL; PRAGMA schema_version");

@@ -29,7 +29,7 @@ export function codeOf(error: unknown): string | undefined {
   const { code, status, name, cause } = error as Error & { code?: unknown; status?: unknown };
   if (typeof status === "number") return `HTTP_${status}`;
   if (name === "TimeoutError") return "ETIMEDOUT";
-  // libSQL has no name for some of SQLite's extended codes. The error around such a one has the basic code.
+  // libSQL has no name for some of SQLite's extended codes. The error that wraps it then has the basic code.
   const isNamed = typeof code === "string" && /^(?!UNKNOWN_SQLITE)\w+$/.test(code);
   return codeOf(cause) ?? (isNamed ? code : undefined);
 }

@@ -2,92 +2,92 @@ import { and, desc, eq, gte, sql } from "drizzle-orm";
 import type { Caller } from "../domain/caller.ts";
 import type { CallRecord, Journal, JournalStore, ScriptTurn } from "../domain/journal.ts";
 import type { Database, Orm, Statement } from "./database.ts";
+import { inGroups, owned } from "./rows.ts";
 import { executionCalls, executionScripts, executions, executionTurns } from "./schema.ts";
-
-/** Keeps a statement well under SQLite's limit on bound values. */
-const CALLS_PER_STATEMENT = 500;
 
 type Part = Journal["owner"] & { executionId: string };
 
-export class JournalRepository implements JournalStore {
-  readonly #database: Database;
-  /** How many turns are stored, for each journal whose script is. */
-  readonly #storedTurns = new WeakMap<Journal, number>();
+export interface JournalRepository extends JournalStore {
+  recentExecutions(caller: Caller, threadId: string, limit: number): Promise<string[]>;
+}
 
-  constructor(database: Database) {
-    this.#database = database;
-  }
+export function createJournalRepository(database: Database): JournalRepository {
+  /** How many script turns each journal has in the database. One whose script is not stored yet has no entry. */
+  const storedTurns = new WeakMap<Journal, number>();
 
-  async writeJournal(journal: Journal, changed: readonly CallRecord[]): Promise<void> {
-    const { id, owner, threadId, status, startedAt, script, calls: _calls, ...details } = journal;
-    const part = { executionId: id, tenant: owner.tenant, subject: owner.subject };
-    const adHoc = script !== undefined && journal.skill === undefined;
-    const turnCount = script?.turns.length;
+  return {
+    async writeJournal(journal, changed) {
+      const { id, owner, threadId, status, startedAt, script, calls: _calls, ...details } = journal;
+      const part = { executionId: id, tenant: owner.tenant, subject: owner.subject };
+      const adHoc = script !== undefined && journal.skill === undefined;
+      const turnCount = script?.turns.length;
 
-    await this.#database.write((orm) => [
-      orm
-        .insert(executions)
-        .values({ id, ...owner, threadId, status, startedAt, adHoc, details })
-        .onConflictDoUpdate({ target: executions.id, set: { status, details: sql`excluded.details` } }),
-      ...(script ? writeScript(orm, part, script, this.#storedTurns.get(journal)) : []),
-      ...writeCalls(orm, part, changed),
-    ]);
-    if (turnCount !== undefined) this.#storedTurns.set(journal, turnCount);
-  }
-
-  async readJournal(id: string, { tenant, subject }: Caller): Promise<Journal | undefined> {
-    const isWanted = (table: typeof executionScripts | typeof executionTurns | typeof executionCalls) =>
-      and(eq(table.executionId, id), eq(table.tenant, tenant), eq(table.subject, subject));
-    const [[head], [stored], chunks, calls] = await this.#database.read((orm) =>
-      orm.batch([
+      await database.write((orm) => [
         orm
-          .select()
+          .insert(executions)
+          .values({ id, ...owner, threadId, status, startedAt, adHoc, details })
+          .onConflictDoUpdate({ target: executions.id, set: { status, details: sql`excluded.details` } }),
+        ...(script ? writeScript(orm, part, script, storedTurns.get(journal)) : []),
+        ...writeCalls(orm, part, changed),
+      ]);
+      if (turnCount !== undefined) storedTurns.set(journal, turnCount);
+    },
+
+    async readJournal(id, caller) {
+      const isWanted = (table: typeof executionScripts | typeof executionTurns | typeof executionCalls) =>
+        owned(table, caller, eq(table.executionId, id));
+      const [[head], [stored], chunks, calls] = await database.read((orm) =>
+        orm.batch([
+          orm
+            .select()
+            .from(executions)
+            .where(owned(executions, caller, eq(executions.id, id))),
+          orm
+            .select({ script: executionScripts.script })
+            .from(executionScripts)
+            .where(isWanted(executionScripts)),
+          orm.select().from(executionTurns).where(isWanted(executionTurns)).orderBy(executionTurns.position),
+          orm
+            .select({ call: executionCalls.call })
+            .from(executionCalls)
+            .where(isWanted(executionCalls))
+            .orderBy(executionCalls.position),
+        ]),
+      );
+      if (!head) return undefined;
+      return {
+        ...head.details,
+        id,
+        owner: { tenant: caller.tenant, subject: caller.subject },
+        threadId: head.threadId ?? undefined,
+        status: head.status,
+        startedAt: head.startedAt,
+        script: stored && { ...stored.script, turns: joinTurns(chunks) },
+        calls: calls.map(({ call }) => call),
+      };
+    },
+
+    async recentExecutions(caller, threadId, limit) {
+      const hasSucceeded = eq(executions.status, "succeeded");
+      const rows = await database.read((orm) =>
+        orm
+          .select({ id: executions.id })
           .from(executions)
-          .where(and(eq(executions.id, id), eq(executions.tenant, tenant), eq(executions.subject, subject))),
-        orm
-          .select({ script: executionScripts.script })
-          .from(executionScripts)
-          .where(isWanted(executionScripts)),
-        orm.select().from(executionTurns).where(isWanted(executionTurns)).orderBy(executionTurns.position),
-        orm
-          .select({ call: executionCalls.call })
-          .from(executionCalls)
-          .where(isWanted(executionCalls))
-          .orderBy(executionCalls.position),
-      ]),
-    );
-    if (!head) return undefined;
-    return {
-      ...head.details,
-      id,
-      owner: { tenant, subject },
-      threadId: head.threadId ?? undefined,
-      status: head.status,
-      startedAt: head.startedAt,
-      script: stored && { ...stored.script, turns: joinTurns(chunks) },
-      calls: calls.map(({ call }) => call),
-    };
-  }
-
-  async recentExecutions({ tenant, subject }: Caller, threadId: string, limit: number): Promise<string[]> {
-    const rows = await this.#database.read((orm) =>
-      orm
-        .select({ id: executions.id })
-        .from(executions)
-        .where(
-          and(
-            eq(executions.tenant, tenant),
-            eq(executions.subject, subject),
-            eq(executions.threadId, threadId),
-            eq(executions.status, "succeeded"),
-            eq(executions.adHoc, true),
-          ),
-        )
-        .orderBy(desc(executions.startedAt), desc(sql`rowid`))
-        .limit(limit),
-    );
-    return rows.map(({ id }) => id);
-  }
+          .where(
+            owned(
+              executions,
+              caller,
+              eq(executions.threadId, threadId),
+              hasSucceeded,
+              eq(executions.adHoc, true),
+            ),
+          )
+          .orderBy(desc(executions.startedAt), desc(sql`rowid`))
+          .limit(limit),
+      );
+      return rows.map(({ id }) => id);
+    },
+  };
 }
 
 function writeScript(
@@ -96,7 +96,7 @@ function writeScript(
   { turns, ...script }: NonNullable<Journal["script"]>,
   storedTurns: number | undefined,
 ): Statement[] {
-  // The last stored turn may have gained facts since.
+  // The last stored script turn is written again, since it may have grown.
   const position = Math.max(0, Math.min(storedTurns ?? 0, turns.length) - 1);
   const insertTurns = orm.insert(executionTurns).values({ ...part, position, turns: turns.slice(position) });
   const dropOverridden = orm
@@ -108,22 +108,15 @@ function writeScript(
 }
 
 function writeCalls(orm: Orm, part: Part, calls: readonly CallRecord[]): Statement[] {
-  const statements: Statement[] = [];
-  for (let start = 0; start < calls.length; start += CALLS_PER_STATEMENT) {
-    const rows = calls
-      .slice(start, start + CALLS_PER_STATEMENT)
-      .map((call) => ({ ...part, position: call.index, call }));
-    statements.push(
-      orm
-        .insert(executionCalls)
-        .values(rows)
-        .onConflictDoUpdate({
-          target: [executionCalls.executionId, executionCalls.position],
-          set: { call: sql`excluded.call` },
-        }),
-    );
-  }
-  return statements;
+  return inGroups(calls.map((call) => ({ ...part, position: call.index, call }))).map((rows) =>
+    orm
+      .insert(executionCalls)
+      .values(rows)
+      .onConflictDoUpdate({
+        target: [executionCalls.executionId, executionCalls.position],
+        set: { call: sql`excluded.call` },
+      }),
+  );
 }
 
 function joinTurns(chunks: readonly { position: number; turns: ScriptTurn[] }[]): ScriptTurn[] {

@@ -4,7 +4,7 @@ import type { Query } from "./large-values.ts";
 
 const FIRST_PAGE_ROWS = 256;
 
-/** Runs queries that see one state. A server gives 10 MB in an answer, so a larger one is read in pages. */
+/** Runs queries that see one state. A server gives at most 10 MB in an answer, so a larger one is read in pages. */
 export async function readAll(client: Client, queries: Query[]): Promise<ResultSet[]> {
   try {
     if (queries.length === 1) return [await client.execute(queries[0] as Query)];

@@ -7,11 +7,11 @@ import type { Database } from "./database.ts";
 import { ReviewedSet } from "./reviewed.ts";
 import { skills, skillVersions } from "./schema.ts";
 import { SkillReader, type StoredVersion } from "./skill-reader.ts";
-import { addVersion, setServing } from "./versions.ts";
+import { addVersion, touchSkill } from "./versions.ts";
 
 export type ListedSkill = Pick<SkillContent, "name" | "description" | "usageHints">;
 
-/** One tenant's own skills, with no reviewed set over them and no check of the caller: what a folder mirrors. */
+/** One tenant's learned skills, for a folder to mirror. It ignores reviewed skills, and checks no caller's rights. */
 export class LearnedSkills {
   readonly #database: Database;
   readonly #tenant: string;
@@ -59,8 +59,9 @@ export class LearnedSkills {
     await addVersion(this.#database, { ...LOCAL_CALLER, tenant: this.#tenant }, draft, {});
   }
 
-  /** Keeps its statistics and the requests that it has served, even when no version is left serving. */
-  serve(name: string, version: StoredVersion | undefined): Promise<void> {
-    return setServing(this.#database, this.#reader.keyOf(name), version?.versionId ?? null);
+  /** Sets the serving version, or none. Unlike `promote` and `delete`, it leaves the statistics and past requests alone. */
+  async serve(name: string, version: StoredVersion | undefined): Promise<void> {
+    const key = this.#reader.keyOf(name);
+    await this.#database.write((orm) => [touchSkill(orm, key, version?.versionId ?? null)]);
   }
 }

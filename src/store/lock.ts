@@ -1,3 +1,4 @@
+import { Queue } from "../core/async.ts";
 import { Connection } from "./connection.ts";
 import { toStoreError } from "./errors.ts";
 
@@ -7,7 +8,7 @@ import { toStoreError } from "./errors.ts";
  */
 export class ProcessLock {
   readonly #connection: Connection;
-  #turn: Promise<unknown> = Promise.resolve();
+  readonly #holders = new Queue();
 
   constructor(url: string) {
     this.#connection = new Connection({ url }, async () => {});
@@ -15,7 +16,7 @@ export class ProcessLock {
 
   /** `work` must not ask for the lock again. */
   hold<Result>(work: () => Promise<Result>): Promise<Result> {
-    const done = this.#turn.then(async () => {
+    return this.#holders.add(async () => {
       const held = await this.#connection
         .use((client) => client.transaction("write"))
         .catch((error) => Promise.reject(toStoreError(error)));
@@ -25,8 +26,6 @@ export class ProcessLock {
         held.close();
       }
     });
-    this.#turn = done.catch(() => {});
-    return done;
   }
 
   close(): Promise<void> {

@@ -1,7 +1,7 @@
 import { and, desc, eq, gte, isNull, lt, lte, type SQL, sql } from "drizzle-orm";
 import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
 import type { Caller } from "../domain/caller.ts";
-import { statsOf, trustAfter } from "../domain/health.ts";
+import { RECENT_EXECUTIONS, statsOf, trustAfter } from "../domain/health.ts";
 import type { OutcomeDetails, SkillOutcome } from "../domain/skill.ts";
 import { type TrustStrategy, trustScore } from "../domain/trust.ts";
 import type { Database, Orm, Statement } from "./database.ts";
@@ -19,7 +19,7 @@ export interface CountedExecution extends Omit<OutcomeDetails, "skill"> {
 }
 
 /**
- * The counts go up inside the database, so no two writers can lose a run or wait on each other's reads.
+ * The counts go up inside the database, so no two writers can lose an execution or wait on each other's reads.
  * The strategy is JavaScript, so a change of level takes a second write.
  */
 export async function countExecution(
@@ -130,7 +130,7 @@ function addOutcome(orm: Orm, execution: CountedExecution): Statement[] {
   ];
 }
 
-/** A reviewed version is shared, so no tenant's run may write to it. */
+/** A reviewed version is shared, so no tenant's execution may write to it. */
 function adoptToolSchemas(orm: Orm, { version, success, toolSchemas }: CountedExecution): Statement[] {
   if (!success || !toolSchemas || version.skill.toolSchemas || version.skill.reviewed) return [];
   const isUnset = and(eq(skillVersions.id, version.versionId), isNull(skillVersions.toolSchemas));

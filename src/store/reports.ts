@@ -11,6 +11,8 @@ import { readMessages } from "./threads.ts";
 
 const IS_REQUEST = sql`${threadMessages.message} ->> 'role' = 'user'`;
 const RUN = { key: runs.key, id: runs.id, status: runs.status };
+const ENDINGS = [EventType.RUN_FINISHED, EventType.RUN_ERROR];
+const IS_LARGE = sql`substr(${runEvents.events}, 1, 1) = ${REFERENCE_MARK}`;
 
 export function createReportStore(database: Database, caller: Caller): ReportStore {
   const { tenant } = caller;
@@ -30,7 +32,7 @@ export function createReportStore(database: Database, caller: Caller): ReportSto
             .where(and(inThread, lt(position, before), IS_REQUEST))
             .orderBy(desc(position))
             .limit(limit + 1),
-          // Before the messages, so that a run which is seen to have ended has all of its own among them.
+          // Runs are read before messages, so that a run which is seen to have ended has all its messages.
           orm
             .select(RUN)
             .from(runs)
@@ -99,9 +101,6 @@ export function createReportStore(database: Database, caller: Caller): ReportSto
   };
 }
 
-const ENDINGS = [EventType.RUN_FINISHED, EventType.RUN_ERROR];
-const IS_LARGE = sql`substr(${runEvents.events}, 1, 1) = ${REFERENCE_MARK}`;
-
 /** Each run's custom events, or those with one of `names`, and the event that ended it. */
 async function readNotes(
   orm: Orm,
@@ -111,7 +110,7 @@ async function readNotes(
   const { runKey, lastId, events } = runEvents;
   const isOfRuns = inArray(runKey, [...keys]);
   const [field, wanted] = names ? ["name", [...names]] : ["type", [EventType.CUSTOM]];
-  // By id, as an event may be stored twice.
+  // Keyed by id, since an event may be stored twice.
   const found = new Map(keys.map((key) => [key, new Map<number, ChatEvent>()]));
 
   const [rows, largeBatches] = await Promise.all([

@@ -30,7 +30,7 @@ export class ReviewedSet {
     return this.drafts.has(name) || this.#withheld.has(name);
   }
 
-  /** Of those among `names` that are reviewed. */
+  /** The row ids of the reviewed skills among `names`. A row is added on first use. */
   versionIds(names: readonly string[]): Promise<number[]> {
     const drafts = names.flatMap((name) => this.drafts.get(name) ?? []);
     return Promise.all(drafts.map((draft) => this.#versionId(draft)));

@@ -68,7 +68,7 @@ export const skillVersions = sqliteTable(
   ],
 );
 
-/** Which version serves under each name. A retired skill keeps its row, so that search indexes hear of it. */
+/** Which version serves under each name. A retired skill keeps its row, so that search indexes see the change. */
 export const skills = sqliteTable(
   "skills",
   {
@@ -84,7 +84,7 @@ export const skills = sqliteTable(
   ],
 );
 
-/** How a version has done for a tenant, from its first run on. */
+/** How a version has done for a tenant, from its first execution on. */
 export const skillRecords = sqliteTable(
   "skill_records",
   {
@@ -93,12 +93,12 @@ export const skillRecords = sqliteTable(
     executions: integer("executions").notNull(),
     /** Not whole when the version started from a given rate. */
     successes: real("successes").notNull(),
-    /** The last few runs, oldest first: 1 for a success and 0 for a failure. */
+    /** The last few executions, oldest first: 1 for a success and 0 for a failure. */
     recent: text("recent").notNull(),
     level: text("level").$type<TrustLevel>().notNull(),
     /** `executions` when `level` was decided, so that a late decision cannot replace a newer one. */
     decidedAt: integer("decided_at").notNull().default(0),
-    /** The counts at the last demotion. Only later runs earn trust. */
+    /** The counts at the last demotion. Only later executions earn trust. */
     forfeitedExecutions: integer("forfeited_executions").notNull().default(0),
     forfeitedSuccesses: real("forfeited_successes").notNull().default(0),
   },
@@ -111,7 +111,7 @@ export const skillOutcomes = sqliteTable(
     id: integer("id").primaryKey(),
     ...owner,
     versionId: integer("version_id").notNull(),
-    /** With `successes` and `level`, the version's record just after this run. */
+    /** With `successes` and `level`, the version's record just after this execution. */
     executions: integer("executions").notNull(),
     successes: real("successes").notNull(),
     level: text("level").$type<TrustLevel>().notNull(),
@@ -124,7 +124,7 @@ export const skillOutcomes = sqliteTable(
   (table) => [index("skill_outcomes_by_version").on(table.tenant, table.versionId, table.executions)],
 );
 
-/** The last requests that a skill served well. They are a user's words, and go with their thread. */
+/** The last requests that a skill served well. They are a user's words, and are deleted with their thread. */
 export const skillRequests = sqliteTable(
   "skill_requests",
   {
@@ -161,7 +161,7 @@ export type JournalDetails = Omit<
   "id" | "owner" | "threadId" | "status" | "startedAt" | "script" | "calls"
 >;
 
-/** A journal, but for its script, turns and calls: a write touches only the rows that changed. */
+/** A journal, without its script, script turns and calls. They have their own tables, so that a write touches only the rows that changed. */
 export const executions = sqliteTable(
   "executions",
   {
@@ -170,7 +170,7 @@ export const executions = sqliteTable(
     threadId: outsideText("thread_id"),
     status: text("status").$type<Journal["status"]>().notNull(),
     startedAt: integer("started_at").notNull(),
-    /** A script written for the occasion, rather than a skill or a step of the model's. */
+    /** Whether it is a one-off script, rather than a skill or a step. */
     adHoc: integer("ad_hoc", flag).notNull(),
     details: largeJson<JournalDetails>("details", { queried: ["runId", "parentId"] }).notNull(),
   },
@@ -194,7 +194,7 @@ export const executionScripts = sqliteTable(
   (table) => [primaryKey({ columns: [table.executionId] })],
 );
 
-/** Each row holds the turns from `position` on, and overrides earlier rows from there. */
+/** Each row holds the script turns from `position` on, and overrides earlier rows from there. */
 export const executionTurns = sqliteTable(
   "execution_turns",
   {

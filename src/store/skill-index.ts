@@ -1,7 +1,8 @@
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import { and, eq, gt, sql } from "drizzle-orm";
+import { Queue } from "../core/async.ts";
 import type { SkillContent, SkillIndexEntry } from "../domain/skill.ts";
-import { compareTrust } from "../domain/trust.ts";
+import { mostTrustedFirst } from "../domain/versions.ts";
 import { createSearchIndex, type SearchIndex, schemaText } from "../search/index.ts";
 import type { Database } from "./database.ts";
 import type { ReviewedSet } from "./reviewed.ts";
@@ -10,7 +11,7 @@ import type { SkillReader } from "./skill-reader.ts";
 
 /** Small enough that indexing a page does not hold up other requests. */
 const PAGE_SIZE = 200;
-/** Trust is in the database, so this many hits beyond the limit are read for it to break a tie among. */
+/** Trust breaks ties but is not in the index, so this many hits beyond the limit are read from the database. */
 const SPARE_HITS = 10;
 
 type Indexed = Pick<SkillContent, "description" | "usageHints" | "inputSchema">;
@@ -22,7 +23,7 @@ export class SkillIndex {
   readonly #tenant: string;
   readonly #index: SearchIndex = createSearchIndex();
   #revision = 0;
-  #catchingUp: Promise<unknown> = Promise.resolve();
+  readonly #catchUps = new Queue();
   #nextCatchUp: Promise<void> | undefined;
 
   constructor(database: Database, reviewed: ReviewedSet, tenant: string) {
@@ -51,21 +52,15 @@ export class SkillIndex {
     const scores = new Map(hits.slice(0, read).map(({ id, score }) => [id, score]));
     // Equal scores can differ in their last bits, by the order in which they were summed.
     const scoreOf = ({ name }: SkillIndexEntry): number => Math.fround(scores.get(name) ?? 0);
-    return found
-      .sort(
-        (a, b) =>
-          scoreOf(b) - scoreOf(a) || compareTrust(b.trustLevel, a.trustLevel) || b.trustScore - a.trustScore,
-      )
-      .slice(0, limit);
+    return found.sort((a, b) => scoreOf(b) - scoreOf(a) || mostTrustedFirst(a, b)).slice(0, limit);
   }
 
-  /** A reading that has begun may have missed the caller's own write, so callers share the one after it. */
+  /** A catch-up that has begun may have missed a write just before this search, so searches share the next one. */
   #catchUp(): Promise<void> {
-    this.#nextCatchUp ??= this.#catchingUp.then(async () => {
+    this.#nextCatchUp ??= this.#catchUps.add(async () => {
       this.#nextCatchUp = undefined;
       while ((await this.#readChanges()) === PAGE_SIZE) await yieldToEventLoop();
     });
-    this.#catchingUp = this.#nextCatchUp.catch(() => {});
     return this.#nextCatchUp;
   }
 

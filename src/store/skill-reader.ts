@@ -3,6 +3,7 @@ import { type Draft, hashOf } from "../domain/draft.ts";
 import { healthOf, statsOf } from "../domain/health.ts";
 import { SKILL_NAME, type SkillExample, type SkillIndexEntry, type SkillVersion } from "../domain/skill.ts";
 import { type TrustStrategy, trustScore } from "../domain/trust.ts";
+import { startingTrust } from "../domain/versions.ts";
 import type { Database } from "./database.ts";
 import type { ReviewedSet } from "./reviewed.ts";
 import { SHARED_TENANT, skillRecords, skills, skillVersions } from "./schema.ts";
@@ -22,7 +23,7 @@ type EntryRow = Pick<typeof skillVersions.$inferSelect, keyof typeof ENTRY_COLUM
   record: typeof skillRecords.$inferSelect | null;
 };
 
-/** Reads one tenant's library: its learned skills, with the reviewed ones laid over them. */
+/** Reads one tenant's library: its learned skills, and the reviewed ones, which hide any learned skill of the same name. */
 export class SkillReader {
   readonly #database: Database;
   readonly #reviewed: ReviewedSet;
@@ -36,7 +37,7 @@ export class SkillReader {
     this.#strategy = strategy;
   }
 
-  /** Where the versions that go by this name are kept. */
+  /** The tenant and name under which a skill's versions are stored. An invalid name matches no row. */
   keyOf(name: string, isReviewed: boolean = this.#reviewed.claims(name)): SkillKey {
     return { tenant: isReviewed ? SHARED_TENANT : this.#tenant, name: SKILL_NAME.test(name) ? name : "" };
   }
@@ -93,7 +94,7 @@ export class SkillReader {
     return row?.examples ?? [];
   }
 
-  /** A body is known by its canonical form if a model saved it, and otherwise by its text. */
+  /** The serving skills with this code. It is matched by its canonical form if a model saved it, and otherwise by its text. */
   async duplicates(code: string, canonical: string): Promise<string[]> {
     const learned = await this.#database.read((orm) =>
       orm
@@ -152,7 +153,7 @@ export class SkillReader {
     return and(eq(skillRecords.tenant, this.#tenant), eq(skillRecords.versionId, skillVersions.id));
   }
 
-  /** What a reviewed skill's hash leaves out is read from this process's copy, not from whoever stored it first. */
+  /** Replicas share a reviewed version's row, so the fields that its hash leaves out are read from this process's draft. */
   #draftOf({ tenant, name, hash }: EntryRow): Draft | undefined {
     const draft = tenant === SHARED_TENANT ? this.#reviewed.drafts.get(name) : undefined;
     return draft?.hash === hash ? draft : undefined;
@@ -160,9 +161,13 @@ export class SkillReader {
 
   #toEntry(row: EntryRow): SkillIndexEntry {
     const { record, name, description, usageHints, dependsOn, inputSchema, outputSchema } = row;
-    const start = this.#draftOf(row) ?? { trustLevel: row.startLevel, stats: row.startStats };
-    const stats = record ? statsOf(record.executions, record.successes) : (start.stats ?? statsOf(0, 0));
-    const strategy = this.#strategy;
+    const start = this.#draftOf(row) ?? {
+      trustLevel: row.startLevel ?? undefined,
+      stats: row.startStats ?? undefined,
+    };
+    const { trustLevel, stats } = record
+      ? { trustLevel: record.level, stats: statsOf(record.executions, record.successes) }
+      : startingTrust(start, this.#strategy);
     return {
       id: row.skillId,
       name,
@@ -175,10 +180,7 @@ export class SkillReader {
       hash: row.hash,
       verified: row.verified,
       reviewed: row.tenant === SHARED_TENANT,
-      trustLevel:
-        record?.level ??
-        start.trustLevel ??
-        strategy.calculateTrustLevel(strategy.getInitialTrustLevel(), stats),
+      trustLevel,
       trustScore: trustScore(stats),
       stats,
       health: healthOf(record?.recent ?? ""),

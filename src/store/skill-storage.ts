@@ -1,25 +1,25 @@
 import { isDeepStrictEqual } from "node:util";
 import { configError, SkillwrightError } from "../core/errors.ts";
-import { preview } from "../core/preview.ts";
 import type { Caller } from "../domain/caller.ts";
 import { type Draft, parseDraft } from "../domain/draft.ts";
-import type {
-  OutcomeDetails,
-  Provenance,
-  Skill,
-  SkillDraft,
-  SkillPage,
-  SkillVersion,
-} from "../domain/skill.ts";
+import type { OutcomeDetails, Provenance, Skill, SkillDraft, SkillVersion } from "../domain/skill.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import type { TrustStrategy } from "../domain/trust.ts";
+import {
+  chooseVersion,
+  flagSkills,
+  refuseIfReviewed,
+  requireAdmin,
+  type ServeAction,
+  stateOf,
+} from "../domain/versions.ts";
 import type { Engine } from "./engine.ts";
 import { createPauseStore } from "./pauses.ts";
 import { countExecution, MAX_OUTCOMES, readOutcomes } from "./records.ts";
 import { createReportStore } from "./reports.ts";
 import { createRunLog } from "./runs.ts";
 import { SkillReader, type StoredVersion } from "./skill-reader.ts";
-import { createThreadStore, extendSelection, readSelection } from "./threads.ts";
+import { createSelectionStore, createThreadStore } from "./threads.ts";
 import { createTokenLedger } from "./tokens.ts";
 import { addVersion, retireSkill, serveVersion } from "./versions.ts";
 
@@ -42,12 +42,9 @@ export function createSkillStorage(
   }
 
   async function withFlags(versions: readonly StoredVersion[]): Promise<Skill[]> {
-    const called = await reader().entries([...new Set(versions.flatMap(({ skill }) => skill.dependsOn))]);
-    const healthy = new Set(called.filter(({ health }) => health === "ok").map(({ name }) => name));
-    return versions.map(({ skill }) => ({
-      ...skill,
-      flagged: skill.dependsOn.filter((name) => !healthy.has(name)),
-    }));
+    const skills = versions.map(({ skill }) => skill);
+    const called = new Set(skills.flatMap(({ dependsOn }) => dependsOn));
+    return flagSkills(skills, await reader().entries([...called]));
   }
 
   async function loadEvery<Item>(read: (names: string[]) => Promise<Item[]>): Promise<Item[]> {
@@ -60,45 +57,37 @@ export function createSkillStorage(
     return all;
   }
 
-  async function list({
-    cursor = "",
-    limit = 50,
-  }: {
-    cursor?: string;
-    limit?: number;
-  } = {}): Promise<SkillPage> {
+  const list: SkillStorage["list"] = async ({ cursor = "", limit = 50 } = {}) => {
     const size = Math.max(1, wholeNumber(limit, MAX_PAGE));
     const names = await reader().names(cursor, size + 1);
     const skills = await reader().entries(names.slice(0, size));
     return names.length > size ? { skills, cursor: names[size - 1] } : { skills };
-  }
+  };
 
-  async function history(
-    name: string,
-    version?: number,
-  ): Promise<(StoredVersion & Pick<SkillVersion, "state">)[]> {
+  async function history(name: string, number?: number): Promise<(SkillVersion & { versionId: number })[]> {
     const [serving] = await reader().serving([name]);
-    return (await reader().versions(reader().keyOf(name), version)).map((stored) => {
-      if (stored.versionId === serving?.versionId) return { ...stored, state: "active" };
-      return { ...stored, state: stored.hasServed ? "inactive" : "candidate" };
+    const stored = await reader().versions(reader().keyOf(name), number);
+    return stored.map(({ skill, versionId, hasServed }) => {
+      const state = stateOf({ isServing: versionId === serving?.versionId, hasServed });
+      return { ...skill, state, versionId };
     });
   }
 
-  async function versions(name: string, version?: number): Promise<SkillVersion[]> {
-    return (await history(name, version)).map(({ skill, state }) => ({ ...skill, state }));
+  async function versions(name: string, number?: number): Promise<SkillVersion[]> {
+    return (await history(name, number)).map(({ versionId: _versionId, ...version }) => version);
   }
 
   async function save(input: SkillDraft): Promise<Skill> {
     const draft = parseDraft(input);
-    refuseIfReviewed(draft.name);
-    const unlessServing = !(await startsAnew(draft));
+    refuseIfReviewed(draft.name, engine.reviewed);
+    const unlessServing = !(await differsBeyondHash(draft));
     const version = await addVersion(database, caller, draft, { unlessServing });
     const [saved] = await withFlags(await reader().versions(reader().keyOf(draft.name, false), version));
     return saved as Skill;
   }
 
-  /** Whether the draft changes something that its hash leaves out. */
-  async function startsAnew(draft: Draft): Promise<boolean> {
+  /** Whether the draft differs from the serving version in a field that its hash leaves out. */
+  async function differsBeyondHash(draft: Draft): Promise<boolean> {
     const given = (["id", "trustLevel", "stats", "toolSchemas"] as const).filter((key) => key in draft);
     const [serving] = given.length > 0 ? await reader().serving([draft.name]) : [];
     return serving !== undefined && given.some((key) => !isDeepStrictEqual(draft[key], serving.skill[key]));
@@ -106,38 +95,23 @@ export function createSkillStorage(
 
   async function propose(input: SkillDraft, provenance: Provenance): Promise<SkillVersion> {
     const draft = parseDraft(input);
-    refuseIfReviewed(draft.name);
+    refuseIfReviewed(draft.name, engine.reviewed);
     const [saved] = await versions(draft.name, await addVersion(database, caller, draft, { provenance }));
     return saved as SkillVersion;
   }
 
   async function retire(name: string): Promise<boolean> {
-    requireAdmin("remove");
-    refuseIfReviewed(name);
+    requireAdmin(caller, "remove");
+    refuseIfReviewed(name, engine.reviewed);
     return retireSkill(database, reader().keyOf(name));
   }
 
-  async function serve(action: "promote" | "roll back", name: string, version?: number): Promise<Skill> {
-    requireAdmin(action);
-    refuseIfReviewed(name);
-    const all = await history(name, version);
-    const earlier = all.slice(all.findIndex(({ state }) => state === "active") + 1);
-    const byDefault =
-      action === "promote"
-        ? all.find(({ state }) => state === "candidate")
-        : earlier.find(({ state }) => state === "inactive");
-    const chosen = version === undefined ? byDefault : all[0];
-    if (!chosen) {
-      const wanted =
-        version === undefined
-          ? action === "promote"
-            ? "candidate"
-            : "earlier version"
-          : `version ${version}`;
-      throw new SkillwrightError("SkillNotFound", `The skill "${preview(name, 80)}" has no ${wanted}.`);
-    }
+  async function serve(action: ServeAction, name: string, version?: number): Promise<Skill> {
+    requireAdmin(caller, action);
+    refuseIfReviewed(name, engine.reviewed);
+    const chosen = chooseVersion(action, name, await history(name, version), version);
     await serveVersion(database, reader().keyOf(name), chosen.versionId);
-    const [served] = await withFlags(await reader().versions(reader().keyOf(name), chosen.skill.version));
+    const [served] = await withFlags(await reader().versions(reader().keyOf(name), chosen.version));
     return served as Skill;
   }
 
@@ -149,21 +123,8 @@ export function createSkillStorage(
     if (version) await countExecution(database, trustStrategy, { ...details, caller, version, success });
   }
 
-  function requireAdmin(action: string): void {
-    if (caller.admin !== true)
-      throw new SkillwrightError("Forbidden", `Only an admin may ${action} a skill.`, { kind: "denied" });
-  }
-
-  function refuseIfReviewed(name: string): void {
-    if (!engine.reviewed.claims(name)) return;
-    throw new SkillwrightError(
-      "SkillReviewed",
-      `"${name}" is a reviewed skill, which changes only in its folder.`,
-    );
-  }
-
-  /** `close()` waits for the whole operation, not just for the step that it has reached. */
-  const whole =
+  /** `close()` waits for the whole operation, not just for the query that it has reached. */
+  const whileOpen =
     <Args extends unknown[], Result>(operation: (...args: Args) => Promise<Result>) =>
     (...args: Args): Promise<Result> =>
       database.whileOpen(() => operation(...args));
@@ -175,26 +136,25 @@ export function createSkillStorage(
     loadIndex: () => loadEvery((names) => reader().entries(names)),
     loadAll: () => loadEvery(load),
     get: async (name) => (await load([name]))[0] ?? null,
-    save: whole(save),
+    save: whileOpen(save),
     delete: retire,
     search: async (query, { limit = 5, includeFailing = false } = {}) =>
       engine.indexOf(caller.tenant).search(reader(), query ?? "", wholeNumber(limit), includeFailing),
-    updateStats: whole(updateStats),
+    updateStats: whileOpen(updateStats),
     list,
     versions: (name) => versions(name),
     getVersion: async (name, version) => (await versions(name, version))[0] ?? null,
-    promote: whole((name, version) => serve("promote", name, version)),
-    rollback: whole((name, version) => serve("roll back", name, version)),
+    promote: whileOpen((name, version) => serve("promote", name, version)),
+    rollback: whileOpen((name, version) => serve("roll back", name, version)),
     outcomes: async (name, { limit = MAX_OUTCOMES } = {}) =>
       readOutcomes(database, caller.tenant, reader().keyOf(name), wholeNumber(limit, 5 * MAX_OUTCOMES)),
-    propose: whole(propose),
+    propose: whileOpen(propose),
     examples: (name, version) => reader().examples(name, version),
     findDuplicates: ({ code, canonical }) => reader().duplicates(code, canonical),
     setReviewed: (drafts, options) => engine.setReviewed(drafts, options?.withheld),
-    selection: (threadId) => readSelection(database, caller, threadId),
-    extendSelection: (threadId, names) => extendSelection(database, caller, threadId, names),
+    ...createSelectionStore(database, caller),
     recentExecutions: (threadId, limit) => journals.recentExecutions(caller, threadId, limit),
-    writeJournal: (journal, changed) => journals.writeJournal(journal, changed),
+    writeJournal: journals.writeJournal,
     readJournal: (id, reader = caller) => journals.readJournal(id, reader),
     ...createPauseStore(database),
     threads: createThreadStore(database),

@@ -3,6 +3,7 @@ import type { SQLiteTable } from "drizzle-orm/sqlite-core";
 import * as z from "zod";
 import { SkillwrightError } from "../core/errors.ts";
 import type { Caller } from "../domain/caller.ts";
+import type { LearningStore } from "../domain/storage.ts";
 import type { StoredMessage, Thread, ThreadStore } from "../domain/thread.ts";
 import type { Database, Orm } from "./database.ts";
 import { inGroups, owned } from "./rows.ts";
@@ -99,20 +100,9 @@ export function createThreadStore(database: Database): ThreadStore {
     },
 
     async append(run, position, message) {
-      const {
-        caller: { tenant, subject },
-        threadId,
-        id: runId,
-      } = run;
-      const row = {
-        tenant,
-        subject,
-        threadId,
-        runId,
-        position,
-        message,
-        createdAt: whileHeld(run, Date.now()),
-      };
+      const { tenant, subject } = run.caller;
+      const createdAt = whileHeld(run, Date.now());
+      const row = { tenant, subject, threadId: run.threadId, runId: run.id, position, message, createdAt };
       await database.write((orm) => [orm.insert(threadMessages).values(row)]);
     },
 
@@ -147,7 +137,7 @@ export function createThreadStore(database: Database): ThreadStore {
 
     async sweep(before) {
       const results = await database.write((orm) => {
-        const some = (table: SQLiteTable, condition: SQL | undefined) =>
+        const deleteSome = (table: SQLiteTable, condition: SQL | undefined) =>
           orm
             .delete(table)
             .where(
@@ -157,14 +147,43 @@ export function createThreadStore(database: Database): ThreadStore {
               ),
             );
         return [
-          some(pauses, lt(pauses.expiresAt, before)),
-          some(threadSkills, lt(threadSkills.selectedAt, before)),
-          some(runs, and(lt(runs.startedAt, before), or(not(IS_RUNNING), lt(runs.leasedUntil, before)))),
-          some(executions, and(lt(executions.startedAt, before), not(hasActiveThread(orm)))),
-          some(tokenTotals, lt(tokenTotals.day, sql`date(${before} / 1000, 'unixepoch')`)),
+          deleteSome(pauses, lt(pauses.expiresAt, before)),
+          deleteSome(threadSkills, lt(threadSkills.selectedAt, before)),
+          deleteSome(
+            runs,
+            and(lt(runs.startedAt, before), or(not(IS_RUNNING), lt(runs.leasedUntil, before))),
+          ),
+          deleteSome(executions, and(lt(executions.startedAt, before), not(hasActiveThread(orm)))),
+          deleteSome(tokenTotals, lt(tokenTotals.day, sql`date(${before} / 1000, 'unixepoch')`)),
         ];
       });
       return results.some(({ rowsAffected }) => rowsAffected >= SWEEP_ROWS);
+    },
+  };
+}
+
+/** The skills selected in each of the caller's threads. */
+export function createSelectionStore(
+  database: Database,
+  caller: Caller,
+): Pick<LearningStore, "selection" | "extendSelection"> {
+  const { tenant, subject } = caller;
+  return {
+    async selection(threadId) {
+      const rows = await database.read((orm) =>
+        orm
+          .select({ name: threadSkills.name })
+          .from(threadSkills)
+          .where(owned(threadSkills, caller, eq(threadSkills.threadId, threadId)))
+          .orderBy(threadSkills.id),
+      );
+      return rows.map(({ name }) => name);
+    },
+
+    async extendSelection(threadId, names) {
+      if (names.length === 0) return;
+      const rows = names.map((name) => ({ tenant, subject, threadId, name, selectedAt: Date.now() }));
+      await database.write((orm) => [orm.insert(threadSkills).values(rows).onConflictDoNothing()]);
     },
   };
 }
@@ -187,10 +206,8 @@ function olderThan(updatedAt: number, id: string): SQL {
 }
 
 function toThread(row: Pick<typeof threads.$inferSelect, keyof Thread>): Thread {
-  const [createdAt, updatedAt] = [
-    new Date(row.createdAt).toISOString(),
-    new Date(row.updatedAt).toISOString(),
-  ];
+  const createdAt = new Date(row.createdAt).toISOString();
+  const updatedAt = new Date(row.updatedAt).toISOString();
   return { id: row.id, title: row.title, createdAt, updatedAt };
 }
 
@@ -220,32 +237,4 @@ export async function readMessages(
     .orderBy(desc(position))
     .limit(Math.min(limit, Number.MAX_SAFE_INTEGER));
   return rows.reverse();
-}
-
-export async function readSelection(database: Database, caller: Caller, threadId: string): Promise<string[]> {
-  const rows = await database.read((orm) =>
-    orm
-      .select({ name: threadSkills.name })
-      .from(threadSkills)
-      .where(
-        and(
-          eq(threadSkills.tenant, caller.tenant),
-          eq(threadSkills.subject, caller.subject),
-          eq(threadSkills.threadId, threadId),
-        ),
-      )
-      .orderBy(threadSkills.id),
-  );
-  return rows.map(({ name }) => name);
-}
-
-export async function extendSelection(
-  database: Database,
-  { tenant, subject }: Caller,
-  threadId: string,
-  names: readonly string[],
-): Promise<void> {
-  if (names.length === 0) return;
-  const rows = names.map((name) => ({ tenant, subject, threadId, name, selectedAt: Date.now() }));
-  await database.write((orm) => [orm.insert(threadSkills).values(rows).onConflictDoNothing()]);
 }

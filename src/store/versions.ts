@@ -6,6 +6,9 @@ import type { Provenance } from "../domain/skill.ts";
 import type { Database, Orm, Statement } from "./database.ts";
 import { SHARED_TENANT, skillRecords, skillRequests, skills, skillVersions } from "./schema.ts";
 
+const MAX_REQUESTS = 20;
+const MAX_REQUEST_CHARS = 500;
+
 /** A name in one tenant's library. */
 export interface SkillKey {
   tenant: string;
@@ -78,7 +81,7 @@ export async function addReviewedVersion(database: Database, draft: Draft): Prom
   return (row as { id: number }).id;
 }
 
-/** The version's recent failures are forgiven, or one that was failing would serve without being offered. */
+/** Also clears the version's recent failures. Otherwise a failing version would serve, yet never be offered. */
 export async function serveVersion(database: Database, key: SkillKey, versionId: number): Promise<void> {
   await database.write((orm) => [
     touchSkill(orm, key, versionId),
@@ -88,11 +91,6 @@ export async function serveVersion(database: Database, key: SkillKey, versionId:
       .set({ recent: "" })
       .where(and(eq(skillRecords.tenant, key.tenant), eq(skillRecords.versionId, versionId))),
   ]);
-}
-
-/** Changes which version serves, if any, and nothing else about the skill. */
-export async function setServing(database: Database, key: SkillKey, versionId: number | null): Promise<void> {
-  await database.write((orm) => [touchSkill(orm, key, versionId)]);
 }
 
 export async function retireSkill(database: Database, key: SkillKey): Promise<boolean> {
@@ -106,9 +104,6 @@ export async function retireSkill(database: Database, key: SkillKey): Promise<bo
   ]);
   return retired.length > 0;
 }
-
-const MAX_REQUESTS = 20;
-const MAX_REQUEST_CHARS = 500;
 
 export function rememberRequest(
   orm: Orm,
@@ -131,7 +126,7 @@ export function rememberRequest(
   ];
 }
 
-/** Gives the skill a new revision, and with `versionId` a new serving version. */
+/** Gives the skill a new revision, so that search indexes read it again. With `versionId`, also sets the serving version. */
 export function touchSkill(orm: Orm, key: SkillKey, versionId?: number | SQL | null): Statement {
   return orm
     .insert(skills)
@@ -147,7 +142,7 @@ export function touchSkill(orm: Orm, key: SkillKey, versionId?: number | SQL | n
 
 type NewVersion = Omit<SQLiteInsertValue<typeof skillVersions>, "hasServed">;
 
-/** Where `existing` gives a version's number the row takes it, and so is not inserted. */
+/** If `existing` gives a version number, the row takes that number, so the insert conflicts and adds nothing. */
 function newVersion(key: SkillKey, draft: Draft, existing: SQL): NewVersion {
   const { id, trustLevel, stats, ...content } = draft;
   const now = Date.now();

@@ -14,6 +14,9 @@ import { createDebugOption, withProject } from "../project.ts";
 import { stopSignal } from "../signals.ts";
 import { note, paint, plural, printable, type Style } from "../terminal.ts";
 
+const LINE_CHARS = 160;
+const SCRIPT_CHARS = 4000;
+
 export interface ChatFlags extends Flags {
   thread?: string;
 }
@@ -113,9 +116,6 @@ async function answer(
   }
   return resume;
 }
-
-const LINE_CHARS = 160;
-const SCRIPT_CHARS = 4000;
 
 /** Shows a run as it happens: the model's words on standard output, and what it does on standard error. */
 function createTranscript(): (event: ChatEvent) => void {

@@ -8,6 +8,14 @@ import type { Flags } from "../../project/config/flags.ts";
 import { CONFIG_FILES } from "../../project/config/index.ts";
 import { print, printJson } from "../output.ts";
 
+const ANTHROPIC_MODELS = `# The key comes from ANTHROPIC_API_KEY. Other providers: "openai:…", and "openai-chat:…" with OPENAI_BASE_URL.
+model = "anthropic:${MODELS.anthropic.main}"
+selector = "anthropic:${MODELS.anthropic.selector}"`;
+
+const OPENAI_MODELS = `# The key comes from OPENAI_API_KEY. Other providers: "anthropic:…", and "openai-chat:…" with OPENAI_BASE_URL.
+model = "openai:${MODELS.openai.main}"
+selector = "openai:${MODELS.openai.selector}"`;
+
 export function init(folder: string | undefined, { config, json }: Flags): void {
   if (folder !== undefined && config !== undefined) throw usageError("Give a folder or --config, not both.");
   const file = config ?? join(folder ?? ".", "skillwright.toml");
@@ -43,15 +51,7 @@ function showNextSteps(file: string, hasTools: boolean, usesOpenAI: boolean): vo
   print(`  skillwright serve${flag}`);
 }
 
-const ANTHROPIC_MODELS = `# The key comes from ANTHROPIC_API_KEY. Other providers: "openai:…", and "openai-chat:…" with OPENAI_BASE_URL.
-model = "anthropic:${MODELS.anthropic.main}"
-selector = "anthropic:${MODELS.anthropic.selector}"`;
-
-const OPENAI_MODELS = `# The key comes from OPENAI_API_KEY. Other providers: "anthropic:…", and "openai-chat:…" with OPENAI_BASE_URL.
-model = "openai:${MODELS.openai.main}"
-selector = "openai:${MODELS.openai.selector}"`;
-
-/** Without `hasTools`, the module of that name is someone's own, and is not to be run unasked. */
+/** Without `hasTools`, a `tools.mjs` was there already. It is the user's own code, so the config does not load it. */
 function configTemplate({ usesOpenAI, hasTools }: { usesOpenAI: boolean; hasTools: boolean }): string {
   return `${usesOpenAI ? OPENAI_MODELS : ANTHROPIC_MODELS}
 

@@ -86,14 +86,8 @@ function showReport(report: CodeModeToolResult, file: string | undefined): void 
   note(`${error.name}${place}: ${error.message}`, "red");
 }
 
-function describeCall({
-  name,
-  args,
-  duration,
-  bytes = 0,
-  success,
-  error = "not finished",
-}: CallSummary): string {
+function describeCall(call: CallSummary): string {
+  const { name, args, duration, bytes = 0, success, error = "not finished" } = call;
   const shown = preview(typeof args === "string" ? args : (JSON.stringify(args) ?? ""), ARGS_CHARS);
   const outcome = success ? formatBytes(bytes) : `failed: ${preview(error, ARGS_CHARS)}`;
   return `${name}(${shown}) → ${outcome}${duration === undefined ? "" : ` (${duration} ms)`}`;

@@ -12,7 +12,7 @@ import type { SkillIndexEntry } from "../../domain/skill.ts";
 import type { Tool } from "../../domain/tool.ts";
 import type { Flags } from "../../project/config/flags.ts";
 import type { Config } from "../../project/config/index.ts";
-import { readArgument } from "../../project/user-file.ts";
+import { readArgument, relativeFolder } from "../../project/user-file.ts";
 import { describeProblem, readSkillFolder } from "../../skills/folder/index.ts";
 import { functionNameOf } from "../../skills/function-names.ts";
 import { EXIT_FAILURE } from "../failure.ts";
@@ -25,6 +25,43 @@ export interface TypesFlags extends Flags {
   /** `true` when no script is named. */
   check?: true | string[];
 }
+
+const HEADER = `// Written by \`skillwright types\`. Run it again when the tools or skills change.
+
+/** What a script or a skill is given. */
+declare const input: any
+`;
+
+/** Strict, but for the parameters that a model leaves untyped. The worker's library has the sandbox's web globals. */
+const COMPILER_OPTIONS = {
+  target: "esnext",
+  module: "esnext",
+  moduleResolution: "bundler",
+  moduleDetection: "force",
+  lib: ["esnext", "webworker"],
+  types: [],
+  strict: true,
+  noImplicitAny: false,
+  useUnknownInCatchVariables: false,
+  noEmit: true,
+};
+
+interface CheckedScript {
+  file: string;
+  code: string;
+  /** For a skill, the name of its function, whose parameter gives `input` its type. */
+  inputOf?: string;
+}
+
+interface TypeProblem {
+  file: string;
+  line: number;
+  message: string;
+}
+
+/** A script is a function's body, and no compiler option says so. The returned value is checked all the same. */
+const RETURN_OUTSIDE_FUNCTION = "TS1108";
+const DIAGNOSTIC = /^(.+?)\((\d+),\d+\): error (TS\d+): (.*(?:\n {2}.*)*)/gm;
 
 export function types(flags: TypesFlags): Promise<void> {
   return withProject(flags, async (project) => {
@@ -78,7 +115,7 @@ async function check(declarations: string, config: Config, flags: TypesFlags): P
 function skillsIn(skillsDir: string | undefined): { scripts: CheckedScript[]; unread: TypeProblem[] } {
   if (skillsDir === undefined)
     throw usageError("Name the scripts to check, or set skills_dir in the config.");
-  const folder = relative(".", skillsDir) || ".";
+  const folder = relativeFolder(skillsDir);
   const { skills, problems } = readSkillFolder(folder);
   const scripts = skills.map(({ name, code }) => ({
     file: join(folder, name, "code.ts"),
@@ -87,26 +124,6 @@ function skillsIn(skillsDir: string | undefined): { scripts: CheckedScript[]; un
   }));
   return { scripts, unread: problems };
 }
-
-const HEADER = `// Written by \`skillwright types\`. Run it again when the tools or skills change.
-
-/** What a script or a skill is given. */
-declare const input: any
-`;
-
-/** Strict, but for the parameters that a model leaves untyped. The worker's library has the sandbox's web globals. */
-const COMPILER_OPTIONS = {
-  target: "esnext",
-  module: "esnext",
-  moduleResolution: "bundler",
-  moduleDetection: "force",
-  lib: ["esnext", "webworker"],
-  types: [],
-  strict: true,
-  noImplicitAny: false,
-  useUnknownInCatchVariables: false,
-  noEmit: true,
-};
 
 /** A `.d.ts` of all that a script can call. */
 function declareAll(tools: readonly Tool[], skills: readonly SkillIndexEntry[]): string {
@@ -127,23 +144,6 @@ function declareAll(tools: readonly Tool[], skills: readonly SkillIndexEntry[]):
 function report(name: string, error: unknown): void {
   warn(`${name}: ${describeError(error).message}`);
 }
-
-interface CheckedScript {
-  file: string;
-  code: string;
-  /** The name of the function whose parameter its `input` is. */
-  inputOf?: string;
-}
-
-interface TypeProblem {
-  file: string;
-  line: number;
-  message: string;
-}
-
-/** A script is a function's body, and no compiler option says so. The returned value is checked all the same. */
-const RETURN_OUTSIDE_FUNCTION = "TS1108";
-const DIAGNOSTIC = /^(.+?)\((\d+),\d+\): error (TS\d+): (.*(?:\n {2}.*)*)/gm;
 
 /** Runs the project's own `tsc` once, on copies in which each skill has its own type of `input`. */
 function checkScripts(

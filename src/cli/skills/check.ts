@@ -1,9 +1,9 @@
-import { relative } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { usageError } from "../../core/errors.ts";
 import type { Skill } from "../../domain/skill.ts";
 import type { Flags } from "../../project/config/flags.ts";
 import { openStorage } from "../../project/library.ts";
+import { relativeFolder } from "../../project/user-file.ts";
 import { checkSkill, currentSchemas } from "../../skills/folder/check.ts";
 import { describeProblem, loadReviewedSkills, writeSkillFolder } from "../../skills/folder/index.ts";
 import type { Library } from "../../skills/library.ts";
@@ -18,7 +18,7 @@ export function check(given: string | undefined, flags: Flags & { update?: boole
   return withProject(flags, async (project) => {
     const path = given ?? project.config.skillsDir;
     if (path === undefined) throw usageError("Name the folder to check, or set skills_dir in the config.");
-    const folder = relative(".", path) || ".";
+    const folder = relativeFolder(path);
     const storage = await openStorage({ ...project.config, skillsDir: undefined }, ":memory:", { warn });
     const library = openLibrary({ storage, config: await project.codeMode() });
     const updated = flags.update ? await update(library, folder) : [];

@@ -1,8 +1,9 @@
 import { existsSync, readFileSync } from "node:fs";
-import { join, relative, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { distance } from "fastest-levenshtein";
 import { SkillwrightError, usageError } from "../../core/errors.ts";
 import type { Skill } from "../../domain/skill.ts";
+import { relativeFolder } from "../../project/user-file.ts";
 import { agentSkillName, renderAgentSkills } from "../../skills/folder/agent-skills.ts";
 import { writeFiles } from "../../skills/folder/files.ts";
 import { readSkillFolder, writeSkillFolder } from "../../skills/folder/index.ts";
@@ -23,7 +24,7 @@ export function exportSkills(words: readonly string[], flags: ExportFlags): Prom
     const isAgentSkills = flags.format === "agent-skills";
     const given = flags.out ?? path ?? (isAgentSkills ? undefined : config.skillsDir);
     if (given === undefined) throw usageError("Say where to write the skills, with --out FOLDER.");
-    const folder = relative(".", given) || ".";
+    const folder = relativeFolder(given);
 
     const chosen = choose(
       all,
@@ -50,7 +51,7 @@ Next: ${review}\`, and commit. To take a skill back, delete its folder.`
 Next: ${review} ${folder}\`, and commit.`;
 }
 
-/** The folder may be given as `import` takes it: as a path, or first, if that is not a skill's name mistyped. */
+/** Finds a folder given without `--out`: a word that looks like a path, or the first word unless it resembles a skill's name. */
 function folderAmong(words: readonly string[], all: readonly Skill[]): string | undefined {
   const isNearName = (word: string): boolean =>
     all.some(({ name }) => distance(word, name) <= Math.min(2, word.length / 3));

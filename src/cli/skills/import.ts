@@ -1,8 +1,9 @@
 import { existsSync } from "node:fs";
-import { basename, dirname, join, relative, resolve } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import { usageError } from "../../core/errors.ts";
 import type { Draft } from "../../domain/draft.ts";
 import type { SkillStorage } from "../../domain/storage.ts";
+import { relativeFolder } from "../../project/user-file.ts";
 import { META, withoutStartingValues } from "../../skills/folder/format.ts";
 import { describeProblem, readSkillFolder, type SkillFolder } from "../../skills/folder/index.ts";
 import { EXIT_FAILURE } from "../failure.ts";
@@ -30,7 +31,7 @@ export async function importSkills(
   if (!existsSync(folder)) throw usageError(`Cannot read ${folder}. There is no such folder.`);
   const isOneSkill = existsSync(join(folder, META));
   const { skills, problems } = isOneSkill
-    ? readNamed(relative(".", dirname(resolve(folder))) || ".", [basename(resolve(folder))])
+    ? readNamed(relativeFolder(dirname(resolve(folder))), [basename(resolve(folder))])
     : readNamed(folder, names);
   if (skills.length + problems.length === 0)
     throw usageError(`${folder} has no skills: no folder in it has a ${META}.`);

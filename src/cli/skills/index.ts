@@ -3,6 +3,8 @@ import { addLimitFlags, flagsOf, integerFrom } from "../flags.ts";
 
 const TENANT = "whose learned skills and statistics to use (default: local)";
 
+const manage = (): Promise<typeof import("./manage.ts")> => import("./manage.ts");
+
 export function declareSkills(program: Command): void {
   const group = program
     .command("skills")
@@ -15,25 +17,24 @@ export function declareSkills(program: Command): void {
 }
 
 function declareViews(group: Command): void {
-  const views = (): Promise<typeof import("./manage.ts")> => import("./manage.ts");
   group
     .command("list")
     .description("list the skills, with their trust")
-    .action(async (_, command) => (await views()).list(flagsOf(command)));
+    .action(async (_, command) => (await manage()).list(flagsOf(command)));
   group
     .command("show <name>")
     .description("show a skill's schemas, record and code")
     .addArgument(version("the one that serves"))
-    .action(async (name, number, _, command) => (await views()).show(name, number, flagsOf(command)));
+    .action(async (name, number, _, command) => (await manage()).show(name, number, flagsOf(command)));
   group
     .command("search <words...>")
     .description("find skills as a request would, best first")
     .option("--limit <count>", "how many to show (default: 10)", integerFrom(1, 500))
-    .action(async (words, _, command) => (await views()).search(words.join(" "), flagsOf(command)));
+    .action(async (words, _, command) => (await manage()).search(words.join(" "), flagsOf(command)));
   group
     .command("history <name>")
     .description("list a skill's versions, with any candidates that wait to be promoted")
-    .action(async (name, _, command) => (await views()).history(name, flagsOf(command)));
+    .action(async (name, _, command) => (await manage()).history(name, flagsOf(command)));
 }
 
 function declareRun(group: Command): void {
@@ -47,25 +48,24 @@ function declareRun(group: Command): void {
 }
 
 function declareChanges(group: Command): void {
-  const changes = (): Promise<typeof import("./manage.ts")> => import("./manage.ts");
   group
     .command("promote <name>")
     .description("make a candidate serve")
     .addArgument(version("the newest candidate"))
     .action(async (name, number, _, command) =>
-      (await changes()).serve("promote", name, number, flagsOf(command)),
+      (await manage()).serve("promote", name, number, flagsOf(command)),
     );
   group
     .command("rollback <name>")
     .description("make an earlier version serve again, or bring back a removed skill")
     .addArgument(version("the one before"))
     .action(async (name, number, _, command) =>
-      (await changes()).serve("rollback", name, number, flagsOf(command)),
+      (await manage()).serve("rollback", name, number, flagsOf(command)),
     );
   group
     .command("remove <name>")
     .description("retire a learned skill, keeping its versions")
-    .action(async (name, _, command) => (await changes()).remove(name, flagsOf(command)));
+    .action(async (name, _, command) => (await manage()).remove(name, flagsOf(command)));
 }
 
 function declareTransfers(group: Command): void {

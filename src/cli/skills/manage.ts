@@ -5,6 +5,8 @@ import { print, printJson } from "../output.ts";
 import { note, printable } from "../terminal.ts";
 import { findSkill, notFound, type SkillsFlags, withLibrary } from "./library.ts";
 
+const GAP = "  ";
+
 export function list(flags: SkillsFlags): Promise<void> {
   return withLibrary(flags, async (storage) => {
     printSkills(await storage.loadIndex(), flags, `The tenant ${storage.caller.tenant} has no skills yet.`);
@@ -122,8 +124,6 @@ export function remove(name: string, flags: SkillsFlags): Promise<void> {
     else print(`Removed ${name}. "skills rollback ${name}" brings it back.`);
   });
 }
-
-const GAP = "  ";
 
 /** One line a row. On a terminal, the last column is cut to fit. */
 function printTable(rows: readonly (readonly string[])[]): void {

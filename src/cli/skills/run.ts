@@ -27,7 +27,7 @@ export async function run(
       json: flags.json,
     });
     if (answer.error) {
-      // That advice names a model's tools.
+      // The repair advice names tools that only a model has.
       throw toError({
         ...answer.error,
         message: answer.error.message.replace(repairAdvice(skill), "").trim(),

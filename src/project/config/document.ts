@@ -13,7 +13,7 @@ export type KeyPath = readonly (string | number)[];
 
 export interface ConfigDocument {
   data: unknown;
-  /** For a key that is in the document. */
+  /** The line of a key that is in the document. */
   lineOf(path: KeyPath): number | undefined;
 }
 
@@ -23,7 +23,7 @@ interface Source {
   format: "JSON" | "TOML";
 }
 
-/** What a line that does not parse may show, and what to do about it. */
+/** Patterns to look for in a line that does not parse, each with its advice. */
 const LIKELY_CAUSES: readonly [RegExp, string][] = [
   [/^(<{7}|={7}|>{7})/, "The file has a merge conflict."],
   [/^\s*```/, "Remove the Markdown fence."],

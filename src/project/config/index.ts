@@ -25,6 +25,18 @@ export interface Config extends Settings {
 
 export const CONFIG_FILES = ["skillwright.toml", "skillwright.json", "toolscript.toml", "mcp-compose.json"];
 
+const MAX_SHOWN = 10;
+
+const KINDS: Readonly<Record<string, string>> = {
+  string: "text in quotes",
+  number: "a number",
+  int: "a whole number",
+  boolean: "true or false",
+  array: "a list in [ ]",
+  object: "a table",
+  record: "a table",
+};
+
 export async function loadConfig(flags: Flags): Promise<Config> {
   const file = flags.config ?? CONFIG_FILES.find((name) => existsSync(name));
   const label = file ?? "skillwright.toml";
@@ -50,19 +62,7 @@ export async function loadConfig(flags: Flags): Promise<Config> {
   };
 }
 
-const MAX_SHOWN = 10;
-
-const KINDS: Readonly<Record<string, string>> = {
-  string: "text in quotes",
-  number: "a number",
-  int: "a whole number",
-  boolean: "true or false",
-  array: "a list in [ ]",
-  object: "a table",
-  record: "a table",
-};
-
-/** The issue has to carry its input. No message repeats a value, which may be a credential. */
+/** Needs an issue that was parsed with `reportInput`. No message repeats a value, which may be a credential. */
 function toProblem(issue: z.core.$ZodIssue): Problem {
   return { path: issue.path as KeyPath, message: explain(issue) };
 }

@@ -11,7 +11,7 @@ import { isSet, notSet } from "./variables.ts";
 
 type Sources = Pick<Settings, "apis" | "mcpServers">;
 
-/** Lays the command line over the file's settings. Its paths are relative to the current folder. */
+/** Overrides the file's settings with the flags. Paths in flags are relative to the current folder. */
 export function applyFlags(settings: Settings, flags: Flags): Settings {
   const { timeout, memoryLimit, maxApiCalls: maxCalls, port, host, ioDir } = flags;
   const jwt = defined({

@@ -5,10 +5,10 @@ import { MCP_SERVER } from "./sources.ts";
 
 type Table = Record<string, unknown>;
 
-/** Like keys of ours, but not the same: `timeout` is in seconds for some clients and in milliseconds for others. */
+/** MCP clients' keys that share a name with ours but not its meaning: `timeout` is in seconds for some clients and in milliseconds for others. */
 const CLIENTS_OWN: ReadonlySet<string> = new Set(["timeout", "auth", "oauth"]);
 
-/** A wish to be asked, such as `requireApproval`. Clients' lists of what needs no asking, such as `autoApprove`, are not. */
+/** Matches a key that asks for approval, such as `requireApproval`, but not one that waives it, such as `autoApprove`. */
 const ASKS_FOR_APPROVAL =
   /^((needs?|requires?|required|ask)_?(for_?)?(approv|confirm)|(approval|confirmation)_?(required|needed))/i;
 
@@ -38,7 +38,7 @@ function ifEnabled(source: unknown): unknown {
   return mapTable(source, (value, key) => (isSwitch(key) ? undefined : value));
 }
 
-/** A near miss stays, to be reported: ignoring `needs_aproval` would let its calls run unasked. */
+/** A misspelled key stays, to be reported: ignoring `needs_aproval` would let calls run without approval. */
 function ifOurs(value: unknown, key: string): unknown {
   if (CLIENTS_OWN.has(key)) return undefined;
   const isOurs = Object.hasOwn(MCP_SERVER, settingOf(key)) || ASKS_FOR_APPROVAL.test(key);

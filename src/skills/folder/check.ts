@@ -16,7 +16,7 @@ export interface Findings {
   warnings: SkillProblem[];
 }
 
-/** What reading a skill's files cannot tell: whether its schemas hold, and whether it fits the library's tools. */
+/** Checks what parsing a skill's files cannot: that its schemas are valid, and that it fits the library's tools. */
 export async function checkSkill(library: Library, directory: string, skill: Skill): Promise<Findings> {
   const { name, code } = skill;
   const at = (file: string, line: number, message: string): SkillProblem => ({

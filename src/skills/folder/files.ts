@@ -17,11 +17,11 @@ import { dirname, join, relative, sep } from "node:path";
 import { SkillwrightError } from "../../core/errors.ts";
 import { makeFolder } from "../../core/files.ts";
 import { decodeText, EncodingError } from "../../core/text-file.ts";
-import { codeOf } from "../../store/errors.ts";
+import { codeOf, unavailable } from "../../store/errors.ts";
 import { FILE_NAMES, type SkillFiles } from "./format.ts";
 import { BrokenSkill } from "./problem.ts";
 
-/** Everything here is synchronous, which leaves an editor the least time to come between a skill's two files. */
+// Everything here is synchronous, to leave an editor the least time to change a skill between the reads or writes of its two files.
 
 const MAX_FILE_BYTES = 8 * 1024 * 1024;
 
@@ -58,7 +58,7 @@ function readText(directory: string, path: string): string | undefined {
   }
 }
 
-/** Changes whenever the file does, unless that is within one tick of the disk's clock. */
+/** A file's stamp changes whenever the file does, unless both changes fall within one tick of the disk's clock. */
 export function stampOf(path: string): { stamp: string; changedAt: number } {
   try {
     const stats = statSync(path, { throwIfNoEntry: false });
@@ -140,9 +140,7 @@ function flushFolder(folder: string): void {
 
 export function toFolderError(error: unknown, path: string, verb = "written"): SkillwrightError {
   if (error instanceof SkillwrightError) return error;
-  return new SkillwrightError("StoreUnavailable", `${path} cannot be ${verb} (${codeOf(error)}).`, {
-    kind: "unavailable",
-  });
+  return unavailable(`${path} cannot be ${verb} (${codeOf(error)}).`);
 }
 
 export function isMissing(error: unknown): boolean {

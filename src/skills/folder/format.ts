@@ -19,7 +19,7 @@ export const FILE_NAMES = [CODE, META] as const;
 /** The text of those of a skill's files that exist. */
 export type SkillFiles = Partial<Record<(typeof FILE_NAMES)[number], string>>;
 
-/** All that is written of a skill. None of it changes when the skill runs. */
+/** The fields of a skill that its files hold. None of them changes when the skill runs. */
 export type WrittenSkill = SkillContent & Pick<Skill, "toolSchemas">;
 
 export function renderSkill(skill: WrittenSkill): Required<SkillFiles> {
@@ -32,7 +32,7 @@ export function renderSkill(skill: WrittenSkill): Required<SkillFiles> {
   };
 }
 
-/** No skill is written as no files. */
+/** Whether the files are exactly what `renderSkill` gives. A missing skill matches missing files. */
 export function isRenderingOf(skill: WrittenSkill | undefined, files: SkillFiles | undefined): boolean {
   const wanted = skill && renderSkill(skill);
   return FILE_NAMES.every((file) => files?.[file] === wanted?.[file]);
@@ -60,7 +60,7 @@ export function parseSkill(folder: string, files: SkillFiles): Draft {
   }
 }
 
-/** TanStack's files have an id and counts, which describe a skill as it first arrives and not a later version. */
+/** Drops the id, trust level and counts that TanStack's files have. They apply only to a skill's first version. */
 export function withoutStartingValues({
   id: _id,
   trustLevel: _level,
@@ -83,7 +83,7 @@ const metaSchema = draftSchema
   .omit({ code: true })
   .extend({ dependsOn: draftSchema.shape.dependsOn.unwrap().optional() });
 
-/** Unknown fields, such as TanStack's timestamps, are passed over unless they look like a slip. */
+/** Unknown fields, such as TanStack's timestamps, are ignored unless they look like a typo. */
 function parseMeta(file: string, text: string, name: string): Omit<Draft, "code" | "hash" | "dependsOn"> {
   const fault = (path: readonly PropertyKey[], message: string): Error =>
     new BrokenSkill(file, lineOfValue(text, path), message);

@@ -33,7 +33,10 @@ export function readSkillFolder(directory: string): SkillFolder {
   };
 }
 
-/** Makes the folder's skills the storage's reviewed set, and gives the problems of those that were left out. */
+/**
+ * Makes the folder's skills the storage's reviewed set, and gives the problems of those that were left out.
+ * @example for (const { file, line, message } of loadReviewedSkills(storage, "skills")) console.warn(file, line, message);
+ */
 export function loadReviewedSkills(storage: SkillStorage, directory: string): SkillProblem[] {
   const { skills, problems } = readSkillFolder(directory);
   storage.setReviewed(skills, { withheld: problems.map(({ skill }) => skill) });
@@ -52,7 +55,7 @@ export function readSkill(directory: string, name: string): Draft | undefined {
   return files && parseSkill(join(directory, name), files);
 }
 
-/** A file that already reads as it should keeps its encoding and line ends. */
+/** A file whose text is already right is not rewritten, so it keeps its encoding and line ends. */
 export function writeSkill(directory: string, skill: WrittenSkill, scratch?: string): void {
   const { name } = parseDraft(skill);
   const { value: present } = attempt(name, () => readSkillFiles(directory, name));
@@ -61,7 +64,7 @@ export function writeSkill(directory: string, skill: WrittenSkill, scratch?: str
   writeFiles(directory, Object.fromEntries(changed.map((file) => [join(name, file), wanted[file]])), scratch);
 }
 
-/** For TanStack's readers, which list a folder by it. Nothing here reads it. */
+/** Writes `_index.json`, from which TanStack's storage lists a folder. Nothing here reads it. */
 export function writeIndex(directory: string, skills: readonly ListedSkill[], scratch?: string): void {
   writeFiles(directory, { "_index.json": renderIndex(skills) }, scratch);
 }

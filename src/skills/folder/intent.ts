@@ -15,8 +15,8 @@ const intentSchema = z.object({
 });
 
 /**
- * Says that a skill is about to change in the database, and how its files stood. Without it, files that a crash left
- * behind the database could not be told from files that a person had put back.
+ * A record, written before a skill changes in the database, of the state of its files. After a crash, it tells files
+ * that were never updated from files that a person has reverted on purpose.
  */
 export type Intent = z.infer<typeof intentSchema>;
 
@@ -46,7 +46,7 @@ export function clearIntent(path: string): void {
   rmSync(path, { force: true });
 }
 
-/** Whether a file is neither as it stood nor as it should become. */
+/** Whether a file has changed since the intent was written, to something other than the serving version. */
 export function wasEditedSince(
   { name, stamps }: Intent,
   directory: string,

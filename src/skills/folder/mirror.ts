@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
+import { Queue } from "../../core/async.ts";
 import type { DebugLog } from "../../core/debug.ts";
 import { describeError, SkillwrightError } from "../../core/errors.ts";
 import type { Draft } from "../../domain/draft.ts";
@@ -14,9 +15,15 @@ import { readSkill, writeIndex, writeSkill } from "./index.ts";
 import { clearIntent, declareIntent, type Intent, readIntent, wasEditedSince } from "./intent.ts";
 import { attempt, describeProblem, type SkillProblem } from "./problem.ts";
 
+/** The coarsest tick of any disk's clock. A file that changed this recently could change again and keep its stamp. */
+const TICK_MS = 2000;
+/** A folder of up to this many skills is scanned for every search. */
+const SMALL_FOLDER = 100;
+const SCAN_INTERVAL_MS = 2000;
+
 export interface MirrorSetup {
   directory: string;
-  /** A folder that git ignores, for what is half done. */
+  /** A folder that git ignores, for temporary files and the intent. */
   scratch: string;
   skills: LearnedSkills;
   lock: ProcessLock;
@@ -26,15 +33,16 @@ export interface MirrorSetup {
 type Stored = WrittenSkill & Pick<Skill, "hash" | "stats">;
 
 /**
- * Keeps a folder and the database in step. The files decide what serves, except between the two halves of a change,
- * which the lock hides from other processes and an intent carries over a crash.
+ * Keeps a folder and the database in step. The files decide which version serves. The exception is a change made through
+ * the storage, which writes the database first and the files second. The lock keeps other processes out between the two
+ * writes, and an `Intent` lets the next holder of the lock finish the change after a crash.
  */
 export class Mirror {
   readonly #setup: MirrorSetup;
   readonly #changes: ChangeDetector;
   readonly #intentFile: string;
   readonly #problems = new Map<string, SkillProblem>();
-  #scans: Promise<unknown> = Promise.resolve();
+  readonly #scans = new Queue();
   #hasScanned = false;
   #changesUnderWay = 0;
   #isIndexStale = false;
@@ -49,19 +57,17 @@ export class Mirror {
     return [...this.#problems.values()].sort((a, b) => (a.skill < b.skill ? -1 : 1));
   }
 
-  /** Takes in any edits to these skills. The names may come from anyone. */
+  /** Applies any edits to these skills' files. The names may be untrusted input. */
   async refresh(names: readonly string[]): Promise<void> {
     await this.#refresh(names.filter(isName));
   }
 
-  /** Takes in every edit. For a search, an edit in a large folder may wait a moment. */
+  /** Applies every edit in the folder. With `mayWait`, a large folder that was scanned a moment ago is skipped. */
   scan({ mayWait = false } = {}): Promise<void> {
-    const done = this.#scans.then(() => (mayWait ? this.#changes.whenDue(() => this.#scan()) : this.#scan()));
-    this.#scans = done.catch(() => {});
-    return done;
+    return this.#scans.add(() => (mayWait ? this.#changes.whenDue(() => this.#scan()) : this.#scan()));
   }
 
-  /** Runs a write to one skill in the database. By the time this resolves, the files have followed. */
+  /** Runs a write to one skill in the database. By the time this resolves, the files are updated too. */
   async change<Result>(name: string, write: () => Promise<Result>): Promise<Result> {
     if (!isName(name)) return write();
     if (!this.#hasScanned) await this.scan({ mayWait: true });
@@ -89,7 +95,7 @@ export class Mirror {
     }
   }
 
-  /** Writes what now serves. If that fails, or a person got there first, the database goes by the files. */
+  /** Writes the serving version's files. If that fails, or a person has edited them meanwhile, the files win. */
   async #finish(intent: Intent): Promise<void> {
     const { directory, scratch, skills } = this.#setup;
     const { name } = intent;
@@ -134,7 +140,7 @@ export class Mirror {
     for (const { markSeen } of changed) markSeen();
   }
 
-  /** Those whose files are not just as they would be written, each with the version that serves. */
+  /** The skills whose files differ from their serving version, each with that version. */
   async #differing(names: readonly string[]): Promise<Map<string, Stored | undefined>> {
     const serving = await this.#setup.skills.serving(names);
     const differing = new Map<string, Stored | undefined>();
@@ -205,12 +211,6 @@ function foldersIn(directory: string): string[] {
   }
 }
 
-/** The coarsest clock that a disk has. A file this young could change again and keep its stamp. */
-const TICK_MS = 2000;
-/** A folder of up to this many skills is looked over for every search. */
-const SMALL_FOLDER = 100;
-const SCAN_INTERVAL_MS = 2000;
-
 interface Change {
   name: string;
   /** To be called once the skill's files have been dealt with. */
@@ -220,7 +220,7 @@ interface Change {
 /** Tells which skills may have been edited, without reading them. Watching would be late, and differs by runtime. */
 class ChangeDetector {
   readonly #directory: string;
-  /** Of the skills that have files. One that is too young to be relied on is empty. */
+  /** The stamp of each skill that has files. It is empty if the files changed too recently for it to be relied on. */
   readonly #stamps = new Map<string, string>();
   #scan = { stamp: "", at: Number.NEGATIVE_INFINITY };
 
@@ -246,7 +246,7 @@ class ChangeDetector {
     });
   }
 
-  /** Calls `scan`, unless the folder is large, has gained and lost nothing, and was looked over a moment ago. */
+  /** Calls `scan`, unless the folder is large, has gained and lost nothing, and was scanned a moment ago. */
   async whenDue(scan: () => Promise<unknown>): Promise<void> {
     const { stamp } = stampOf(this.#directory);
     const isRecent = stamp === this.#scan.stamp && performance.now() - this.#scan.at < SCAN_INTERVAL_MS;

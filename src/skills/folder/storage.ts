@@ -19,8 +19,9 @@ import type { SkillProblem } from "./problem.ts";
 
 export interface FileSkillStorageOptions {
   directory: string;
+  /** @default createDefaultTrustStrategy() */
   trustStrategy?: TrustStrategy;
-  /** A broken skill is logged under `errors`. */
+  /** A broken skill is logged under `errors`. @default errors only, to standard error */
   debug?: DebugOption;
 }
 
@@ -45,7 +46,10 @@ const OPTIONS: OptionKinds<FileSkillStorageOptions> = {
 /** Holds the database, and has a `.gitignore` that covers itself too, so that opening a folder changes no tracked file. */
 const PRIVATE = ".skillwright";
 
-/** Keeps the serving version of each skill as files in `directory`, and takes in what is edited there. */
+/**
+ * A storage that keeps the serving version of each skill as files in `directory`, and picks up edits to those files.
+ * @example const storage = createFileSkillStorage({ directory: ".skills" });
+ */
 export function createFileSkillStorage(options: FileSkillStorageOptions | string): FileSkillStorage {
   const given = typeof options === "string" ? { directory: options } : options;
   checkOptions("createFileSkillStorage", given, {
@@ -69,13 +73,8 @@ export function createFileSkillStorage(options: FileSkillStorageOptions | string
   function openMirror(tenant: string): Mirror {
     const directory = inside(root, tenant === LOCAL_CALLER.tenant ? "" : folderOf(tenant));
     const scratch = inside(root, PRIVATE, folderOf(tenant));
-    const mirror = new Mirror({
-      directory,
-      scratch,
-      lock,
-      log,
-      skills: new LearnedSkills(engine.database, tenant),
-    });
+    const skills = new LearnedSkills(engine.database, tenant);
+    const mirror = new Mirror({ directory, scratch, lock, log, skills });
     mirrors.set(tenant, mirror);
     return mirror;
   }
@@ -110,7 +109,7 @@ function withFolder(storage: SkillStorage, shared: Shared): FileSkillStorage {
       return database.whileOpen(async () => mirror().change(name, () => write(...args)));
     };
 
-  /** Whether it is `flagged` depends on the skills that it calls. */
+  /** A skill's `flagged` depends on the skills that it calls, so their files are checked for edits too. */
   const get: SkillStorage["get"] = async (name) => {
     const skill = await storage.get(name);
     if (!skill?.dependsOn.length) return skill;
@@ -140,7 +139,7 @@ function withFolder(storage: SkillStorage, shared: Shared): FileSkillStorage {
   };
 }
 
-/** Tenants' names may differ only in case, or hold anything at all. */
+/** A name that is not safe for a folder is hashed: tenants' names may hold any character, or differ only in case. */
 function folderOf(tenant: string): string {
   return /^[a-z\d_-]{1,60}$/.test(tenant) ? `@${tenant}` : `@${hashOf(tenant)}`;
 }
