@@ -1,10 +1,15 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { locatePause } from "../chat/resume.ts";
+import { shared } from "../core/async.ts";
 import { createDebugLog, type DebugLog } from "../core/debug.ts";
-import { describeError } from "../core/errors.ts";
+import { describeError, type ErrorInfo, SkillwrightError } from "../core/errors.ts";
+import { DEFAULT_LIMITS } from "../core/limits.ts";
 import type { Caller } from "../domain/caller.ts";
 import { type ChatEvent, EventType } from "../domain/events.ts";
 import type { SkillStorage } from "../domain/storage.ts";
+import { inspectOn } from "../sandbox/dispatch.ts";
 import { createQuickJSIsolateDriver } from "../sandbox/driver.ts";
+import type { IsolateDriver } from "../sandbox/types.ts";
 import { type AgentOptions, type AgentSettings, resolveOptions } from "./options.ts";
 import { type AgentRequest, parseRequest } from "./request.ts";
 import { beginRun } from "./run/begin.ts";
@@ -13,7 +18,6 @@ import { dailyBudget } from "./run/daily-budget.ts";
 import { Leases } from "./run/leases.ts";
 import { type LiveRun, toRunError } from "./run/live-run.ts";
 import { Sweeper } from "./run/retention.ts";
-import { createSandboxCheck } from "./sandbox-health.ts";
 import { type AgentParts, AgentSession } from "./session.ts";
 import { Toolkit } from "./toolkit.ts";
 
@@ -22,7 +26,7 @@ export interface Agent {
   chat(request: AgentRequest): AsyncIterableIterator<ChatEvent>;
   /** Starts a run that goes on by itself, for a session to follow. Rejects if the request is refused. */
   start(request: AgentRequest): Promise<{ threadId: string; runId: string }>;
-  /** The default is a local admin. */
+  /** What one caller can do without a model. The caller is a local admin by default. */
   session(caller?: Caller): Promise<AgentSession>;
   /** Rejects if the agent is closing, its database takes no write, or its sandbox cannot start. */
   checkHealth(): Promise<void>;
@@ -153,5 +157,30 @@ function stream(request: AgentRequest, start: () => Promise<LiveRun>): AsyncIter
       await run?.ended;
       return generator.return(undefined);
     },
+  };
+}
+
+/** A sandbox that is only busy is healthy, so after this long the last finding stands. */
+const PATIENCE_MS = 2000;
+
+/** Gives a function that rejects while the sandbox cannot start. Calls that overlap share one probe. */
+function createSandboxCheck(driver: IsolateDriver, log: DebugLog): () => Promise<void> {
+  let failure: ErrorInfo | undefined;
+
+  const probe = shared(async () => {
+    const { error } = await inspectOn(driver, "return 1;", DEFAULT_LIMITS);
+    failure = error?.name === "SandboxBusyError" ? undefined : error;
+    if (failure) log("errors", `The sandbox failed its health check. ${failure.message}`);
+  });
+
+  return async () => {
+    const waiting = new AbortController();
+    await Promise.race([probe(), sleep(PATIENCE_MS, undefined, { signal: waiting.signal }).catch(() => {})]);
+    waiting.abort();
+    if (!failure) return;
+    // The cause may hold paths of this machine, and anyone may ask for /healthz.
+    throw new SkillwrightError("SandboxError", "The sandbox cannot run scripts. The log says why.", {
+      kind: "unavailable",
+    });
   };
 }

@@ -27,10 +27,14 @@ export interface ClientToolInput {
 export interface AgentRequest {
   /** The whole conversation, or only what is new. */
   messages?: readonly MessageInput[];
+  /** @default a new thread, or that of the pause which the request answers */
   threadId?: string;
+  /** @default a random id */
   runId?: string;
+  /** @default a local admin */
   caller?: Caller;
   resume?: readonly ResumeEntry[];
+  /** Tools that the client runs itself. */
   tools?: readonly ClientToolInput[];
   /** Cancels the run. */
   signal?: AbortSignal;

@@ -41,7 +41,7 @@ const ResumeEntries = z
   )
   .max(MAX_ENTRIES);
 
-/** An outcome is of one kind, so approvals come first and the client's calls after them. */
+/** AG-UI's outcome has either approvals or calls for the client. With both, the approvals are asked for first. */
 export function toOutcome(pause: Pause): RunFinishedOutcome {
   const approvals = pause.questions.filter(({ kind }) => kind === "approval");
   if (approvals.length === 0)

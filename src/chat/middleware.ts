@@ -20,7 +20,7 @@ export interface ChatMiddlewareContext {
   /** Cancels the run. */
   abort(reason?: string): void;
   emitCustomEvent: EmitCustomEvent;
-  /** Counts a model call made beside the loop in the run's usage. */
+  /** Counts a model call that the middleware made itself in the run's usage. */
   addUsage(usage: TokenUsage): void;
 }
 

@@ -185,7 +185,11 @@ export class ChatRun {
     const { id: messageId, toolCallId, content, error } = message;
     await this.append(message);
     await this.send({
-      ...{ type: EventType.TOOL_CALL_RESULT, messageId, toolCallId, role: "tool", content },
+      type: EventType.TOOL_CALL_RESULT,
+      messageId,
+      toolCallId,
+      role: "tool",
+      content,
       // The event has no field for a failure. TanStack's client looks for one under its own name.
       ...(error !== undefined && { metadata: { error, tanstack: { state: "output-error" } } }),
     });

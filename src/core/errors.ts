@@ -21,7 +21,10 @@ export interface ToolErrorOptions extends ErrorOptions {
   details?: Record<string, unknown>;
 }
 
-/** A failure that a tool reports on purpose. */
+/**
+ * A failure that a tool reports on purpose.
+ * @example throw new ToolError("The shop is down.", { kind: "unavailable" })
+ */
 export class ToolError extends Error {
   override name = "ToolError";
   readonly kind: ErrorKind | undefined;

@@ -2,21 +2,25 @@ import { configError, SkillwrightError } from "./errors.ts";
 
 /** What one script, with the skills that it calls, may use. */
 export interface Limits {
-  /** Milliseconds. Time spent waiting for a person or for a free sandbox does not count. */
+  /** Milliseconds. Time spent waiting for a person or for a free sandbox does not count. @default 30_000 */
   timeout: number;
-  /** Megabytes for each running script, the engine's own 5 MB included. The engine needs at least 16. */
+  /** Megabytes for each running script, the engine's own 5 MB included. The engine needs at least 16. @default 128 */
   memoryLimit: number;
+  /** @default 1000 */
   maxCalls: number;
-  /** Calls past this number wait their turn. */
+  /** Calls past this number wait for a free place. @default 32 */
   maxConcurrentCalls: number;
+  /** @default 8 */
   maxSkillDepth: number;
+  /** @default 256 KB */
   maxSourceBytes: number;
-  /** For one argument or result, as JSON. */
+  /** For one argument or result, as JSON. @default 32 MB */
   maxValueBytes: number;
-  /** For all arguments and results together. */
+  /** For all arguments and results together. @default 128 MB */
   maxTransferBytes: number;
+  /** @default 64 KB */
   maxLogBytes: number;
-  /** The model sees a preview of any longer result. */
+  /** The model sees only the start of a longer result. @default 24_000 */
   maxResultChars: number;
 }
 
@@ -65,7 +69,7 @@ export function callLimitError({ maxCalls }: Limits): SkillwrightError {
   return new SkillwrightError("CallLimitError", message);
 }
 
-/** The error, if any, for a value of `bytes` that brings what has crossed the sandbox's wall to `total`. */
+/** The error, if any, for a value of `bytes` that brings what has passed into or out of the sandbox to `total`. */
 export function sizeError(
   limits: Limits,
   label: string,

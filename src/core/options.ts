@@ -70,7 +70,7 @@ function findMeant(name: string, { known }: OptionRules): string | undefined {
     .sort((a, b) => a.gap - b.gap)[0]?.option;
 }
 
-/** Two letters that changed places count as one slip. */
+/** The edit distance, except that two swapped letters count as one edit. */
 function gapBetween(a: string, b: string): number {
   const gap = distance(a, b);
   return gap === 2 && [...a].sort().join("") === [...b].sort().join("") ? 1 : gap;

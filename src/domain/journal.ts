@@ -25,7 +25,7 @@ export interface CallRecord {
   name: string;
   args: JsonText;
   toolCallId?: string;
-  /** Set when the call was put to a person or handed to the client. */
+  /** Its interrupt, if it was put to a person or handed to the client. Journals are stored with this key. */
   question?: { id: string; kind: "approval" | "client" };
   decision?: Decision;
   /** Set just before the tool runs. With no `answer`, the call's outcome is unknown. */
@@ -41,7 +41,7 @@ export interface CallRecord {
   answer?: Answer;
 }
 
-/** What the host told a script on waking it. The script then ran until it had to wait again. */
+/** One turn of a script: what the host told it on waking it. The script then ran until it had to wait again. */
 export interface ScriptTurn {
   /** The date, in milliseconds. */
   now: number;
@@ -87,7 +87,7 @@ export interface Journal {
 
 export interface Spending {
   calls: number;
-  /** Of the arguments and results that crossed the sandbox's wall. */
+  /** Of the arguments and results that passed into or out of the sandbox. */
   bytes: number;
   /** Of the results that tools gave to scripts. */
   resultBytes: number;
@@ -128,7 +128,7 @@ function stateOf(call: CallRecord): string {
   return error && !call.resultRefused ? "failed" : "done";
 }
 
-/** A client's call never starts here, so its answer is the only sign. */
+/** A call that the client runs has no `startedAt`, so only its answer shows that it ran. */
 function hasRun(call: CallRecord): boolean {
   return call.startedAt !== undefined || (call.question?.kind === "client" && isSettled(call));
 }

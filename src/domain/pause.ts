@@ -36,7 +36,7 @@ export interface Pause {
   journalId: string;
   /** Its open interrupts. Pauses are stored with this key. */
   questions: OpenInterrupt[];
-  /** What it can be found by. They come in part from outside, and other pauses may have the same. */
+  /** Its thread's id and those of its calls and interrupts, to find it by. Models choose call ids, so keys may repeat. */
   keys: string[];
   /** The conversation up to the step, so that resuming need not trust a client's. Empty without a model. */
   messages: readonly Message[];

@@ -10,6 +10,10 @@ export interface ToolRegistry {
   list(): Tool[];
 }
 
+/**
+ * Makes a list of tools that can change while a run is under way.
+ * @example chat({ adapter, messages, toolRegistry: createToolRegistry([getOrder]) })
+ */
 export function createToolRegistry(tools: Iterable<Tool> = []): ToolRegistry {
   const byName = new Map<string, Tool>();
   for (const tool of tools) {

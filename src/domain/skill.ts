@@ -19,7 +19,7 @@ export interface SkillContent {
 /** The schemas that the functions a skill calls had when it worked, by the names it calls them. */
 export type ToolSchemas = Record<string, { input: JSONSchema; output?: JSONSchema }>;
 
-/** `"faltering"`: three of the last five runs failed. `"failing"`: all five did, and it is no longer offered. */
+/** `"faltering"`: three of the last five executions failed. `"failing"`: all five did, and it is no longer offered. */
 export type SkillHealth = "ok" | "faltering" | "failing";
 
 /** One version of a skill, with one tenant's statistics. */
@@ -28,7 +28,7 @@ export interface Skill extends SkillContent {
   id: string;
   version: number;
   hash: string;
-  /** It repeated a recorded run when it was saved. */
+  /** It repeated a recorded execution when it was saved. */
   verified: boolean;
   /** It comes from the reviewed set, and changes only there. */
   reviewed: boolean;
@@ -59,14 +59,14 @@ export interface SkillVersion extends Omit<Skill, "flagged"> {
 export type SkillDraft = Pick<SkillContent, "name" | "description" | "code"> &
   Partial<SkillContent & Pick<Skill, "id" | "trustLevel" | "stats" | "toolSchemas">>;
 
-/** A recorded run, and the result that the skill has to give for it. */
+/** A recorded execution, and the result that the skill has to give for it. */
 export interface SkillExample {
   /** Examples are stored with this key. */
   tape: Recording;
   result: JsonText;
 }
 
-/** How a model's draft came about. */
+/** Where a version that a model wrote came from, and how it was checked. */
 export interface Provenance {
   verified: boolean;
   examples: SkillExample[];
@@ -75,7 +75,7 @@ export interface Provenance {
   executionId?: string;
   /** The request that led to it. */
   request?: string;
-  /** The thread whose deletion forgets the request. */
+  /** Deleting this thread removes the request from the search index. */
   threadId?: string;
   /**
    * The version that it may take over from, `null` standing for none. If this is left out, or another
@@ -87,7 +87,7 @@ export interface Provenance {
 export interface OutcomeDetails {
   /** The request that it served. After a success, search finds the skill by these words too. */
   request?: string;
-  /** The thread whose deletion forgets the request. */
+  /** Deleting this thread removes the request from the search index. */
   threadId?: string;
   /** The version that ran, if it may not be the one now serving. */
   skill?: Pick<Skill, "version" | "reviewed">;
@@ -99,7 +99,7 @@ export interface OutcomeDetails {
   toolSchemas?: ToolSchemas;
 }
 
-/** A run that counted, with the version's trust just after it. */
+/** A skill's execution that was counted, with the version's trust just after it. */
 export interface SkillOutcome extends Pick<Skill, "version" | "trustLevel" | "trustScore"> {
   success: boolean;
   at: string;

@@ -44,7 +44,7 @@ export interface ThreadStore {
   read(caller: Caller, id: string, page?: PageRequest): Promise<StoredThread | undefined>;
   /** Writes all or nothing, and nothing if the run no longer holds its thread. */
   write(run: RunRef, change: ThreadChange): Promise<void>;
-  /** Refused in the same way. */
+  /** Also writes nothing if the run no longer holds its thread. */
   append(run: RunRef, position: number, message: Message): Promise<void>;
   /** Takes its runs, events, journals, pauses and remembered requests with it. The run must hold the thread. */
   delete(run: RunRef): Promise<void>;
@@ -59,7 +59,7 @@ export interface ThreadStore {
 
 export interface StoredThread extends Thread {
   messages: StoredMessage[];
-  /** Those that its last run had. */
+  /** The client tools that came with its last request. */
   clientTools: readonly BroughtTool[];
   cursor?: string;
 }
@@ -68,7 +68,7 @@ export interface StoredThread extends Thread {
 export type RunStatus = "running" | "succeeded" | "paused" | "cancelled" | "failed" | "lost";
 
 export interface RunRef {
-  /** Unique among everyone's runs, as `id` is only among its owner's. */
+  /** Unique in the database. `id` is chosen by the client, and is unique only among one caller's runs. */
   key: string;
   id: string;
   threadId: string;
@@ -79,7 +79,7 @@ export interface RunState extends Omit<RunRef, "caller"> {
   status: RunStatus;
   /** Changes with each renewal. */
   leasedUntil: number;
-  /** It is still `"running"`, but for anyone to declare lost. */
+  /** Its lease has run out while it is still `"running"`, so any replica may mark it as lost. */
   isOverdue: boolean;
   isCancelled: boolean;
   /** Every client that followed it on its own replica has left. */
@@ -111,14 +111,15 @@ export interface RunLog {
   renew(runs: readonly Pick<RunState, "key" | "isDeserted">[], ttl: number): Promise<RunState[]>;
   /** Refused once the run has ended. With `status`, ends it. */
   append(run: RunRef, batch: EventBatch, status?: RunStatus): Promise<void>;
-  /** Removes a run that never got going. */
+  /** Removes a run whose request was refused. */
   discard(run: RunRef): Promise<void>;
   find(caller: Caller, id: string): Promise<RunState | undefined>;
   last(caller: Caller, threadId: string): Promise<RunState | undefined>;
   /** The next events, and the run's state at the same moment. An overdue run is declared lost first. */
   poll(key: string, after: number): Promise<{ state?: RunState; events: NumberedEvent[] }>;
+  /** Notes that a client follows the run from another replica, for the next `ttl`. */
   watch(key: string, ttl: number): Promise<void>;
-  /** Its replica hears of this at the next renewal. */
+  /** Asks the run to stop. The replica that runs it finds out at its next renewal. */
   cancel(key: string): Promise<void>;
 }
 

@@ -35,8 +35,9 @@ export interface Tool<Input = any, Output = any> {
   description: string;
   inputSchema?: SchemaInput;
   outputSchema?: SchemaInput;
+  /** `true`, or a rule that gives `false` for the calls that need no approval. @default false */
   needsApproval?: boolean | ((input: Input) => boolean | Promise<boolean>);
-  /** Without this, the tool is assumed to have side effects. */
+  /** Says that it has no side effects. @default false */
   readOnly?: boolean;
   /** A tool with no `execute`, or one made by `.client()`, is handed to the client. */
   side?: "server" | "client";
@@ -45,7 +46,7 @@ export interface Tool<Input = any, Output = any> {
   toModelOutput?(output: Output): unknown;
   /** The files that a call changed, for the result of the script that made it. */
   filesTouched?(output: Output): TouchedFile[];
-  /** Set by tools that run a script. Their side effects are the script's calls, which pass the gate too. */
+  /** @internal Set by tools that run a script. Their side effects are the script's calls, which pass the gate too. */
   runsScript?: boolean;
   /** The API, server or folder that the tool came from. */
   source?: { name: string; description?: string };
@@ -81,7 +82,9 @@ export interface ToolConfig<Name extends string, In, Out> {
   description: string;
   inputSchema?: In;
   outputSchema?: Out;
+  /** `true`, or a rule that gives `false` for the calls that need no approval. @default false */
   needsApproval?: boolean | ((input: InferSchema<In, "output">) => boolean | Promise<boolean>);
+  /** Says that it has no side effects. @default false */
   readOnly?: boolean;
 }
 
@@ -153,6 +156,12 @@ export async function asksApproval(tool: Tool, input: unknown): Promise<boolean>
     : mayAskApproval(tool);
 }
 
+/**
+ * Describes a tool. `.server(fn)` gives it a function that runs here, and `.client(fn)` one that runs on the client.
+ * @example
+ * const getOrder = toolDefinition({ name: "get_order", description: "Looks up an order", inputSchema, readOnly: true })
+ *   .server(({ id }) => orders.find(id));
+ */
 export function toolDefinition<
   Name extends string,
   In extends SchemaInput = SchemaInput,

@@ -7,19 +7,22 @@ export type TrustLevel = (typeof TRUST_LEVELS)[number];
 
 export interface SkillStats {
   executions: number;
-  /** From 0 to 1, and 0 before the first run. */
+  /** From 0 to 1, and 0 before the first execution. */
   successRate: number;
 }
 
 export interface TrustStrategy {
   getInitialTrustLevel(): TrustLevel;
-  /** After a demotion, `stats` covers only the runs since, so that trust is earned again. */
+  /** After a demotion, `stats` covers only the executions since, so that trust is earned again. */
   calculateTrustLevel(currentLevel: TrustLevel, stats: SkillStats): TrustLevel;
 }
 
 export interface TrustThresholds {
+  /** @default "untrusted" */
   initialLevel?: TrustLevel;
+  /** @default { executions: 10, successRate: 0.9 } */
   provisionalThreshold?: SkillStats;
+  /** @default { executions: 100, successRate: 0.95 } */
   trustedThreshold?: SkillStats;
 }
 
@@ -29,6 +32,10 @@ const THRESHOLDS: OptionKinds<TrustThresholds> = {
   trustedThreshold: "plain",
 };
 
+/**
+ * Raises a skill's trust at thresholds of your own.
+ * @example createCustomTrustStrategy({ trustedThreshold: { executions: 25, successRate: 0.95 } })
+ */
 export function createCustomTrustStrategy(thresholds: TrustThresholds = {}): TrustStrategy {
   const {
     initialLevel = "untrusted",
@@ -49,10 +56,18 @@ export function createCustomTrustStrategy(thresholds: TrustThresholds = {}): Tru
   };
 }
 
+/**
+ * Provisional after 10 executions with 90% success, and trusted after 100 with 95%.
+ * @example createMemorySkillStorage({ trustStrategy: createDefaultTrustStrategy() })
+ */
 export function createDefaultTrustStrategy(): TrustStrategy {
   return createCustomTrustStrategy();
 }
 
+/**
+ * Provisional after 3 executions with 80% success, and trusted after 10 with 90%.
+ * @example createMemorySkillStorage({ trustStrategy: createRelaxedTrustStrategy() })
+ */
 export function createRelaxedTrustStrategy(): TrustStrategy {
   return createCustomTrustStrategy({
     provisionalThreshold: { executions: 3, successRate: 0.8 },
@@ -60,6 +75,10 @@ export function createRelaxedTrustStrategy(): TrustStrategy {
   });
 }
 
+/**
+ * Trusts every skill from the start, for development.
+ * @example createMemorySkillStorage({ trustStrategy: createAlwaysTrustedStrategy() })
+ */
 export function createAlwaysTrustedStrategy(): TrustStrategy {
   return { getInitialTrustLevel: () => "trusted", calculateTrustLevel: () => "trusted" };
 }
@@ -77,7 +96,7 @@ export function trustScore({ executions: n, successRate: p }: SkillStats): numbe
   return (p + z ** 2 / (2 * n) - spread) / (1 + z ** 2 / n);
 }
 
-export function checkLevel(option: string, level: TrustLevel): void {
+function checkLevel(option: string, level: TrustLevel): void {
   if (TRUST_LEVELS.includes(level)) return;
   throw configError(`${option} must be one of ${TRUST_LEVELS.join(", ")}.`);
 }

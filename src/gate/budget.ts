@@ -3,7 +3,7 @@ import type { JsonText } from "../core/json.ts";
 import { callLimitError, type Limits, sizeError } from "../core/limits.ts";
 import type { Spending } from "../domain/journal.ts";
 
-/** What a script and the skills under it may still use. Passing a limit ends them all, so none can catch it. */
+/** What a script and the skills under it may still use. Passing a limit aborts them all, so that no script can catch the error and go on. */
 export class Budget {
   readonly limits: Limits;
   readonly spent: Spending;
@@ -20,7 +20,7 @@ export class Budget {
     if (++this.spent.calls > this.limits.maxCalls) this.#exceed(callLimitError(this.limits));
   }
 
-  /** Counts a value that crosses the sandbox's wall, and gives its size. */
+  /** Counts a value that passes into or out of the sandbox, and gives its size. */
   spendBytes(value: JsonText, label: string): number {
     const bytes = Buffer.byteLength(value);
     this.spent.bytes += bytes;

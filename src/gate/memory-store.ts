@@ -15,7 +15,7 @@ interface Entry {
   json: string;
 }
 
-/** Keeps pauses and paused journals, and nothing else, in this process. When it is full the oldest go. */
+/** Keeps pauses and paused journals, and nothing else, in this process. When it is full, the oldest are dropped. */
 export function createMemoryRunStore(limits: MemoryStoreLimits = {}): RunStore {
   const { maxRecords = 4096, maxChars = 256 * 1024 * 1024 } = limits;
   const entries = new Map<string, Entry>();

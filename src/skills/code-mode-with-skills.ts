@@ -21,13 +21,13 @@ import { checkMaxSkills, type SelectorOptions } from "./select/rank.ts";
 export interface SkillsConfig
   extends Omit<LibraryOptions, "caller" | "threadId">,
     Pick<SelectorOptions, "selectorTimeout"> {
-  /** Default 5. */
+  /** How many skills the model is shown at once. @default 5 */
   maxSkillsInContext?: number;
-  /** Whether search may find a skill by the requests that it has served. Default `true`. */
+  /** Whether search may find a skill by the requests that it has served. @default true */
   rememberRequests?: boolean;
-  /** Lets the selector give arguments for a proven, read-only skill, which come back as `firstCall`. */
+  /** Lets the selector give arguments for a proven, read-only skill, which come back as `firstCall`. @default false */
   runFirst?: boolean;
-  /** Lets the selector say that one skill covers a conversation's first request. It comes back as `soleTool`. */
+  /** Lets the selector say that one skill covers a conversation's first request. It comes back as `soleTool`. @default false */
   focus?: boolean;
 }
 
@@ -35,10 +35,11 @@ export interface CodeModeWithSkillsOptions extends Pick<SelectorOptions, "adapte
   config: CodeModeConfig;
   skills: SkillsConfig;
   messages: readonly MessageInput[];
-  /** Within a thread, the selection only grows. */
+  /** A thread keeps the skills that were selected for its earlier requests. */
   threadId?: string;
+  /** @default the storage's caller */
   caller?: Caller;
-  /** With `false`, skills are only functions in scripts, and the tools are the same on every request. */
+  /** With `false`, skills are only functions in scripts, and the tools are the same on every request. @default true */
   skillsAsTools?: boolean;
 }
 
@@ -50,7 +51,7 @@ export interface CodeModeWithSkillsResult {
   selectedSkills: Skill[];
   /** What the selector used, if it ran and said so. */
   selectorUsage?: TokenUsage;
-  /** A call of one of the registry's tools to make before the model's first turn. */
+  /** A call of one of the registry's tools to make before the first model call. */
   firstCall?: { name: string; input: unknown };
   /** The one tool of the registry that the model should need. */
   soleTool?: string;
@@ -78,6 +79,12 @@ const OPTIONS: OptionKinds<CodeModeWithSkillsOptions> = {
   caller: "safety",
 };
 
+/**
+ * Selects the skills for one request, and gives them with code mode's tools and prompt.
+ * @example
+ * const { registry, systemPrompts } = await codeModeWithSkills({ config: { tools }, skills: { storage }, messages });
+ * chat({ adapter, messages, systemPrompts, toolRegistry: registry });
+ */
 export async function codeModeWithSkills(
   options: CodeModeWithSkillsOptions,
 ): Promise<CodeModeWithSkillsResult> {
@@ -134,7 +141,7 @@ export async function prepareSkills(
     maxSkills,
     selectorTimeout: skills.selectorTimeout,
     runFirst: skills.runFirst === true,
-    // Later on, other tools would cost a thread the cache of its whole history.
+    // Only on a first request: changing the tools later would make the provider drop its cache of the whole history.
     mayFocus: skills.focus === true && skillsAsTools && !messages.some(({ role }) => role === "assistant"),
     onUsage: (usage) => {
       selectorUsage = usage;
@@ -167,7 +174,7 @@ export async function prepareSkills(
   };
 }
 
-/** A skill that is not among the tools is called from a script of one line. */
+/** A skill that is not offered as a tool is called from a script of one line. */
 function toFirstCall(
   { skill, input }: NonNullable<Selection["first"]>,
   name: string | undefined,

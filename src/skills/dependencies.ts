@@ -12,9 +12,9 @@ import { isInferred } from "./save/infer.ts";
 
 /** Whether the tools and skills that a skill calls are still as it knew them. It is never stored: another replica may have other tools. */
 export interface Dependencies {
-  /** Why it can no longer be relied on to run. */
+  /** Set when a function that it calls is gone or has changed. It says which, and how. */
   stale?: string;
-  /** Why it cannot run for now, through no fault of its own. */
+  /** Set while a source that it needs is down. */
   unavailable?: string;
   /** It can reach only `readOnly` tools, through the skills that it calls too. */
   readOnly: boolean;
@@ -97,7 +97,7 @@ function onlyReads({ runner }: Library, code: string, called: readonly string[])
 const MAX_REMEMBERED = 5000;
 const functionsByCode = new BoundedMap<string, string[]>(MAX_REMEMBERED);
 
-/** Code that cannot be read calls nothing: running it gives the real error. */
+/** For code with a syntax error this gives no functions, so that running the skill reports that error. */
 async function functionsOf({ runner }: Library, code: string): Promise<string[]> {
   const key = hashOf(code);
   const known = functionsByCode.get(key);

@@ -15,10 +15,11 @@ import { skillNameOf } from "./function-names.ts";
 /** The options that every way of using skills has. */
 export interface LibraryOptions {
   storage: SkillStorage;
-  /** Defaults to the storage's own. */
+  /** @default the storage's own */
   trustStrategy?: TrustStrategy;
+  /** What happens to skills with too little trust. @default every skill may run */
   policy?: TrustPolicy;
-  /** Whose library it is, unless a call says otherwise. Defaults to the storage's caller. */
+  /** Whose library it is, unless a call says otherwise. @default the storage's caller */
   caller?: Caller;
   threadId?: string;
 }
@@ -35,7 +36,7 @@ export const LIBRARY_MISTAKES = { trustPolicy: "policy", minLevel: "policy", sto
 
 export interface LibrarySetup extends LibraryOptions {
   config: CodeModeConfig;
-  /** What the user asked for, to be remembered by the skills that serve it. */
+  /** The user's words. Search later finds the skills that served them by these words too. */
   request?: string;
   /** Skills that can be called even though the storage does not have them. */
   unsaved?: readonly Skill[];

@@ -28,7 +28,10 @@ export interface SkillManagementToolsOptions extends LibraryOptions {
   registry?: ToolRegistry;
 }
 
-/** Gives `search_skills`, `get_skill` and `register_skill`. */
+/**
+ * Gives `search_skills`, `get_skill` and `register_skill`.
+ * @example chat({ adapter, messages, tools: createSkillManagementTools({ storage, config: { tools } }) })
+ */
 export function createSkillManagementTools(options: SkillManagementToolsOptions): ServerTool[] {
   const { config, registry } = options;
   const known: OptionKinds<SkillManagementToolsOptions> = {
@@ -73,8 +76,8 @@ function searchTool(forContext: ForContext): ServerTool {
       return Promise.all(
         allowed.map(async ({ name, description, usageHints, trustLevel, inputSchema, outputSchema }) => {
           const skill = await library.find(name);
-          const obstacles = skill && (await obstaclesTo(saving, skill));
-          return { name, description, usageHints, trustLevel, inputSchema, outputSchema, ...obstacles };
+          const blockers = skill && (await whyBlocked(saving, skill));
+          return { name, description, usageHints, trustLevel, inputSchema, outputSchema, ...blockers };
         }),
       );
     },
@@ -110,13 +113,13 @@ function getTool(forContext: ForContext): ServerTool {
         ...(reviewed && { reviewed }),
         ...(health !== "ok" && { health }),
         ...(flagged.length > 0 && { flagged }),
-        ...(await obstaclesTo(saving, skill)),
+        ...(await whyBlocked(saving, skill)),
       };
     },
   };
 }
 
-/** Told to be an object, but a JSON string is taken too. */
+/** The model is told to send an object, but JSON text is accepted too. */
 const anyObject = z.unknown().optional().meta({ type: "object" });
 
 /** `dependsOn` is ignored like any other key: it is read from the code. */
@@ -145,7 +148,7 @@ function registerTool(forContext: ForContext): ServerTool<unknown, LearnResult> 
   };
 }
 
-async function obstaclesTo(
+async function whyBlocked(
   { library, hasTools }: SaveContext,
   skill: Skill,
 ): Promise<Omit<BlockedSkill, "name">> {

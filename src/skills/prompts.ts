@@ -98,12 +98,16 @@ export function describeOffer({ tools, functions, blocked = [], isLibraryEmpty }
 
 export interface SkillsSystemPromptOptions {
   selectedSkills: readonly Skill[];
+  /** @default selectedSkills.length */
   totalSkillCount?: number;
-  /** Default `true`. */
+  /** @default true */
   skillsAsTools?: boolean;
 }
 
-/** For the manual API, whose `execute_typescript` has no `saveAs`. */
+/**
+ * The prompt about skills, for a program that puts the parts together itself. It has the model save with `register_skill`.
+ * @example createSkillsSystemPrompt({ selectedSkills, totalSkillCount: (await storage.loadIndex()).length })
+ */
 export function createSkillsSystemPrompt(options: SkillsSystemPromptOptions): string {
   const { selectedSkills, totalSkillCount = selectedSkills.length, skillsAsTools = true } = options;
   const tools = skillsAsTools ? selectedSkills.map(({ name }) => name) : [];

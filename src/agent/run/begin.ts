@@ -99,7 +99,7 @@ async function updateHistory(
     wasCutShort: previous !== undefined && previous.status !== "succeeded",
   });
   refuseTooLong(added, settings.contextTokens);
-  // It is too late for a script to go on, but the model can still be told what the client did.
+  // The pause has expired, so its script cannot go on, but the model can still be told what the client did.
   const late = pause && isExpired(pause) ? results : [];
   const history = [...cutAt(repaired, kept), ...late, ...added];
   if (history.some(({ role }) => role === "user"))

@@ -1,7 +1,7 @@
 import { SkillwrightError } from "../../core/errors.ts";
 import type { AgentLimits } from "../options.ts";
 
-/** The room that one chat or skill run takes. */
+/** One run's place among those that this process may have at once. */
 export interface Place {
   readonly controller: AbortController;
   leave(): void;
@@ -24,7 +24,7 @@ export class Capacity {
     });
   }
 
-  /** The place's controller follows `signal` until it is left. */
+  /** Takes a place, or throws `TooManyRuns`. Until the place is left, aborting `signal` aborts its controller. */
   enter(tenant: string, signal?: AbortSignal): Place {
     this.checkOpen();
     const { maxRuns, maxRunsPerTenant } = this.#settings;

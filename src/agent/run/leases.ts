@@ -6,8 +6,7 @@ import type { ChatEvent } from "../../domain/events.ts";
 import type { RunLog, RunRef, RunState } from "../../domain/thread.ts";
 import type { AgentLimits } from "../options.ts";
 import type { Place } from "./capacity.ts";
-import { replay } from "./follow-stored.ts";
-import { type EventFeed, LiveRun } from "./live-run.ts";
+import { type EventFeed, followStored, LiveRun } from "./live-run.ts";
 
 /**
  * How leases work.
@@ -54,7 +53,7 @@ export class Leases {
     this.#interval = settings.leaseTtl / RENEWALS_PER_LEASE;
   }
 
-  /** Runs what `begin` gives, in a place that is left when it ends. If `begin` throws, there never was a run. */
+  /** Takes the lease, and records the events that `begin` gives. If `begin` throws, the run's row is removed again. */
   async start(
     ref: RunRef,
     { place, displaces }: { place: Place; displaces: Displaces },
@@ -88,7 +87,7 @@ export class Leases {
     const { leaseTtl } = this.#settings;
     const deadline = performance.now() + 2 * leaseTtl;
     for (let first: RunState | undefined; ; await sleep(this.#interval / 10)) {
-      // Read before asking, so that a slow answer about a lease that was about to run out is not the last word.
+      // The clock is read first. Otherwise one slow query could end the wait with an answer that is already out of date.
       const isLastTry = performance.now() > deadline;
       const { isOpen, other } = await this.#store.open(ref, leaseTtl);
       if (isOpen || !other) return other;
@@ -110,7 +109,8 @@ export class Leases {
   async follow(caller: Caller, runId: string, { after = 0, signal }: FollowOptions = {}): Promise<EventFeed> {
     const local = this.#live.get(nameOf(caller, runId));
     return (
-      local?.follow(after, signal) ?? replay(this.#store, await this.#find(caller, runId), after, signal)
+      local?.follow(after, signal) ??
+      followStored(this.#store, await this.#find(caller, runId), after, signal)
     );
   }
 
@@ -159,7 +159,7 @@ export class Leases {
       }
     } catch (error) {
       this.#log("errors", `The leases of ${runs.length} runs could not be renewed.`, { error });
-      // Lateness alone stops no run: the lease may still be there, and the database refuses a run that has lost it.
+      // One failed renewal stops nothing, as the lease may still be good. A whole `leaseTtl` of failures does.
       this.#failingSince ??= performance.now();
       if (performance.now() - this.#failingSince >= leaseTtl) for (const run of runs) run.lose();
     } finally {

@@ -1,16 +1,17 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { Queue } from "../../core/async.ts";
 import type { DebugLog } from "../../core/debug.ts";
 import { describeError, type ErrorInfo } from "../../core/errors.ts";
 import { type ChatEvent, EventType } from "../../domain/events.ts";
-import type { NumberedEvent, RunLog, RunRef, RunStatus } from "../../domain/thread.ts";
+import type { NumberedEvent, RunLog, RunRef, RunState, RunStatus } from "../../domain/thread.ts";
 import { RUN_LOST } from "../thread/repair.ts";
 
 /** A run's events, as many at a time as there are. It ends with the run, or when its signal is aborted. */
 export type EventFeed = AsyncIterable<NumberedEvent[]>;
 
-/** Followers here get each event at once. The database gets those of this many milliseconds in one row. */
+/** Followers in this process get each event at once. The database gets them in batches of this many milliseconds. */
 const BATCH_MS = 1000;
-/** Once somebody follows from another replica, the rows are what they wait for. */
+/** A follower on another replica reads the database, so batches are then written more often. */
 const WATCHED_BATCH_MS = 200;
 
 /** A run in this process. It goes on whether or not anyone follows it, and keeps its events until it ends. */
@@ -21,7 +22,7 @@ export class LiveRun {
   readonly #store: RunLog;
   readonly #log: DebugLog;
   readonly #events: ChatEvent[] = [];
-  /** Each follower's way of being told that there is more. */
+  /** For each follower, the function that wakes it when there are new events. */
   readonly #followers = new Set<() => void>();
   readonly #writes = new Queue();
   #stored = 0;
@@ -71,7 +72,7 @@ export class LiveRun {
     this.cancel();
   }
 
-  /** Passes on all events but the last, which it gives once the run is stored as ended. Never rejects. */
+  /** Publishes the run's events. The last is returned instead, once the run is stored as ended. Never rejects. */
   async record(source: AsyncIterable<ChatEvent>): Promise<ChatEvent> {
     let terminal = toRunError(RUN_LOST);
     try {
@@ -84,7 +85,7 @@ export class LiveRun {
     }
     clearTimeout(this.#timer);
     await this.#flush(terminal);
-    // A run can hear of its lost lease from a refused write, before any renewal. The refusal is only the symptom.
+    // A write may be refused for a lost lease before any renewal notices. The error is then `RunLost`, not the refusal.
     const hasStoredEnd = this.#stored > this.#events.length;
     return hasStoredEnd || this.#isLost || !(await this.#wasDeclaredLost()) ? terminal : toRunError(RUN_LOST);
   }
@@ -167,4 +168,38 @@ function statusAfter(terminal: ChatEvent): RunStatus {
   if (terminal.type !== EventType.RUN_FINISHED) return "failed";
   if (terminal.outcome?.type === "cancelled") return "cancelled";
   return terminal.metadata?.finishReason === "paused" ? "paused" : "succeeded";
+}
+
+const POLL_MS = 200;
+/** A follower notes its presence on the run's row. Each note counts for this long. */
+const WATCH_MS = 3000;
+/** A client may have seen events that its replica never stored, so a lost run's last id is above any other. */
+const LOST_ID = 2 ** 31 - 1;
+
+/** Follows a run through the database: one that has ended, or is on another replica. */
+export async function* followStored(
+  store: RunLog,
+  run: RunState,
+  after: number,
+  signal?: AbortSignal,
+): EventFeed {
+  const { key, id: runId, threadId } = run;
+  let seen = after;
+  let watchedAt = Number.NEGATIVE_INFINITY;
+  while (!signal?.aborted) {
+    const { state, events } = await store.poll(key, seen);
+    if (state?.status === "running" && performance.now() - watchedAt > WATCH_MS / 3) {
+      watchedAt = performance.now();
+      await store.watch(key, WATCH_MS);
+    }
+    seen = events.at(-1)?.id ?? seen;
+    if (events.length > 0) yield events;
+    else if (state?.status === "running") await sleep(POLL_MS);
+    else {
+      if (state?.status !== "lost" || seen >= LOST_ID) return;
+      if (seen === 0) yield [{ id: 1, event: { type: EventType.RUN_STARTED, threadId, runId } }];
+      yield [{ id: LOST_ID, event: toRunError(RUN_LOST) }];
+      return;
+    }
+  }
 }

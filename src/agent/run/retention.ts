@@ -3,7 +3,7 @@ import type { ThreadStore } from "../../domain/thread.ts";
 
 const HOUR = 60 * 60 * 1000;
 
-/** Removes what is older than the retention period. Use sets it off, so an idle agent has no timer. */
+/** Removes what is older than the retention period. A request starts each sweep, so an idle agent has no timer. */
 export class Sweeper {
   readonly #store: ThreadStore;
   readonly #retention: number;

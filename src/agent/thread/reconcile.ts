@@ -41,7 +41,7 @@ export function reconcile(
 
   const isRetry = last?.role === "user";
   const isUnfinished = wasCutShort || !isAnswer(stored.at(-1));
-  // Nobody has seen how an unfinished turn's calls ended. Forgetting them would have the model make them again.
+  // A retry of an unfinished turn keeps its calls and results. Without them, the model would make the calls again.
   if (isUnfinished && (turns === starts.length || !isRetry))
     return { kept: withoutAnswer(stored), added: [] };
   return { kept: isRetry ? (starts[turns - 1] ?? all - 1) + 1 : all, added: [] };

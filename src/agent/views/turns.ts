@@ -12,7 +12,7 @@ interface Turn {
 }
 
 /**
- * A thread as it was seen live. Its messages say what stands, since a retry or an edit replaces them. Its runs add
+ * A thread as it was seen live. The stored messages are the truth, since a retry or an edit replaces them. Its runs add
  * what no message holds: scripts, skills, approvals, usage and failures.
  */
 export async function readTurns(
@@ -33,14 +33,14 @@ export async function readTurns(
     .map((turn, index) => ({ ...turn, runs: runsOf(turn, all[index + 1], thread.runs) }))
     .filter(({ request }) => request.position !== page.before);
   const ended = turns.flatMap(({ runs }) => runs).filter(({ status }) => status !== "running");
-  const notes = await store.notes(ended.map(({ key }) => key));
+  const keyEvents = await store.notes(ended.map(({ key }) => key));
 
   return {
     turns: turns.map(({ request, replies, runs }) => ({
       request: request.message as UserMessage,
       runs: [
         ...withoutRuns(replies, runs),
-        ...runs.map((run) => retell(run, threadId, replies, notes.get(run.key) ?? [])),
+        ...runs.map((run) => toTurnRun(run, threadId, replies, keyEvents.get(run.key) ?? [])),
       ],
     })),
     cursor: thread.hasEarlier ? String(turns[0]?.request.position) : undefined,
@@ -60,9 +60,9 @@ function runsOf({ request, replies }: Turn, next: Turn | undefined, all: readonl
   if (!runs.some(hasReplied)) return runs.slice(-1);
   const last = runs.findLastIndex(hasReplied);
   const end = runs.findIndex(({ status }, index) => index >= last && status === "succeeded");
-  const standing = runs.slice(runs.findIndex(hasReplied), end < 0 ? undefined : end + 1);
+  const current = runs.slice(runs.findIndex(hasReplied), end < 0 ? undefined : end + 1);
   const live = runs.at(-1);
-  return live?.status === "running" && !standing.includes(live) ? [...standing, live] : standing;
+  return live?.status === "running" && !current.includes(live) ? [...current, live] : current;
 }
 
 function withoutRuns(replies: readonly StoredMessage[], runs: readonly RunEntry[]): TurnRun[] {
@@ -72,18 +72,18 @@ function withoutRuns(replies: readonly StoredMessage[], runs: readonly RunEntry[
     : [];
 }
 
-function retell(
+function toTurnRun(
   { id, status }: RunEntry,
   threadId: string,
   replies: readonly StoredMessage[],
-  notes: ChatEvent[],
+  keyEvents: ChatEvent[],
 ): TurnRun {
   if (status === "running") return { id, status, events: [] };
   const events: ChatEvent[] = [
     { type: EventType.RUN_STARTED, threadId, runId: id },
-    ...notes.filter(({ type }) => type === EventType.CUSTOM),
+    ...keyEvents.filter(({ type }) => type === EventType.CUSTOM),
     ...replies.flatMap(({ runId, message }) => (runId === id ? eventsOf(message) : [])),
-    notes.find(({ type }) => type !== EventType.CUSTOM) ?? toRunError(RUN_LOST),
+    keyEvents.find(({ type }) => type !== EventType.CUSTOM) ?? toRunError(RUN_LOST),
   ];
   return { id, status, events };
 }

@@ -11,7 +11,6 @@ import type { Library } from "../library.ts";
 import { repairAdvice } from "../prompts.ts";
 import { isInferred } from "../save/infer.ts";
 import { findRefusal } from "../status.ts";
-import { isOwnFailure } from "./blame.ts";
 
 const MAX_LISTED_READS = 5;
 
@@ -143,4 +142,41 @@ function explain(skill: Skill, error: ErrorInfo, journal: Journal, withAdvice: b
     withAdvice && repairAdvice(skill),
   ];
   return { ...error, message: lines.filter(Boolean).join("\n") };
+}
+
+/** When a calling script passes a limit, a skill is blamed only if it used this share of that limit by itself. */
+const MOST_OF_LIMIT = 0.75;
+
+interface Failure {
+  error: ErrorInfo;
+  journal: Journal;
+  duration: number;
+}
+
+/** Whether a failure counts against the skill. An outage, a denial, a hung tool and the calling script's faults do not. */
+async function isOwnFailure(library: Library, failed: Failure, signal: AbortSignal): Promise<boolean> {
+  const { error, journal, duration } = failed;
+  const { limits } = library.runner;
+  if (error.name === "TimeoutError" && (await waitedOnOneTool(library, journal))) return false;
+  if (!signal.aborted) return error.kind === undefined;
+
+  // A skill that never ends is always stopped by its caller's limit, which began to run first.
+  if (error.name === "TimeoutError") return timeRunning(journal, duration) >= limits.timeout * MOST_OF_LIMIT;
+  return error.name === "CallLimitError" && journal.calls.length >= limits.maxCalls * MOST_OF_LIMIT;
+}
+
+/** A call's duration includes waits for the database before and after the script. A journal's includes its pauses. */
+function timeRunning({ startedAt, endedAt = Date.now() }: Journal, callDuration: number): number {
+  return Math.min(endedAt - startedAt, callDuration);
+}
+
+/** Whether one call, by the script or by a skill under it, took over half of the time limit and never answered. */
+async function waitedOnOneTool(library: Library, { calls }: Journal): Promise<boolean> {
+  for (const { answer, duration = 0, executionId } of calls) {
+    if (!answer?.error || duration <= library.runner.limits.timeout / 2) continue;
+    const inner = executionId && (await library.readExecution(executionId).catch(() => undefined));
+    if (inner ? await waitedOnOneTool(library, inner) : !executionId && answer.error.kind === "cancelled")
+      return true;
+  }
+  return false;
 }

@@ -34,12 +34,19 @@ export interface SkillsToToolsOptions extends LibraryOptions, Partial<CodeModeCo
   context?: Partial<ToolContext>;
 }
 
+/**
+ * Gives each skill as a tool that the model can call directly.
+ * @example skillsToTools({ skills: await storage.loadAll(), storage, config: { tools } })
+ */
 export function skillsToTools(options: SkillsToToolsOptions): ServerTool[] {
   const library = libraryFor("skillsToTools()", options);
   return options.skills.map((skill) => skillToTool(library, skill, options.context));
 }
 
-/** Gives `skill_<name>` functions, for code mode's `getSkillBindings`. */
+/**
+ * Gives each skill as a `skill_<name>` function for scripts.
+ * @example createCodeMode({ tools, getSkillBindings: () => skillsToBindings({ skills, storage, config: { tools } }) })
+ */
 export function skillsToBindings(options: SkillsToToolsOptions): Record<string, ToolBinding> {
   const library = libraryFor("skillsToBindings()", options);
   const bindings = options.skills.map((skill) => {

@@ -9,9 +9,8 @@ import { findValidationError } from "../../schema/check.ts";
 import { checkDependencies } from "../dependencies.ts";
 import { functionNameOf, skillsAmong } from "../function-names.ts";
 import type { Library } from "../library.ts";
-import { needsRepair } from "../status.ts";
+import { decideTakeover, needsRepair, type PresentVersion } from "../status.ts";
 import { inferInputSchema, inferOutputSchema, isInferred } from "./infer.ts";
-import { decideTakeover, type PresentVersion } from "./takeover.ts";
 import {
   findUnreadInput,
   MAX_SCHEMA_CHARS,
@@ -40,7 +39,7 @@ import {
  *    not given are inferred from the example (`infer.ts`).
  * 2. Verify (`verify.ts`). The code is replayed against the journal of an execution that succeeded, so no tool runs. If it
  *    makes the same calls and gives the same result, it is verified, and that execution is kept as its example.
- * 3. Decide (`takeover.ts`). If the name is taken, the new version serves only if it is known to do what the present one
+ * 3. Decide (`decideTakeover` in `status.ts`). If the name is taken, the new version serves only if it is known to do what the present one
  *    does, or the present one is broken. Otherwise it waits as a candidate for an admin.
  * 4. Store. The write names the version that step 3 looked at. If another serves by then, the new one becomes a candidate.
  *
@@ -98,6 +97,7 @@ export async function saveExecution(
   return { success: false, error: "Not saved, because the result is empty." };
 }
 
+/** Steps 1 and 2. A new check on what may be saved belongs here: throw `refusal(why)`, and the model is told. */
 async function check({ library, hasTools }: SaveContext, request: SaveRequest): Promise<Checked> {
   const { name, description, usageHints = [] } = request;
   validateText(name, description, usageHints);
@@ -160,11 +160,12 @@ async function refuseDuplicate(
   );
 }
 
+/** Steps 3 and 4. */
 async function store(saving: SaveContext, checked: Checked): Promise<LearnResult> {
   const { library } = saving;
+  const { storage } = library;
   const { draft, canonical, match } = checked;
   const { name } = draft;
-  const storage = library.storage;
   const current = await storage.get(name);
   const present = current && (await compare(saving, checked, current));
   const takeover = decideTakeover(match !== undefined, present);

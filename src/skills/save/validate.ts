@@ -10,7 +10,7 @@ import type { Library } from "../library.ts";
 import { describesObject, findSchemaFault } from "./schemas.ts";
 import { refusal } from "./verify.ts";
 
-/** The checks that a model's skill has to pass before any of it runs. Each `vet` throws a refusal that says why. */
+/** The checks that a model's skill has to pass before any of it runs. Each `validate…` throws a refusal that says why. */
 
 const MAX_DESCRIPTION_CHARS = 500;
 const MAX_HINTS = 5;

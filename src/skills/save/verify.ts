@@ -17,7 +17,7 @@ const MAX_EXAMPLE_CHARS = 1024 * 1024;
 export interface Evidence {
   /** What the code gives for the example input, if that could be told. */
   result?: JsonText;
-  /** The recorded run that it repeats. */
+  /** The recorded execution that it repeats. */
   match?: { executionId: string; example: SkillExample };
 }
 

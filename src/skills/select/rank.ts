@@ -20,7 +20,7 @@ const SHORTLIST = 20;
 export interface SelectorOptions {
   /** A cheap model. Without one, search alone selects. */
   adapter?: TextAdapter;
-  /** Milliseconds after which search selects in the model's place. The default is 5,000. */
+  /** Milliseconds after which search selects in the model's place. @default 5000 */
   selectorTimeout?: number;
   signal?: AbortSignal;
   onUsage?(usage: TokenUsage): void;
@@ -29,7 +29,7 @@ export interface SelectorOptions {
 export interface SelectRelevantSkillsOptions extends SelectorOptions {
   messages: readonly MessageInput[];
   storage: SkillStorage;
-  /** Default 5. */
+  /** @default 5 */
   maxSkills?: number;
   /** Selects only among these. */
   skillIndex?: readonly Pick<SkillIndexEntry, "name">[];
@@ -50,6 +50,10 @@ const OPTIONS: OptionKinds<SelectRelevantSkillsOptions> = {
   caller: "safety",
 };
 
+/**
+ * Finds the skills that suit a conversation, best first: by search, and then by a cheap model if one is given.
+ * @example const skills = await selectRelevantSkills({ adapter: cheapModel, messages, storage })
+ */
 export async function selectRelevantSkills(options: SelectRelevantSkillsOptions): Promise<Skill[]> {
   checkOptions("selectRelevantSkills()", options, { known: OPTIONS });
   const { caller, skillIndex } = options;
