@@ -3,22 +3,22 @@ import { preview } from "../core/preview.ts";
 import type { ChatEvent } from "../domain/events.ts";
 import { connectionError } from "./http.ts";
 
-/** A body as it arrives. It ends early after `patience()` milliseconds of silence, and hangs up when it is left. */
+/** A body as it arrives. It ends early after `getIdleTimeout()` milliseconds of silence, and hangs up when it is left. */
 export async function* readText(
   { body }: Response,
   signal: AbortSignal | undefined,
-  patience: () => number | undefined = () => undefined,
+  getIdleTimeout: () => number | undefined = () => undefined,
 ): AsyncGenerator<string> {
   if (!body) return;
   // Safari cannot iterate over a stream.
   const reader = body.getReader();
   const decoder = new TextDecoder();
-  const hangUp = (): void => void reader.cancel().catch(() => {});
-  signal?.addEventListener("abort", hangUp);
+  const disconnect = (): void => void reader.cancel().catch(() => {});
+  signal?.addEventListener("abort", disconnect);
   try {
     while (!signal?.aborted) {
-      const limit = patience();
-      const timer = limit === undefined ? undefined : setTimeout(hangUp, limit);
+      const limit = getIdleTimeout();
+      const timer = limit === undefined ? undefined : setTimeout(disconnect, limit);
       const { done, value } = await reader.read().finally(() => clearTimeout(timer));
       if (done) break;
       yield decoder.decode(value, { stream: true });
@@ -27,8 +27,8 @@ export async function* readText(
   } catch (cause) {
     throw connectionError("The connection was lost", cause, signal);
   } finally {
-    signal?.removeEventListener("abort", hangUp);
-    hangUp();
+    signal?.removeEventListener("abort", disconnect);
+    disconnect();
   }
 }
 

@@ -42,12 +42,12 @@ export function findClientTool(tools: readonly Tool[], name: string): Tool | und
 export function hasApproval(call: ToolCallPart, { parts }: UIMessage): boolean {
   if (call.approval) return call.approval.approved === true;
   const input = JSON.stringify(call.input ?? {});
-  const twins = parts.filter(
+  const identical = parts.filter(
     (part): part is ToolCallPart =>
       part.type === "tool-call" && part.name === call.name && JSON.stringify(part.input ?? {}) === input,
   );
-  const approvals = twins.filter(({ parentId, approval }) => parentId && approval?.approved === true);
-  return twins.filter(({ approval }) => !approval).indexOf(call) < approvals.length;
+  const approvals = identical.filter(({ parentId, approval }) => parentId && approval?.approved === true);
+  return identical.filter(({ approval }) => !approval).indexOf(call) < approvals.length;
 }
 
 /** Never rejects: a failure is a result too, and the model or script is told of it. */

@@ -14,8 +14,9 @@ export type { HttpError } from "./http.ts";
 export { createMuiChatAdapter, type MuiChatAdapter, type MuiChatAdapterOptions } from "./mui/adapter.ts";
 export type { AnswerMetadata, DataParts } from "./mui/messages.ts";
 export type * from "./parts.ts";
-export type { ChunkRecording, ProcessorResult, ProcessorState } from "./recording.ts";
+export type { ProcessorResult, ProcessorState } from "./reducer.ts";
 export {
+  type ChunkRecording,
   type SendOptions,
   StreamProcessor,
   type StreamProcessorEvents,

@@ -55,7 +55,7 @@ function splitAnswer({ id: answerId, parts }: UIMessage): Message[] {
         id,
         role: "reasoning",
         content: part.content,
-        ...sealOf(part),
+        ...encryptedValueOf(part),
       });
     } else if (part.type === "tool-result") {
       const { id, toolCallId, content, error } = part;
@@ -71,10 +71,10 @@ export function toCall(part: ToolCallPart): ToolCall {
     id: part.id,
     type: "function",
     function: { name: part.name, arguments: part.arguments },
-    ...sealOf(part),
+    ...encryptedValueOf(part),
   };
 }
 
-function sealOf({ signature }: { signature?: string }): { encryptedValue?: string } {
+function encryptedValueOf({ signature }: { signature?: string }): { encryptedValue?: string } {
   return signature ? { encryptedValue: signature } : {};
 }

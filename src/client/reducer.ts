@@ -1,6 +1,8 @@
 import { type ChatEvent, EventType } from "../domain/events.ts";
 import type { Decision } from "../domain/journal.ts";
+import type { ToolCall } from "../domain/messages.ts";
 import { createId } from "./ids.ts";
+import { toCall } from "./model-messages.ts";
 import type { RunFailure, TextPart, ThinkingPart, ToolCallPart, ToolCallState, UIMessage } from "./parts.ts";
 import { ScriptEvents } from "./script-events.ts";
 import { ToolCalls } from "./tool-calls.ts";
@@ -31,7 +33,7 @@ type Ending = Pick<UIMessage, "status" | "waitingFor" | "usage" | "finishReason"
 export class Reducer {
   readonly calls: ToolCalls;
   /** All that the stream has said, across its steps. */
-  readonly said = { text: "", thinking: "", calls: [] as ToolCallPart[] };
+  readonly received = { text: "", thinking: "", calls: [] as ToolCallPart[] };
   answer: UIMessage | undefined;
   ending: Ending | undefined;
   isRunning = false;
@@ -73,11 +75,11 @@ export class Reducer {
         break;
       case EventType.TEXT_MESSAGE_CONTENT:
       case EventType.TEXT_MESSAGE_CHUNK:
-        if (event.delta) this.#addWords("text", event.messageId, event.delta);
+        if (event.delta) this.#addDelta("text", event.messageId, event.delta);
         break;
       case EventType.REASONING_MESSAGE_CONTENT:
       case EventType.REASONING_MESSAGE_CHUNK:
-        if (event.delta) this.#addWords("thinking", event.messageId, event.delta);
+        if (event.delta) this.#addDelta("thinking", event.messageId, event.delta);
         break;
       case EventType.REASONING_ENCRYPTED_VALUE:
         this.#sign(event);
@@ -85,7 +87,7 @@ export class Reducer {
       case EventType.TOOL_CALL_START:
         this.#open = undefined;
         this.ensureAnswer(event.parentMessageId);
-        this.said.calls.push(this.calls.start(event.toolCallId, event.toolCallName));
+        this.received.calls.push(this.calls.start(event.toolCallId, event.toolCallName));
         break;
       case EventType.TOOL_CALL_ARGS:
         this.calls.addArguments(event.toolCallId, event.delta);
@@ -139,12 +141,12 @@ export class Reducer {
     if (this.#unfinished()) this.ensureAnswer();
   }
 
-  #addWords(type: "text" | "thinking", given: string | undefined, delta: string): void {
+  #addDelta(type: "text" | "thinking", given: string | undefined, delta: string): void {
     const id = given ?? this.#open?.id ?? createId();
     const answer = this.ensureAnswer(type === "text" ? id : undefined);
     const part = this.#partFor(type, id, answer);
     this.#transcript.update(part, { content: part.content + delta });
-    this.said[type] += delta;
+    this.received[type] += delta;
     if (type === "text") this.#events.onTextUpdate?.(answer.id, part.content);
     else this.#events.onThinkingUpdate?.(answer.id, id, part.content);
   }
@@ -200,4 +202,41 @@ export class Reducer {
 
 function toRequest({ id, name, input }: ToolCallPart): ToolCallRequest {
   return { toolCallId: id, toolName: name, input };
+}
+
+/** What one stream said, across its steps. */
+export interface ProcessorResult {
+  content: string;
+  thinking?: string;
+  toolCalls?: ToolCall[];
+  finishReason: string | null;
+}
+
+export interface ProcessorState {
+  content: string;
+  thinking: string;
+  toolCalls: Map<string, ToolCallPart>;
+  toolCallOrder: string[];
+  finishReason: string | null;
+  done: boolean;
+}
+
+export function resultOf({ received, ending }: Reducer): ProcessorResult {
+  return {
+    content: received.text,
+    ...(received.thinking && { thinking: received.thinking }),
+    ...(received.calls.length > 0 && { toolCalls: received.calls.map(toCall) }),
+    finishReason: ending?.finishReason ?? null,
+  };
+}
+
+export function stateOf({ received, ending }: Reducer): ProcessorState {
+  return {
+    content: received.text,
+    thinking: received.thinking,
+    toolCalls: new Map(received.calls.map((call) => [call.id, { ...call }])),
+    toolCallOrder: received.calls.map(({ id }) => id),
+    finishReason: ending?.finishReason ?? null,
+    done: ending !== undefined,
+  };
 }

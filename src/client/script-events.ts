@@ -27,7 +27,7 @@ interface Payload {
 export class ScriptEvents {
   readonly #transcript: Transcript;
   readonly #answer: () => UIMessage;
-  readonly #noted = new WeakMap<UIMessage, Set<string>>();
+  readonly #listed = new WeakMap<UIMessage, Set<string>>();
 
   constructor(transcript: Transcript, answer: () => UIMessage) {
     this.#transcript = transcript;
@@ -36,10 +36,11 @@ export class ScriptEvents {
 
   apply(name: string, value: unknown): void {
     const event = Object(value) as Payload;
-    if (name === "skill:selected") for (const skill of event.skills ?? []) this.#note(skill.name, "selected");
-    if (name === "skill:registered") this.#note(event.name, "learned");
-    if (name === "code_mode:skill_result") this.#note(event.skill, "reused");
-    if (name === "code_mode:skill_error") this.#note(event.skill, "failed");
+    if (name === "skill:selected")
+      for (const skill of event.skills ?? []) this.#addSkillPart(skill.name, "selected");
+    if (name === "skill:registered") this.#addSkillPart(event.name, "learned");
+    if (name === "code_mode:skill_result") this.#addSkillPart(event.skill, "reused");
+    if (name === "code_mode:skill_error") this.#addSkillPart(event.skill, "failed");
     if (name.startsWith("code_mode:") && event.toolCallId)
       this.#track(name, event, this.#script(event.toolCallId));
   }
@@ -104,14 +105,14 @@ export class ScriptEvents {
     else this.#transcript.addScriptCall(script, { id, name, args: undefined, status: "running", ...changes });
   }
 
-  #note(name: string, use: SkillPart["use"]): void {
+  #addSkillPart(name: string, use: SkillPart["use"]): void {
     const answer = this.#answer();
-    const noted =
-      this.#noted.get(answer) ??
+    const listed =
+      this.#listed.get(answer) ??
       new Set(answer.parts.flatMap((part) => (part.type === "skill" ? `${part.use} ${part.name}` : [])));
-    this.#noted.set(answer, noted);
-    if (noted.has(`${use} ${name}`)) return;
-    noted.add(`${use} ${name}`);
+    this.#listed.set(answer, listed);
+    if (listed.has(`${use} ${name}`)) return;
+    listed.add(`${use} ${name}`);
     this.#transcript.addPart(answer, { type: "skill", name, use });
   }
 }

@@ -30,8 +30,8 @@ export async function* followEvents(
     let failure: unknown;
     try {
       const response = lastId === undefined ? first : await rejoin(lastId);
-      const patience = (): number | undefined => (lastId === undefined ? undefined : idleTimeout);
-      for await (const { id, data } of readFrames(readText(response, signal, patience))) {
+      const getIdleTimeout = (): number | undefined => (lastId === undefined ? undefined : idleTimeout);
+      for await (const { id, data } of readFrames(readText(response, signal, getIdleTimeout))) {
         if (data === "[DONE]") return;
         const event = parseEvent(data);
         signal?.throwIfAborted();
@@ -42,7 +42,7 @@ export async function* followEvents(
       }
       if (lastId === undefined) return;
     } catch (error) {
-      if (lastId === undefined || !mayPass(error)) throw error;
+      if (lastId === undefined || !isTransient(error)) throw error;
       failure = error;
     }
     if (retries >= maxRetries) {
@@ -67,7 +67,7 @@ function isLast({ type }: ChatEvent): boolean {
   return type === EventType.RUN_FINISHED || type === EventType.RUN_ERROR;
 }
 
-function mayPass(error: unknown): boolean {
+function isTransient(error: unknown): boolean {
   if (error instanceof HttpError) return error.status >= 500 || error.status === 429;
   return error instanceof SkillwrightError && error.name === "ConnectionError";
 }

@@ -9,13 +9,13 @@ import { createId } from "./ids.ts";
 import { toModelMessages, toUserParts, type UserContent } from "./model-messages.ts";
 import type { Approval, ToolCallOf, ToolCallPart, UIMessage } from "./parts.ts";
 import {
-  type ChunkRecording,
   type ProcessorResult,
   type ProcessorState,
+  Reducer,
+  type ReducerEvents,
   resultOf,
   stateOf,
-} from "./recording.ts";
-import { Reducer, type ReducerEvents } from "./reducer.ts";
+} from "./reducer.ts";
 import { hasResult, toResultText } from "./tool-calls.ts";
 import { Transcript } from "./transcript.ts";
 
@@ -32,6 +32,14 @@ export interface StreamProcessorOptions<Tools extends readonly Tool[] = readonly
   tools?: Tools;
   initialMessages?: readonly UIMessage[];
   recording?: boolean;
+}
+
+/** Plain JSON. */
+export interface ChunkRecording {
+  version: "1.0";
+  timestamp: number;
+  chunks: { chunk: ChatEvent; timestamp: number; index: number }[];
+  result?: ProcessorResult;
 }
 
 export interface SendOptions {

@@ -1,10 +1,10 @@
-import { Box } from "@mui/material";
+import { Box, Button, Paper, Stack, TextField, Typography } from "@mui/material";
 import { ChatProvider } from "@mui/x-chat/headless";
 import { type ReactNode, useCallback, useMemo, useState } from "react";
 import { useResource } from "./requests.ts";
-import { connect, keepToken, readToken, type Session, SessionContext } from "./server.ts";
+import { connect, readToken, type Session, SessionContext, storeToken } from "./server.ts";
 import { Shell } from "./shell.tsx";
-import { SignIn } from "./sign-in.tsx";
+import { Brand } from "./ui/brand.tsx";
 import { Problem } from "./ui/notice.tsx";
 
 /** Asks the server who is calling, and for a token if it will not say. */
@@ -12,7 +12,7 @@ export function App(): ReactNode {
   const [token, setToken] = useState(readToken);
   const [isLockedOut, setLockedOut] = useState(false);
   const signIn = (next: string | undefined): void => {
-    keepToken(next);
+    storeToken(next);
     setToken(next);
     setLockedOut(next === undefined);
   };
@@ -46,5 +46,59 @@ function Connected({ token, setLockedOut, signOut }: ConnectedProps): ReactNode 
         <Shell />
       </ChatProvider>
     </SessionContext>
+  );
+}
+
+interface SignInProps {
+  wasRefused: boolean;
+  onSubmit(token: string): void;
+}
+
+/** What a header can carry. */
+const TOKEN = /^[!-~]+$/;
+
+function SignIn({ wasRefused, onSubmit }: SignInProps): ReactNode {
+  const [typed, setTyped] = useState("");
+  const token = typed.trim();
+  const problem = token
+    ? !TOKEN.test(token) && "A token has no spaces or accented letters."
+    : wasRefused && "The server refused that token. It may have expired.";
+  return (
+    <Box
+      component="main"
+      sx={{ minHeight: "100dvh", display: "grid", placeItems: "center", p: 2, bgcolor: "background.sunken" }}
+    >
+      <Paper
+        component="form"
+        sx={{ width: "100%", maxWidth: 400, p: { xs: 3, sm: 4 } }}
+        onSubmit={(event) => {
+          event.preventDefault();
+          if (TOKEN.test(token)) onSubmit(token);
+        }}
+      >
+        <Stack spacing={3}>
+          <Brand />
+          <div>
+            <Typography variant="h1">Sign in</Typography>
+            <Typography color="textSecondary" variant="body2" sx={{ mt: 0.5 }}>
+              This server asks for an access token: one from its config, or a JWT from its identity provider.
+            </Typography>
+          </div>
+          <TextField
+            label="Access token"
+            type="password"
+            autoComplete="off"
+            autoFocus
+            value={typed}
+            onChange={(event) => setTyped(event.target.value)}
+            error={Boolean(problem)}
+            helperText={problem || "It is kept in this tab until you close it."}
+          />
+          <Button type="submit" variant="contained" size="medium">
+            Continue
+          </Button>
+        </Stack>
+      </Paper>
+    </Box>
   );
 }

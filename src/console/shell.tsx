@@ -1,16 +1,27 @@
-import { Box, Drawer, IconButton, Typography, useMediaQuery } from "@mui/material";
-import { FlaskConical, Menu, SquarePen } from "lucide-react";
+import {
+  Box,
+  Drawer,
+  IconButton,
+  Stack,
+  Tooltip,
+  Typography,
+  useColorScheme,
+  useMediaQuery,
+} from "@mui/material";
+import { Blocks, ChartColumn, FlaskConical, LogOut, Menu, Moon, SquarePen, Sun } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { ChatView } from "./chat/chat-view.tsx";
+import { ThreadList } from "./chat/thread-list.tsx";
+import { facts } from "./format.ts";
 import { Overview } from "./overview.tsx";
 import { hrefOf, type Route, useRoute } from "./route.ts";
 import { useSession } from "./server.ts";
-import { Sidebar } from "./sidebar.tsx";
 import { SkillList } from "./skills/skill-list.tsx";
 import { SkillView } from "./skills/skill-view.tsx";
 import { tint } from "./theme.ts";
 import { Boundary } from "./ui/boundary.tsx";
 import { Brand } from "./ui/brand.tsx";
+import { NavLink } from "./ui/nav-link.tsx";
 import { Problem } from "./ui/notice.tsx";
 import { Page } from "./ui/page.tsx";
 
@@ -34,7 +45,7 @@ export function Shell(): ReactNode {
         sx={{ flex: 1, minWidth: 0, minHeight: 0, display: "flex", flexDirection: "column" }}
       >
         {isScripted && <ScriptedBanner />}
-        <Boundary key={route.view} fallback={showFault}>
+        <Boundary key={route.view} fallback={showError}>
           <View {...route} />
         </Boundary>
       </Box>
@@ -48,7 +59,7 @@ function View({ view, id }: Route): ReactNode {
   return id === undefined ? <SkillList /> : <SkillView key={id} name={id} />;
 }
 
-function showFault(error: Error): ReactNode {
+function showError(error: Error): ReactNode {
   return (
     <Page title="Error">
       <Problem title="This view could not be drawn" error={error} onRetry={() => location.reload()} />
@@ -115,5 +126,70 @@ function ScriptedBanner(): ReactNode {
         <strong>The model is scripted.</strong> The sandbox, the tools and the database are real.
       </Typography>
     </Box>
+  );
+}
+
+const VIEWS = [
+  { view: "chat", label: "New chat", Icon: SquarePen },
+  { view: "skills", label: "Skills", Icon: Blocks },
+  { view: "overview", label: "Overview", Icon: ChartColumn },
+] as const;
+
+function Sidebar({ onNavigate }: { onNavigate?(): void }): ReactNode {
+  const route = useRoute();
+  return (
+    <Stack component="nav" aria-label="Main" sx={{ height: "100%", bgcolor: "background.sunken" }}>
+      <Box sx={{ px: 2.25, py: 2 }}>
+        <Brand />
+      </Box>
+      <Stack spacing={0.25} sx={{ px: 1 }}>
+        {VIEWS.map(({ view, label, Icon }) => (
+          <NavLink
+            key={view}
+            href={hrefOf({ view })}
+            isCurrent={route.view === view && (view !== "chat" || route.id === undefined)}
+            onClick={onNavigate}
+          >
+            <Icon size={16} />
+            {label}
+          </NavLink>
+        ))}
+      </Stack>
+      <ThreadList currentId={route.view === "chat" ? route.id : undefined} onNavigate={onNavigate} />
+      <Footer />
+    </Stack>
+  );
+}
+
+function Footer(): ReactNode {
+  const { caller, model, isScripted, signOut } = useSession();
+  const { colorScheme, setMode } = useColorScheme();
+  const other = colorScheme === "dark" ? "light" : "dark";
+  return (
+    <Stack
+      direction="row"
+      sx={{ alignItems: "center", py: 1.25, pl: 2.25, pr: 1, borderTop: 1, borderColor: "divider" }}
+    >
+      <Box sx={{ flex: 1, minWidth: 0 }}>
+        <Typography variant="body2" noWrap sx={{ fontWeight: 550 }}>
+          {isScripted ? "Scripted model" : model.model}
+        </Typography>
+        <Typography variant="caption" component="p" color="textSecondary" noWrap>
+          {facts(...new Set([caller.tenant, caller.subject, caller.admin && "admin"]))}
+        </Typography>
+      </Box>
+      <Tooltip title={`Use the ${other} theme`}>
+        <IconButton onClick={() => setMode(other)}>
+          {other === "dark" ? <Moon size={16} /> : <Sun size={16} />}
+        </IconButton>
+      </Tooltip>
+      {signOut && (
+        <Tooltip title="Sign out">
+          <IconButton onClick={signOut}>
+            <LogOut size={16} />
+          </IconButton>
+        </Tooltip>
+      )}
+    </Stack>
   );
 }

@@ -27,7 +27,7 @@ export interface McpCall {
 }
 
 /** Takes a call through the gate, and through as many rounds of interrupts as can be answered in this request. */
-export async function passCall(call: McpCall): Promise<CallResult> {
+export async function callWithApprovals(call: McpCall): Promise<CallResult> {
   const { run, target, signal, ttl, canAsk, elicit, retry } = call;
   // The hash keeps an answer from being carried over to another call. The rest is unique, as a tool may use the id as
   // an idempotency key.

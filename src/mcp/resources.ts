@@ -11,7 +11,7 @@ import type { JSONSchema } from "../domain/schema.ts";
 import type { Library } from "../skills/library.ts";
 import { apisOf, describeApi, type ListedApi, listFunctions } from "./listings.ts";
 
-interface Page extends ResourceTemplateType {
+interface ResourceKind extends ResourceTemplateType {
   /** Gives `undefined` if the API has nothing of that name. */
   read(library: Library, api: ListedApi, name: string): string | undefined;
 }
@@ -20,7 +20,7 @@ const JSON_TYPE = "application/json";
 /** Reading more declarations than this would only show that they do not fit. */
 const MAX_DECLARED = 60;
 
-const PAGES: readonly Page[] = [
+const KINDS: readonly ResourceKind[] = [
   {
     name: "overview",
     uriTemplate: "sdk://{api}/overview",
@@ -70,14 +70,14 @@ const PAGES: readonly Page[] = [
 ];
 
 export function listTemplates(): ResourceTemplateType[] {
-  return PAGES.map(({ read: _read, ...template }) => template);
+  return KINDS.map(({ read: _read, ...template }) => template);
 }
 
 /** Single functions and schemas are left to the templates, so that the list does not grow with them. */
 export function listResources(library: Library): Resource[] {
-  const pages = PAGES.filter(({ uriTemplate }) => !uriTemplate.includes("{name}"));
+  const kinds = KINDS.filter(({ uriTemplate }) => !uriTemplate.includes("{name}"));
   return apisOf(library).flatMap(({ name: api }) =>
-    pages.map(({ name, uriTemplate, description, mimeType }) => {
+    kinds.map(({ name, uriTemplate, description, mimeType }) => {
       const uri = new UriTemplate(uriTemplate).expand({ api });
       return { uri, name: `${api} ${name}`, description, mimeType };
     }),
@@ -85,7 +85,7 @@ export function listResources(library: Library): Resource[] {
 }
 
 export function readResource(library: Library, uri: string): ReadResourceResult {
-  for (const { uriTemplate, mimeType, read } of PAGES) {
+  for (const { uriTemplate, mimeType, read } of KINDS) {
     const parts = new UriTemplate(uriTemplate).match(uri);
     const api = parts && apisOf(library).find(({ name }) => name === decode(parts.api));
     const text = api && read(library, api, decode(parts.name));

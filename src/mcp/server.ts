@@ -3,6 +3,7 @@ import {
   type CallToolResult,
   CLIENT_CAPABILITIES_META_KEY,
   type InputRequiredResult,
+  inputRequired,
   type McpRequestContext,
   ProtocolError,
   ProtocolErrorCode,
@@ -10,21 +11,27 @@ import {
   type ServerContext,
 } from "@modelcontextprotocol/server";
 import type { AgentSession } from "../agent/session.ts";
+import { showResult } from "../chat/history.ts";
 import type { DebugLog } from "../core/debug.ts";
-import { describeError, SkillwrightError } from "../core/errors.ts";
+import { describeError, type ErrorInfo, SkillwrightError } from "../core/errors.ts";
+import { decodeJson, isObject } from "../core/json.ts";
 import { readManifest } from "../core/manifest.ts";
+import { preview } from "../core/preview.ts";
+import { suggestNames } from "../core/suggest.ts";
+import type { Answer } from "../domain/journal.ts";
+import type { OpenInterrupt } from "../domain/pause.ts";
+import type { Credentials } from "../domain/tool.ts";
 import { createRunContext } from "../gate/context.ts";
 import { DEFAULT_PAUSE_TTL } from "../gate/pauses.ts";
 import type { Library } from "../skills/library.ts";
 import { NO_TIMEOUT } from "../sources/deadline.ts";
-import { offersForms } from "./approval.ts";
-import { type Elicit, type McpCall, passCall } from "./call.ts";
-import { credentialsIn } from "./credentials.ts";
+import { offersForms, toForm } from "./approval.ts";
+import { callWithApprovals, type Elicit, type McpCall } from "./call.ts";
 import { waitForSources, withStartingNote } from "./late-sources.ts";
-import { executeDescription, instructionsFor } from "./prompts.ts";
+import { apisOf } from "./listings.ts";
+import { executeDescription, instructionsFor, NO_ELICITATION } from "./prompts.ts";
 import { listResources, listTemplates, readResource } from "./resources.ts";
-import { toErrorResult, toInputRequired, toToolResult, withApprovalAdvice } from "./results.ts";
-import { findTarget, listTools } from "./tools.ts";
+import { findTarget, listTools, type Target } from "./tools.ts";
 
 /** All of a caller's MCP calls are one thread, so that `register_skill` finds a recent run from any replica. */
 const THREAD_ID = "skillwright:mcp";
@@ -72,7 +79,7 @@ export async function createMcpServer(connection: Connection): Promise<Server> {
     answer(async (before) => {
       const mayHaveChanged = await waitForSources(before, params, context.mcpReq.signal);
       const library = mayHaveChanged ? await session.library(THREAD_ID) : before;
-      return answerCall(session, library, params, context, askingOf(server, connection, context));
+      return answerCall(session, library, params, context, elicitationOf(server, connection, context));
     }),
   );
   server.setRequestHandler("resources/list", () =>
@@ -103,9 +110,9 @@ function announceChanges(server: Server, { session, log }: Connection, first: Li
   };
 }
 
-type Asking = Pick<McpCall, "canAsk" | "elicit" | "retry">;
+type Elicitation = Pick<McpCall, "canAsk" | "elicit" | "retry">;
 
-function askingOf(server: Server, connection: Connection, { mcpReq }: ServerContext): Asking {
+function elicitationOf(server: Server, connection: Connection, { mcpReq }: ServerContext): Elicitation {
   if (connection.era === "modern") {
     const id = mcpReq.requestState<string>();
     const retry = id === undefined ? undefined : { id, responses: mcpReq.inputResponses ?? {} };
@@ -122,7 +129,7 @@ async function answerCall(
   library: Library,
   { name, arguments: args = {} }: CallToolRequest["params"],
   { mcpReq }: ServerContext,
-  asking: Asking,
+  elicitation: Elicitation,
 ): Promise<CallToolResult | InputRequiredResult> {
   const { storage, log, runner } = library;
   const { maxResultChars } = runner.limits;
@@ -138,13 +145,59 @@ async function answerCall(
   try {
     const target = await findTarget(library, name, args);
     const outcome = await session.asRun(mcpReq.signal, (signal) =>
-      passCall({ ...asking, run, target, signal, ttl }),
+      callWithApprovals({ ...elicitation, run, target, signal, ttl }),
     );
     if (outcome.status === "paused") return toInputRequired(outcome.interrupts);
     const result = withStartingNote(library, name, toToolResult(target, outcome.answer, maxResultChars));
-    return asking.canAsk ? result : withApprovalAdvice(result);
+    return elicitation.canAsk ? result : withApprovalAdvice(result);
   } catch (error) {
     if (error instanceof SkillwrightError) return toErrorResult(describeError(error), maxResultChars);
     throw error;
   }
+}
+
+/** Reads `_meta.auth`. Each source checks its own entry when it is called. No message here repeats a value. */
+function credentialsIn(auth: unknown, library: Library): Credentials | undefined {
+  if (auth === undefined) return undefined;
+  if (!isObject(auth))
+    throw refusal('holds credentials by source, as in {"petstore": {"type": "bearer", "token": "…"}}.');
+  // Were a misspelt name passed over, the call would act for the configured account instead of the caller's.
+  const sources = apisOf(library).map(({ name }) => name);
+  const unknown = Object.keys(auth).find((name) => !sources.includes(name));
+  if (unknown === undefined) return auth as Credentials;
+  throw refusal(`names ${preview(unknown, 80)}, which is not a source. ${suggestNames(unknown, sources)}`);
+}
+
+function refusal(problem: string): ProtocolError {
+  return new ProtocolError(ProtocolErrorCode.InvalidParams, `_meta.auth ${problem}`);
+}
+
+/** The text is what a chat's model would read. It is not repeated as `structuredContent`, which some clients show too. */
+function toToolResult({ tool, isSkill }: Target, answer: Answer, maxChars: number): CallToolResult {
+  if (answer.error) return toErrorResult(answer.error, maxChars);
+  // The built-in tools report a failure in their result.
+  const error = isSkill ? undefined : Object(decodeJson(answer.value)).error;
+  return toResult(preview(showResult(tool, answer.value), maxChars), error);
+}
+
+function toErrorResult(error: ErrorInfo, maxChars: number): CallToolResult {
+  return toResult(preview(`${error.name}: ${error.message}`, maxChars), error);
+}
+
+/** The state names a stored pause, which only its own caller can find, so it needs no signature. */
+function toInputRequired(interrupts: readonly OpenInterrupt[]): InputRequiredResult {
+  const requests = interrupts.map((interrupt) => [interrupt.id, inputRequired.elicit(toForm(interrupt))]);
+  return inputRequired({ inputRequests: Object.fromEntries(requests), requestState: interrupts[0]?.id });
+}
+
+/** A script may have caught the refusal and returned its words, so the text is searched rather than the error. */
+function withApprovalAdvice(result: CallToolResult): CallToolResult {
+  const [first] = result.content;
+  if (first?.type !== "text" || !first.text.includes("needs approval, and nobody can be asked"))
+    return result;
+  return { ...result, content: [first, { type: "text", text: NO_ELICITATION }] };
+}
+
+function toResult(text: string, error: unknown): CallToolResult {
+  return { content: [{ type: "text", text }], ...(error !== undefined && { isError: true }) };
 }

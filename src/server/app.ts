@@ -6,13 +6,12 @@ import { describeError, SkillwrightError } from "../core/errors.ts";
 import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import type { Auth } from "./auth.ts";
-import { consoleRoutes } from "./console-routes.ts";
 import { toErrorResponse } from "./errors.ts";
 import { createGuard } from "./guard.ts";
 import { createMcpEndpoint, SESSION_HEADER } from "./mcp/http.ts";
 import { resourceMetadata } from "./mcp/metadata.ts";
 import { type ConsoleOptions, servePage } from "./page.ts";
-import { runRoutes, skillRoutes, threadRoutes } from "./routes.ts";
+import { consoleRoutes, runRoutes, skillRoutes, threadRoutes } from "./routes.ts";
 
 export interface AppOptions {
   agent: Agent;

@@ -1,22 +1,30 @@
 import { type Context, Hono } from "hono";
+import * as z from "zod";
 import type { Agent } from "../agent/agent.ts";
 import type { AgentRequest } from "../agent/request.ts";
 import type { EventFeed } from "../agent/run/live-run.ts";
+import { findSkills, readHistory } from "../agent/views/skills.ts";
+import { readUsage } from "../agent/views/usage.ts";
 import { SkillwrightError } from "../core/errors.ts";
 import type { BodyLimits } from "../core/json-body.ts";
-import { findEmbeddedExcess } from "../core/parse.ts";
+import { findEmbeddedExcess, parseOrThrow } from "../core/parse.ts";
+import { type ConsoleSession, SKILL_STATES } from "../domain/reports.ts";
+import { TRUST_LEVELS } from "../domain/trust.ts";
+import { renderSkill } from "../skills/folder/format.ts";
 import { readJson } from "./body.ts";
 import { statusOf } from "./errors.ts";
 import { streamEvents } from "./event-stream.ts";
 import type { Guarded } from "./guard.ts";
+import type { ConsoleOptions } from "./page.ts";
 
-export interface RouteOptions extends BodyLimits {
+interface RouteOptions extends BodyLimits {
   agent: Agent;
   heartbeat: number;
 }
 
 const MAX_QUERY_CHARS = 2000;
 const MAX_FOUND = 100;
+const MAX_TURNS = 100;
 
 export function runRoutes(options: RouteOptions): Hono<Guarded> {
   const { agent, heartbeat } = options;
@@ -91,12 +99,12 @@ export function skillRoutes(limits: BodyLimits): Hono<Guarded> {
       const { input = {} } = await readJson(context.req.raw, limits);
       const excess = findEmbeddedExcess(input);
       if (excess) throw new SkillwrightError("InvalidInputError", `input holds JSON text that ${excess}.`);
-      const run = await context.var.session.runSkill(context.req.param("name"), input, context.req.raw);
-      if (run.success) return context.json(run);
-      const { name: code, message, kind } = run.error;
+      const result = await context.var.session.runSkill(context.req.param("name"), input, context.req.raw);
+      if (result.success) return context.json(result);
+      const { name: code, message, kind } = result.error;
       // A script may give its error any name, so once it has run only the runtime's own mark says more.
-      const status = statusOf({ name: run.executionId ? "" : code, message, kind }) ?? 422;
-      return context.json({ ...run, error: { code, message } }, status);
+      const status = statusOf({ name: result.executionId ? "" : code, message, kind }) ?? 422;
+      return context.json({ ...result, error: { code, message } }, status);
     });
 }
 
@@ -112,4 +120,63 @@ function wholeNumber(name: string, text: string | undefined): number | undefined
   if (!text) return undefined;
   if (/^\d{1,15}$/.test(text)) return Number(text);
   throw new SkillwrightError("InvalidRequestError", `${name} must be a whole number.`);
+}
+
+const whole = (name: string) =>
+  z
+    .string()
+    .regex(/^\d{1,15}$/, `Expected ${name}.`)
+    .transform(Number);
+
+const TurnsQuery = z.object({
+  cursor: whole("a cursor that the last page gave").optional(),
+  limit: whole("a whole number").pipe(z.number().min(1)).default(20),
+});
+
+const SkillsQuery = z.object({
+  q: z.string().trim().max(MAX_QUERY_CHARS).optional(),
+  trust: z.enum(TRUST_LEVELS).optional(),
+  state: z.enum(SKILL_STATES).optional(),
+  cursor: z.string().optional(),
+});
+
+const VersionBody = z.object({ version: z.int().positive().optional() });
+
+/** What the console and the MUI adapter need beyond chat, threads and the library. */
+export function consoleRoutes(options: RouteOptions & { console: ConsoleOptions | false }): Hono<Guarded> {
+  return new Hono<Guarded>()
+    .get("/threads/:id/turns", async (context) => {
+      const { cursor, limit } = parseOrThrow(TurnsQuery, context.req.query(), "InvalidRequestError");
+      const page = { before: cursor, limit: Math.min(limit, MAX_TURNS) };
+      return context.json(await context.var.session.readTurns(context.req.param("id"), page));
+    })
+    .get("/skills/:name/history", async (context) =>
+      context.json(await readHistory(context.var.session, context.req.param("name"))),
+    )
+    .post("/skills/:name/:action{(?:promote|rollback)}", async (context) => {
+      const body = await readJson(context.req.raw, options);
+      const { version } = parseOrThrow(VersionBody, body, "InvalidRequestError");
+      const action = context.req.param("action") === "promote" ? "promote" : "rollback";
+      return context.json(await context.var.session.storage[action](context.req.param("name"), version));
+    })
+    .get("/skills/:name/export", async (context) =>
+      context.json({ files: renderSkill(await context.var.session.getSkill(context.req.param("name"))) }),
+    )
+    .get("/console/session", (context) => {
+      const { tenant, subject, admin } = context.var.session.storage.caller;
+      const { suggestions = [] } = options.console || {};
+      const session: ConsoleSession = {
+        caller: { tenant, subject, admin },
+        model: options.agent.model,
+        suggestions,
+      };
+      return context.json(session);
+    })
+    .get("/console/skills", async (context) => {
+      const filter = parseOrThrow(SkillsQuery, context.req.query(), "InvalidRequestError");
+      return context.json(await findSkills(context.var.session, filter));
+    })
+    .get("/console/requests", async (context) =>
+      context.json({ requests: await readUsage(context.var.session.storage.reports) }),
+    );
 }

@@ -46,7 +46,7 @@ export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {})
   const listeners = new Set<Listener>();
   const unsent = new Set<string>();
   /** Those that were left while they were working. */
-  const unseen = new Map<string, LiveThread>();
+  const inBackground = new Map<string, LiveThread>();
   let current: LiveThread | undefined;
 
   function emit(event: object): void {
@@ -54,8 +54,8 @@ export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {})
   }
 
   function leave(): void {
-    if (current?.isWorking) unseen.set(current.id, current);
-    for (const [id, thread] of unseen) if (!thread.isWorking) unseen.delete(id);
+    if (current?.isWorking) inBackground.set(current.id, current);
+    for (const [id, thread] of inBackground) if (!thread.isWorking) inBackground.delete(id);
     current = undefined;
   }
 
@@ -63,8 +63,8 @@ export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {})
     if (current?.id === id) return current;
     leave();
     const thread: LiveThread =
-      unseen.get(id) ?? new LiveThread(id, server, (event) => thread === current && emit(event));
-    unseen.delete(id);
+      inBackground.get(id) ?? new LiveThread(id, server, (event) => thread === current && emit(event));
+    inBackground.delete(id);
     current = thread;
     return thread;
   }

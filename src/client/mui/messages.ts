@@ -48,7 +48,7 @@ export interface MuiMessage {
 }
 
 /** What the parts of one message need to know of the others. */
-interface Surroundings {
+interface MessageContext {
   message: UIMessage;
   /** Its calls may yet go on. */
   isOpen: boolean;
@@ -89,27 +89,27 @@ function withSteps({ role, parts }: UIMessage): (MessagePart | "step")[] {
     // A client tool that a script calls is among the script's calls.
     if (part.type === "tool-call" && part.id.startsWith(SCRIPT_CALL)) return [];
     if (part.type === "tool-result" && !part.toolCallId.startsWith(SCRIPT_CALL)) isBetweenSteps = true;
-    const isSaid =
+    const isFromModel =
       part.type === "text" || part.type === "thinking" || (part.type === "tool-call" && !part.parentId);
-    if (!isSaid || !isBetweenSteps) return part;
+    if (!isFromModel || !isBetweenSteps) return part;
     isBetweenSteps = false;
     return ["step", part];
   });
 }
 
-function toParts(part: MessagePart | "step", around: Surroundings): MuiPart | MuiPart[] {
+function toParts(part: MessagePart | "step", context: MessageContext): MuiPart | MuiPart[] {
   if (part === "step") return { type: "step-start" };
   switch (part.type) {
     case "text":
     case "thinking": {
-      const { status, parts } = around.message;
+      const { status, parts } = context.message;
       const state = status === "streaming" && part === parts.at(-1) ? "streaming" : "done";
       return part.content
         ? { type: part.type === "text" ? "text" : "reasoning", text: part.content, state }
         : [];
     }
     case "tool-call":
-      return { type: "tool", toolInvocation: toInvocation(part, around) };
+      return { type: "tool", toolInvocation: toInvocation(part, context) };
     case "tool-result":
       return [];
     case "script":
@@ -121,7 +121,7 @@ function toParts(part: MessagePart | "step", around: Surroundings): MuiPart | Mu
   }
 }
 
-function toInvocation(call: ToolCallPart, { isOpen, calls }: Surroundings): Invocation {
+function toInvocation(call: ToolCallPart, { isOpen, calls }: MessageContext): Invocation {
   const { id: toolCallId, name: toolName, input, approval, state } = call;
   const { approved, reason } = approval ?? {};
   const shown = {

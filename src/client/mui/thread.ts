@@ -11,8 +11,7 @@ import { HttpError } from "../http.ts";
 import { toModelMessages, type UserContent } from "../model-messages.ts";
 import type { UIMessage } from "../parts.ts";
 import { StreamProcessor } from "../stream-processor.ts";
-import type { Chunk } from "./chunks.ts";
-import { answerIdOf, type Publish, Publisher } from "./publisher.ts";
+import { answerIdOf, type Chunk, type Publish, Publisher } from "./publisher.ts";
 
 export interface Server {
   api: Api;
@@ -22,7 +21,7 @@ export interface Server {
 
 /** What the server says when the thread is no longer as this page last saw it. */
 const OUT_OF_DATE = [404, 409, 410];
-const WENT_WELL: (RunStatus | undefined)[] = ["running", "paused", "succeeded"];
+const NOT_FAILED: (RunStatus | undefined)[] = ["running", "paused", "succeeded"];
 
 /** One thread, and the runs that it takes to answer its last request. */
 export class LiveThread {
@@ -34,7 +33,7 @@ export class LiveThread {
   readonly #decisions = new Map<string, Decision>();
   #stopped = new AbortController();
   /** The server may have gone further than this page has heard. */
-  #isOutOfTouch = false;
+  #mayBeBehind = false;
   #runId: string | undefined;
   #work: Promise<void> | undefined;
 
@@ -67,16 +66,16 @@ export class LiveThread {
   /** Rejects if the server refuses. A request that the thread has already is answered again. */
   async ask(id: string, content: UserContent): Promise<ReadableStream<Chunk>> {
     await this.stop();
-    const missed = this.#isOutOfTouch && (await this.#catchUp(id));
+    const missed = this.#mayBeBehind && (await this.#catchUp(id));
     if (missed) return missed;
 
     this.#stopped = new AbortController();
     const known = this.#processor.getMessages().find((message) => message.id === id);
     const request = known ?? new StreamProcessor().addUserMessage(content, id);
     const events = this.#connect([request], {})[Symbol.asyncIterator]();
-    this.#isOutOfTouch = true;
+    this.#mayBeBehind = true;
     const first = await events.next();
-    this.#isOutOfTouch = false;
+    this.#mayBeBehind = false;
 
     // The server keeps the finished calls of an answer that was cut short, and drops those of any other.
     const stored = known && (await this.#server.api.turns(this.id, { limit: 1 }).catch(() => undefined));
@@ -117,8 +116,8 @@ export class LiveThread {
   /** A run goes on when the connection to it fails, and a retry would then do all that it did a second time. */
   async #catchUp(requestId: string): Promise<ReadableStream<Chunk> | undefined> {
     const [turn] = (await this.#server.api.turns(this.id, { limit: 1 })).turns;
-    if (turn?.request.id !== requestId || !WENT_WELL.includes(turn.runs.at(-1)?.status)) return undefined;
-    this.#isOutOfTouch = false;
+    if (turn?.request.id !== requestId || !NOT_FAILED.includes(turn.runs.at(-1)?.status)) return undefined;
+    this.#mayBeBehind = false;
     this.load([turn]);
     const stream = this.view.stream();
     if (!this.#work) this.view.end();
@@ -186,7 +185,7 @@ export class LiveThread {
   }
 
   #fail(error: unknown): void {
-    this.#isOutOfTouch = true;
+    this.#mayBeBehind = true;
     const { name: code, message } = error as Error;
     this.#processor.startAssistantMessage();
     this.#processor.processChunk({ type: EventType.RUN_ERROR, code, message });

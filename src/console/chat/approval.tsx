@@ -87,14 +87,14 @@ function Decision({ id, isBusy }: { id: string; isBusy: boolean }): ReactNode {
   );
 }
 
-const VERDICTS = {
+const DECISIONS = {
   true: { word: "Approved", color: "success.main", Icon: ShieldCheck },
   false: { word: "Denied", color: "error.main", Icon: ShieldX },
   undefined: { word: "Not answered", color: "text.secondary", Icon: ShieldOff },
 };
 
 function Decided({ call, children }: { call: ChatToolInvocation; children: ReactNode }): ReactNode {
-  const { word, color, Icon } = VERDICTS[`${call.approval?.approved}`];
+  const { word, color, Icon } = DECISIONS[`${call.approval?.approved}`];
   const note = call.approval ? call.approval.reason && `“${call.approval.reason}”` : "It did not run.";
   const summary = (
     <Box

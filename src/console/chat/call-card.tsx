@@ -6,7 +6,7 @@ import type { ScriptPart } from "../../client/index.ts";
 import { bytes, count, duration, facts, json } from "../format.ts";
 import { CallList, Labelled } from "../ui/call-list.tsx";
 import { Code, Value } from "../ui/code.tsx";
-import { Fold, Glimpse, Rows, ShowAll } from "../ui/fold.tsx";
+import { Fold, Preview, Rows, ShowAll } from "../ui/fold.tsx";
 import { type Status, StatusMark } from "../ui/status.tsx";
 
 interface CallCardProps {
@@ -41,7 +41,7 @@ export const CallCard = memo((props: CallCardProps): ReactNode => {
       <Box component="code" sx={{ fontWeight: 600, overflowWrap: "anywhere" }}>
         {call.toolName}
       </Box>
-      <Glimpse>{props.draft ?? json(call.input ?? {}, 0)}</Glimpse>
+      <Preview>{props.draft ?? json(call.input ?? {}, 0)}</Preview>
     </>
   );
   return (
@@ -94,7 +94,7 @@ function ScriptCard({ call, script, draft, status }: CallCardProps & { status: S
         />
       )}
       {logs.length > 0 && (
-        <Fold summary="Logs" glimpse={logs.at(-1)}>
+        <Fold summary="Logs" preview={logs.at(-1)}>
           <Value value={logs.join("\n")} />
         </Fold>
       )}
@@ -133,7 +133,7 @@ function Source({ code, isBeingWritten }: { code: string; isBeingWritten: boolea
 
 function ValueFold({ label, value }: { label: string; value: unknown }): ReactNode {
   return (
-    <Fold summary={label} glimpse={typeof value === "string" ? value : json(value, 0)}>
+    <Fold summary={label} preview={typeof value === "string" ? value : json(value, 0)}>
       <Value value={value} />
     </Fold>
   );

@@ -1,16 +1,17 @@
-import { Box, Stack } from "@mui/material";
+import { Box, Button, ButtonBase, Stack, Typography } from "@mui/material";
 import { ChatMessageList, ChatScrollToBottomAffordance, chatMessageListClasses } from "@mui/x-chat";
 import { type MessageListRootHandle, useChat, useChatStore, useConversation } from "@mui/x-chat/headless";
 import type { ChatMessage, ChatMessagePart } from "@mui/x-chat/types";
+import { ArrowRight } from "lucide-react";
 import { type ReactNode, useEffect, useLayoutEffect, useMemo, useRef } from "react";
 import { hrefOf } from "../route.ts";
 import { useSession } from "../server.ts";
 import { Problem } from "../ui/notice.tsx";
 import { useTitle } from "../ui/page.tsx";
+import { textOf } from "./answer.ts";
 import { Composer, focusComposer } from "./composer.tsx";
 import { Message } from "./message.tsx";
 import { titleOf } from "./thread-list.tsx";
-import { NextSuggestion, Welcome } from "./welcome.tsx";
 
 /** Within this many pixels of the end, the list follows what is added. */
 const NEAR_END = 80;
@@ -19,7 +20,7 @@ const LIST = {
   [`& .${chatMessageListClasses.content}`]: { ...COLUMN, py: 3, gap: 2.5 },
   [`& .${chatMessageListClasses.scroller}`]: { scrollbarGutter: { md: "stable both-edges" } },
 };
-const UNSEEN = {
+const VISUALLY_HIDDEN = {
   position: "absolute",
   width: "1px",
   height: "1px",
@@ -54,7 +55,7 @@ export function ChatView({ threadId }: { threadId: string | undefined }): ReactN
     <>
       {messages.length > 0 ? (
         <>
-          <Box component="h1" sx={UNSEEN}>
+          <Box component="h1" sx={VISUALLY_HIDDEN}>
             {title}
           </Box>
           <Messages key={id} messages={messages} isBusy={isBusy} />
@@ -124,5 +125,80 @@ function Messages({ messages, isBusy }: { messages: readonly ChatMessage[]; isBu
         },
       }}
     />
+  );
+}
+
+interface Asking {
+  onAsk(prompt: string): void;
+}
+
+function Welcome({ onAsk }: Asking): ReactNode {
+  const { suggestions } = useSession();
+  return (
+    <>
+      <Typography variant="h1" sx={{ fontSize: { xs: "1.5rem", sm: "1.875rem" } }}>
+        What should the agent do?
+      </Typography>
+      <Typography color="textSecondary" sx={{ mt: 1, maxWidth: 560 }}>
+        It writes a script that calls its tools in a sandbox. A script that works can be kept as a skill, and
+        answers the next such request.
+      </Typography>
+      <Box
+        sx={{
+          display: "grid",
+          gridTemplateColumns: "repeat(auto-fit, minmax(210px, 1fr))",
+          gap: 1.5,
+          mt: 3.5,
+        }}
+      >
+        {suggestions.map(({ title, prompt }, index) => (
+          <ButtonBase
+            key={prompt}
+            onClick={() => onAsk(prompt)}
+            sx={{
+              ...{
+                flexDirection: "column",
+                alignItems: "flex-start",
+                justifyContent: "flex-start",
+                gap: 0.5,
+                p: 2,
+                textAlign: "left",
+              },
+              ...{ border: 1, borderColor: "divider", borderRadius: 1.25, bgcolor: "background.paper" },
+              "&:hover": { borderColor: "primary.main" },
+            }}
+          >
+            <Typography component="span" variant="caption" color="primary" sx={{ fontWeight: 600 }}>
+              {index + 1}. {title}
+            </Typography>
+            <Typography component="span" variant="body2">
+              {prompt}
+            </Typography>
+          </ButtonBase>
+        ))}
+      </Box>
+    </>
+  );
+}
+
+/** Once a suggestion has been answered, offers the one after it. */
+function NextSuggestion({ messages, onAsk }: Asking & { messages: readonly ChatMessage[] }): ReactNode {
+  const { suggestions } = useSession();
+  const [request, answer] = messages.slice(-2);
+  const asked = suggestions.findIndex(({ prompt }) => request && prompt === textOf(request));
+  const next = suggestions[asked + 1];
+  if (asked < 0 || !next || answer?.status !== "sent" || !textOf(answer)) return null;
+  return (
+    <Button
+      variant="outlined"
+      endIcon={<ArrowRight size={14} />}
+      onClick={() => onAsk(next.prompt)}
+      sx={{ alignSelf: "flex-start", maxWidth: "100%", gap: 1, borderRadius: 5 }}
+    >
+      {next.title}
+      <Typography component="span" variant="inherit" color="textSecondary" noWrap sx={{ fontWeight: 400 }}>
+        {next.prompt}
+      </Typography>
+    </Button>
   );
 }

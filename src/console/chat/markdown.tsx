@@ -43,7 +43,7 @@ const Prose = styled("div")({
   "& th": { fontWeight: 600 },
 });
 
-function Outward({ href = "", children }: { href?: string; children?: ReactNode }): ReactNode {
+function ExternalLink({ href = "", children }: { href?: string; children?: ReactNode }): ReactNode {
   if (!LINKABLE.test(href)) return children;
   return (
     <Link href={href} title={href} target="_blank" rel="noopener noreferrer">
@@ -55,8 +55,8 @@ function Outward({ href = "", children }: { href?: string; children?: ReactNode 
 /** HTML stays text, as `react-markdown` leaves it. An image is only linked: loading it could carry data away. */
 const COMPONENTS: Components = {
   h1: "h2",
-  a: Outward,
-  img: ({ src, alt }) => <Outward href={src}>[Image{alt && `: ${alt}`}]</Outward>,
+  a: ExternalLink,
+  img: ({ src, alt }) => <ExternalLink href={src}>[Image{alt && `: ${alt}`}]</ExternalLink>,
   input: ({ checked }) => (checked ? "☑" : "☐"),
   // biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so a keyboard has to reach it.
   table: ({ children }) => <table tabIndex={0}>{children}</table>,

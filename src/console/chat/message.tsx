@@ -11,15 +11,15 @@ import { Approval } from "./approval.tsx";
 import { CallCard } from "./call-card.tsx";
 import { Markdown } from "./markdown.tsx";
 
-interface Place {
+interface Position {
   isLast: boolean;
   /** It is the last, and a run is under way. */
   isBusy: boolean;
 }
 
-type Props = Place & { message: ChatMessage; onRetry?(): void };
+type Props = Position & { message: ChatMessage; onRetry?(): void };
 
-export const Message = memo(({ id, ...place }: Place & { id: string }): ReactNode => {
+export const Message = memo(({ id, ...place }: Position & { id: string }): ReactNode => {
   const message = useMessage(id);
   const { regenerate } = useChatActions();
   if (!message) return null;
@@ -111,11 +111,11 @@ function Answer({ message, isBusy, onRetry }: Props): ReactNode {
     const call = part.toolInvocation;
     const script = scripts.get(call.toolCallId);
     // The model's own call has a card too, once it has been let through.
-    const hasRun = call.approval?.approved && call.toolCallId !== call.approvalId;
+    const hasExecuted = call.approval?.approved && call.toolCallId !== call.approvalId;
     return (
       <>
         {call.approvalId && <Approval call={call} isBusy={isBusy} />}
-        {(!call.approvalId || hasRun) && (
+        {(!call.approvalId || hasExecuted) && (
           <CallCard
             call={call}
             script={script}

@@ -7,7 +7,7 @@ import { THREADS_PER_PAGE } from "../../client/api.ts";
 import { useAction } from "../requests.ts";
 import { hrefOf } from "../route.ts";
 import { useSession } from "../server.ts";
-import { Confirm, type Question } from "../ui/confirm.tsx";
+import { Confirm, type Confirmation } from "../ui/confirm.tsx";
 import { NavLink } from "../ui/nav-link.tsx";
 
 interface ThreadListProps {
@@ -30,10 +30,10 @@ export function ThreadList({ currentId, onNavigate }: ThreadListProps): ReactNod
   const threads = useConversations().toSorted((a, b) =>
     (b.lastMessageAt ?? "").localeCompare(a.lastMessageAt ?? ""),
   );
-  const [question, setQuestion] = useState<Question>();
+  const [confirmation, setConfirmation] = useState<Confirmation>();
 
   const askToDelete = (thread: ChatConversation): void =>
-    setQuestion({
+    setConfirmation({
       title: "Delete this chat?",
       text: `“${titleOf(thread)}” and the records of its scripts will be gone for good. Skills learned in it stay.`,
       verb: "Delete",
@@ -73,7 +73,7 @@ export function ThreadList({ currentId, onNavigate }: ThreadListProps): ReactNod
         ))}
       </Box>
       {threads.length >= THREADS_PER_PAGE && <OlderThreads />}
-      {question && <Confirm question={question} onClose={() => setQuestion(undefined)} />}
+      {confirmation && <Confirm confirmation={confirmation} onClose={() => setConfirmation(undefined)} />}
     </Box>
   );
 }

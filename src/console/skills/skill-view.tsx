@@ -7,13 +7,13 @@ import { useAction, useResource } from "../requests.ts";
 import { hrefOf } from "../route.ts";
 import { useSession } from "../server.ts";
 import { MONO } from "../theme.ts";
-import { Confirm, type Question } from "../ui/confirm.tsx";
+import { Confirm, type Confirmation } from "../ui/confirm.tsx";
 import { Notice, Problem } from "../ui/notice.tsx";
 import { Figures, Loaded, Page } from "../ui/page.tsx";
 import { Activity } from "./activity.tsx";
 import { Badges, STATES } from "./badges.tsx";
+import { askToExport, askToRetire, askToServe } from "./confirmations.tsx";
 import { Definition } from "./definition.tsx";
-import { askToExport, askToRetire, askToServe } from "./questions.tsx";
 import { RunForm } from "./run-form.tsx";
 import { Versions } from "./versions.tsx";
 
@@ -44,24 +44,25 @@ function Skill({ history, onChange }: { history: SkillHistory; onChange(): void 
   const { caller } = useSession();
   const { skill } = history;
   const [tab, setTab] = useState<(typeof TABS)[number]>("Code");
-  const [question, setQuestion] = useState<Question>();
-  const ask = (asked: Question): void => setQuestion({ ...asked, act: () => asked.act().then(onChange) });
+  const [confirmation, setConfirmation] = useState<Confirmation>();
+  const ask = (asked: Confirmation): void =>
+    setConfirmation({ ...asked, act: () => asked.act().then(onChange) });
   const isRetired = skill.states.includes("retired");
-  const whyFixed = skill.reviewed
+  const whyReadOnly = skill.reviewed
     ? "A reviewed skill changes only in the skills folder."
     : !caller.admin && "Only an admin can promote, roll back or retire a skill.";
-  const hasRun = skill.stats.executions > 0;
+  const hasExecuted = skill.stats.executions > 0;
 
   return (
     <>
-      <Header skill={skill} canChange={!whyFixed} ask={ask} />
+      <Header skill={skill} canChange={!whyReadOnly} ask={ask} />
       <Warnings skill={skill} onReview={tab === "Versions" ? undefined : () => setTab("Versions")} />
       <Figures
         items={[
           ["Version", `v${skill.version}`],
           ["Runs", number(skill.stats.executions)],
-          ["Succeeded", hasRun ? percent(skill.stats.successRate) : "–"],
-          ["Trust score", hasRun ? skill.trustScore.toFixed(2) : "–"],
+          ["Succeeded", hasExecuted ? percent(skill.stats.successRate) : "–"],
+          ["Trust score", hasExecuted ? skill.trustScore.toFixed(2) : "–"],
         ]}
       />
       <Tabs
@@ -77,10 +78,12 @@ function Skill({ history, onChange }: { history: SkillHistory; onChange(): void 
       <Stack role="tabpanel" aria-label={tab} spacing={3}>
         {tab === "Code" && <Definition skill={skill} />}
         {tab === "Activity" && <Activity outcomes={history.outcomes} />}
-        {tab === "Versions" && <Versions history={history} whyFixed={whyFixed || undefined} ask={ask} />}
+        {tab === "Versions" && (
+          <Versions history={history} whyReadOnly={whyReadOnly || undefined} ask={ask} />
+        )}
         {tab === "Run" && <RunForm key={skill.hash} skill={skill} onRun={onChange} />}
       </Stack>
-      {question && <Confirm question={question} onClose={() => setQuestion(undefined)} />}
+      {confirmation && <Confirm confirmation={confirmation} onClose={() => setConfirmation(undefined)} />}
     </>
   );
 }
@@ -88,7 +91,7 @@ function Skill({ history, onChange }: { history: SkillHistory; onChange(): void 
 interface HeaderProps {
   skill: SkillHistory["skill"];
   canChange: boolean;
-  ask(question: Question): void;
+  ask(confirmation: Confirmation): void;
 }
 
 function Header({ skill, canChange, ask }: HeaderProps): ReactNode {

@@ -1,29 +1,31 @@
 import { Box, Button, Typography } from "@mui/material";
-import type { ReactNode } from "react";
-import type { SkillHistory, SkillVersion } from "../../client/api.ts";
+import { structuredPatch } from "diff";
+import { type ReactNode, useMemo } from "react";
+import { type SkillHistory, type SkillVersion, spellOutInvisible } from "../../client/api.ts";
 import { ago, count, facts, json, percent } from "../format.ts";
 import { useSession } from "../server.ts";
-import type { Question } from "../ui/confirm.tsx";
+import { tint } from "../theme.ts";
+import { Pre, Tokens } from "../ui/code.tsx";
+import type { Confirmation } from "../ui/confirm.tsx";
 import { Fold, Rows } from "../ui/fold.tsx";
 import { Tag } from "../ui/tag.tsx";
-import { Diff } from "./diff.tsx";
-import { askToServe, type Serving } from "./questions.tsx";
+import { askToServe, type Serving } from "./confirmations.tsx";
 
 interface VersionsProps {
   history: SkillHistory;
   /** Why this person cannot change which version serves. */
-  whyFixed: string | undefined;
-  ask(question: Question): void;
+  whyReadOnly: string | undefined;
+  ask(confirmation: Confirmation): void;
 }
 
-export function Versions({ history: { versions }, whyFixed, ask }: VersionsProps): ReactNode {
+export function Versions({ history: { versions }, whyReadOnly, ask }: VersionsProps): ReactNode {
   const { api } = useSession();
   const serving = versions.find(({ state }) => state === "active");
   return (
     <>
-      {whyFixed && (
+      {whyReadOnly && (
         <Typography variant="body2" color="textSecondary">
-          {whyFixed}
+          {whyReadOnly}
         </Typography>
       )}
       {versions.map((one, index) => {
@@ -61,7 +63,7 @@ export function Versions({ history: { versions }, whyFixed, ask }: VersionsProps
                   stats.executions && `${percent(stats.successRate)} succeeded`,
                 )}
               </Typography>
-              {state !== "active" && !whyFixed && (
+              {state !== "active" && !whyReadOnly && (
                 <Button
                   variant={state === "candidate" ? "contained" : "outlined"}
                   color={state === "candidate" ? "primary" : "inherit"}
@@ -98,4 +100,64 @@ function verbFor({ state, version }: SkillVersion, serving: SkillVersion | undef
 
 function describe({ description, usageHints, inputSchema, outputSchema }: SkillVersion): string {
   return json({ description, usageHints, inputSchema, outputSchema });
+}
+
+interface DiffProps {
+  title: string;
+  before: string;
+  after: string;
+  language: string;
+}
+
+const MAX_DIFF_MS = 1000;
+
+const LINES = {
+  ...{ px: 0, "& > div": { minWidth: "max-content" } },
+  "& > div > *": { display: "block", px: 1.75, textDecoration: "none" },
+  "& ins": { bgcolor: tint("success", 0.12) },
+  "& del": { bgcolor: tint("error", 0.12) },
+};
+
+function Diff({ title, before, after, language }: DiffProps): ReactNode {
+  const lines = useMemo(
+    () => linesOf(`${before.trimEnd()}\n`.replace(/^\n$/, ""), `${after.trimEnd()}\n`),
+    [before, after],
+  );
+  if (lines.length === 0) return null;
+  return (
+    <Box sx={{ bgcolor: "background.sunken" }}>
+      <Typography
+        variant="caption"
+        component="div"
+        color="textSecondary"
+        sx={{ px: 1.75, pt: 1, fontWeight: 550 }}
+      >
+        {title}
+      </Typography>
+      <Pre tabIndex={0} sx={LINES}>
+        <div>
+          {lines.map((line, index) => {
+            const Line = line.startsWith("+") ? "ins" : line.startsWith("-") ? "del" : "span";
+            return (
+              <Line key={index}>
+                {line[0]} <Tokens code={spellOutInvisible(line.slice(1))} language={language} />
+              </Line>
+            );
+          })}
+        </div>
+      </Pre>
+    </Box>
+  );
+}
+
+/** Each starts with its sign. Texts too unlike to compare in time are shown as replaced whole. */
+function linesOf(before: string, after: string): string[] {
+  const patch = structuredPatch("", "", before, after, "", "", { context: 3, timeout: MAX_DIFF_MS });
+  const signed = (sign: string, text: string): string[] =>
+    text
+      .trimEnd()
+      .split("\n")
+      .map((line) => sign + line);
+  if (!patch) return [...signed("-", before), ...signed("+", after)];
+  return patch.hunks.flatMap(({ lines }, index) => (index > 0 ? ["⋯", ...lines] : lines));
 }

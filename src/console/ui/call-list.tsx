@@ -3,7 +3,7 @@ import { memo, type ReactNode, useState } from "react";
 import type { ScriptCall } from "../../client/index.ts";
 import { count, duration, json } from "../format.ts";
 import { Value } from "./code.tsx";
-import { Fold, Glimpse, ShowAll } from "./fold.tsx";
+import { Fold, Preview, ShowAll } from "./fold.tsx";
 import { type Status, StatusMark } from "./status.tsx";
 
 const FEW = 3;
@@ -42,7 +42,7 @@ const CallRow = memo(({ call, unfinished }: { call: ScriptCall; unfinished: Stat
       <Box component="code" sx={{ fontSize: "0.75rem", fontWeight: 600, overflowWrap: "anywhere" }}>
         {call.name.replace(/^external_/, "")}
       </Box>
-      <Glimpse>{typeof call.args === "string" ? call.args : json(call.args ?? {}, 0)}</Glimpse>
+      <Preview>{typeof call.args === "string" ? call.args : json(call.args ?? {}, 0)}</Preview>
       <Typography variant="caption" color="textSecondary" sx={{ whiteSpace: "nowrap" }}>
         {call.duration !== undefined && duration(call.duration)}
       </Typography>

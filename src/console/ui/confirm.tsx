@@ -3,7 +3,7 @@ import type { ReactNode } from "react";
 import { useAction } from "../requests.ts";
 import { Problem } from "./notice.tsx";
 
-export interface Question {
+export interface Confirmation {
   title: string;
   /** What will happen. */
   text: ReactNode;
@@ -15,8 +15,14 @@ export interface Question {
 }
 
 /** Stays open until the action has worked, so that a failure is seen. */
-export function Confirm({ question, onClose }: { question: Question; onClose(): void }): ReactNode {
-  const { title, text, verb, isDestructive, act, details } = question;
+export function Confirm({
+  confirmation,
+  onClose,
+}: {
+  confirmation: Confirmation;
+  onClose(): void;
+}): ReactNode {
+  const { title, text, verb, isDestructive, act, details } = confirmation;
   const { isBusy, error, run } = useAction();
   return (
     <Dialog

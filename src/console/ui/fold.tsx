@@ -21,13 +21,13 @@ const Summary = styled("summary")(({ theme }) => ({
 interface FoldProps {
   summary: ReactNode;
   /** One line of what is inside, shown while it is closed. */
-  glimpse?: string;
+  preview?: string;
   startsOpen?: boolean;
   /** Drawn only once it is open. */
   children: ReactNode;
 }
 
-export function Fold({ summary, glimpse, startsOpen = false, children }: FoldProps): ReactNode {
+export function Fold({ summary, preview, startsOpen = false, children }: FoldProps): ReactNode {
   const [isOpen, setOpen] = useState(startsOpen);
   return (
     <details
@@ -37,16 +37,16 @@ export function Fold({ summary, glimpse, startsOpen = false, children }: FoldPro
       <Summary>
         <ChevronRight size={14} />
         {summary}
-        {glimpse && !isOpen && <Glimpse>{glimpse}</Glimpse>}
+        {preview && !isOpen && <Preview>{preview}</Preview>}
       </Summary>
       {isOpen && children}
     </details>
   );
 }
 
-const MAX_GLIMPSE_CHARS = 200;
+const MAX_PREVIEW_CHARS = 200;
 
-export function Glimpse({ children }: { children: string }): ReactNode {
+export function Preview({ children }: { children: string }): ReactNode {
   return (
     <Box
       component="code"
@@ -60,7 +60,7 @@ export function Glimpse({ children }: { children: string }): ReactNode {
         color: "text.secondary",
       }}
     >
-      {children.slice(0, MAX_GLIMPSE_CHARS)}
+      {children.slice(0, MAX_PREVIEW_CHARS)}
     </Box>
   );
 }

@@ -1,7 +1,7 @@
 import { strToU8, zipSync } from "fflate";
 import type { Api, SkillVersion } from "../../client/api.ts";
 import { Code } from "../ui/code.tsx";
-import type { Question } from "../ui/confirm.tsx";
+import type { Confirmation } from "../ui/confirm.tsx";
 import { CopyButton } from "../ui/copy-button.tsx";
 import { Fold, Rows } from "../ui/fold.tsx";
 
@@ -9,7 +9,7 @@ type Named = Pick<SkillVersion, "name" | "version">;
 
 export type Serving = "Promote" | "Roll back" | "Restore";
 
-export function askToServe(api: Api, { name, version }: Named, verb: Serving): Question {
+export function askToServe(api: Api, { name, version }: Named, verb: Serving): Confirmation {
   return {
     title: `${verb}${verb === "Roll back" ? " to" : ""} v${version}?`,
     text: `From now on, every call to ${name} runs this version, with the trust that it has earned itself. The other versions are kept.`,
@@ -18,7 +18,7 @@ export function askToServe(api: Api, { name, version }: Named, verb: Serving): Q
   };
 }
 
-export function askToRetire(api: Api, { name }: Named): Question {
+export function askToRetire(api: Api, { name }: Named): Confirmation {
   return {
     title: `Retire ${name}?`,
     text: "The agent will no longer find or call it, and skills that call it become stale. Its versions are kept, so it can be restored.",
@@ -28,7 +28,7 @@ export function askToRetire(api: Api, { name }: Named): Question {
   };
 }
 
-export async function askToExport(api: Api, { name }: Named): Promise<Question> {
+export async function askToExport(api: Api, { name }: Named): Promise<Confirmation> {
   const files = Object.entries((await api.exportSkill(name)).files).map(([file, text]) => ({
     path: `${name}/${file}`,
     text,
