@@ -3,6 +3,7 @@ import {
   type Tool as AiSdkTool,
   jsonSchema,
   type ModelMessage,
+  type ToolCallPart,
   type ToolExecutionOptions,
   type ToolSet,
 } from "ai";
@@ -43,10 +44,13 @@ const OPTIONS: OptionKinds<ToAiSdkOptions> = {
   debug: "plain",
 };
 
+const MAX_USED_APPROVALS = 10_000;
+
 /** What the tools of one `toAiSdkTools` share. */
 interface Bridge {
   run: RunContext;
-  approvals: Approvals;
+  /** Each approval allows one call. */
+  usedApprovals: BoundedMap<string, true>;
   maxResultChars: number;
 }
 
@@ -56,7 +60,7 @@ export function toAiSdkTools(tools: readonly Tool[] | ToolRegistry, options: ToA
   const { caller, threadId, store, emitCustomEvent: emit, debug } = options;
   const { maxResultChars } = resolveLimits({ maxResultChars: options.maxResultChars });
   const run = createRunContext({ caller, threadId, store, emit, log: createDebugLog(debug) });
-  const bridge = { run, approvals: new Approvals(), maxResultChars };
+  const bridge = { run, usedApprovals: new BoundedMap<string, true>(MAX_USED_APPROVALS), maxResultChars };
   const registry = "list" in tools ? tools : createToolRegistry(tools);
   return Object.fromEntries(registry.list().map((tool) => [tool.name, toAiSdkTool(checkTool(tool), bridge)]));
 }
@@ -92,40 +96,24 @@ async function mustAsk(tool: Tool, input: unknown): Promise<boolean> {
 
 async function execute(
   tool: Tool,
-  { run, approvals }: Bridge,
+  { run, usedApprovals }: Bridge,
   input: unknown,
   options: Partial<ToolExecutionOptions> = {},
 ): Promise<unknown> {
   const { toolCallId = crypto.randomUUID(), abortSignal: signal, messages = [] } = options;
-  const isApproved = approvals.spend({ toolCallId, toolName: tool.name, input }, messages);
+  const approvalId = findApproval({ toolCallId, toolName: tool.name, input }, messages);
+  const isApproved = approvalId !== undefined && !usedApprovals.has(approvalId);
+  if (isApproved) usedApprovals.set(approvalId, true);
   const decision = isApproved ? { approved: true } : undefined;
   return unwrap((await callTool(run, tool, input, { toolCallId, signal, decision })).answer);
 }
 
-/** The oldest is forgotten first. */
-const MAX_SPENT = 10_000;
-
-interface Call {
-  toolCallId: string;
-  toolName: string;
-  input: unknown;
-}
-
-/** The SDK asks for approval itself and leaves the answer in the messages, which a client may have written. */
-class Approvals {
-  readonly #spent = new BoundedMap<string, true>(MAX_SPENT);
-
-  /** Whether the messages hold a yes to exactly this call that has not been used. It then counts as used. */
-  spend(call: Call, messages: readonly ModelMessage[]): boolean {
-    const id = findApproval(call, messages);
-    if (id === undefined || this.#spent.has(id)) return false;
-    this.#spent.set(id, true);
-    return true;
-  }
-}
-
+/**
+ * The id of the approval that the messages hold for exactly this call. The SDK asks for approval itself and leaves the
+ * answer in the messages, which a client may have written.
+ */
 function findApproval(
-  { toolCallId, toolName, input }: Call,
+  { toolCallId, toolName, input }: Omit<ToolCallPart, "type">,
   messages: readonly ModelMessage[],
 ): string | undefined {
   const parts = messages.flatMap(({ content }) => (typeof content === "string" ? [] : [...content]));

@@ -8,25 +8,47 @@ export interface ChatResponseInit extends ResponseInit {
   abortController?: AbortController;
 }
 
+/** How events are written to a response's body. The server's event streams use these too. */
+export interface EventFormat {
+  type: string;
+  frame(event: ChatEvent, position?: { id: number; isFirst: boolean }): string;
+  /** Text that a reader of the format ignores. */
+  heartbeat: string;
+  open?: string;
+  close?: string;
+}
+
+export const SSE: EventFormat = {
+  type: "text/event-stream",
+  frame: (event, position) => `${position ? `id: ${position.id}\n` : ""}data: ${JSON.stringify(event)}\n\n`,
+  heartbeat: ": heartbeat\n\n",
+};
+
+export const NDJSON: EventFormat = {
+  type: "application/x-ndjson",
+  frame: (event) => `${JSON.stringify(event)}\n`,
+  heartbeat: " ",
+};
+
 /** `no-transform` and `X-Accel-Buffering` keep proxies from holding events back. */
-export const STREAMING_HEADERS = { "Cache-Control": "no-cache, no-transform", "X-Accel-Buffering": "no" };
+export function streamingHeaders({ type }: EventFormat): Record<string, string> {
+  return { "Content-Type": type, "Cache-Control": "no-cache, no-transform", "X-Accel-Buffering": "no" };
+}
 
 export function toServerSentEventsStream(
   events: Events,
   abortController?: AbortController,
 ): ReadableStream<Uint8Array> {
-  return toByteStream(events, (json) => `data: ${json}\n\n`, abortController);
+  return toByteStream(events, SSE, abortController);
 }
 
 export function toServerSentEventsResponse(events: Events, init: ChatResponseInit = {}): Response {
-  const body = toServerSentEventsStream(events, init.abortController);
-  return respond(body, init, { "Content-Type": "text/event-stream", ...STREAMING_HEADERS });
+  return respond(toByteStream(events, SSE, init.abortController), init, streamingHeaders(SSE));
 }
 
 /** One JSON event on each line. */
 export function toHttpResponse(events: Events, init: ChatResponseInit = {}): Response {
-  const body = toByteStream(events, (json) => `${json}\n`, init.abortController);
-  return respond(body, init, { "Content-Type": "application/x-ndjson", ...STREAMING_HEADERS });
+  return respond(toByteStream(events, NDJSON, init.abortController), init, streamingHeaders(NDJSON));
 }
 
 /** Waits for the whole run, for runtimes that cannot stream. Rejects if it is aborted or the events throw. */
@@ -48,12 +70,12 @@ export async function toJSONResponse(events: Events, init: ChatResponseInit = {}
 
 function toByteStream(
   events: Events,
-  frame: (json: string) => string,
+  { frame }: EventFormat,
   abortController: AbortController | undefined,
 ): ReadableStream<Uint8Array> {
   const iterator = events[Symbol.asyncIterator]();
   const encoder = new TextEncoder();
-  const encode = (event: ChatEvent): Uint8Array => encoder.encode(frame(JSON.stringify(event)));
+  const encode = (event: ChatEvent): Uint8Array => encoder.encode(frame(event));
   let isCancelled = false;
   const stop = async (reason: unknown): Promise<void> => {
     abortController?.abort(reason);

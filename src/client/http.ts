@@ -36,14 +36,13 @@ export async function resolve<Value>(lazy: Lazy<Value>): Promise<Value> {
 export async function send(url: string, options: HttpOptions, request: HttpRequest = {}): Promise<Response> {
   const { credentials, fetchClient = fetch } = options;
   const { body, method = body === undefined ? "GET" : "POST", signal } = request;
+  const json = JSON.stringify(body);
   const headers = {
     ...(body !== undefined && { "Content-Type": "application/json" }),
     ...request.headers,
   };
-  const init = {
-    ...{ method, credentials, signal, body: JSON.stringify(body) },
-    headers: merge(await resolve(options.headers), headers),
-  };
+  const merged = merge(await resolve(options.headers), headers);
+  const init = { method, credentials, signal, body: json, headers: merged };
   signal?.throwIfAborted();
   const response = await fetchClient(url, init).catch((cause) => {
     throw connectionError("The server cannot be reached", cause, signal);

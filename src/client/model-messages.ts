@@ -21,11 +21,8 @@ function toRequest({ id, role, parts }: UIMessage): Message {
     (part): ContentPart => (part.type === "text" ? { type: "text", text: part.content } : part),
   );
   const [only] = content;
-  return {
-    id,
-    role,
-    content: content.length === 1 && only?.type === "text" ? only.text : content,
-  } as Message;
+  const isPlainText = content.length === 1 && only?.type === "text";
+  return { id, role, content: isPlainText ? only.text : content } as Message;
 }
 
 function splitAnswer({ id: answerId, parts }: UIMessage): Message[] {
@@ -49,14 +46,10 @@ function splitAnswer({ id: answerId, parts }: UIMessage): Message[] {
       message.toolCalls.push(toCall(part));
     } else if (part.type === "thinking") {
       const id = `${answerId}-reasoning-${messages.length}`;
+      const reasoning: Message = { id, role: "reasoning", content: part.content, ...encryptedValueOf(part) };
       // Providers want all of a reply's calls in one message, after all of its reasoning.
       if (!reply?.toolCalls) reply = undefined;
-      messages.splice(messages.length - (reply ? 1 : 0), 0, {
-        id,
-        role: "reasoning",
-        content: part.content,
-        ...encryptedValueOf(part),
-      });
+      messages.splice(messages.length - (reply ? 1 : 0), 0, reasoning);
     } else if (part.type === "tool-result") {
       const { id, toolCallId, content, error } = part;
       messages.push({ id, role: "tool", toolCallId, content, ...(error !== undefined && { error }) });

@@ -84,16 +84,8 @@ export class ScriptEvents {
   }
 
   #script(toolCallId: string): ScriptPart {
-    return (
-      this.#transcript.find("script", toolCallId) ??
-      this.#transcript.addPart(this.#answer(), {
-        type: "script",
-        toolCallId,
-        status: "running",
-        calls: [],
-        logs: [],
-      })
-    );
+    const fresh: ScriptPart = { type: "script", toolCallId, status: "running", calls: [], logs: [] };
+    return this.#transcript.find("script", toolCallId) ?? this.#transcript.addPart(this.#answer(), fresh);
   }
 
   /** A call that was under way at a pause is announced again when its script goes on. */

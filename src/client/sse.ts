@@ -14,7 +14,7 @@ export interface ReconnectOptions {
 }
 
 /** Opens the run's events after this one. */
-export type Rejoin = (lastEventId: string) => Promise<Response>;
+type Rejoin = (lastEventId: string) => Promise<Response>;
 
 const MAX_DELAY_MS = 5000;
 

@@ -218,10 +218,8 @@ export class StreamProcessor<const Tools extends readonly Tool[] = readonly Tool
   finalizeStream(): void {
     const stream = this.#stream;
     if (stream.isRunning) {
-      stream.fail({
-        code: "StreamCutOffError",
-        message: "The connection closed before the answer was complete.",
-      });
+      const message = "The connection closed before the answer was complete.";
+      stream.fail({ code: "StreamCutOffError", message });
     } else if (!stream.ending) stream.end({ status: "done" });
     if (this.#recording) this.#recording.result = resultOf(stream);
     this.#report();

@@ -37,11 +37,9 @@ export class ToolCalls {
   end(id: string): void {
     const call = this.#streaming.get(id);
     this.#streaming.delete(id);
-    if (call)
-      this.#update(call, {
-        input: parseOr(call.arguments.trim() || "{}", undefined),
-        state: "input-complete",
-      });
+    if (!call) return;
+    const input = parseOr(call.arguments.trim() || "{}", undefined);
+    this.#update(call, { input, state: "input-complete" });
   }
 
   endAll(): void {

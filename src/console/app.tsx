@@ -6,6 +6,7 @@ import { connect, readToken, type Session, SessionContext, storeToken } from "./
 import { Shell } from "./shell.tsx";
 import { Brand } from "./ui/brand.tsx";
 import { Problem } from "./ui/notice.tsx";
+import { Muted } from "./ui/text.tsx";
 
 /** Asks the server who is calling, and for a token if it will not say. */
 export function App(): ReactNode {
@@ -80,9 +81,9 @@ function SignIn({ wasRefused, onSubmit }: SignInProps): ReactNode {
           <Brand />
           <div>
             <Typography variant="h1">Sign in</Typography>
-            <Typography color="textSecondary" variant="body2" sx={{ mt: 0.5 }}>
+            <Muted sx={{ mt: 0.5 }}>
               This server asks for an access token: one from its config, or a JWT from its identity provider.
-            </Typography>
+            </Muted>
           </div>
           <TextField
             label="Access token"

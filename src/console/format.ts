@@ -1,4 +1,4 @@
-import { spellOutInvisible } from "../client/api.ts";
+import { type SkillVersion, spellOutInvisible } from "../client/api.ts";
 
 const whole = new Intl.NumberFormat("en");
 const compact = new Intl.NumberFormat("en", { notation: "compact" });
@@ -41,6 +41,10 @@ export function ago(at: string): string {
 /** JSON in which nothing can hide, since people approve calls by reading it. */
 export function json(value: unknown, indent = 2): string {
   return spellOutInvisible(JSON.stringify(value, null, indent) ?? "undefined");
+}
+
+export function describeStats({ executions, successRate }: SkillVersion["stats"]): string {
+  return facts(count(executions, "run"), executions && `${percent(successRate)} succeeded`);
 }
 
 /** Joins what there is with dots. */

@@ -1,4 +1,4 @@
-import { Box, LinearProgress, Link, Typography } from "@mui/material";
+import { Box, LinearProgress, Link } from "@mui/material";
 import { type ReactNode, useCallback } from "react";
 import type { RequestUsage } from "../client/api.ts";
 import { bytes, count, number, percent, shortNumber } from "./format.ts";
@@ -8,6 +8,7 @@ import { useSession } from "./server.ts";
 import { Rows } from "./ui/fold.tsx";
 import { Empty, Figures, Heading, Loaded, Page, Section } from "./ui/page.tsx";
 import { Plot, roundUp, type Series } from "./ui/plot.tsx";
+import { Muted } from "./ui/text.tsx";
 
 type Requests = { requests: readonly RequestUsage[] };
 
@@ -138,9 +139,7 @@ function MostReused({ requests }: Requests): ReactNode {
                 bgcolor: "action.hover",
               }}
             />
-            <Typography variant="body2" color="textSecondary" align="right">
-              {count(times, "request")}
-            </Typography>
+            <Muted align="right">{count(times, "request")}</Muted>
           </Box>
         ))}
       </Rows>

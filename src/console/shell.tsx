@@ -24,6 +24,7 @@ import { Brand } from "./ui/brand.tsx";
 import { NavLink } from "./ui/nav-link.tsx";
 import { Problem } from "./ui/notice.tsx";
 import { Page } from "./ui/page.tsx";
+import { Caption } from "./ui/text.tsx";
 
 const SIDEBAR_WIDTH = 264;
 
@@ -174,9 +175,9 @@ function Footer(): ReactNode {
         <Typography variant="body2" noWrap sx={{ fontWeight: 550 }}>
           {isScripted ? "Scripted model" : model.model}
         </Typography>
-        <Typography variant="caption" component="p" color="textSecondary" noWrap>
+        <Caption component="p" noWrap>
           {facts(...new Set([caller.tenant, caller.subject, caller.admin && "admin"]))}
-        </Typography>
+        </Caption>
       </Box>
       <Tooltip title={`Use the ${other} theme`}>
         <IconButton onClick={() => setMode(other)}>

@@ -8,7 +8,6 @@ import { wordsIn } from "../sandbox/job.ts";
 import { functionNameOf, skillNameOf } from "../skills/function-names.ts";
 import type { Library } from "../skills/library.ts";
 import { NO_TIMEOUT, settlesWithin } from "../sources/deadline.ts";
-import { stillStarting } from "./prompts.ts";
 
 const LOOK_UP_TOOLS = ["list_apis", "list_functions", "search_docs", "get_function_docs"];
 const LOOK_UP_WAIT_MS = 3000;
@@ -39,7 +38,8 @@ export async function waitForSources(
 export function withStartingNote(library: Library, toolName: string, result: CallToolResult): CallToolResult {
   const names = startingSources(library).map(({ name }) => name);
   if (names.length === 0 || !LOOK_UP_TOOLS.includes(toolName)) return result;
-  return { ...result, content: [...result.content, { type: "text", text: stillStarting(names) }] };
+  const text = `Still starting, so their functions are not shown yet: ${names.join(", ")}. Try again shortly.`;
+  return { ...result, content: [...result.content, { type: "text", text }] };
 }
 
 /** The words of a call's script, and of every skill that it leads to. */

@@ -16,7 +16,7 @@ export interface ListedApi extends Api {
   down?: string;
 }
 
-export interface FunctionQuery {
+interface FunctionQuery {
   api?: string;
   tag?: string;
   offset?: number;
@@ -45,12 +45,8 @@ export function describeApi({ name, description, functions, down }: ListedApi): 
 export function listFunctions(library: Library, { api, tag, offset = 0 }: FunctionQuery): string {
   const all = apisOf(library);
   const apis = all.filter(({ name }) => api === undefined || name === api);
-  if (api !== undefined && apis.length === 0)
-    throw notFound(
-      "API",
-      api,
-      all.map(({ name }) => name),
-    );
+  const names = all.map(({ name }) => name);
+  if (api !== undefined && apis.length === 0) throw notFound("API", api, names);
   const functions = apis.flatMap((one) => [...one.functions]);
   const found = functions.filter(([, tool]) => tag === undefined || tool.tags?.includes(tag));
   if (tag !== undefined && found.length === 0)
@@ -74,6 +70,9 @@ function tagsOf(tools: readonly { tags?: readonly string[] }[]): string[] {
 }
 
 function notFound(kind: string, name: string, known: readonly string[]): SkillwrightError {
-  const message = `There is no ${kind} named ${preview(name, 80)}. ${suggestNames(name, known)}`;
-  return new SkillwrightError("InvalidInputError", message);
+  return new SkillwrightError("InvalidInputError", describeUnknown(kind, name, known));
+}
+
+export function describeUnknown(kind: string, name: string, known: readonly string[]): string {
+  return `There is no ${kind} named ${preview(name, 80)}. ${suggestNames(name, known)}`;
 }

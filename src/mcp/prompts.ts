@@ -19,16 +19,8 @@ const LOOK_UP =
 
 const MORE = "list_functions has them all.";
 
-export const LIST_APIS_DESCRIPTION = "List the APIs and servers that scripts can call.";
-export const LIST_FUNCTIONS_DESCRIPTION = "List the functions that scripts can call, by API or tag.";
-export const RUN_SKILL_DESCRIPTION = "Run a saved skill. Find it, and its input, with search_skills.";
-
 export const NO_ELICITATION =
   "Approvals are asked through MCP elicitation, which this client does not offer. Tell the user; trying again will not help.";
-
-export function stillStarting(sources: readonly string[]): string {
-  return `Still starting, so their functions are not shown yet: ${sources.join(", ")}. Try again shortly.`;
-}
 
 /** The declarations if they fit, and otherwise what `execute_typescript` says of itself. */
 export function instructionsFor(library: Library): string {

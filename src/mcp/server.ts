@@ -36,7 +36,7 @@ import { findTarget, listTools, type Target } from "./tools.ts";
 /** All of a caller's MCP calls are one thread, so that `register_skill` finds a recent run from any replica. */
 const THREAD_ID = "skillwright:mcp";
 
-export interface Connection {
+interface Connection {
   session: AgentSession;
   log: DebugLog;
   /** `"legacy"` is any revision of the protocol before 2026-07-28. */
@@ -131,16 +131,10 @@ async function answerCall(
   { mcpReq }: ServerContext,
   elicitation: Elicitation,
 ): Promise<CallToolResult | InputRequiredResult> {
-  const { storage, log, runner } = library;
+  const { storage: store, log, runner } = library;
   const { maxResultChars } = runner.limits;
   const credentials = credentialsIn(mcpReq._meta?.auth, library);
-  const run = createRunContext({
-    caller: storage.caller,
-    store: storage,
-    threadId: THREAD_ID,
-    credentials,
-    log,
-  });
+  const run = createRunContext({ caller: store.caller, store, threadId: THREAD_ID, credentials, log });
   const ttl = Math.min(session.pauseTtl ?? DEFAULT_PAUSE_TTL, NO_TIMEOUT);
   try {
     const target = await findTarget(library, name, args);

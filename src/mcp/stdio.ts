@@ -29,10 +29,7 @@ export async function serveMcpStdio(agent: Agent, options: StdioOptions): Promis
   const transport = new StdioServerTransport(messages, output, { maxBufferSize: maxBodyBytes + 1 });
   const handle = serveStdio(
     async ({ era }) => createMcpServer({ session: await agent.session(), log, era, canNotify: true }),
-    {
-      transport,
-      onerror: (error) => log("errors", `MCP: ${error.message}`),
-    },
+    { transport, onerror: (error) => log("errors", `MCP: ${error.message}`) },
   );
   // The handle has no way to say that the connection has ended.
   const { onclose } = transport;

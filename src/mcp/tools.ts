@@ -4,7 +4,6 @@ import { createExecuteTool, scriptInput } from "../code-mode/execute-tool.ts";
 import { SkillwrightError } from "../core/errors.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import { preview } from "../core/preview.ts";
-import { suggestNames } from "../core/suggest.ts";
 import type { Tool } from "../domain/tool.ts";
 import { toJsonSchema } from "../schema/validate.ts";
 import { skillNameOf } from "../skills/function-names.ts";
@@ -12,13 +11,8 @@ import type { Library } from "../skills/library.ts";
 import { managementTools } from "../skills/management-tools.ts";
 import { skillToTool } from "../skills/run/skill-tools.ts";
 import { type SaveContext, saveExecution } from "../skills/save/save.ts";
-import { apisOf, describeApi, listFunctions } from "./listings.ts";
-import {
-  executeDescription,
-  LIST_APIS_DESCRIPTION,
-  LIST_FUNCTIONS_DESCRIPTION,
-  RUN_SKILL_DESCRIPTION,
-} from "./prompts.ts";
+import { apisOf, describeApi, describeUnknown, listFunctions } from "./listings.ts";
+import { executeDescription } from "./prompts.ts";
 
 /** What goes through the gate for a client's call. */
 export interface Target {
@@ -39,7 +33,11 @@ const listInput = z.object({
 const runInput = z.object({ name: z.string(), input: scriptInput });
 
 /** Only a name for the skills' own tools. A tool for each skill would grow with the library, and change under the client. */
-const RUN_SKILL: Tool = { name: "run_skill", description: RUN_SKILL_DESCRIPTION, inputSchema: runInput };
+const RUN_SKILL: Tool = {
+  name: "run_skill",
+  description: "Run a saved skill. Find it, and its input, with search_skills.",
+  inputSchema: runInput,
+};
 
 export function listTools(library: Library): McpTool[] {
   return toolsOf(library).map(({ name, description, inputSchema = noInput, readOnly }) => ({
@@ -55,14 +53,8 @@ export async function findTarget(library: Library, name: string, args: object): 
   const tools = toolsOf(library);
   const tool = tools.find((other) => other.name === name);
   if (tool) return { tool, input: args, isSkill: false };
-  const hint = suggestNames(
-    name,
-    tools.map((other) => other.name),
-  );
-  throw new ProtocolError(
-    ProtocolErrorCode.InvalidParams,
-    `There is no tool named ${preview(name, 80)}. ${hint}`,
-  );
+  const names = tools.map((other) => other.name);
+  throw new ProtocolError(ProtocolErrorCode.InvalidParams, describeUnknown("tool", name, names));
 }
 
 /** Search shows a skill as `skill_<name>`, so that is taken too. */
@@ -84,13 +76,13 @@ function toolsOf(library: Library): Tool[] {
     execute,
     {
       name: "list_apis",
-      description: LIST_APIS_DESCRIPTION,
+      description: "List the APIs and servers that scripts can call.",
       readOnly: true,
       execute: () => apisOf(library).map(describeApi),
     },
     {
       name: "list_functions",
-      description: LIST_FUNCTIONS_DESCRIPTION,
+      description: "List the functions that scripts can call, by API or tag.",
       inputSchema: listInput,
       readOnly: true,
       execute: (query) => listFunctions(library, query),

@@ -106,12 +106,9 @@ export function buildApp(options: AppOptions): Hono {
 
   const guard = createGuard(settings);
   if (settings.auth) app.route("/", resourceMetadata(settings.auth));
+  const exposeHeaders = ["Retry-After", "WWW-Authenticate", SESSION_HEADER];
   for (const path of GUARDED) {
-    if (settings.cors.length > 0)
-      app.use(
-        path,
-        cors({ origin: settings.cors, exposeHeaders: ["Retry-After", "WWW-Authenticate", SESSION_HEADER] }),
-      );
+    if (settings.cors.length > 0) app.use(path, cors({ origin: settings.cors, exposeHeaders }));
     app.use(path, guard);
   }
 

@@ -7,8 +7,6 @@ import { rememberSecret } from "../core/secrets.ts";
 import type { Caller } from "../domain/caller.ts";
 import { createJwtVerifier, type JwtAuth } from "./jwt.ts";
 
-export type { JwtAuth };
-
 /** Giving no caller refuses the request. */
 export type AuthFunction = (
   request: Request,
@@ -70,12 +68,9 @@ function byBearer(verify: (token: string) => ReturnType<AuthFunction>): AuthFunc
 }
 
 function createTokenVerifier(options: unknown): (token: string) => Caller | undefined {
-  const tenants = Object.entries(parseOrThrow(Tokens, options, "ConfigError").tokens).map(
-    ([tenant, token]) => {
-      rememberSecret(token);
-      return { tenant, digest: digestOf(token) };
-    },
-  );
+  const { tokens } = parseOrThrow(Tokens, options, "ConfigError");
+  for (const token of Object.values(tokens)) rememberSecret(token);
+  const tenants = Object.entries(tokens).map(([tenant, token]) => ({ tenant, digest: digestOf(token) }));
   return (token) => {
     const given = digestOf(token);
     const [match] = tenants.filter(({ digest }) => timingSafeEqual(digest, given));

@@ -14,6 +14,8 @@ const STATUSES: [name: RegExp, status: ContentfulStatusCode][] = [
   [/^(TooManyRuns|RateLimited|TokenBudgetExceeded)$/, 429],
 ];
 
+const INTERNAL_ERROR: ErrorInfo = { name: "InternalError", message: "The server failed. Its log says why." };
+
 export function statusOf({ name, kind }: ErrorInfo): ContentfulStatusCode | undefined {
   const named = STATUSES.find(([pattern]) => pattern.test(name))?.[1];
   return named ?? (kind && ({ denied: 403, unavailable: 503, cancelled: 503 } as const)[kind]);
@@ -27,10 +29,6 @@ export function toErrorResponse(thrown: unknown, context: Context, log: DebugLog
   if (status === 401) context.header("WWW-Authenticate", "Bearer");
   if (status === 429 || status === 503)
     context.header("Retry-After", String(known?.details?.retryAfter ?? 1));
-  const {
-    name: code,
-    message,
-    details,
-  } = known ?? { name: "InternalError", message: "The server failed. Its log says why." };
+  const { name: code, message, details } = known ?? INTERNAL_ERROR;
   return context.json({ error: { ...details, code, message } }, status);
 }

@@ -9,7 +9,7 @@ import { ExpiredToken } from "./jwt.ts";
 import { checkLocal } from "./loopback.ts";
 import { createRateLimit, MINUTE } from "./rate-limit.ts";
 
-export interface GuardOptions {
+interface GuardOptions {
   agent: Agent;
   auth?: Auth;
   cors: readonly string[];
@@ -25,12 +25,8 @@ const MAX_REFUSALS_PER_MINUTE = 100;
 const MAX_ADDRESSES = 10_000;
 
 /** Lets a request through as its caller, or throws. */
-export function createGuard({
-  agent,
-  auth,
-  cors,
-  requestsPerMinute,
-}: GuardOptions): MiddlewareHandler<Guarded> {
+export function createGuard(options: GuardOptions): MiddlewareHandler<Guarded> {
+  const { agent, auth, cors, requestsPerMinute } = options;
   const identify = auth === undefined ? undefined : createIdentifier(auth, agent);
   const count = createRateLimit({
     limit: requestsPerMinute,

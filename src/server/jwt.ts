@@ -7,6 +7,7 @@ import {
   jwtVerify,
 } from "jose";
 import * as z from "zod";
+import { shared } from "../core/async.ts";
 import { SkillwrightError } from "../core/errors.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import type { Caller } from "../domain/caller.ts";
@@ -74,25 +75,21 @@ export function createJwtVerifier(given: unknown): (token: string) => Promise<Ca
 
 /** Tells an issuer that is down from a token that is wrong, so that an outage signs nobody out. */
 function createKeys(authority: string, jwksUri: string | undefined): JWTVerifyGetKey {
-  let keySet: Promise<JWTVerifyGetKey> | undefined;
+  let keySet: JWTVerifyGetKey | undefined;
   const countFetch = createRateLimit(FETCH_RATE);
   const askIssuer: Fetch = async (url, init) => {
     countFetch();
     return fetch(url, init);
   };
-  const load = async (): Promise<JWTVerifyGetKey> =>
-    createRemoteJWKSet(new URL(jwksUri ?? (await discoverKeys(authority, askIssuer))), {
-      timeoutDuration: FETCH_TIMEOUT_MS,
-      [customFetch]: askIssuer,
-    });
+  const load = shared(async () => {
+    const url = new URL(jwksUri ?? (await discoverKeys(authority, askIssuer)));
+    return createRemoteJWKSet(url, { timeoutDuration: FETCH_TIMEOUT_MS, [customFetch]: askIssuer });
+  });
 
   return async (header, token) => {
-    keySet ??= load().catch((error) => {
-      keySet = undefined;
-      throw error;
-    });
     try {
-      return await (await keySet)(header, token);
+      keySet ??= await load();
+      return await keySet(header, token);
     } catch (cause) {
       const ofToken = [errors.JWKSNoMatchingKey, errors.JWKSMultipleMatchingKeys, errors.JOSENotSupported];
       if (ofToken.some((kind) => cause instanceof kind)) throw cause;

@@ -4,6 +4,7 @@ import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 import type { Context, Handler } from "hono";
 import { accepts } from "hono/accepts";
+import { shared } from "../core/async.ts";
 import { SkillwrightError } from "../core/errors.ts";
 import type { Suggestion } from "../domain/reports.ts";
 
@@ -25,15 +26,15 @@ const ICON = `data:image/svg+xml,${encodeURIComponent(
   '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32"><rect width="32" height="32" rx="8" fill="#4f46e5"/><path d="M9 11l6 5-6 5M17 22h6" fill="none" stroke="#fff" stroke-width="2.6" stroke-linecap="round" stroke-linejoin="round"/></svg>',
 )}`;
 
-let loading: Promise<Bundle> | undefined;
+let bundle: Bundle | undefined;
+const load = shared(loadBundle);
 
 /**
  * Serves the console from one route. Its script is that same route with a query, which a browser resolves rightly
  * under any prefix or proxy, with or without a trailing slash.
  */
 export const servePage: Handler = async (context) => {
-  loading ??= loadBundle();
-  const bundle = await loading;
+  bundle ??= await load();
   context.header("X-Content-Type-Options", "nosniff");
   const asked = context.req.query("script");
   return asked === undefined ? sendPage(context, bundle) : sendScript(context, bundle, asked);
@@ -41,10 +42,8 @@ export const servePage: Handler = async (context) => {
 
 async function loadBundle(): Promise<Bundle> {
   const plain = await readFile(BUNDLE).catch((cause) => {
-    loading = undefined;
-    throw new SkillwrightError("ConsoleNotFound", "The console is not in this build. Run npm run build.", {
-      cause,
-    });
+    const message = "The console is not in this build. Run npm run build.";
+    throw new SkillwrightError("ConsoleNotFound", message, { cause });
   });
   const hash = createHash("sha256").update(plain).digest("hex").slice(0, 16);
   return { hash, plain, gzipped: await promisify(gzip)(plain) };

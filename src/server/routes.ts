@@ -2,11 +2,10 @@ import { type Context, Hono } from "hono";
 import * as z from "zod";
 import type { Agent } from "../agent/agent.ts";
 import type { AgentRequest } from "../agent/request.ts";
-import type { EventFeed } from "../agent/run/live-run.ts";
 import { findSkills, readHistory } from "../agent/views/skills.ts";
 import { readUsage } from "../agent/views/usage.ts";
 import { SkillwrightError } from "../core/errors.ts";
-import type { BodyLimits } from "../core/json-body.ts";
+import { type BodyLimits, invalidRequest } from "../core/json-body.ts";
 import { findEmbeddedExcess, parseOrThrow } from "../core/parse.ts";
 import { type ConsoleSession, SKILL_STATES } from "../domain/reports.ts";
 import { TRUST_LEVELS } from "../domain/trust.ts";
@@ -17,7 +16,7 @@ import { streamEvents } from "./event-stream.ts";
 import type { Guarded } from "./guard.ts";
 import type { ConsoleOptions } from "./page.ts";
 
-interface RouteOptions extends BodyLimits {
+export interface RouteOptions extends BodyLimits {
   agent: Agent;
   heartbeat: number;
 }
@@ -27,32 +26,22 @@ const MAX_FOUND = 100;
 const MAX_TURNS = 100;
 
 export function runRoutes(options: RouteOptions): Hono<Guarded> {
-  const { agent, heartbeat } = options;
-
-  function stream(
-    { req, var: { session } }: Context<Guarded>,
-    runId: string,
-    after?: number,
-  ): Promise<Response> {
-    const follow = (signal: AbortSignal): Promise<EventFeed> => session.followRun(runId, { after, signal });
-    return streamEvents(req.raw, follow, { heartbeat, log: agent.log });
-  }
-
+  const { agent } = options;
   return new Hono<Guarded>()
     .post("/chat", async (context) => {
+      const body = await readJson(context.req.raw, options);
       // The agent checks these. No other field is a client's to set.
-      const { messages, threadId, runId, resume, tools } = (await readJson(
-        context.req.raw,
-        options,
-      )) as AgentRequest;
+      const { messages, threadId, runId, resume, tools } = body as AgentRequest;
       // TanStack's client reconnects by sending its request again.
       const after = lastEventId(context);
-      if (after !== undefined && typeof runId === "string") return stream(context, runId, after);
+      if (after !== undefined && typeof runId === "string")
+        return streamEvents(context, options, runId, after);
       const { caller } = context.var.session.storage;
-      return stream(context, (await agent.start({ messages, threadId, runId, resume, tools, caller })).runId);
+      const run = await agent.start({ messages, threadId, runId, resume, tools, caller });
+      return streamEvents(context, options, run.runId);
     })
     .get("/runs/:runId/events", (context) =>
-      stream(context, context.req.param("runId"), lastEventId(context)),
+      streamEvents(context, options, context.req.param("runId"), lastEventId(context)),
     )
     .post("/runs/:runId/cancel", async (context) => {
       const runId = context.req.param("runId");
@@ -119,7 +108,7 @@ function pageOf({ req }: Context): { cursor?: string; limit?: number } {
 function wholeNumber(name: string, text: string | undefined): number | undefined {
   if (!text) return undefined;
   if (/^\d{1,15}$/.test(text)) return Number(text);
-  throw new SkillwrightError("InvalidRequestError", `${name} must be a whole number.`);
+  throw invalidRequest(`${name} must be a whole number.`);
 }
 
 const whole = (name: string) =>
@@ -165,12 +154,8 @@ export function consoleRoutes(options: RouteOptions & { console: ConsoleOptions 
     .get("/console/session", (context) => {
       const { tenant, subject, admin } = context.var.session.storage.caller;
       const { suggestions = [] } = options.console || {};
-      const session: ConsoleSession = {
-        caller: { tenant, subject, admin },
-        model: options.agent.model,
-        suggestions,
-      };
-      return context.json(session);
+      const caller = { tenant, subject, admin };
+      return context.json({ caller, model: options.agent.model, suggestions } satisfies ConsoleSession);
     })
     .get("/console/skills", async (context) => {
       const filter = parseOrThrow(SkillsQuery, context.req.query(), "InvalidRequestError");

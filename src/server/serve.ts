@@ -36,8 +36,8 @@ export async function serve(options: ServeOptions): Promise<RunningServer> {
   checkOptions("serve()", options, SERVE_OPTIONS);
   const { agent, auth, port = 3000, host = "127.0.0.1" } = options;
   if (auth === undefined && !isLoopback(host)) {
-    const message = `Without auth, anyone who reached "${host}" could use your tools. Configure auth, or listen on 127.0.0.1.`;
-    throw configError(message);
+    const risk = `Without auth, anyone who reached "${host}" could use your tools.`;
+    throw configError(`${risk} Configure auth, or listen on 127.0.0.1.`);
   }
   const server = createAdaptorServer({
     fetch: buildApp(options).fetch,

@@ -148,11 +148,7 @@ export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {})
   };
 }
 
-function toConversation({ id, title, updatedAt }: Thread): {
-  id: string;
-  title: string;
-  lastMessageAt: string;
-} {
+function toConversation({ id, title, updatedAt }: Thread): Record<"id" | "title" | "lastMessageAt", string> {
   return { id, title, lastMessageAt: updatedAt };
 }
 

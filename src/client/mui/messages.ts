@@ -134,11 +134,8 @@ function toInvocation(call: ToolCallPart, { isOpen, calls }: MessageContext): In
   const script = call.parentId === undefined ? undefined : calls.get(call.parentId);
   const isOver = !isOpen || state === "error" || (script !== undefined && hasResult(script));
   if (!isOver) {
-    const isAsking = state === "approval-requested" || state === "approval-responded";
-    return {
-      ...shown,
-      state: isAsking ? state : state === "input-complete" ? "input-available" : "input-streaming",
-    };
+    if (state === "approval-requested" || state === "approval-responded") return { ...shown, state };
+    return { ...shown, state: state === "input-complete" ? "input-available" : "input-streaming" };
   }
   // How an approved call ended is among its script's calls.
   if (script && approved) return { ...shown, state: "output-available" };

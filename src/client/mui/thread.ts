@@ -1,3 +1,4 @@
+import { untilAborted } from "../../core/async.ts";
 import { type ChatEvent, EventType, type ResumeEntry } from "../../domain/events.ts";
 import type { Decision } from "../../domain/journal.ts";
 import type { ThreadTurn } from "../../domain/reports.ts";
@@ -109,7 +110,8 @@ export class LiveThread {
     this.#decisions.clear();
     if (!this.#work) return;
     this.view.markStopped();
-    this.#cancel();
+    // If this fails, the connection has too, and the server cancels a run that nobody follows.
+    if (this.#runId) this.#server.api.cancelRun(this.#runId).catch(() => {});
     await this.#work;
   }
 
@@ -178,10 +180,7 @@ export class LiveThread {
 
   /** A client tool that ignores its signal must not hold the thread. */
   #answerCalls(signal: AbortSignal): Promise<boolean> {
-    return new Promise((resolve) => {
-      signal.addEventListener("abort", () => resolve(false));
-      void this.#processor.answerPendingCalls(signal).then(resolve);
-    });
+    return untilAborted(this.#processor.answerPendingCalls(signal), signal).catch(() => false);
   }
 
   #fail(error: unknown): void {
@@ -190,11 +189,6 @@ export class LiveThread {
     this.#processor.startAssistantMessage();
     this.#processor.processChunk({ type: EventType.RUN_ERROR, code, message });
     this.view.end();
-  }
-
-  /** If this fails, the connection has too, and the server cancels a run that nobody follows. */
-  #cancel(): void {
-    if (this.#runId) this.#server.api.cancelRun(this.#runId).catch(() => {});
   }
 }
 

@@ -1,4 +1,4 @@
-import { Box, IconButton, Link, Tooltip, Typography } from "@mui/material";
+import { Box, IconButton, Link, Tooltip } from "@mui/material";
 import type { ChatMessage } from "@mui/x-chat/types";
 import { Repeat2, RotateCw, Sparkles, TriangleAlert } from "lucide-react";
 import type { ReactNode } from "react";
@@ -9,6 +9,7 @@ import { hrefOf } from "../route.ts";
 import { useSession } from "../server.ts";
 import { CopyButton } from "../ui/copy-button.tsx";
 import { Tag } from "../ui/tag.tsx";
+import { Caption } from "../ui/text.tsx";
 import { skillsOf, textOf } from "./answer.ts";
 
 const LINE = { display: "flex", flexWrap: "wrap", alignItems: "center", gap: "4px 10px" };
@@ -47,9 +48,7 @@ export function AnswerFooter({ message, onRetry }: { message: ChatMessage; onRet
             </IconButton>
           </Tooltip>
         )}
-        <Typography variant="caption" color="textSecondary" sx={{ "button + &": { ml: 0.75 } }}>
-          {note}
-        </Typography>
+        <Caption sx={{ "button + &": { ml: 0.75 } }}>{note}</Caption>
       </Box>
     </Box>
   );
@@ -67,7 +66,7 @@ function Skills({ skills }: { skills: readonly SkillPart[] }): ReactNode {
         </Tag>
       ))}
       {unused.length > 0 && (
-        <Typography variant="caption" color="textSecondary" sx={{ ...LINE, rowGap: 0 }}>
+        <Caption sx={{ ...LINE, rowGap: 0 }}>
           {used.length > 0 ? "Also selected:" : "Skills selected:"}
           {unused.map(({ name }) => (
             <Link
@@ -80,7 +79,7 @@ function Skills({ skills }: { skills: readonly SkillPart[] }): ReactNode {
               <code>{name}</code>
             </Link>
           ))}
-        </Typography>
+        </Caption>
       )}
     </>
   );

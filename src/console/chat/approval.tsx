@@ -7,6 +7,7 @@ import { json } from "../format.ts";
 import { tint } from "../theme.ts";
 import { Code } from "../ui/code.tsx";
 import { Fold, Rows } from "../ui/fold.tsx";
+import { Caption } from "../ui/text.tsx";
 import { focusComposer } from "./composer.tsx";
 
 /** Its arguments are shown whole, however long they are. */
@@ -62,9 +63,7 @@ function Decision({ id, isBusy }: { id: string; isBusy: boolean }): ReactNode {
           >
             Deny…
           </Button>
-          <Typography variant="caption" color="textSecondary" sx={{ ml: { sm: "auto" } }}>
-            It runs once, with exactly these arguments.
-          </Typography>
+          <Caption sx={{ ml: { sm: "auto" } }}>It runs once, with exactly these arguments.</Caption>
         </>
       ) : (
         <>

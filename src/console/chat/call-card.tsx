@@ -8,6 +8,7 @@ import { CallList, Labelled } from "../ui/call-list.tsx";
 import { Code, Value } from "../ui/code.tsx";
 import { Fold, Preview, Rows, ShowAll } from "../ui/fold.tsx";
 import { type Status, StatusMark } from "../ui/status.tsx";
+import { Caption, Muted, WRAPPED } from "../ui/text.tsx";
 
 interface CallCardProps {
   call: ChatToolInvocation;
@@ -66,6 +67,8 @@ function ScriptCard({ call, script, draft, status }: CallCardProps & { status: S
     output.logs ??
     [];
   const { error, saved } = output;
+  const at = error?.line ? ` at line ${error.line}` : "";
+  const failure = error ? `${error.name}${at}: ${error.message}` : call.errorText;
   return (
     <Rows role="group" aria-label={isWritten ? "Script" : `Skill ${script?.skill}`}>
       <Box sx={{ display: "flex", flexWrap: "wrap", alignItems: "center", columnGap: 1, px: 1.5, py: 1 }}>
@@ -79,11 +82,11 @@ function ScriptCard({ call, script, draft, status }: CallCardProps & { status: S
             </>
           )}
         </Typography>
-        <Typography variant="caption" color="textSecondary">
+        <Caption>
           {call.state === "input-streaming" && status === "running"
             ? "Being written"
             : describe(script, status)}
-        </Typography>
+        </Caption>
       </Box>
       {typeof code === "string" && <Source code={code} isBeingWritten={draft !== undefined} />}
       {input !== undefined && <ValueFold label="Input" value={input} />}
@@ -99,21 +102,13 @@ function ScriptCard({ call, script, draft, status }: CallCardProps & { status: S
         </Fold>
       )}
       {status === "succeeded" && <ValueFold label="Result" value={output.result} />}
-      {status === "failed" && (
-        <Failure
-          text={
-            error
-              ? `${error.name}${error.line ? ` at line ${error.line}` : ""}: ${error.message}`
-              : call.errorText
-          }
-        />
-      )}
+      {status === "failed" && <Failure text={failure} />}
       {saved && (saved.candidate || !saved.success) && (
-        <Typography variant="body2" color="textSecondary" sx={{ px: 1.75, py: 1, overflowWrap: "anywhere" }}>
+        <Muted sx={{ px: 1.75, py: 1, overflowWrap: "anywhere" }}>
           {saved.success
             ? `Saved as version ${saved.version}, which waits for an admin to promote it.`
             : `Not saved as a skill: ${saved.error}`}
-        </Typography>
+        </Muted>
       )}
     </Rows>
   );
@@ -141,11 +136,7 @@ function ValueFold({ label, value }: { label: string; value: unknown }): ReactNo
 
 function Failure({ text }: { text: string | undefined }): ReactNode {
   return (
-    <Typography
-      variant="body2"
-      color="error"
-      sx={{ px: 1.75, py: 1, whiteSpace: "pre-wrap", overflowWrap: "anywhere" }}
-    >
+    <Typography variant="body2" color="error" sx={{ ...WRAPPED, px: 1.75, py: 1 }}>
       {text}
     </Typography>
   );

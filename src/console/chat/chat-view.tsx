@@ -114,13 +114,9 @@ function Messages({ messages, isBusy }: { messages: readonly ChatMessage[]; isBu
       slotProps={{
         messageListScroller: {
           tabIndex: 0,
-          onScrollCapture: ({
-            target,
-            currentTarget: { scrollHeight, scrollTop, clientHeight },
-            currentTarget,
-          }) => {
-            if (target === currentTarget)
-              follows.current = scrollHeight - scrollTop - clientHeight <= NEAR_END;
+          onScrollCapture({ target, currentTarget: box }) {
+            if (target !== box) return;
+            follows.current = box.scrollHeight - box.scrollTop - box.clientHeight <= NEAR_END;
           },
         },
       }}
@@ -156,14 +152,12 @@ function Welcome({ onAsk }: Asking): ReactNode {
             key={prompt}
             onClick={() => onAsk(prompt)}
             sx={{
-              ...{
-                flexDirection: "column",
-                alignItems: "flex-start",
-                justifyContent: "flex-start",
-                gap: 0.5,
-                p: 2,
-                textAlign: "left",
-              },
+              flexDirection: "column",
+              alignItems: "flex-start",
+              justifyContent: "flex-start",
+              gap: 0.5,
+              p: 2,
+              textAlign: "left",
               ...{ border: 1, borderColor: "divider", borderRadius: 1.25, bgcolor: "background.paper" },
               "&:hover": { borderColor: "primary.main" },
             }}

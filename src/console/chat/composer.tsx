@@ -30,10 +30,11 @@ const ROUND = {
   "&:disabled": { bgcolor: "action.selected" },
 };
 
+const hasMouse = (): boolean => matchMedia("(pointer: fine)").matches;
+
 /** For when the control that had the focus is about to go. A phone would cover the answer with its keyboard. */
 export function focusComposer(): void {
-  if (matchMedia("(pointer: fine)").matches)
-    document.querySelector<HTMLElement>("textarea[name=message]")?.focus();
+  if (hasMouse()) document.querySelector<HTMLElement>("textarea[name=message]")?.focus();
 }
 
 /**
@@ -111,7 +112,7 @@ export function Composer({ isBusy, isReady, onSend, onStop }: ComposerProps): Re
           aria-label="Message"
           placeholder="Ask the agent"
           rows={1}
-          autoFocus={matchMedia("(pointer: fine)").matches}
+          autoFocus={hasMouse()}
           onKeyDown={(event) =>
             event.key === "Enter" && !event.shiftKey && !event.nativeEvent.isComposing && submit(event)
           }

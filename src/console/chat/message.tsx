@@ -5,6 +5,7 @@ import { Children, memo, type ReactNode } from "react";
 import { Fold } from "../ui/fold.tsx";
 import { Problem } from "../ui/notice.tsx";
 import { StatusMark } from "../ui/status.tsx";
+import { Caption, Muted, WRAPPED } from "../ui/text.tsx";
 import { scriptsOf, textOf } from "./answer.ts";
 import { AnswerFooter } from "./answer-footer.tsx";
 import { Approval } from "./approval.tsx";
@@ -43,16 +44,7 @@ function Request({ message, isBusy, onRetry }: Props): ReactNode {
           <Attachment key={index} url={url} mediaType={mediaType} />
         ))}
         {text && (
-          <Typography
-            sx={{
-              px: 2,
-              py: 1,
-              borderRadius: 2,
-              bgcolor: "action.selected",
-              whiteSpace: "pre-wrap",
-              overflowWrap: "anywhere",
-            }}
-          >
+          <Typography sx={{ ...WRAPPED, px: 2, py: 1, borderRadius: 2, bgcolor: "action.selected" }}>
             {text}
           </Typography>
         )}
@@ -85,9 +77,7 @@ function Attachment({ url, mediaType }: { url: string; mediaType: string }): Rea
     );
   }
   return (
-    <Typography variant="body2" color="textSecondary" sx={{ overflowWrap: "anywhere" }}>
-      Attached: {url.startsWith("data:") ? mediaType : url}
-    </Typography>
+    <Muted sx={{ overflowWrap: "anywhere" }}>Attached: {url.startsWith("data:") ? mediaType : url}</Muted>
   );
 }
 
@@ -147,27 +137,18 @@ function isBetweenSteps(last: ChatMessagePart | undefined): boolean {
 
 function Working(): ReactNode {
   return (
-    <Typography
-      component="div"
-      variant="body2"
-      color="textSecondary"
-      sx={{ display: "flex", alignItems: "center", gap: 1 }}
-    >
+    <Muted component="div" sx={{ display: "flex", alignItems: "center", gap: 1 }}>
       <StatusMark status="running" /> Working
-    </Typography>
+    </Muted>
   );
 }
 
 function Step({ number }: { number: number }): ReactNode {
   const rule = { content: '""', flex: 1, borderTop: 1, borderColor: "divider" };
   return (
-    <Typography
-      variant="caption"
-      color="textSecondary"
-      sx={{ display: "flex", alignItems: "center", gap: 1.25, mt: 0.5, "&::after": rule }}
-    >
+    <Caption sx={{ display: "flex", alignItems: "center", gap: 1.25, mt: 0.5, "&::after": rule }}>
       Step {number}
-    </Typography>
+    </Caption>
   );
 }
 
@@ -182,14 +163,7 @@ function Reasoning({ text, isStreaming }: { text: string; isStreaming: boolean }
       <Fold summary={isStreaming ? "Reasoning…" : "Reasoning"}>
         <Typography
           variant="body2"
-          sx={{
-            mt: 0.5,
-            pl: 1.75,
-            borderLeft: 2,
-            borderColor: "divider",
-            whiteSpace: "pre-wrap",
-            overflowWrap: "anywhere",
-          }}
+          sx={{ ...WRAPPED, mt: 0.5, pl: 1.75, borderLeft: 2, borderColor: "divider" }}
         >
           {text}
         </Typography>

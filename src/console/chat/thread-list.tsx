@@ -9,6 +9,7 @@ import { hrefOf } from "../route.ts";
 import { useSession } from "../server.ts";
 import { Confirm, type Confirmation } from "../ui/confirm.tsx";
 import { NavLink } from "../ui/nav-link.tsx";
+import { Caption } from "../ui/text.tsx";
 
 interface ThreadListProps {
   currentId: string | undefined;
@@ -46,14 +47,9 @@ export function ThreadList({ currentId, onNavigate }: ThreadListProps): ReactNod
 
   return (
     <Box sx={{ flex: 1, minHeight: 0, overflowY: "auto", px: 1, pb: 1, mt: 2.5 }}>
-      <Typography
-        variant="caption"
-        component="p"
-        color="textSecondary"
-        sx={{ px: 1.5, pb: 0.5, fontWeight: 550 }}
-      >
+      <Caption component="p" sx={{ px: 1.5, pb: 0.5, fontWeight: 550 }}>
         {threads.length > 0 && "Chats"}
-      </Typography>
+      </Caption>
       <Box component="ul" aria-label="Chats" sx={{ m: 0, p: 0, listStyle: "none" }}>
         {threads.map((thread) => (
           <Box component="li" key={thread.id} sx={ROW}>

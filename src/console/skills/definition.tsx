@@ -6,6 +6,7 @@ import { Code, Value } from "../ui/code.tsx";
 import { Rows } from "../ui/fold.tsx";
 import { Section } from "../ui/page.tsx";
 import { Tag } from "../ui/tag.tsx";
+import { Muted } from "../ui/text.tsx";
 
 export function Definition({ skill }: { skill: SkillHistory["skill"] }): ReactNode {
   const { code, inputSchema, outputSchema, usageHints, dependsOn, flagged, toolSchemas } = skill;
@@ -32,11 +33,11 @@ export function Definition({ skill }: { skill: SkillHistory["skill"] }): ReactNo
             </Tag>
           ))}
           {dependsOn.length + tools.length === 0 && (
-            <Typography variant="body2" color="textSecondary">
+            <Muted>
               {toolSchemas
                 ? "It calls no tool and no other skill."
                 : "It calls no other skill. Its tools have not been recorded."}
-            </Typography>
+            </Muted>
           )}
         </Box>
       </Section>

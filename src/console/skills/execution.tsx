@@ -1,4 +1,4 @@
-import { Box, Typography } from "@mui/material";
+import { Box } from "@mui/material";
 import { type ReactNode, useCallback } from "react";
 import { decodeJson, type Journal } from "../../client/api.ts";
 import type { ScriptCall } from "../../client/index.ts";
@@ -6,6 +6,7 @@ import { useResource } from "../requests.ts";
 import { useSession } from "../server.ts";
 import { CallList, Labelled } from "../ui/call-list.tsx";
 import { Loaded } from "../ui/page.tsx";
+import { Muted } from "../ui/text.tsx";
 
 /** What a run's journal says: its input, calls, logs and end. */
 export function Execution({ id }: { id: string | undefined }): ReactNode {
@@ -14,13 +15,9 @@ export function Execution({ id }: { id: string | undefined }): ReactNode {
     useCallback(async () => (id === undefined ? null : api.execution(id)), [api, id]),
   );
   const missing = (
-    <Typography
-      variant="body2"
-      color="textSecondary"
-      sx={{ px: 1.75, py: 1.25, bgcolor: "background.sunken" }}
-    >
+    <Muted sx={{ px: 1.75, py: 1.25, bgcolor: "background.sunken" }}>
       There is no record to show. A run's record is private to whoever made it, and is kept only for a time.
-    </Typography>
+    </Muted>
   );
   if (resource.error?.name === "ExecutionNotFound") return missing;
   return (

@@ -2,7 +2,7 @@ import { Box, Button, ButtonBase, InputAdornment, Link, TextField, Typography } 
 import { Search } from "lucide-react";
 import { type ReactNode, useCallback, useEffect, useState } from "react";
 import type { ListedSkill } from "../../client/api.ts";
-import { count, facts, percent } from "../format.ts";
+import { describeStats, facts } from "../format.ts";
 import { useResource } from "../requests.ts";
 import { hrefOf } from "../route.ts";
 import { useSession } from "../server.ts";
@@ -139,13 +139,7 @@ function Row({ skill }: { skill: ListedSkill }): ReactNode {
           <Typography variant="body2" sx={{ flex: 1, overflowWrap: "anywhere" }}>
             {description}
           </Typography>
-          <Typography variant="caption">
-            {facts(
-              `v${version}`,
-              count(stats.executions, "run"),
-              stats.executions && `${percent(stats.successRate)} succeeded`,
-            )}
-          </Typography>
+          <Typography variant="caption">{facts(`v${version}`, describeStats(stats))}</Typography>
         </Box>
       </ButtonBase>
     </div>

@@ -2,13 +2,14 @@ import { Box, Button, Typography } from "@mui/material";
 import { structuredPatch } from "diff";
 import { type ReactNode, useMemo } from "react";
 import { type SkillHistory, type SkillVersion, spellOutInvisible } from "../../client/api.ts";
-import { ago, count, facts, json, percent } from "../format.ts";
+import { ago, describeStats, facts, json } from "../format.ts";
 import { useSession } from "../server.ts";
 import { tint } from "../theme.ts";
 import { Pre, Tokens } from "../ui/code.tsx";
 import type { Confirmation } from "../ui/confirm.tsx";
 import { Fold, Rows } from "../ui/fold.tsx";
 import { Tag } from "../ui/tag.tsx";
+import { BlockLabel, Caption, Muted } from "../ui/text.tsx";
 import { askToServe, type Serving } from "./confirmations.tsx";
 
 interface VersionsProps {
@@ -23,11 +24,7 @@ export function Versions({ history: { versions }, whyReadOnly, ask }: VersionsPr
   const serving = versions.find(({ state }) => state === "active");
   return (
     <>
-      {whyReadOnly && (
-        <Typography variant="body2" color="textSecondary">
-          {whyReadOnly}
-        </Typography>
-      )}
+      {whyReadOnly && <Muted>{whyReadOnly}</Muted>}
       {versions.map((one, index) => {
         const { version, state, stats, savedBy, updatedAt } = one;
         // A candidate is judged against what it would replace.
@@ -52,17 +49,11 @@ export function Versions({ history: { versions }, whyReadOnly, ask }: VersionsPr
               <Typography variant="h2">v{version}</Typography>
               {state === "active" && <Tag tone="success">Serving</Tag>}
               {state === "candidate" && <Tag tone="primary">Candidate</Tag>}
-              <Typography
-                variant="caption"
-                color="textSecondary"
+              <Caption
                 sx={{ order: { xs: 1, sm: 0 }, flex: { xs: "100%", sm: 1 }, overflowWrap: "anywhere" }}
               >
-                {facts(
-                  `Saved ${ago(updatedAt)}${savedBy ? ` by ${savedBy}` : ""}`,
-                  count(stats.executions, "run"),
-                  stats.executions && `${percent(stats.successRate)} succeeded`,
-                )}
-              </Typography>
+                {facts(`Saved ${ago(updatedAt)}${savedBy ? ` by ${savedBy}` : ""}`, describeStats(stats))}
+              </Caption>
               {state !== "active" && !whyReadOnly && (
                 <Button
                   variant={state === "candidate" ? "contained" : "outlined"}
@@ -126,14 +117,7 @@ function Diff({ title, before, after, language }: DiffProps): ReactNode {
   if (lines.length === 0) return null;
   return (
     <Box sx={{ bgcolor: "background.sunken" }}>
-      <Typography
-        variant="caption"
-        component="div"
-        color="textSecondary"
-        sx={{ px: 1.75, pt: 1, fontWeight: 550 }}
-      >
-        {title}
-      </Typography>
+      <BlockLabel>{title}</BlockLabel>
       <Pre tabIndex={0} sx={LINES}>
         <div>
           {lines.map((line, index) => {

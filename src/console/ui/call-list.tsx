@@ -1,10 +1,11 @@
-import { Box, Typography } from "@mui/material";
+import { Box } from "@mui/material";
 import { memo, type ReactNode, useState } from "react";
 import type { ScriptCall } from "../../client/index.ts";
 import { count, duration, json } from "../format.ts";
 import { Value } from "./code.tsx";
 import { Fold, Preview, ShowAll } from "./fold.tsx";
 import { type Status, StatusMark } from "./status.tsx";
+import { BlockLabel, Caption } from "./text.tsx";
 
 const FEW = 3;
 
@@ -43,9 +44,9 @@ const CallRow = memo(({ call, unfinished }: { call: ScriptCall; unfinished: Stat
         {call.name.replace(/^external_/, "")}
       </Box>
       <Preview>{typeof call.args === "string" ? call.args : json(call.args ?? {}, 0)}</Preview>
-      <Typography variant="caption" color="textSecondary" sx={{ whiteSpace: "nowrap" }}>
+      <Caption sx={{ whiteSpace: "nowrap" }}>
         {call.duration !== undefined && duration(call.duration)}
-      </Typography>
+      </Caption>
     </>
   );
   return (
@@ -60,14 +61,7 @@ const CallRow = memo(({ call, unfinished }: { call: ScriptCall; unfinished: Stat
 export function Labelled({ label, value }: { label: string; value: unknown }): ReactNode {
   return (
     <Box sx={{ bgcolor: "background.sunken", "& pre": { pt: 0.25 } }}>
-      <Typography
-        variant="caption"
-        component="div"
-        color="textSecondary"
-        sx={{ px: 1.75, pt: 1, fontWeight: 550 }}
-      >
-        {label}
-      </Typography>
+      <BlockLabel>{label}</BlockLabel>
       <Value value={value} />
     </Box>
   );

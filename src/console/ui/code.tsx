@@ -4,6 +4,7 @@ import { memo, type ReactNode } from "react";
 import { spellOutInvisible } from "../../client/api.ts";
 import { count, json } from "../format.ts";
 import { color } from "../theme.ts";
+import { WRAPPED } from "./text.tsx";
 
 /** Highlighting makes an element of every word. */
 const MAX_HIGHLIGHTED_CHARS = 20_000;
@@ -12,14 +13,12 @@ const MAX_LINE_CHARS = 40;
 const NO_THEME = { plain: {}, styles: [] };
 
 export const Pre = styled("pre")({
-  ...{
-    margin: 0,
-    padding: "10px 14px",
-    overflow: "auto",
-    fontSize: "0.78125rem",
-    lineHeight: 1.65,
-    tabSize: 2,
-  },
+  margin: 0,
+  padding: "10px 14px",
+  overflow: "auto",
+  fontSize: "0.78125rem",
+  lineHeight: 1.65,
+  tabSize: 2,
   backgroundColor: color("background-sunken"),
   "& .keyword, & .builtin": { color: color("primary-main") },
   "& .string": { color: color("success-main") },
@@ -41,7 +40,7 @@ export const Code = memo(({ code: given, language = "plain", maxHeight, wraps }:
   const code = language === "typescript" ? spellOutInvisible(given) : given;
   return (
     // It scrolls, so a keyboard has to reach it.
-    <Pre tabIndex={0} sx={{ maxHeight, ...(wraps && { whiteSpace: "pre-wrap", overflowWrap: "anywhere" }) }}>
+    <Pre tabIndex={0} sx={{ maxHeight, ...(wraps && WRAPPED) }}>
       {code.length > MAX_HIGHLIGHTED_CHARS ? code : <Tokens code={code.trimEnd()} language={language} />}
     </Pre>
   );

@@ -1,7 +1,8 @@
-import { Button, Dialog, DialogActions, DialogContent, DialogTitle, Stack, Typography } from "@mui/material";
+import { Button, Dialog, DialogActions, DialogContent, DialogTitle, Stack } from "@mui/material";
 import type { ReactNode } from "react";
 import { useAction } from "../requests.ts";
 import { Problem } from "./notice.tsx";
+import { Muted } from "./text.tsx";
 
 export interface Confirmation {
   title: string;
@@ -37,9 +38,7 @@ export function Confirm({
       </DialogTitle>
       <DialogContent>
         <Stack spacing={2}>
-          <Typography variant="body2" color="textSecondary" sx={{ overflowWrap: "anywhere" }}>
-            {text}
-          </Typography>
+          <Muted sx={{ overflowWrap: "anywhere" }}>{text}</Muted>
           {details}
           {error && <Problem title="That did not work" error={error} />}
         </Stack>

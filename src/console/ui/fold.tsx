@@ -4,13 +4,11 @@ import { type ReactNode, useState } from "react";
 import { color } from "../theme.ts";
 
 const Summary = styled("summary")(({ theme }) => ({
-  ...{
-    ...theme.typography.body2,
-    display: "flex",
-    alignItems: "center",
-    gap: 8,
-    padding: "7px 14px 7px 12px",
-  },
+  ...theme.typography.body2,
+  display: "flex",
+  alignItems: "center",
+  gap: 8,
+  padding: "7px 14px 7px 12px",
   ...{ cursor: "pointer", listStyle: "none" },
   "&::-webkit-details-marker": { display: "none" },
   "&:hover": { backgroundColor: color("action-hover") },
@@ -65,15 +63,13 @@ export function Preview({ children }: { children: string }): ReactNode {
   );
 }
 
-export function ShowAll({
-  of,
-  isOn,
-  onChange,
-}: {
+interface ShowAllProps {
   of: string;
   isOn: boolean;
   onChange(isOn: boolean): void;
-}): ReactNode {
+}
+
+export function ShowAll({ of, isOn, onChange }: ShowAllProps): ReactNode {
   return (
     <ButtonBase
       aria-expanded={isOn}

@@ -2,6 +2,7 @@ import { Box, Button, Typography } from "@mui/material";
 import { CircleAlert, Info, RotateCw, TriangleAlert } from "lucide-react";
 import type { ReactNode } from "react";
 import { tint } from "../theme.ts";
+import { WRAPPED } from "./text.tsx";
 
 const ICONS = { error: CircleAlert, warning: TriangleAlert, info: Info };
 
@@ -32,12 +33,7 @@ export function Notice({ tone, title, action, children }: NoticeProps): ReactNod
     >
       <Box sx={{ display: "flex", gap: 1.25, flex: "1 1 260px", minWidth: 0, color: `${tone}.main` }}>
         <Icon size={16} style={{ marginTop: 2 }} />
-        <Typography
-          component="div"
-          variant="body2"
-          color="textPrimary"
-          sx={{ whiteSpace: "pre-wrap", overflowWrap: "anywhere" }}
-        >
+        <Typography component="div" variant="body2" color="textPrimary" sx={WRAPPED}>
           <Box sx={{ fontWeight: 600 }}>{title}</Box>
           {children}
         </Typography>

@@ -2,6 +2,9 @@ import { Box, Paper, Skeleton, Stack, Typography } from "@mui/material";
 import { type ReactNode, useEffect } from "react";
 import type { Resource } from "../requests.ts";
 import { Problem } from "./notice.tsx";
+import { Caption, Muted } from "./text.tsx";
+
+type Titled = { title: string; children: ReactNode };
 
 export function useTitle(title: string): void {
   useEffect(() => {
@@ -9,7 +12,7 @@ export function useTitle(title: string): void {
   }, [title]);
 }
 
-export function Page({ title, children }: { title: string; children: ReactNode }): ReactNode {
+export function Page({ title, children }: Titled): ReactNode {
   useTitle(title);
   return (
     <Box
@@ -25,7 +28,7 @@ export function Page({ title, children }: { title: string; children: ReactNode }
   );
 }
 
-export function Heading({ title, children }: { title: string; children: ReactNode }): ReactNode {
+export function Heading({ title, children }: Titled): ReactNode {
   return (
     <div>
       <Typography variant="h1">{title}</Typography>
@@ -49,7 +52,7 @@ export function Loaded<Value>({ resource, name, children }: LoadedProps<Value>):
   return value === undefined ? <Skeleton variant="rounded" height={96} /> : children(value);
 }
 
-export function Empty({ title, children }: { title: string; children: ReactNode }): ReactNode {
+export function Empty({ title, children }: Titled): ReactNode {
   return (
     <Box
       sx={{
@@ -62,28 +65,16 @@ export function Empty({ title, children }: { title: string; children: ReactNode 
       }}
     >
       <Typography sx={{ fontWeight: 550 }}>{title}</Typography>
-      <Typography variant="body2" color="textSecondary" sx={{ maxWidth: 440, mx: "auto", mt: 0.5 }}>
-        {children}
-      </Typography>
+      <Muted sx={{ maxWidth: 440, mx: "auto", mt: 0.5 }}>{children}</Muted>
     </Box>
   );
 }
 
-export function Section({
-  title,
-  note,
-  children,
-}: {
-  title: string;
-  note?: string;
-  children: ReactNode;
-}): ReactNode {
+export function Section({ title, note, children }: Titled & { note?: string }): ReactNode {
   return (
     <Box component="section" sx={{ minWidth: 0 }}>
       <Typography variant="h2">{title}</Typography>
-      <Typography variant="body2" color="textSecondary" sx={{ mb: 1.25 }}>
-        {note}
-      </Typography>
+      <Muted sx={{ mb: 1.25 }}>{note}</Muted>
       {children}
     </Box>
   );
@@ -97,9 +88,7 @@ export function Figures({ items }: { items: readonly [label: string, value: stri
     >
       {items.map(([label, value]) => (
         <Paper key={label} sx={{ px: 2, py: 1.5 }}>
-          <Typography component="dt" variant="caption" color="textSecondary">
-            {label}
-          </Typography>
+          <Caption component="dt">{label}</Caption>
           <Typography
             component="dd"
             sx={{ fontSize: "1.375rem", fontWeight: 600, letterSpacing: "-0.02em", lineHeight: 1.4 }}

@@ -2,6 +2,7 @@ import { Box, Paper, Stack, styled, Tooltip, Typography } from "@mui/material";
 import type { ReactNode } from "react";
 import { date } from "../format.ts";
 import { color, type Tone, tint } from "../theme.ts";
+import { Caption } from "./text.tsx";
 
 export interface Series {
   label: string;
@@ -37,25 +38,21 @@ const HEIGHT = 150;
 const AXIS = 44;
 
 const Column = styled("div")({
-  ...{
-    flex: 1,
-    minWidth: 0,
-    position: "relative",
-    display: "flex",
-    justifyContent: "center",
-    alignItems: "flex-end",
-  },
+  flex: 1,
+  minWidth: 0,
+  position: "relative",
+  display: "flex",
+  justifyContent: "center",
+  alignItems: "flex-end",
   "&:hover": { backgroundColor: color("action-hover") },
 });
 
 const Flag = styled("span")({
-  ...{
-    position: "absolute",
-    inset: "-20px auto 0 0",
-    paddingLeft: 4,
-    whiteSpace: "nowrap",
-    fontSize: "0.6875rem",
-  },
+  position: "absolute",
+  inset: "-20px auto 0 0",
+  paddingLeft: 4,
+  whiteSpace: "nowrap",
+  fontSize: "0.6875rem",
   ...{ borderLeft: `1px dashed ${color("text-secondary")}`, color: color("text-secondary") },
   // Covers the words of a flag just before it.
   background: `linear-gradient(${color("background-paper")} 18px, transparent 0)`,
@@ -63,13 +60,11 @@ const Flag = styled("span")({
 
 /** A label that does not fit is left out. */
 const BAND = {
-  ...{
-    containerType: "inline-size",
-    height: 20,
-    typography: "caption",
-    lineHeight: "20px",
-    textAlign: "center",
-  },
+  containerType: "inline-size",
+  height: 20,
+  typography: "caption",
+  lineHeight: "20px",
+  textAlign: "center",
   "& > span": { "@container (max-width: 66px)": { display: "none" } },
 };
 
@@ -97,13 +92,7 @@ export function Plot({ kind, points, max, format, summary }: PlotProps): ReactNo
               borderColor: "divider",
             }}
           >
-            <Typography
-              variant="caption"
-              color="textSecondary"
-              sx={{ position: "absolute", right: "100%", top: -9, pr: 1 }}
-            >
-              {format(tick)}
-            </Typography>
+            <Caption sx={{ position: "absolute", right: "100%", top: -9, pr: 1 }}>{format(tick)}</Caption>
           </Box>
         ))}
         {kind === "line" && (
@@ -145,14 +134,10 @@ export function Plot({ kind, points, max, format, summary }: PlotProps): ReactNo
         ))}
       </Box>
       <Phases points={points} />
-      <Typography
-        variant="caption"
-        color="textSecondary"
-        sx={{ display: "flex", justifyContent: "space-between", ml: `${AXIS}px`, mt: 1 }}
-      >
+      <Caption sx={{ display: "flex", justifyContent: "space-between", ml: `${AXIS}px`, mt: 1 }}>
         <span>{first}</span>
         <span>{last !== first && last}</span>
-      </Typography>
+      </Caption>
       <Legend kind={kind} series={[...new Set(points.map(({ series }) => series))]} />
     </Paper>
   );

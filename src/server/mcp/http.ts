@@ -11,9 +11,8 @@ import {
 } from "@modelcontextprotocol/server";
 import type { Context, Handler } from "hono";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
-import type { Agent } from "../../agent/agent.ts";
+import { untilAborted } from "../../core/async.ts";
 import { describeError } from "../../core/errors.ts";
-import type { BodyLimits } from "../../core/json-body.ts";
 import type { Caller } from "../../domain/caller.ts";
 import { offersForms } from "../../mcp/approval.ts";
 import type { Elicit } from "../../mcp/call.ts";
@@ -23,16 +22,15 @@ import { readJson } from "../body.ts";
 import { statusOf } from "../errors.ts";
 import type { Guarded } from "../guard.ts";
 import { checkOrigin } from "../loopback.ts";
+import type { RouteOptions } from "../routes.ts";
 
 export const SESSION_HEADER = "Mcp-Session-Id";
 
 const NOT_WAITING =
   "No call is waiting for this answer here. It has ended, or is on another replica: route requests by Mcp-Session-Id.";
 
-export interface EndpointOptions extends BodyLimits {
-  agent: Agent;
+interface EndpointOptions extends RouteOptions {
   cors: readonly string[];
-  heartbeat: number;
 }
 
 /** Streamable HTTP, behind the guard. Each request gets a server of its own, made for its caller. */
@@ -145,18 +143,14 @@ class Relay {
     const id = crypto.randomUUID();
     const key = keyOf(post, id);
     const transport = this.#calls.get(keyOf(post, relatedRequestId))?.transport;
-    try {
-      return await new Promise((resolve, reject) => {
-        signal.addEventListener("abort", () => reject(signal.reason));
-        this.#waiting.set(key, (response) =>
-          "result" in response ? resolve(response.result) : reject(response.error),
-        );
-        const request = { jsonrpc: "2.0", id, method: "elicitation/create", params: { ...params } } as const;
-        transport?.send(request, { relatedRequestId }).catch(reject);
-      });
-    } finally {
-      this.#waiting.delete(key);
-    }
+    const answer = new Promise((resolve, reject) => {
+      this.#waiting.set(key, (response) =>
+        "result" in response ? resolve(response.result) : reject(response.error),
+      );
+      const request = { jsonrpc: "2.0", id, method: "elicitation/create", params: { ...params } } as const;
+      transport?.send(request, { relatedRequestId }).catch(reject);
+    });
+    return untilAborted(answer, signal).finally(() => this.#waiting.delete(key));
   }
 }
 

@@ -1,6 +1,7 @@
 import { type Context, Hono } from "hono";
 import { cors } from "hono/cors";
-import type { Auth, JwtAuth } from "../auth.ts";
+import type { Auth } from "../auth.ts";
+import type { JwtAuth } from "../jwt.ts";
 
 const WELL_KNOWN = "/.well-known/oauth-protected-resource";
 const MCP = "/mcp";
