@@ -7,7 +7,7 @@ import type { JSONSchema, SchemaInput } from "../domain/schema.ts";
 import type { Tool } from "../domain/tool.ts";
 
 export interface FromAiSdkOptions {
-  /** The names of the tools that have no side effects, which the AI SDK has no way to say. */
+  /** The names of the tools that have no side effects, which the AI SDK has no way to say. @default [] */
   readOnly?: readonly string[];
 }
 
@@ -26,7 +26,11 @@ const TOOL_FIELDS: OptionRules = {
   allowsOthers: true,
 };
 
-/** The AI SDK's tools for `chat()`, code mode and agents. They are given no `messages`. */
+/**
+ * Converts the AI SDK's tools for `chat()`, code mode and agents. They are called with empty `messages`.
+ * @example
+ * const tools = fromAiSdkTools({ getOrder, refund }, { readOnly: ["getOrder"] });
+ */
 export function fromAiSdkTools(tools: ToolSet, options: FromAiSdkOptions = {}): Tool[] {
   const { readOnly = [] } = checkOptions("fromAiSdkTools", options, { known: OPTIONS });
   const names = Object.keys(tools);

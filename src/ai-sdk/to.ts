@@ -25,12 +25,14 @@ import { callTool } from "../gate/step.ts";
 import { toJsonSchema } from "../schema/validate.ts";
 
 export interface ToAiSdkOptions {
+  /** @default the local admin */
   caller?: Caller;
   threadId?: string;
   /** Keeps a journal of each call. */
   store?: JournalStore;
-  /** Hears the `code_mode:*` and `skill:*` events, and those that tools send. */
+  /** Receives the `code_mode:*` and `skill:*` events, and those that tools send. */
   emitCustomEvent?: EmitCustomEvent;
+  /** How much of a result the model is shown. @default 24000 */
   maxResultChars?: number;
   debug?: DebugOption;
 }
@@ -54,7 +56,11 @@ interface Bridge {
   maxResultChars: number;
 }
 
-/** Our tools for the AI SDK's loop. Their calls still pass the gate. */
+/**
+ * Converts skillwright's tools for the AI SDK's loop. Their calls still pass the gate.
+ * @example
+ * await generateText({ model, prompt, tools: toAiSdkTools(registry) });
+ */
 export function toAiSdkTools(tools: readonly Tool[] | ToolRegistry, options: ToAiSdkOptions = {}): ToolSet {
   checkOptions("toAiSdkTools", options, { known: OPTIONS });
   const { caller, threadId, store, emitCustomEvent: emit, debug } = options;
@@ -82,7 +88,7 @@ function toAiSdkTool(tool: Tool, bridge: Bridge): AiSdkTool {
 
 /**
  * Nobody is asked about a call that the gate is going to refuse, for its input or because its rule throws. A client's
- * tool passes no gate, so there such a call is asked about.
+ * tool passes no gate, so such a call to it does need approval.
  */
 async function mustAsk(tool: Tool, input: unknown): Promise<boolean> {
   const passesGate = isServerTool(tool);

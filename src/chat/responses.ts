@@ -35,6 +35,11 @@ export function streamingHeaders({ type }: EventFormat): Record<string, string> 
   return { "Content-Type": type, "Cache-Control": "no-cache, no-transform", "X-Accel-Buffering": "no" };
 }
 
+/**
+ * A run's events as the bytes of Server-Sent Events. Cancelling the stream aborts `abortController`.
+ * @example
+ * const body = toServerSentEventsStream(chat({ adapter, messages, abortController }), abortController);
+ */
 export function toServerSentEventsStream(
   events: Events,
   abortController?: AbortController,
@@ -42,16 +47,29 @@ export function toServerSentEventsStream(
   return toByteStream(events, SSE, abortController);
 }
 
+/**
+ * Streams a run's events as Server-Sent Events, which `fetchServerSentEvents` reads.
+ * @example
+ * return toServerSentEventsResponse(chat({ adapter, messages, abortController }), { abortController });
+ */
 export function toServerSentEventsResponse(events: Events, init: ChatResponseInit = {}): Response {
   return respond(toByteStream(events, SSE, init.abortController), init, streamingHeaders(SSE));
 }
 
-/** One JSON event on each line. */
+/**
+ * Streams one JSON event on each line, which `fetchHttpStream` reads.
+ * @example
+ * return toHttpResponse(chat({ adapter, messages }));
+ */
 export function toHttpResponse(events: Events, init: ChatResponseInit = {}): Response {
   return respond(toByteStream(events, NDJSON, init.abortController), init, streamingHeaders(NDJSON));
 }
 
-/** Waits for the whole run, for runtimes that cannot stream. Rejects if it is aborted or the events throw. */
+/**
+ * Waits for the whole run, for runtimes that cannot stream. Rejects if it is aborted or the events throw.
+ * @example
+ * return await toJSONResponse(chat({ adapter, messages }));
+ */
 export async function toJSONResponse(events: Events, init: ChatResponseInit = {}): Promise<Response> {
   const { abortController } = init;
   abortController?.signal.throwIfAborted();

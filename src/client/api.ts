@@ -12,7 +12,7 @@ export type { SkillOutcome, SkillVersion } from "../domain/skill.ts";
 export type { TrustLevel } from "../domain/trust.ts";
 
 export interface ApiOptions extends HttpOptions {
-  /** Where the app is mounted, such as `"https://example.com/agent"`. By default, the root of this origin. */
+  /** Where the app is mounted, such as `"https://example.com/agent"`. @default the root of this origin */
   baseUrl?: string;
 }
 

@@ -3,7 +3,7 @@ import { preview } from "../core/preview.ts";
 import type { ChatEvent } from "../domain/events.ts";
 import { connectionError } from "./http.ts";
 
-/** A body as it arrives. It ends early after `getIdleTimeout()` milliseconds of silence, and hangs up when it is left. */
+/** A body's text as it arrives. Disconnects after `getIdleTimeout()` milliseconds of silence, or when reading stops. */
 export async function* readText(
   { body }: Response,
   signal: AbortSignal | undefined,
@@ -54,7 +54,7 @@ export function parseEvent(json: string): ChatEvent {
   );
 }
 
-/** An answer with no events, such as a proxy's page, settles nothing: the same request would be sent for ever. */
+/** Throws on a response with no events, such as a proxy's page. Otherwise the same request would be sent for ever. */
 export async function* expectEvents(events: AsyncIterable<ChatEvent>): AsyncGenerator<ChatEvent> {
   let isEmpty = true;
   for await (const event of events) {

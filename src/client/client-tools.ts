@@ -13,7 +13,11 @@ export interface ClientToolSpec {
   needsApproval?: true;
 }
 
-/** Lists the tools that run in the browser, and keeps the type of each. */
+/**
+ * Lists the tools that run in the browser, and keeps the type of each.
+ * @example
+ * new StreamProcessor({ tools: clientTools(locate.client(() => navigator.language)) });
+ */
 export function clientTools<const Tools extends readonly Tool[]>(...tools: Tools): Tools {
   for (const tool of tools) checkTool(tool);
   const repeated = tools.find(({ name }, index) => tools.findIndex((tool) => tool.name === name) < index);
@@ -21,7 +25,7 @@ export function clientTools<const Tools extends readonly Tool[]>(...tools: Tools
   return tools;
 }
 
-/** A bare definition is there only for its types. */
+/** Describes the tools that run in this client. A definition with no implementation only supplies types. */
 export function describeTools(tools: readonly Tool[]): ClientToolSpec[] {
   return tools
     .map(checkTool)
@@ -38,7 +42,7 @@ export function findClientTool(tools: readonly Tool[], name: string): Tool | und
   return tools.find((tool) => tool.name === name && runsHere(tool));
 }
 
-/** A script's call is approved in a part of its own, so it needs one such part for itself and for each twin before it. */
+/** A script's call is approved in a separate part. Identical calls each need their own, and use them up in order. */
 export function hasApproval(call: ToolCallPart, { parts }: UIMessage): boolean {
   if (call.approval) return call.approval.approved === true;
   const input = JSON.stringify(call.input ?? {});
@@ -64,7 +68,7 @@ export async function runClientTool(
     if (!isApproved && (await asksApproval(tool, checked.value)))
       return { error: `${name} needs approval, and the server did not ask for it. It did not run.` };
     const output = await tool.execute(checked.value, { signal, toolCallId });
-    // Here, so that a result with no JSON form is the tool's failure.
+    // Tried here, so that a result with no JSON form is the tool's failure.
     JSON.stringify(output);
     return { output };
   } catch (thrown) {

@@ -12,7 +12,7 @@ import { followEvents, type ReconnectOptions } from "./sse.ts";
 export interface ConnectionOptions extends HttpOptions {
   /** Further fields for every request. */
   body?: Record<string, unknown>;
-  /** For requests that bring none of their own. */
+  /** Used for requests that have no signal of their own. */
   signal?: AbortSignal;
 }
 
@@ -44,7 +44,11 @@ type Arguments = Parameters<Connection["connect"]>;
 
 const SSE = "text/event-stream";
 
-/** After a drop, it goes on at `runs/:runId/events` beside the `chat` route. */
+/**
+ * Reads Server-Sent Events. If the connection drops, it resumes at `runs/:runId/events` beside the `chat` route.
+ * @example
+ * await processor.send(fetchServerSentEvents("/api/chat", { headers: { Authorization: `Bearer ${token}` } }));
+ */
 export function fetchServerSentEvents(
   url: Lazy<string>,
   options: Lazy<ServerSentEventsOptions> = {},
@@ -73,7 +77,11 @@ export function fetchServerSentEvents(
   };
 }
 
-/** One JSON event on each line. */
+/**
+ * Reads one JSON event from each line.
+ * @example
+ * await processor.send(fetchHttpStream("/api/chat"));
+ */
 export function fetchHttpStream(url: Lazy<string>, options: Lazy<ConnectionOptions> = {}): Connection {
   return {
     async *connect(...request) {
@@ -86,7 +94,11 @@ export function fetchHttpStream(url: Lazy<string>, options: Lazy<ConnectionOptio
   };
 }
 
-/** All of a run's events at once, for runtimes that cannot stream. */
+/**
+ * Reads all of a run's events at once, for runtimes that cannot stream.
+ * @example
+ * await processor.send(fetchJSON("/api/chat"));
+ */
 export function fetchJSON(url: Lazy<string>, options: Lazy<ConnectionOptions> = {}): Connection {
   return {
     async *connect(...request) {

@@ -1,12 +1,13 @@
 import { describeError, type ErrorCode, SkillwrightError } from "../core/errors.ts";
 import { preview } from "../core/preview.ts";
 
-/** A function is asked anew for each request, which suits a token that expires. */
+/** A function is called again for each request, which suits a token that expires. */
 export type Lazy<Value> = Value | (() => Value | Promise<Value>);
 
 export interface HttpOptions {
   headers?: Lazy<HeadersInit>;
   credentials?: RequestCredentials;
+  /** @default fetch */
   fetchClient?: typeof fetch;
 }
 
@@ -18,7 +19,7 @@ export interface HttpRequest {
   signal?: AbortSignal;
 }
 
-/** A refusal. Its `name` is the server's error code, where it gave one. */
+/** A response that is not OK. Its `name` is the server's error code, where it gave one. */
 export class HttpError extends SkillwrightError {
   readonly status: number;
 
@@ -57,7 +58,7 @@ export function connectionError(what: string, cause: unknown, signal: AbortSigna
   return new SkillwrightError("ConnectionError", message, { cause });
 }
 
-/** Ours hold, however the caller's are spelled. */
+/** Our headers override the application's, whatever the case of their names. */
 function merge(given: HeadersInit | undefined, ours: Record<string, string>): Record<string, string> {
   const taken = new Headers(ours);
   const entries = given instanceof Headers || Array.isArray(given) ? [...given] : Object.entries(given ?? {});

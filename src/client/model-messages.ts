@@ -9,7 +9,7 @@ export function toUserParts(content: UserContent): (TextPart | MediaPart)[] {
   return content.map((part) => ("text" in part ? { type: "text", content: part.text } : part));
 }
 
-/** The conversation as AG-UI messages, with an answer split into its model calls again. */
+/** The thread as AG-UI messages, with each answer split back into its steps. */
 export function toModelMessages(messages: readonly UIMessage[]): Message[] {
   return messages.flatMap((message) =>
     message.role === "assistant" ? splitAnswer(message) : toRequest(message),

@@ -13,7 +13,7 @@ export type MediaPart = Exclude<ContentPart, { type: "text" }>;
 export interface ThinkingPart {
   type: "thinking";
   content: string;
-  /** What the provider needs in order to take this reasoning back. */
+  /** The provider needs this when the reasoning is sent back to it. */
   signature?: string;
 }
 
@@ -61,7 +61,7 @@ export interface ToolResultPart {
   error?: string;
 }
 
-/** A call that a script made, itself or through a skill. A large value is a cut string of JSON. */
+/** A call that a script made, itself or through a skill. A large value is a truncated string of JSON. */
 export interface ScriptCall {
   id: string;
   /** As the script calls it: `external_pay` or `skill_refund`. */

@@ -32,7 +32,7 @@ type Ending = Pick<UIMessage, "status" | "waitingFor" | "usage" | "finishReason"
 /** Applies the events of one stream to a transcript, each in constant time. */
 export class Reducer {
   readonly calls: ToolCalls;
-  /** All that the stream has said, across its steps. */
+  /** Everything that the model has sent in this stream, across its steps. */
   readonly received = { text: "", thinking: "", calls: [] as ToolCallPart[] };
   answer: UIMessage | undefined;
   ending: Ending | undefined;
@@ -41,7 +41,7 @@ export class Reducer {
   readonly #transcript: Transcript;
   readonly #events: ReducerEvents;
   readonly #scripts: ScriptEvents;
-  /** The part that the next words join, with the id of the AG-UI message that they must come from. */
+  /** The part that the next delta is appended to, if that delta comes from the AG-UI message with this id. */
   #open: { id: string; part: TextPart | ThinkingPart } | undefined;
 
   constructor(transcript: Transcript, events: ReducerEvents) {
@@ -158,7 +158,7 @@ export class Reducer {
     return this.#open.part;
   }
 
-  /** Reasoning that the provider withholds has a signature and no words. */
+  /** Reasoning that the provider withholds has a signature and no text. */
   #sign({ subtype, entityId, encryptedValue }: EventOf<EventType.REASONING_ENCRYPTED_VALUE>): void {
     const part =
       subtype === "tool-call"
@@ -204,7 +204,7 @@ function toRequest({ id, name, input }: ToolCallPart): ToolCallRequest {
   return { toolCallId: id, toolName: name, input };
 }
 
-/** What one stream said, across its steps. */
+/** What the model sent in one stream, across its steps. */
 export interface ProcessorResult {
   content: string;
   thinking?: string;

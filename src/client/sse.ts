@@ -5,15 +5,15 @@ import { parseEvent, readText } from "./body.ts";
 import { HttpError } from "./http.ts";
 
 export interface ReconnectOptions {
-  /** How many times in a row to try again with no new event. 10 by default. */
+  /** How many times in a row to try again with no new event. @default 10 */
   maxRetries?: number;
-  /** Milliseconds before the first try, doubling up to 5 s. 250 by default. */
+  /** Milliseconds before the first try, doubling up to 5 s. @default 250 */
   retryDelay?: number;
-  /** Milliseconds of silence after which a connection is taken for dead. 30,000 by default. */
+  /** Milliseconds of silence after which a connection counts as lost. @default 30000 */
   idleTimeout?: number;
 }
 
-/** Opens the run's events after this one. */
+/** Requests the run's events after `lastEventId`. */
 type Rejoin = (lastEventId: string) => Promise<Response>;
 
 const MAX_DELAY_MS = 5000;

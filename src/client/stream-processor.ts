@@ -20,7 +20,7 @@ import { hasResult, toResultText } from "./tool-calls.ts";
 import { Transcript } from "./transcript.ts";
 
 export interface StreamProcessorEvents<Call = ToolCallPart> extends ReducerEvents {
-  /** In a long conversation, changes that come fast are reported together. */
+  /** In a long thread, changes that come fast are reported together. */
   onMessagesChange?(messages: UIMessage<Call>[]): void;
   onStreamStart?(): void;
   onStreamEnd?(message: UIMessage<Call>): void;
@@ -31,10 +31,11 @@ export interface StreamProcessorOptions<Tools extends readonly Tool[] = readonly
   /** Those made with `.client()` are run when a run waits for them. All of them type the parts. */
   tools?: Tools;
   initialMessages?: readonly UIMessage[];
+  /** Starts recording at once. @default false */
   recording?: boolean;
 }
 
-/** Plain JSON. */
+/** The events of a stream, as plain JSON, for `StreamProcessor.replay`. */
 export interface ChunkRecording {
   version: "1.0";
   timestamp: number;
@@ -43,17 +44,24 @@ export interface ChunkRecording {
 }
 
 export interface SendOptions {
+  /** @default a random id, which is kept until the messages are cleared */
   threadId?: string;
   /** Further fields for the request. */
   data?: Record<string, unknown>;
   signal?: AbortSignal;
 }
 
-/** How much of a snapshot each change pays for. This keeps the copying linear in the stream. */
+/** To keep the work linear, a snapshot is reported at once only if it copies at most this many items per change. */
 const COPIES_PER_CHANGE = 256;
 const REPORT_DELAY_MS = 16;
 
-/** Turns AG-UI events into messages with parts. */
+/**
+ * Turns AG-UI events into messages with parts, and runs client tools.
+ * @example
+ * const processor = new StreamProcessor({ events: { onMessagesChange: render } });
+ * processor.addUserMessage("Where is my order?");
+ * await processor.send(fetchServerSentEvents("/api/chat"));
+ */
 export class StreamProcessor<const Tools extends readonly Tool[] = readonly Tool[]> {
   readonly #events: StreamProcessorEvents;
   readonly #tools: readonly Tool[];
@@ -114,7 +122,7 @@ export class StreamProcessor<const Tools extends readonly Tool[] = readonly Tool
     this.#stream = new Reducer(this.#transcript, this.#events);
   }
 
-  /** The same, but makes the message now. */
+  /** Begins a stream, and makes its message at once. */
   startAssistantMessage(id?: string): string {
     this.prepareAssistantMessage();
     const answer = this.#stream.ensureAnswer(id);
@@ -146,7 +154,7 @@ export class StreamProcessor<const Tools extends readonly Tool[] = readonly Tool
     return parts.every((part) => part.type !== "tool-call" || part.parentId || hasResult(part));
   }
 
-  /** The decisions that the server has not heard yet, for the next request's `resume`. */
+  /** The decisions that have not been sent yet, for the next request's `resume`. */
   getResume(): ResumeEntry[] {
     return this.#awaited().approvals.flatMap(({ id: interruptId, approved, reason }) =>
       approved === undefined
@@ -159,7 +167,7 @@ export class StreamProcessor<const Tools extends readonly Tool[] = readonly Tool
     return toModelMessages(this.#transcript.snapshot());
   }
 
-  /** Sends the conversation and any decisions, and goes on sending for as long as client tools have results. */
+  /** Sends the messages and any decisions, and goes on sending for as long as client tools have results. */
   async send(connection: Connection, options: SendOptions = {}): Promise<ProcessorResult> {
     const { threadId = this.#threadId, data, signal } = options;
     const clientTools = describeTools(this.#tools);
@@ -186,7 +194,7 @@ export class StreamProcessor<const Tools extends readonly Tool[] = readonly Tool
     return pending.length > 0 && pending.every(hasResult);
   }
 
-  /** Rejects if the stream does. A `RUN_ERROR` is not that: it goes to `onError`, and into the message. */
+  /** Rejects if the stream does. A `RUN_ERROR` does not reject: it goes to `onError`, and into the message. */
   async process(stream: AsyncIterable<ChatEvent> | Iterable<ChatEvent>): Promise<ProcessorResult> {
     let hasBegun = false;
     try {

@@ -4,7 +4,7 @@ import { textOf } from "../domain/messages.ts";
 import type { Approval, ToolCallPart, ToolResultPart, UIMessage } from "./parts.ts";
 import type { Transcript } from "./transcript.ts";
 
-/** Takes tool calls through their states: arguments, approval, result. An id that is not known is passed over. */
+/** Takes tool calls through their states: arguments, approval, result. An unknown id is ignored. */
 export class ToolCalls {
   readonly #transcript: Transcript;
   readonly #answer: () => UIMessage;
@@ -100,7 +100,7 @@ export function hasResult({ state }: ToolCallPart): boolean {
   return state === "complete" || state === "error";
 }
 
-/** A string goes as it is, unless it would be read back as something else. */
+/** A string is sent as it is, unless it is valid JSON and so would be parsed into another value. */
 export function toResultText(output: unknown): string {
   const isPlainText = typeof output === "string" && parseOr(output, undefined) === undefined;
   return isPlainText ? output : (JSON.stringify(output) ?? "null");

@@ -8,7 +8,7 @@ import { Brand } from "./ui/brand.tsx";
 import { Problem } from "./ui/notice.tsx";
 import { Muted } from "./ui/text.tsx";
 
-/** Asks the server who is calling, and for a token if it will not say. */
+/** Asks the server who the caller is, and asks the user for a token if the server answers 401. */
 export function App(): ReactNode {
   const [token, setToken] = useState(readToken);
   const [isLockedOut, setLockedOut] = useState(false);
@@ -55,7 +55,7 @@ interface SignInProps {
   onSubmit(token: string): void;
 }
 
-/** What a header can carry. */
+/** The characters that an HTTP header can carry. */
 const TOKEN = /^[!-~]+$/;
 
 function SignIn({ wasRefused, onSubmit }: SignInProps): ReactNode {

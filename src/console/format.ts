@@ -38,16 +38,16 @@ export function ago(at: string): string {
   return minutes < 24 * 60 ? relative.format(-Math.floor(minutes / 60), "hour") : date(at);
 }
 
-/** JSON in which nothing can hide, since people approve calls by reading it. */
+/** JSON with invisible characters escaped, since people approve calls by reading it. */
 export function json(value: unknown, indent = 2): string {
   return spellOutInvisible(JSON.stringify(value, null, indent) ?? "undefined");
 }
 
 export function describeStats({ executions, successRate }: SkillVersion["stats"]): string {
-  return facts(count(executions, "run"), executions && `${percent(successRate)} succeeded`);
+  return facts(count(executions, "execution"), executions && `${percent(successRate)} succeeded`);
 }
 
-/** Joins what there is with dots. */
+/** Joins the items that are not empty, with dots between them. */
 export function facts(...items: (string | false | 0 | undefined)[]): string {
   return items.filter(Boolean).join(" · ");
 }

@@ -1,7 +1,7 @@
 import { useEffect, useState } from "react";
 
 export interface Resource<Value> {
-  /** The last that arrived, which stays while the next is on its way. */
+  /** The last value loaded. It stays while a reload is under way. */
   value?: Value;
   error?: Error;
   reload(): void;

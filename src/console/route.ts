@@ -3,7 +3,7 @@ import { useSyncExternalStore } from "react";
 /** Views are named in the URL's fragment, so that the server needs only one route for the page. */
 export interface Route {
   view: "chat" | "skills" | "overview";
-  /** Of the thread or the skill. */
+  /** The thread's id, or the skill's name. */
   id?: string;
 }
 

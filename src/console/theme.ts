@@ -8,7 +8,7 @@ export type Tone = "primary" | "success" | "warning" | "error" | "info";
 
 export const color = (name: string): string => `var(--mui-palette-${name})`;
 
-/** A wash of a tone, light enough for that tone's text to be read on it. */
+/** A translucent background in a tone, light enough for that tone's text to be read on it. */
 export const tint = (tone: Tone, opacity = 0.1): string =>
   `rgba(${color(`${tone}-lightChannel`)} / ${opacity})`;
 

@@ -5,7 +5,7 @@ import { decodeJson } from "../core/json.ts";
 import type { Decision } from "../domain/journal.ts";
 import { clientAnswer, type InterruptAnswer, type OpenInterrupt } from "../domain/pause.ts";
 
-/** Nobody can be said to have approved more than this, and a cut would hide what they are agreeing to. */
+/** Longer arguments are refused: nobody would read them, and truncating would hide what is being approved. */
 const MAX_SHOWN_CHARS = 100_000;
 
 const Answer = z.object({
@@ -34,7 +34,7 @@ export function toForm({ tool, args }: OpenInterrupt): ElicitRequestFormParams {
   };
 }
 
-/** The reply to a question that cannot be put to the client's user. */
+/** Refuses an interrupt that cannot be put to the client's user. Gives `undefined` for one that can. */
 export function refuseUnaskable({ kind, tool, args }: OpenInterrupt): InterruptAnswer | undefined {
   if (kind === "client")
     return clientAnswer("", `${tool} runs in a chat's client, and cannot be called over MCP.`);
@@ -43,7 +43,7 @@ export function refuseUnaskable({ kind, tool, args }: OpenInterrupt): InterruptA
   return { kind, decision: { approved: false, reason } };
 }
 
-/** Only an accepted form with `approved: true` approves. Gives `undefined` for what is no answer at all. */
+/** Only an accepted form with `approved: true` approves. Gives `undefined` for a malformed response. */
 export function toAnswer(response: unknown): InterruptAnswer | undefined {
   const { data } = Answer.safeParse(response);
   if (!data) return undefined;

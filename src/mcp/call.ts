@@ -9,7 +9,7 @@ import { type AskingOptions, answerOfAbandoned, callTool } from "../gate/step.ts
 import { refuseUnaskable, toAnswer, toForm } from "./approval.ts";
 import type { Target } from "./tools.ts";
 
-/** Puts a form to the client's user, and gives the client's answer unread. */
+/** Shows a form to the client's user, and gives the client's response unvalidated. */
 export type Elicit = (form: ElicitRequestFormParams, signal: AbortSignal) => Promise<unknown>;
 
 export interface McpCall {
@@ -18,11 +18,11 @@ export interface McpCall {
   signal: AbortSignal;
   /** Milliseconds for which an interrupt can be answered. */
   ttl: number;
-  /** Without it, a call that needs approval is refused. */
+  /** If false, a call that needs approval is refused. */
   canAsk: boolean;
-  /** How a client of a revision before 2026 is asked, while its call waits. A later one is sent the forms, and calls again. */
+  /** Asks a client of a revision before 2026, while its call waits. A newer client is sent the forms, and calls again. */
   elicit?: Elicit;
-  /** What such a later client brings back: the id of one of the interrupts, and its answers by id. */
+  /** What a newer client's second call carries: the id of one of the interrupts, and its answers by id. */
   retry?: { id: string; responses: Record<string, unknown> };
 }
 
@@ -53,7 +53,7 @@ export async function callWithApprovals(call: McpCall): Promise<CallResult> {
   }
 }
 
-/** One at a time, as a person reads them. Gives nothing if the client fails to answer, or leaves. */
+/** Shows the forms one at a time, for a person to read. Gives nothing if the client fails to answer, or leaves. */
 async function askEach(
   { run, signal, ttl }: McpCall,
   elicit: Elicit,

@@ -11,7 +11,7 @@ import { NO_TIMEOUT, settlesWithin } from "../sources/deadline.ts";
 
 const LOOK_UP_TOOLS = ["list_apis", "list_functions", "search_docs", "get_function_docs"];
 const LOOK_UP_WAIT_MS = 3000;
-/** Each costs a look-up in storage. */
+/** How many skills to search for the sources that they call. Each costs a read from storage. */
 const MAX_SKILLS = 200;
 
 function startingSources({ setup }: Library): SourceStatus[] {

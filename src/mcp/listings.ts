@@ -22,7 +22,7 @@ interface FunctionQuery {
   offset?: number;
 }
 
-/** With the sources that have no tools, because they have never been reached. */
+/** The catalogue's APIs, and the sources that have no tools yet because they have never been reached. */
 export function apisOf({ runner, setup }: Library): ListedApi[] {
   const apis = new Map<string, ListedApi>(runner.catalogue.apis);
   for (const { name, error } of setup.config.sources ?? [])

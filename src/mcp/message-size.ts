@@ -7,7 +7,7 @@ const MAX_ARGUMENT_CHARS = 64 * 1024;
 /** The SDK's URI templates throw on a very long one. */
 const MAX_URI_CHARS = 8192;
 
-/** Says so if a client's message is too large to be validated. */
+/** Describes the problem if a client's message is too large to be validated. */
 export function findOversize(message: Record<string, unknown>): string | undefined {
   const { uri, arguments: args } = Object(message.params);
   if (typeof uri === "string" && uri.length > MAX_URI_CHARS)
@@ -20,7 +20,7 @@ export function findOversize(message: Record<string, unknown>): string | undefin
     (value) => value === input || value === exampleInput,
   );
   if (excess) return `Apart from a script's or a skill's input, the message ${excess}.`;
-  // The gate takes JSON text in place of an object or a list, so text could carry what values may not.
+  // The gate takes JSON text in place of an object or a list, so text could be used to get round the limits above.
   if (JSON.stringify(others).length > MAX_ARGUMENT_CHARS)
     return `Apart from code and its input, the arguments may take ${MAX_ARGUMENT_CHARS} characters.`;
   const embedded = findEmbeddedExcess([input, exampleInput]);

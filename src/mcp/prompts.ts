@@ -22,7 +22,7 @@ const MORE = "list_functions has them all.";
 export const NO_ELICITATION =
   "Approvals are asked through MCP elicitation, which this client does not offer. Tell the user; trying again will not help.";
 
-/** The declarations if they fit, and otherwise what `execute_typescript` says of itself. */
+/** The declarations if they fit, and otherwise `execute_typescript`'s description. */
 export function instructionsFor(library: Library): string {
   const { runner, setup } = library;
   const { systemPrompt } = presentationOf(runner.catalogue, { ...setup.config, directTools: false });
@@ -57,14 +57,14 @@ function indexOf({ runner: { catalogue } }: Library, room: number): string {
   return joinLines(...shown, MORE);
 }
 
-/** The words hold for a source that is starting and for one that is down, since instructions are read only once. */
+/** The wording is true whether a source is starting or down, since instructions are read only once. */
 function unlistedSources(library: Library): string {
   const names = apisOf(library).flatMap(({ name, functions, down }) => (down && !functions.size ? name : []));
   if (names.length === 0) return "";
   return cutAtWord(`Not listed yet (see list_apis): ${names.join(", ")}`, MAX_UNLISTED_CHARS);
 }
 
-/** Half a name would be taken for a function. */
+/** Cuts between words, because a model would take half a name for a function's name. */
 function cutAtWord(line: string, maxChars: number): string {
   if (line.length <= maxChars) return line;
   return `${line.slice(0, line.lastIndexOf(" ", maxChars - 2) + 1)}…`;

@@ -33,7 +33,7 @@ import { executeDescription, instructionsFor, NO_ELICITATION } from "./prompts.t
 import { listResources, listTemplates, readResource } from "./resources.ts";
 import { findTarget, listTools, type Target } from "./tools.ts";
 
-/** All of a caller's MCP calls are one thread, so that `register_skill` finds a recent run from any replica. */
+/** All of a caller's MCP calls are one thread, so that `register_skill` finds a recent execution from any replica. */
 const THREAD_ID = "skillwright:mcp";
 
 interface Connection {
@@ -49,7 +49,7 @@ interface Connection {
 
 /**
  * The one server definition: for a stdio connection, or for one HTTP request. It is the SDK's low-level server, because
- * the other checks arguments itself, and that is the gate's job.
+ * `McpServer` checks arguments itself, and that is the gate's job.
  */
 export async function createMcpServer(connection: Connection): Promise<Server> {
   const { session, log, canNotify } = connection;
@@ -155,7 +155,7 @@ function credentialsIn(auth: unknown, library: Library): Credentials | undefined
   if (auth === undefined) return undefined;
   if (!isObject(auth))
     throw refusal('holds credentials by source, as in {"petstore": {"type": "bearer", "token": "…"}}.');
-  // Were a misspelt name passed over, the call would act for the configured account instead of the caller's.
+  // If a misspelt name were ignored, the call would act for the configured account instead of the caller's.
   const sources = apisOf(library).map(({ name }) => name);
   const unknown = Object.keys(auth).find((name) => !sources.includes(name));
   if (unknown === undefined) return auth as Credentials;
@@ -178,13 +178,13 @@ function toErrorResult(error: ErrorInfo, maxChars: number): CallToolResult {
   return toResult(preview(`${error.name}: ${error.message}`, maxChars), error);
 }
 
-/** The state names a stored pause, which only its own caller can find, so it needs no signature. */
+/** `requestState` names a stored pause, which only its own caller can find, so it needs no signature. */
 function toInputRequired(interrupts: readonly OpenInterrupt[]): InputRequiredResult {
   const requests = interrupts.map((interrupt) => [interrupt.id, inputRequired.elicit(toForm(interrupt))]);
   return inputRequired({ inputRequests: Object.fromEntries(requests), requestState: interrupts[0]?.id });
 }
 
-/** A script may have caught the refusal and returned its words, so the text is searched rather than the error. */
+/** A script may have caught the refusal and returned its message, so the text is searched rather than the error. */
 function withApprovalAdvice(result: CallToolResult): CallToolResult {
   const [first] = result.content;
   if (first?.type !== "text" || !first.text.includes("needs approval, and nobody can be asked"))

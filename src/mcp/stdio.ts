@@ -8,7 +8,7 @@ import { type BodyLimits, bodyTooLarge, parseJsonBody } from "../core/json-body.
 import { findOversize } from "./message-size.ts";
 import { createMcpServer } from "./server.ts";
 
-/** The limits are on each message. */
+/** The body limits apply to each message. */
 export interface StdioOptions extends Partial<BodyLimits> {
   input: Readable;
   output: Writable;
@@ -52,7 +52,7 @@ const ID_AT_END = new RegExp(String.raw`,\s*${ID}(?:\s*,\s*${TEXT_FIELD})*\s*}\s
 
 type Refuse = (problem: string, id: RequestId | undefined) => void;
 
-/** Passes on the lines that would be taken as the body of an HTTP request. The SDK would hang up on a long one. */
+/** Passes on only the lines that are within the limits of an HTTP body. The SDK would disconnect on a long one. */
 function boundInput(input: Readable, limits: BodyLimits, refuse: Refuse): Readable {
   async function* accepted(): AsyncGenerator<Buffer> {
     for await (const line of linesOf(input, limits.maxBodyBytes)) {
@@ -60,7 +60,7 @@ function boundInput(input: Readable, limits: BodyLimits, refuse: Refuse): Readab
       if (problem) refuse(problem, idIn(line));
       else yield Buffer.concat([line, NEWLINE]);
     }
-    // The end of the input cancels what is under way, so a handshake that was piped in is first given its turn.
+    // The end of the input cancels what is under way, so a handshake that was piped in gets one tick to finish first.
     await setImmediate();
   }
   return Readable.from(accepted());

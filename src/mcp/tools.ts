@@ -18,7 +18,7 @@ import { executeDescription } from "./prompts.ts";
 export interface Target {
   tool: Tool;
   input: unknown;
-  /** Its result is then the skill's own data, whatever fields that has. */
+  /** A skill's result is its own data, so an `error` field in it is not a failure. */
   isSkill: boolean;
 }
 
@@ -32,7 +32,7 @@ const listInput = z.object({
 
 const runInput = z.object({ name: z.string(), input: scriptInput });
 
-/** Only a name for the skills' own tools. A tool for each skill would grow with the library, and change under the client. */
+/** Stands for every skill's tool. Listing each would make the list grow with the library, and change under the client. */
 const RUN_SKILL: Tool = {
   name: "run_skill",
   description: "Run a saved skill. Find it, and its input, with search_skills.",

@@ -17,16 +17,17 @@ export interface AppOptions {
   agent: Agent;
   /** Without it, every request is the local admin's, and must come from this machine and from no other site. */
   auth?: Auth;
-  /** The origins whose pages may call the API, such as `"https://app.example.com"`. */
+  /** The origins whose pages may call the API, such as `"https://app.example.com"`. @default [] */
   cors?: readonly string[];
+  /** @default 10485760 (10 MiB) */
   maxBodyBytes?: number;
-  /** Of arrays and objects inside one another in a body. */
+  /** How deeply arrays and objects may nest in a body. @default 64 */
   maxDepth?: number;
-  /** For each subject, on each replica. */
+  /** Counted for each subject, on each replica. @default 6000 */
   requestsPerMinute?: number;
-  /** Milliseconds of silence after which a stream sends something. */
+  /** Milliseconds of silence after which a stream sends a heartbeat. @default 5000 */
   heartbeat?: number;
-  /** The page at `/`. With `false`, that route is left free. */
+  /** The page at `/`. With `false`, that route is left free. @default {} */
   console?: ConsoleOptions | false;
 }
 
@@ -81,7 +82,7 @@ const Settings = z.object({
     .default({}),
 });
 
-/** Named one by one, so that an app which mounts this one keeps the rest of `/api` for itself. */
+/** Listed one by one, so that an app which mounts this one keeps the rest of `/api` for itself. */
 const GUARDED = [
   "/api/chat",
   "/api/runs/*",
@@ -94,11 +95,16 @@ const GUARDED = [
 
 const DATABASE_FAILURE = /^(Store\w+|DatabaseTooNew)$/;
 
+/**
+ * The agent's HTTP API, MCP endpoint and console, as a Hono app that you can serve or mount in your own.
+ * @example
+ * app.route("/agent", createApp({ agent, auth: { tokens: { acme: token } } }));
+ */
 export function createApp(options: AppOptions): Hono {
   return buildApp(checkOptions("createApp()", options, APP_OPTIONS));
 }
 
-/** For options whose names have been checked. */
+/** `createApp` without the check for misspelt options, which `serve` makes itself. */
 export function buildApp(options: AppOptions): Hono {
   const settings = { ...parseOrThrow(Settings, options, "ConfigError"), auth: options.auth };
   const { agent } = settings;

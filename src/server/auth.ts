@@ -7,7 +7,7 @@ import { rememberSecret } from "../core/secrets.ts";
 import type { Caller } from "../domain/caller.ts";
 import { createJwtVerifier, type JwtAuth } from "./jwt.ts";
 
-/** Giving no caller refuses the request. */
+/** Says who made a request. Returning nothing refuses it. */
 export type AuthFunction = (
   request: Request,
 ) => Caller | null | undefined | Promise<Caller | null | undefined>;
@@ -78,7 +78,7 @@ function createTokenVerifier(options: unknown): (token: string) => Caller | unde
   };
 }
 
-/** Digests are of one length, so comparing them says nothing of a token's. */
+/** All digests have the same length, so comparing them does not reveal a token's length. */
 function digestOf(token: string): Buffer {
   return createHash("sha256").update(token).digest();
 }

@@ -1,8 +1,9 @@
 import { type BodyLimits, bodyTooLarge, invalidRequest, parseJsonBody } from "../core/json-body.ts";
 
 const MAX_DISCARDED_BYTES = 32 * 1024 * 1024;
-/** Of the URL, and of all headers together. Node stops at 16 KB by default, but another host may not. */
+/** The limit on the URL, and on all headers together. Node stops at 16 KB by default, but another host may not. */
 const MAX_HEAD_CHARS = 128 * 1024;
+
 /** Refuses a request whose path, query or headers are too long to be read. */
 export function checkHead({ url, headers }: Request): void {
   if (url.length > MAX_HEAD_CHARS) throw invalidRequest(`The URL is over ${MAX_HEAD_CHARS} characters.`);

@@ -13,7 +13,7 @@ const JSON_ARRAY: EventFormat = {
 
 /**
  * Answers with a run's events, in the format that the request accepts. If the feed fails, the body ends with no
- * terminal event, which tells the client to come back: the run itself may be well.
+ * terminal event, which tells the client to reconnect: the run itself may still be going.
  */
 export async function streamEvents(
   context: Context<Guarded>,
@@ -26,7 +26,7 @@ export async function streamEvents(
   const left = new AbortController();
   const batches = await context.var.session.followRun(runId, { after, signal: left.signal });
   const feed = batches[Symbol.asyncIterator]();
-  // Runtimes differ in which of the two tells of a client that has gone: this signal, or the stream's `cancel`.
+  // Runtimes differ in how they report a disconnected client: by this signal, or by the stream's `cancel`.
   request.signal.addEventListener("abort", () => left.abort());
   if (request.signal.aborted) left.abort();
 

@@ -60,7 +60,8 @@ function createIdentifier(auth: Auth, { log }: Agent): (context: Context) => Pro
   });
   return (context) =>
     authenticate(context.req.raw).catch((error) => {
-      // A client needs its 401 to know that it should sign in, or renew its token. A function may read any header.
+      // A client needs its 401 to know that it should sign in, or renew its token.
+      // An auth function may read any header, so its requests always count as having credentials.
       const hasCredentials = typeof auth === "function" || context.req.header("Authorization") !== undefined;
       const isBad = describeError(error).name === "Unauthorized" && !(error instanceof ExpiredToken);
       if (hasCredentials && isBad) countRefusal(addressOf(context));
@@ -68,7 +69,7 @@ function createIdentifier(auth: Auth, { log }: Agent): (context: Context) => Pro
     });
 }
 
-/** The socket's peer on Node, Deno or Bun, if the host passes it on. Forwarded headers are the client's to forge. */
+/** The socket's peer on Node, Deno or Bun, if the host passes it on. A client could forge forwarded headers. */
 function addressOf({ env, req }: Context): string | undefined {
   return (
     env?.incoming?.socket?.remoteAddress ?? env?.remoteAddr?.hostname ?? env?.requestIP?.(req.raw)?.address

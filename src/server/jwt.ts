@@ -18,7 +18,7 @@ export interface JwtAuth {
   /** The issuer's URL. */
   authority: string;
   audience: string;
-  /** By default it is read from the issuer's metadata. */
+  /** Where the issuer's keys are. @default the `jwks_uri` in the issuer's metadata */
   jwksUri?: string;
   /** The claim that names the tenant. Without one, each subject is a tenant of its own. */
   tenantClaim?: string;
@@ -26,7 +26,7 @@ export interface JwtAuth {
   adminScope?: string;
 }
 
-/** The issuer did sign it: jose checks the signature before the claims. */
+/** An expired token is still a genuine one: jose checks the signature before the claims. */
 export class ExpiredToken extends SkillwrightError {}
 
 type Fetch = (url: string, init: RequestInit) => Promise<Response>;

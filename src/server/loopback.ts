@@ -1,6 +1,6 @@
 import { SkillwrightError } from "../core/errors.ts";
 
-/** Takes a host as a URL or a socket writes it. */
+/** Takes an IPv6 address with or without its brackets. */
 export function isLoopback(hostname: string): boolean {
   return /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(hostname);
 }

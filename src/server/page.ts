@@ -9,7 +9,7 @@ import { SkillwrightError } from "../core/errors.ts";
 import type { Suggestion } from "../domain/reports.ts";
 
 export interface ConsoleOptions {
-  /** Requests to offer in an empty conversation. */
+  /** Prompts to offer in an empty thread. @default [] */
   suggestions?: readonly Suggestion[];
 }
 
@@ -19,7 +19,7 @@ interface Bundle {
   gzipped: Uint8Array<ArrayBuffer>;
 }
 
-/** From src/server as well as from dist/server. */
+/** This path resolves from both src/server and dist/server. */
 const BUNDLE = new URL("../../dist/console/console.js", import.meta.url);
 
 const ICON = `data:image/svg+xml,${encodeURIComponent(
@@ -30,7 +30,7 @@ let bundle: Bundle | undefined;
 const load = shared(loadBundle);
 
 /**
- * Serves the console from one route. Its script is that same route with a query, which a browser resolves rightly
+ * Serves the console from one route. Its script is that same route with a query, which a browser resolves correctly
  * under any prefix or proxy, with or without a trailing slash.
  */
 export const servePage: Handler = async (context) => {

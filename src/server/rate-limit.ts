@@ -3,13 +3,13 @@ import { SkillwrightError } from "../core/errors.ts";
 export const MINUTE = 60_000;
 
 export interface RateLimitOptions {
-  /** For each key, in each period. */
+  /** How many events each key may have in one period. */
   limit: number;
   /** Milliseconds. */
   period: number;
   /** The start of the error's message. */
   problem: string;
-  /** For keys that a stranger chooses. Those past this number share one count, so that memory stays bounded. */
+  /** For keys that an outsider controls. Keys past this number share one count, so that memory stays bounded. */
   maxKeys?: number;
 }
 

@@ -30,7 +30,7 @@ export function runRoutes(options: RouteOptions): Hono<Guarded> {
   return new Hono<Guarded>()
     .post("/chat", async (context) => {
       const body = await readJson(context.req.raw, options);
-      // The agent checks these. No other field is a client's to set.
+      // The agent checks these. A client may set no other field.
       const { messages, threadId, runId, resume, tools } = body as AgentRequest;
       // TanStack's client reconnects by sending its request again.
       const after = lastEventId(context);
@@ -91,7 +91,7 @@ export function skillRoutes(limits: BodyLimits): Hono<Guarded> {
       const result = await context.var.session.runSkill(context.req.param("name"), input, context.req.raw);
       if (result.success) return context.json(result);
       const { name: code, message, kind } = result.error;
-      // A script may give its error any name, so once it has run only the runtime's own mark says more.
+      // A script may give its error any name, so once it has executed, only the error's `kind` sets the status.
       const status = statusOf({ name: result.executionId ? "" : code, message, kind }) ?? 422;
       return context.json({ ...result, error: { code, message } }, status);
     });

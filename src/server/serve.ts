@@ -9,9 +9,9 @@ import { APP_OPTIONS, type AppOptions, buildApp } from "./app.ts";
 import { isLoopback } from "./loopback.ts";
 
 export interface ServeOptions extends AppOptions {
-  /** 3000 by default, and 0 for any that is free. */
+  /** 0 picks a free port. @default 3000 */
   port?: number;
-  /** 127.0.0.1 by default. Any other than a loopback address needs `auth`. */
+  /** Anything but a loopback address needs `auth`. @default "127.0.0.1" */
   host?: string;
 }
 
@@ -31,7 +31,11 @@ const LINGER_MS = 1000;
 /** Longer than load balancers keep an idle connection, so that none is closed as a request arrives on it. */
 const KEEP_ALIVE_MS = 65_000;
 
-/** Listens with `createApp(options)`, on Node, Deno or Bun. */
+/**
+ * Listens with `createApp(options)`, on Node, Deno or Bun.
+ * @example
+ * const server = await serve({ agent, port: 8080 });
+ */
 export async function serve(options: ServeOptions): Promise<RunningServer> {
   checkOptions("serve()", options, SERVE_OPTIONS);
   const { agent, auth, port = 3000, host = "127.0.0.1" } = options;
@@ -56,7 +60,7 @@ export async function serve(options: ServeOptions): Promise<RunningServer> {
   return {
     url: `http://${address.address.includes(":") ? `[${address.address}]` : address.address}:${address.port}`,
     async close({ grace = 20_000 } = {}) {
-      // It listens until then, so that a client can still rejoin or cancel its run, and /healthz can say why.
+      // The agent closes first, so that a client can still rejoin or cancel its run, and /healthz can say why.
       await agent.close({ grace });
       await Promise.race([Promise.all(answering), sleep(LINGER_MS, undefined, { ref: false })]);
       const closed = new Promise((resolve) => server.close(resolve));

@@ -87,7 +87,7 @@ describe("the skills", () => {
     expect(await page.getByRole("main").getByRole("button").allInnerTexts()).toEqual(["Export for review"]);
   });
 
-  it("run with an input, and each run joins the plot and the executions", async () => {
+  it("run with an input, and each execution joins the plot and the list", async () => {
     const { url, storage } = await openShop();
     await storage.save(draft("order_amount", "return (await external_get_order(input)).amount + 0.5;"));
     const page = await openPage(`${url}/#/skills/order_amount`);
@@ -97,14 +97,14 @@ describe("the skills", () => {
     for (const [text, answer] of [
       ["{id", /Expected property name/],
       ['{"id": "A3"}', "30.5"],
-      ['{"id": "B1"}', "The run failed"],
+      ['{"id": "B1"}', "The execution failed"],
     ]) {
       await input.fill(text);
       await button(page, "Run the skill").click();
       await sees(page, answer);
     }
     await tab(page, "Activity");
-    await page.getByRole("img", { name: "2 runs, of which 1 failed" }).waitFor();
+    await page.getByRole("img", { name: "2 executions, of which 1 failed" }).waitFor();
     await page.locator("summary", { hasText: "Failed" }).click();
     await sees(page, "There is no order B1.");
   });

@@ -14,7 +14,7 @@ import { type Draft, toContent } from "./request.ts";
 import { LiveThread, replayTurn, type Server } from "./thread.ts";
 
 export interface MuiChatAdapterOptions extends ApiOptions, ReconnectOptions {
-  /** From `clientTools()`. */
+  /** From `clientTools()`. @default [] */
   tools?: readonly Tool[];
 }
 
@@ -31,13 +31,17 @@ export interface MuiChatAdapter extends Required<Pick<ChatAdapter, Implemented>>
   /** The id of a new conversation. The server hears of it with its first message. */
   createConversation(): string;
   deleteConversation(id: string): Promise<void>;
-  /** Lets the open conversation's run go on out of sight. Without this, MUI stops it on changing conversation. */
+  /** Lets the open conversation's run go on in the background. Without this, MUI stops it on changing conversation. */
   leave(): void;
 }
 
 type Listener = Parameters<MuiChatAdapter["subscribe"]>[0]["onEvent"];
 
-/** Connects MUI X Chat to a server made by `createApp`. A conversation is a thread. */
+/**
+ * Connects MUI X Chat to a server made by `createApp`. What MUI calls a conversation is a thread.
+ * @example
+ * const adapter = createMuiChatAdapter("https://example.com/agent");
+ */
 export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {}): MuiChatAdapter {
   const options = typeof given === "string" ? { baseUrl: given } : given;
   const api = new Api(options);
@@ -45,7 +49,7 @@ export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {})
   const server: Server = { api, connection, tools: options.tools ?? [] };
   const listeners = new Set<Listener>();
   const unsent = new Set<string>();
-  /** Those that were left while they were working. */
+  /** The threads that the user left while a run was under way. */
   const inBackground = new Map<string, LiveThread>();
   let current: LiveThread | undefined;
 
@@ -95,7 +99,7 @@ export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {})
       signal?.addEventListener("abort", () => thread === current && thread.stop());
       const stream = await thread.ask(message.id, content);
       unsent.delete(thread.id);
-      // The list is only behind if this fails, and the answer matters more.
+      // A failure only leaves the thread list out of date, so it must not fail the answer.
       announce().catch(() => {});
       return stream as never;
     },

@@ -50,12 +50,12 @@ export interface MuiMessage {
 /** What the parts of one message need to know of the others. */
 interface MessageContext {
   message: UIMessage;
-  /** Its calls may yet go on. */
+  /** Whether the message's calls may still continue. */
   isOpen: boolean;
   calls: Map<string, ToolCallPart>;
 }
 
-/** Only the last answer of a thread can be waiting: a new message makes its questions lapse. */
+/** Only the last answer of a thread can be waiting: a new message abandons its interrupts. */
 export function toMuiMessage(message: UIMessage, conversationId: string, isLast: boolean): MuiMessage {
   const { id, role, status = "done", usage, finishReason, error } = message;
   const calls = new Map(
@@ -82,7 +82,7 @@ export function toMuiMessage(message: UIMessage, conversationId: string, isLast:
   };
 }
 
-/** A step is one reply of the model's, so the next begins with the first thing that it says after a result. */
+/** Marks where each step starts: at the model's first text, reasoning or call after a tool result. */
 function withSteps({ role, parts }: UIMessage): (MessagePart | "step")[] {
   let isBetweenSteps = role === "assistant";
   return parts.flatMap<MessagePart | "step">((part) => {

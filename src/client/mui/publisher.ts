@@ -11,7 +11,7 @@ export type Publish = (event: MessageEvent) => void;
 /** Events may come far faster than a page can be drawn. */
 const PUBLISH_MS = 30;
 
-/** The same when it is live and after a reload, however many runs the answer took. */
+/** An answer's id is the same live and after a reload, however many runs the answer took. */
 export function answerIdOf(requestId: string): string {
   return `${requestId}-answer`;
 }
@@ -24,7 +24,7 @@ export class Publisher {
   readonly #threadId: string;
   readonly #read: () => readonly UIMessage[];
   readonly #publish: Publish;
-  /** The answers as MUI last heard of them, and its requests. */
+  /** The messages as MUI last received them. */
   #shown = new Map<string, UIMessage>();
   #stream: ChunkStream | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -44,7 +44,7 @@ export class Publisher {
     return messages.map((message) => this.#convert(message, message.id === this.#lastId));
   }
 
-  /** The last answer from its start. MUI has its request already. */
+  /** Streams the last answer from its start. MUI already has the user's message. */
   stream(): ReadableStream<Chunk> {
     const [request, answer] = this.#read().slice(-2) as [UIMessage, UIMessage];
     this.#shown.set(request.id, request).delete(answer.id);
@@ -54,7 +54,7 @@ export class Publisher {
     return this.#stream.readable;
   }
 
-  /** The same for an answer of which MUI has a part, and would show that twice. */
+  /** Like `stream`, but first empties MUI's partial copy of the answer, which it would otherwise show twice. */
   restart(): ReadableStream<Chunk> {
     const message = { ...this.#convert(this.#read().at(-1) as UIMessage, true), parts: [] };
     this.#publish({ type: "message-updated", message });
@@ -113,7 +113,7 @@ export class Publisher {
     this.#lastId = messages.at(-1)?.id;
   }
 
-  /** To a person, an answer is still coming while client tools run, and has stopped as soon as they say so. */
+  /** To a person, an answer is still coming while client tools run, and has stopped as soon as they press stop. */
   #convert(message: UIMessage, isLast: boolean): MuiMessage {
     const isUnfinished = isLast && (message.status === "streaming" || message.status === "waiting");
     const status = ({ idle: message.status, working: "streaming", stopped: "cancelled" } as const)[
@@ -143,7 +143,7 @@ class ChunkStream {
         this.isOpen = false;
       },
     });
-    // An error waits its turn. Failing the source would drop the chunks that are still unread.
+    // An error is queued behind the chunks. Failing the source would drop the chunks that are still unread.
     const transform = (chunk: Chunk | Error, out: TransformStreamDefaultController<Chunk>): void =>
       chunk instanceof Error ? out.error(chunk) : out.enqueue(chunk);
     this.readable = source.pipeThrough(new TransformStream({ transform }));

@@ -20,7 +20,7 @@ export interface Server {
   tools: readonly Tool[];
 }
 
-/** What the server says when the thread is no longer as this page last saw it. */
+/** The HTTP statuses which mean that the thread is no longer as this page last saw it. */
 const OUT_OF_DATE = [404, 409, 410];
 const NOT_FAILED: (RunStatus | undefined)[] = ["running", "paused", "succeeded"];
 
@@ -33,7 +33,7 @@ export class LiveThread {
   /** Decisions wait here while a run has the thread. */
   readonly #decisions = new Map<string, Decision>();
   #stopped = new AbortController();
-  /** The server may have gone further than this page has heard. */
+  /** After a lost connection, the server may have events that this page has not received. */
   #mayBeBehind = false;
   #runId: string | undefined;
   #work: Promise<void> | undefined;
@@ -52,7 +52,7 @@ export class LiveThread {
     return this.#work !== undefined;
   }
 
-  /** Takes the turns in place of those that it has from the first of them on, and follows a run that is under way. */
+  /** Replaces the messages from the first of these turns onward, and follows a run that is under way. */
   load(turns: readonly ThreadTurn[]): void {
     this.#restore(turns);
     const last = turns.at(-1)?.runs.at(-1);
@@ -104,7 +104,7 @@ export class LiveThread {
     }
   }
 
-  /** Goes on following, since the run's last events say how its calls ended. */
+  /** Cancels the run but keeps reading it, since the run's last events say how its calls ended. */
   async stop(): Promise<void> {
     this.#stopped.abort();
     this.#decisions.clear();

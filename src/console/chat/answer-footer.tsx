@@ -54,7 +54,7 @@ export function AnswerFooter({ message, onRetry }: { message: ChatMessage; onRet
   );
 }
 
-/** A skill that was used was also selected, which goes without saying. */
+/** A skill that was used is not listed again as selected. */
 function Skills({ skills }: { skills: readonly SkillPart[] }): ReactNode {
   const used = skills.flatMap(({ name, use }) => (use === "selected" ? [] : { name, ...USES[use] }));
   const unused = skills.filter(({ name }) => !used.some((skill) => skill.name === name));

@@ -5,7 +5,7 @@ export function textOf({ parts }: ChatMessage): string {
   return parts.flatMap((part) => (part.type === "text" ? part.text : [])).join("\n\n");
 }
 
-/** Those that have ended and those that have not, by the call that ran each. */
+/** An answer's scripts, finished or not, by the id of the call that ran each. */
 export function scriptsOf({ parts, metadata }: ChatMessage): Map<string, ScriptPart> {
   const ended = parts.flatMap((part) => (part.type === "data-script" ? part.data : []));
   return new Map([...(metadata?.scripts ?? []), ...ended].map((script) => [script.toolCallId, script]));

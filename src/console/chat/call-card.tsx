@@ -15,7 +15,7 @@ interface CallCardProps {
   script: ScriptPart | undefined;
   /** Its arguments so far, while the model writes them. */
   draft: string | undefined;
-  /** That of its answer, if it is in the last step. */
+  /** The status of the answer if the call is in its last step, and otherwise `"sent"`. */
   stepStatus: ChatMessageStatus | undefined;
 }
 

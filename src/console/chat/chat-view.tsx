@@ -41,7 +41,7 @@ export function ChatView({ threadId }: { threadId: string | undefined }): ReactN
     threadId !== undefined &&
     messages.length === 0 &&
     (chat.isLoadingHistory || chat.activeConversationId !== id);
-  // Those of a message are shown with it.
+  // A message's own error is shown beside that message.
   const error = chat.error?.source === "history" || chat.error?.source === "adapter" ? chat.error : undefined;
 
   function send(parts: ChatMessagePart[]): void {
@@ -80,7 +80,7 @@ export function ChatView({ threadId }: { threadId: string | undefined }): ReactN
   );
 }
 
-/** Opens the thread that the URL names, or a new one. A run in the last one goes on. */
+/** Opens the thread that the URL names, or a new one. A run in the previous thread goes on. */
 function useThread(threadId: string | undefined): string {
   const { adapter } = useSession();
   const { setActiveConversation } = useChat();

@@ -32,13 +32,13 @@ const ROUND = {
 
 const hasMouse = (): boolean => matchMedia("(pointer: fine)").matches;
 
-/** For when the control that had the focus is about to go. A phone would cover the answer with its keyboard. */
+/** For when the focused control is about to disappear. Skipped on a phone, whose keyboard would cover the answer. */
 export function focusComposer(): void {
   if (hasMouse()) document.querySelector<HTMLElement>("textarea[name=message]")?.focus();
 }
 
 /**
- * Submits by itself. MUI's own submit knows nothing of a run that goes on after an approval or a reload, and puts a
+ * Has its own submit handler. MUI's knows nothing of a run that goes on after an approval or a reload, and puts a
  * message back in the box when its answer fails.
  */
 export function Composer({ isBusy, isReady, onSend, onStop }: ComposerProps): ReactNode {

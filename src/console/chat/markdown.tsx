@@ -76,7 +76,7 @@ const Parsed = memo(
   ),
 );
 
-/** While it streams, open marks are closed, and a slow machine skips the versions that it has no time for. */
+/** While the text streams, unfinished Markdown syntax is closed, and a slow machine skips intermediate renders. */
 export function Markdown({ text, isStreaming }: { text: string; isStreaming: boolean }): ReactNode {
   const recent = useDeferredValue(text);
   return (

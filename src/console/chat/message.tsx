@@ -14,7 +14,7 @@ import { Markdown } from "./markdown.tsx";
 
 interface Position {
   isLast: boolean;
-  /** It is the last, and a run is under way. */
+  /** The message is the last, and a run is under way. */
   isBusy: boolean;
 }
 
@@ -100,7 +100,7 @@ function Answer({ message, isBusy, onRetry }: Props): ReactNode {
     if (part.type !== "tool") return null;
     const call = part.toolInvocation;
     const script = scripts.get(call.toolCallId);
-    // The model's own call has a card too, once it has been let through.
+    // The model's own call has a card too, once it has been approved.
     const hasExecuted = call.approval?.approved && call.toolCallId !== call.approvalId;
     return (
       <>

@@ -16,7 +16,7 @@ interface ThreadListProps {
   onNavigate?(): void;
 }
 
-/** Where there is a pointer, the button to delete shows only on the row that it or the keyboard is at. */
+/** With a mouse, the delete button shows only on the row that is hovered or focused. */
 const ROW = {
   position: "relative",
   "& > a": { pr: 5 },
@@ -36,7 +36,7 @@ export function ThreadList({ currentId, onNavigate }: ThreadListProps): ReactNod
   const askToDelete = (thread: ChatConversation): void =>
     setConfirmation({
       title: "Delete this chat?",
-      text: `“${titleOf(thread)}” and the records of its scripts will be gone for good. Skills learned in it stay.`,
+      text: `“${titleOf(thread)}” and the journals of its scripts will be gone for good. Skills learned in it stay.`,
       verb: "Delete",
       isDestructive: true,
       async act() {

@@ -18,14 +18,14 @@ export function Activity({ outcomes }: { outcomes: readonly SkillOutcome[] }): R
   const [shown, setShown] = useState(PAGE);
   const [newest] = outcomes;
   if (!newest)
-    return <Empty title="It has not run yet">Each run will be counted here, whoever makes it.</Empty>;
+    return <Empty title="It has not run yet">Each execution will be counted here, whoever starts it.</Empty>;
   const failures = outcomes.filter(({ success }) => !success).length;
-  const summary = `${count(outcomes.length, "run")}, of which ${failures} failed. The trust score is now ${newest.trustScore.toFixed(2)}.`;
+  const summary = `${count(outcomes.length, "execution")}, of which ${failures} failed. The trust score is now ${newest.trustScore.toFixed(2)}.`;
   return (
     <>
       <Section
         title="Trust over time"
-        note="The score after each run: a cautious estimate of its success rate."
+        note="The score after each execution: a cautious estimate of its success rate."
       >
         <Plot
           kind="line"

@@ -11,18 +11,22 @@ interface Badge {
 }
 
 export const TRUST: Record<TrustLevel, Badge> = {
-  untrusted: { label: "Untrusted", meaning: "It has too few good runs so far." },
-  provisional: { label: "Provisional", tone: "info", meaning: "It has a short record of good runs." },
-  trusted: { label: "Trusted", tone: "success", meaning: "It has a long record of good runs." },
+  untrusted: { label: "Untrusted", meaning: "It has too few successful executions so far." },
+  provisional: {
+    label: "Provisional",
+    tone: "info",
+    meaning: "It has a short record of successful executions.",
+  },
+  trusted: { label: "Trusted", tone: "success", meaning: "It has a long record of successful executions." },
 };
 
 export const STATES: Record<SkillState, Badge> = {
   healthy: { label: "Healthy", meaning: "It is neither failing nor stale." },
-  faltering: { label: "Faltering", tone: "warning", meaning: "Three of its last five runs failed." },
+  faltering: { label: "Faltering", tone: "warning", meaning: "Three of its last five executions failed." },
   failing: {
     label: "Failing",
     tone: "error",
-    meaning: "Its last five runs failed, so it is no longer offered.",
+    meaning: "Its last five executions failed, so it is no longer offered.",
   },
   stale: { label: "Stale", tone: "warning", meaning: "A function that it calls has gone or changed." },
   candidate: { label: "Has a candidate", tone: "primary", meaning: "A new version waits for an admin." },
@@ -34,7 +38,10 @@ export const STATES: Record<SkillState, Badge> = {
   retired: { label: "Retired", meaning: "It is no longer offered, and cannot be called." },
 };
 
-const UNVERIFIED: Badge = { label: "Unverified", meaning: "It was saved without repeating a recorded run." };
+const UNVERIFIED: Badge = {
+  label: "Unverified",
+  meaning: "It was saved without repeating a recorded execution.",
+};
 
 export function Badges({ skill }: { skill: ListedSkill }): ReactNode {
   const states = skill.states.filter((state) => state !== "healthy").map((state) => STATES[state]);

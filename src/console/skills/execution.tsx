@@ -8,7 +8,7 @@ import { CallList, Labelled } from "../ui/call-list.tsx";
 import { Loaded } from "../ui/page.tsx";
 import { Muted } from "../ui/text.tsx";
 
-/** What a run's journal says: its input, calls, logs and end. */
+/** What an execution's journal says: its input, calls, logs and outcome. */
 export function Execution({ id }: { id: string | undefined }): ReactNode {
   const { api } = useSession();
   const resource = useResource(
@@ -16,18 +16,19 @@ export function Execution({ id }: { id: string | undefined }): ReactNode {
   );
   const missing = (
     <Muted sx={{ px: 1.75, py: 1.25, bgcolor: "background.sunken" }}>
-      There is no record to show. A run's record is private to whoever made it, and is kept only for a time.
+      There is no journal to show. It is private to whoever started the execution, and is kept only for a
+      time.
     </Muted>
   );
   if (resource.error?.name === "ExecutionNotFound") return missing;
   return (
-    <Loaded resource={resource} name="The record">
-      {(journal) => (journal ? <Record journal={journal} /> : missing)}
+    <Loaded resource={resource} name="The journal">
+      {(journal) => (journal ? <JournalView journal={journal} /> : missing)}
     </Loaded>
   );
 }
 
-function Record({ journal: { script, calls, logs, outcome } }: { journal: Journal }): ReactNode {
+function JournalView({ journal: { script, calls, logs, outcome } }: { journal: Journal }): ReactNode {
   return (
     <Box>
       <Labelled label="Input" value={decodeJson(script?.input ?? "")} />

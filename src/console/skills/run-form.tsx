@@ -65,7 +65,7 @@ export function RunForm({ skill, onRun }: { skill: SkillHistory["skill"]; onRun(
           Run the skill
         </Button>
       </Stack>
-      {error && !isMalformed && <Problem title="The run failed" error={error} />}
+      {error && !isMalformed && <Problem title="The execution failed" error={error} />}
       <div role="status">
         {executionId && (
           <Section title={error ? "What happened" : "It succeeded"}>

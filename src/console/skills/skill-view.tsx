@@ -60,7 +60,7 @@ function Skill({ history, onChange }: { history: SkillHistory; onChange(): void 
       <Figures
         items={[
           ["Version", `v${skill.version}`],
-          ["Runs", number(skill.stats.executions)],
+          ["Executions", number(skill.stats.executions)],
           ["Succeeded", hasExecuted ? percent(skill.stats.successRate) : "–"],
           ["Trust score", hasExecuted ? skill.trustScore.toFixed(2) : "–"],
         ]}

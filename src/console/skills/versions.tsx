@@ -134,7 +134,7 @@ function Diff({ title, before, after, language }: DiffProps): ReactNode {
   );
 }
 
-/** Each starts with its sign. Texts too unlike to compare in time are shown as replaced whole. */
+/** A diff's lines, each with its sign. Texts too different to compare in time are shown as replaced whole. */
 function linesOf(before: string, after: string): string[] {
   const patch = structuredPatch("", "", before, after, "", "", { context: 3, timeout: MAX_DIFF_MS });
   const signed = (sign: string, text: string): string[] =>

@@ -5,7 +5,7 @@ interface BoundaryProps {
   children: ReactNode;
 }
 
-/** Without one, React takes down the whole page for one thing that it cannot draw. */
+/** An error boundary. Without one, React unmounts the whole page when one component throws. */
 export class Boundary extends Component<BoundaryProps, { error?: Error }> {
   override state: { error?: Error } = {};
 

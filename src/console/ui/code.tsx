@@ -6,7 +6,7 @@ import { count, json } from "../format.ts";
 import { color } from "../theme.ts";
 import { WRAPPED } from "./text.tsx";
 
-/** Highlighting makes an element of every word. */
+/** Longer code is not highlighted, because that makes a DOM element for every token. */
 const MAX_HIGHLIGHTED_CHARS = 20_000;
 const MAX_VALUE_CHARS = 100_000;
 const MAX_LINE_CHARS = 40;
@@ -31,12 +31,12 @@ interface CodeProps {
   code: string;
   language?: string;
   maxHeight?: number;
-  /** For data, of which nothing may be out of sight to the side. */
+  /** Wraps long lines, so that no data is hidden by horizontal scrolling. */
   wraps?: boolean;
 }
 
 export const Code = memo(({ code: given, language = "plain", maxHeight, wraps }: CodeProps): ReactNode => {
-  // A script has to read as it runs.
+  // Invisible characters could make a script look different from what it does.
   const code = language === "typescript" ? spellOutInvisible(given) : given;
   return (
     // It scrolls, so a keyboard has to reach it.

@@ -4,7 +4,7 @@ import { type ReactNode, useState } from "react";
 
 export function CopyButton({ text, label }: { text: string; label: string }): ReactNode {
   const [isCopied, setCopied] = useState(false);
-  // Only pages on HTTPS or localhost have one.
+  // Only pages on HTTPS or localhost have a clipboard.
   if (!navigator.clipboard) return null;
   const copy = (): unknown =>
     navigator.clipboard.writeText(text).then(

@@ -41,7 +41,7 @@ export function Heading({ title, children }: Titled): ReactNode {
 
 interface LoadedProps<Value> {
   resource: Resource<Value>;
-  /** What it is, for the error. */
+  /** Names the resource in the error message. */
   name: string;
   children(value: Value): ReactNode;
 }

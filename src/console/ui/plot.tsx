@@ -8,7 +8,7 @@ export interface Series {
   label: string;
   /** A colour of the palette, such as `"success-main"`. */
   color: string;
-  /** Tells it apart for those who do not see its colour. */
+  /** Tells the series apart without relying on colour. */
   isHollow?: boolean;
 }
 
@@ -16,11 +16,11 @@ export interface Point {
   at: string;
   value: number;
   series: Series;
-  /** Shown to whoever points at it. */
+  /** The tooltip. */
   text: string;
   /** Names a change that began here. */
   flag?: string;
-  /** Points in a row that share one get a band under the plot. */
+  /** Consecutive points with the same phase get a band under the plot. */
   phase?: { label: string; tone?: Tone };
 }
 
@@ -30,7 +30,7 @@ interface PlotProps {
   points: readonly Point[];
   max: number;
   format(value: number): string;
-  /** What it shows, in words. */
+  /** The text alternative, for screen readers. */
   summary: string;
 }
 
@@ -196,7 +196,7 @@ function paint({ color: name, isHollow }: Series, kind: PlotProps["kind"]): obje
   };
 }
 
-/** The least round number that is at least this, with a round half. */
+/** Rounds up to a number that suits the top of an axis: its half, the middle tick, is round too. */
 export function roundUp(value: number): number {
   const unit = 10 ** Math.floor(Math.log10(Math.max(value, 2)));
   return ([1, 2, 4, 6, 8, 10].find((step) => step * unit >= Math.max(value, 2)) ?? 10) * unit;

@@ -5,7 +5,7 @@ import { type Tone, tint } from "../theme.ts";
 interface TagProps {
   tone?: Tone;
   href?: string;
-  /** What it means, for whoever points at it. */
+  /** The tooltip. */
   title?: string;
   children: ReactNode;
 }

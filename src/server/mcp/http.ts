@@ -46,7 +46,7 @@ export function createMcpEndpoint(options: EndpointOptions): Handler<Guarded> {
 
   return async (context) => {
     const request = context.req.raw;
-    // The protocol asks for this with auth too.
+    // MCP requires this check even when there is auth.
     checkOrigin(request, options.cors);
     if (request.method !== "POST") return respond(context, await handler.fetch(request));
 
@@ -79,7 +79,7 @@ export function createMcpEndpoint(options: EndpointOptions): Handler<Guarded> {
 /** `authInfo` is the SDK's way to pass something from a request to the factory. */
 const callFactoryOfRequest: McpServerFactory = (context) => Object(context.authInfo?.extra).factory(context);
 
-/** With the headers that the guard has set. */
+/** Adds the headers that the guard has set to the SDK's response. */
 function respond(context: Context, response: Response): Response {
   return context.newResponse(response.body, response);
 }
@@ -88,7 +88,7 @@ function refuse(context: Context, status: ContentfulStatusCode, code: number, me
   return context.json({ jsonrpc: "2.0", id: null, error: { code, message } }, status);
 }
 
-/** Ends the session id of a client that can be asked. Nothing is kept of a session, so its id has to say this. */
+/** Ends the session id of a client that supports elicitation. Sessions are not stored, so the id has to carry this. */
 const CAN_ASK = ".ask";
 
 /** One POST of a client that has been given a session id. */
@@ -104,8 +104,8 @@ function sessionIdFor(message: unknown): string | undefined {
 }
 
 /**
- * Before revision 2026-07-28, a client cancels a call, or answers its question, in a POST of its own. This takes such
- * messages to the call, if it is under way in this process. It holds nothing once the calls have ended.
+ * Before revision 2026-07-28, a client cancels a call, or answers an elicitation, in a separate POST. The relay takes
+ * such messages to the call, if it is under way in this process. It holds nothing once the calls have ended.
  */
 class Relay {
   readonly #calls = new Map<string, Server>();
@@ -119,7 +119,7 @@ class Relay {
     server.onclose = () => void (this.#calls.get(key) === server && this.#calls.delete(key));
   }
 
-  /** The way to ask on a call's own stream, if its client can be asked. */
+  /** Sends elicitations on the call's own stream. `undefined` if its client does not support them. */
   elicitFor(post: Post): Elicit | undefined {
     const { message, sessionId } = post;
     if (!isJSONRPCRequest(message) || !sessionId.endsWith(CAN_ASK)) return undefined;

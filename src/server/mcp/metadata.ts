@@ -6,10 +6,10 @@ import type { JwtAuth } from "../jwt.ts";
 const WELL_KNOWN = "/.well-known/oauth-protected-resource";
 const MCP = "/mcp";
 
-/** Tells an MCP client where to get a token (RFC 9728). Mount it ahead of the guard, whose refusals it adds to. */
+/** Tells an MCP client where to get a token (RFC 9728). Mount it ahead of the guard, whose 401 it adds a header to. */
 export function resourceMetadata(auth: Auth): Hono {
   const { authority, audience } = auth as Partial<JwtAuth>;
-  // An audience that is the endpoint's address is surer than anything that a proxy passes on.
+  // If the audience is the endpoint's URL, it is more reliable than a proxy's forwarded headers.
   const known = /^(https?:\/\/.+)\/mcp$/.exec(audience ?? "")?.[1];
   const routes = new Hono();
 
