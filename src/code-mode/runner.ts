@@ -21,8 +21,7 @@ import {
 import type { IsolateDriver, ScriptFacts, ScriptJob } from "../sandbox/types.ts";
 import { bindingToTool, toBinding } from "./bindings.ts";
 import { type Catalogue, catalogueOf, nameFunctions } from "./catalogue/catalogue.ts";
-import { Docs } from "./catalogue/docs.ts";
-import { docsTools } from "./catalogue/docs-tools.ts";
+import { Docs, docsTools } from "./catalogue/docs.ts";
 import { observe } from "./catalogue/observed.ts";
 import type { CodeModeConfig } from "./config.ts";
 import { dryRunOf } from "./dry-run.ts";

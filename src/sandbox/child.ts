@@ -3,8 +3,7 @@ import { readSync, writeSync } from "node:fs";
 import { setImmediate } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
 import { Engine } from "./engine/engine.ts";
-import { encodeFrame, FrameReader } from "./frames.ts";
-import { emptyReport, type Packet, type Report, type Request } from "./protocol.ts";
+import { emptyReport, encodeFrame, FrameReader, type Packet, type Report, type Request } from "./protocol.ts";
 
 const [STDIN, STDOUT] = [0, 1];
 const [wasmFile = "", parentId] = process.argv.slice(2);
@@ -24,7 +23,7 @@ async function serve(): Promise<void> {
       const report = await engine.handle(packet as Packet<Request>);
       if (report) send(report);
       // The collector does not feel the weight of a dropped WebAssembly memory, and needs the event loop to free it.
-      if (engine.tidy()) {
+      if (engine.recycle()) {
         globalThis.gc?.();
         await setImmediate();
       }

@@ -22,7 +22,7 @@ const FIELD_STYLE = /^[_$@]*[a-z][\w-]*$/;
 type Row = Record<string, unknown>;
 
 /** A schema still to be filled in, and the values that were found at its place. */
-interface Slot {
+interface PendingSchema {
   schema: JSONSchema;
   values: readonly unknown[];
   depth: number;
@@ -34,19 +34,19 @@ interface Slot {
  */
 export function inferSchema(value: unknown): JSONSchema {
   const root: JSONSchema = {};
-  const slots: Slot[] = [{ schema: root, values: [value], depth: 0 }];
+  const queue: PendingSchema[] = [{ schema: root, values: [value], depth: 0 }];
   let fieldsLeft = MAX_FIELDS;
 
-  for (const { schema, values, depth } of slots) {
+  for (const { schema, values, depth } of queue) {
     const types = typesOf(values);
     if (types.every((type) => type === "null")) continue;
     schema.type = types.length > 1 ? types : types[0];
     if (depth === MAX_DEPTH) continue;
 
     const describe = (inner: readonly unknown[]): JSONSchema => {
-      const slot = { schema: {}, values: inner, depth: depth + 1 };
-      slots.push(slot);
-      return slot.schema;
+      const pending = { schema: {}, values: inner, depth: depth + 1 };
+      queue.push(pending);
+      return pending.schema;
     };
     // An object that is met many times is read once, so shared and circular values do not multiply.
     const distinct = [...new Set(values.filter((value) => typeof value === "object"))];

@@ -49,18 +49,18 @@ export function descriptionOf({ description, title }: JSONSchema): string {
 }
 
 /** What a caller should know beyond the type, less what `description` has told them already. */
-export function factsOf(schema: JSONSchema, description: string): string[] {
+export function constraintsOf(schema: JSONSchema, description: string): string[] {
   const isListed = "enum" in schema || "const" in schema || "oneOf" in schema;
-  const facts = !isListed && [schema.type].flat().includes("integer") ? ["integer"] : [];
+  const notes = !isListed && [schema.type].flat().includes("integer") ? ["integer"] : [];
   for (const keyword of FORMATS) {
     const format = schema[keyword];
-    if (typeof format === "string" && !STORAGE_FORMAT.test(format)) facts.push(format);
+    if (typeof format === "string" && !STORAGE_FORMAT.test(format)) notes.push(format);
   }
   for (const [keyword, label] of RULES) {
     const value = matters(schema, keyword) ? shortJson(schema[keyword]) : undefined;
-    if (value && !states(description, label, value)) facts.push(`${label} ${value}`);
+    if (value && !states(description, label, value)) notes.push(`${label} ${value}`);
   }
-  return [...facts, ...conditionOf(schema), ...FLAGS.filter((flag) => schema[flag] === true)];
+  return [...notes, ...conditionOf(schema), ...FLAGS.filter((flag) => schema[flag] === true)];
 }
 
 /** Whether a description is only a field's name in other letters, as "Issue number" is for `issue_number`. */

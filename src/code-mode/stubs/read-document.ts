@@ -2,7 +2,7 @@ import { describeError } from "../../core/errors.ts";
 import { isObject } from "../../core/json.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import { baseIn, createResolver, DEFAULT_BASE, type Place } from "../../schema/references.ts";
-import { descriptionOf, factsOf } from "./notes.ts";
+import { constraintsOf, descriptionOf } from "./notes.ts";
 import { jsonTypeOf, schemaType } from "./schema-type.ts";
 import { type Definitions, partsOf, type Type, type TypeGraph } from "./type-graph.ts";
 
@@ -23,7 +23,7 @@ interface Context {
   selfContained: Map<JSONSchema, Type>;
 }
 
-/** Deeper schemas are put off, as references are, so that no document can overflow the stack. */
+/** Deeper schemas are deferred, as references are, so that no document can overflow the stack. */
 const MAX_NESTING = 40;
 /** How far references and combinators may lead before they reach a field or an item. */
 const MAX_INDIRECTION = 400;
@@ -71,7 +71,7 @@ function readInNamespace(root: unknown, namespace: string, context: Context): Re
     return graph.unknown;
   }
 
-  function putOff(place: Place, address: string, name: string): Type {
+  function defer(place: Place, address: string, name: string): Type {
     const ref = graph.of({ kind: "ref", id: `${namespace} ${address}`, name });
     pending.set(ref, place);
     return ref;
@@ -81,7 +81,7 @@ function readInNamespace(root: unknown, namespace: string, context: Context): Re
     if (typeof reference !== "string") return report('"$ref" must be a string');
     const target = resolve(reference, base);
     if (!target) return report(`"${reference}" refers to nothing in the schema`);
-    return putOff(target, target.uri, reference.split(/[#/]/).at(-1) ?? "");
+    return defer(target, target.uri, reference.split(/[#/]/).at(-1) ?? "");
   }
 
   function read(place: Place): Type {
@@ -91,7 +91,7 @@ function readInNamespace(root: unknown, namespace: string, context: Context): Re
     const known = finished.get(schema) ?? selfContained.get(schema);
     if (known) return known;
     // A dereferenced document holds real cycles in place of `$ref`.
-    if (open.has(schema) || open.size >= MAX_NESTING) return putOff(place, `${pending.size}`, "");
+    if (open.has(schema) || open.size >= MAX_NESTING) return defer(place, `${pending.size}`, "");
 
     open.add(schema);
     const plain = schemaType(schema, {
@@ -103,7 +103,7 @@ function readInNamespace(root: unknown, namespace: string, context: Context): Re
     open.delete(schema);
 
     const description = includeDescriptions ? descriptionOf(schema) : "";
-    const type = graph.noted(plain, [description, ...factsOf(schema, description)].filter(Boolean));
+    const type = graph.noted(plain, [description, ...constraintsOf(schema, description)].filter(Boolean));
     const isSelfContained = !type.hasRefs && problems.size === 0;
     (isSelfContained ? selfContained : finished).set(schema, type);
     return type;

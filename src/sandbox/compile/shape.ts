@@ -1,7 +1,6 @@
 import { type AnyNode, type Token, tokTypes } from "acorn";
 import type { ScriptShape } from "../types.ts";
-import { type ReadScript, readScript } from "./compile.ts";
-import { entryFunction } from "./entry.ts";
+import { entryFunction, type ReadScript, readScript } from "./compile.ts";
 import { type NameUse, neededFunctions } from "./names.ts";
 
 /** Throws the error that running the script would give, where reading it is enough to tell. */

@@ -37,7 +37,7 @@ export class Engine {
       settled: [],
     };
     await engine.handle({ message, values: [] });
-    engine.tidy();
+    engine.recycle();
     return engine;
   }
 
@@ -59,12 +59,12 @@ export class Engine {
   }
 
   /** Readies finished scripts' instances for reuse, once their reports are out. Tells if a grown one was let go. */
-  tidy(): boolean {
+  recycle(): boolean {
     let droppedGrown = false;
     for (const { instance, hasTrapped } of this.#finished.splice(0)) {
       droppedGrown ||= instance.hasGrown;
       if (hasTrapped || instance.hasGrown || instance.isOutOfMemory) continue;
-      instance.tenant = undefined;
+      instance.listener = undefined;
       instance.reset(this.#template);
       if (this.#spares.push(instance) > MAX_SPARE_INSTANCES) this.#spares.shift();
     }

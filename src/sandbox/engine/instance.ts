@@ -1,6 +1,5 @@
 import { type Guest, SCRIPT_FILE } from "../guest/contract.ts";
-import { HeapImage, MAX_STACK_BYTES } from "./heap-image.ts";
-import { INITIAL_MEGABYTES, instantiate, type QuickJS } from "./quickjs.ts";
+import { HeapImage, INITIAL_MEGABYTES, instantiate, MAX_STACK_BYTES, type QuickJS } from "./quickjs.ts";
 
 const PAGES_PER_MEGABYTE = 16;
 const MAX_MEGABYTES = 2048;
@@ -8,7 +7,7 @@ const JOBS_PER_BATCH = 256;
 const GUEST_METHODS = ["wake", "begin", "resolve", "reject", "tick", "fail"] as const;
 
 /** The script that an instance is running. */
-export interface Tenant {
+export interface ScriptListener {
   receive(signal: number, first: string, second: string): string | undefined;
   /** Polled as the script computes. `true` interrupts it. */
   shouldStop(): boolean;
@@ -39,7 +38,7 @@ const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
 /** One QuickJS in a WebAssembly memory of its own, whose maximum is what enforces the memory limit. */
 export class Instance {
-  tenant: Tenant | undefined;
+  listener: ScriptListener | undefined;
   /** The last attempt to get more memory was refused. */
   isOutOfMemory = false;
   readonly megabytes: number;
@@ -125,7 +124,7 @@ export class Instance {
     const quickjs = await instantiate(module, this.#memory);
     quickjs.callbacks = {
       callFunction: (_asyncify, _context, _self, argc, argv) => this.#receive(argc, argv),
-      shouldInterrupt: () => Number(this.tenant?.shouldStop() ?? false),
+      shouldInterrupt: () => Number(this.listener?.shouldStop() ?? false),
       freeHostRef: () => {},
     };
     this.#quickjs = quickjs;
@@ -174,7 +173,7 @@ export class Instance {
     const quickjs = this.#quickjs;
     const argument = (index: number): number => quickjs._QTS_ArgvGetJSValueConstPointer(argv, index);
     const signal = quickjs._QTS_GetFloat64(this.#handles.context, argument(0));
-    const reply = this.tenant?.receive(
+    const reply = this.listener?.receive(
       signal,
       this.#read(argument(1)),
       argc > 2 ? this.#read(argument(2)) : "",

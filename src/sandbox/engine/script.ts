@@ -7,14 +7,14 @@ import { SCRIPT_FILE, Signal } from "../guest/contract.ts";
 import { emptyReport, type Packet, type Report, type ScriptStart, type TurnTask } from "../protocol.ts";
 import { describeScriptError, ScriptError } from "../script-error.ts";
 import type { LogLevel } from "../types.ts";
-import type { Instance, Tenant } from "./instance.ts";
+import type { Instance, ScriptListener } from "./instance.ts";
 import { localeServices, pureServices } from "./services.ts";
 
 const MAX_ERROR_CHARS = 8000;
 const LINE_IN_STACK = new RegExp(`[( ]${SCRIPT_FILE}:(\\d+)`);
 
 /** A script in an instance. The limits that protect this process's own memory are checked here, as it goes. */
-export class RunningScript implements Tenant {
+export class RunningScript implements ScriptListener {
   readonly instance: Instance;
   /** An exception unwound through WebAssembly, which leaves the instance unfit for reuse. */
   hasTrapped = false;
@@ -22,7 +22,7 @@ export class RunningScript implements Tenant {
   #turn!: TurnTask;
   #report = emptyReport();
   #turnBegan = 0;
-  #interrupts = 0;
+  #stopRequests = 0;
   #factsUsed = 0;
   #factBytes = 0;
   #calls = 0;
@@ -32,7 +32,7 @@ export class RunningScript implements Tenant {
   constructor(instance: Instance, limits: Limits) {
     this.instance = instance;
     this.#limits = limits;
-    instance.tenant = this;
+    instance.listener = this;
   }
 
   get hasEnded(): boolean {
@@ -50,10 +50,10 @@ export class RunningScript implements Tenant {
       instance.call("wake", turn.now, turn.elapsed);
       if (turn.start) this.#begin(turn.start, values[0] ?? "");
       turn.settled.forEach(({ index, failed }, at) => {
-        if (this.#goesOn()) instance.call(failed ? "reject" : "resolve", index, values[at] ?? "");
+        if (this.#canContinue()) instance.call(failed ? "reject" : "resolve", index, values[at] ?? "");
       });
-      while (this.#goesOn() && (instance.runJobs() || instance.call("tick") === 1));
-      if (instance.isOutOfMemory) this.#goesOn();
+      while (this.#canContinue() && (instance.runJobs() || instance.call("tick") === 1));
+      if (instance.isOutOfMemory) this.#canContinue();
     } catch (thrown) {
       this.hasTrapped = !(thrown instanceof ScriptError);
       this.#fail(thrown instanceof RangeError ? stackError() : thrown);
@@ -62,9 +62,9 @@ export class RunningScript implements Tenant {
   }
 
   shouldStop(): boolean {
-    if (this.#goesOn()) return false;
+    if (this.#canContinue()) return false;
     // An async function turns an interrupt into a rejection, which a script can catch. Then only unwinding is left.
-    if (++this.#interrupts > 2) throw new Error("The script ignored an interrupt.");
+    if (++this.#stopRequests > 2) throw new Error("The script ignored an interrupt.");
     return true;
   }
 
@@ -84,7 +84,7 @@ export class RunningScript implements Tenant {
     if (script) this.instance.call("begin", script, input, seed, functions.join(" "));
   }
 
-  #goesOn(): boolean {
+  #canContinue(): boolean {
     if (this.hasEnded) return false;
     if (this.instance.isOutOfMemory) this.#fail(undefined);
     else if (performance.now() - this.#turnBegan > this.#turn.timeLeft)

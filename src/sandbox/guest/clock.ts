@@ -1,7 +1,7 @@
 import { ask, define } from "./bridge.ts";
 
 /** The clock stands still within a turn, except that a script which keeps reading it is told the time anew. */
-const READS_PER_QUESTION = 2000;
+const READS_PER_REFRESH = 2000;
 
 let date = 0;
 let elapsed = 0;
@@ -20,7 +20,7 @@ export function elapsedTime(): number {
 }
 
 function catchUp(): void {
-  if (++reads < READS_PER_QUESTION) return;
+  if (++reads < READS_PER_REFRESH) return;
   const sinceStart = ask("elapsed");
   setClock(date + sinceStart - elapsed, sinceStart);
 }

@@ -27,7 +27,7 @@ export class InlineHost implements ScriptHost {
       // Otherwise a script whose tools answer at once would never let timers or sockets have a turn.
       await setImmediate();
       const report = await engine.handle(request);
-      engine.tidy();
+      engine.recycle();
       return report;
     });
     this.#queue = handled.catch(() => {});

@@ -9,7 +9,6 @@ import type { Packet, Report, TurnTask } from "../protocol.ts";
 import { describeScriptError } from "../script-error.ts";
 import type { ScriptJob } from "../types.ts";
 import { type ScriptHost, type Slot, withSlot } from "./slot.ts";
-import { Stopwatch } from "./stopwatch.ts";
 
 /** How long past its deadline a computing script has to stop by itself, and so hand over its logs. */
 const GRACE_MS = 50;
@@ -30,7 +29,7 @@ const GRACE_MS = 50;
  */
 export class Playback {
   readonly #job: ScriptJob;
-  readonly #watch: Stopwatch;
+  readonly #stopwatch: Stopwatch;
   /** Calls that have an answer which the script has not been given. */
   readonly #answered: CallRecord[] = [];
   /** What the paused calls wait on. */
@@ -43,12 +42,14 @@ export class Playback {
   #grace: NodeJS.Timeout | undefined;
   #stopped: Error | undefined;
   #wake: (() => void) | undefined;
-  #interrupt: ((reason: Error) => void) | undefined;
+  #rejectWait: ((reason: Error) => void) | undefined;
 
   constructor(job: ScriptJob) {
     this.#job = job;
     const elapsed = job.recording.turns.at(-1)?.elapsed ?? 0;
-    this.#watch = new Stopwatch(elapsed, job.limits.timeout, () => this.#expire(this.#wake === undefined));
+    this.#stopwatch = new Stopwatch(elapsed, job.limits.timeout, () =>
+      this.#expire(this.#wake === undefined),
+    );
   }
 
   async run(host: ScriptHost): Promise<CallResult> {
@@ -68,18 +69,18 @@ export class Playback {
 
   async #playIn(slot: Slot): Promise<CallResult> {
     const { turns, calls } = this.#job.recording;
-    const reached = this.#watch.elapsed;
+    const reached = this.#stopwatch.elapsed;
     /** The reading to go back to if the seat is lost: time spent behind a busy neighbour is given back. */
     let sentAt = reached;
     let made = 0;
     let wakeAt: number | undefined;
     this.#slot = slot;
     // What is replayed has been charged for once, so the count starts over and then catches up.
-    this.#watch.runFrom(0);
+    this.#stopwatch.runFrom(0);
     try {
       for (let index = 0; ; index++) {
         const recorded = turns[index];
-        if (!recorded && this.#watch.elapsed < reached) this.#watch.runFrom(reached);
+        if (!recorded && this.#stopwatch.elapsed < reached) this.#stopwatch.runFrom(reached);
         if (!recorded && index > 0) {
           this.#dispatch(made);
           if (!this.#unreported && !(await this.#untilWoken(wakeAt)))
@@ -87,7 +88,7 @@ export class Playback {
         }
         const turn = recorded ?? this.#newTurn(index);
 
-        if (!recorded) sentAt = this.#watch.elapsed;
+        if (!recorded) sentAt = this.#stopwatch.elapsed;
         const { message: report, values } = await this.#send(slot, turn, index === 0, recorded !== undefined);
         if (!recorded) this.#record(turn, report);
 
@@ -99,14 +100,14 @@ export class Playback {
       }
     } finally {
       clearTimeout(this.#grace);
-      this.#watch.stop(sentAt);
+      this.#stopwatch.stop(sentAt);
     }
   }
 
   #newTurn(index: number): ScriptTurn {
     this.#unreported ??= {
       now: this.#job.clock?.(index) ?? Date.now(),
-      elapsed: this.#watch.elapsed,
+      elapsed: this.#stopwatch.elapsed,
       settled: this.#answered.splice(0).map((call) => call.index),
     };
     return this.#unreported;
@@ -122,7 +123,7 @@ export class Playback {
       start: isFirst ? { source: recording.source, seed: recording.seed, functions, limits } : undefined,
       now: turn.now,
       elapsed: turn.elapsed,
-      timeLeft: this.#watch.left,
+      timeLeft: this.#stopwatch.left,
       settled: turn.settled.map((index, at) => ({ index, failed: answers[at]?.error !== undefined })),
       facts: isReplay ? (turn.facts ?? []) : undefined,
     };
@@ -183,7 +184,7 @@ export class Playback {
   /** Waits for an answer or a timer. Gives `false` when only a person can move the script on. */
   async #untilWoken(wakeAt: number | undefined): Promise<boolean> {
     for (;;) {
-      const delay = wakeAt === undefined ? undefined : wakeAt - this.#watch.elapsed;
+      const delay = wakeAt === undefined ? undefined : wakeAt - this.#stopwatch.elapsed;
       if (this.#answered.length > 0) return true;
       if (this.#running === 0 && this.#interrupts.length > 0) return false;
       if (delay !== undefined && delay <= 0) return true;
@@ -211,7 +212,7 @@ export class Playback {
     begin: (resolve: (value: T) => void, reject: (error: unknown) => void) => void,
   ): Promise<T> {
     return new Promise((resolve, reject) => {
-      this.#interrupt = reject;
+      this.#rejectWait = reject;
       if (this.#stopped) reject(this.#stopped);
       else begin(resolve, reject);
     });
@@ -225,7 +226,7 @@ export class Playback {
 
   #stop(reason: Error): void {
     this.#stopped ??= reason;
-    this.#interrupt?.(this.#stopped);
+    this.#rejectWait?.(this.#stopped);
   }
 }
 
@@ -234,4 +235,41 @@ function diverged(how: string): never {
     "ReplayError",
     `The script did not repeat its journal, so it was stopped: ${how}.`,
   );
+}
+
+/** A script's own time: whole milliseconds, not counting waits that are none of its doing. */
+class Stopwatch {
+  readonly #limit: number;
+  readonly #onExpired: () => void;
+  #counted: number;
+  #runningSince: number | undefined;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(elapsed: number, limit: number, onExpired: () => void) {
+    this.#counted = elapsed;
+    this.#limit = limit;
+    this.#onExpired = onExpired;
+  }
+
+  get elapsed(): number {
+    const running = this.#runningSince === undefined ? 0 : performance.now() - this.#runningSince;
+    return Math.floor(this.#counted + running);
+  }
+
+  get left(): number {
+    return this.#limit - this.elapsed;
+  }
+
+  runFrom(elapsed: number): void {
+    this.stop(elapsed);
+    this.#runningSince = performance.now();
+    this.#timer = setTimeout(this.#onExpired, Math.max(0, this.left));
+  }
+
+  /** Stops at this reading, which may be an earlier one. */
+  stop(elapsed: number): void {
+    clearTimeout(this.#timer);
+    this.#counted = elapsed;
+    this.#runningSince = undefined;
+  }
 }

@@ -43,7 +43,7 @@ export class ProcessPool implements ScriptHost {
   }
 
   async takeSlot(admitted: boolean, signal: AbortSignal): Promise<Slot> {
-    const slot = this.#waiting.size === 0 ? this.#place(admitted) : undefined;
+    const slot = this.#waiting.size === 0 ? this.#tryTakeSlot(admitted) : undefined;
     if (slot) return slot;
     const { maxScripts, maxQueued, queueTimeout } = this.#options;
     if (!admitted && this.#running + this.#waiting.size >= maxScripts + maxQueued) {
@@ -78,7 +78,9 @@ export class ProcessPool implements ScriptHost {
     for (const waiter of this.#waiting) {
       try {
         const outcome =
-          failure && this.#processes.every(({ isOwned }) => isOwned) ? failure : this.#place(waiter.admitted);
+          failure && this.#processes.every(({ isOwned }) => isOwned)
+            ? failure
+            : this.#tryTakeSlot(waiter.admitted);
         if (outcome) waiter.settle(outcome);
       } catch (error) {
         waiter.settle(error as Error);
@@ -86,7 +88,7 @@ export class ProcessPool implements ScriptHost {
     }
   }
 
-  #place(admitted: boolean): Slot | undefined {
+  #tryTakeSlot(admitted: boolean): Slot | undefined {
     if (!admitted && this.#running >= this.#options.maxScripts) return undefined;
     const process = this.#choose(admitted);
     if (!process) return undefined;

@@ -31,7 +31,7 @@ export class SharedProcess {
   readonly #open: OpenTask[] = [];
   #owner: Script | undefined;
   #runningSince = 0;
-  #watch: NodeJS.Timeout | undefined;
+  #timer: NodeJS.Timeout | undefined;
   #lastId = 0;
 
   constructor(onChange: () => void) {
@@ -40,7 +40,7 @@ export class SharedProcess {
       onReport: (report) => this.#receive(report),
       onFailure: (reason) => this.#end(reason, true),
     });
-    this.#watch = setTimeout(() => this.#end("it did not answer", true), START_TIMEOUT_MS).unref();
+    this.#timer = setTimeout(() => this.#end("it did not answer", true), START_TIMEOUT_MS).unref();
   }
 
   get size(): number {
@@ -63,13 +63,13 @@ export class SharedProcess {
         new Promise((resolve, reject) => {
           if (script.lost) return reject(new SlotLost(script.lost));
           if (this.#open.push({ script, resolve, reject }) === 1) this.#runningSince = performance.now();
-          this.#watchIn(LONG_TURN_MS);
+          this.#checkAfter(LONG_TURN_MS);
           this.#child.send({ message: { id: script.id, ...task }, values });
         }),
       isQueued: () => this.#open.findIndex((task) => task.script === script) > 0,
       release: () => {
-        this.#vacate(script, "it was released");
-        if (this.#owner === script) this.#disown();
+        this.#evict(script, "it was released");
+        if (this.#owner === script) this.#releaseOwner();
         onRelease();
       },
     };
@@ -82,8 +82,8 @@ export class SharedProcess {
   #receive(report: Packet<Report>): void {
     if (this.state === "starting") {
       this.state = "ready";
-      clearTimeout(this.#watch);
-      this.#watch = undefined;
+      clearTimeout(this.#timer);
+      this.#timer = undefined;
       this.#onChange();
       return;
     }
@@ -95,40 +95,40 @@ export class SharedProcess {
     task.resolve(report);
   }
 
-  #watchIn(delay: number): void {
+  #checkAfter(delay: number): void {
     // By way of setImmediate, so that a report which came while the host itself was busy is read first. One that comes
     // later may not be, so the time is taken before.
-    this.#watch ??= setTimeout(
+    this.#timer ??= setTimeout(
       () => setImmediate((now) => this.#checkRunning(now), performance.now()),
       delay,
     ).unref();
   }
 
   #checkRunning(now: number): void {
-    this.#watch = undefined;
+    this.#timer = undefined;
     const running = this.#open[0]?.script;
     if (!running) return;
-    const patience = LONG_TURN_MS - (now - this.#runningSince);
-    if (patience <= 0 && running.lost) {
+    const timeLeft = LONG_TURN_MS - (now - this.#runningSince);
+    if (timeLeft <= 0 && running.lost) {
       this.#end("a script that had been stopped went on computing", false);
       return;
     }
-    if (patience <= 0) {
+    if (timeLeft <= 0) {
       this.#owner = running;
       for (const other of this.#scripts)
-        if (other !== running) this.#vacate(other, "another script kept it busy");
+        if (other !== running) this.#evict(other, "another script kept it busy");
       this.#onChange();
     }
-    this.#watchIn(patience > 0 ? patience : LONG_TURN_MS);
+    this.#checkAfter(timeLeft > 0 ? timeLeft : LONG_TURN_MS);
   }
 
   /** Killing is the only way to stop a script that is inside a built-in. */
-  #disown(): void {
+  #releaseOwner(): void {
     if (this.#open[0]?.script === this.#owner) this.#end("its script had to be stopped", false);
     this.#owner = undefined;
   }
 
-  #vacate(script: Script, reason: string): void {
+  #evict(script: Script, reason: string): void {
     if (!this.#scripts.delete(script)) return;
     script.lost = reason;
     this.#open.find((task) => task.script === script)?.reject(new SlotLost(reason));
@@ -143,9 +143,9 @@ export class SharedProcess {
     }
     this.state = "dead";
     this.#child.kill();
-    clearTimeout(this.#watch);
+    clearTimeout(this.#timer);
     this.#open[0]?.reject(new SlotLost(reason, crashed));
-    for (const script of this.#scripts) this.#vacate(script, reason);
+    for (const script of this.#scripts) this.#evict(script, reason);
     this.#open.length = 0;
     this.#onChange();
   }
