@@ -1,5 +1,5 @@
 import type { DebugOption } from "../core/debug.ts";
-import type { Limits } from "../core/limits.ts";
+import { DEFAULT_LIMITS, type Limits } from "../core/limits.ts";
 import { checkOptions, type OptionKinds } from "../core/options.ts";
 import type { Tool } from "../domain/tool.ts";
 import type { IsolateDriver, ToolBinding } from "../sandbox/types.ts";
@@ -21,10 +21,12 @@ export interface CodeModeConfig extends Partial<Limits> {
   /** Further functions, asked for at each execution. */
   getSkillBindings?: () => Promise<Record<string, ToolBinding>> | Record<string, ToolBinding>;
   /** Sees each argument, result, error and log line before a client is shown it, and gives what to show instead. */
-  redact?: (value: unknown, context: RedactContext) => unknown;
+  redact?: Redact;
   /** For scripts run outside `chat()`, which has its own. */
   debug?: DebugOption;
 }
+
+export type Redact = (value: unknown, context: RedactContext) => unknown;
 
 export interface RedactContext {
   event: string;
@@ -41,16 +43,7 @@ export const CODE_MODE_OPTIONS: OptionKinds<CodeModeConfig> = {
   sources: "plain",
   getSkillBindings: "plain",
   debug: "plain",
-  timeout: "plain",
-  memoryLimit: "plain",
-  maxCalls: "plain",
-  maxConcurrentCalls: "plain",
-  maxSkillDepth: "plain",
-  maxSourceBytes: "plain",
-  maxValueBytes: "plain",
-  maxTransferBytes: "plain",
-  maxLogBytes: "plain",
-  maxResultChars: "plain",
+  ...(Object.fromEntries(Object.keys(DEFAULT_LIMITS).map((name) => [name, "plain"])) as OptionKinds<Limits>),
   redact: "safety",
 };
 

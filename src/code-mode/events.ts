@@ -3,40 +3,36 @@ import { preview } from "../core/preview.ts";
 import type { EmitCustomEvent } from "../domain/events.ts";
 import type { Answer, CallRecord, Journal } from "../domain/journal.ts";
 import type { LogLevel } from "../sandbox/types.ts";
-import type { CodeModeConfig, RedactContext } from "./config.ts";
+import type { Redact, RedactContext } from "./config.ts";
 
 const PREVIEW_CHARS = 2000;
+/** Shown in place of a value that the `redact` hook could not judge. */
+export const WITHHELD = "[withheld]";
 
-/** A value as an event carries it: redacted, and as a cut string of JSON if it is large. */
-export function valueForEvent(
-  json: JsonText,
-  redact: CodeModeConfig["redact"],
-  context: RedactContext,
-): unknown {
-  let shown = json;
+/** The value itself, or a cut string of its JSON if it is large. */
+export function previewValue(json: JsonText): unknown {
+  return json.length > PREVIEW_CHARS ? preview(json, PREVIEW_CHARS) : decodeJson(json);
+}
+
+/** A value as an event carries it: redacted, then cut if it is large. */
+export function valueForEvent(json: JsonText, redact: Redact | undefined, context: RedactContext): unknown {
   try {
-    if (redact) shown = encodeJson(redact(decodeJson(json), context), "value");
-    return shown.length > PREVIEW_CHARS ? preview(shown, PREVIEW_CHARS) : decodeJson(shown);
+    return previewValue(redact ? encodeJson(redact(decodeJson(json), context), "value") : json);
   } catch {
-    return "[withheld]";
+    return WITHHELD;
   }
 }
 
 /** The `code_mode:*` events of one execution. */
 export class ExecutionEvents {
   readonly #emit: EmitCustomEvent;
-  readonly #redact: CodeModeConfig["redact"];
+  readonly #redact: Redact | undefined;
   readonly #ids: { executionId: string; toolCallId: string | undefined };
   /** As if the script had never waited for a person. */
   readonly #began: number;
   readonly #announced = new Set<CallRecord>();
 
-  constructor(
-    emit: EmitCustomEvent,
-    redact: CodeModeConfig["redact"],
-    journal: Journal,
-    toolCallId?: string,
-  ) {
+  constructor(emit: EmitCustomEvent, redact: Redact | undefined, journal: Journal, toolCallId?: string) {
     this.#emit = emit;
     this.#redact = redact;
     this.#ids = { executionId: journal.id, toolCallId };
@@ -60,12 +56,10 @@ export class ExecutionEvents {
   /** A call that was refused before it ran is announced here, so that every end has its start. */
   answered(call: CallRecord, answer: Answer): void {
     if (!this.#announced.has(call)) this.called(call);
-    const duration = call.duration ?? 0;
-    if (answer.error) {
-      this.#sendFor(call, "code_mode:external_error", "error", JSON.stringify(answer.error.message), {
-        duration,
-      });
-    } else this.#sendFor(call, "code_mode:external_result", "result", answer.value, { duration });
+    const timing = { duration: call.duration ?? 0 };
+    if (answer.error)
+      this.#sendFor(call, "code_mode:external_error", "error", JSON.stringify(answer.error.message), timing);
+    else this.#sendFor(call, "code_mode:external_result", "result", answer.value, timing);
   }
 
   finished(journal: Journal, bytesKeptOut: number): void {

@@ -5,7 +5,6 @@ import type { ServerTool, ToolContext } from "../domain/tool.ts";
 import type { Call } from "../gate/context.ts";
 import { parseStructure } from "../schema/repair.ts";
 import { validate } from "../schema/validate.ts";
-import { SAVE_AS_DESCRIPTION, TOOL_DESCRIPTION } from "./prompt.ts";
 import { type CodeModeToolResult, toModelResult, toResult } from "./result.ts";
 import type { ScriptRunner } from "./runner.ts";
 
@@ -25,7 +24,9 @@ export const scriptInput = z
   .meta({ type: "object" });
 
 const plainInput = z.object({ typescriptCode: z.string(), input: scriptInput });
-const savingInput = plainInput.extend({ saveAs: saveAsSchema.optional().describe(SAVE_AS_DESCRIPTION) });
+const savingInput = plainInput.extend({
+  saveAs: saveAsSchema.optional().describe("Save the script as a skill if it succeeds"),
+});
 
 export type SaveAs = z.infer<typeof saveAsSchema>;
 export type ExecuteTypeScriptInput = z.infer<typeof savingInput>;
@@ -69,7 +70,7 @@ export function createExecuteTool(runner: ScriptRunner, { save }: ExecuteHooks):
 
   return {
     name: "execute_typescript",
-    description: TOOL_DESCRIPTION,
+    description: "Run a TypeScript script in a sandbox and get what it returns.",
     inputSchema,
     runsScript: true,
     scripts: runner.settings,

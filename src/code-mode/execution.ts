@@ -12,7 +12,7 @@ import { passGate } from "../gate/gate.ts";
 import { Recorder } from "../gate/recorder.ts";
 import { logLine } from "../sandbox/job.ts";
 import type { LogLevel, ScriptJob } from "../sandbox/types.ts";
-import type { CodeModeConfig } from "./config.ts";
+import type { Redact } from "./config.ts";
 import { ExecutionEvents } from "./events.ts";
 import { bytesKeptOut, filesTouchedBy } from "./result.ts";
 
@@ -24,7 +24,7 @@ export interface ExecutionSetup {
   call: Call;
   store: JournalStore | undefined;
   limits: Limits;
-  redact: CodeModeConfig["redact"];
+  redact: Redact | undefined;
   onResult(tool: Tool, record: CallRecord, result: JsonText): void;
 }
 

@@ -1,18 +1,6 @@
 import { suggestNames } from "../core/suggest.ts";
 /** Every word here is paid for on each request. */
 
-export const TOOL_DESCRIPTION = "Run a TypeScript script in a sandbox and get what it returns.";
-
-export const SAVE_AS_DESCRIPTION = "Save the script as a skill if it succeeds";
-
-export const SEARCH_DOCS_DESCRIPTION = "Find functions by keywords, and get their declarations.";
-
-export const FUNCTION_DOCS_DESCRIPTION = "Get the declarations of functions by name.";
-
-export const OBSERVED_NOTE = "Observed in an earlier result, not guaranteed";
-
-export const LONG_RESULT_NOTE = "See get_function_docs";
-
 export const INTRO = `Use execute_typescript to chain tools, loop, compute or filter data: only what the script returns or logs reaches you, so return just what you need.
 A script is an async function body: await calls, run independent ones with Promise.all, end with return. It has \`input\`, standard JavaScript and the functions below; no imports, network or files.`;
 

@@ -5,17 +5,17 @@ import { type ToolResult, textOf } from "../domain/messages.ts";
 import { isBuiltInTool } from "../domain/skill.ts";
 import type { CallRedactor, Tool } from "../domain/tool.ts";
 import { catalogueOf } from "./catalogue/catalogue.ts";
-import type { CodeModeConfig } from "./config.ts";
+import type { CodeModeConfig, Redact } from "./config.ts";
+import { WITHHELD } from "./events.ts";
 
 /**
  * Applies the `redact` option to journals and to the model's own calls. Each value is shown to the hook under the event
  * and name that it has when a script makes the call, so one hook serves both. What the hook cannot judge is withheld.
  */
 
-type Redact = NonNullable<CodeModeConfig["redact"]>;
 type Config = Pick<CodeModeConfig, "tools" | "redact">;
+type Part = "call" | "result" | "error";
 
-const WITHHELD = "[withheld]";
 const WITHHELD_JSON = JSON.stringify(WITHHELD);
 
 /** What a call is to the hook: the call of a function, or the run of a skill or of a script that has no name. */
@@ -125,16 +125,11 @@ function changeFields(
   return JSON.stringify(fields);
 }
 
-function hide(
-  redact: Redact,
-  value: unknown,
-  { kind, name }: Callee,
-  part: "call" | "result" | "error",
-): unknown {
+function hide(redact: Redact, value: unknown, { kind, name }: Callee, part: Part): unknown {
   return askHook(() => redact(value, { event: `code_mode:${kind}_${part}`, name }));
 }
 
-function hideJson(redact: Redact, json: JsonText, callee: Callee, part: "call" | "result"): JsonText {
+function hideJson(redact: Redact, json: JsonText, callee: Callee, part: Part): JsonText {
   const value = parseOr(json, WITHHELD_JSON);
   return value === WITHHELD_JSON ? WITHHELD_JSON : encodeJson(hide(redact, value, callee, part), "value");
 }

@@ -3,6 +3,7 @@ import { decodeJson } from "../core/json.ts";
 import type { Limits } from "../core/limits.ts";
 import { preview } from "../core/preview.ts";
 import { type CallRecord, describeSideEffects, type Journal, type TouchedFile } from "../domain/journal.ts";
+import { previewValue } from "./events.ts";
 
 export interface CodeModeToolResult {
   success: boolean;
@@ -31,8 +32,6 @@ export interface CallSummary {
   error?: string;
 }
 
-const ARGS_PREVIEW_CHARS = 2000;
-
 export function toResult(journal: Journal, { maxResultChars }: Limits): CodeModeToolResult {
   const { outcome = { error: PAUSED }, logs = [] } = journal;
   const filesTouched = filesTouchedBy(journal);
@@ -57,7 +56,7 @@ function toFailure({ name, message, line }: ErrorInfo, journal: Journal): CodeMo
 function summarize({ name, args, answer, duration }: CallRecord): CallSummary {
   const summary: CallSummary = {
     name,
-    args: args.length > ARGS_PREVIEW_CHARS ? preview(args, ARGS_PREVIEW_CHARS) : decodeJson(args),
+    args: previewValue(args),
     success: answer !== undefined && !answer.error,
   };
   if (duration !== undefined) summary.duration = duration;

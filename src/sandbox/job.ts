@@ -56,12 +56,6 @@ const ADVICE: [RegExp, string][] = [
   [/^not a function$|is not iterable$/, "Check for a missing await, and for the value's real type."],
 ];
 
-export function unawaitedWarning(names: readonly string[]): string | undefined {
-  if (names.length === 0) return undefined;
-  const list = [...new Set(names)].join(", ");
-  return `The script returned before ${names.length} call(s) finished, so they were cancelled: ${list}. Await every call.`;
-}
-
 /** Whether a script may reach its functions by a computed name, and so needs them all. */
 export function reachesGlobalsIndirectly(words: ReadonlySet<string>): boolean {
   return words.has("globalThis") || words.has("eval") || words.has("Function");

@@ -9,7 +9,6 @@ import { preview } from "../../core/preview.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import type { ServerTool, Tool, ToolContext } from "../../domain/tool.ts";
 import { declare, stubSourceOf } from "../declarations.ts";
-import { FUNCTION_DOCS_DESCRIPTION, LONG_RESULT_NOTE, SEARCH_DOCS_DESCRIPTION } from "../prompt.ts";
 import type { StubSource } from "../stubs/index.ts";
 import type { Catalogue } from "./catalogue.ts";
 import { observedShape } from "./observed.ts";
@@ -22,7 +21,7 @@ const MAX_NAMED_ONLY = 5;
 /** A result's type may take this share of the room that is left, so that one huge type does not crowd out the rest. */
 const RESULT_SHARE = 1 / 3;
 
-const LONG_RESULT = { description: LONG_RESULT_NOTE };
+const LONG_RESULT = { description: "See get_function_docs" };
 
 /** Tokens, by tool for an input, and by schema for a result. */
 const costs = new WeakMap<object, number>();
@@ -168,7 +167,7 @@ export function docsTools(
   return [
     {
       name: "search_docs",
-      description: SEARCH_DOCS_DESCRIPTION,
+      description: "Find functions by keywords, and get their declarations.",
       inputSchema: searchInput,
       readOnly: true,
       async execute(given, context) {
@@ -179,7 +178,7 @@ export function docsTools(
     },
     {
       name: "get_function_docs",
-      description: FUNCTION_DOCS_DESCRIPTION,
+      description: "Get the declarations of functions by name.",
       inputSchema: readInput,
       readOnly: true,
       async execute(given, context) {

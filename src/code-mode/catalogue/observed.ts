@@ -1,7 +1,7 @@
+import { BoundedMap } from "../../core/bounded-map.ts";
 import { decodeJson, isObject, type JsonText } from "../../core/json.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import type { Tool } from "../../domain/tool.ts";
-import { OBSERVED_NOTE } from "../prompt.ts";
 import { inferSchema } from "../stubs/index.ts";
 
 /** The shapes of what tools without an output schema have given, for each tenant, in this process's memory. */
@@ -23,7 +23,7 @@ interface Observation {
   at: number;
 }
 
-const observations = new Map<string, Observation>();
+const observations = new BoundedMap<string, Observation>(MAX_SHAPES);
 const toolIds = new WeakMap<Tool, string>();
 
 export function observedShape(tool: Tool, tenant: string): JSONSchema | undefined {
@@ -39,10 +39,8 @@ export function observe(tool: Tool, tenant: string, args: JsonText, result: Json
 
   const given = new Set(args.match(STRING_VALUE)?.map((text) => text.slice(1, -1)));
   const shape = inferSchema(sample(decodeJson(result), given, 0));
-  const schema = { ...shape, description: OBSERVED_NOTE };
-  observations.delete(key);
+  const schema = { ...shape, description: "Observed in an earlier result, not guaranteed" };
   observations.set(key, { schema, chars: result.length, at: Date.now() });
-  if (observations.size > MAX_SHAPES) observations.delete(observations.keys().next().value as string);
 }
 
 function keyOf(tool: Tool, tenant: string): string {

@@ -1,18 +1,9 @@
 import { SkillwrightError } from "../../core/errors.ts";
 import type { ToolBinding } from "../../sandbox/types.ts";
 import { nameTypes } from "./names.ts";
-import { createDocumentReader } from "./read-document.ts";
+import { type ReadContext, readDocument } from "./read-document.ts";
 import { literal } from "./schema-type.ts";
-import {
-  bare,
-  type Definitions,
-  type Field,
-  notesOf,
-  partsOf,
-  resolve,
-  type Type,
-  TypeGraph,
-} from "./type-graph.ts";
+import { bare, type Field, notesOf, partsOf, resolve, type Type, TypeGraph } from "./type-graph.ts";
 
 export { inferSchema } from "./infer-schema.ts";
 
@@ -57,13 +48,7 @@ export function generateTypeStubs(
       { type: output, label: `${subject} output` },
     ];
   });
-  const printer = createPrinter(nameTypes(roots, graph.definitions, options.typeSuffix), graph.definitions);
-  const mayBeEmpty = createEmptyCheck(graph);
-  const stubs = signatures.map(({ name, description, input, output }) => {
-    const parameter = `input${mayBeEmpty(input) ? "?" : ""}: ${printer.use(input)}`;
-    return `${comment([description])}declare function ${name}(${parameter}): Promise<${printer.use(output)}>`;
-  });
-  return [...printer.declarations(), ...stubs].join("\n");
+  return printSignatures(signatures, nameTypes(roots, graph.definitions, options.typeSuffix), graph);
 }
 
 function readSignatures(
@@ -71,7 +56,7 @@ function readSignatures(
   graph: TypeGraph,
   { includeDescriptions = true, onError }: TypeStubOptions,
 ): Signature[] {
-  const read = createDocumentReader(graph, includeDescriptions);
+  const context: ReadContext = { graph, includeDescriptions, selfContained: new Map() };
   const anyObject = graph.of({ kind: "object", fields: [], rest: graph.unknown });
   const noFields = graph.of({ kind: "object", fields: [] });
 
@@ -82,8 +67,8 @@ function readSignatures(
       report("The name is not a JavaScript identifier, so the function is left out.");
       return [];
     }
-    const input = read(inputSchema ?? true);
-    const output = read(outputSchema ?? true);
+    const input = readDocument(inputSchema ?? true, context);
+    const output = readDocument(outputSchema ?? true, context);
     if (input.problem) report(`The input schema is broken: ${input.problem}.`);
     else if (output.problem) report(`The output schema is broken: ${output.problem}.`);
 
@@ -118,13 +103,6 @@ function createEmptyCheck(graph: TypeGraph): (type: Type) => boolean {
   return fits;
 }
 
-interface Printer {
-  /** A type where it is used: its name, if it has one. */
-  use(type: Type): string;
-  /** The `type` declaration of each name. */
-  declarations(): string[];
-}
-
 /** A type as text, with its comment kept apart so that it can go before the field or name that it describes. */
 interface Printed {
   notes: readonly string[];
@@ -142,9 +120,14 @@ function comment(notes: readonly string[]): string {
   return text && `/** ${text} */`;
 }
 
-function createPrinter(names: ReadonlyMap<Type, string>, definitions: Definitions): Printer {
+/** Writes a `type` declaration for each of `names`, and then the functions. */
+function printSignatures(
+  signatures: Signature[],
+  names: ReadonlyMap<Type, string>,
+  graph: TypeGraph,
+): string {
   function print(used: Type): Printed {
-    const type = resolve(used, definitions);
+    const type = resolve(used, graph.definitions);
     const name = names.get(type);
     return name ? { notes: [], text: name } : spell(type);
   }
@@ -193,6 +176,7 @@ function createPrinter(names: ReadonlyMap<Type, string>, definitions: Definition
     return `${notes.length > 0 ? "\n" : ""}${comment(notes)}${key}:${text}`;
   }
 
+  /** A type where it is used: its name, if it has one. */
   function use(type: Type): string {
     const { notes, text } = print(type);
     return comment(notes) + text;
@@ -203,12 +187,14 @@ function createPrinter(names: ReadonlyMap<Type, string>, definitions: Definition
     return comment(notes) + (isCompound ? `(${text})` : text);
   }
 
-  function declarations(): string[] {
-    return [...names].map(([type, name]) => {
-      const { notes, text } = spell(type);
-      return `${comment(notes)}type ${name}=${text}`;
-    });
-  }
-
-  return { use, declarations };
+  const types = [...names].map(([type, name]) => {
+    const { notes, text } = spell(type);
+    return `${comment(notes)}type ${name}=${text}`;
+  });
+  const mayBeEmpty = createEmptyCheck(graph);
+  const functions = signatures.map(({ name, description, input, output }) => {
+    const parameter = `input${mayBeEmpty(input) ? "?" : ""}: ${use(input)}`;
+    return `${comment([description])}declare function ${name}(${parameter}): Promise<${use(output)}>`;
+  });
+  return [...types, ...functions].join("\n");
 }

@@ -16,7 +16,7 @@ interface Reading extends Document {
   definitions: Definitions;
 }
 
-interface Context {
+export interface ReadContext {
   graph: TypeGraph;
   includeDescriptions: boolean;
   /** Schemas without references mean the same in every document, and the tools of one API share thousands. */
@@ -29,36 +29,26 @@ const MAX_NESTING = 40;
 const MAX_INDIRECTION = 400;
 const MAX_PROBLEMS = 3;
 
-/** Gives a function that adds a schema, and the definitions that it reaches, to the graph. It never throws. */
-export function createDocumentReader(
-  graph: TypeGraph,
-  includeDescriptions: boolean,
-): (root: unknown) => Document {
-  const context: Context = { graph, includeDescriptions, selfContained: new Map() };
-  return (root) => {
-    try {
-      return readDocument(root, context);
-    } catch (error) {
-      // Only what is not JSON gets here, such as a circular `const` or a getter that throws.
-      return { type: graph.unknown, problem: describeError(error).message.split("\n")[0] };
-    }
-  };
-}
-
-function readDocument(root: unknown, context: Context): Document {
+/** Adds a schema, and the definitions that it reaches, to the graph. It never throws. */
+export function readDocument(root: unknown, context: ReadContext): Document {
   const { graph } = context;
-  let reading = readInNamespace(root, "", context);
-  // Documents share a definition by its address. One that means something else by an address gets addresses of its own.
-  const bodies = [...reading.definitions];
-  if (bodies.some(([ref, body]) => (graph.definitions.get(ref) ?? body) !== body)) {
-    const fingerprint = graph.atom(bodies.map(([ref, body]) => `${ref.serial}=${body.serial}`).join());
-    reading = readInNamespace(root, `${fingerprint.serial}`, context);
+  try {
+    let reading = readInNamespace(root, "", context);
+    // Documents share definitions by address. If this one defines an address differently, it gets a namespace of its own.
+    const bodies = [...reading.definitions];
+    if (bodies.some(([ref, body]) => (graph.definitions.get(ref) ?? body) !== body)) {
+      const fingerprint = graph.atom(bodies.map(([ref, body]) => `${ref.serial}=${body.serial}`).join());
+      reading = readInNamespace(root, `${fingerprint.serial}`, context);
+    }
+    for (const [ref, body] of reading.definitions) graph.definitions.set(ref, body);
+    return reading;
+  } catch (error) {
+    // Only what is not JSON gets here, such as a circular `const` or a getter that throws.
+    return { type: graph.unknown, problem: describeError(error).message.split("\n")[0] };
   }
-  for (const [ref, body] of reading.definitions) graph.definitions.set(ref, body);
-  return reading;
 }
 
-function readInNamespace(root: unknown, namespace: string, context: Context): Reading {
+function readInNamespace(root: unknown, namespace: string, context: ReadContext): Reading {
   const { graph, includeDescriptions, selfContained } = context;
   const resolve = createResolver(root);
   const problems = new Set<string>();

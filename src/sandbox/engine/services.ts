@@ -1,3 +1,4 @@
+import { BoundedMap } from "../../core/bounded-map.ts";
 import { URL_PARTS } from "../guest/contract.ts";
 
 /** A value that JSON alone would not carry whole. */
@@ -54,15 +55,13 @@ function invoke(target: unknown, method: string, args: unknown[]): unknown {
   );
 }
 
-const MAX_CACHED = 64;
-const intlObjects = new Map<string, object>();
+const intlObjects = new BoundedMap<string, object>(64);
 
 function intlObject(kind: string, setup: string): object {
   let object = intlObjects.get(kind + setup);
   if (!object) {
     const [locales, options] = JSON.parse(setup);
     object = new (intlClass(kind))(locales ?? undefined, options ?? undefined);
-    if (intlObjects.size === MAX_CACHED) intlObjects.clear();
     if (setup.length < 1024) intlObjects.set(kind + setup, object);
   }
   return object;

@@ -1,4 +1,5 @@
 import { setImmediate } from "node:timers/promises";
+import { once, Queue } from "../../core/async.ts";
 import { wasmPath } from "../assets.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { Packet, Report, Request } from "../protocol.ts";
@@ -6,13 +7,12 @@ import type { ScriptHost, Slot } from "./slot.ts";
 
 /** Runs scripts on the host's own thread, which stands still for as long as one computes. */
 export class InlineHost implements ScriptHost {
-  #engine: Promise<Engine> | undefined;
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #engine = once(() => import("../engine/engine.ts").then(({ Engine }) => Engine.start(wasmPath())));
+  readonly #queue = new Queue();
   #lastId = 0;
 
   async takeSlot(): Promise<Slot> {
-    this.#engine ??= import("../engine/engine.ts").then(({ Engine }) => Engine.start(wasmPath()));
-    const engine = await this.#engine;
+    const engine = await this.#engine();
     const id = ++this.#lastId;
     return {
       send: async (task, values) =>
@@ -23,14 +23,12 @@ export class InlineHost implements ScriptHost {
   }
 
   #handle(engine: Engine, request: Packet<Request>): Promise<Packet<Report> | undefined> {
-    const handled = this.#queue.then(async () => {
+    return this.#queue.add(async () => {
       // Otherwise a script whose tools answer at once would never let timers or sockets have a turn.
       await setImmediate();
       const report = await engine.handle(request);
       engine.recycle();
       return report;
     });
-    this.#queue = handled.catch(() => {});
-    return handled;
   }
 }

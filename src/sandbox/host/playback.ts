@@ -4,7 +4,7 @@ import { timeoutError } from "../../core/limits.ts";
 import { preview } from "../../core/preview.ts";
 import type { Answer, CallRecord, ScriptTurn } from "../../domain/journal.ts";
 import type { CallResult, OpenInterrupt } from "../../domain/pause.ts";
-import { abortError, checkSource, explained, unawaitedWarning } from "../job.ts";
+import { abortError, checkSource, explained } from "../job.ts";
 import type { Packet, Report, TurnTask } from "../protocol.ts";
 import { describeScriptError } from "../script-error.ts";
 import type { ScriptJob } from "../types.ts";
@@ -143,8 +143,11 @@ export class Playback {
 
   #warnOfUnawaited(neverStarted: readonly string[]): void {
     const unfinished = this.#job.recording.calls.filter((call) => !call.answer).map(({ name }) => name);
-    const warning = unawaitedWarning([...unfinished, ...neverStarted]);
-    if (warning) this.#job.log("warn", warning);
+    const names = [...unfinished, ...neverStarted];
+    if (names.length === 0) return;
+    const list = [...new Set(names)].join(", ");
+    const warning = `The script returned before ${names.length} call(s) finished, so they were cancelled: ${list}. Await every call.`;
+    this.#job.log("warn", warning);
   }
 
   #end({ error }: Report, values: JsonText[], unrepeated: number): Answer {
