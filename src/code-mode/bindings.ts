@@ -6,16 +6,20 @@ import type { ToolBinding } from "../sandbox/types.ts";
 import { toJsonSchema } from "../schema/validate.ts";
 import { nameFunctions } from "./catalogue/catalogue.ts";
 
-/** The tool that each of our own `execute` functions stands for. */
+/** The tool behind each `execute` function that `toBinding` was given or made. */
 const toolsBehind = new WeakMap<ToolBinding["execute"], Tool>();
 
+/**
+ * Turns tools into functions for a sandbox, keyed by their names in scripts. Their calls still pass the gate.
+ * @example const context = await driver.createContext({ bindings: toolsToBindings(tools, "external_") });
+ */
 export function toolsToBindings(tools: readonly Tool[], prefix = ""): Record<string, ToolBinding> {
   return Object.fromEntries(
     [...nameFunctions(tools, prefix)].map(([name, tool]) => [name, toBinding(name, tool)]),
   );
 }
 
-/** Schemas are converted when they are read, so that one which cannot be troubles only its own reader. */
+/** Schemas are converted lazily, so one that has no JSON Schema form throws only where it is read. */
 export function toBinding(
   name: string,
   tool: Tool,
@@ -35,7 +39,7 @@ export function toBinding(
   };
 }
 
-/** Goes by `execute`, since a program may have copied a binding to put a check of its own around that. */
+/** Finds the tool by `execute`: a program may have copied a binding and wrapped `execute` in a check, which must run. */
 export function bindingToTool(binding: ToolBinding): Tool {
   const tool = toolsBehind.get(binding.execute);
   if (tool) return tool;

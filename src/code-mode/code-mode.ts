@@ -11,21 +11,35 @@ const RECENT_REQUESTS = 3;
 export interface CodeMode {
   /** `execute_typescript`. */
   tool: ExecuteTypeScriptTool;
-  /** Everything to give the model: that tool, the direct ones and, for a large catalogue, the two that read its docs. */
+  /** Everything to give the model: `tool`, the direct tools and, for a large catalogue, the two docs tools. */
   tools: Tool[];
   systemPrompt: string;
 }
 
+/**
+ * Lets a model call tools from a script. Gives the tools and the system prompt to pass to `chat()`.
+ * @example
+ * const { tools, systemPrompt } = createCodeMode({ tools: [listOrders] });
+ * chat({ adapter, tools, systemPrompts: [systemPrompt], messages });
+ */
 export function createCodeMode(config: CodeModeConfig): CodeMode {
   checkCodeModeConfig("createCodeMode()", config);
   return assembleCodeMode(config, new ScriptRunner(config));
 }
 
+/**
+ * Makes only the `execute_typescript` tool. A program can call it too, and it never rejects.
+ * @example const { result } = await createCodeModeTool({ tools }).execute({ typescriptCode: "return 6 * 7" });
+ */
 export function createCodeModeTool(config: CodeModeConfig): ExecuteTypeScriptTool {
   checkCodeModeConfig("createCodeModeTool()", config);
   return createExecuteTool(new ScriptRunner(config), {});
 }
 
+/**
+ * Makes only the system prompt, which explains scripts and declares the tools as functions.
+ * @example const systemPrompts = ["You answer questions about orders.", createCodeModeSystemPrompt({ tools })];
+ */
 export function createCodeModeSystemPrompt(config: CodeModeConfig): string {
   return createCodeMode(config).systemPrompt;
 }

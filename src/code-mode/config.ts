@@ -8,21 +8,21 @@ import type { SourceStatus } from "./outages.ts";
 export interface CodeModeConfig extends Partial<Limits> {
   /** Scripts call each as `external_<name>()`. */
   tools: readonly Tool[];
-  /** Defaults to QuickJS in a child process. */
+  /** The sandbox that scripts run in. @default createQuickJSIsolateDriver() */
   driver?: IsolateDriver;
-  /** Tools that the model may also call outside scripts. `"auto"` offers all of a small set, and none of a large one. */
+  /** Tools that the model may also call outside scripts. `"auto"` is all of a small set, or else none. @default false */
   directTools?: boolean | "auto" | readonly string[];
-  /** Past this estimate, the prompt has an index of the functions in place of their declarations. Default 6,000. */
+  /** If the declarations need more tokens than this, the prompt has an overview in their place. @default 6000 */
   maxStubTokens?: number;
-  /** For the declarations that `codeModeWithSkills` then finds for each request. Default 2,000. */
+  /** Past `maxStubTokens`, the tokens for declarations that `codeModeWithSkills` finds per request. @default 2000 */
   maxRequestStubTokens?: number;
-  /** Where the tools came from, so that one which is down is not taken for gone. */
+  /** Where the tools came from, so that a source which is down is not mistaken for one that was removed. */
   sources?: readonly SourceStatus[];
   /** Further functions, asked for at each execution. */
   getSkillBindings?: () => Promise<Record<string, ToolBinding>> | Record<string, ToolBinding>;
   /** Sees each argument, result, error and log line before a client is shown it, and gives what to show instead. */
   redact?: Redact;
-  /** For scripts run outside `chat()`, which has its own. */
+  /** The debug log of scripts that run outside `chat()`, which has its own. */
   debug?: DebugOption;
 }
 

@@ -4,7 +4,7 @@ import type { Tool } from "../domain/tool.ts";
 import { toBinding } from "./bindings.ts";
 import { generateTypeStubs, type StubSource, type TypeStubOptions } from "./stubs/index.ts";
 
-/** Declares the functions of a script. Of a direct tool, it says only what the tool's own definition does not. */
+/** Declares the functions of a script. For a direct tool, it leaves out what the tool's own definition already says. */
 export function declareFunctions(
   functions: ReadonlyMap<string, Tool>,
   direct: ReadonlySet<Tool>,

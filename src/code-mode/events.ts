@@ -28,7 +28,7 @@ export class ExecutionEvents {
   readonly #emit: EmitCustomEvent;
   readonly #redact: Redact | undefined;
   readonly #ids: { executionId: string; toolCallId: string | undefined };
-  /** As if the script had never waited for a person. */
+  /** When the execution started, moved forward by any time that it spent paused. */
   readonly #began: number;
   readonly #announced = new Set<CallRecord>();
 
@@ -53,7 +53,7 @@ export class ExecutionEvents {
     this.#sendFor(call, "code_mode:external_call", "args", call.args);
   }
 
-  /** A call that was refused before it ran is announced here, so that every end has its start. */
+  /** A call that was refused before it ran is announced here, so that each result or error event has a call event. */
   answered(call: CallRecord, answer: Answer): void {
     if (!this.#announced.has(call)) this.called(call);
     const timing = { duration: call.duration ?? 0 };

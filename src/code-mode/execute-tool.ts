@@ -55,7 +55,7 @@ export function createExecuteTool(runner: ScriptRunner, { save }: ExecuteHooks):
     const call = runner.callOf(context);
     const journal = await runner.run({ source: typescriptCode, input }, call);
     const result = toResult(journal, limits);
-    // Most often the script has guessed the shape of a result, and the retry need not guess again.
+    // A TypeError usually means that the script guessed the shape of a result, so show the model the observed shapes.
     if (result.error?.name === "TypeError") {
       const called = journal.calls.map(({ name }) => name);
       const shapes = runner.docsFor(call).observed(called, MAX_SHAPE_TOKENS);

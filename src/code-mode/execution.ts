@@ -20,7 +20,7 @@ export type ScriptJournal = Journal & Required<Pick<Journal, "script">>;
 
 export interface ExecutionSetup {
   journal: ScriptJournal;
-  /** The call that the script serves. */
+  /** The tool call that started the script. */
   call: Call;
   store: JournalStore | undefined;
   limits: Limits;
@@ -130,11 +130,11 @@ export class Execution {
     const { error } = answer;
     // Decided first: the calls that are about to be cancelled did not cause the failure.
     journal.outcome = error ? { error: withCause(error, journal.calls) } : answer;
-    // The model is told too, but only an operator can mend this.
+    // The model is told too, but only an operator can fix this.
     if (error?.name === "SandboxError" && error.kind === "unavailable")
       this.#site.run.log("errors", `Execution ${journal.id} failed. ${error.message}`);
 
-    // Another project's driver may still try to make calls.
+    // A third-party driver may still try to make calls.
     this.#hasEnded = true;
     if (this.#running.size > 0) {
       this.#controller.abort(error?.name === "TimeoutError" ? TIMED_OUT : ENDED);
@@ -154,7 +154,7 @@ export class Execution {
       recorder.update(record, { answer });
       return { status: "done", answer };
     }
-    // Marks the new call as one to write.
+    // An empty update makes the recorder store the new call.
     recorder.update(record, {});
     const passing = passGate(this.#site, tool, record).then((result) => {
       this.#running.delete(passing);
@@ -176,7 +176,7 @@ export class Execution {
   }
 }
 
-/** Marks a script's failure as not its own when an outage, a denial or a cancellation lay behind it. */
+/** Gives a script's error the `kind` of its last call that met an outage, a denial or a cancellation, so it is not blamed. */
 function withCause(error: ErrorInfo, calls: readonly CallRecord[]): ErrorInfo {
   const kind = error.kind ?? calls.findLast((call) => call.answer?.error?.kind)?.answer?.error?.kind;
   return kind ? { ...error, kind } : error;

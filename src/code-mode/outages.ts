@@ -8,13 +8,13 @@ export interface SourceStatus {
   readonly error?: Error | undefined;
   /** Set, with `error`, while its first start is still under way. Resolves once it is up or down. */
   readonly starting?: Promise<void>;
-  /** Tells the listener after its tools or `error` have changed. Gives a function that stops doing so. */
+  /** Calls the listener after its tools or `error` have changed. Gives a function that unsubscribes. */
   onChange?(listener: () => void): () => void;
   /** Whether a tool of this name would be this source's, even if the source has never been reached. */
   owns(toolName: string): boolean;
 }
 
-/** Says so if a function's source is down. `tool` is missing when that source has never listed its tools. */
+/** Describes the outage if a function's source is down. `tool` is missing when that source has never listed its tools. */
 export function outageOf(
   sources: readonly SourceStatus[] = [],
   functionName: string,

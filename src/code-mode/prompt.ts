@@ -1,5 +1,6 @@
 import { suggestNames } from "../core/suggest.ts";
-/** Every word here is paid for on each request. */
+
+/** The system prompt of code mode. Keep it short: every word is paid for on each request. */
 
 export const INTRO = `Use execute_typescript to chain tools, loop, compute or filter data: only what the script returns or logs reaches you, so return just what you need.
 A script is an async function body: await calls, run independent ones with Promise.all, end with return. It has \`input\`, standard JavaScript and the functions below; no imports, network or files.`;

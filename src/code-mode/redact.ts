@@ -18,7 +18,7 @@ type Part = "call" | "result" | "error";
 
 const WITHHELD_JSON = JSON.stringify(WITHHELD);
 
-/** What a call is to the hook: the call of a function, or the run of a skill or of a script that has no name. */
+/** How a call is described to the hook: a function is `external`, and a script is a `skill` that has no name. */
 interface Callee {
   kind: "external" | "skill";
   name?: string;
@@ -55,7 +55,7 @@ export function redactJournal(journal: Journal, config: Config): Journal {
   };
   const hideCall = (call: CallRecord): CallRecord => {
     const { name, args, answer } = call;
-    // What a script was given and gave is in its own journal, where the hook is told whose it is.
+    // A nested script's input and result are shown in its own journal, where the hook is told the skill's name.
     if (call.executionId) {
       const error = answer?.error && { name: answer.error.name, message: WITHHELD };
       return {
@@ -138,7 +138,7 @@ function hideLog(redact: Redact, line: unknown): string {
   return String(askHook(() => redact(line, { event: "code_mode:console" })));
 }
 
-/** Gives what the hook gave as plain data. */
+/** Gives the hook's result as plain data, or `WITHHELD` if the hook throws. */
 function askHook(ask: () => unknown): unknown {
   try {
     return decodeJson(encodeJson(ask(), "value"));

@@ -16,7 +16,7 @@ export interface CodeModeToolResult {
   bytesKeptOut?: number;
   /** Present when the script, or a skill that it called, wrote or removed a file. */
   filesTouched?: TouchedFile[];
-  /** What came of `saveAs`. */
+  /** The outcome of `saveAs`. */
   saved?: unknown;
 }
 
@@ -84,7 +84,7 @@ export function toModelResult(full: CodeModeToolResult, maxChars: number, showsI
   if (size(lean) <= maxChars) return lean;
 
   if (error && size(error) > maxChars / 2) {
-    // The end of a message lists the side effects.
+    // Keep the end of the message too, since it lists the side effects.
     const ends = [error.message, error.message.slice(-maxChars / 5).toWellFormed()];
     lean.error = { ...error, message: ends.map((text) => fit(text, maxChars / 4)).join("\n…") };
   }

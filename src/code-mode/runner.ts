@@ -47,7 +47,7 @@ export interface Script {
   skill?: Journal["skill"];
 }
 
-/** Each name may cost a look-up in storage. */
+/** The most `skill_*` names that are looked up for one script, since each may cost a query. */
 const MAX_LOOKUPS = 200;
 
 /** Runs scripts against one code mode config. */

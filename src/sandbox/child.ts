@@ -22,7 +22,7 @@ async function serve(): Promise<void> {
     for (const packet of frames.read(buffer.subarray(0, size))) {
       const report = await engine.handle(packet as Packet<Request>);
       if (report) send(report);
-      // The collector does not feel the weight of a dropped WebAssembly memory, and needs the event loop to free it.
+      // The garbage collector does not count the size of a dropped WebAssembly memory, and needs the event loop to free it.
       if (engine.recycle()) {
         globalThis.gc?.();
         await setImmediate();

@@ -17,12 +17,12 @@ import type {
   ScriptJob,
   ToolBinding,
 } from "./types.ts";
-/** Uses what a driver offers beyond `execute`, and makes do where it offers nothing. */
 
+/** What `runOn` needs for a plain driver: a third party's, whose contexts have `execute` but no `run` or `inspect`. */
 export interface PlainDriverSupport {
   /** Describes one of the job's functions, for a driver that calls it through `execute`. */
   bind(name: string, execute: ToolBinding["execute"]): ToolBinding;
-  /** Told before the script starts that the driver cannot replay, and so cannot pause. */
+  /** Called before the script starts that the driver cannot replay, and so cannot pause. */
   onCannotPause?(): void;
 }
 
@@ -78,7 +78,7 @@ function release(context: IsolateContext): void {
   (async () => context.dispose())().catch(() => {});
 }
 
-/** Runs a job on another project's driver, which offers only `execute` and calls our bindings itself. */
+/** Runs a job through a plain driver's `execute`. The driver calls our bindings itself. */
 async function runOnPlainContext(context: IsolateContext, job: ScriptJob): Promise<Answer> {
   const { recording, limits, signal } = job;
   try {
@@ -106,11 +106,11 @@ async function runOnPlainContext(context: IsolateContext, job: ScriptJob): Promi
   }
 }
 
-/** What such a driver's binding does. */
+/** Records and makes a call that came through a plain driver's binding. */
 async function callFromPlainContext(job: ScriptJob, name: string, args: unknown): Promise<unknown> {
   const { calls } = job.recording;
   const call: CallRecord = { index: calls.length, name, args: encodeJson(args, "input") };
   calls.push(call);
-  // A script on such a driver is given nobody to ask, so its calls never pause.
+  // `onCannotPause` has turned pausing off, so the call has an answer.
   return unwrap(answerOf(await job.call(call)));
 }

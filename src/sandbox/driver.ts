@@ -12,16 +12,21 @@ import { logLine, newRecording, withinDeadline } from "./job.ts";
 import type { ExecutionResult, IsolateConfig, IsolateContext, IsolateDriver, ScriptFacts } from "./types.ts";
 
 export interface QuickJSDriverOptions extends Partial<PoolOptions> {
-  /** `"inline"` starts no process, and so cannot keep a busy script from blocking the host. */
+  /** `"inline"` starts no process, and so cannot keep a busy script from blocking the host. @default "process" */
   isolation?: "process" | "inline";
-  /** Defaults for contexts that do not set their own. */
+  /** Milliseconds, for contexts that do not set their own. @default 30_000 */
   timeout?: number;
+  /** Megabytes, for contexts that do not set their own. @default 128 */
   memoryLimit?: number;
 }
 
 /** Drivers with the same settings share a pool, so making one for each request costs nothing. */
 const hosts = new Map<string, ScriptHost>();
 
+/**
+ * Makes the default driver, which runs scripts in QuickJS in a pool of child processes.
+ * @example createCodeMode({ tools, driver: createQuickJSIsolateDriver({ maxProcesses: 4 }) });
+ */
 export function createQuickJSIsolateDriver(options: QuickJSDriverOptions = {}): IsolateDriver {
   const host = hostFor(options);
   const defaults = { timeout: options.timeout, memoryLimit: options.memoryLimit };

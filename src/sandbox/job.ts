@@ -4,7 +4,7 @@ import { formatBytes, type Limits, timeoutError } from "../core/limits.ts";
 import type { Recording } from "../domain/journal.ts";
 import type { LogLevel, ScriptJob } from "./types.ts";
 
-/** What running a job involves on any driver. */
+/** Helpers for running a script that every driver shares. */
 
 export function newRecording(source: string, input: JsonText): Recording {
   const seed = crypto.randomUUID().replaceAll("-", "");

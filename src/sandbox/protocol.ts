@@ -4,7 +4,7 @@ import type { Limits } from "../core/limits.ts";
 import type { LogLevel, ScriptShape } from "./types.ts";
 
 /**
- * The host and an engine go in lockstep: each turn or inspection gets one report, in the order they were sent.
+ * The host and an engine go in lockstep: each script turn or inspection gets one report, in the order they were sent.
  * Values travel beside a message rather than inside it, so that their JSON is never escaped or parsed on the way.
  */
 export interface Packet<Message> {
@@ -24,7 +24,7 @@ export interface TurnTask {
   elapsed: number;
   timeLeft: number;
   settled: { index: number; failed: boolean }[];
-  /** Given on a replay, in place of asking afresh. */
+  /** On a replay, the recorded `facts` of this turn's report, which the engine uses instead of working them out. */
   facts?: unknown[];
 }
 
@@ -39,6 +39,7 @@ export interface ScriptStart {
 export interface Report {
   calls: string[];
   logs: { level: LogLevel; message: string }[];
+  /** What the script was told about locales and the elapsed time, which a replay must repeat. */
   facts: unknown[];
   /** When the script's next timer is due, on the `elapsed` clock. */
   wakeAt?: number;

@@ -16,7 +16,7 @@ export interface ToolBinding {
 
 export interface IsolateDriver {
   createContext(config: IsolateConfig): Promise<IsolateContext>;
-  /** Limits for code mode to use where its own config gives none. */
+  /** @internal Limits for code mode to use where its own config gives none. */
   readonly defaults?: Partial<Limits>;
 }
 
@@ -29,9 +29,9 @@ export interface IsolateConfig {
 export interface IsolateContext {
   execute<T = unknown>(code: string): Promise<ExecutionResult<T>>;
   dispose(): Promise<void>;
-  /** Runs a script that can be cancelled, paused and replayed. On a driver without it, scripts cannot pause. */
+  /** @internal Runs a script that can be cancelled, paused and replayed. On a driver without it, scripts cannot pause. */
   run?(job: ScriptJob): Promise<CallResult>;
-  /** Reads a script without running it, and away from the host's event loop. */
+  /** @internal Reads a script without running it, and away from the host's event loop. */
   inspect?(source: string): Promise<ScriptFacts>;
 }
 
@@ -52,18 +52,18 @@ export interface ScriptJob {
   limits: Limits;
   /** A `SkillwrightError` as the reason becomes the script's error. */
   signal: AbortSignal;
-  /** A nested script never queues: the script that waits for it holds a place already. */
+  /** A nested script never queues: the script that waits for it holds a slot already. */
   nested: boolean;
   /** Makes one of the script's calls. Never rejects. */
   call(call: CallRecord): Promise<CallResult>;
   log(level: LogLevel, message: string): void;
   /** Says what to use in place of a name that is not defined. */
   explain(name: string): string | undefined;
-  /** Stands in for the date at each turn. */
+  /** Replaces `Date.now()` as the date of each script turn. */
   clock?(turn: number): number;
 }
 
-/** What can be told of a script by reading it. */
+/** What parsing a script shows, without running it. */
 export type ScriptFacts = { error: ErrorInfo } | ({ error?: undefined } & ScriptShape);
 
 export interface ScriptShape {
@@ -71,6 +71,6 @@ export interface ScriptShape {
   functions: string[];
   /** The fields of `input` that it reads; `"any"` if it passes `input` on or indexes it by a computed key. */
   inputFields: string[] | "any";
-  /** Its tokens, without types, comments or layout. Scripts that differ only in those have the same. */
+  /** Its tokens, without types, comments or layout. Scripts that differ only in those have the same text here. */
   canonical: string;
 }

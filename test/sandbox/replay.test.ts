@@ -88,7 +88,7 @@ describe("a journal", () => {
   });
 });
 
-describe("another script, rehearsed against a journal", () => {
+describe("another script, in a dry run against a journal", () => {
   async function dryRun(source) {
     const pay = spyTool("pay", ({ n }) => n * 2);
     const runner = new ScriptRunner({ tools: [pay] });

@@ -7,7 +7,7 @@ import { createSearchIndex, type SearchHit, type SearchIndex, schemaText } from 
 export const FUNCTION_PREFIX = "external_";
 /** The API of the tools that name no source. */
 const LOCAL_API = "local";
-/** How many different lists that start with the same tool are kept. */
+/** How many catalogues are cached for tool lists that start with the same tool. */
 const MAX_VARIANTS = 8;
 
 /** The functions of one source. */
@@ -34,7 +34,7 @@ export class Catalogue {
     return tools.length === this.#tools.length && tools.every((tool, index) => tool === this.#tools[index]);
   }
 
-  /** In the order of their names, as their functions are. */
+  /** Sorted by name, as are the functions in each. */
   get apis(): ReadonlyMap<string, Api> {
     this.#apis ??= groupBySource(this.functions);
     return this.#apis;

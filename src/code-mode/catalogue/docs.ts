@@ -23,7 +23,7 @@ const RESULT_SHARE = 1 / 3;
 
 const LONG_RESULT = { description: "See get_function_docs" };
 
-/** Tokens, by tool for an input, and by schema for a result. */
+/** Cached token counts: of a function's input, keyed by its tool, and of a result, keyed by its schema. */
 const costs = new WeakMap<object, number>();
 
 /** A catalogue's declarations as one tenant sees them. */
@@ -44,8 +44,8 @@ export class Docs {
   }
 
   /**
-   * `requests` are newest first, and each gets half the places of the one before. The newest may only answer a question
-   * about an earlier one, and its chance matches must not take all the room.
+   * Declares the functions that match recent user messages, given newest first. Each message gets half as many as the one
+   * after it. Older ones count because the newest may be a mere reply, whose chance matches must not take all the room.
    */
   forRequests(requests: readonly string[], tokens: number, except: readonly Tool[]): string {
     if (tokens === 0) return "";
@@ -63,7 +63,7 @@ export class Docs {
     return this.#declare(names.map((name) => this.#sourceOf(name)));
   }
 
-  /** In full if that fits. Descriptions are given up first, and then the types of results. */
+  /** Declares the named functions. To fit `maxChars`, it leaves out descriptions or, failing that, result types. */
   read(asked: readonly string[], maxChars: number): string {
     const names = [...new Set(asked.flatMap((name) => this.#catalogue.resolve(name) ?? []))];
     const misses = asked.filter((name) => !this.#catalogue.resolve(name)).map((name) => this.#miss(name));
@@ -79,7 +79,7 @@ export class Docs {
     return preview(text, maxChars);
   }
 
-  /** Those of these functions whose results are known only from having been seen. */
+  /** Declares the observed result shapes of these functions, or nothing if they do not fit in `tokens`. */
   observed(names: readonly string[], tokens: number): string {
     const seen = [...new Set(names)].filter(
       (name) => this.#catalogue.functions.has(name) && observedShape(this.#toolOf(name), this.#tenant),
@@ -89,7 +89,7 @@ export class Docs {
     return estimateTokens(text) <= tokens ? text : "";
   }
 
-  /** As many as fit, in their order, and then the names of the next few. */
+  /** Declares as many functions as fit, in order, and only names the next few. */
   #declareWithin(names: readonly string[], tokens: number): string {
     const sources: StubSource[] = [];
     const namedOnly: string[] = [];
@@ -147,13 +147,13 @@ export class Docs {
 const SEARCH_TOKENS = 3000;
 const MAX_NAMES = 20;
 
-/** Scripts often pass the one value bare. */
+/** Scripts often pass the query as a bare string. */
 const searchInput = z.preprocess(
   (given) => (typeof given === "string" ? { query: given } : given),
   z.object({ query: z.string(), limit: z.number().min(1).optional() }),
 );
 
-/** `name`, and a name or a list given bare, are taken too. */
+/** Also accepts `{name}`, a bare name and a bare list. */
 const readInput = z.preprocess(
   (given) => ({ names: [Object(given).names ?? Object(given).name ?? given].flat() }),
   z.object({ names: z.array(z.string()).min(1).max(MAX_NAMES) }),

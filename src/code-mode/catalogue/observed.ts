@@ -6,7 +6,7 @@ import { inferSchema } from "../stubs/index.ts";
 
 /** The shapes of what tools without an output schema have given, for each tenant, in this process's memory. */
 
-/** Of all tools and tenants together. The one that was observed longest ago goes first. */
+/** For all tools and tenants together. */
 const MAX_SHAPES = 2000;
 const MAX_RESULT_CHARS = 8 * 1024 * 1024;
 const REFRESH_MS = 10 * 60 * 1000;
@@ -30,7 +30,7 @@ export function observedShape(tool: Tool, tenant: string): JSONSchema | undefine
   return observations.get(keyOf(tool, tenant))?.schema;
 }
 
-/** Most calls cost one look-up. A result is read only if the last is old, or was much smaller, as an empty list is. */
+/** Notes a result's shape, unless there is a recent one from a result over half as long. So an empty list's is soon replaced. */
 export function observe(tool: Tool, tenant: string, args: JsonText, result: JsonText): void {
   if (tool.outputSchema || result === "" || result.length > MAX_RESULT_CHARS) return;
   const key = keyOf(tool, tenant);

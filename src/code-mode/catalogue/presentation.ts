@@ -17,7 +17,7 @@ const MAX_PRESENTATIONS = 16;
 export interface Presentation {
   systemPrompt: string;
   direct: readonly Tool[];
-  /** The prompt has an index in place of the declarations. */
+  /** The prompt has an overview in place of the declarations. */
   isIndexed: boolean;
 }
 

@@ -10,11 +10,11 @@ export { inferSchema } from "./infer-schema.ts";
 export type StubSource = Pick<ToolBinding, "name" | "description" | "inputSchema" | "outputSchema">;
 
 export interface TypeStubOptions {
-  /** Default `true`. Formats, bounds and defaults are written either way. */
+  /** Formats, bounds and defaults are written either way. @default true */
   includeDescriptions?: boolean;
-  /** Added to the name of each shared type, for a text that will stand beside another. */
+  /** @internal Added to each shared type's name, so that it cannot clash with the output of another call. */
   typeSuffix?: string;
-  /** Hears of each function whose name or schema is broken. The broken part of a schema is declared `unknown`. */
+  /** @internal Called for each function whose name or schema is broken. The broken part of a schema is declared `unknown`. */
   onError?: (name: string, error: Error) => void;
 }
 
@@ -34,6 +34,7 @@ const RESERVED =
 /**
  * Declares each binding under its key. The same bindings give the same text, in whatever order they come. Type names
  * are distinct within one text, so declare in one call all that will share a file, or give each a `typeSuffix`.
+ * @example const declarations = generateTypeStubs(toolsToBindings(tools, "external_"));
  */
 export function generateTypeStubs(
   bindings: Record<string, StubSource>,

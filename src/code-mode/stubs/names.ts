@@ -11,7 +11,7 @@ type Words = readonly string[];
 
 const MAX_NAME_WORDS = 5;
 const WORD = /^[a-z0-9]{1,20}$/;
-/** A name that says nothing must be looked up, so it has to stand for more than this many characters. */
+/** A generic name such as `$Shape` makes the reader look it up, so it is used only for a type at least this long. */
 const MIN_ANONYMOUS_SIZE = 60;
 /** A type nested deeper than this is named, which bounds the recursion of the printer and of a compiler. */
 const MAX_INLINE_DEPTH = 60;

@@ -63,7 +63,7 @@ export function constraintsOf(schema: JSONSchema, description: string): string[]
   return [...notes, ...conditionOf(schema), ...FLAGS.filter((flag) => schema[flag] === true)];
 }
 
-/** Whether a description is only a field's name in other letters, as "Issue number" is for `issue_number`. */
+/** Whether a description is only a field's name respelled, as "Issue number" is for `issue_number`. */
 export function restates(description: string, key: string): boolean {
   const letters = (text: string): string => text.toLowerCase().replace(/[\s_.-]/g, "");
   return letters(description) === letters(key);

@@ -51,7 +51,7 @@ export function compileScript(source: string, functions: readonly string[]): str
   return escapeLoneSurrogates(`(async () => {${body}${code.slice(copied)}\n${closingReturn(entry)}})`);
 }
 
-/** QuickJS reads UTF-8, which cannot hold them. */
+/** QuickJS reads UTF-8, which cannot hold a lone surrogate. */
 function escapeLoneSurrogates(code: string): string {
   return code.replace(/\p{Surrogate}/gu, (unit) => `\\u${unit.charCodeAt(0).toString(16)}`);
 }

@@ -3,7 +3,7 @@ import type { ScriptShape } from "../types.ts";
 import { entryFunction, type ReadScript, readScript } from "./compile.ts";
 import { type NameUse, neededFunctions } from "./names.ts";
 
-/** Throws the error that running the script would give, where reading it is enough to tell. */
+/** Throws any error that parsing alone can find, just as running the script would. */
 export function readShape(source: string): ScriptShape {
   const tokens: Token[] = [];
   const script = readScript(source, tokens);

@@ -2,7 +2,10 @@ import { type Program, parse, type Token } from "acorn";
 import { transform } from "sucrase";
 import { ScriptError } from "../script-error.ts";
 
-/** Removes the types, leaving every line where it was. */
+/**
+ * Removes the types, leaving every line where it was.
+ * @example stripTypeScript("const n: number = 1"); // "const n = 1"
+ */
 export function stripTypeScript(code: string): string {
   return transform(code, { transforms: ["typescript"], disableESTransforms: true, keepUnusedImports: true })
     .code;
@@ -18,12 +21,12 @@ const FENCED = /^(?<before>(?:.*\r?\n)*?)[ \t]*```.*(?<code>\r?\n[\s\S]*?)(?:```
 
 export function parseScript(submitted: string, onToken?: Token[]): ParsedScript {
   const source = submitted.replace(/^\uFEFF?#!.*/, "");
-  // Three backticks are valid JavaScript too, so a source that opens with them is never tried as it stands.
+  // Three backticks are valid JavaScript too, so a source that opens with them is unfenced before it is parsed.
   const first = /^\s*```/.test(source) ? (unfence(source) ?? source) : source;
   try {
     return parseTypeScript(first, onToken);
   } catch (error) {
-    // Prose around a fence; then an object literal or a nameless function, which cannot start a statement.
+    // Retry without prose around a fence, then in parentheses: an object literal or a nameless function needs them.
     for (const other of [unfence(first), `(${first.trimEnd().replace(/;$/, "")}\n)`]) {
       try {
         if (other !== undefined) return parseTypeScript(other, onToken);

@@ -25,7 +25,7 @@ export class Engine {
     const engine = new Engine(
       await Instance.createTemplate(module, readFileSync(bundlePath("prelude"), "utf8")),
     );
-    // The first script pays for compiling the parsers, which should come out of nobody's time limit.
+    // The first script pays for compiling the parsers, so run one now, outside any real script's time limit.
     const start = { source: "const n: number = 1; n", seed: "", functions: [], limits: DEFAULT_LIMITS };
     const message: Request = {
       id: 0,
@@ -58,7 +58,7 @@ export class Engine {
     return report;
   }
 
-  /** Readies finished scripts' instances for reuse, once their reports are out. Tells if a grown one was let go. */
+  /** Resets finished scripts' instances for reuse. Gives `true` if it dropped one whose memory had grown. */
   recycle(): boolean {
     let droppedGrown = false;
     for (const { instance, hasTrapped } of this.#finished.splice(0)) {

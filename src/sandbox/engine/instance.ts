@@ -6,7 +6,7 @@ const MAX_MEGABYTES = 2048;
 const JOBS_PER_BATCH = 256;
 const GUEST_METHODS = ["wake", "begin", "resolve", "reject", "tick", "fail"] as const;
 
-/** The script that an instance is running. */
+/** How an instance reaches the `RunningScript` that is using it. */
 export interface ScriptListener {
   receive(signal: number, first: string, second: string): string | undefined;
   /** Polled as the script computes. `true` interrupts it. */

@@ -68,7 +68,7 @@ export async function instantiate(
 
 /** QuickJS turns deeper recursion into an error that the script can be told about. */
 export const MAX_STACK_BYTES = 256 * 1024;
-/** The check happens on entering a function, so the last few frames reach a little further. */
+/** QuickJS checks the stack on entering a function, so the last few frames can pass the limit a little. */
 const USED_STACK_BYTES = MAX_STACK_BYTES + 64 * 1024;
 const MAX_IMAGE_BYTES = 512 * 1024;
 const PROBE_BYTES = 1024 * 1024;
@@ -100,7 +100,7 @@ export class HeapImage {
     this.copyTo(memory);
   }
 
-  /** Enough for memory that no script has used. */
+  /** Writes the image without clearing anything, which is enough for memory that no script has used. */
   copyTo(memory: Uint8Array): void {
     memory.set(this.#statics);
     memory.set(this.#heap, this.#heapStart);

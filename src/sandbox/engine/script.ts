@@ -16,7 +16,7 @@ const LINE_IN_STACK = new RegExp(`[( ]${SCRIPT_FILE}:(\\d+)`);
 /** A script in an instance. The limits that protect this process's own memory are checked here, as it goes. */
 export class RunningScript implements ScriptListener {
   readonly instance: Instance;
-  /** An exception unwound through WebAssembly, which leaves the instance unfit for reuse. */
+  /** An exception unwound through WebAssembly, which makes the instance unsafe to reuse. */
   hasTrapped = false;
   readonly #limits: Limits;
   #turn!: TurnTask;
@@ -63,7 +63,7 @@ export class RunningScript implements ScriptListener {
 
   shouldStop(): boolean {
     if (this.#canContinue()) return false;
-    // An async function turns an interrupt into a rejection, which a script can catch. Then only unwinding is left.
+    // An async function turns the stop into a rejection, which a script can catch. Throwing unwinds QuickJS itself.
     if (++this.#stopRequests > 2) throw new Error("The script ignored an interrupt.");
     return true;
   }
@@ -153,7 +153,7 @@ export class RunningScript implements ScriptListener {
     const [name, message, stack] = JSON.parse(json) as [string, string, string];
     const line = Number(LINE_IN_STACK.exec(stack)?.[1]) || undefined;
     const { error } = this.#report.message;
-    // After an interrupt, all that the guest adds is where the script was.
+    // If the engine stopped the script, its error stands, and the guest only adds the line.
     if (error) error.line ??= line;
     else if (message === "stack overflow") this.#fail(stackError(line));
     else if (name === "InternalError" && /out of memory|too long/.test(message))

@@ -1,13 +1,13 @@
 import { BoundedMap } from "../../core/bounded-map.ts";
 import { URL_PARTS } from "../guest/contract.ts";
 
-/** A value that JSON alone would not carry whole. */
+/** A value tagged with its type, since JSON would lose a `NaN`, a bigint or a date. */
 export type Tagged = string | { number?: string; bigint?: string; date?: string; json?: unknown };
 
 /** What the guest may ask of the engine's own runtime. */
 export type Services = typeof pureServices & typeof localeServices & { elapsed(): number };
 
-/** These give the same answer on any machine, so a journal has no need of them. */
+/** These give the same answer on any machine, so their answers are not journalled. */
 export const pureServices = {
   btoa: (text: string): string => btoa(text),
   atob: (text: string): string => atob(text),

@@ -1,6 +1,6 @@
 import { ask, define } from "./bridge.ts";
 
-/** The clock stands still within a turn, except that a script which keeps reading it is told the time anew. */
+/** The clock is frozen within a script turn, but is refreshed after this many reads, so that a busy wait ends. */
 const READS_PER_REFRESH = 2000;
 
 let date = 0;
@@ -8,7 +8,7 @@ let elapsed = 0;
 let reads = 0;
 
 export function setClock(now: number, sinceStart: number): void {
-  // Being told the time in mid-turn may have put this clock a little ahead. It never goes back.
+  // A refresh during the last script turn may have put this clock a little ahead. It never goes back.
   const lead = elapsed > sinceStart ? elapsed - sinceStart : 0;
   date = now + lead;
   elapsed = sinceStart + lead;

@@ -5,7 +5,7 @@ export const Signal = { call: 0, log: 1, returned: 2, threw: 3, wakeAt: 4, ask: 
 
 /** What the prelude gives the engine to call. */
 export interface Guest {
-  /** Each turn starts by setting the clock. */
+  /** Each script turn starts by setting the clock. */
   wake(now: number, elapsed: number): void;
   /** `functions` holds names separated by spaces. */
   begin(script: () => Promise<unknown>, input: string, seed: string, functions: string): void;
@@ -22,6 +22,6 @@ export const SCRIPT_FILE = "script";
 export const URL_PARTS =
   "href origin protocol username password host hostname port pathname search hash".split(" ");
 
-/** A script that only looks at a tool's function must not set the tool off. */
+/** A script's value is called if it is a function. If it is a tool's function, this error is thrown instead. */
 export const UNCALLED_FUNCTION =
   "The script's value is one of its functions, which it never called. Add the call.";

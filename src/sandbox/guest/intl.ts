@@ -1,7 +1,7 @@
 import type { Tagged } from "../engine/services.ts";
 import { ask, define } from "./bridge.ts";
 
-/** QuickJS has no locale data, and its own `toLocaleString` ignores the locale silently. The host answers instead. */
+/** QuickJS has no locale data, and its own `toLocaleString` ignores the locale silently. The engine answers instead. */
 
 function tag(value: unknown): Tagged {
   if (typeof value === "string") return value;

@@ -1,6 +1,6 @@
 import { ask, define } from "./bridge.ts";
 
-/** Bytes cross to the host as a string with one character for each. */
+/** Bytes cross to the engine as a string with one character for each. */
 const CHUNK = 8192;
 
 function toBinary(source: ArrayBuffer | ArrayBufferView): string {
@@ -28,7 +28,7 @@ class TextEncoder {
 class TextDecoder {
   readonly encoding: string;
   readonly #options: TextDecoderOptions;
-  /** What a streamed decoding has taken and given so far. It is decoded again, as the host keeps no state. */
+  /** A stream's bytes so far, and how much text was returned. All are decoded again, as the engine keeps no state. */
   #taken = "";
   #given = 0;
 

@@ -13,7 +13,7 @@ type Callback = (...args: unknown[]) => unknown;
 const timers = new Map<number, Timer>();
 let lastId = 0;
 
-/** At least 1 ms, as in Node: a timer that set itself again with no delay would never let the turn end. */
+/** At least 1 ms, as in Node: a timer that set itself again with no delay would never let the script turn end. */
 function schedule(callback: Callback, delay: unknown, args: unknown[], repeats: boolean): number {
   if (typeof callback !== "function") throw new TypeError("A timer's callback must be a function.");
   const wait = Math.min(Math.max(1, Math.ceil(Number(delay)) || 1), 2 ** 31);

@@ -1,7 +1,7 @@
 import { ask, define } from "./bridge.ts";
 import { URL_PARTS } from "./contract.ts";
 
-/** The host parses and prints. These classes only hold the pieces. */
+/** The engine parses and prints URLs. These classes only hold the pieces. */
 
 type Pair = [string, string];
 type Parts = Record<string, string>;

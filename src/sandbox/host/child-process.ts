@@ -29,7 +29,7 @@ const INHERITED = [
 ];
 const KEPT_ERROR_CHARS = 500;
 
-/** Starts a sandbox process that never keeps this one alive. */
+/** Starts a sandbox process that never keeps its parent alive. */
 export function startChild(listener: ChildListener): ChildProcess {
   const entry = bundlePath("child");
   const inherited = INHERITED.flatMap((name) => (process.env[name] ? [[name, process.env[name]]] : []));

@@ -5,7 +5,7 @@ import type { Engine } from "../engine/engine.ts";
 import type { Packet, Report, Request } from "../protocol.ts";
 import type { ScriptHost, Slot } from "./slot.ts";
 
-/** Runs scripts on the host's own thread, which stands still for as long as one computes. */
+/** Runs scripts on the host's own thread, which is blocked for as long as a script computes. */
 export class InlineHost implements ScriptHost {
   readonly #engine = once(() => import("../engine/engine.ts").then(({ Engine }) => Engine.start(wasmPath())));
   readonly #queue = new Queue();
@@ -24,7 +24,7 @@ export class InlineHost implements ScriptHost {
 
   #handle(engine: Engine, request: Packet<Request>): Promise<Packet<Report> | undefined> {
     return this.#queue.add(async () => {
-      // Otherwise a script whose tools answer at once would never let timers or sockets have a turn.
+      // Otherwise a script whose tools answer at once would starve timers and sockets.
       await setImmediate();
       const report = await engine.handle(request);
       engine.recycle();

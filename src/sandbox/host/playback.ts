@@ -10,15 +10,15 @@ import { describeScriptError } from "../script-error.ts";
 import type { ScriptJob } from "../types.ts";
 import { type ScriptHost, type Slot, withSlot } from "./slot.ts";
 
-/** How long past its deadline a computing script has to stop by itself, and so hand over its logs. */
+/** How long past its deadline a computing script has to stop by itself, which lets it report its logs. */
 const GRACE_MS = 50;
 
 /**
  * How replay works.
  *
  * A script is deterministic: the host gives it its random seed, its clock and the answers to its calls, and nothing else
- * reaches it. It runs in turns. In each, the host says which calls have been answered, and the script runs until it has to
- * wait again, reporting the calls that it made. The source, input, seed, turns and calls together are a `Recording`.
+ * reaches it. It runs in script turns. In each, the host says which calls have been answered, and the script runs until it
+ * has to wait again, reporting the calls that it made. The source, input, seed, turns and calls together are a `Recording`.
  *
  * `Playback` always starts a script from its first line. It sends the recorded turns, and checks that the script makes the
  * recorded calls, none of which runs again. Past the end of the recording it makes calls for real, and adds the new turns.
@@ -34,7 +34,7 @@ export class Playback {
   readonly #answered: CallRecord[] = [];
   /** What the paused calls wait on. */
   readonly #interrupts: OpenInterrupt[] = [];
-  /** A new turn that was sent but never reported on. It joins the tape only with its report. */
+  /** A new script turn that was sent but has no report yet. It is added to the recording only with its report. */
   #unreported: ScriptTurn | undefined;
   #dispatched = 0;
   #running = 0;
@@ -70,12 +70,12 @@ export class Playback {
   async #playIn(slot: Slot): Promise<CallResult> {
     const { turns, calls } = this.#job.recording;
     const reached = this.#stopwatch.elapsed;
-    /** The reading to go back to if the seat is lost: time spent behind a busy neighbour is given back. */
+    /** The stopwatch goes back to this if the slot is lost, so time spent queued behind another script is not counted. */
     let sentAt = reached;
     let made = 0;
     let wakeAt: number | undefined;
     this.#slot = slot;
-    // What is replayed has been charged for once, so the count starts over and then catches up.
+    // The replayed part has been timed once already, so the stopwatch starts at 0 and then jumps to `reached`.
     this.#stopwatch.runFrom(0);
     try {
       for (let index = 0; ; index++) {
@@ -166,7 +166,7 @@ export class Playback {
     }
   }
 
-  /** Starts the calls that are still open. Nothing is started until a replay has matched the whole tape. */
+  /** Starts the calls that are still open. Nothing is started until a replay has matched the whole recording. */
   #dispatch(made: number): void {
     const { calls, turns } = this.#job.recording;
     if (made < calls.length) diverged(`it made ${made} of the ${calls.length} recorded calls`);
@@ -184,7 +184,7 @@ export class Playback {
     }
   }
 
-  /** Waits for an answer or a timer. Gives `false` when only a person can move the script on. */
+  /** Waits for an answer or a timer. Gives `false` when the script has to pause. */
   async #untilWoken(wakeAt: number | undefined): Promise<boolean> {
     for (;;) {
       const delay = wakeAt === undefined ? undefined : wakeAt - this.#stopwatch.elapsed;
@@ -221,7 +221,7 @@ export class Playback {
     });
   }
 
-  /** A turn that waits behind a neighbour's has not had its time, so it is left until it runs or is moved. */
+  /** Times the script out, but not while its turn is queued behind another script's: it has had no chance to run. */
   #expire(withGrace: boolean): void {
     if (withGrace || this.#slot?.isQueued()) this.#grace = setTimeout(() => this.#expire(false), GRACE_MS);
     else this.#stop(timeoutError(this.#job.limits));
@@ -240,7 +240,7 @@ function diverged(how: string): never {
   );
 }
 
-/** A script's own time: whole milliseconds, not counting waits that are none of its doing. */
+/** Counts the whole milliseconds that go against a script's time limit. It is stopped while the script has no slot. */
 class Stopwatch {
   readonly #limit: number;
   readonly #onExpired: () => void;

@@ -4,12 +4,13 @@ import { SharedProcess } from "./shared-process.ts";
 import type { ScriptHost, Slot } from "./slot.ts";
 
 export interface PoolOptions {
+  /** @default 8, or the number of cores if that is more */
   maxProcesses: number;
-  /** Scripts running at once, not counting the skills that they call. */
+  /** Scripts running at once, not counting the skills that they call. @default 256 */
   maxScripts: number;
-  /** Scripts waiting for a place. One more is refused. */
+  /** Scripts waiting for a slot. One more is refused. @default 1024 */
   maxQueued: number;
-  /** How long a script waits for a place, in milliseconds. */
+  /** How long a script waits for a slot, in milliseconds. @default 30_000 */
   queueTimeout: number;
 }
 
@@ -20,7 +21,7 @@ export const DEFAULT_POOL: PoolOptions = {
   queueTimeout: 30_000,
 };
 
-/** How many processes short scripts are spread over. Those that a long script owns come on top. */
+/** How many processes short scripts are spread over. Processes that a long script owns are not counted. */
 const SHARED_PROCESSES = Math.min(4, Math.max(2, availableParallelism()));
 const IDLE_MS = 30_000;
 
@@ -106,12 +107,12 @@ export class ProcessPool implements ScriptHost {
       .filter(({ state }) => state === "ready")
       .sort((a, b) => Number(a.isComputing) - Number(b.isComputing) || a.size - b.size);
     const hasRoom = this.#processes.length < this.#options.maxProcesses;
-    // Once scripts have had to share, a second process stands ready for the neighbours of the next long one.
+    // Once scripts have had to share, keep a second process ready for those that the next long script evicts.
     this.#isCrowded ||= !admitted && best !== undefined && best.size > 0;
     const wanted = best?.isComputing ? SHARED_PROCESSES : this.#isCrowded ? 2 : 1;
     if (hasRoom && shared.length < wanted) this.#start(best === undefined);
     if (best || hasRoom || shared.length > 0 || !admitted) return best;
-    // Every process has an owner, and the owners may all be waiting for skills like this one.
+    // Every process has an owner, and all the owners may be waiting for nested scripts like this one, so it has to share.
     return this.#processes.find(({ isComputing }) => !isComputing);
   }
 

@@ -3,13 +3,13 @@ import type { Packet, Report } from "../protocol.ts";
 import { type ChildProcess, startChild } from "./child-process.ts";
 import { type Slot, SlotLost } from "./slot.ts";
 
-/** A turn that takes longer than this wins its script the whole process. */
+/** When a script turn takes longer than this, its script becomes the process's owner, and the others are evicted. */
 const LONG_TURN_MS = 100;
 const START_TIMEOUT_MS = 30_000;
 
 interface Script {
   id: number;
-  /** Why it no longer has its seat. */
+  /** Why it no longer has its slot. */
   lost?: string;
   hasEnded?: boolean;
 }
@@ -96,8 +96,8 @@ export class SharedProcess {
   }
 
   #checkAfter(delay: number): void {
-    // By way of setImmediate, so that a report which came while the host itself was busy is read first. One that comes
-    // later may not be, so the time is taken before.
+    // setImmediate lets the event loop first read a report that came while this process was busy. A report that comes
+    // after the timer fires may still be unread at the check, so the time is taken when the timer fires.
     this.#timer ??= setTimeout(
       () => setImmediate((now) => this.#checkRunning(now), performance.now()),
       delay,

@@ -2,7 +2,7 @@ import { SkillwrightError } from "../../core/errors.ts";
 import type { JsonText } from "../../core/json.ts";
 import type { Packet, Report, Task } from "../protocol.ts";
 
-/** One script's place in an engine. */
+/** One script's connection to an engine. */
 export interface Slot {
   /** One task at a time. Rejects with `SlotLost` if the script has to start over elsewhere. */
   send(task: Task, values: JsonText[]): Promise<Packet<Report>>;
@@ -13,7 +13,7 @@ export interface Slot {
 
 /** Where scripts run: a pool of processes, or this one. */
 export interface ScriptHost {
-  /** `admitted` skips the queue: the script, or the one that called it, holds a place already. */
+  /** `admitted` skips the queue: the script, or the one that called it, holds a slot already. */
   takeSlot(admitted: boolean, signal: AbortSignal): Promise<Slot>;
 }
 
@@ -27,18 +27,18 @@ export class SlotLost extends Error {
   }
 }
 
-/** A script that takes its process down twice is taken to be the cause. */
+/** A script whose process crashes twice under it is assumed to be the cause. */
 const MAX_CRASHES = 2;
 const MAX_MOVES = 32;
 
-/** Does `work` in a seat, and over again in another each time that one is lost. */
+/** Does `work` in a slot, and over again in another each time that one is lost. */
 export async function withSlot<T>(
   host: ScriptHost,
   { nested, signal }: { nested: boolean; signal: AbortSignal },
   work: (slot: Slot) => Promise<T>,
 ): Promise<T> {
   let slot = await host.takeSlot(nested, signal);
-  // The first seat is the script's place in the pool. It is held to the end, so a move never has to queue.
+  // The first slot is the one that counts towards `maxScripts`. It is held to the end, so a move never has to queue.
   const first = slot;
   try {
     for (let moves = 1, crashes = 0; ; moves++) {
