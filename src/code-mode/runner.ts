@@ -54,6 +54,8 @@ const MAX_LOOKUPS = 200;
 export class ScriptRunner {
   readonly limits: Limits;
   readonly catalogue: Catalogue;
+  /** The configured tools, by the names that scripts call them. */
+  readonly functions: ReadonlyMap<string, Tool>;
   /** `search_docs` and `get_function_docs`, which scripts call by those names. */
   readonly builtIns: ReadonlyMap<string, Tool>;
   /** For the `scripts` field of each tool that uses this runner. */
@@ -75,16 +77,12 @@ export class ScriptRunner {
     const { timeout = defaults?.timeout, memoryLimit = defaults?.memoryLimit } = config;
     this.limits = resolveLimits({ ...config, timeout, memoryLimit });
     this.catalogue = catalogueOf(config.tools);
+    this.functions = this.catalogue.functions;
     this.builtIns = nameFunctions(
       docsTools((context) => this.docsFor(this.callOf(context)), this.limits),
       "",
     );
     this.settings = { redactor: createCallRedactor(config), store: options.store };
-  }
-
-  /** The configured tools, by the names that scripts call them. */
-  get functions(): ReadonlyMap<string, Tool> {
-    return this.catalogue.functions;
   }
 
   /** Reads a tool's context, with this runner's caller, thread and log for whatever it leaves out. */

@@ -1,14 +1,18 @@
+import { setImmediate } from "node:timers/promises";
+import { once, Queue } from "../core/async.ts";
 import { configError, describeError } from "../core/errors.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { type Limits, resolveLimits } from "../core/limits.ts";
 import { suggestNames } from "../core/suggest.ts";
 import type { Answer, CallRecord } from "../domain/journal.ts";
 import { answerOf } from "../domain/pause.ts";
-import { InlineHost } from "./host/inline.ts";
+import { wasmPath } from "./assets.ts";
+import type { Engine } from "./engine/engine.ts";
 import { Playback } from "./host/playback.ts";
 import { DEFAULT_POOL, type PoolOptions, ProcessPool } from "./host/pool.ts";
-import { type ScriptHost, withSlot } from "./host/slot.ts";
+import { type ScriptHost, type Slot, withSlot } from "./host/slot.ts";
 import { logLine, newRecording, withinDeadline } from "./job.ts";
+import type { Packet, Report, Request } from "./protocol.ts";
 import type { ExecutionResult, IsolateConfig, IsolateContext, IsolateDriver, ScriptFacts } from "./types.ts";
 
 export interface QuickJSDriverOptions extends Partial<PoolOptions> {
@@ -124,5 +128,33 @@ async function inspect(host: ScriptHost, source: string, limits: Limits): Promis
     return message.shape ?? { error: message.error ?? describeError("The script could not be read.") };
   } catch (thrown) {
     return { error: describeError(thrown) };
+  }
+}
+
+/** Runs scripts on the host's own thread, which is blocked for as long as a script computes. */
+class InlineHost implements ScriptHost {
+  readonly #engine = once(() => import("./engine/engine.ts").then(({ Engine }) => Engine.start(wasmPath())));
+  readonly #queue = new Queue();
+  #lastId = 0;
+
+  async takeSlot(): Promise<Slot> {
+    const engine = await this.#engine();
+    const id = ++this.#lastId;
+    return {
+      send: async (task, values) =>
+        (await this.#handle(engine, { message: { id, ...task }, values })) as Packet<Report>,
+      isQueued: () => false,
+      release: () => void this.#handle(engine, { message: { id, type: "drop" }, values: [] }),
+    };
+  }
+
+  #handle(engine: Engine, request: Packet<Request>): Promise<Packet<Report> | undefined> {
+    return this.#queue.add(async () => {
+      // Otherwise a script whose tools answer at once would starve timers and sockets.
+      await setImmediate();
+      const report = await engine.handle(request);
+      engine.recycle();
+      return report;
+    });
   }
 }

@@ -22,7 +22,7 @@ const ANONYMOUS: Partial<Record<Type["kind"], string>> = { object: "shape", arra
 export function nameTypes(roots: readonly Root[], definitions: Definitions, suffix = ""): Map<Type, string> {
   const hints = collectHints(roots, definitions);
   const bodies = new Set(definitions.values());
-  const claim = createNamer();
+  const nameCounts = new Map<string, number>();
   const names = new Map<Type, string>();
   const counts = new Map<Type, number>();
   const queue = roots.map(({ type }) => ({ used: type, depth: 0 }));
@@ -39,7 +39,10 @@ export function nameTypes(roots: readonly Root[], definitions: Definitions, suff
     const isShared = uses > 1 && (mayRecur || paysOff(type, words, uses));
     const isTooDeep = depth > MAX_INLINE_DEPTH && type.kind !== "atom";
     if (isShared || isTooDeep) {
-      names.set(type, claim(words.length > 0 ? words : [ANONYMOUS[bare(type).kind] ?? "value"]) + suffix);
+      const name = typeName(words.length > 0 ? words : [ANONYMOUS[bare(type).kind] ?? "value"]);
+      const count = (nameCounts.get(name) ?? 0) + 1;
+      nameCounts.set(name, count);
+      names.set(type, (count > 1 ? `${name}_${count}` : name) + suffix);
     }
     if (isShared) continue;
     for (const part of partsOf(type)) queue.push({ used: part, depth: isTooDeep ? 0 : depth + 1 });
@@ -96,12 +99,6 @@ function nameWords(text: string): Words {
 }
 
 /** Names start with `$`, as no global type of JavaScript, the DOM or Node does. */
-function createNamer(): (words: Words) => string {
-  const counts = new Map<string, number>();
-  return (words) => {
-    const name = `$${words.map((word) => word.charAt(0).toUpperCase() + word.slice(1)).join("")}`;
-    const count = (counts.get(name) ?? 0) + 1;
-    counts.set(name, count);
-    return count > 1 ? `${name}_${count}` : name;
-  };
+function typeName(words: Words): string {
+  return `$${words.map((word) => word.charAt(0).toUpperCase() + word.slice(1)).join("")}`;
 }
