@@ -30,7 +30,7 @@ export function observedShape(tool: Tool, tenant: string): JSONSchema | undefine
   return observations.get(keyOf(tool, tenant))?.schema;
 }
 
-/** Notes a result's shape, unless there is a recent one from a result over half as long. So an empty list's is soon replaced. */
+/** Notes a result's shape, if the last result read is old or was much smaller, as an empty list is. Most calls skip this. */
 export function observe(tool: Tool, tenant: string, args: JsonText, result: JsonText): void {
   if (tool.outputSchema || result === "" || result.length > MAX_RESULT_CHARS) return;
   const key = keyOf(tool, tenant);
