@@ -3,14 +3,35 @@ import { configError, type SkillwrightError } from "../core/errors.ts";
 import type { OptionKinds, OptionRules } from "../core/options.ts";
 import { preview } from "../core/preview.ts";
 import type { ModelPart, ModelRequest, TextAdapter } from "../domain/model.ts";
-import { type Endpoint, type EndpointOptions, resolveEndpoint } from "./endpoint.ts";
+import { type Endpoint, type EndpointOptions, resolveEndpoint, type Vendor } from "./endpoint.ts";
 import { type Failure, readFailure, retryDelay, StreamError, toProviderError } from "./failure.ts";
-import { type Attempt, amendPrompt, concessions, type Refusal, withoutRefusedOptions } from "./fallbacks.ts";
-import { describeOmissions } from "./omissions.ts";
+import {
+  type Attempt,
+  amendPrompt,
+  describeOmissions,
+  fallbacks,
+  type Rejection,
+  withoutRefusedOptions,
+} from "./fallbacks.ts";
 import { type Prompt, toPrompt } from "./prompt.ts";
-import type { Protocol, Send } from "./protocol.ts";
 import { type ReplyOrigin, ReplyWriter } from "./reply-writer.ts";
 import { shortHash, wellFormed } from "./wire-text.ts";
+
+export type Send<Body, Chunk> = (body: Body, signal: AbortSignal) => Promise<AsyncIterable<Chunk>>;
+
+/** One API, as two translations: request out, stream in. */
+export interface Protocol<Body, Chunk, Quirk extends string = never> {
+  vendor: Vendor;
+  /** With the server's host name, this decides whose reasoning is sent back. */
+  scope: string;
+  /** Demands that only some servers make, each known by the words with which they refuse a request. */
+  quirks: Record<Quirk, RegExp>;
+  /** What to try when a server other than the vendor's answers 404. */
+  notFoundAdvice: string;
+  connect(endpoint: Endpoint): Send<Body, Chunk>;
+  toBody(prompt: Prompt, quirks: ReadonlySet<Quirk>, endpoint: Endpoint): Body;
+  createReader(reply: ReplyWriter): (chunk: Chunk) => void;
+}
 
 export interface AdapterOptions extends EndpointOptions {
   /** Fields for the body of every request, such as `thinking`. A request's own `modelOptions` replace them one by one. */
@@ -54,7 +75,7 @@ const NO_EVENTS = "The answer holds no stream of events. Check the base URL.";
 const MAX_ATTEMPTS = 40;
 /** Past this many, the oldest omission is forgotten, and costs one more refusal if it is needed again. */
 const MAX_OMISSIONS = 10_000;
-const MAX_OBJECTION_CHARS = 500;
+const MAX_REASON_CHARS = 500;
 
 class Connection<Body extends object, Chunk, Quirk extends string> {
   readonly #protocol: Protocol<Body, Chunk, Quirk>;
@@ -82,7 +103,7 @@ class Connection<Body extends object, Chunk, Quirk extends string> {
     const prompt = toPrompt(request, model, issuer);
     const refused = new Set<string>();
     let attempt: Attempt = { quirks: [...this.#quirks], omissions: [...this.#omissions], guess: [] };
-    let objection = "";
+    let reason = "";
     let hasBegun = false;
     let retries = 0;
 
@@ -92,7 +113,7 @@ class Connection<Body extends object, Chunk, Quirk extends string> {
         for await (const part of this.#ask(body, prompt, request)) {
           if (!hasBegun && part.type !== "usage" && refused.size > 0) {
             const losses = describeOmissions(prompt, this.#learn(attempt));
-            if (losses) log("errors", `${model} goes on without ${losses}. The provider said: ${objection}`);
+            if (losses) log("errors", `${model} goes on without ${losses}. The provider said: ${reason}`);
           }
           hasBegun ||= part.type !== "usage";
           yield part;
@@ -108,7 +129,7 @@ class Connection<Body extends object, Chunk, Quirk extends string> {
         log("provider", `asking again in ${Math.round(delay)} ms`, { ...failure });
         if (amended) {
           attempt = amended;
-          objection = preview(failure.message, MAX_OBJECTION_CHARS);
+          reason = preview(failure.message, MAX_REASON_CHARS);
         }
         await sleep(delay, undefined, { signal }).catch(() => signal.throwIfAborted());
       }
@@ -150,11 +171,11 @@ class Connection<Body extends object, Chunk, Quirk extends string> {
   }
 
   /** The first concession that makes a request unlike those in `refused`, which this one joins. */
-  #amend(refusal: Refusal, attempt: Attempt, refused: Set<string>): Attempt | undefined {
+  #amend(rejection: Rejection, attempt: Attempt, refused: Set<string>): Attempt | undefined {
     const hashOf = (body: object): string => shortHash(JSON.stringify(body));
-    if (refused.add(hashOf(refusal.body)).size >= MAX_ATTEMPTS) return undefined;
-    for (const other of concessions(refusal, attempt, this.#protocol.quirks)) {
-      if (!refused.has(hashOf(this.#bodyOf(refusal.prompt, other)))) return other;
+    if (refused.add(hashOf(rejection.body)).size >= MAX_ATTEMPTS) return undefined;
+    for (const other of fallbacks(rejection, attempt, this.#protocol.quirks)) {
+      if (!refused.has(hashOf(this.#bodyOf(rejection.prompt, other)))) return other;
     }
     return undefined;
   }
@@ -169,8 +190,12 @@ class Connection<Body extends object, Chunk, Quirk extends string> {
   }
 
   #errorOf(failure: Failure): SkillwrightError {
-    const isAstray = failure.status === 404 && !this.#endpoint.isVendorsOwn;
-    return toProviderError(failure, this.#endpoint, isAstray ? this.#protocol.notFoundAdvice : undefined);
+    const mayBeWrongUrl = failure.status === 404 && !this.#endpoint.isVendorsOwn;
+    return toProviderError(
+      failure,
+      this.#endpoint,
+      mayBeWrongUrl ? this.#protocol.notFoundAdvice : undefined,
+    );
   }
 }
 

@@ -13,7 +13,7 @@ export interface Media {
   messageId: string;
 }
 
-export interface Text {
+interface Text {
   type: "text";
   text: string;
 }

@@ -45,7 +45,7 @@ export function missingKey({ keyVariables }: Vendor, answer = ""): SkillwrightEr
 }
 
 /** The options that both SDKs' clients take. */
-export interface ClientOptions {
+interface ClientOptions {
   apiKey: string;
   baseURL: string;
   defaultHeaders: Record<string, string | null>;

@@ -43,7 +43,7 @@ export function readFailure(thrown: unknown): Failure {
   if (status === undefined && error === undefined) return { cause: "connection", message: rootCause(thrown) };
 
   const body = innermost(error ?? describeError(thrown).message);
-  const message = wordsOf(body);
+  const message = messageOf(body);
   // An error inside a stream has no status of its own, but gateways pass on the one they got.
   const code = status ?? [body.status_code, body.code].find((value) => typeof value === "number");
   const cause = causeOf(code, `${body.type} ${body.code} ${message}`);
@@ -53,7 +53,7 @@ export function readFailure(thrown: unknown): Failure {
 
 /** How long to wait before the next try, or `undefined` when trying again is no use. */
 export function retryDelay(failure: Failure, retries: number): number | undefined {
-  if (!isPassing(failure) || retries >= MAX_RETRIES) return undefined;
+  if (!isTransient(failure) || retries >= MAX_RETRIES) return undefined;
   const delay = failure.retryAfterMs ?? FIRST_DELAY_MS * 2 ** retries * (1 - Math.random() / 4);
   return delay <= MAX_DELAY_MS ? delay : undefined;
 }
@@ -80,12 +80,12 @@ export function toProviderError(failure: Failure, endpoint: Endpoint, advice?: s
   const next = cause === "key" ? `Check ${vendor.keyVariables[0]}, or the adapter's apiKey.` : advice;
   // The SDK's error is not kept as the cause: some servers repeat the key in their answer.
   return new SkillwrightError(ERROR_NAMES[cause], next ? `${answer}\n${next}` : answer, {
-    kind: isPassing(failure) ? "unavailable" : undefined,
+    kind: isTransient(failure) ? "unavailable" : undefined,
     details: { status, retryAfterMs },
   });
 }
 
-function isPassing({ cause }: Failure): boolean {
+function isTransient({ cause }: Failure): boolean {
   return cause === "rate" || cause === "outage" || cause === "connection";
 }
 
@@ -113,7 +113,7 @@ function innermost(body: unknown): Body {
   return error ? innermost(error) : outer;
 }
 
-function wordsOf(body: Body): string {
+function messageOf(body: Body): string {
   const words = body.message ?? body.detail ?? body;
   // OpenRouter says only "Provider returned error", and puts the upstream answer here.
   const upstream: unknown = Object(body.metadata).raw;

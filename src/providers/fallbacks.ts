@@ -3,11 +3,12 @@
  * that might meet them. The adapter tries these in turn, and keeps those of the request that succeeds.
  */
 
-import { type Media, urlOf } from "./content.ts";
+import { type Media, mediaOf, noteFor, type Part, urlOf } from "./content.ts";
 import type { Failure } from "./failure.ts";
-import { type Turn, thoughtsOf } from "./history.ts";
-import { attachmentsOf, omit, withOmissions } from "./omissions.ts";
-import type { Prompt } from "./prompt.ts";
+import { type HistoryEntry, type Thought, thoughtsOf } from "./history.ts";
+import type { Prompt, WireTool } from "./prompt.ts";
+import { toPlainSchema } from "./tool-schema.ts";
+import { shortHash } from "./wire-text.ts";
 
 /** One way of asking. */
 export interface Attempt {
@@ -18,7 +19,7 @@ export interface Attempt {
   guess: readonly string[];
 }
 
-export interface Refusal {
+export interface Rejection {
   failure: Failure;
   /** Before any concession. */
   prompt: Prompt;
@@ -62,35 +63,35 @@ const MESSAGE_PATH = /\b(?:messages|input)(?:[.[]\w+\]?)+/;
 const MAX_SUSPECTS = 8;
 
 /** Other ways of asking that might meet a server's objection, the least change first. */
-export function* concessions(
-  refusal: Refusal,
+export function* fallbacks(
+  rejection: Rejection,
   attempt: Attempt,
   quirks: Record<string, RegExp>,
 ): Generator<Attempt> {
-  const { cause, message, status } = refusal.failure;
+  const { cause, message, status } = rejection.failure;
   if (cause === "request") {
     for (const [quirk, words] of Object.entries({ ...quirks, ...COMMON_QUIRKS })) {
       if (words.test(message)) yield { ...attempt, quirks: [...attempt.quirks, quirk] };
     }
-    yield* withoutReasoning(refusal, attempt);
-    yield* withoutTool(refusal, attempt);
+    yield* withoutReasoning(rejection, attempt);
+    yield* withoutTool(rejection, attempt);
   }
   if (status === 413 || (cause === "request" && REFUSES_ATTACHMENT.test(message))) {
-    yield* withoutAttachment(refusal, attempt);
+    yield* withoutAttachment(rejection, attempt);
   }
 }
 
 export function amendPrompt(prompt: Prompt, { quirks, omissions, guess }: Attempt): Prompt {
   const amended = withOmissions(prompt, new Set([...omissions, ...guess]));
-  const spoken = amended.turns.filter(({ role }) => role !== "system");
+  const spoken = amended.history.filter(({ role }) => role !== "system");
   const last = spoken.at(-1);
   const needsFirst = quirks.includes("userFirst") && spoken[0]?.role === "assistant";
   const needsLast = quirks.includes("userLast") && last?.role === "assistant" && last.calls.length === 0;
-  const saying = (isNeeded: boolean, text: string): Turn[] =>
+  const saying = (isNeeded: boolean, text: string): HistoryEntry[] =>
     isNeeded ? [{ role: "user", parts: [{ type: "text", text }] }] : [];
   return {
     ...amended,
-    turns: [...saying(needsFirst, "(start)"), ...amended.turns, ...saying(needsLast, "(continue)")],
+    history: [...saying(needsFirst, "(start)"), ...amended.history, ...saying(needsLast, "(continue)")],
   };
 }
 
@@ -100,16 +101,19 @@ export function withoutRefusedOptions<Body extends object>(body: Body, { quirks 
 }
 
 /** That of earlier turns goes first, except where it is bound: then later blocks fall with the earlier ones. */
-function* withoutReasoning({ failure, prompt: { turns } }: Refusal, attempt: Attempt): Generator<Attempt> {
+function* withoutReasoning(
+  { failure, prompt: { history } }: Rejection,
+  attempt: Attempt,
+): Generator<Attempt> {
   if (!REFUSES_REASONING.test(failure.message)) return;
-  const earlier = turns.slice(0, turns.findLastIndex(({ role }) => role === "user") + 1);
-  for (const lost of BOUND_REASONING.test(failure.message) ? [turns] : [earlier, turns]) {
+  const earlier = history.slice(0, history.findLastIndex(({ role }) => role === "user") + 1);
+  for (const lost of BOUND_REASONING.test(failure.message) ? [history] : [earlier, history]) {
     yield omitting(attempt, thoughtsOf(lost).map(omit.thought));
   }
 }
 
 /** A tool is first offered with a plain schema. No guess leaves out several, since the agent could then do nothing. */
-function* withoutTool({ failure, prompt }: Refusal, attempt: Attempt): Generator<Attempt> {
+function* withoutTool({ failure, prompt }: Rejection, attempt: Attempt): Generator<Attempt> {
   const words = `${failure.param ?? ""} ${failure.message}`;
   const left = prompt.tools.filter((tool) => !attempt.omissions.includes(omit.tool(tool)));
   const sent = left.filter((tool) => !attempt.guess.includes(omit.tool(tool)));
@@ -129,8 +133,8 @@ function* withoutTool({ failure, prompt }: Refusal, attempt: Attempt): Generator
 }
 
 /** The newest is suspected first, since the others have usually been accepted before. */
-function* withoutAttachment({ failure, prompt, body }: Refusal, attempt: Attempt): Generator<Attempt> {
-  const left = attachmentsOf(prompt.turns).filter(
+function* withoutAttachment({ failure, prompt, body }: Rejection, attempt: Attempt): Generator<Attempt> {
+  const left = attachmentsOf(prompt.history).filter(
     (media) => !attempt.omissions.includes(omit.attachment(media)),
   );
   const place = placeIn(body, `${failure.param ?? ""} ${failure.message}`);
@@ -157,4 +161,79 @@ function placeIn(body: object, words: string): string {
   const steps = MESSAGE_PATH.exec(words)?.[0].match(/\w+/g) ?? [];
   const place = steps.reduce<unknown>((at, step) => Object(at)[step] ?? at, body);
   return place === body ? "" : JSON.stringify(place);
+}
+
+/**
+ * An omission names one thing that a server has refused, and that requests to it go without: a tool, the detail of a
+ * tool's schema, an attachment or a block of reasoning. It is a hash of that thing, so it still applies in the next
+ * request, and stops applying when the thing is changed.
+ */
+
+/** The most that Azure takes. */
+const MAX_PLAIN_DESCRIPTION = 1_024;
+
+const omit = {
+  tool: hashedOnce(({ name, description, inputSchema }: WireTool) => [name, description, inputSchema]),
+  detail: (tool: WireTool): string => `detail of ${omit.tool(tool)}`,
+  // With its message, so that a wrong guess in one thread does not cost another thread the same file.
+  attachment: hashedOnce((media: Media) => [media.messageId, urlOf(media)]),
+  thought: hashedOnce(({ text, data }: Thought) => [text, data]),
+};
+
+function withOmissions(prompt: Prompt, omissions: ReadonlySet<string>): Prompt {
+  if (omissions.size === 0) return prompt;
+  const amend = (parts: readonly Part[]): Part[] =>
+    parts.map((part) =>
+      part.type !== "text" && omissions.has(omit.attachment(part)) ? noteFor(part) : part,
+    );
+
+  const tools = prompt.tools
+    .filter((tool) => !omissions.has(omit.tool(tool)))
+    .map((tool) => (omissions.has(omit.detail(tool)) ? toPlainTool(tool) : tool));
+  const history = prompt.history.map((entry): HistoryEntry => {
+    if (entry.role === "system") return entry;
+    if (entry.role === "user") return { ...entry, parts: amend(entry.parts) };
+    return {
+      ...entry,
+      thoughts: entry.thoughts.filter((thought) => !omissions.has(omit.thought(thought))),
+      calls: entry.calls.map((call) => ({
+        ...call,
+        result: { ...call.result, parts: amend(call.result.parts) },
+      })),
+    };
+  });
+  return { ...prompt, tools, history };
+}
+
+/** What an operator should hear of, in words. Lost reasoning is routine, and is not named. */
+export function describeOmissions({ tools, history }: Prompt, omissions: readonly string[]): string {
+  const losses = tools.flatMap((tool) => {
+    if (omissions.includes(omit.tool(tool))) return `the tool ${tool.ownName}`;
+    return omissions.includes(omit.detail(tool)) ? `the detail of ${tool.ownName}'s schema` : [];
+  });
+  // The label is not logged: an address can hold a signature.
+  const attachments = attachmentsOf(history).filter((media) => omissions.includes(omit.attachment(media)));
+  return [...losses, ...attachments.map(({ type }) => `an attached ${type}`)].join(", ");
+}
+
+function attachmentsOf(history: readonly HistoryEntry[]): Media[] {
+  return history.flatMap((entry) => {
+    if (entry.role === "system") return [];
+    return mediaOf(entry.role === "user" ? entry.parts : entry.calls.flatMap(({ result }) => result.parts));
+  });
+}
+
+function toPlainTool(tool: WireTool): WireTool {
+  const description = tool.description.slice(0, MAX_PLAIN_DESCRIPTION);
+  return { ...tool, description, inputSchema: toPlainSchema(tool.inputSchema) };
+}
+
+/** Hashes each thing once, since an attachment can be megabytes long. */
+function hashedOnce<Thing extends object>(identify: (thing: Thing) => unknown): (thing: Thing) => string {
+  const hashes = new WeakMap<Thing, string>();
+  return (thing) => {
+    const hash = hashes.get(thing) ?? shortHash(JSON.stringify(identify(thing)));
+    hashes.set(thing, hash);
+    return hash;
+  };
 }

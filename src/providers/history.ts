@@ -1,7 +1,7 @@
 import { SkillwrightError } from "../core/errors.ts";
 import type { Message, ReasoningMessage, ToolCall } from "../domain/messages.ts";
 import { joinText, type Part, toParts } from "./content.ts";
-import { type Position, unseal } from "./reasoning-envelope.ts";
+import { type Position, readEnvelope } from "./reasoning-envelope.ts";
 import { claimId, shortHash, wireName } from "./wire-text.ts";
 
 /** A block of reasoning that the server being asked made itself. */
@@ -23,14 +23,15 @@ export interface Call {
   result: { parts: Part[]; failed: boolean };
 }
 
-export interface AssistantTurn {
+export interface AssistantEntry {
   role: "assistant";
   thoughts: Thought[];
   text: string;
   calls: Call[];
 }
 
-export type Turn = { role: "system"; text: string } | { role: "user"; parts: Part[] } | AssistantTurn;
+export type HistoryEntry =
+  { role: "system"; text: string } | { role: "user"; parts: Part[] } | AssistantEntry;
 
 /** The most that OpenAI takes. */
 const MAX_ID_LENGTH = 40;
@@ -39,8 +40,8 @@ const MAX_ID_LENGTH = 40;
 const EMPTY_MESSAGE: Part = { type: "text", text: "(empty message)" };
 
 /** Groups messages into turns. No turn is blank, no two calls share an id, and all reasoning is the issuer's. */
-export function toTurns(messages: readonly Message[], issuer: string): Turn[] {
-  const turns: Turn[] = [];
+export function toHistory(messages: readonly Message[], issuer: string): HistoryEntry[] {
+  const history: HistoryEntry[] = [];
   const callIds = new Set<string>();
   let thoughts: Thought[] = [];
 
@@ -49,44 +50,48 @@ export function toTurns(messages: readonly Message[], issuer: string): Turn[] {
       thoughts.push(...toThoughts(message, issuer));
     } else if (message.role === "assistant") {
       const calls = (message.toolCalls ?? []).map((call, place): Call => {
-        const seal = unseal(call.encryptedValue, issuer);
-        for (const thought of seal?.thoughts ?? []) thoughts.push({ type: "thought", ...thought });
-        return { ...toCall(call, callIds), data: seal?.data, result: toResult(messages[index + 1 + place]) };
+        const envelope = readEnvelope(call.encryptedValue, issuer);
+        for (const thought of envelope?.thoughts ?? []) thoughts.push({ type: "thought", ...thought });
+        return {
+          ...toCall(call, callIds),
+          data: envelope?.data,
+          result: toResult(messages[index + 1 + place]),
+        };
       });
-      addReply(turns, { role: "assistant", thoughts, text: message.content ?? "", calls });
+      addReply(history, { role: "assistant", thoughts, text: message.content ?? "", calls });
       thoughts = [];
     } else if (message.role === "user") {
       const parts = toParts(message.content, message.id);
-      turns.push({ role: "user", parts: parts.length > 0 ? parts : [EMPTY_MESSAGE] });
+      history.push({ role: "user", parts: parts.length > 0 ? parts : [EMPTY_MESSAGE] });
     } else if (message.role === "system" || message.role === "developer") {
-      turns.push({ role: "system", text: message.content });
+      history.push({ role: "system", text: message.content });
     }
   }
-  return turns.filter((turn) => !isBlank(turn));
+  return history.filter((entry) => !isBlank(entry));
 }
 
-function isBlank(turn: Turn): boolean {
-  if (turn.role === "user" || (turn.role === "assistant" && turn.calls.length > 0)) return false;
-  return turn.text.trim() === "";
+function isBlank(entry: HistoryEntry): boolean {
+  if (entry.role === "user" || (entry.role === "assistant" && entry.calls.length > 0)) return false;
+  return entry.text.trim() === "";
 }
 
 /** Reasoning in the middle of a reply's text splits it into two messages, which the provider knows as one. */
-function addReply(turns: Turn[], turn: AssistantTurn): void {
-  const last = turns.at(-1);
-  const [characters = 0] = turn.thoughts[0]?.at ?? [];
+function addReply(history: HistoryEntry[], entry: AssistantEntry): void {
+  const last = history.at(-1);
+  const [characters = 0] = entry.thoughts[0]?.at ?? [];
   if (characters > 0 && last?.role === "assistant" && last.calls.length === 0) {
-    last.thoughts.push(...turn.thoughts);
-    last.text += turn.text;
-    last.calls = turn.calls;
+    last.thoughts.push(...entry.thoughts);
+    last.text += entry.text;
+    last.calls = entry.calls;
   } else {
-    turns.push(turn);
+    history.push(entry);
   }
 }
 
 export type Piece = Thought | Call | { type: "text"; text: string };
 
 /** A turn in the order in which the model wrote it. A signature is only valid in its own place. */
-export function piecesOf({ thoughts, text, calls }: AssistantTurn): Piece[] {
+export function piecesOf({ thoughts, text, calls }: AssistantEntry): Piece[] {
   const pieces: Piece[] = [];
   let from: Position = [0, 0];
   const addUpTo = (to: Position): void => {
@@ -104,17 +109,17 @@ export function piecesOf({ thoughts, text, calls }: AssistantTurn): Piece[] {
   return pieces.slice(0, pieces.findLastIndex(({ type }) => type !== "thought") + 1);
 }
 
-export function systemTexts(turns: readonly Turn[]): string[] {
-  return turns.flatMap((turn) => (turn.role === "system" ? [turn.text] : []));
+export function systemTexts(history: readonly HistoryEntry[]): string[] {
+  return history.flatMap((entry) => (entry.role === "system" ? [entry.text] : []));
 }
 
-export function thoughtsOf(turns: readonly Turn[]): Thought[] {
-  return turns.flatMap((turn) => (turn.role === "assistant" ? turn.thoughts : []));
+export function thoughtsOf(history: readonly HistoryEntry[]): Thought[] {
+  return history.flatMap((entry) => (entry.role === "assistant" ? entry.thoughts : []));
 }
 
 function toThoughts({ content, encryptedValue }: ReasoningMessage, issuer: string): Thought[] {
-  const seal = unseal(encryptedValue, issuer);
-  return seal?.at ? [{ type: "thought", text: content, data: seal.data, at: seal.at }] : [];
+  const envelope = readEnvelope(encryptedValue, issuer);
+  return envelope?.at ? [{ type: "thought", text: content, data: envelope.data, at: envelope.at }] : [];
 }
 
 function toCall(call: ToolCall, takenIds: Set<string>): Omit<Call, "data" | "result"> {
@@ -138,6 +143,6 @@ function toResult(message: Message | undefined): Call["result"] {
   if (!error) return { parts, failed: false };
   // Only Anthropic has a flag for failure, and none has a field for the reason.
   const text = joinText(parts);
-  const isTold = text.includes(error) || text.includes(JSON.stringify(error).slice(1, -1));
-  return { parts: isTold ? parts : [{ type: "text", text: `Error: ${error}` }, ...parts], failed: true };
+  const isIncluded = text.includes(error) || text.includes(JSON.stringify(error).slice(1, -1));
+  return { parts: isIncluded ? parts : [{ type: "text", text: `Error: ${error}` }, ...parts], failed: true };
 }

@@ -1,5 +1,5 @@
 import type { ModelRequest, ToolSpec } from "../domain/model.ts";
-import { type Turn, toTurns } from "./history.ts";
+import { type HistoryEntry, toHistory } from "./history.ts";
 import { toToolSchema } from "./tool-schema.ts";
 import { renameKeys, wireName } from "./wire-text.ts";
 
@@ -14,7 +14,7 @@ export interface WireTool extends ToolSpec {
 export interface Prompt extends Pick<ModelRequest, "systemPrompts" | "maxTokens" | "temperature"> {
   model: string;
   tools: readonly WireTool[];
-  turns: readonly Turn[];
+  history: readonly HistoryEntry[];
   modelOptions: Record<string, unknown>;
 }
 
@@ -25,11 +25,11 @@ export function toPrompt(request: ModelRequest, model: string, issuer: string): 
     return { name: wireName(name), ownName: name, description, inputSchema: schema, keys };
   });
   const keysOf = new Map(tools.map(({ name, keys }) => [name, keys]));
-  const turns = toTurns(request.messages, issuer);
-  for (const call of turns.flatMap((turn) => (turn.role === "assistant" ? turn.calls : []))) {
+  const history = toHistory(request.messages, issuer);
+  for (const call of history.flatMap((entry) => (entry.role === "assistant" ? entry.calls : []))) {
     call.arguments = renameKeys(call.arguments, keysOf.get(call.name));
   }
-  return { model, systemPrompts, turns, tools, maxTokens, temperature, modelOptions };
+  return { model, systemPrompts, history, tools, maxTokens, temperature, modelOptions };
 }
 
 export function joinPrompts(prompts: readonly string[]): string | undefined {

@@ -5,7 +5,7 @@ import { parseObject } from "./wire-text.ts";
 const Position = z.tuple([z.int().nonnegative(), z.int().nonnegative()]);
 
 /** What an `encryptedValue` holds. Clients keep it and send it back, so it is outside data when it returns. */
-const Seal = z.object({
+const ReasoningEnvelope = z.object({
   /** Only the server that made a signature can read it. Any other would refuse the whole request. */
   issuer: z.string(),
   data: z.unknown().optional(),
@@ -16,13 +16,16 @@ const Seal = z.object({
 });
 
 export type Position = z.infer<typeof Position>;
-export type Seal = z.infer<typeof Seal>;
+export type ReasoningEnvelope = z.infer<typeof ReasoningEnvelope>;
 
-export function seal(content: Seal): string {
+export function seal(content: ReasoningEnvelope): string {
   return JSON.stringify(content);
 }
 
-export function unseal(encryptedValue: string | undefined, issuer: string): Seal | undefined {
-  const { data } = Seal.safeParse(parseObject(encryptedValue ?? ""));
+export function readEnvelope(
+  encryptedValue: string | undefined,
+  issuer: string,
+): ReasoningEnvelope | undefined {
+  const { data } = ReasoningEnvelope.safeParse(parseObject(encryptedValue ?? ""));
   return data?.issuer === issuer ? data : undefined;
 }

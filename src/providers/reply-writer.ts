@@ -1,7 +1,7 @@
 import type { TokenUsage } from "../domain/events.ts";
 import type { FinishReason, ModelPart } from "../domain/model.ts";
 import type { WireTool } from "./prompt.ts";
-import { type Position, type Seal, seal } from "./reasoning-envelope.ts";
+import { type Position, type ReasoningEnvelope, seal } from "./reasoning-envelope.ts";
 import { claimId, parseObject, renameKeys } from "./wire-text.ts";
 
 export interface OpenCall {
@@ -30,7 +30,7 @@ export class ReplyWriter {
   readonly #origin: ReplyOrigin;
   readonly #tools: readonly WireTool[];
   readonly #callIds = new Set<string>();
-  readonly #calls: (OpenCall & Pick<Seal, "thoughts">)[] = [];
+  readonly #calls: (OpenCall & Pick<ReasoningEnvelope, "thoughts">)[] = [];
   /** For each call of a tool with renamed keys, their own names. Its arguments are held back until they are whole. */
   readonly #ownKeys = new Map<string, Map<string, string>>();
   readonly #parts: ModelPart[] = [];
@@ -107,7 +107,7 @@ export class ReplyWriter {
     return this.#parts.splice(0);
   }
 
-  #seal(content: Omit<Seal, "issuer">): string {
+  #seal(content: Omit<ReasoningEnvelope, "issuer">): string {
     return seal({ issuer: this.#origin.issuer, ...content });
   }
 }

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
 import { toError } from "../core/errors.ts";
 import { decodeJson, encodeJson, type JsonText } from "../core/json.ts";
@@ -52,7 +52,7 @@ export async function validateInTime(given: SchemaInput | undefined, value: unkn
 
   // A library's schema is code, which cannot move to another thread. It is interrupted where it runs.
   const timeout = timeLimitFor(encodeJson(value, "value", { lenient: true }).length, INLINE_MS);
-  const begun = await inTurn(schema, () => checkWithin(timeout, () => ({ rest: validate(schema, value) })));
+  const begun = await enqueue(schema, () => checkWithin(timeout, () => ({ rest: validate(schema, value) })));
   return begun.rest;
 }
 
@@ -63,16 +63,16 @@ export async function findValidationError(schema: JSONSchema, value: JsonText): 
   if (text === "{}") return undefined;
   if (!isUnbounded && text.length * value.length <= MAX_UNTIMED_WORK)
     return prepareCheck(schema, value.length)(decodeJson(value));
-  return inTurn(text, () => checkTimed(schema, profile, value));
+  return enqueue(text, () => checkTimed(schema, profile, value));
 }
 
 /**
  * Timed checks by one schema take turns with the event loop. When one overruns, those that wait behind it fail with it,
  * because a script can ask for a thousand.
  */
-function inTurn<Result>(schema: unknown, check: () => Result | Promise<Result>): Promise<Result> {
+function enqueue<Result>(schema: unknown, check: () => Result | Promise<Result>): Promise<Result> {
   const checked = (queues.get(schema) ?? Promise.resolve()).then(check);
-  const queue = checked.then(() => nextTurn());
+  const queue = checked.then(() => yieldToEventLoop());
   const leave = (): boolean => queues.get(schema) === queue && queues.delete(schema);
   queues.set(schema, queue);
   queue.then(leave, leave);

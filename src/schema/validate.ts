@@ -4,7 +4,6 @@ import type { ZodType } from "zod";
 import { describeError, SkillwrightError } from "../core/errors.ts";
 import { decodeJson, encodeJson, isObject } from "../core/json.ts";
 import type { JSONSchema, SchemaInput, SchemaSide } from "../domain/schema.ts";
-import { objectSchema } from "./raw-shape.ts";
 
 export type Validation = { value: unknown; problem?: undefined } | { problem: string };
 
@@ -180,4 +179,55 @@ function summarize(issues: readonly Issue[]): string {
     .map(({ path, message }) => (path.length > 0 ? `${path.join(".")}: ${message}` : message));
   if (issues.length > MAX_ISSUES) lines.push("and more");
   return lines.join("; ");
+}
+
+type Fields = Record<string, unknown>;
+type Side = keyof StandardJSONSchemaV1.Converter;
+
+/**
+ * The schema of an object with these fields, as `z.object(shape)` would give. Calling Zod itself would put it in the
+ * browser's bundle.
+ */
+function objectSchema(
+  shape: Record<string, StandardSchemaV1>,
+  toJson: (field: StandardSchemaV1, side: Side) => Fields,
+): StandardSchemaV1 & StandardJSONSchemaV1 {
+  const fields = Object.entries(shape);
+  const describe = (side: Side) => (): Fields => ({
+    type: "object",
+    // With an `$id`, the references inside a field still start from that field.
+    properties: Object.fromEntries(
+      fields.map(([key, field], index) => {
+        const json = toJson(field, side);
+        return [key, JSON.stringify(json).includes('"$ref"') ? { $id: `field-${index}`, ...json } : json];
+      }),
+    ),
+    required: fields.flatMap(([key, field]) => (mayBeAbsent(field) ? [] : key)),
+  });
+
+  async function validateFields(given: unknown): Promise<StandardSchemaV1.Result<unknown>> {
+    if (typeof given !== "object" || given === null) return { issues: [{ message: "Expected an object" }] };
+    const results = await Promise.all(
+      fields.map(async ([key, field]) => ({
+        key,
+        ...(await field["~standard"].validate((given as Fields)[key])),
+      })),
+    );
+    const issues = results.flatMap(({ key, issues = [] }) =>
+      issues.map(({ message, path = [] }) => ({ message, path: [key, ...path] })),
+    );
+    if (issues.length > 0) return { issues };
+    const values = results.map((result) => [result.key, Object(result).value]);
+    return { value: Object.fromEntries(values.filter(([, value]) => value !== undefined)) };
+  }
+
+  const jsonSchema = { input: describe("input"), output: describe("output") };
+  return { "~standard": { version: 1, vendor: "skillwright", validate: validateFields, jsonSchema } };
+}
+
+function mayBeAbsent(field: StandardSchemaV1): boolean {
+  const result = field["~standard"].validate(undefined);
+  // A check that takes time is left to say so when it runs.
+  if (result instanceof Promise) result.catch(() => {});
+  return result instanceof Promise || !result.issues;
 }

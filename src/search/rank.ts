@@ -5,7 +5,7 @@ import { wordsOf } from "./words.ts";
 export type Scores = Map<string, number>;
 
 /** What ranking needs from an index. */
-export interface Source {
+export interface Matcher {
   /** The documents that have a term, or one like it. */
   match(term: string): Scores;
   /** The documents that have a stop word in their name, or else `anywhere`. */
@@ -24,16 +24,16 @@ const LIGHT_WEIGHT = 0.3;
 /** What a document gains when the query has every word of its name. */
 const NAME_BONUS = 0.3;
 
-export function rank(query: string, source: Source): Scores {
+export function rank(query: string, matcher: Matcher): Scores {
   const sentences = clip(query)
     .split(SENTENCE_END)
     .map(wordsOf)
     .filter((words) => words.length > 0);
   const words = sentences.flat();
   if (words.every(isStopWord))
-    return sum([...new Set(words)].map((word) => source.matchStopWord(word, true)));
+    return sum([...new Set(words)].map((word) => matcher.matchStopWord(word, true)));
 
-  const whole = score(words, source);
+  const whole = score(words, matcher);
   if (sentences.length === 1) return whole;
 
   // A request often asks for one thing in each sentence. Scored only as a whole, near misses for its wordiest part would
@@ -41,7 +41,7 @@ export function rank(query: string, source: Source): Scores {
   const top = highest(whole);
   const best: Scores = new Map();
   for (const sentence of sentences.slice(-MAX_SENTENCES)) {
-    const scores = score(sentence, source);
+    const scores = score(sentence, matcher);
     // Halfway to making every sentence's best match equal, so that an aside does not count as much as a request.
     const scale = Math.sqrt(top / highest(scores));
     for (const [id, value] of scores) best.set(id, Math.max(best.get(id) ?? 0, value * scale));
@@ -49,7 +49,7 @@ export function rank(query: string, source: Source): Scores {
   return sum([whole, best]);
 }
 
-function score(words: readonly string[], source: Source): Scores {
+function score(words: readonly string[], matcher: Matcher): Scores {
   const weights = new Map<string, number>();
   for (const word of words.filter((word) => !isStopWord(word))) {
     const term = termOf(word);
@@ -57,17 +57,17 @@ function score(words: readonly string[], source: Source): Scores {
   }
   const scores: Scores = new Map();
   for (const [term, weight] of weights) {
-    for (const [id, value] of source.match(term)) scores.set(id, (scores.get(id) ?? 0) + value * weight);
+    for (const [id, value] of matcher.match(term)) scores.set(id, (scores.get(id) ?? 0) + value * weight);
   }
   // Stop words order the documents that were found, and find none themselves.
   for (const word of new Set(words.filter(isStopWord))) {
-    for (const [id, value] of source.matchStopWord(word, false)) {
+    for (const [id, value] of matcher.matchStopWord(word, false)) {
       const found = scores.get(id);
       if (found) scores.set(id, found + value * LIGHT_WEIGHT);
     }
   }
   const terms = new Set(words.map(termOf));
-  for (const [id, value] of scores) scores.set(id, value * (1 + NAME_BONUS * source.nameShare(id, terms)));
+  for (const [id, value] of scores) scores.set(id, value * (1 + NAME_BONUS * matcher.nameShare(id, terms)));
   return scores;
 }
 

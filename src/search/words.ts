@@ -21,11 +21,11 @@ let segmenter: Intl.Segmenter | undefined;
 
 /** A text's words in lower case and without accents. A compound gives its whole as well as its parts. */
 export function wordsOf(text: string): string[] {
-  return runsOf(text)
-    .flatMap((run) => {
-      const parts = partsOf(run);
+  return tokensOf(text)
+    .flatMap((token) => {
+      const parts = partsOf(token);
       // The whole is what lets `github` find `GitHub`, and `email` find `e-mail`.
-      return parts.length > 1 ? [run.replace(/[_-]/g, ""), ...parts] : parts;
+      return parts.length > 1 ? [token.replace(/[_-]/g, ""), ...parts] : parts;
     })
     .filter((word) => word.length <= MAX_WORD_CHARS)
     .map(fold);
@@ -33,25 +33,25 @@ export function wordsOf(text: string): string[] {
 
 /** As `wordsOf`, but a compound gives only its parts. */
 export function simpleWordsOf(text: string): string[] {
-  return runsOf(text).flatMap(partsOf).map(fold);
+  return tokensOf(text).flatMap(partsOf).map(fold);
 }
 
-function runsOf(text: string): string[] {
+function tokensOf(text: string): string[] {
   const plain = text.normalize("NFKD").replace(INVISIBLE, "").replace(ACCENTED, "$1").normalize("NFC");
   return (plain.replace(CONTRACTION, "").match(IDENTIFIER) ?? []).flatMap(segment);
 }
 
-function segment(run: string): string[] {
-  if (!UNSPACED.test(run)) return [run];
+function segment(token: string): string[] {
+  if (!UNSPACED.test(token)) return [token];
   // A fixed locale, so that every machine cuts alike. The dictionary is chosen by script.
   segmenter ??= new Intl.Segmenter("en", { granularity: "word" });
-  return [...segmenter.segment(run)].filter(({ isWordLike }) => isWordLike).map(({ segment }) => segment);
+  return [...segmenter.segment(token)].filter(({ isWordLike }) => isWordLike).map(({ segment }) => segment);
 }
 
-function partsOf(run: string): string[] {
-  if (!SYLLABIC.test(run)) return run.split(JOINT).filter(Boolean);
+function partsOf(token: string): string[] {
+  if (!SYLLABIC.test(token)) return token.split(JOINT).filter(Boolean);
   // A dictionary cuts the same compound differently in another sentence, and Korean joins particles to its nouns.
-  const characters = [...run];
+  const characters = [...token];
   return characters.slice(1).map((character, index) => characters[index] + character);
 }
 

@@ -37,11 +37,7 @@ export interface Call {
   censor: Censor;
 }
 
-export type Invoke = (
-  operation: Operation,
-  input: unknown,
-  context?: Partial<ToolContext>,
-) => Promise<unknown>;
+type Invoke = (operation: Operation, input: unknown, context?: Partial<ToolContext>) => Promise<unknown>;
 
 const SELECTORS = ["include", "exclude", "needsApproval", "readOnly"] as const;
 
@@ -50,7 +46,7 @@ export function toTools(
   { description, operations, problems }: Catalog,
   settings: Settings,
   invoke: Invoke,
-): { tools: ServerTool[]; problems: string[]; gatesAll: boolean } {
+): { tools: ServerTool[]; problems: string[]; allNeedApproval: boolean } {
   const source = { name: settings.name, description };
   const named = byIdentifier(operations, ({ name, route }) => ({
     name: prefixOf(settings) + name,
@@ -71,7 +67,7 @@ export function toTools(
       .filter((pattern) => typeof pattern === "string")
       .filter((pattern) => !selects([pattern], allAliases));
   // There is no telling which tool a wrong entry was meant to protect.
-  const gatesAll = missesOf("needsApproval").some((pattern) => !isPrecaution(pattern, allAliases));
+  const allNeedApproval = missesOf("needsApproval").some((pattern) => !isPrecaution(pattern, allAliases));
 
   const tools = entries.flatMap(({ name, operation, aliases }): ServerTool | [] => {
     if (!selects(settings.include, aliases) || selects(settings.exclude, aliases)) return [];
@@ -80,7 +76,7 @@ export function toTools(
       description: operation.description,
       inputSchema: operation.inputSchema,
       outputSchema: operation.outputSchema && unenforced(operation.outputSchema),
-      needsApproval: gatesAll || selects(settings.needsApproval, aliases),
+      needsApproval: allNeedApproval || selects(settings.needsApproval, aliases),
       readOnly: selects(settings.readOnly, aliases) || (settings.trustHints && operation.readOnlyHint),
       source,
       tags: operation.tags,
@@ -95,7 +91,7 @@ export function toTools(
       (pattern) => `${option} has "${pattern}", which matches no tool. ${suggestNames(pattern, names)}`,
     ),
   );
-  return { tools, problems: [...problems, ...misses], gatesAll };
+  return { tools, problems: [...problems, ...misses], allNeedApproval };
 }
 
 /**

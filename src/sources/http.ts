@@ -1,7 +1,7 @@
 import { describeError, SkillwrightError, ToolError } from "../core/errors.ts";
 import { formatBytes } from "../core/limits.ts";
 import { outage } from "./deadline.ts";
-import { parseJsonOr } from "./json.ts";
+import { parseJsonOr } from "./decode.ts";
 
 /** The error for a response that is not a success. A script finds `status` and `body` on what it catches. */
 export function httpError(

@@ -7,10 +7,10 @@ export interface Link {
   close?(): Promise<void>;
 }
 
-export interface KeeperSetup<Kept extends Link> {
+interface ReconnectorSetup<Open extends Link> {
   name: string;
   /** The link calls `lose` when it is of no more use. */
-  open(lose: (error: unknown) => void): Promise<Kept>;
+  open(lose: (error: unknown) => void): Promise<Open>;
   onUp(): void;
   onDown(error: unknown): void;
 }
@@ -19,16 +19,16 @@ const FIRST_DELAY = 500;
 const LONGEST_DELAY = 60_000;
 
 /** Keeps one link open. A lost one is replaced when it is next needed, or else after a delay that grows. */
-export class Keeper<Kept extends Link> {
-  readonly #setup: KeeperSetup<Kept>;
+export class Reconnector<Open extends Link> {
+  readonly #setup: ReconnectorSetup<Open>;
   readonly #closing = new AbortController();
   /** Links that are still shutting down. */
   readonly #leaving = new Set<Promise<unknown>>();
-  #current: Promise<Kept> | undefined;
+  #current: Promise<Open> | undefined;
   #retry: ReturnType<typeof setTimeout> | undefined;
   #delay = FIRST_DELAY;
 
-  constructor(setup: KeeperSetup<Kept>) {
+  constructor(setup: ReconnectorSetup<Open>) {
     this.#setup = setup;
     // Each running call listens to the signal, and many at once are no leak.
     setMaxListeners(0, this.signal);
@@ -39,7 +39,7 @@ export class Keeper<Kept extends Link> {
     return this.#closing.signal;
   }
 
-  link(): Promise<Kept> {
+  link(): Promise<Open> {
     this.signal.throwIfAborted();
     this.#current ??= this.#open();
     return this.#current;
@@ -52,7 +52,7 @@ export class Keeper<Kept extends Link> {
     await Promise.all(this.#leaving);
   }
 
-  #open(): Promise<Kept> {
+  #open(): Promise<Open> {
     clearTimeout(this.#retry);
     let upSince: number | undefined;
     const lose = (error: unknown): void => {

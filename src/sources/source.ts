@@ -7,7 +7,7 @@ import { type Censor, createCensor, type Secrets } from "./censor.ts";
 import { overrideFor, secretsOf } from "./credentials.ts";
 import { outage, settlesWithin, withDeadline } from "./deadline.ts";
 import type { Settings } from "./options.ts";
-import { Keeper, type Link } from "./reconnector.ts";
+import { type Link, Reconnector } from "./reconnector.ts";
 
 export interface ToolSource {
   readonly name: string;
@@ -29,7 +29,7 @@ export interface ToolSource {
 }
 
 /** What `open` is given. It publishes a catalog before it resolves, and again whenever that changes. */
-export interface Opening {
+export interface OpenContext {
   publish(catalog: Catalog): void;
   lose(error: unknown): void;
   /** Aborted when the source is closed. */
@@ -43,8 +43,8 @@ interface HostValues extends Secrets {
 }
 
 /** What every kind of source has in common: its state, its listeners, and the path that each call takes. */
-export class Source<Kept extends Link = Link> {
-  readonly keeper: Keeper<Kept>;
+export class Source<Open extends Link = Link> {
+  readonly reconnector: Reconnector<Open>;
   readonly censor: Censor;
   readonly log: DebugLog;
   readonly #settings: Settings;
@@ -53,17 +53,17 @@ export class Source<Kept extends Link = Link> {
   readonly #view: { -readonly [Key in keyof ToolSource]: ToolSource[Key] };
   #isStarted = false;
 
-  constructor(settings: Settings, host: HostValues, open: (opening: Opening) => Promise<Kept>) {
+  constructor(settings: Settings, host: HostValues, open: (context: OpenContext) => Promise<Open>) {
     const { name } = settings;
     for (const secret of host.credentials) rememberSecret(secret);
     this.#settings = settings;
     this.#host = host;
     this.censor = createCensor(host);
     this.log = createDebugLog(settings.debug);
-    this.keeper = new Keeper({
+    this.reconnector = new Reconnector({
       name,
       open: (lose) =>
-        open({ publish: (catalog) => this.#publish(catalog), lose, signal: this.keeper.signal }),
+        open({ publish: (catalog) => this.#publish(catalog), lose, signal: this.reconnector.signal }),
       onUp: () => this.#setError(undefined),
       onDown: (error) => this.#setError(this.censor.error(error)),
     });
@@ -78,7 +78,7 @@ export class Source<Kept extends Link = Link> {
         this.#listeners.add(listener);
         return () => void this.#listeners.delete(listener);
       },
-      close: () => this.keeper.close(),
+      close: () => this.reconnector.close(),
     };
   }
 
@@ -87,11 +87,11 @@ export class Source<Kept extends Link = Link> {
     return this.#view;
   }
 
-  /** An optional source is waited for no longer than `patience` milliseconds. It then counts as down until it joins. */
-  async start(patience?: number): Promise<ToolSource> {
+  /** An optional source is waited for no longer than `maxWaitMs` milliseconds. It then counts as down until it joins. */
+  async start(maxWaitMs?: number): Promise<ToolSource> {
     const starting = this.#start();
-    if (patience === undefined || !this.#settings.optional) await starting;
-    else if (!(await settlesWithin(starting, patience))) {
+    if (maxWaitMs === undefined || !this.#settings.optional) await starting;
+    else if (!(await settlesWithin(starting, maxWaitMs))) {
       const error = outage(`The source ${this.#view.name} is still starting.`);
       Object.assign(this.#view, { error, starting });
       this.log("errors", `${error.message} Its tools join when it is ready.`);
@@ -101,10 +101,10 @@ export class Source<Kept extends Link = Link> {
 
   async #start(): Promise<void> {
     try {
-      await this.keeper.link();
+      await this.reconnector.link();
     } catch (error) {
       if (!this.#settings.optional) {
-        await this.keeper.close();
+        await this.reconnector.close();
         throw this.censor.error(error);
       }
     }
@@ -119,7 +119,7 @@ export class Source<Kept extends Link = Link> {
     const censor = auth
       ? createCensor({ credentials: [...credentials, ...secretsOf(auth)], frozen })
       : this.censor;
-    const signals = [this.keeper.signal, ...(context.signal ? [context.signal] : [])];
+    const signals = [this.reconnector.signal, ...(context.signal ? [context.signal] : [])];
     try {
       const deadline = { timeout, subject: name, signals };
       return censor.data(
@@ -132,12 +132,12 @@ export class Source<Kept extends Link = Link> {
   }
 
   #publish(catalog: Catalog): void {
-    const { tools, problems, gatesAll } = toTools(catalog, this.#settings, (...call) =>
+    const { tools, problems, allNeedApproval } = toTools(catalog, this.#settings, (...call) =>
       this.#invoke(...call),
     );
     const known = new Set(this.#view.problems);
     const fresh = problems.filter((problem) => !known.has(problem));
-    if (gatesAll && fresh.length > 0)
+    if (allNeedApproval && fresh.length > 0)
       fresh.push("Until needsApproval is corrected, every tool needs approval.");
     for (const problem of fresh) this.log("errors", `${this.#view.name}: ${problem}`);
     Object.assign(this.#view, { description: catalog.description, tools, problems });

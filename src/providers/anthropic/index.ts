@@ -1,9 +1,8 @@
 import Anthropic from "@anthropic-ai/sdk";
 import { checkOptions } from "../../core/options.ts";
 import type { TextAdapter } from "../../domain/model.ts";
-import { ADAPTER_RULES, type AdapterOptions, createAdapter } from "../adapter.ts";
+import { ADAPTER_RULES, type AdapterOptions, createAdapter, type Protocol } from "../adapter.ts";
 import { clientOptions } from "../endpoint.ts";
-import type { Protocol } from "../protocol.ts";
 import { ANTHROPIC } from "../vendors.ts";
 import { toBody } from "./request.ts";
 import { createReader } from "./stream.ts";

@@ -1,7 +1,7 @@
 import type Anthropic from "@anthropic-ai/sdk";
 import * as z from "zod";
 import { IMAGE_TYPES, joinText, mediaOf, noteFor, type Part } from "../content.ts";
-import { type Call, type Piece, piecesOf, systemTexts, type Turn } from "../history.ts";
+import { type Call, type HistoryEntry, type Piece, piecesOf, systemTexts } from "../history.ts";
 import type { Prompt } from "../prompt.ts";
 import { parseObject, shortHash } from "../wire-text.ts";
 import { bindingOption, type Quirks } from "./thinking-binding.ts";
@@ -30,7 +30,7 @@ export function toBody(prompt: Prompt, quirks: Quirks): Body {
   const thinkingBudget: number = Object(modelOptions.thinking).budget_tokens ?? 0;
   const system = toSystem(prompt, marker);
   const tools = toTools(prompt, marker);
-  const messages = toMessages(prompt.turns);
+  const messages = toMessages(prompt.history);
   // Writing to the cache costs extra, and a lone question with no tools is rarely followed up.
   if (tools.length > 0 || messages.length > 1) markHistory(messages, marker);
 
@@ -57,8 +57,8 @@ function toTools({ tools }: Prompt, marker: Marker): Anthropic.Tool[] {
 }
 
 /** System messages join the prompts, since only some models take one among the turns. */
-function toSystem({ systemPrompts, turns }: Prompt, marker: Marker): Anthropic.TextBlockParam[] {
-  const texts = [...systemPrompts, ...systemTexts(turns)];
+function toSystem({ systemPrompts, history }: Prompt, marker: Marker): Anthropic.TextBlockParam[] {
+  const texts = [...systemPrompts, ...systemTexts(history)];
   const fixed = systemPrompts.length > 1 ? systemPrompts.slice(0, -1) : texts.slice(0, 1);
   const marked = fixed.findLastIndex((text) => text.trim());
   return texts.flatMap((text, index) =>
@@ -77,18 +77,18 @@ function markHistory(messages: readonly Message[], marker: Marker): void {
   }
 }
 
-function toMessages(turns: readonly Turn[]): Message[] {
+function toMessages(history: readonly HistoryEntry[]): Message[] {
   const messages: Message[] = [];
   const addUser = (content: (PartBlock | Anthropic.ToolResultBlockParam)[]): void => {
     const last = messages.at(-1);
     if (last?.role === "user") last.content.push(...content);
     else if (content.length > 0) messages.push({ role: "user", content });
   };
-  for (const turn of turns) {
-    if (turn.role === "user") addUser(turn.parts.map(toPartBlock));
-    if (turn.role !== "assistant") continue;
-    messages.push({ role: "assistant", content: piecesOf(turn).flatMap(toReplyBlocks) });
-    addUser(turn.calls.map(toResultBlock));
+  for (const entry of history) {
+    if (entry.role === "user") addUser(entry.parts.map(toPartBlock));
+    if (entry.role !== "assistant") continue;
+    messages.push({ role: "assistant", content: piecesOf(entry).flatMap(toReplyBlocks) });
+    addUser(entry.calls.map(toResultBlock));
   }
   // A reply that the model is to continue may not end in white space.
   const last = messages.at(-1);

@@ -23,11 +23,11 @@ export const BINDING_QUIRKS = {
 export type Quirks = ReadonlySet<keyof typeof BINDING_QUIRKS>;
 
 export function bindingOption(
-  { model, turns, modelOptions }: Prompt,
+  { model, history, modelOptions }: Prompt,
   quirks: Quirks,
 ): { thinking?: Anthropic.ThinkingConfigParam } {
   const isBound = quirks.has("bindsThinking") || versionOf(model) >= 5.1;
-  if (!isBound || quirks.has("noBindingControls") || thoughtsOf(turns).length === 0) return {};
+  if (!isBound || quirks.has("noBindingControls") || thoughtsOf(history).length === 0) return {};
   // Adaptive thinking is these models' default. The other types of thinking refuse the field.
   const thinking = Object(modelOptions.thinking ?? { type: "adaptive" });
   const takesField = thinking.type === "adaptive" || thinking.type === "enabled";

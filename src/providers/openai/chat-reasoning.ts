@@ -19,7 +19,7 @@ const ChatReasoning = z.object({
 
 export type ChatReasoning = z.infer<typeof ChatReasoning>;
 
-export interface ReturnedReasoning {
+interface ReturnedReasoning {
   reasoning_content?: string;
   reasoning?: string;
   reasoning_details?: Detail[];

@@ -1,7 +1,7 @@
 import type OpenAI from "openai";
 import { joinText, mediaOf, noteFor, type Part, urlOf } from "../content.ts";
 import type { Endpoint } from "../endpoint.ts";
-import { type AssistantTurn, type Call, systemTexts } from "../history.ts";
+import { type AssistantEntry, type Call, systemTexts } from "../history.ts";
 import { joinPrompts, type Prompt } from "../prompt.ts";
 import { shortHash } from "../wire-text.ts";
 import { returnReasoning } from "./chat-reasoning.ts";
@@ -54,9 +54,9 @@ export function toChatBody(
   };
 }
 
-function toMessages({ systemPrompts, turns }: Prompt, quirks: Quirks): Message[] {
+function toMessages({ systemPrompts, history }: Prompt, quirks: Quirks): Message[] {
   // Many chat templates take one system message, in first place, and no developer role.
-  const system = joinPrompts([...systemPrompts, ...systemTexts(turns)]);
+  const system = joinPrompts([...systemPrompts, ...systemTexts(history)]);
   const messages: Message[] = system ? [{ role: "system", content: system }] : [];
   const addUser = (parts: readonly Part[]): void => {
     if (quirks.has("noUserAfterTool") && messages.at(-1)?.role === "tool") {
@@ -65,18 +65,18 @@ function toMessages({ systemPrompts, turns }: Prompt, quirks: Quirks): Message[]
     messages.push({ role: "user", content: mediaOf(parts).length > 0 ? parts.map(toPart) : joinText(parts) });
   };
 
-  for (const turn of turns) {
-    if (turn.role === "user") addUser(turn.parts);
-    if (turn.role !== "assistant") continue;
-    messages.push(toAssistant(turn, quirks), ...turn.calls.map((call) => toResult(call, quirks)));
+  for (const entry of history) {
+    if (entry.role === "user") addUser(entry.parts);
+    if (entry.role !== "assistant") continue;
+    messages.push(toAssistant(entry, quirks), ...entry.calls.map((call) => toResult(call, quirks)));
     // A tool message holds only text.
-    const media = turn.calls.flatMap(({ result }) => mediaOf(result.parts));
+    const media = entry.calls.flatMap(({ result }) => mediaOf(result.parts));
     if (media.length > 0) addUser([{ type: "text", text: "Attached to the tool results above:" }, ...media]);
   }
   return messages;
 }
 
-function toAssistant({ thoughts, text, calls }: AssistantTurn, quirks: Quirks): Message {
+function toAssistant({ thoughts, text, calls }: AssistantEntry, quirks: Quirks): Message {
   const { thinking, ...reasoning } = returnReasoning(thoughts);
   const chunks = thinking && [
     { type: "thinking", thinking: [{ type: "text", text: thinking }] },

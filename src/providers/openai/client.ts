@@ -1,7 +1,7 @@
 import OpenAI, { type APIError } from "openai";
 import { Stream } from "openai/streaming";
+import type { Send } from "../adapter.ts";
 import { clientOptions, type Endpoint } from "../endpoint.ts";
-import type { Send } from "../protocol.ts";
 
 /** Stands, among the chunks, for the line that ends a Chat Completions stream. */
 export const DONE = "[DONE]";

@@ -1,7 +1,7 @@
 import type OpenAI from "openai";
 import * as z from "zod";
 import { IMAGE_TYPES, joinText, mediaOf, noteFor, type Part, urlOf } from "../content.ts";
-import { type AssistantTurn, type Piece, piecesOf, type Turn } from "../history.ts";
+import { type AssistantEntry, type HistoryEntry, type Piece, piecesOf } from "../history.ts";
 import { joinPrompts, type Prompt } from "../prompt.ts";
 
 type Item = OpenAI.Responses.ResponseInputItem;
@@ -38,7 +38,7 @@ export function toResponsesBody(
   return {
     model: prompt.model,
     instructions: joinPrompts(prompt.systemPrompts),
-    input: prompt.turns.flatMap((turn) => toItems(turn, quirks)),
+    input: prompt.history.flatMap((entry) => toItems(entry, quirks)),
     ...(tools.length > 0 && { tools }),
     max_output_tokens: prompt.maxTokens,
     temperature: prompt.temperature,
@@ -50,13 +50,13 @@ export function toResponsesBody(
   };
 }
 
-function toItems(turn: Turn, quirks: Quirks): Item[] {
-  if (turn.role === "system") return [{ role: "system", content: turn.text }];
-  if (turn.role === "user") return [{ role: "user", content: toContent(turn.parts) }];
-  const phase = quirks.has("noPhase") ? undefined : phaseOf(turn);
+function toItems(entry: HistoryEntry, quirks: Quirks): Item[] {
+  if (entry.role === "system") return [{ role: "system", content: entry.text }];
+  if (entry.role === "user") return [{ role: "user", content: toContent(entry.parts) }];
+  const phase = quirks.has("noPhase") ? undefined : phaseOf(entry);
   return [
-    ...piecesOf(turn).flatMap((piece) => toReplyItems(piece, phase)),
-    ...turn.calls.map(
+    ...piecesOf(entry).flatMap((piece) => toReplyItems(piece, phase)),
+    ...entry.calls.map(
       ({ id, result }): Item => ({
         type: "function_call_output",
         call_id: id,
@@ -67,7 +67,7 @@ function toItems(turn: Turn, quirks: Quirks): Item[] {
 }
 
 /** Reasoning models want their remarks before a call told apart from their answers. */
-function phaseOf({ thoughts, calls }: AssistantTurn): Phase {
+function phaseOf({ thoughts, calls }: AssistantEntry): Phase {
   if (thoughts.length === 0) return undefined;
   return calls.length > 0 ? "commentary" : "final_answer";
 }

@@ -1,3 +1,4 @@
+import type { Stats } from "node:fs";
 import {
   appendFile,
   lstat,
@@ -10,19 +11,18 @@ import {
   unlink,
   writeFile,
 } from "node:fs/promises";
-import { dirname, join, posix } from "node:path";
+import { dirname, isAbsolute, join, posix, relative, resolve, sep } from "node:path";
 import { configError, SkillwrightError } from "../../core/errors.ts";
 import { makeFolder } from "../../core/files.ts";
 import { formatBytes } from "../../core/limits.ts";
-import { checkIsFile, explain, fileError, locate, type Place } from "./paths.ts";
 
-export interface DirectoryLimits {
+interface DirectoryLimits {
   maxFileBytes: number;
   maxTotalBytes: number;
   maxEntries: number;
 }
 
-export interface Entry {
+interface Entry {
   path: string;
   type: "file" | "folder" | "other";
   bytes: number;
@@ -105,7 +105,7 @@ export class Directory {
   }
 
   /** One at a time and in the order of the calls, so that limits hold and appends do not mix. */
-  #at<Result>(path: string, work: (place: Place) => Promise<Result>): Promise<Result> {
+  #at<Result>(path: string, work: (place: CheckedPath) => Promise<Result>): Promise<Result> {
     const result = this.#queue
       .then(async () => work(await locate(this.#root, path)))
       .catch((error) => Promise.reject(explain(error, path)));
@@ -113,7 +113,7 @@ export class Directory {
     return result;
   }
 
-  #checkSize({ path }: Place, bytes: number): void {
+  #checkSize({ path }: CheckedPath, bytes: number): void {
     const { maxFileBytes } = this.#limits;
     if (bytes <= maxFileBytes) return;
     throw limitError(
@@ -161,16 +161,85 @@ export class Directory {
 
 /** A write that fails leaves the old content whole. */
 async function replaceFile(path: string, content: Uint8Array, mode: number | undefined): Promise<void> {
-  const draft = join(dirname(path), `.${crypto.randomUUID()}.tmp`);
+  const temporary = join(dirname(path), `.${crypto.randomUUID()}.tmp`);
   try {
-    await writeFile(draft, content, { flag: "wx", mode: (mode ?? 0o666) & 0o777 });
-    await rename(draft, path);
+    await writeFile(temporary, content, { flag: "wx", mode: (mode ?? 0o666) & 0o777 });
+    await rename(temporary, path);
   } catch (error) {
-    await rm(draft, { force: true });
+    await rm(temporary, { force: true });
     throw error;
   }
 }
 
 function limitError(message: string): SkillwrightError {
   return new SkillwrightError("FileLimitError", message);
+}
+
+/** A path that is known to be inside the directory, with no link on the way to it. */
+interface CheckedPath {
+  /** From the directory, with forward slashes. */
+  path: string;
+  absolute: string;
+  /** Of the entry itself, which may be a link. `undefined` if there is none. */
+  stats: Stats | undefined;
+  /** How many entries must be made for it to exist. */
+  missing: number;
+}
+
+export function fileError(message: string): SkillwrightError {
+  return new SkillwrightError("FileError", message);
+}
+
+/** `root` is a real path. No tool makes links or renames folders, so a script cannot undo this check later. */
+async function locate(root: string, given: string): Promise<CheckedPath> {
+  // A backslash separates on every system, so that a skill means the same wherever it runs.
+  const wanted = given.replaceAll("\\", "/");
+  const absolute = resolve(root, wanted);
+  const inside = relative(root, absolute);
+  const steps = inside.split(sep).filter(Boolean);
+  if (isAbsolute(wanted) || isAbsolute(inside) || steps[0] === ".." || /^[a-z]:|\0/i.test(wanted)) {
+    throw fileError(
+      `${JSON.stringify(given)} is not inside the working directory. Give a relative path without "..".`,
+    );
+  }
+
+  const path = steps.join("/") || ".";
+  let stats = await lstat(root);
+  for (const index of steps.keys()) {
+    if (stats.isSymbolicLink()) throw fileError(`${path} leads through a link, and links are not followed.`);
+    try {
+      stats = await lstat(join(root, ...steps.slice(0, index + 1)));
+    } catch (error) {
+      if (Object(error).code !== "ENOENT") throw error;
+      return { path, absolute, stats: undefined, missing: steps.length - index };
+    }
+  }
+  return { path, absolute, stats, missing: 0 };
+}
+
+/** A hard link is refused too: its other name may be outside. */
+function checkIsFile({ path, stats }: CheckedPath): void {
+  if (!stats) throw fileError(`${path} does not exist.`);
+  if (stats.isDirectory()) throw fileError(`${path} is a folder.`);
+  if (stats.isSymbolicLink() || stats.nlink > 1)
+    throw fileError(`${path} is a link, and links are not followed.`);
+  if (!stats.isFile()) throw fileError(`${path} is not an ordinary file.`);
+}
+
+const REASONS: Record<string, string> = {
+  ENOENT: "does not exist",
+  ENOTDIR: "has a file where a folder should be",
+  ENOTEMPTY: "is a folder that is not empty",
+  ENAMETOOLONG: "is too long a name",
+  EACCES: "may not be touched by this process",
+};
+
+/** The system's own message would give away where the directory is. */
+function explain(error: unknown, path: string): unknown {
+  const { code } = Object(error);
+  if (typeof code !== "string") return error;
+  const kind = code === "ENOSPC" || code === "EMFILE" ? "unavailable" : undefined;
+  return new SkillwrightError("FileError", `${path} ${REASONS[code] ?? `cannot be used (${code})`}.`, {
+    kind,
+  });
 }

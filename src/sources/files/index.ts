@@ -1,12 +1,11 @@
 import * as z from "zod";
 import { decodeText } from "../../core/text-file.ts";
 import { toJsonSchema } from "../../schema/validate.ts";
-import { fromBase64 } from "../binary.ts";
 import type { Operation } from "../catalog.ts";
+import { fromBase64 } from "../decode.ts";
 import { parseOptions, type SourceOptions, sourceOptions } from "../options.ts";
 import { Source, type ToolSource } from "../source.ts";
-import { Directory } from "./directory.ts";
-import { fileError } from "./paths.ts";
+import { Directory, fileError } from "./directory.ts";
 
 export interface FileToolsOptions extends Partial<SourceOptions> {
   /** Made if it does not exist. */

@@ -5,6 +5,7 @@ import {
   SdkError,
   SdkErrorCode,
   SdkHttpError,
+  type Tool,
   type Transport,
   UnsupportedProtocolVersionError,
 } from "@modelcontextprotocol/client";
@@ -12,7 +13,6 @@ import { ToolError } from "../../core/errors.ts";
 import { readManifest } from "../../core/manifest.ts";
 import { NO_TIMEOUT, outage } from "../deadline.ts";
 import { connectionError, httpError } from "../http.ts";
-import type { McpTool } from "./listing.ts";
 
 /** `"auto"` asks the server which revision of the protocol it speaks. `"legacy"` starts with `initialize`. */
 type Handshake = "auto" | "legacy";
@@ -60,7 +60,7 @@ export class Connection {
     let connection = new Connection(endpoint, preferred);
     try {
       await connection.#connect(signal).catch((error) => {
-        if (!objectsToHandshake(error)) throw error;
+        if (!rejectsHandshake(error)) throw error;
         connection = new Connection(endpoint, other);
         return connection.#connect(signal);
       });
@@ -77,11 +77,10 @@ export class Connection {
   }
 
   async callTool(
-    tool: McpTool,
+    { name, inputSchema }: Pick<Tool, "name" | "inputSchema">,
     input: Record<string, unknown>,
     signal: AbortSignal,
   ): Promise<CallToolResult> {
-    const { name, inputSchema } = tool;
     // Without an output schema in the definition, the SDK leaves the result alone.
     const options = { signal, timeout: NO_TIMEOUT, toolDefinition: { name, inputSchema } };
     const call = this.client.callTool({ name, arguments: input }, options);
@@ -147,7 +146,7 @@ const UNUSABLE_ANSWERS = new Set([
 ]);
 
 /** A new server may refuse `initialize`, and an old one may choke on the probe. */
-function objectsToHandshake(error: unknown): boolean {
+function rejectsHandshake(error: unknown): boolean {
   if (error instanceof SdkHttpError) return error.status === 500;
   return error instanceof UnsupportedProtocolVersionError;
 }

@@ -12,7 +12,7 @@ import { limitBody, tooLarge } from "../http.ts";
 import type { Endpoint } from "./connection.ts";
 import type { HttpSettings } from "./settings.ts";
 
-const GOODBYE_TIMEOUT = 1000;
+const TERMINATE_TIMEOUT = 1000;
 
 /** With an `override`, no configured credential is sent. */
 export function httpEndpoint(settings: HttpSettings, override?: readonly Auth[]): Endpoint {
@@ -71,6 +71,6 @@ class HttpTransport extends StreamableHTTPClientTransport {
   }
 
   override terminateSession(): Promise<void> {
-    return Promise.race([super.terminateSession(), delay(GOODBYE_TIMEOUT, undefined, { ref: false })]);
+    return Promise.race([super.terminateSession(), delay(TERMINATE_TIMEOUT, undefined, { ref: false })]);
   }
 }

@@ -1,12 +1,13 @@
+import type { CallToolResult, ContentBlock } from "@modelcontextprotocol/client";
+import { ToolError } from "../../core/errors.ts";
 import type { Call } from "../catalog.ts";
 import { unusableCredentials } from "../credentials.ts";
 import { withDeadline } from "../deadline.ts";
-import { type Opening, Source, type ToolSource } from "../source.ts";
+import { parseJsonOr } from "../decode.ts";
+import { type OpenContext, Source, type ToolSource } from "../source.ts";
 import { Connection, type Endpoint, SessionExpired } from "./connection.ts";
-import { followTools } from "./follow.ts";
 import { httpEndpoint } from "./http.ts";
-import { type McpTool, toCatalog } from "./listing.ts";
-import { toData } from "./results.ts";
+import { followTools, type McpTool, toCatalog } from "./listing.ts";
 import { type McpToolsOptions, parseSettings, secretsIn } from "./settings.ts";
 import { stdioEndpoint } from "./stdio.ts";
 
@@ -24,7 +25,7 @@ export function createMcpSource(options: McpToolsOptions): Source<Connection> {
   const endpoint: Endpoint = "url" in settings ? httpEndpoint(settings) : stdioEndpoint(settings, source.log);
   let published: string | undefined;
 
-  function open({ publish, lose, signal }: Opening): Promise<Connection> {
+  function open({ publish, lose, signal }: OpenContext): Promise<Connection> {
     const deadline = { timeout, subject: endpoint.label, signals: [signal] };
     return withDeadline(deadline, async (opening) => {
       const connection = await Connection.open(endpoint, opening, lose);
@@ -45,9 +46,9 @@ export function createMcpSource(options: McpToolsOptions): Source<Connection> {
     const callOn = async (connection: Connection): Promise<unknown> =>
       toData(await connection.callTool(tool, input, signal));
     if (!auth) {
-      return callOn(await source.keeper.link()).catch(async (error) => {
+      return callOn(await source.reconnector.link()).catch(async (error) => {
         // The server turned the request away unread, so this is no repeat.
-        if (error instanceof SessionExpired) return callOn(await source.keeper.link());
+        if (error instanceof SessionExpired) return callOn(await source.reconnector.link());
         throw error;
       });
     }
@@ -58,4 +59,40 @@ export function createMcpSource(options: McpToolsOptions): Source<Connection> {
   }
 
   return source;
+}
+
+/** Takes a result out of its envelope. */
+function toData({ content = [], structuredContent, isError }: CallToolResult): unknown {
+  const texts = content.flatMap((block) => (block.type === "text" ? block.text : []));
+  if (isError) {
+    const message =
+      texts.join("\n") || JSON.stringify(structuredContent) || "The tool failed and gave no reason.";
+    throw new ToolError(
+      message,
+      structuredContent === undefined ? {} : { details: { body: structuredContent } },
+    );
+  }
+  if (structuredContent !== undefined) return structuredContent;
+
+  const values = content.map(blockToData);
+  if (values.length <= 1) return values[0] ?? null;
+  return values.every((value) => typeof value === "string") ? values.join("\n") : values;
+}
+
+function blockToData(block: ContentBlock): unknown {
+  if (block.type === "text") return textToData(block.text);
+  if (block.type === "resource_link") {
+    const { type, uri, name, description, mimeType } = block;
+    return { type, uri, name, description, mimeType };
+  }
+  if (block.type !== "resource") return { type: block.type, mimeType: block.mimeType, data: block.data };
+  const { resource } = block;
+  const body = "text" in resource ? { text: resource.text } : { data: resource.blob };
+  return { type: block.type, uri: resource.uri, mimeType: resource.mimeType, ...body };
+}
+
+/** Text such as the version `1.10` is JSON only by accident, and parsing it would change it. */
+function textToData(text: string): unknown {
+  const data = parseJsonOr(text, text);
+  return typeof data !== "number" || String(data) === text.replace(/\.0$/, "") ? data : text;
 }

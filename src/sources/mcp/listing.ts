@@ -1,13 +1,14 @@
-import type { Client } from "@modelcontextprotocol/client";
+import { type Client, SdkHttpError } from "@modelcontextprotocol/client";
 import * as z from "zod";
 import { ToolError } from "../../core/errors.ts";
+import { modernizeAll } from "../../schema/dialect.ts";
 import type { Call, Catalog, Operation } from "../catalog.ts";
 import type { Censor } from "../censor.ts";
-import { NO_TIMEOUT } from "../deadline.ts";
-import { modernizeAll } from "../dialect.ts";
+import { type Deadline, NO_TIMEOUT, withDeadline } from "../deadline.ts";
+import type { Connection } from "./connection.ts";
 
 /** What a server says of itself. The tools are not checked yet, so that a broken one spoils no other. */
-export interface Listing {
+interface Listing {
   description: string | undefined;
   tools: unknown[];
 }
@@ -27,7 +28,7 @@ const toolSchema = z.object({
 
 export type McpTool = z.output<typeof toolSchema>;
 
-export async function listTools(client: Client, signal: AbortSignal): Promise<Listing> {
+async function listTools(client: Client, signal: AbortSignal): Promise<Listing> {
   const server = client.getServerVersion();
   const listing: Listing = {
     description: server?.description ?? client.getInstructions() ?? server?.title,
@@ -71,4 +72,62 @@ export function toCatalog(
     });
   }
   return { description: censor.data(listing.description), operations: [...operations.values()], problems };
+}
+
+const RESUBSCRIBE_DELAY = 1000;
+
+/**
+ * Lists a server's tools now, and again when it says that they changed or something suggests that it has gone.
+ * If the first listing fails, the connection is closed; if a later one does, it is lost.
+ */
+export async function followTools(
+  connection: Connection,
+  deadline: Deadline,
+  signal: AbortSignal,
+  onListing: (listing: Listing) => void,
+): Promise<void> {
+  const { client } = connection;
+  // Since revision 2026-07-28, a server sends notifications only on request.
+  let mustSubscribe =
+    client.getProtocolEra() === "modern" && !!client.getServerCapabilities()?.tools?.listChanged;
+  let isListing = false;
+  let isStale = false;
+
+  async function subscribe(signal: AbortSignal): Promise<void> {
+    const { closed } = await client.listen({ toolsListChanged: true }, { signal, timeout: NO_TIMEOUT });
+    mustSubscribe = false;
+    closed.then(() => {
+      mustSubscribe = true;
+      setTimeout(refresh, RESUBSCRIBE_DELAY).unref();
+    });
+  }
+
+  async function list(signal: AbortSignal): Promise<void> {
+    isListing = true;
+    isStale = false;
+    // Without notifications the tools still work, and a server that has gone fails the listing too.
+    if (mustSubscribe) await subscribe(signal).catch(() => {});
+    const listing = await listTools(client, signal);
+    if (!connection.isClosed) onListing(listing);
+    isListing = false;
+    if (isStale) refresh();
+  }
+
+  function refresh(): void {
+    isStale = true;
+    if (!isListing && !connection.isClosed)
+      withDeadline(deadline, list).catch((error) => connection.lose(error));
+  }
+
+  client.setNotificationHandler("notifications/tools/list_changed", refresh);
+  // Over HTTP, a broken stream or request is the only sign of a death. Any status is a sign of life.
+  client.onerror = (error) => {
+    if (!isListing && !(error instanceof SdkHttpError)) refresh();
+  };
+  try {
+    await list(signal);
+  } catch (error) {
+    await connection.close();
+    throw connection.explain(error);
+  }
 }

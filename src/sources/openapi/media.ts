@@ -37,3 +37,7 @@ export function kindOf(mediaType: string): MediaKind {
     ? "text"
     : "binary";
 }
+
+export function isText(mediaType: string): boolean {
+  return ["json", "form", "text"].includes(kindOf(mediaType));
+}

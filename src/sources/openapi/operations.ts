@@ -11,16 +11,17 @@ import {
   METHODS,
   operationSchema,
   pathItemSchema,
+  responseSchema,
   serversSchema,
 } from "./document.ts";
+import { BINARY, isText, kindOf } from "./media.ts";
 import { PATH_VARIABLE, type ParameterSetup, readParameters } from "./parameters.ts";
 import { buildRequest, type Route } from "./request.ts";
-import { readResponses } from "./response.ts";
 import { Schemas } from "./schemas.ts";
 import { Security } from "./security.ts";
 import { send } from "./send.ts";
 
-export interface ApiSettings extends RemoteSettings {
+interface ApiSettings extends RemoteSettings {
   baseUrl?: URL;
   auth: readonly Auth[];
   frozenParams: Readonly<Record<string, unknown>>;
@@ -165,4 +166,64 @@ function serverOf(
 function paragraphs(...texts: (string | undefined)[]): string {
   const present = texts.map((text) => text?.trim() ?? "").filter(Boolean);
   return present.filter((text, index) => !present[index + 1]?.startsWith(text.replace(/\.$/, ""))).join("\n");
+}
+
+/** What a document promises of an operation that succeeds. */
+interface Expectation {
+  /** Absent where the document does not say. */
+  schema: JSONSchema | undefined;
+  accept: string;
+  expectsJson: boolean;
+}
+
+interface Outcome {
+  mediaType?: string;
+  schema: JSONSchema | undefined;
+}
+
+function readResponses(
+  responses: Record<string, unknown>,
+  document: Document,
+  schemas: Schemas,
+): Expectation {
+  const successes = Object.keys(responses).filter((status) => status.startsWith("2"));
+  const outcomes = (successes.length > 0 ? successes : ["default"]).map((status): Outcome => {
+    const offers = Object.entries(contentOf(responses[status], document, schemas));
+    const [mediaType, media] = offers.find(([type]) => isJson(type)) ?? offers[0] ?? [];
+    if (mediaType === undefined) return { schema: status === "204" ? { type: "null" } : undefined };
+    if (isJson(mediaType)) return { mediaType, schema: media?.schema && schemas.convert(media.schema) };
+    return { mediaType, schema: isText(mediaType) ? { type: "string" } : BINARY };
+  });
+
+  const known = outcomes.map(({ schema }) => schema).filter((schema) => schema !== undefined);
+  const choices = [...new Map(known.map((schema) => [JSON.stringify(schema), schema])).values()];
+  // Beside a success that is not described, "no content" would be a false promise.
+  const isKnown = known.length === outcomes.length || known.some(({ type }) => type !== "null");
+  const mediaTypes = [...new Set(outcomes.flatMap(({ mediaType }) => mediaType ?? []))];
+  return {
+    schema: isKnown
+      ? schemas.complete(choices.length > 1 ? { anyOf: choices } : { ...choices[0] })
+      : undefined,
+    accept: mediaTypes.join(", ") || "application/json, */*;q=0.8",
+    expectsJson: mediaTypes.length === 0 || mediaTypes.some(isJson),
+  };
+}
+
+/** An operation can be called without knowing what it answers. */
+function contentOf(
+  response: unknown,
+  document: Document,
+  schemas: Schemas,
+): Record<string, { schema?: JSONSchema }> {
+  try {
+    return document.read(responseSchema, response, "response").content ?? {};
+  } catch (error) {
+    schemas.report(error);
+    return {};
+  }
+}
+
+/** Generators write the wildcard for ordinary JSON. */
+function isJson(mediaType: string): boolean {
+  return kindOf(mediaType) === "json" || mediaType === "*/*";
 }

@@ -2,7 +2,7 @@ import { describeError } from "../../core/errors.ts";
 import { shortHash } from "../../core/identifiers.ts";
 import { isObject } from "../../core/json.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
-import { mapSubschemas, modernize } from "../dialect.ts";
+import { mapSubschemas, modernize } from "../../schema/dialect.ts";
 import type { Document, Node } from "./document.ts";
 
 /** Examples and extensions are most of a large document. An `$id` would change what our references mean. */
@@ -93,7 +93,9 @@ export class Schemas {
       this.problems.add(`${JSON.stringify(schema.type)} is not a type, so its schemas accept anything.`);
       delete schema.type;
     }
-    return modernize(schema.required || schema.allOf ? excuse(schema, this.#absentFrom(node)) : schema);
+    return modernize(
+      schema.required || schema.allOf ? withoutRequired(schema, this.#absentFrom(node)) : schema,
+    );
   }
 
   /** `Cat` extends `Pet`, which is a `Cat` or a `Dog`. A validator would go round for ever, so `Cat` gets only the rest. */
@@ -142,10 +144,10 @@ function usesOf(schema: JSONSchema, uses: string[] = []): string[] {
   return uses;
 }
 
-function excuse(schema: JSONSchema, names: ReadonlySet<unknown>): JSONSchema {
+function withoutRequired(schema: JSONSchema, names: ReadonlySet<unknown>): JSONSchema {
   if (names.size === 0) return schema;
   const copy = mapSubschemas(schema, (inner, keyword) =>
-    keyword === "allOf" ? excuse(inner, names) : inner,
+    keyword === "allOf" ? withoutRequired(inner, names) : inner,
   );
   return Array.isArray(copy.required)
     ? { ...copy, required: copy.required.filter((name) => !names.has(name)) }

@@ -1,11 +1,14 @@
 import { SkillwrightError } from "../../core/errors.ts";
 import { fetchOnce } from "../../core/runtime.ts";
+import { decodeText } from "../../core/text-file.ts";
 import type { Call } from "../catalog.ts";
+import type { Censor } from "../censor.ts";
+import { parseJsonOr } from "../decode.ts";
 import { connectionError, httpError, limitBody } from "../http.ts";
+import { BYTES, essenceOf, isText, kindOf } from "./media.ts";
 import type { ApiRequest } from "./request.ts";
-import { decodeBody, toData } from "./response.ts";
 
-export interface Exchange extends Pick<Call, "signal" | "censor"> {
+interface Exchange extends Pick<Call, "signal" | "censor"> {
   /** The operation, for errors. */
   label: string;
   maxBytes: number;
@@ -52,5 +55,34 @@ async function fetchWithinOrigin(first: ApiRequest, label: string, signal: Abort
     const becomesGet = status === 303 ? method !== "HEAD" : status < 303 && method === "POST";
     if (becomesGet) headers.delete("content-type");
     request = becomesGet ? { url: target, method: "GET", headers } : { ...request, url: target };
+  }
+}
+
+/** JSON as data, text as a string, anything else in base64, and nothing as `null`. */
+function toData(
+  bytes: Buffer,
+  contentType: string,
+  { expectsJson, censor }: { expectsJson: boolean; censor: Censor },
+): unknown {
+  if (bytes.length === 0) return null;
+  const text = isText(contentType) || contentType === "" ? decodeBody(bytes, contentType) : undefined;
+  if (text !== undefined) {
+    // Servers mislabel JSON, but a text such as `42` is parsed only on their word.
+    const mayBeJson = kindOf(contentType) === "json" || (expectsJson && /^\s*[[{]/.test(text));
+    return mayBeJson ? parseJsonOr(text, text) : text;
+  }
+  // A secret could not be recognised once it is base64.
+  const data = Buffer.from(censor.data(bytes.toString("latin1")), "latin1").toString("base64");
+  return { data, mimeType: essenceOf(contentType) || BYTES };
+}
+
+/** Gives `undefined` for bytes that are not text in the declared encoding. */
+function decodeBody(bytes: Buffer, contentType: string): string | undefined {
+  const charset = /charset="?([\w-]+)/i.exec(contentType)?.[1];
+  try {
+    if (charset) return new TextDecoder(charset).decode(bytes);
+    return decodeText(bytes, "The response", { keepLineEndings: true });
+  } catch {
+    return undefined;
   }
 }
