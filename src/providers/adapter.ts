@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { configError, type SkillwrightError } from "../core/errors.ts";
+import { configError } from "../core/errors.ts";
 import type { OptionKinds, OptionRules } from "../core/options.ts";
 import { preview } from "../core/preview.ts";
 import type { ModelPart, ModelRequest, TextAdapter } from "../domain/model.ts";
 import { type Endpoint, type EndpointOptions, resolveEndpoint, type Vendor } from "./endpoint.ts";
-import { type Failure, readFailure, retryDelay, StreamError, toProviderError } from "./failure.ts";
+import { readFailure, retryDelay, StreamError, toProviderError } from "./failure.ts";
 import {
   type Attempt,
   amendPrompt,
@@ -14,7 +14,7 @@ import {
   withoutRefusedOptions,
 } from "./fallbacks.ts";
 import { type Prompt, toPrompt } from "./prompt.ts";
-import { type ReplyOrigin, ReplyWriter } from "./reply-writer.ts";
+import { ReplyWriter } from "./reply-writer.ts";
 import { shortHash, wellFormed } from "./wire-text.ts";
 
 export type Send<Body, Chunk> = (body: Body, signal: AbortSignal) => Promise<AsyncIterable<Chunk>>;
@@ -55,17 +55,14 @@ export function createAdapter<Body extends object, Chunk, Quirk extends string>(
   if (typeof model !== "string" || model === "") {
     throw configError("An adapter needs the name of a model as its first argument.");
   }
-  let connection: Connection<Body, Chunk, Quirk> | undefined;
+  let streamReply: TextAdapter["stream"] | undefined;
   return {
     provider: protocol.vendor.name,
     model,
     async *stream(request: ModelRequest): AsyncGenerator<ModelPart> {
       // Not before the first request, so that a program which never asks the model needs no key.
-      connection ??= new Connection(protocol, model, resolveEndpoint(protocol.vendor, options));
-      yield* connection.stream({
-        ...request,
-        modelOptions: { ...options.modelOptions, ...request.modelOptions },
-      });
+      streamReply ??= connect(protocol, model, resolveEndpoint(protocol.vendor, options));
+      yield* streamReply({ ...request, modelOptions: { ...options.modelOptions, ...request.modelOptions } });
     },
   };
 }
@@ -77,42 +74,35 @@ const MAX_ATTEMPTS = 40;
 const MAX_OMISSIONS = 10_000;
 const MAX_REASON_CHARS = 500;
 
-class Connection<Body extends object, Chunk, Quirk extends string> {
-  readonly #protocol: Protocol<Body, Chunk, Quirk>;
-  readonly #endpoint: Endpoint;
-  readonly #origin: ReplyOrigin;
-  readonly #send: Send<Body, Chunk>;
-  /** What this server has turned out to need. */
-  readonly #quirks = new Set<string>();
-  readonly #omissions = new Set<string>();
-
-  constructor(protocol: Protocol<Body, Chunk, Quirk>, model: string, endpoint: Endpoint) {
-    const provider = protocol.vendor.name;
-    // Hashed, because clients see it and the host may be a private one.
-    const issuer = `${provider}:${shortHash(`${protocol.scope} ${endpoint.url.hostname}`)}`;
-    this.#protocol = protocol;
-    this.#endpoint = endpoint;
-    this.#origin = { provider, model, issuer };
-    this.#send = protocol.connect(endpoint);
-  }
+/** Gives the function that streams one server's replies, and that remembers what the server has turned out to need. */
+function connect<Body extends object, Chunk, Quirk extends string>(
+  protocol: Protocol<Body, Chunk, Quirk>,
+  model: string,
+  endpoint: Endpoint,
+): TextAdapter["stream"] {
+  const provider = protocol.vendor.name;
+  // Hashed, because clients see it and the host may be a private one.
+  const issuer = `${provider}:${shortHash(`${protocol.scope} ${endpoint.url.hostname}`)}`;
+  const send = protocol.connect(endpoint);
+  const knownQuirks = new Set<string>();
+  const knownOmissions = new Set<string>();
 
   /** Asks again after a failure, for as long as the caller has seen none of the reply. */
-  async *stream(request: ModelRequest): AsyncGenerator<ModelPart> {
+  async function* stream(request: ModelRequest): AsyncGenerator<ModelPart> {
     const { signal, log } = request;
-    const { model, issuer } = this.#origin;
     const prompt = toPrompt(request, model, issuer);
     const refused = new Set<string>();
-    let attempt: Attempt = { quirks: [...this.#quirks], omissions: [...this.#omissions], guess: [] };
+    let attempt: Attempt = { quirks: [...knownQuirks], omissions: [...knownOmissions], guess: [] };
     let reason = "";
     let hasBegun = false;
     let retries = 0;
 
     while (true) {
-      const body = this.#bodyOf(prompt, attempt);
+      const body = bodyOf(prompt, attempt);
       try {
-        for await (const part of this.#ask(body, prompt, request)) {
+        for await (const part of ask(body, prompt, request)) {
           if (!hasBegun && part.type !== "usage" && refused.size > 0) {
-            const losses = describeOmissions(prompt, this.#learn(attempt));
+            const losses = describeOmissions(prompt, learn(attempt));
             if (losses) log("errors", `${model} goes on without ${losses}. The provider said: ${reason}`);
           }
           hasBegun ||= part.type !== "usage";
@@ -122,9 +112,12 @@ class Connection<Body extends object, Chunk, Quirk extends string> {
       } catch (thrown) {
         signal.throwIfAborted();
         const failure = readFailure(thrown);
-        const amended = this.#amend({ failure, prompt, body }, attempt, refused);
+        const amended = amend({ failure, prompt, body }, attempt, refused);
         const delay = amended ? 0 : retryDelay(failure, retries++);
-        if (hasBegun || delay === undefined) throw this.#errorOf(failure);
+        if (hasBegun || delay === undefined) {
+          const mayBeWrongUrl = failure.status === 404 && !endpoint.isVendorsOwn;
+          throw toProviderError(failure, endpoint, mayBeWrongUrl ? protocol.notFoundAdvice : undefined);
+        }
 
         log("provider", `asking again in ${Math.round(delay)} ms`, { ...failure });
         if (amended) {
@@ -136,10 +129,10 @@ class Connection<Body extends object, Chunk, Quirk extends string> {
     }
   }
 
-  async *#ask(body: Body, { tools }: Prompt, request: ModelRequest): AsyncGenerator<ModelPart> {
+  async function* ask(body: Body, { tools }: Prompt, request: ModelRequest): AsyncGenerator<ModelPart> {
     const { signal, log } = request;
-    const reply = new ReplyWriter(this.#origin, tools);
-    const read = this.#protocol.createReader(reply);
+    const reply = new ReplyWriter({ provider, model, issuer }, tools);
+    const read = protocol.createReader(reply);
     // The OpenAI SDK never removes its listener, so it gets a signal that lasts for one request only.
     const controller = new AbortController();
     const abort = (): void => controller.abort();
@@ -148,8 +141,8 @@ class Connection<Body extends object, Chunk, Quirk extends string> {
     signal.throwIfAborted();
     signal.addEventListener("abort", abort);
     try {
-      for await (const chunk of await this.#send(body, controller.signal)) {
-        log("provider", `provider=${this.#origin.provider}`, { chunk });
+      for await (const chunk of await send(body, controller.signal)) {
+        log("provider", `provider=${provider}`, { chunk });
         isEmpty = false;
         readChunk(read, chunk);
         yield* reply.take();
@@ -164,39 +157,32 @@ class Connection<Body extends object, Chunk, Quirk extends string> {
     yield* reply.take();
   }
 
-  #bodyOf(prompt: Prompt, attempt: Attempt): Body {
+  function bodyOf(prompt: Prompt, attempt: Attempt): Body {
     const quirks = new Set(attempt.quirks as Quirk[]);
-    const body = this.#protocol.toBody(amendPrompt(prompt, attempt), quirks, this.#endpoint);
+    const body = protocol.toBody(amendPrompt(prompt, attempt), quirks, endpoint);
     return wellFormed(withoutRefusedOptions(body, attempt));
   }
 
   /** The first concession that makes a request unlike those in `refused`, which this one joins. */
-  #amend(rejection: Rejection, attempt: Attempt, refused: Set<string>): Attempt | undefined {
+  function amend(rejection: Rejection, attempt: Attempt, refused: Set<string>): Attempt | undefined {
     const hashOf = (body: object): string => shortHash(JSON.stringify(body));
     if (refused.add(hashOf(rejection.body)).size >= MAX_ATTEMPTS) return undefined;
-    for (const other of fallbacks(rejection, attempt, this.#protocol.quirks)) {
-      if (!refused.has(hashOf(this.#bodyOf(rejection.prompt, other)))) return other;
+    for (const other of fallbacks(rejection, attempt, protocol.quirks)) {
+      if (!refused.has(hashOf(bodyOf(rejection.prompt, other)))) return other;
     }
     return undefined;
   }
 
   /** Keeps the concessions of a request that was accepted. Gives the omissions that are new. */
-  #learn({ quirks, omissions, guess }: Attempt): string[] {
-    const added = [...omissions, ...guess].filter((omission) => !this.#omissions.has(omission));
-    for (const quirk of quirks) this.#quirks.add(quirk);
-    for (const omission of added) this.#omissions.add(omission);
-    for (const oldest of [...this.#omissions].slice(0, -MAX_OMISSIONS)) this.#omissions.delete(oldest);
+  function learn({ quirks, omissions, guess }: Attempt): string[] {
+    const added = [...omissions, ...guess].filter((omission) => !knownOmissions.has(omission));
+    for (const quirk of quirks) knownQuirks.add(quirk);
+    for (const omission of added) knownOmissions.add(omission);
+    for (const oldest of [...knownOmissions].slice(0, -MAX_OMISSIONS)) knownOmissions.delete(oldest);
     return added;
   }
 
-  #errorOf(failure: Failure): SkillwrightError {
-    const mayBeWrongUrl = failure.status === 404 && !this.#endpoint.isVendorsOwn;
-    return toProviderError(
-      failure,
-      this.#endpoint,
-      mayBeWrongUrl ? this.#protocol.notFoundAdvice : undefined,
-    );
-  }
+  return stream;
 }
 
 /** Anything else that a reader throws would be taken for a lost connection, and retried. */

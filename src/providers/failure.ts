@@ -58,13 +58,10 @@ export function retryDelay(failure: Failure, retries: number): number | undefine
   return delay <= MAX_DELAY_MS ? delay : undefined;
 }
 
-const ERROR_NAMES: Record<Failure["cause"], ErrorCode> = {
+const ERROR_NAMES: Partial<Record<Failure["cause"], ErrorCode>> = {
   key: "AuthenticationError",
   rate: "RateLimitError",
   size: "ContextLengthError",
-  outage: "ProviderError",
-  connection: "ProviderError",
-  request: "ProviderError",
 };
 
 export function toProviderError(failure: Failure, endpoint: Endpoint, advice?: string): SkillwrightError {
@@ -79,7 +76,7 @@ export function toProviderError(failure: Failure, endpoint: Endpoint, advice?: s
 
   const next = cause === "key" ? `Check ${vendor.keyVariables[0]}, or the adapter's apiKey.` : advice;
   // The SDK's error is not kept as the cause: some servers repeat the key in their answer.
-  return new SkillwrightError(ERROR_NAMES[cause], next ? `${answer}\n${next}` : answer, {
+  return new SkillwrightError(ERROR_NAMES[cause] ?? "ProviderError", next ? `${answer}\n${next}` : answer, {
     kind: isTransient(failure) ? "unavailable" : undefined,
     details: { status, retryAfterMs },
   });

@@ -3,6 +3,7 @@
  * that might meet them. The adapter tries these in turn, and keeps those of the request that succeeds.
  */
 
+import { cached } from "../core/cached.ts";
 import { type Media, mediaOf, noteFor, type Part, urlOf } from "./content.ts";
 import type { Failure } from "./failure.ts";
 import { type HistoryEntry, type Thought, thoughtsOf } from "./history.ts";
@@ -231,9 +232,5 @@ function toPlainTool(tool: WireTool): WireTool {
 /** Hashes each thing once, since an attachment can be megabytes long. */
 function hashedOnce<Thing extends object>(identify: (thing: Thing) => unknown): (thing: Thing) => string {
   const hashes = new WeakMap<Thing, string>();
-  return (thing) => {
-    const hash = hashes.get(thing) ?? shortHash(JSON.stringify(identify(thing)));
-    hashes.set(thing, hash);
-    return hash;
-  };
+  return (thing) => cached(hashes, thing, () => shortHash(JSON.stringify(identify(thing))));
 }

@@ -18,10 +18,6 @@ const ReasoningEnvelope = z.object({
 export type Position = z.infer<typeof Position>;
 export type ReasoningEnvelope = z.infer<typeof ReasoningEnvelope>;
 
-export function seal(content: ReasoningEnvelope): string {
-  return JSON.stringify(content);
-}
-
 export function readEnvelope(
   encryptedValue: string | undefined,
   issuer: string,

@@ -1,7 +1,7 @@
 import type { TokenUsage } from "../domain/events.ts";
 import type { FinishReason, ModelPart } from "../domain/model.ts";
 import type { WireTool } from "./prompt.ts";
-import { type Position, type ReasoningEnvelope, seal } from "./reasoning-envelope.ts";
+import type { Position, ReasoningEnvelope } from "./reasoning-envelope.ts";
 import { claimId, parseObject, renameKeys } from "./wire-text.ts";
 
 export interface OpenCall {
@@ -11,16 +11,14 @@ export interface OpenCall {
   data?: unknown;
 }
 
-export interface ReplyOrigin {
+interface ReplyOrigin {
   provider: string;
   model: string;
   issuer: string;
 }
 
-type Counts = Omit<TokenUsage, "provider" | "model" | "totalTokens" | "inputTokens" | "outputTokens"> & {
-  inputTokens: number;
-  outputTokens: number;
-};
+type Counts = Omit<TokenUsage, "provider" | "model" | "totalTokens"> &
+  Record<"inputTokens" | "outputTokens", number>;
 
 /** What a stream's reader writes to. It keeps the rules that hold for every provider, and hands out the parts. */
 export class ReplyWriter {
@@ -59,7 +57,7 @@ export class ReplyWriter {
     const at: Position = [this.#characters, this.#calls.length];
     const call = this.#calls.at(-1);
     if (data && call) call.thoughts = [...(call.thoughts ?? []), { text: this.#reasoning, data, at }];
-    const encryptedValue = data && !call ? this.#seal({ data, at }) : undefined;
+    const encryptedValue = data && !call ? this.#envelope({ data, at }) : undefined;
     this.#parts.push({ type: "reasoning-end", encryptedValue });
     this.#reasoning = "";
   }
@@ -95,7 +93,7 @@ export class ReplyWriter {
       if (reason === "refusal" || (reason === "length" && !parseObject(text))) continue;
       const keys = this.#ownKeys.get(id);
       if (keys && text) this.#parts.push({ type: "tool-call-args", id, delta: renameKeys(text, keys) });
-      const encryptedValue = data || thoughts ? this.#seal({ data, thoughts }) : undefined;
+      const encryptedValue = data || thoughts ? this.#envelope({ data, thoughts }) : undefined;
       this.#parts.push({ type: "tool-call-end", id, encryptedValue });
     }
     const hasCalls = reason === "stop" && this.#calls.length > 0;
@@ -107,7 +105,7 @@ export class ReplyWriter {
     return this.#parts.splice(0);
   }
 
-  #seal(content: Omit<ReasoningEnvelope, "issuer">): string {
-    return seal({ issuer: this.#origin.issuer, ...content });
+  #envelope(content: Omit<ReasoningEnvelope, "issuer">): string {
+    return JSON.stringify({ issuer: this.#origin.issuer, ...content });
   }
 }

@@ -1,6 +1,9 @@
 import { unescape as unescapeUri } from "node:querystring";
 import * as z from "zod";
+import { isObject } from "../core/json.ts";
 import type { JSONSchema } from "../domain/schema.ts";
+import { compilePattern, listOf, upgradeDraft } from "../schema/dialect.ts";
+import { valueAt } from "../schema/references.ts";
 import { claimId, wireKey } from "./wire-text.ts";
 
 /**
@@ -11,7 +14,7 @@ export function toToolSchema(schema: JSONSchema): PortableSchema {
   const { $ref, allOf, anyOf, oneOf, not, enum: _enum, const: _const, ...rest } = schema;
   const { properties, required } = fieldsOf(schema, schema, new Map());
   const flat = { ...rest, type: "object", properties, ...(required.length > 0 && { required }) };
-  return toPortableSchema(flat, schema);
+  return new Rewriter(schema).rewriteAll(flat);
 }
 
 interface Fields {
@@ -22,14 +25,14 @@ interface Fields {
 /** The fields that a schema describes, itself or through `$ref` and its combinators. */
 function fieldsOf(schema: JSONSchema, root: JSONSchema, known: Map<JSONSchema, Fields>): Fields {
   const own: Fields = {
-    properties: isSchema(schema.properties) ? schema.properties : {},
+    properties: isObject(schema.properties) ? schema.properties : {},
     required: listOf(schema.required).map(String),
   };
   // A reference that leads back here finds these, and goes no further.
   known.set(schema, own);
   const within = (list: unknown): Fields[] =>
     listOf(list)
-      .filter(isSchema)
+      .filter(isObject)
       .map((inner) => known.get(inner) ?? fieldsOf(inner, root, known));
 
   const parts = [own, ...within([resolve(schema.$ref, root)]), ...within(schema.allOf)];
@@ -44,11 +47,11 @@ function merge(parts: readonly Fields[], keyword: "allOf" | "anyOf"): Fields {
   for (const [name, schema] of parts.flatMap(({ properties }) => Object.entries(properties))) {
     versions.set(name, (versions.get(name) ?? new Map()).set(JSON.stringify(schema), schema));
   }
-  const properties = [...versions].map(([name, distinct]) => {
-    const schemas = [...distinct.values()];
+  const properties = [...versions].map(([name, byText]) => {
+    const schemas = [...byText.values()];
     return [name, schemas.length === 1 ? schemas[0] : { [keyword]: schemas }];
   });
-  const required = [...new Set(parts.flatMap((part) => part.required))].filter(
+  const required = distinct(parts.flatMap((part) => part.required)).filter(
     (name) => keyword === "allOf" || parts.every((part) => part.required.includes(name)),
   );
   return { properties: Object.fromEntries(properties), required };
@@ -67,11 +70,6 @@ export function toPlainSchema({ properties, required }: JSONSchema): JSONSchema 
   ]);
   return { type: "object", properties: Object.fromEntries(fields), required };
 }
-
-/**
- * Rewrites a JSON Schema of any draft as draft 2020-12, with only the keys and patterns that every provider takes.
- * What cannot be said that way is left out, so the result may allow more than the original. The gate checks that.
- */
 
 interface PortableSchema {
   schema: JSONSchema;
@@ -105,11 +103,11 @@ const HOLDS_SCHEMAS = /^(prefixItems|allOf|anyOf|oneOf)$/;
 /** Every reference is made to point into the top's `$defs`, so nothing else needs a name or a place. */
 const LEFT_OUT = /^(\$?id|definitions|\$(schema|defs|vocabulary|anchor|(dynamic|recursive)(Ref|Anchor)))$/;
 
-/** References in `schema` are looked up in `root`. */
-function toPortableSchema(schema: JSONSchema, root: JSONSchema): PortableSchema {
-  return new Rewriter(root).rewriteAll(schema);
-}
-
+/**
+ * Rewrites a JSON Schema of any draft as draft 2020-12, with only the keys and patterns that every provider takes.
+ * What cannot be said that way is left out, so the result may allow more than the original. The gate checks that.
+ * References are looked up in `root`.
+ */
 class Rewriter {
   readonly #root: JSONSchema;
   readonly #keys = new Map<string, string>();
@@ -134,9 +132,9 @@ class Rewriter {
 
   #rewrite(given: unknown, depth: number): JSONSchema {
     if (given === false) return { not: {} };
-    if (!isSchema(given) || depth > MAX_DEPTH) return {};
+    if (!isObject(given) || depth > MAX_DEPTH) return {};
     const loosened = new Set<string>();
-    const entries = Object.entries(upgrade(given)).map(([keyword, value]) => {
+    const entries = Object.entries(upgradeDraft(given)).map(([keyword, value]) => {
       const losses = this.#losses;
       const rewritten = LEFT_OUT.test(keyword) ? undefined : this.#keyword(keyword, value, depth + 1);
       if (this.#losses > losses) loosened.add(keyword);
@@ -207,7 +205,7 @@ class Rewriter {
   #reference(reference: unknown): string | undefined {
     if (reference === "#") return reference;
     const target = resolve(reference, this.#root);
-    if (!isSchema(target)) return undefined;
+    if (!isObject(target)) return undefined;
     const lastStep = String(reference).split("/").at(-1) ?? "";
     const name = this.#targets.get(target) ?? claimId(wireKey(lastStep), this.#names);
     this.#targets.set(target, name);
@@ -220,68 +218,26 @@ class Rewriter {
   }
 }
 
-/** Puts the forms of drafts 4 to 7 in the words of 2020-12, for one level of a schema. */
-function upgrade(given: JSONSchema): JSONSchema {
-  const { additionalItems, dependencies, ...schema } = given;
-  if (Array.isArray(schema.items)) {
-    schema.prefixItems = schema.items;
-    schema.items = additionalItems;
-  }
-  // OpenAI takes only an object as `items`.
-  if (schema.items === false) {
-    schema.maxItems = listOf(schema.prefixItems).length;
-    schema.items = {};
-  }
-  for (const [bound, exclusive] of [
-    ["minimum", "exclusiveMinimum"],
-    ["maximum", "exclusiveMaximum"],
-  ] as const) {
-    if (schema[exclusive] !== true) continue;
-    schema[exclusive] = schema[bound];
-    delete schema[bound];
-  }
-  for (const [key, needs] of isSchema(dependencies) ? Object.entries(dependencies) : []) {
-    const keyword = Array.isArray(needs) ? "dependentRequired" : "dependentSchemas";
-    schema[keyword] = { ...Object(schema[keyword]), [key]: needs };
-  }
-  return schema;
-}
-
 function isPortablePattern(pattern: string): boolean {
-  try {
-    return !UNPORTABLE.test(new RegExp(pattern, "u").source.replaceAll("\\\\", "_"));
-  } catch {
-    return false;
-  }
+  const compiled = compilePattern(pattern);
+  return compiled !== undefined && !UNPORTABLE.test(compiled.source.replaceAll("\\\\", "_"));
 }
 
 /** What a JSON Pointer within the same document leads to. */
 export function resolve(reference: unknown, root: JSONSchema): unknown {
-  if (typeof reference !== "string" || !reference.startsWith("#/")) return undefined;
-  const steps = unescapeUri(reference).split("/").slice(1);
-  return steps.reduce<unknown>(
-    (at, step) => Object(at)[step.replaceAll("~1", "/").replaceAll("~0", "~")],
-    root,
-  );
+  const isLocal = typeof reference === "string" && reference.startsWith("#/");
+  return isLocal ? valueAt(root, unescapeUri(reference)) : undefined;
 }
 
 function mapEntries(
   object: unknown,
   change: (key: string, value: unknown) => [string, unknown] | undefined,
 ): JSONSchema | undefined {
-  if (!isSchema(object)) return undefined;
+  if (!isObject(object)) return undefined;
   const entries = Object.entries(object).map(([key, value]) => change(key, value));
   return Object.fromEntries(entries.filter((entry) => entry !== undefined));
 }
 
 function distinct<Item>(items: Item[]): Item[] {
   return [...new Set(items)];
-}
-
-function isSchema(value: unknown): value is JSONSchema {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
-}
-
-function listOf(value: unknown): unknown[] {
-  return Array.isArray(value) ? value : [];
 }

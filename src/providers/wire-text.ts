@@ -1,13 +1,10 @@
 import { createHash } from "node:crypto";
+import { isObject } from "../core/json.ts";
+import { parseStructure } from "../schema/repair.ts";
 
 /** The object that a text holds as JSON, if it holds a whole one. */
 export function parseObject(text: string): Record<string, unknown> | undefined {
-  if (!text.trimStart().startsWith("{")) return undefined;
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
+  return text.trimStart().startsWith("{") ? [parseStructure(text)].find(isObject) : undefined;
 }
 
 /** Nine letters and digits: the only form of tool call id that every provider, Mistral included, accepts. */

@@ -1,5 +1,6 @@
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
+import { cached } from "../core/cached.ts";
 import { toError } from "../core/errors.ts";
 import { decodeJson, encodeJson, type JsonText } from "../core/json.ts";
 import type { JSONSchema, SchemaInput } from "../domain/schema.ts";
@@ -48,7 +49,7 @@ export async function validateInTime(given: SchemaInput | undefined, value: unkn
     const problem = await findValidationError(schema, encodeJson(value, "value"));
     return problem === undefined ? { value } : { problem };
   }
-  if (!hasPattern(schema)) return validate(schema, value);
+  if (!cached(hasPatterns, schema, () => hasPattern(schema))) return validate(schema, value);
 
   // A library's schema is code, which cannot move to another thread. It is interrupted where it runs.
   const timeout = timeLimitFor(encodeJson(value, "value", { lenient: true }).length, INLINE_MS);
@@ -105,25 +106,21 @@ async function checkTimed(
 }
 
 function profileOf(schema: JSONSchema): Profile {
-  const known = profiles.get(schema);
-  if (known) return known;
-  const text = JSON.stringify(schema);
-  const profile = { text, isUnbounded: UNBOUNDED.test(text), isSlow: false };
+  const describe = (): Profile => {
+    const text = JSON.stringify(schema);
+    return { text, isUnbounded: UNBOUNDED.test(text), isSlow: false };
+  };
   // `true` and `false` are schemas too.
-  if (typeof schema === "object") profiles.set(schema, profile);
-  return profile;
+  return typeof schema === "object" ? cached(profiles, schema, describe) : describe();
 }
 
 function hasPattern(schema: SchemaInput): boolean {
-  if (!hasPatterns.has(schema)) {
-    try {
-      hasPatterns.set(schema, /"pattern(Properties)?":/.test(JSON.stringify(toJsonSchema(schema, "input"))));
-    } catch {
-      // A schema that has no JSON form can still check values.
-      hasPatterns.set(schema, false);
-    }
+  try {
+    return /"pattern(Properties)?":/.test(JSON.stringify(toJsonSchema(schema, "input")));
+  } catch {
+    // A schema that has no JSON form can still check values.
+    return false;
   }
-  return hasPatterns.get(schema) === true;
 }
 
 /** It answers in the order that it is asked, and keeps the program alive only while it owes an answer. */

@@ -1,5 +1,7 @@
+import { cached } from "../core/cached.ts";
 import { isObject } from "../core/json.ts";
 import type { JSONSchema } from "../domain/schema.ts";
+import { listOf } from "./dialect.ts";
 import { baseIn, createResolver, DEFAULT_BASE } from "./references.ts";
 
 /** What a caller can depend on in a schema, as a schema itself. `{}` says nothing, and so fits any other. */
@@ -18,8 +20,6 @@ const outlines = new WeakMap<JSONSchema, Outline>();
 
 /** Follows references and merges alternatives, as far as a fixed budget goes. */
 export function outlineOf(root: JSONSchema): Outline {
-  const known = outlines.get(root);
-  if (known) return known;
   const resolve = createResolver(root);
   let nodesLeft = MAX_NODES;
 
@@ -42,9 +42,7 @@ export function outlineOf(root: JSONSchema): Outline {
     return allOf(alternatives.length > 0 ? [...parts, anyOf(alternatives)] : parts);
   }
 
-  const outline = JSON.parse(JSON.stringify(read(root, DEFAULT_BASE, 0)));
-  outlines.set(root, outline);
-  return outline;
+  return cached(outlines, root, () => JSON.parse(JSON.stringify(read(root, DEFAULT_BASE, 0))));
 }
 
 /**
@@ -114,8 +112,4 @@ function mergeFields(parts: readonly Outline[], merge: typeof allOf): Outline["p
   return Object.fromEntries(
     [...fields].map(([key, all]) => [key, all.length > 1 ? merge(all) : (all[0] ?? {})]),
   );
-}
-
-function listOf(value: unknown): unknown[] {
-  return Array.isArray(value) ? value : [];
 }

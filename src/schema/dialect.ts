@@ -7,6 +7,7 @@ const HOLDS_SCHEMAS =
   /^(items|prefixItems|additionalItems|contains|additionalProperties|propertyNames|unevaluated\w+|not|if|then|else|allOf|anyOf|oneOf)$/;
 const HOLDS_NAMED_SCHEMAS = /^(properties|patternProperties|dependentSchemas|\$defs|definitions)$/;
 const IS_LIMIT = /^(multipleOf|(min|max)(imum|Length|Items|Properties))$/;
+const BOUNDS = Object.entries({ exclusiveMinimum: "minimum", exclusiveMaximum: "maximum" });
 
 /** A copy of a schema with `change` applied to each schema directly inside it. */
 export function mapSubschemas(
@@ -31,26 +32,51 @@ export function modernize({ nullable, "x-nullable": alsoNullable, ...schema }: J
   // Generators write null for a limit that is not set, which a validator would compare as 0.
   for (const [keyword, value] of Object.entries(schema))
     if (value === null && IS_LIMIT.test(keyword)) delete schema[keyword];
-  for (const [exclusive, bound] of [
-    ["exclusiveMinimum", "minimum"],
-    ["exclusiveMaximum", "maximum"],
-  ] as const) {
-    if (schema[exclusive] === true && bound in schema) {
-      schema[exclusive] = schema[bound];
-      delete schema[bound];
-    } else if (typeof schema[exclusive] !== "number") delete schema[exclusive];
+  for (const [exclusive, bound] of BOUNDS) {
+    const isFlag = schema[exclusive] === true && bound in schema;
+    if (!isFlag && typeof schema[exclusive] !== "number") delete schema[exclusive];
   }
+  upgradeBounds(schema);
   if (!Array.isArray(schema.required)) delete schema.required;
   // A pattern in Java's or Python's syntax would fail every call. The server still checks it.
-  if (!isPattern(schema.pattern)) delete schema.pattern;
+  if (!compilePattern(schema.pattern)) delete schema.pattern;
   return nullable === true || alsoNullable === true ? orNull(schema) : schema;
 }
 
-function isPattern(pattern: unknown): boolean {
+/** Rewrites one schema's own tuples, bounds and `dependencies` from drafts 4 to 7 as 2020-12, for a provider. */
+export function upgradeDraft(given: JSONSchema): JSONSchema {
+  const { additionalItems, dependencies, ...schema } = given;
+  if (Array.isArray(schema.items)) {
+    schema.prefixItems = schema.items;
+    schema.items = additionalItems;
+  }
+  // OpenAI takes only an object as `items`.
+  if (schema.items === false) {
+    schema.maxItems = listOf(schema.prefixItems).length;
+    schema.items = {};
+  }
+  upgradeBounds(schema);
+  for (const [key, needs] of isObject(dependencies) ? Object.entries(dependencies) : []) {
+    const keyword = Array.isArray(needs) ? "dependentRequired" : "dependentSchemas";
+    schema[keyword] = { ...Object(schema[keyword]), [key]: needs };
+  }
+  return schema;
+}
+
+/** Draft 4 writes `exclusiveMinimum: 1` as `minimum: 1, exclusiveMinimum: true`. */
+function upgradeBounds(schema: JSONSchema): void {
+  for (const [exclusive, bound] of BOUNDS) {
+    if (schema[exclusive] !== true) continue;
+    schema[exclusive] = schema[bound];
+    delete schema[bound];
+  }
+}
+
+export function compilePattern(pattern: unknown): RegExp | undefined {
   try {
-    return typeof pattern === "string" && Boolean(new RegExp(pattern, "u"));
+    return typeof pattern === "string" ? new RegExp(pattern, "u") : undefined;
   } catch {
-    return false;
+    return undefined;
   }
 }
 
@@ -63,4 +89,8 @@ function orNull(schema: JSONSchema): JSONSchema {
     ...(schema.type !== undefined && { type: including(schema.type, "null") }),
     ...(schema.enum !== undefined && { enum: including(schema.enum, null) }),
   };
+}
+
+export function listOf(value: unknown): unknown[] {
+  return Array.isArray(value) ? value : [];
 }

@@ -53,10 +53,23 @@ function locate(reference: string, base: string): { resource: string; fragment: 
   }
 }
 
+/** The keys along a JSON Pointer, such as `#/$defs/a~1b`. Percent-encoding is for the caller to undo. */
+export function keysOf(pointer: string): string[] {
+  const steps = pointer.split("/").slice(1);
+  return steps.map((step) => step.replaceAll("~1", "/").replaceAll("~0", "~"));
+}
+
+/** The value at a JSON Pointer, if there is one. Unlike a resolver, it takes no account of `$id`. */
+export function valueAt(root: unknown, pointer: string): unknown {
+  return keysOf(pointer).reduce(
+    (at, key) => (Object.hasOwn(Object(at), key) ? Object(at)[key] : undefined),
+    root,
+  );
+}
+
 function follow(start: Place | undefined, pointer: string): Place | undefined {
   let place = start;
-  for (const step of pointer.split("/").slice(1)) {
-    const key = step.replaceAll("~1", "/").replaceAll("~0", "~");
+  for (const key of keysOf(pointer)) {
     if (!place || !Object.hasOwn(Object(place.schema), key)) return undefined;
     const schema = (place.schema as JSONSchema)[key];
     place = { schema, base: baseIn(schema, place.base) };

@@ -1,9 +1,11 @@
 import { format, type OutputUnit, Validator } from "@cfworker/json-schema";
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
 import type { ZodType } from "zod";
+import { cached } from "../core/cached.ts";
 import { describeError, SkillwrightError } from "../core/errors.ts";
 import { decodeJson, encodeJson, isObject } from "../core/json.ts";
 import type { JSONSchema, SchemaInput, SchemaSide } from "../domain/schema.ts";
+import { keysOf } from "./references.ts";
 
 export type Validation = { value: unknown; problem?: undefined } | { problem: string };
 
@@ -23,22 +25,19 @@ const shapes = new WeakMap<object, SchemaInput>();
 /** Takes Zod's raw shape, `{id: z.string()}`, for the object that it describes. Read as JSON Schema, it would allow anything. */
 export function resolveShape(schema: SchemaInput): SchemaInput {
   if (!isObject(schema) || isStandard(schema)) return schema;
-  let resolved = shapes.get(schema);
-  if (!resolved) {
+  return cached(shapes, schema, () => {
     const fields = Object.values(schema);
-    const isShape = fields.length > 0 && fields.every((field) => isStandard(field as SchemaInput));
-    resolved = isShape ? objectSchema(schema as Record<string, StandardSchemaV1>, toJsonSchema) : schema;
-    shapes.set(schema, resolved);
-  }
-  return resolved;
+    const isShape = fields.length > 0 && fields.every(isStandard);
+    return isShape ? objectSchema(schema as Record<string, StandardSchemaV1>) : schema;
+  });
 }
 
 export function toJsonSchema(given: SchemaInput, side: SchemaSide): JSONSchema {
   const schema = resolveShape(given);
-  if (!isStandard(schema)) return schema;
-  const known = converted[side].get(schema);
-  if (known) return known;
+  return isStandard(schema) ? cached(converted[side], schema, () => convert(schema, side)) : schema;
+}
 
+function convert(schema: StandardSchemaV1, side: SchemaSide): JSONSchema {
   const { jsonSchema, vendor } = schema["~standard"] as Partial<StandardJSONSchemaV1.Props>;
   if (!jsonSchema) {
     throw new SkillwrightError(
@@ -48,7 +47,6 @@ export function toJsonSchema(given: SchemaInput, side: SchemaSide): JSONSchema {
   }
   const options = { target: "draft-2020-12", libraryOptions: { unrepresentable: "any", override } };
   const { $schema: _dialect, ...json } = jsonSchema[side](options);
-  converted[side].set(schema, json);
   return json;
 }
 
@@ -137,13 +135,10 @@ function asSchemaError<Result>(work: () => Result): Result {
 }
 
 function validatorFor(schema: JSONSchema, faults: keyof typeof validators): Validator {
-  let validator = validators[faults].get(schema);
-  if (!validator) {
-    // The validator writes into the schema that it is given.
-    validator = new Validator(JSON.parse(JSON.stringify(schema)), "2020-12", faults === "first");
-    if (typeof schema === "object") validators[faults].set(schema, validator);
-  }
-  return validator;
+  // The validator writes into the schema that it is given.
+  const compile = (): Validator =>
+    new Validator(JSON.parse(JSON.stringify(schema)), "2020-12", faults === "first");
+  return typeof schema === "object" ? cached(validators[faults], schema, compile) : compile();
 }
 
 interface Issue {
@@ -165,10 +160,7 @@ function causes(errors: readonly OutputUnit[]): Issue[] {
     .slice(0, MAX_ISSUES * 20)
     .filter((error) => !isEcho(error))
     .map(({ keyword, instanceLocation, error }) => ({
-      path: decodeURI(instanceLocation)
-        .split("/")
-        .slice(1)
-        .map((step) => step.replaceAll("~1", "/").replaceAll("~0", "~")),
+      path: keysOf(decodeURI(instanceLocation)),
       message: keyword === "false" ? "Not allowed here" : error.replace(/^Instance /, "").replace(/\.$/, ""),
     }));
 }
@@ -181,24 +173,18 @@ function summarize(issues: readonly Issue[]): string {
   return lines.join("; ");
 }
 
-type Fields = Record<string, unknown>;
-type Side = keyof StandardJSONSchemaV1.Converter;
-
 /**
  * The schema of an object with these fields, as `z.object(shape)` would give. Calling Zod itself would put it in the
  * browser's bundle.
  */
-function objectSchema(
-  shape: Record<string, StandardSchemaV1>,
-  toJson: (field: StandardSchemaV1, side: Side) => Fields,
-): StandardSchemaV1 & StandardJSONSchemaV1 {
+function objectSchema(shape: Record<string, StandardSchemaV1>): StandardSchemaV1 & StandardJSONSchemaV1 {
   const fields = Object.entries(shape);
-  const describe = (side: Side) => (): Fields => ({
+  const describe = (side: SchemaSide) => (): JSONSchema => ({
     type: "object",
     // With an `$id`, the references inside a field still start from that field.
     properties: Object.fromEntries(
       fields.map(([key, field], index) => {
-        const json = toJson(field, side);
+        const json = toJsonSchema(field, side);
         return [key, JSON.stringify(json).includes('"$ref"') ? { $id: `field-${index}`, ...json } : json];
       }),
     ),
@@ -210,7 +196,7 @@ function objectSchema(
     const results = await Promise.all(
       fields.map(async ([key, field]) => ({
         key,
-        ...(await field["~standard"].validate((given as Fields)[key])),
+        ...(await field["~standard"].validate(Object(given)[key])),
       })),
     );
     const issues = results.flatMap(({ key, issues = [] }) =>

@@ -1,4 +1,5 @@
 import MiniSearch, { type SearchOptions as EngineOptions } from "minisearch";
+import { cached } from "../core/cached.ts";
 import { highest, type Matcher, rank, type Scores } from "./rank.ts";
 import { isStopWord, termOf } from "./terms.ts";
 import { simpleWordsOf, wordsOf } from "./words.ts";
@@ -184,8 +185,5 @@ function createMatcher(
 
 function memoize<T>(compute: (key: string) => T): (key: string) => T {
   const known = new Map<string, T>();
-  return (key) => {
-    if (!known.has(key)) known.set(key, compute(key));
-    return known.get(key) as T;
-  };
+  return (key) => cached(known, key, () => compute(key));
 }

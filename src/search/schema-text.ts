@@ -1,4 +1,5 @@
 import { isObject } from "../core/json.ts";
+import { valueAt } from "../schema/references.ts";
 
 const MAX_CHARS = 4_000;
 const MAX_SCHEMAS = 500;
@@ -17,19 +18,11 @@ export function schemaText(root: unknown): string {
       if (typeof word === "string") text += `${word} `;
       if (text.length > MAX_CHARS) return text.slice(0, MAX_CHARS);
     }
-    const inner = [
-      Object.values(fields),
-      ...HOLDS_SCHEMAS.map((key) => schema[key]),
-      target(root, schema.$ref),
-    ];
+    // Only definitions that are referred to count: a tool may carry those of a whole API.
+    const { $ref } = schema;
+    const target = typeof $ref === "string" && $ref.startsWith("#/") ? valueAt(root, $ref) : undefined;
+    const inner = [Object.values(fields), ...HOLDS_SCHEMAS.map((key) => schema[key]), target];
     for (const next of inner.flat()) if (schemas.size < MAX_SCHEMAS) schemas.add(next);
   }
   return text.trimEnd();
-}
-
-/** Only definitions that are referred to count: a tool may carry those of a whole API. */
-function target(root: unknown, reference: unknown): unknown {
-  if (typeof reference !== "string" || !reference.startsWith("#/")) return undefined;
-  const steps = reference.split("/").slice(1);
-  return steps.reduce((outer, step) => Object(outer)[step.replaceAll("~1", "/").replaceAll("~0", "~")], root);
 }

@@ -1,4 +1,4 @@
-import { once } from "node:events";
+import { untilAborted } from "../core/async.ts";
 import { ToolError } from "../core/errors.ts";
 
 export interface Deadline {
@@ -47,8 +47,6 @@ export function settlesWithin(
   signal?: AbortSignal,
 ): Promise<boolean> {
   const deadline = { timeout, subject: "The work", signals: signal ? [signal] : [] };
-  return withDeadline(deadline, (expiry) => {
-    const ended = Promise.allSettled([work]).then(() => true);
-    return Promise.race([ended, once(expiry, "abort").then(() => false)]);
-  }).catch(() => false);
+  const ended = Promise.allSettled([work]).then(() => true);
+  return withDeadline(deadline, (expiry) => untilAborted(ended, expiry)).catch(() => false);
 }

@@ -3,12 +3,12 @@ import { SkillwrightError } from "../core/errors.ts";
 /** An escape, a quote, or a number. Matching whole strings instead would overflow the stack on a long one. */
 const TOKENS = /\\.|"|-?\d[\d.eE+-]*/gs;
 
-/** Parses JSON, or gives `fallback`. An integer that a number cannot hold, such as a 64-bit id, becomes a string. */
-export function parseJsonOr(text: string, fallback: unknown): unknown {
+/** Parses JSON, or gives the text. An integer that a number cannot hold, such as a 64-bit id, becomes a string. */
+export function parseJsonOrText(text: string): unknown {
   try {
     return JSON.parse(/\d{16}/.test(text) ? quoteLargeIntegers(text) : text);
   } catch {
-    return fallback;
+    return text;
   }
 }
 

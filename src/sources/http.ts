@@ -1,7 +1,7 @@
 import { describeError, SkillwrightError, ToolError } from "../core/errors.ts";
 import { formatBytes } from "../core/limits.ts";
 import { outage } from "./deadline.ts";
-import { parseJsonOr } from "./decode.ts";
+import { parseJsonOrText } from "./decode.ts";
 
 /** The error for a response that is not a success. A script finds `status` and `body` on what it catches. */
 export function httpError(
@@ -10,7 +10,7 @@ export function httpError(
   text: string,
   retryAfter?: string | null,
 ): ToolError {
-  const body = parseJsonOr(text, text);
+  const body = parseJsonOrText(text);
   const shown = typeof body === "string" ? body.trim() : JSON.stringify(body);
   return new ToolError(`${subject} failed with HTTP ${status}${shown ? `: ${shown}` : "."}`, {
     kind: status === 408 || status === 429 || status >= 500 ? "unavailable" : undefined,

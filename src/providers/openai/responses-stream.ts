@@ -1,4 +1,5 @@
 import type OpenAI from "openai";
+import { cached } from "../../core/cached.ts";
 import { StreamError } from "../failure.ts";
 import type { OpenCall, ReplyWriter } from "../reply-writer.ts";
 import type { Reasoning } from "./responses-request.ts";
@@ -11,11 +12,8 @@ export function createResponsesReader(
   const calls = new Map<number, OpenCall>();
   let hasRefused = false;
 
-  const callAt = (index: number, item: OpenAI.Responses.ResponseFunctionToolCall): OpenCall => {
-    const call = calls.get(index) ?? reply.startCall(item.call_id ?? "", item.name);
-    calls.set(index, call);
-    return call;
-  };
+  const callAt = (index: number, item: OpenAI.Responses.ResponseFunctionToolCall): OpenCall =>
+    cached(calls, index, () => reply.startCall(item.call_id ?? "", item.name));
   const endItem = (index: number, item: Item): void => {
     if (item.type === "reasoning") reply.endReasoning(toReasoning(item));
     if (item.type !== "function_call") return;

@@ -12,7 +12,8 @@ import {
   writeFile,
 } from "node:fs/promises";
 import { dirname, isAbsolute, join, posix, relative, resolve, sep } from "node:path";
-import { configError, SkillwrightError } from "../../core/errors.ts";
+import { Queue } from "../../core/async.ts";
+import { configError, type ErrorKind, SkillwrightError } from "../../core/errors.ts";
 import { makeFolder } from "../../core/files.ts";
 import { formatBytes } from "../../core/limits.ts";
 
@@ -40,7 +41,7 @@ export class Directory {
   readonly #root: string;
   readonly #limits: DirectoryLimits;
   #usage: (Usage & { expires: number }) | undefined;
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #queue = new Queue();
 
   private constructor(root: string, limits: DirectoryLimits) {
     this.#root = root;
@@ -106,11 +107,9 @@ export class Directory {
 
   /** One at a time and in the order of the calls, so that limits hold and appends do not mix. */
   #at<Result>(path: string, work: (place: CheckedPath) => Promise<Result>): Promise<Result> {
-    const result = this.#queue
-      .then(async () => work(await locate(this.#root, path)))
+    return this.#queue
+      .add(async () => work(await locate(this.#root, path)))
       .catch((error) => Promise.reject(explain(error, path)));
-    this.#queue = result.catch(() => {});
-    return result;
   }
 
   #checkSize({ path }: CheckedPath, bytes: number): void {
@@ -186,8 +185,8 @@ interface CheckedPath {
   missing: number;
 }
 
-export function fileError(message: string): SkillwrightError {
-  return new SkillwrightError("FileError", message);
+export function fileError(message: string, kind?: ErrorKind): SkillwrightError {
+  return new SkillwrightError("FileError", message, { kind });
 }
 
 /** `root` is a real path. No tool makes links or renames folders, so a script cannot undo this check later. */
@@ -239,7 +238,5 @@ function explain(error: unknown, path: string): unknown {
   const { code } = Object(error);
   if (typeof code !== "string") return error;
   const kind = code === "ENOSPC" || code === "EMFILE" ? "unavailable" : undefined;
-  return new SkillwrightError("FileError", `${path} ${REASONS[code] ?? `cannot be used (${code})`}.`, {
-    kind,
-  });
+  return fileError(`${path} ${REASONS[code] ?? `cannot be used (${code})`}.`, kind);
 }

@@ -27,7 +27,7 @@ export interface Endpoint {
 
 export interface ServerTransport extends Transport {
   /** Why it closed, where it knows better than "Connection closed". */
-  readonly failure?: ToolError;
+  failure?: ToolError;
   terminateSession?(): Promise<void>;
 }
 

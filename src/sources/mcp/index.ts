@@ -3,7 +3,7 @@ import { ToolError } from "../../core/errors.ts";
 import type { Call } from "../catalog.ts";
 import { unusableCredentials } from "../credentials.ts";
 import { withDeadline } from "../deadline.ts";
-import { parseJsonOr } from "../decode.ts";
+import { parseJsonOrText } from "../decode.ts";
 import { type OpenContext, Source, type ToolSource } from "../source.ts";
 import { Connection, type Endpoint, SessionExpired } from "./connection.ts";
 import { httpEndpoint } from "./http.ts";
@@ -93,6 +93,6 @@ function blockToData(block: ContentBlock): unknown {
 
 /** Text such as the version `1.10` is JSON only by accident, and parsing it would change it. */
 function textToData(text: string): unknown {
-  const data = parseJsonOr(text, text);
+  const data = parseJsonOrText(text);
   return typeof data !== "number" || String(data) === text.replace(/\.0$/, "") ? data : text;
 }

@@ -4,12 +4,16 @@ import { type JSONRPCMessage, ReadBuffer, serializeMessage } from "@modelcontext
 import { getDefaultEnvironment } from "@modelcontextprotocol/client/stdio";
 import spawn from "cross-spawn";
 import type { DebugLog } from "../../core/debug.ts";
-import type { ToolError } from "../../core/errors.ts";
 import { unrefChild } from "../../core/runtime.ts";
 import { outage } from "../deadline.ts";
 import { tooLarge } from "../http.ts";
 import type { Endpoint, ServerTransport } from "./connection.ts";
 import type { StdioSettings } from "./settings.ts";
+
+/** Windows has no process groups, but ends a child with its parent by itself. */
+const HAS_GROUPS = process.platform !== "win32";
+const GRACE = 1000;
+const KEPT_ERROR_LINES = 10;
 
 export function stdioEndpoint(settings: StdioSettings, log: DebugLog): Endpoint {
   const label = `The MCP server ${settings.name}`;
@@ -17,100 +21,67 @@ export function stdioEndpoint(settings: StdioSettings, log: DebugLog): Endpoint 
   return {
     label,
     handshakes: ["legacy", "auto"],
-    createTransport: () => new StdioTransport(settings, label, log),
+    createTransport: () => createTransport(settings, label, log),
   };
 }
 
-/** The SDK's framing over a child of our own. The SDK's transport would leave what `npx` starts running. */
-class StdioTransport implements ServerTransport {
-  onmessage?: (message: JSONRPCMessage) => void;
-  onclose?: () => void;
-  failure: ToolError | undefined;
-  readonly #settings: StdioSettings;
-  readonly #label: string;
-  readonly #log: DebugLog;
-  readonly #buffer: ReadBuffer;
-  #child: Child | undefined;
+/** The SDK's message framing over our own child process. The SDK's transport would leave what `npx` starts running. */
+function createTransport(settings: StdioSettings, label: string, log: DebugLog): ServerTransport {
+  const buffer = new ReadBuffer({ maxBufferSize: settings.maxResponseBytes });
+  let child: Child | undefined;
+  const transport: ServerTransport = {
+    async start() {
+      child = startChild(settings, (line) => log("tools", `${settings.name}: ${line}`));
+      child.stdout.on("data", read);
+      child.ended.then((reason) => {
+        transport.failure ??= outage(`${label} ${reason}`);
+        transport.onclose?.();
+      });
+    },
+    send: async (message) => void child?.stdin.write(serializeMessage(message)),
+    close: async () => child?.stop(),
+  };
 
-  constructor(settings: StdioSettings, label: string, log: DebugLog) {
-    this.#settings = settings;
-    this.#label = label;
-    this.#log = log;
-    this.#buffer = new ReadBuffer({ maxBufferSize: settings.maxResponseBytes });
-  }
-
-  async start(): Promise<void> {
-    const { name, command, args, env, cwd } = this.#settings;
-    this.#child = startChild({
-      command,
-      args,
-      cwd,
-      env: { ...getDefaultEnvironment(), ...env },
-      onOutput: (chunk) => this.#read(chunk),
-      onErrorLine: (line) => this.#log("tools", `${name}: ${line}`),
-      onEnd: (reason) => {
-        this.failure ??= outage(`${this.#label} ${reason}`);
-        this.onclose?.();
-      },
-    });
-  }
-
-  async send(message: JSONRPCMessage): Promise<void> {
-    this.#child?.write(serializeMessage(message));
-  }
-
-  async close(): Promise<void> {
-    await this.#child?.stop();
-  }
-
-  #read(chunk: Buffer): void {
-    if (this.failure) return;
+  function read(chunk: Buffer): void {
+    if (transport.failure) return;
     try {
-      this.#buffer.append(chunk);
+      buffer.append(chunk);
     } catch {
-      // There is no telling whose answer it was, so the session ends.
-      this.failure = tooLarge(this.#settings.maxResponseBytes);
-      void this.close();
+      // There is no telling which call the oversized answer was for, so the session ends.
+      transport.failure = tooLarge(settings.maxResponseBytes);
+      void transport.close();
     }
-    for (let message = this.#next(); message; message = this.#next()) this.onmessage?.(message);
+    for (let message = nextIn(buffer); message; message = nextIn(buffer)) transport.onmessage?.(message);
   }
 
-  #next(): JSONRPCMessage | null {
-    for (;;) {
-      try {
-        return this.#buffer.readMessage();
-      } catch {
-        // A line of JSON that is no message is a stray log line.
-      }
+  return transport;
+}
+
+function nextIn(buffer: ReadBuffer): JSONRPCMessage | null {
+  for (;;) {
+    try {
+      return buffer.readMessage();
+    } catch {
+      // A line of JSON that is no message is a stray log line.
     }
   }
 }
 
-interface ChildSetup {
-  command: string;
-  args: readonly string[];
-  env: Record<string, string | undefined>;
-  cwd: string | undefined;
-  onOutput(chunk: Buffer): void;
-  onErrorLine(line: string): void;
-  /** Called once, with the rest of a sentence such as "ended with status 1." */
-  onEnd(reason: string): void;
-}
-
-interface Child {
-  write(text: string): void;
+interface Child extends Pick<ChildProcessWithoutNullStreams, "stdin" | "stdout"> {
+  /** Resolves to the rest of a sentence, such as "ended with status 1." */
+  ended: Promise<string>;
   /** Closes its input, then asks it to end, then kills it. */
   stop(): Promise<void>;
 }
 
-/** Windows has no process groups, but ends a child with its parent by itself. */
-const HAS_GROUPS = process.platform !== "win32";
-const GRACE = 1000;
-const KEPT_ERROR_LINES = 10;
-
 /** Starts a server that neither keeps this process alive nor outlives it. Nor does anything that the server starts. */
-function startChild({ command, args, env, cwd, onOutput, onErrorLine, onEnd }: ChildSetup): Child {
-  const options = { env, cwd, detached: HAS_GROUPS, windowsHide: true };
+function startChild({ command, args, env, cwd }: StdioSettings, onErrorLine: (line: string) => void): Child {
+  const options = {
+    env: { ...getDefaultEnvironment(), ...env },
+    cwd,
+    detached: HAS_GROUPS,
+    windowsHide: true,
+  };
   const child = spawn(command, args, options) as ChildProcessWithoutNullStreams;
   const watchdog = HAS_GROUPS && child.pid !== undefined ? startWatchdog(child.pid) : undefined;
   const lastLines: string[] = [];
@@ -141,10 +112,9 @@ function startChild({ command, args, env, cwd, onOutput, onErrorLine, onEnd }: C
   }).then((reason) => {
     isOver = true;
     watchdog?.kill("SIGKILL");
-    onEnd(reason);
+    return reason;
   });
 
-  child.stdout.on("data", onOutput);
   createInterface({ input: child.stderr }).on("line", (line) => {
     if (lastLines.push(line) > KEPT_ERROR_LINES) lastLines.shift();
     onErrorLine(line);
@@ -154,7 +124,9 @@ function startChild({ command, args, env, cwd, onOutput, onErrorLine, onEnd }: C
   unrefChild(child);
 
   return {
-    write: (text) => void child.stdin.write(text),
+    stdin: child.stdin,
+    stdout: child.stdout,
+    ended,
     async stop() {
       if (isOver) return;
       child.ref();

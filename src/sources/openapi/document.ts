@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { isObject } from "../../core/json.ts";
+import { valueAt } from "../../schema/references.ts";
 
 export type Node = Record<string, unknown>;
 
@@ -23,12 +24,9 @@ export class Document {
         `"${reference}" is in another document, which is never read. Bundle the documents into one`,
       );
     }
-    const steps = percentDecode(reference).split("/").slice(1);
-    const found = steps.reduce<unknown>((at, step) => {
-      const key = step.replaceAll("~1", "/").replaceAll("~0", "~");
-      return Object.hasOwn(Object(at), key) ? (at as Node)[key] : undefined;
-    }, this.root);
-    if (found === undefined || steps.length === 0) throw new Error(`"${reference}" refers to nothing`);
+    const pointer = percentDecode(reference);
+    const found = pointer.includes("/") ? valueAt(this.root, pointer) : undefined;
+    if (found === undefined) throw new Error(`"${reference}" refers to nothing`);
     return found;
   }
 

@@ -18,7 +18,7 @@ import { BINARY, isText, kindOf } from "./media.ts";
 import { PATH_VARIABLE, type ParameterSetup, readParameters } from "./parameters.ts";
 import { buildRequest, type Route } from "./request.ts";
 import { Schemas } from "./schemas.ts";
-import { Security } from "./security.ts";
+import { type PlaceCredentials, readSecurity } from "./security.ts";
 import { send } from "./send.ts";
 
 interface ApiSettings extends RemoteSettings {
@@ -30,7 +30,7 @@ interface ApiSettings extends RemoteSettings {
 interface Api extends ParameterSetup {
   settings: ApiSettings;
   responseSchemas: Schemas;
-  security: Security;
+  place: PlaceCredentials;
 }
 
 type PathItem = z.output<typeof pathItemSchema>;
@@ -39,7 +39,7 @@ export function toCatalog(document: Document, settings: ApiSettings): Catalog {
   const api: Api = {
     document,
     settings,
-    security: new Security(document, settings.name),
+    place: readSecurity(document, settings.name),
     schemas: new Schemas(document, "request"),
     responseSchemas: new Schemas(document, "response"),
     frozenParams: settings.frozenParams,
@@ -79,7 +79,7 @@ export function toCatalog(document: Document, settings: ApiSettings): Catalog {
 }
 
 function readOperation(key: string, path: string, item: PathItem, api: Api): Operation {
-  const { document, settings, security } = api;
+  const { document, settings, place } = api;
   const method = key.toUpperCase();
   const label = `${method} ${path}`;
   const operation = document.read(operationSchema, item[key], "operation");
@@ -88,18 +88,13 @@ function readOperation(key: string, path: string, item: PathItem, api: Api): Ope
 
   const body = operation.requestBody ? readBody(operation.requestBody, api) : undefined;
   if (isRead && body?.required) throw new Error("fetch cannot send a body with this method");
-  const configured = security.place(settings.auth, operation.security);
+  const configured = place(settings.auth, operation.security);
   const declared = [...(item.parameters ?? []), ...(operation.parameters ?? [])];
-  const {
-    schema: outputSchema,
-    accept,
-    expectsJson,
-  } = readResponses(operation.responses ?? {}, document, api.responseSchemas);
+  const { outputSchema, accept, expectsJson } = readResponses(operation.responses ?? {}, api);
   const route: Route = {
     method,
     path,
-    server:
-      settings.baseUrl ?? serverOf(operation.servers?.[0] ?? item.servers?.[0], document, settings.name),
+    server: settings.baseUrl ?? serverOf(operation.servers?.[0] ?? item.servers?.[0], api),
     parameters: readParameters(declared, path, { hasBody: body !== undefined, slots: configured }, api),
     body: isRead ? undefined : body,
     accept,
@@ -116,11 +111,7 @@ function readOperation(key: string, path: string, item: PathItem, api: Api): Ope
     outputSchema,
     readOnlyHint: isRead,
     async call(input, { signal, auth, censor }) {
-      const request = buildRequest(
-        route,
-        input,
-        auth ? security.place(auth, operation.security) : configured,
-      );
+      const request = buildRequest(route, input, auth ? place(auth, operation.security) : configured);
       return send(request, { label, maxBytes: settings.maxResponseBytes, expectsJson, signal, censor });
     },
   };
@@ -147,8 +138,7 @@ function nameAfter(method: string, path: string): string {
 
 function serverOf(
   own: NonNullable<PathItem["servers"]>[number] | undefined,
-  document: Document,
-  source: string,
+  { document, settings }: Api,
 ): URL {
   const { url = "/", variables = {} } = own ?? serversSchema.parse(document.root.servers)?.[0] ?? {};
   const address = url.replace(
@@ -158,7 +148,7 @@ function serverOf(
   const server = URL.canParse(address, document.url) ? new URL(address, document.url) : undefined;
   if (server && /^https?:$/.test(server.protocol) && !address.includes("{")) return server;
   throw configError(
-    `The document of ${source} gives no full address for its server ("${url}"). Set baseUrl.`,
+    `The document of ${settings.name} gives no full address for its server ("${url}"). Set baseUrl.`,
   );
 }
 
@@ -171,7 +161,7 @@ function paragraphs(...texts: (string | undefined)[]): string {
 /** What a document promises of an operation that succeeds. */
 interface Expectation {
   /** Absent where the document does not say. */
-  schema: JSONSchema | undefined;
+  outputSchema: JSONSchema | undefined;
   accept: string;
   expectsJson: boolean;
 }
@@ -181,14 +171,11 @@ interface Outcome {
   schema: JSONSchema | undefined;
 }
 
-function readResponses(
-  responses: Record<string, unknown>,
-  document: Document,
-  schemas: Schemas,
-): Expectation {
+function readResponses(responses: Record<string, unknown>, api: Api): Expectation {
+  const schemas = api.responseSchemas;
   const successes = Object.keys(responses).filter((status) => status.startsWith("2"));
   const outcomes = (successes.length > 0 ? successes : ["default"]).map((status): Outcome => {
-    const offers = Object.entries(contentOf(responses[status], document, schemas));
+    const offers = Object.entries(contentOf(responses[status], api));
     const [mediaType, media] = offers.find(([type]) => isJson(type)) ?? offers[0] ?? [];
     if (mediaType === undefined) return { schema: status === "204" ? { type: "null" } : undefined };
     if (isJson(mediaType)) return { mediaType, schema: media?.schema && schemas.convert(media.schema) };
@@ -201,7 +188,7 @@ function readResponses(
   const isKnown = known.length === outcomes.length || known.some(({ type }) => type !== "null");
   const mediaTypes = [...new Set(outcomes.flatMap(({ mediaType }) => mediaType ?? []))];
   return {
-    schema: isKnown
+    outputSchema: isKnown
       ? schemas.complete(choices.length > 1 ? { anyOf: choices } : { ...choices[0] })
       : undefined,
     accept: mediaTypes.join(", ") || "application/json, */*;q=0.8",
@@ -210,15 +197,11 @@ function readResponses(
 }
 
 /** An operation can be called without knowing what it answers. */
-function contentOf(
-  response: unknown,
-  document: Document,
-  schemas: Schemas,
-): Record<string, { schema?: JSONSchema }> {
+function contentOf(response: unknown, api: Api): Record<string, { schema?: JSONSchema }> {
   try {
-    return document.read(responseSchema, response, "response").content ?? {};
+    return api.document.read(responseSchema, response, "response").content ?? {};
   } catch (error) {
-    schemas.report(error);
+    api.responseSchemas.report(error);
     return {};
   }
 }

@@ -108,12 +108,12 @@ function fill(template: string, given: readonly Given[]): string {
   return template.replace(PATH_VARIABLE, (_variable, name: string) => {
     const parameter = given.find((one) => one.in === "path" && one.name === name);
     if (!parameter) throw invalid(`${name} is required.`);
-    return toText(name, parameter.value, parameter, percentEncode);
+    return toText(parameter, percentEncode);
   });
 }
 
 function headerOf(parameter: Given): string {
-  const text = toText(parameter.name, parameter.value, parameter, verbatim);
+  const text = toText(parameter, verbatim);
   if (/^[\t -~]*$/.test(text)) return text;
   throw invalid(`${parameter.name} is sent as a header, so it must be one line of ASCII.`);
 }
@@ -147,8 +147,7 @@ function toPayload({ usual, upload }: Body, given: unknown, check: NameCheck): P
     return { contentType: mediaType.includes("*") ? contentType : mediaType, content };
   }
 
-  if (!isObject(given ?? {}))
-    throw new SkillwrightError("InvalidInputError", "body must be an object of the form's fields.");
+  if (!isObject(given ?? {})) throw invalid("body must be an object of the form's fields.");
   const partsOf = (fields: unknown): Part[] =>
     Object.entries(fields ?? {}).flatMap(([name, value]) => toParts(name, value, format));
   const own = partsOf(given);
@@ -196,7 +195,7 @@ function toFile(name: string, value: unknown, declared = BYTES): Part & Payload 
     typeof value === "string" ? Buffer.from(value) : fromBase64(String(data), `The data of ${name}`);
   const contentType = mimeType ?? (declared.includes("*") ? BYTES : declared);
   if (/^[ -~]+$/.test(contentType)) return { name, content, contentType, filename };
-  throw new SkillwrightError("InvalidInputError", `The mimeType of ${name} is not a media type.`);
+  throw invalid(`The mimeType of ${name} is not a media type.`);
 }
 
 /** `FormData` cannot give a part a content type without making it a file, and it rewrites line breaks. */

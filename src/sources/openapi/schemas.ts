@@ -1,3 +1,4 @@
+import { cached } from "../../core/cached.ts";
 import { describeError } from "../../core/errors.ts";
 import { shortHash } from "../../core/identifiers.ts";
 import { isObject } from "../../core/json.ts";
@@ -62,13 +63,10 @@ export class Schemas {
   }
 
   #define(name: string): { schema: JSONSchema; uses: string[] } {
-    let definition = this.#definitions.get(name);
-    if (!definition) {
+    return cached(this.#definitions, name, () => {
       const schema = this.#expand(this.#named.get(name) ?? {});
-      definition = { schema, uses: usesOf(schema) };
-      this.#definitions.set(name, definition);
-    }
-    return definition;
+      return { schema, uses: usesOf(schema) };
+    });
   }
 
   #expand(node: Node): JSONSchema {

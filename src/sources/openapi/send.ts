@@ -2,8 +2,7 @@ import { SkillwrightError } from "../../core/errors.ts";
 import { fetchOnce } from "../../core/runtime.ts";
 import { decodeText } from "../../core/text-file.ts";
 import type { Call } from "../catalog.ts";
-import type { Censor } from "../censor.ts";
-import { parseJsonOr } from "../decode.ts";
+import { parseJsonOrText } from "../decode.ts";
 import { connectionError, httpError, limitBody } from "../http.ts";
 import { BYTES, essenceOf, isText, kindOf } from "./media.ts";
 import type { ApiRequest } from "./request.ts";
@@ -59,17 +58,13 @@ async function fetchWithinOrigin(first: ApiRequest, label: string, signal: Abort
 }
 
 /** JSON as data, text as a string, anything else in base64, and nothing as `null`. */
-function toData(
-  bytes: Buffer,
-  contentType: string,
-  { expectsJson, censor }: { expectsJson: boolean; censor: Censor },
-): unknown {
+function toData(bytes: Buffer, contentType: string, { expectsJson, censor }: Exchange): unknown {
   if (bytes.length === 0) return null;
   const text = isText(contentType) || contentType === "" ? decodeBody(bytes, contentType) : undefined;
   if (text !== undefined) {
     // Servers mislabel JSON, but a text such as `42` is parsed only on their word.
     const mayBeJson = kindOf(contentType) === "json" || (expectsJson && /^\s*[[{]/.test(text));
-    return mayBeJson ? parseJsonOr(text, text) : text;
+    return mayBeJson ? parseJsonOrText(text) : text;
   }
   // A secret could not be recognised once it is base64.
   const data = Buffer.from(censor.data(bytes.toString("latin1")), "latin1").toString("base64");

@@ -43,12 +43,8 @@ export function toPairs(name: string, value: unknown, how: Serialization, encode
 }
 
 /** For a path or a header. */
-export function toText(
-  name: string,
-  value: unknown,
-  { style, explode }: Serialization,
-  encode: Escape,
-): string {
+export function toText(parameter: Serialization & { name: string; value: unknown }, encode: Escape): string {
+  const { name, value, style, explode } = parameter;
   const items = itemsOf(value);
   if (style === "matrix") {
     const pairs = toPairs(name, value, { style, explode }, encode);
