@@ -1,3 +1,10 @@
+/**
+ * To add a provider, make a folder like `anthropic/`. Its `index.ts` fills in a `Protocol` and passes it to
+ * `createAdapter`, which does the rest: keys, retries, fallbacks and errors. Add its `Vendor` to `vendors.ts`, and its
+ * entry point to `package.json`. For config files, name it in `project/config/schema.ts` and `project/models.ts`.
+ * A server that is compatible with OpenAI needs none of this: at most a new entry in `CHAT_QUIRKS`.
+ */
+
 import { setTimeout as sleep } from "node:timers/promises";
 import { configError } from "../core/errors.ts";
 import type { OptionKinds, OptionRules } from "../core/options.ts";
@@ -19,17 +26,19 @@ import { shortHash, wellFormed } from "./wire-text.ts";
 
 export type Send<Body, Chunk> = (body: Body, signal: AbortSignal) => Promise<AsyncIterable<Chunk>>;
 
-/** One API, as two translations: request out, stream in. */
+/** What differs from one model API to the next. */
 export interface Protocol<Body, Chunk, Quirk extends string = never> {
   vendor: Vendor;
-  /** With the server's host name, this decides whose reasoning is sent back. */
+  /** Reasoning is sent back only to the host name and scope that produced it. The two make its `issuer`. */
   scope: string;
-  /** Demands that only some servers make, each known by the words with which they refuse a request. */
+  /** Needs of only some servers, each with the error message that reveals it. `toBody` is told which apply. */
   quirks: Record<Quirk, RegExp>;
   /** What to try when a server other than the vendor's answers 404. */
   notFoundAdvice: string;
+  /** Makes the SDK's client, once for each adapter. */
   connect(endpoint: Endpoint): Send<Body, Chunk>;
   toBody(prompt: Prompt, quirks: ReadonlySet<Quirk>, endpoint: Endpoint): Body;
+  /** Gives the function that writes each chunk of one response to `reply`, and sets its `stopReason` at the end. */
   createReader(reply: ReplyWriter): (chunk: Chunk) => void;
 }
 
@@ -68,7 +77,7 @@ export function createAdapter<Body extends object, Chunk, Quirk extends string>(
 }
 
 const NO_EVENTS = "The answer holds no stream of events. Check the base URL.";
-/** How many ways of asking one request may try. */
+/** How many fallbacks one request may try. */
 const MAX_ATTEMPTS = 40;
 /** Past this many, the oldest omission is forgotten, and costs one more refusal if it is needed again. */
 const MAX_OMISSIONS = 10_000;
@@ -163,7 +172,7 @@ function connect<Body extends object, Chunk, Quirk extends string>(
     return wellFormed(withoutRefusedOptions(body, attempt));
   }
 
-  /** The first concession that makes a request unlike those in `refused`, which this one joins. */
+  /** Adds the rejected body to `refused`, and gives the first fallback whose body is not in there. */
   function amend(rejection: Rejection, attempt: Attempt, refused: Set<string>): Attempt | undefined {
     const hashOf = (body: object): string => shortHash(JSON.stringify(body));
     if (refused.add(hashOf(rejection.body)).size >= MAX_ATTEMPTS) return undefined;
@@ -173,7 +182,7 @@ function connect<Body extends object, Chunk, Quirk extends string>(
     return undefined;
   }
 
-  /** Keeps the concessions of a request that was accepted. Gives the omissions that are new. */
+  /** Remembers the fallbacks of an accepted request for later ones. Gives the omissions that are new. */
   function learn({ quirks, omissions, guess }: Attempt): string[] {
     const added = [...omissions, ...guess].filter((omission) => !knownOmissions.has(omission));
     for (const quirk of quirks) knownQuirks.add(quirk);
@@ -185,7 +194,7 @@ function connect<Body extends object, Chunk, Quirk extends string>(
   return stream;
 }
 
-/** Anything else that a reader throws would be taken for a lost connection, and retried. */
+/** Throws only `StreamError`. Any other error would be taken for a lost connection, and retried. */
 function readChunk<Chunk>(read: (chunk: Chunk) => void, chunk: Chunk): void {
   try {
     read(chunk);

@@ -2,9 +2,9 @@ import { configError, SkillwrightError } from "../core/errors.ts";
 import { rememberSecret } from "../core/secrets.ts";
 
 export interface EndpointOptions {
-  /** Defaults to the SDK's environment variable. `""` sends no key. */
+  /** `""` sends no key. @default `OPENAI_API_KEY`, or `ANTHROPIC_API_KEY` and then `ANTHROPIC_AUTH_TOKEN` */
   apiKey?: string;
-  /** Defaults to the SDK's environment variable, and then to the vendor's own address. */
+  /** @default `OPENAI_BASE_URL` or `ANTHROPIC_BASE_URL`, and then the vendor's own address */
   baseURL?: string;
   /** Sent with every request, such as `anthropic-beta` or a gateway's own key. */
   headers?: Record<string, string>;
@@ -14,7 +14,7 @@ export interface Vendor {
   name: string;
   url: string;
   urlVariable: string;
-  /** The first that is set counts. Messages name the first. */
+  /** The first that is set is used. Error messages name the first in the list. */
   keyVariables: readonly [string, ...string[]];
   /** Whether a server at another address is tried without a key. */
   hasKeylessServers: boolean;

@@ -14,7 +14,7 @@ export interface Failure {
   retryAfterMs?: number;
 }
 
-/** An error that arrived as an event of a stream. It has its body where the SDKs' errors have theirs. */
+/** An error that arrived as an event of a stream. Like the SDKs' errors, it has the body in `error`. */
 export class StreamError extends Error {
   readonly error: unknown;
 

@@ -1,6 +1,9 @@
 /**
- * When a server refuses a request, its words often say what it would accept. A concession is another way of asking
- * that might meet them. The adapter tries these in turn, and keeps those of the request that succeeds.
+ * When a server rejects a request, its message often says what it would accept. A fallback is a changed request that
+ * might pass. The adapter tries them in order, and remembers the one that succeeds. There are two kinds of change:
+ * - A quirk is a named need of some servers, such as another name for a field.
+ * - An omission leaves out a tool, the detail of a tool's schema, an attachment or a block of reasoning. It is a hash of
+ *   that thing, so it still applies in the next request, and stops applying when the thing changes.
  */
 
 import { cached } from "../core/cached.ts";
@@ -11,18 +14,17 @@ import type { Prompt, WireTool } from "./prompt.ts";
 import { toPlainSchema } from "./tool-schema.ts";
 import { shortHash } from "./wire-text.ts";
 
-/** One way of asking. */
+/** The changes that one try makes to a request. */
 export interface Attempt {
-  /** The names of the server's demands that it meets. */
   quirks: readonly string[];
   omissions: readonly string[];
-  /** Omissions on trial, because a refusal did not say which thing it meant. The next guess replaces them. */
+  /** Omissions on trial, because the error did not say which thing it meant. The next guess replaces them. */
   guess: readonly string[];
 }
 
 export interface Rejection {
   failure: Failure;
-  /** Before any concession. */
+  /** Before any fallback. */
   prompt: Prompt;
   /** What was sent. */
   body: object;
@@ -30,11 +32,11 @@ export interface Rejection {
 
 /** Of two that may not be set together, the one listed first is given up. */
 const SAMPLING_OPTIONS = ["top_k", "top_p", "temperature", "frequency_penalty", "presence_penalty"];
-/** A value out of range is not among these: that is a mistake for the application to hear of. */
+/** How servers say that they do not take an option. A value out of range is the application's mistake, and must fail. */
 const NOT_TAKEN =
   /deprecated|unsupported|not support|not permitted|unknown|unrecognized|cannot both|must be unset|only (be set to )?1\b/;
 
-/** Demands that a server of any API may make. A sampling option's own name stands for leaving it out. */
+/** Quirks that a server of any API may have. A sampling option's own name stands for leaving it out. */
 const COMMON_QUIRKS: Record<string, RegExp> = {
   ...Object.fromEntries(
     SAMPLING_OPTIONS.map((name) => [name, new RegExp(`^(?=.*\\b${name}\\b).*(${NOT_TAKEN.source})`, "is")]),
@@ -60,10 +62,10 @@ const REFUSES_ATTACHMENT =
   /image|pdf|document|\bfile|media|mime|base64|download|vision|multi.?modal|type in content/i;
 const MESSAGE_PATH = /\b(?:messages|input)(?:[.[]\w+\]?)+/;
 
-/** How many things are each left out alone when a refusal names none. */
+/** How many tools or attachments are left out, one at a time, when the error names none. */
 const MAX_SUSPECTS = 8;
 
-/** Other ways of asking that might meet a server's objection, the least change first. */
+/** The attempts that might get past a rejection, the smallest change first. */
 export function* fallbacks(
   rejection: Rejection,
   attempt: Attempt,
@@ -101,7 +103,7 @@ export function withoutRefusedOptions<Body extends object>(body: Body, { quirks 
   return { ...body, ...Object.fromEntries(refused.map((name) => [name, undefined])) };
 }
 
-/** That of earlier turns goes first, except where it is bound: then later blocks fall with the earlier ones. */
+/** Drops earlier turns' reasoning, and then all. Bound reasoning goes all at once: each block depends on those before. */
 function* withoutReasoning(
   { failure, prompt: { history } }: Rejection,
   attempt: Attempt,
@@ -157,20 +159,14 @@ function dataOf(media: Media): string {
   return "base64" in media.source ? media.source.base64 : urlOf(media);
 }
 
-/** The JSON at the path that a refusal gives. Anthropic's paths also name each block's type, which is no key. */
+/** The JSON at the path that an error message gives. Anthropic's paths also name each block's type, which is no key. */
 function placeIn(body: object, words: string): string {
   const steps = MESSAGE_PATH.exec(words)?.[0].match(/\w+/g) ?? [];
   const place = steps.reduce<unknown>((at, step) => Object(at)[step] ?? at, body);
   return place === body ? "" : JSON.stringify(place);
 }
 
-/**
- * An omission names one thing that a server has refused, and that requests to it go without: a tool, the detail of a
- * tool's schema, an attachment or a block of reasoning. It is a hash of that thing, so it still applies in the next
- * request, and stops applying when the thing is changed.
- */
-
-/** The most that Azure takes. */
+/** The longest tool description that Azure takes. */
 const MAX_PLAIN_DESCRIPTION = 1_024;
 
 const omit = {
@@ -206,7 +202,7 @@ function withOmissions(prompt: Prompt, omissions: ReadonlySet<string>): Prompt {
   return { ...prompt, tools, history };
 }
 
-/** What an operator should hear of, in words. Lost reasoning is routine, and is not named. */
+/** Names what was left out, for the log. Lost reasoning is routine, and is not named. */
 export function describeOmissions({ tools, history }: Prompt, omissions: readonly string[]): string {
   const losses = tools.flatMap((tool) => {
     if (omissions.includes(omit.tool(tool))) return `the tool ${tool.ownName}`;

@@ -8,7 +8,7 @@ import { claimId, shortHash, wireName } from "./wire-text.ts";
 export interface Thought {
   type: "thought";
   text: string;
-  /** What the stream's reader sealed. */
+  /** What the stream's reader passed to `endReasoning`, such as a signature. */
   data: unknown;
   at: Position;
 }
@@ -18,7 +18,7 @@ export interface Call {
   id: string;
   name: string;
   arguments: string;
-  /** What the stream's reader sealed, if the server being asked made this call. */
+  /** What the stream's reader set as the call's `data`, if the server being asked made this call. */
   data: unknown;
   result: { parts: Part[]; failed: boolean };
 }
@@ -33,13 +33,13 @@ export interface AssistantEntry {
 export type HistoryEntry =
   { role: "system"; text: string } | { role: "user"; parts: Part[] } | AssistantEntry;
 
-/** The most that OpenAI takes. */
+/** The longest call id that OpenAI takes. */
 const MAX_ID_LENGTH = 40;
 
-/** Leaving the turn out would ask the model to go on with its last reply. */
+/** Leaving an empty user message out would ask the model to go on with its last reply. */
 const EMPTY_MESSAGE: Part = { type: "text", text: "(empty message)" };
 
-/** Groups messages into turns. No turn is blank, no two calls share an id, and all reasoning is the issuer's. */
+/** Groups each reply with its results. No entry is blank, call ids are unique, and all reasoning is the issuer's. */
 export function toHistory(messages: readonly Message[], issuer: string): HistoryEntry[] {
   const history: HistoryEntry[] = [];
   const callIds = new Set<string>();
@@ -90,7 +90,7 @@ function addReply(history: HistoryEntry[], entry: AssistantEntry): void {
 
 export type Piece = Thought | Call | { type: "text"; text: string };
 
-/** A turn in the order in which the model wrote it. A signature is only valid in its own place. */
+/** A reply in the order in which the model wrote it. A signature is only valid in its own place. */
 export function piecesOf({ thoughts, text, calls }: AssistantEntry): Piece[] {
   const pieces: Piece[] = [];
   let from: Position = [0, 0];
@@ -105,7 +105,7 @@ export function piecesOf({ thoughts, text, calls }: AssistantEntry): Piece[] {
     pieces.push(thought);
   }
   addUpTo([text.length, calls.length]);
-  // Providers refuse a turn that ends in reasoning, as one does whose last call was cut off.
+  // Providers refuse a reply that ends in reasoning, as one does whose last call was cut off.
   return pieces.slice(0, pieces.findLastIndex(({ type }) => type !== "thought") + 1);
 }
 

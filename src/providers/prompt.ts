@@ -10,7 +10,7 @@ export interface WireTool extends ToolSpec {
   keys: ReadonlyMap<string, string>;
 }
 
-/** A request, mended in the ways that all providers need. Each API's translation starts from here. */
+/** A request with the names, schemas and history that every provider accepts. Each API's translation starts from here. */
 export interface Prompt extends Pick<ModelRequest, "systemPrompts" | "maxTokens" | "temperature"> {
   model: string;
   tools: readonly WireTool[];

@@ -6,7 +6,7 @@ const Position = z.tuple([z.int().nonnegative(), z.int().nonnegative()]);
 
 /** What an `encryptedValue` holds. Clients keep it and send it back, so it is outside data when it returns. */
 const ReasoningEnvelope = z.object({
-  /** Only the server that made a signature can read it. Any other would refuse the whole request. */
+  /** The server that made `data`, and the only one that can read it. Any other would refuse the whole request. */
   issuer: z.string(),
   data: z.unknown().optional(),
   /** On a reasoning message. */

@@ -29,7 +29,7 @@ export class ReplyWriter {
   readonly #tools: readonly WireTool[];
   readonly #callIds = new Set<string>();
   readonly #calls: (OpenCall & Pick<ReasoningEnvelope, "thoughts">)[] = [];
-  /** For each call of a tool with renamed keys, their own names. Its arguments are held back until they are whole. */
+  /** By call id, the original name of each renamed key. Such a call's arguments are held back until they are whole. */
   readonly #ownKeys = new Map<string, Map<string, string>>();
   readonly #parts: ModelPart[] = [];
   #characters = 0;

@@ -31,7 +31,7 @@ const UNBOUNDED = /"(pattern|patternProperties|format|uniqueItems|\$ref|\$recurs
 interface Profile {
   text: JsonText;
   isUnbounded: boolean;
-  /** It has overrun on the event loop, and gets no second chance to. */
+  /** A check has timed out on the event loop, so later ones go straight to the thread. */
   isSlow: boolean;
 }
 
@@ -68,8 +68,8 @@ export async function findValidationError(schema: JSONSchema, value: JsonText): 
 }
 
 /**
- * Timed checks by one schema take turns with the event loop. When one overruns, those that wait behind it fail with it,
- * because a script can ask for a thousand.
+ * Runs one schema's timed checks one at a time, and lets the event loop run between them. When one times out, those
+ * behind it fail too (unlike in a `Queue`), because a script can ask for a thousand.
  */
 function enqueue<Result>(schema: unknown, check: () => Result | Promise<Result>): Promise<Result> {
   const checked = (queues.get(schema) ?? Promise.resolve()).then(check);

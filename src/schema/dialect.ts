@@ -1,7 +1,7 @@
+/** Rewrites older JSON Schema dialects: `modernize` for the gate's validator, and `upgradeDraft` for providers. */
+
 import { isObject } from "../core/json.ts";
 import type { JSONSchema } from "../domain/schema.ts";
-
-/** Brings the schemas that servers publish to the one dialect that the gate validates. */
 
 const HOLDS_SCHEMAS =
   /^(items|prefixItems|additionalItems|contains|additionalProperties|propertyNames|unevaluated\w+|not|if|then|else|allOf|anyOf|oneOf)$/;

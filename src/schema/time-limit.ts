@@ -1,7 +1,7 @@
 import { createContext, Script } from "node:vm";
 import { SkillwrightError } from "../core/errors.ts";
 
-/** A tenth of what an ordinary schema gets through. */
+/** A tenth of the speed at which an ordinary schema checks a value. */
 const CHARS_PER_MS = 1000;
 const MAX_MS = 10_000;
 /** A pause for garbage collection could use up a limit this short, so one overrun proves nothing. */
@@ -17,7 +17,7 @@ export function timeLimitFor(chars: number, baseMs: number): number {
 
 /**
  * Runs synchronous work, and gives nothing if it had to be stopped. A backtracking `pattern` or branching `$ref`s could
- * run for ever, and only `node:vm` can interrupt them. It lends its timer here, and isolates nothing.
+ * run for ever, and only `node:vm` can interrupt them. It is used only for its timeout, and isolates nothing.
  */
 export function tryWithin<Value>(timeout: number, work: () => Value): { value: Value } | undefined {
   watchdog ??= { script: new Script("work()"), context: createContext({}) };

@@ -54,7 +54,7 @@ function convert(schema: StandardSchemaV1, side: SchemaSide): JSONSchema {
 const PLAIN_FORMATS: ReadonlySet<unknown> = new Set(["email", "uuid", "date", "ipv4", "ipv6"]);
 const MAX_OWN_PATTERN_CHARS = 40;
 
-/** Leaves out what Zod writes unasked, since a model pays for it on each request. Zod still checks it. */
+/** Leaves out what Zod adds by itself, since it costs tokens in each request. Zod still checks it. */
 function override({ jsonSchema: json }: { jsonSchema: JSONSchema }): void {
   if (json.minimum === Number.MIN_SAFE_INTEGER) delete json.minimum;
   if (json.maximum === Number.MAX_SAFE_INTEGER) delete json.maximum;

@@ -12,7 +12,7 @@ export interface SearchDoc {
   hints?: readonly string[] | undefined;
   /** The words of its input schema, from `schemaText`. */
   parameters?: string | undefined;
-  /** Requests that it has served well. */
+  /** Earlier requests for which it was the right choice. */
   requests?: readonly string[] | undefined;
 }
 
@@ -47,7 +47,7 @@ function toEntry(id: string, doc: SearchDoc): Entry {
   const isContent = (word: string): boolean => !isStopWord(word);
 
   const terms = [
-    // No word of a name is idle: `sign_in` is not `sign_out`.
+    // Stop words count in a name: `sign_in` is not `sign_out`.
     weigh(wordsOf(name), WEIGHTS.name),
     weigh(about.filter(isContent), WEIGHTS.description),
     weigh(details.filter(isContent), WEIGHTS.detail),
@@ -66,7 +66,7 @@ function weigh(words: readonly string[], weight: number): string {
 }
 
 export interface SearchOptions {
-  /** Default 10. */
+  /** @default 10 */
   limit?: number | undefined;
   /** Applied before the limit. */
   filter?: ((id: string) => boolean) | undefined;
@@ -88,10 +88,10 @@ export interface SearchIndex {
   search(query: string, options?: SearchOptions): SearchHit[];
 }
 
-/** Plain BM25, with `k` scaled to our weights. MiniSearch's default `d` pays for any match, which favours long texts. */
+/** Plain BM25, with `k` scaled to our weights. MiniSearch's default `d` rewards any match, which favours long texts. */
 const BM25 = { k: 1.5 * WEIGHTS.description, b: 0.6, d: 0 };
 
-/** Words that start with the same letters are often kin that the stemmer missed: "analysis" and "analyze". */
+/** Words that start with the same letters are often related in a way that the stemmer missed: "analysis" and "analyze". */
 const ROOT_CHARS = 5;
 /** What a word that is only like the query's is worth. */
 const NEAR_WEIGHT = 0.3;

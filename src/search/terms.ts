@@ -11,7 +11,7 @@ const STOP_WORDS = new Set([
 
 /**
  * Words that frame a request and say nothing of its subject. Descriptions seldom use them, so they would otherwise
- * pass for rare and telling.
+ * score as rare and important.
  */
 const FRAMING_WORDS = new Set(
   `hi hello hey thanks thank kindly appreciate

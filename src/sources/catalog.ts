@@ -19,7 +19,7 @@ export interface Catalog {
 export interface Operation extends Pick<Tool, "description" | "tags" | "filesTouched"> {
   /** Need be neither an identifier nor unique. */
   name: string;
-  /** Such as `GET /pets/{id}`. Tells operations of one name apart, and selects as a name does. */
+  /** Such as `GET /pets/{id}`. Tells operations of one name apart. Selectors match it as they match a name. */
   route?: string;
   inputSchema: SchemaInput;
   /** Shown, but not enforced. */
@@ -66,7 +66,7 @@ export function toTools(
       .flat()
       .filter((pattern) => typeof pattern === "string")
       .filter((pattern) => !selects([pattern], allAliases));
-  // There is no telling which tool a wrong entry was meant to protect.
+  // There is no telling which tool a mistyped entry was meant to protect, so all of them need approval.
   const allNeedApproval = missesOf("needsApproval").some((pattern) => !isPrecaution(pattern, allAliases));
 
   const tools = entries.flatMap(({ name, operation, aliases }): ServerTool | [] => {

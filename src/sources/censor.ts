@@ -6,7 +6,7 @@ import { HIDDEN, MIN_SECRET_LENGTH } from "../core/secrets.ts";
 /** What a server must not be able to echo. */
 export interface Secrets {
   credentials: readonly string[];
-  /** Hidden in errors only. In a result, a value such as "available" is the API's own data. */
+  /** The values of `frozenParams`, hidden in errors only. In a result, a value such as "available" is the API's own data. */
   frozen?: readonly string[];
 }
 

@@ -32,8 +32,8 @@ export const authOption = z.union([credential.transform((one) => [one]), z.array
 export type Auth = z.output<typeof credential>;
 
 /**
- * What one request gives for a source in place of its configured credentials. An API key can name its own place, so it
- * is kept from the `fixed` names of the host's headers and parameters, but for those that are credentials themselves.
+ * The credentials that one request gives for a source, in place of the configured ones. An API key can name its header
+ * or parameter, but not one that the host sets (`fixed`), unless that one holds a credential too.
  */
 export function overrideFor(
   source: string,

@@ -8,26 +8,29 @@ import { suggestNames } from "../core/suggest.ts";
 export type ToolSelector = boolean | string | readonly string[];
 
 export interface SourceOptions {
-  /** Each tool is named `<name>_<operation>`. */
+  /** Each tool is named `<name>_<operation>`. Only `fileTools` has a default, "files". */
   name: string;
+  /** @default true */
   include?: ToolSelector;
-  /** Wins over `include`. */
+  /** Wins over `include`. @default false */
   exclude?: ToolSelector;
+  /** @default false */
   needsApproval?: ToolSelector;
+  /** The tools that have no side effects. @default false */
   readOnly?: ToolSelector;
-  /** Takes `GET`, `HEAD` and `readOnlyHint` to mean `readOnly`. */
+  /** Takes `GET`, `HEAD` and `readOnlyHint` to mean `readOnly`. @default false, but true for `fileTools` */
   trustHints?: boolean;
-  /** A source that cannot be opened resolves with an `error` and no tools, and is tried again in the background. */
+  /** If it cannot be opened, resolves with an `error` and no tools, and retries in the background. @default false */
   optional?: boolean;
-  /** Milliseconds for one call. Default 60,000. */
+  /** Milliseconds for one call. @default 60_000 */
   timeout?: number;
   debug?: DebugOption;
 }
 
 export interface RemoteOptions extends SourceOptions {
-  /** Milliseconds to connect and list the tools, or to fetch the document. Default 30,000. */
+  /** Milliseconds to connect and list the tools, or to fetch the document. @default 30_000 */
   connectTimeout?: number;
-  /** Default 32 MB. */
+  /** @default 32 MB */
   maxResponseBytes?: number;
 }
 

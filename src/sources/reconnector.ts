@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { outage } from "./deadline.ts";
 
-/** A way to a source: a connection, or a document that has been read. */
+/** What an open source holds: an MCP connection, or an empty object if there is nothing to close. */
 export interface Link {
   /** Waits for the calls that are under way. Never rejects. */
   close?(): Promise<void>;

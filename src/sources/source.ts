@@ -16,7 +16,7 @@ export interface ToolSource {
   readonly tools: ServerTool[];
   /** Why the source is down, or `undefined` while it is up. */
   readonly error: ToolError | undefined;
-  /** Set while a command has gone on without waiting for the source's first start. Resolves once it is up or down. */
+  /** @internal Set if `start` stopped waiting for the first connection. Resolves once the source is up or down. */
   readonly starting?: Promise<void>;
   /** Tools and schemas that could not be used, and settings that match no tool. Each is logged once too. */
   readonly problems: readonly string[];
@@ -31,6 +31,7 @@ export interface ToolSource {
 /** What `open` is given. It publishes a catalog before it resolves, and again whenever that changes. */
 export interface OpenContext {
   publish(catalog: Catalog): void;
+  /** Reports that the connection has broken, so that it is replaced. */
   lose(error: unknown): void;
   /** Aborted when the source is closed. */
   signal: AbortSignal;
@@ -87,7 +88,7 @@ export class Source<Open extends Link = Link> {
     return this.#view;
   }
 
-  /** An optional source is waited for no longer than `maxWaitMs` milliseconds. It then counts as down until it joins. */
+  /** An optional source is waited for no longer than `maxWaitMs` milliseconds. It then counts as down until it connects. */
   async start(maxWaitMs?: number): Promise<ToolSource> {
     const starting = this.#start();
     if (maxWaitMs === undefined || !this.#settings.optional) await starting;

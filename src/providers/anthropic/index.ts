@@ -27,7 +27,11 @@ const messages: Protocol<
   createReader,
 };
 
-/** A model behind Anthropic's Messages API. */
+/**
+ * A model behind Anthropic's Messages API.
+ * @example
+ * const adapter = anthropicText("claude-sonnet-5-5");
+ */
 export function anthropicText(model: string, options: AnthropicTextOptions = {}): TextAdapter {
   return createAdapter(messages, model, checkOptions("anthropicText()", options, ADAPTER_RULES));
 }

@@ -56,7 +56,7 @@ function toTools({ tools }: Prompt, marker: Marker): Anthropic.Tool[] {
   }));
 }
 
-/** System messages join the prompts, since only some models take one among the turns. */
+/** System messages join the prompts, since only some models take one among the messages. */
 function toSystem({ systemPrompts, history }: Prompt, marker: Marker): Anthropic.TextBlockParam[] {
   const texts = [...systemPrompts, ...systemTexts(history)];
   const fixed = systemPrompts.length > 1 ? systemPrompts.slice(0, -1) : texts.slice(0, 1);

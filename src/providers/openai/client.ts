@@ -31,7 +31,7 @@ export function connectChat(endpoint: Endpoint): Send<OpenAI.ChatCompletionCreat
     chunksOf(await client.chat.completions.create(body, { signal }).asResponse(), client);
 }
 
-/** The SDK swallows `[DONE]`. From a server that gives no finish reason, nothing else tells whole from cut off. */
+/** The SDK swallows `[DONE]`. From a server that gives no finish reason, it is the only sign that the reply is whole. */
 async function* chunksOf(response: Response, client: OpenAI): AsyncGenerator<unknown> {
   const decoder = new TextDecoder();
   let tail = "";

@@ -10,7 +10,7 @@ import { RESPONSES_QUIRKS, toResponsesBody } from "./responses-request.ts";
 import { createResponsesReader } from "./responses-stream.ts";
 
 export interface OpenAITextOptions extends AdapterOptions {
-  /** `"responses"` by default. Most compatible servers have only `"chat"`, the Chat Completions API. */
+  /** Most compatible servers have only `"chat"`, the Chat Completions API. @default "responses" */
   api?: "responses" | "chat";
 }
 
@@ -18,7 +18,11 @@ const RULES: OptionRules = { ...ADAPTER_RULES, known: { ...ADAPTER_RULES.known, 
 
 const CHECK_ADDRESS = "Check the model's name and the base URL, which usually ends in /v1.";
 
-/** A model behind OpenAI's API, or behind a server that is compatible with it. */
+/**
+ * A model behind OpenAI's API, or behind a server that is compatible with it.
+ * @example
+ * const adapter = openaiText("qwen3", { api: "chat", baseURL: "http://localhost:11434/v1" });
+ */
 export function openaiText(model: string, given: OpenAITextOptions = {}): TextAdapter {
   const { api = "responses", ...options } = checkOptions("openaiText()", given, RULES);
   if (api === "responses") {

@@ -5,6 +5,7 @@ import type { FinishReason, ModelPart, ModelRequest, TextAdapter } from "../../d
 
 export interface ScriptedCall {
   name: string;
+  /** @default {} */
   input?: unknown;
   /** The arguments as raw text, in place of `input`. They need not be JSON. */
   arguments?: string;
@@ -17,6 +18,7 @@ export interface ScriptedReply {
   toolCalls?: readonly ScriptedCall[];
   /** Reported only if given. */
   usage?: TokenUsage;
+  /** @default "tool-calls" if there are any, and otherwise "stop" */
   finishReason?: FinishReason;
   /** Thrown after the rest has been streamed. */
   error?: string | Error;
@@ -25,7 +27,7 @@ export interface ScriptedReply {
 /** A string is a reply of text alone. */
 export type ScriptedTurn = string | ScriptedReply;
 
-/** `index` counts the adapter's requests from 0. Giving no turn means that the script has run out. */
+/** `index` counts the adapter's requests from 0. `undefined` means that there are no more replies. */
 export type TurnFunction = (
   request: ModelRequest,
   index: number,
@@ -40,7 +42,11 @@ export interface ScriptedAdapter extends TextAdapter {
 
 const PIECES = /.{1,16}/gsu;
 
-/** A model that follows a script: a turn for each request, across runs. */
+/**
+ * A model for tests. It gives the next reply in the list to each request, across runs.
+ * @example
+ * const adapter = scriptedText([{ toolCalls: [{ name: "weather", input: { city: "Oslo" } }] }, "Sunny."]);
+ */
 export function scriptedText(
   script: Script,
   { model = "scripted" }: { model?: string } = {},

@@ -34,7 +34,7 @@ interface Usage {
   entries: number;
 }
 
-/** For this long, what the directory holds is reckoned from our own writes. Other programs may write there too. */
+/** For this long, usage is estimated from our own writes. It is then measured again, since others may write too. */
 const USAGE_LIFETIME = 10_000;
 
 export class Directory {
@@ -120,7 +120,7 @@ export class Directory {
     );
   }
 
-  /** Nothing is refused on a reckoning alone: files may have been removed since. */
+  /** Measures again before it refuses a write, since files may have been removed after the last estimate. */
   async #reserve(added: Usage): Promise<void> {
     const { maxTotalBytes, maxEntries } = this.#limits;
     const fits = ({ bytes, entries }: Usage): boolean =>

@@ -10,11 +10,11 @@ import { Directory, fileError } from "./directory.ts";
 export interface FileToolsOptions extends Partial<SourceOptions> {
   /** Made if it does not exist. */
   directory: string;
-  /** For a file that is read or written. Default 16 MB. */
+  /** For a file that is read or written. @default 16 MB */
   maxFileBytes?: number;
-  /** For all that the directory holds. Default 256 MB. */
+  /** For all that the directory holds. @default 256 MB */
   maxTotalBytes?: number;
-  /** Files and folders together. Default 10,000. */
+  /** Files and folders together. @default 10_000 */
   maxEntries?: number;
 }
 
@@ -30,7 +30,11 @@ const fileOptions = sourceOptions.extend({
   maxEntries: limit.default(10_000),
 });
 
-/** Tools that read, write, list and remove inside one directory. */
+/**
+ * Tools that read, write, list and remove inside one directory.
+ * @example
+ * const { tools } = await fileTools({ directory: "work", needsApproval: "remove" });
+ */
 export async function fileTools(options: FileToolsOptions): Promise<ToolSource> {
   return createFileSource(options).start();
 }

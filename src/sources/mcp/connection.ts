@@ -20,7 +20,7 @@ type Handshake = "auto" | "legacy";
 export interface Endpoint {
   /** Such as "The MCP server memory". */
   label: string;
-  /** The second is tried if the server objects to the first. */
+  /** The second is tried if the server rejects the first. */
   handshakes: readonly [Handshake, Handshake];
   createTransport(): ServerTransport;
 }
@@ -103,7 +103,7 @@ export class Connection {
     if (!this.isClosed) this.#onLost?.(this.explain(error));
   }
 
-  /** Tells a server's refusal from an outage. */
+  /** Turns what the SDK threw into a `ToolError`, which says whether it is an outage. */
   explain(error: unknown): ToolError {
     if (error instanceof SdkHttpError)
       return httpError(this.#label, error.status, String(error.data.text ?? ""));

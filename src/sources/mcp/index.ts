@@ -11,7 +11,11 @@ import { followTools, type McpTool, toCatalog } from "./listing.ts";
 import { type McpToolsOptions, parseSettings, secretsIn } from "./settings.ts";
 import { stdioEndpoint } from "./stdio.ts";
 
-/** Connects to an MCP server, over stdio or streamable HTTP, and follows its list of tools. */
+/**
+ * Connects to an MCP server, over stdio or streamable HTTP, and follows its list of tools.
+ * @example
+ * const { tools, close } = await mcpTools({ name: "memory", command: "mcp-server-memory" });
+ */
 export async function mcpTools(options: McpToolsOptions): Promise<ToolSource> {
   return createMcpSource(options).start();
 }
@@ -47,7 +51,7 @@ export function createMcpSource(options: McpToolsOptions): Source<Connection> {
       toData(await connection.callTool(tool, input, signal));
     if (!auth) {
       return callOn(await source.reconnector.link()).catch(async (error) => {
-        // The server turned the request away unread, so this is no repeat.
+        // The server did not run the call, so sending it again is safe.
         if (error instanceof SessionExpired) return callOn(await source.reconnector.link());
         throw error;
       });
@@ -61,7 +65,7 @@ export function createMcpSource(options: McpToolsOptions): Source<Connection> {
   return source;
 }
 
-/** Takes a result out of its envelope. */
+/** The value that a script gets for a result. A result marked as an error is thrown. */
 function toData({ content = [], structuredContent, isError }: CallToolResult): unknown {
   const texts = content.flatMap((block) => (block.type === "text" ? block.text : []));
   if (isError) {

@@ -78,7 +78,7 @@ const RESUBSCRIBE_DELAY = 1000;
 
 /**
  * Lists a server's tools now, and again when it says that they changed or something suggests that it has gone.
- * If the first listing fails, the connection is closed; if a later one does, it is lost.
+ * If the first listing fails, the connection is closed; if a later one does, it is reported as lost.
  */
 export async function followTools(
   connection: Connection,
@@ -120,7 +120,7 @@ export async function followTools(
   }
 
   client.setNotificationHandler("notifications/tools/list_changed", refresh);
-  // Over HTTP, a broken stream or request is the only sign of a death. Any status is a sign of life.
+  // Over HTTP, a broken stream or request is the only sign that the server has gone. Any status shows that it has not.
   client.onerror = (error) => {
     if (!isListing && !(error instanceof SdkHttpError)) refresh();
   };

@@ -105,7 +105,7 @@ function startChild({ command, args, env, cwd }: StdioSettings, onErrorLine: (li
       signal("SIGKILL");
       const finish = (): void =>
         resolve(`ended with ${killer ?? `status ${status}`}. ${lastLines.join("\n")}`.trim());
-      // Its last words may still be in the pipes, which a process that left the group could hold open for ever.
+      // Its last output may still be in the pipes, which a process that left the group could hold open for ever.
       child.on("close", finish);
       setTimeout(finish, GRACE).unref();
     });

@@ -59,7 +59,7 @@ function percentDecode(text: string): string {
   }
 }
 
-/** For what only informs: a value of the wrong type counts as absent. */
+/** For a field that is not essential: a value of the wrong type counts as absent. */
 const lenient = <Schema extends z.ZodType>(schema: Schema) => schema.optional().catch(undefined);
 
 const text = lenient(z.string());

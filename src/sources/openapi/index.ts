@@ -29,7 +29,11 @@ const openApiOptions = remoteOptions.extend({
   frozenParams: z.record(z.string(), z.json()).default({}),
 });
 
-/** Makes a tool of each operation in an OpenAPI document. */
+/**
+ * Makes a tool of each operation in an OpenAPI document.
+ * @example
+ * const { tools } = await openApiTools({ name: "pets", spec: "petstore.yaml", auth: process.env.PETS_TOKEN });
+ */
 export async function openApiTools(options: OpenApiToolsOptions): Promise<ToolSource> {
   return createOpenApiSource(options).start();
 }

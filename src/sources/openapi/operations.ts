@@ -196,7 +196,7 @@ function readResponses(responses: Record<string, unknown>, api: Api): Expectatio
   };
 }
 
-/** An operation can be called without knowing what it answers. */
+/** A broken description of a response is only reported, since the operation can still be called. */
 function contentOf(response: unknown, api: Api): Record<string, { schema?: JSONSchema }> {
   try {
     return api.document.read(responseSchema, response, "response").content ?? {};

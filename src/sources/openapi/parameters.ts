@@ -27,7 +27,7 @@ export interface ParameterSetup {
   frozenParams: Readonly<Record<string, unknown>>;
 }
 
-/** What parameters must leave alone: the key `body`, and the places of the configured credentials. */
+/** What parameters may not use: the key `body`, and the places of the configured credentials. */
 interface Taken {
   hasBody: boolean;
   slots: readonly Slot[];
@@ -35,7 +35,7 @@ interface Taken {
 
 export const PATH_VARIABLE = /\{([^{}]+)\}/g;
 
-/** The specification says to ignore the first three. The rest are the connection's own business. */
+/** The specification says to ignore the first three. The rest are set by the HTTP client or from cookie parameters. */
 const HOST_HEADERS =
   /^(accept|content-type|authorization|cookie|host|content-length|transfer-encoding|connection)$/i;
 const LOCATIONS: readonly Location[] = ["path", "query", "header", "cookie"];

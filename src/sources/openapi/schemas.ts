@@ -29,7 +29,7 @@ export class Schemas {
     }
   }
 
-  /** The result has references, which `complete` gives their meaning. */
+  /** The result refers to `$defs` that it lacks. `complete` adds them. */
   convert(node: Node): JSONSchema {
     // A document that has been dereferenced holds the schemas themselves, and real cycles, in place of `$ref`.
     const isShared = this.#names.has(node) || this.#open.has(node);
@@ -96,7 +96,7 @@ export class Schemas {
     );
   }
 
-  /** `Cat` extends `Pet`, which is a `Cat` or a `Dog`. A validator would go round for ever, so `Cat` gets only the rest. */
+  /** `Cat` extends `Pet`, which is a `Cat` or a `Dog`. A validator would loop, so `Cat` gets `Pet` without that choice. */
   #asBaseOf(child: Node, member: Node): Node {
     const { oneOf, anyOf, ...rest } = this.#follow(member) ?? member;
     const choices = [oneOf, anyOf].flat().filter(isObject);

@@ -62,7 +62,7 @@ function toData(bytes: Buffer, contentType: string, { expectsJson, censor }: Exc
   if (bytes.length === 0) return null;
   const text = isText(contentType) || contentType === "" ? decodeBody(bytes, contentType) : undefined;
   if (text !== undefined) {
-    // Servers mislabel JSON, but a text such as `42` is parsed only on their word.
+    // Servers mislabel JSON, but a text such as `42` is parsed only if the content type says JSON.
     const mayBeJson = kindOf(contentType) === "json" || (expectsJson && /^\s*[[{]/.test(text));
     return mayBeJson ? parseJsonOrText(text) : text;
   }
