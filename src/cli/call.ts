@@ -11,8 +11,8 @@ import { abandonPause } from "../gate/pauses.ts";
 import { answerOfAbandoned, callTool } from "../gate/step.ts";
 import { readArgument } from "../project/user-file.ts";
 import { askApproval, canAsk } from "./approval.ts";
+import { stopSignal } from "./exit.ts";
 import { readFromTerminal } from "./lines.ts";
-import { stopSignal } from "./signals.ts";
 import { note } from "./terminal.ts";
 
 /** Calls a tool with no model. Approval is asked for on the terminal, and refused if there is no terminal. */

@@ -4,9 +4,8 @@ import type { Draft } from "../domain/draft.ts";
 import type { SkillContent } from "../domain/skill.ts";
 import { createDefaultTrustStrategy } from "../domain/trust.ts";
 import type { Database } from "./database.ts";
-import { ReviewedSet } from "./reviewed.ts";
 import { skills, skillVersions } from "./schema.ts";
-import { SkillReader, type StoredVersion } from "./skill-reader.ts";
+import { ReviewedSet, SkillReader, type StoredVersion } from "./skill-reader.ts";
 import { addVersion, touchSkill } from "./versions.ts";
 
 export type ListedSkill = Pick<SkillContent, "name" | "description" | "usageHints">;

@@ -5,9 +5,8 @@ import type { SkillContent, SkillIndexEntry } from "../domain/skill.ts";
 import { mostTrustedFirst } from "../domain/versions.ts";
 import { createSearchIndex, type SearchIndex, schemaText } from "../search/index.ts";
 import type { Database } from "./database.ts";
-import type { ReviewedSet } from "./reviewed.ts";
 import { skillRequests, skills, skillVersions } from "./schema.ts";
-import type { SkillReader } from "./skill-reader.ts";
+import type { ReviewedSet, SkillReader } from "./skill-reader.ts";
 
 /** Small enough that indexing a page does not hold up other requests. */
 const PAGE_SIZE = 200;

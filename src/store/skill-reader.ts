@@ -1,13 +1,19 @@
 import { and, desc, eq, getTableColumns, gt, inArray, isNotNull, or, type SQL, sql } from "drizzle-orm";
-import { type Draft, hashOf } from "../domain/draft.ts";
+import { SkillwrightError } from "../core/errors.ts";
+import { type Draft, hashOf, parseDraft } from "../domain/draft.ts";
 import { healthOf, statsOf } from "../domain/health.ts";
-import { SKILL_NAME, type SkillExample, type SkillIndexEntry, type SkillVersion } from "../domain/skill.ts";
+import {
+  SKILL_NAME,
+  type SkillDraft,
+  type SkillExample,
+  type SkillIndexEntry,
+  type SkillVersion,
+} from "../domain/skill.ts";
 import { type TrustStrategy, trustScore } from "../domain/trust.ts";
 import { startingTrust } from "../domain/versions.ts";
 import type { Database } from "./database.ts";
-import type { ReviewedSet } from "./reviewed.ts";
 import { SHARED_TENANT, skillRecords, skills, skillVersions } from "./schema.ts";
-import { isVersionOf, type SkillKey } from "./versions.ts";
+import { addReviewedVersion, isVersionOf, type SkillKey } from "./versions.ts";
 
 /** A version, and the row that it is stored in. */
 export interface StoredVersion {
@@ -189,5 +195,48 @@ export class SkillReader {
       createdAt: new Date(row.createdAt).toISOString(),
       updatedAt: new Date(row.savedAt).toISOString(),
     };
+  }
+}
+
+/**
+ * The reviewed skills, as this process sees them. The database only numbers their contents, so that every
+ * replica counts the same content under the same version.
+ */
+export class ReviewedSet {
+  readonly drafts = new Map<string, Draft>();
+  readonly #database: Database;
+  readonly #withheld: ReadonlySet<string>;
+  readonly #versionIds = new Map<string, Promise<number>>();
+
+  constructor(database: Database, drafts: readonly SkillDraft[], withheld: readonly string[] = []) {
+    this.#database = database;
+    this.#withheld = new Set(withheld);
+    for (const draft of drafts.map(parseDraft)) {
+      if (this.drafts.has(draft.name)) {
+        throw new SkillwrightError("InvalidSkill", `Two reviewed skills are named "${draft.name}".`);
+      }
+      this.drafts.set(draft.name, draft);
+    }
+  }
+
+  /** Whether the name is a reviewed skill's, even one that could not be loaded. */
+  claims(name: string): boolean {
+    return this.drafts.has(name) || this.#withheld.has(name);
+  }
+
+  /** The row ids of the reviewed skills among `names`. A row is added on first use. */
+  versionIds(names: readonly string[]): Promise<number[]> {
+    const drafts = names.flatMap((name) => this.drafts.get(name) ?? []);
+    return Promise.all(drafts.map((draft) => this.#versionId(draft)));
+  }
+
+  #versionId(draft: Draft): Promise<number> {
+    let id = this.#versionIds.get(draft.name);
+    if (!id) {
+      id = addReviewedVersion(this.#database, draft);
+      this.#versionIds.set(draft.name, id);
+      id.catch(() => this.#versionIds.delete(draft.name));
+    }
+    return id;
   }
 }

@@ -7,11 +7,10 @@ import { agentOptionsOf } from "../../project/agent.ts";
 import type { Flags } from "../../project/config/flags.ts";
 import { findModelProblem } from "../../project/models.ts";
 import { askApproval } from "../approval.ts";
-import { EXIT_FAILURE } from "../failure.ts";
+import { EXIT_FAILURE, stopSignal } from "../exit.ts";
 import { Lines } from "../lines.ts";
 import { print, stdout } from "../output.ts";
 import { createDebugOption, withProject } from "../project.ts";
-import { stopSignal } from "../signals.ts";
 import { note, paint, plural, printable, type Style } from "../terminal.ts";
 
 const LINE_CHARS = 160;

@@ -4,9 +4,9 @@ import { agentOptionsOf } from "../../project/agent.ts";
 import type { Flags } from "../../project/config/flags.ts";
 import type { Project } from "../../project/index.ts";
 import { ABSENT_MODEL } from "../../project/models.ts";
+import { stopSignal } from "../exit.ts";
 import { stdout } from "../output.ts";
 import { withProject } from "../project.ts";
-import { stopSignal } from "../signals.ts";
 import { note, withProgress } from "../terminal.ts";
 
 /** Milliseconds from the start of the process. Hosts give up on a server that is slow to answer `initialize`. */
