@@ -8,32 +8,24 @@ const DAY = 24 * 60 * 60 * 1000;
 /** The options for `createAgent`, except the models. It opens the project's tools and its database. */
 export async function agentOptionsOf(project: Project): Promise<Omit<AgentOptions, keyof Models>> {
   const { config } = project;
-  const { systemPrompt, maxTokens, temperature, modelOptions, contextTokens, directTools } = config;
-  const { toolTimeout, modelTimeout, runTimeout, maxTokensPerRun, maxTokensPerDay } = config;
-  const { maxRuns, maxRunsPerTenant, reconnectGrace, approvalTtl, retentionDays } = config.server;
+  const { systemPrompt, server } = config;
   const [codeMode, storage] = await Promise.all([project.codeMode(), project.storage()]);
   return {
     ...codeMode,
     tools: project.tools,
-    directTools,
     storage,
     skills: project.skills,
     skillsAsTools: config.skills.asTools,
     systemPrompts: systemPrompt ? [systemPrompt] : [],
     agentLoopStrategy: config.maxIterations ? maxIterations(config.maxIterations) : undefined,
-    maxTokens,
-    temperature,
-    modelOptions,
-    contextTokens,
-    toolTimeout,
-    modelTimeout,
-    runTimeout,
-    maxTokensPerRun,
-    maxTokensPerDay,
-    maxRuns,
-    maxRunsPerTenant,
-    reconnectGrace,
-    pauseTtl: approvalTtl,
-    retention: retentionDays && retentionDays * DAY,
+    ...pick(config, "directTools", "maxTokens", "temperature", "modelOptions", "contextTokens"),
+    ...pick(config, "toolTimeout", "modelTimeout", "runTimeout", "maxTokensPerRun", "maxTokensPerDay"),
+    ...pick(server, "maxRuns", "maxRunsPerTenant", "reconnectGrace"),
+    pauseTtl: server.approvalTtl,
+    retention: server.retentionDays && server.retentionDays * DAY,
   };
+}
+
+function pick<From, Key extends keyof From>(from: From, ...keys: Key[]): Pick<From, Key> {
+  return Object.fromEntries(keys.map((key) => [key, from[key]])) as Pick<From, Key>;
 }

@@ -5,6 +5,7 @@ import { configError, describeError } from "../core/errors.ts";
 import type { McpToolsOptions } from "../sources/mcp/settings.ts";
 import type { Source, ToolSource } from "../sources/source.ts";
 import type { KeyPath } from "./config/document.ts";
+import { mapValues } from "./config/fields.ts";
 import type { Config } from "./config/index.ts";
 import { isUrl } from "./config/paths.ts";
 import { readArgument } from "./user-file.ts";
@@ -89,10 +90,8 @@ async function createServer(
 }
 
 async function environmentOf({ env = {}, envFile }: Server): Promise<NodeJS.Dict<string>> {
-  return {
-    ...(envFile && parseEnv(await readArgument(envFile))),
-    ...Object.fromEntries(Object.entries(env).map(([key, value]) => [key, value ?? undefined])),
-  };
+  const fromFile = envFile && parseEnv(await readArgument(envFile));
+  return { ...fromFile, ...mapValues(env, (value) => value ?? undefined) };
 }
 
 /** A client's file often lists skillwright, with that same file as its config. Each copy would start another. */

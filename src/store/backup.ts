@@ -25,7 +25,9 @@ export async function backUp(source: ConnectionOptions, file: string): Promise<v
   try {
     await connection
       .use((client) => copy(client, partial))
-      .catch((error) => Promise.reject(failure(file, error)));
+      .catch((error) => {
+        throw new SkillwrightError("BackupError", `${file} was not written. ${toStoreError(error).message}`);
+      });
     writing(file, () => {
       fsyncSync(descriptor);
       publish(partial, file);
@@ -99,8 +101,4 @@ function writing<Result>(file: string, work: () => Result): Result {
     if (error instanceof SkillwrightError) throw error;
     throw new SkillwrightError("BackupError", `${file} cannot be written (${codeOf(error)}).`);
   }
-}
-
-function failure(file: string, error: unknown): SkillwrightError {
-  return new SkillwrightError("BackupError", `${file} was not written. ${toStoreError(error).message}`);
 }

@@ -125,7 +125,9 @@ export class Connection {
       this.#file ??= { path, identity: identityOf(path) };
       return client;
     } catch (error) {
-      throw isBusy(error) || error instanceof SkillwrightError ? error : cannotOpen(path, error);
+      if (isBusy(error) || error instanceof SkillwrightError) throw error;
+      const code = codeOf(error) ?? "SQLITE_CANTOPEN";
+      throw unavailable(`The database ${path} cannot be opened (${code}). ${adviceOn(code)}`);
     }
   }
 
@@ -202,9 +204,4 @@ function prepareFile(path: string): void {
 /** Changes when the file is deleted, or another takes its place. */
 function identityOf(path: string): bigint | undefined {
   return existsSync(path) ? statSync(path, { bigint: true }).ino : undefined;
-}
-
-function cannotOpen(path: string, error: unknown): SkillwrightError {
-  const code = codeOf(error) ?? "SQLITE_CANTOPEN";
-  return unavailable(`The database ${path} cannot be opened (${code}). ${adviceOn(code)}`);
 }

@@ -19,12 +19,8 @@ export class LearnedSkills {
   constructor(database: Database, tenant: string) {
     this.#database = database;
     this.#tenant = tenant;
-    this.#reader = new SkillReader(
-      database,
-      new ReviewedSet(database, []),
-      tenant,
-      createDefaultTrustStrategy(),
-    );
+    const noneReviewed = new ReviewedSet(database, []);
+    this.#reader = new SkillReader(database, noneReviewed, tenant, createDefaultTrustStrategy());
   }
 
   names(): Promise<string[]> {

@@ -7,7 +7,7 @@ import { type TrustStrategy, trustScore } from "../domain/trust.ts";
 import type { Database, Orm, Statement } from "./database.ts";
 import { skillOutcomes, skillRecords, skillVersions } from "./schema.ts";
 import type { StoredVersion } from "./skill-reader.ts";
-import { isVersionOf, rememberRequest, type SkillKey } from "./versions.ts";
+import { ofSkill, rememberRequest, type SkillKey } from "./versions.ts";
 
 /** For each version and tenant. */
 export const MAX_OUTCOMES = 200;
@@ -81,7 +81,7 @@ export async function readOutcomes(
       .crossJoin(skillOutcomes)
       .where(
         and(
-          isVersionOf(key),
+          ofSkill(skillVersions, key),
           eq(skillOutcomes.tenant, tenant),
           eq(skillOutcomes.versionId, skillVersions.id),
         ),

@@ -48,13 +48,9 @@ export function createReportStore(database: Database, caller: Caller): ReportSto
 
     recentRuns(limit) {
       return database.read((orm) => {
-        const isOfRun = and(
-          eq(threadMessages.tenant, runs.tenant),
-          eq(threadMessages.subject, runs.subject),
-          eq(threadMessages.threadId, runs.threadId),
-          eq(threadMessages.runId, runs.id),
-        );
-        const request = orm.select({ found: sql`1` }).from(threadMessages).where(and(isOfRun, IS_REQUEST));
+        const isOfRun = and(eq(threadMessages.threadId, runs.threadId), eq(threadMessages.runId, runs.id));
+        const isItsRequest = owned(threadMessages, runs, isOfRun, IS_REQUEST);
+        const request = orm.select({ found: sql`1` }).from(threadMessages).where(isItsRequest);
         const newest = orm
           .select({ row: sql`rowid` })
           .from(runs)

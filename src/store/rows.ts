@@ -4,10 +4,12 @@ import type { Caller } from "../domain/caller.ts";
 /** Keeps a statement well under SQLite's limit on bound values. */
 const ROWS_PER_STATEMENT = 500;
 
-/** Matches the rows that belong to the caller's tenant and subject, and meet the conditions. */
+type Owned = { tenant: Column; subject: Column };
+
+/** Matches the rows that meet the conditions and belong to a caller, or to the owner of another table's row. */
 export function owned(
-  table: { tenant: Column; subject: Column },
-  { tenant, subject }: Caller,
+  table: Owned,
+  { tenant, subject }: Caller | Owned,
   ...conditions: (SQL | undefined)[]
 ): SQL {
   return and(eq(table.tenant, tenant), eq(table.subject, subject), ...conditions) as SQL;

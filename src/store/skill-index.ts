@@ -7,6 +7,7 @@ import { createSearchIndex, type SearchIndex, schemaText } from "../search/index
 import type { Database } from "./database.ts";
 import { skillRequests, skills, skillVersions } from "./schema.ts";
 import type { ReviewedSet, SkillReader } from "./skill-reader.ts";
+import { ofSkill } from "./versions.ts";
 
 /** Small enough that indexing a page does not hold up other requests. */
 const PAGE_SIZE = 200;
@@ -67,8 +68,7 @@ export class SkillIndex {
     const { description, usageHints, inputSchema } = skillVersions;
     // Each request is stored as JSON, so that joined they make a JSON array.
     const requests = sql`(select '[' || coalesce(group_concat(${skillRequests.request}), '') || ']'
-      from ${skillRequests}
-      where ${skillRequests.tenant} = ${skills.tenant} and ${skillRequests.name} = ${skills.name})`;
+      from ${skillRequests} where ${ofSkill(skillRequests, skills)})`;
     const changes = await this.#database.read((orm) =>
       orm
         .select({

@@ -13,7 +13,7 @@ import { type TrustStrategy, trustScore } from "../domain/trust.ts";
 import { startingTrust } from "../domain/versions.ts";
 import type { Database } from "./database.ts";
 import { SHARED_TENANT, skillRecords, skills, skillVersions } from "./schema.ts";
-import { addReviewedVersion, isVersionOf, type SkillKey } from "./versions.ts";
+import { addReviewedVersion, ofSkill, type SkillKey } from "./versions.ts";
 
 /** A version, and the row that it is stored in. */
 export interface StoredVersion {
@@ -85,9 +85,8 @@ export class SkillReader {
   /** Newest first. */
   versions(key: SkillKey, version?: number): Promise<StoredVersion[]> {
     if (version !== undefined && !Number.isInteger(version)) return Promise.resolve([]);
-    return this.#load(
-      and(isVersionOf(key), version === undefined ? undefined : eq(skillVersions.version, version)),
-    );
+    const hasNumber = version === undefined ? undefined : eq(skillVersions.version, version);
+    return this.#load(and(ofSkill(skillVersions, key), hasNumber));
   }
 
   async examples(name: string, version: number): Promise<SkillExample[]> {
@@ -95,7 +94,7 @@ export class SkillReader {
       orm
         .select({ examples: skillVersions.examples })
         .from(skillVersions)
-        .where(and(isVersionOf(this.keyOf(name)), eq(skillVersions.version, version))),
+        .where(and(ofSkill(skillVersions, this.keyOf(name)), eq(skillVersions.version, version))),
     );
     return row?.examples ?? [];
   }
@@ -106,14 +105,7 @@ export class SkillReader {
       orm
         .select({ name: skills.name })
         .from(skillVersions)
-        .innerJoin(
-          skills,
-          and(
-            eq(skills.tenant, skillVersions.tenant),
-            eq(skills.name, skillVersions.name),
-            eq(skills.versionId, skillVersions.id),
-          ),
-        )
+        .innerJoin(skills, and(ofSkill(skills, skillVersions), eq(skills.versionId, skillVersions.id)))
         .where(
           and(
             eq(skillVersions.tenant, this.#tenant),

@@ -191,12 +191,8 @@ export function createSelectionStore(
 /** Whether a journal's thread has a pause or a run, which may need it however old it is. */
 function hasActiveThread(orm: Orm): SQL {
   const inThread = (table: typeof runs | typeof pauses, condition?: SQL): SQL => {
-    const isSame = and(
-      eq(table.tenant, executions.tenant),
-      eq(table.subject, executions.subject),
-      sql`${table.threadId} is ${executions.threadId}`,
-    );
-    return sql`exists ${orm.select({ found: sql`1` }).from(table).where(and(isSame, condition))}`;
+    const isWanted = owned(table, executions, sql`${table.threadId} is ${executions.threadId}`, condition);
+    return sql`exists ${orm.select({ found: sql`1` }).from(table).where(isWanted)}`;
   };
   return or(inThread(pauses), inThread(runs, IS_RUNNING)) as SQL;
 }

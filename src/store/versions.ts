@@ -15,8 +15,11 @@ export interface SkillKey {
   name: string;
 }
 
-export function isVersionOf({ tenant, name }: SkillKey): SQL {
-  return sql`(${eq(skillVersions.tenant, tenant)} and ${eq(skillVersions.name, name)})`;
+type Keyed = { tenant: SQLiteColumn; name: SQLiteColumn };
+
+/** Matches a table's rows for one skill, which is given by its key or by another table's row. */
+export function ofSkill(table: Keyed, { tenant, name }: SkillKey | Keyed): SQL {
+  return and(eq(table.tenant, tenant), eq(table.name, name)) as SQL;
 }
 
 /**
@@ -31,7 +34,7 @@ export async function addVersion(
   { provenance, unlessServing }: { provenance?: Provenance; unlessServing?: boolean },
 ): Promise<number> {
   const key = { tenant: caller.tenant, name: draft.name };
-  const serving = sql`(select ${skills.versionId} from ${skills} where ${isSkill(key)})`;
+  const serving = sql`(select ${skills.versionId} from ${skills} where ${ofSkill(skills, key)})`;
   const servingVersion = (condition: SQL = sql`true`): SQL =>
     sql`(select ${skillVersions.version} from ${skillVersions} where ${skillVersions.id} = ${serving} and ${condition})`;
   const unchanged = unlessServing ? servingVersion(eq(skillVersions.hash, draft.hash)) : sql`null`;
@@ -39,7 +42,7 @@ export async function addVersion(
   const replaces = provenance?.replaces === undefined ? 0 : provenance.replaces;
   const takesOver = provenance ? sql`${servingVersion()} is ${replaces}` : sql`true`;
   const isSaved = and(
-    isVersionOf(key),
+    ofSkill(skillVersions, key),
     eq(skillVersions.version, sql`coalesce(${unchanged}, ${lastVersion(key)})`),
   );
   const savedIfServing = sql`(select ${skillVersions.id} from ${skillVersions} where ${isSaved} and ${skillVersions.hasServed})`;
@@ -69,7 +72,7 @@ export async function addVersion(
 /** Gives the id of a reviewed draft's row, adding one for content not seen before. No other process's view changes. */
 export async function addReviewedVersion(database: Database, draft: Draft): Promise<number> {
   const key = { tenant: SHARED_TENANT, name: draft.name };
-  const isSame = and(isVersionOf(key), eq(skillVersions.hash, draft.hash));
+  const isSame = and(ofSkill(skillVersions, key), eq(skillVersions.hash, draft.hash));
   const known = sql`(select ${skillVersions.version} from ${skillVersions} where ${isSame})`;
   const [, [row]] = await database.write((orm) => [
     orm
@@ -98,9 +101,9 @@ export async function retireSkill(database: Database, key: SkillKey): Promise<bo
     orm
       .update(skills)
       .set({ versionId: null, revision: nextRevision(key) })
-      .where(and(isSkill(key), sql`${skills.versionId} is not null`))
+      .where(and(ofSkill(skills, key), sql`${skills.versionId} is not null`))
       .returning({ name: skills.name }),
-    orm.delete(skillRequests).where(isRequestOf(key)),
+    orm.delete(skillRequests).where(ofSkill(skillRequests, key)),
   ]);
   return retired.length > 0;
 }
@@ -114,14 +117,16 @@ export function rememberRequest(
   const words = request?.trim().slice(0, MAX_REQUEST_CHARS);
   if (!words) return [];
   const key = { tenant, name };
-  const oldestKept = sql`(select ${skillRequests.id} from ${skillRequests} where ${isRequestOf(key)}
+  const oldestKept = sql`(select ${skillRequests.id} from ${skillRequests} where ${ofSkill(skillRequests, key)}
     order by ${skillRequests.id} desc limit 1 offset ${MAX_REQUESTS - 1})`;
   return [
     orm
       .insert(skillRequests)
       .values({ ...key, subject, threadId, request: words })
       .onConflictDoNothing(),
-    orm.delete(skillRequests).where(and(isRequestOf(key), sql`${skillRequests.id} < ${oldestKept}`)),
+    orm
+      .delete(skillRequests)
+      .where(and(ofSkill(skillRequests, key), sql`${skillRequests.id} < ${oldestKept}`)),
     touchSkill(orm, key),
   ];
 }
@@ -147,7 +152,7 @@ function newVersion(key: SkillKey, draft: Draft, existing: SQL): NewVersion {
   const { id, trustLevel, stats, ...content } = draft;
   const now = Date.now();
   const inherit = (column: SQLiteColumn, fallback: unknown): SQL =>
-    sql`coalesce((select ${column} from ${skillVersions} where ${isVersionOf(key)}
+    sql`coalesce((select ${column} from ${skillVersions} where ${ofSkill(skillVersions, key)}
       order by ${skillVersions.version} desc limit 1), ${sql.param(fallback, column)})`;
   return {
     ...content,
@@ -165,17 +170,9 @@ function newVersion(key: SkillKey, draft: Draft, existing: SQL): NewVersion {
 }
 
 function lastVersion(key: SkillKey): SQL {
-  return sql`coalesce((select max(${skillVersions.version}) from ${skillVersions} where ${isVersionOf(key)}), 0)`;
+  return sql`coalesce((select max(${skillVersions.version}) from ${skillVersions} where ${ofSkill(skillVersions, key)}), 0)`;
 }
 
 function nextRevision({ tenant }: SkillKey): SQL {
   return sql`coalesce((select max(${skills.revision}) from ${skills} where ${eq(skills.tenant, tenant)}), 0) + 1`;
-}
-
-function isSkill({ tenant, name }: SkillKey): SQL | undefined {
-  return and(eq(skills.tenant, tenant), eq(skills.name, name));
-}
-
-function isRequestOf({ tenant, name }: SkillKey): SQL | undefined {
-  return and(eq(skillRequests.tenant, tenant), eq(skillRequests.name, name));
 }

@@ -13,7 +13,12 @@ export function declareSkills(program: Command): void {
   for (const declare of [declareViews, declareRun, declareChanges, declareTransfers]) declare(group);
   for (const command of group.commands)
     command.optionsGroup("Options:").option("--tenant <name>", TENANT, notEmpty);
-  declareCheck(group);
+  // Declared last, since it alone takes no --tenant.
+  group
+    .command("check [folder]")
+    .description("fail if a skill in skills_dir, or in this folder, is broken or stale")
+    .option("--update", "first record the tools' present schemas in each meta.json")
+    .action(async (folder, _, command) => (await import("./check.ts")).check(folder, flagsOf(command)));
 }
 
 function declareViews(group: Command): void {
@@ -88,14 +93,6 @@ function declareTransfers(group: Command): void {
     .action(async (folder, names, _, command) =>
       (await import("./import.ts")).importSkills(folder, names, flagsOf(command)),
     );
-}
-
-function declareCheck(group: Command): void {
-  group
-    .command("check [folder]")
-    .description("fail if a skill in skills_dir, or in this folder, is broken or stale")
-    .option("--update", "first record the tools' present schemas in each meta.json")
-    .action(async (folder, _, command) => (await import("./check.ts")).check(folder, flagsOf(command)));
 }
 
 function version(byDefault: string): Argument {

@@ -49,7 +49,10 @@ export async function loadConfig(flags: Flags): Promise<Config> {
   const { data, problems } = expandVariables(prune(document.data, label), workspace);
   if (problems.length > 0) throw refuse(problems);
   const parsed = Settings.safeParse(data, { reportInput: true });
-  if (!parsed.success) throw refuse(parsed.error.issues.map(toProblem));
+  if (!parsed.success)
+    throw refuse(
+      parsed.error.issues.map((issue) => ({ path: issue.path as KeyPath, message: explain(issue) })),
+    );
 
   return {
     ...applyFlags(resolvePaths(parsed.data, directory, workspace), flags),
@@ -60,11 +63,6 @@ export async function loadConfig(flags: Flags): Promise<Config> {
       return isFromFlag ? usageError(`${path.at(-1)}: ${message}`) : refuse([{ path, message }]);
     },
   };
-}
-
-/** Needs an issue that was parsed with `reportInput`. No message repeats a value, which may be a credential. */
-function toProblem(issue: z.core.$ZodIssue): Problem {
-  return { path: issue.path as KeyPath, message: explain(issue) };
 }
 
 /** One line for each problem, as `file:line: key: message`. */
@@ -79,6 +77,7 @@ function problemsError(file: string, document: ConfigDocument, problems: readonl
   return configError(lines.join("\n"));
 }
 
+/** Needs an issue that was parsed with `reportInput`. No message repeats a value, which may be a credential. */
 function explain(issue: z.core.$ZodIssue): string {
   switch (issue.code) {
     case "invalid_type": {

@@ -1,6 +1,7 @@
 import { homedir } from "node:os";
 import { resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { mapValues } from "./fields.ts";
 import type { Settings } from "./schema.ts";
 
 /** Makes every path absolute. A server starts in `workspace`, so that the paths in its arguments are relative to that. */
@@ -38,11 +39,4 @@ export function resolveSpec(directory: string, spec: string): string {
 function resolveDatabase(directory: string, url: string): string {
   if (/^(libsql:|https?:|(file:)?:memory:$)/i.test(url)) return url.replace(/^file:/i, "");
   return pathToFileURL(resolvePath(directory, url.replace(/^file:(?!\/\/)/i, ""))).href;
-}
-
-function mapValues<Value>(
-  record: Record<string, Value>,
-  change: (value: Value) => Value,
-): Record<string, Value> {
-  return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, change(value)]));
 }

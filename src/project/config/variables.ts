@@ -1,7 +1,7 @@
 import { homedir } from "node:os";
 import { basename, sep } from "node:path";
 import type { KeyPath, Problem } from "./document.ts";
-import { isTable } from "./fields.ts";
+import { isTable, mapValues } from "./fields.ts";
 
 /** `${NAME}`, `${NAME:-default}`, and the editors' `${env:NAME}` and `${input:name}`. `$${` is a literal `${`. */
 const REFERENCE = /\$\$\{|\$\{(?:(env|input):)?([A-Za-z_][\w.-]*|\/)(?::-([^}]*))?\}/g;
@@ -38,10 +38,7 @@ export function expandVariables(data: unknown, workspace: string): { data: unkno
   function expand(value: unknown, path: KeyPath): unknown {
     if (typeof value === "string") return expandText(value, path);
     if (Array.isArray(value)) return value.map((item, index) => expand(item, [...path, index]));
-    if (!isTable(value)) return value;
-    return Object.fromEntries(
-      Object.entries(value).map(([key, inner]) => [key, expand(inner, [...path, key])]),
-    );
+    return isTable(value) ? mapValues(value, (inner, key) => expand(inner, [...path, key])) : value;
   }
 
   return { data: expand(data, []), problems };

@@ -211,12 +211,6 @@ function foldersIn(directory: string): string[] {
   }
 }
 
-interface Change {
-  name: string;
-  /** To be called once the skill's files have been dealt with. */
-  markSeen(): void;
-}
-
 /** Tells which skills may have been edited, without reading them. Watching would be late, and differs by runtime. */
 class ChangeDetector {
   readonly #directory: string;
@@ -232,7 +226,8 @@ class ChangeDetector {
     return this.#stamps.keys();
   }
 
-  changedAmong(names: readonly string[]): Change[] {
+  /** Call a result's `markSeen` once that skill's files have been dealt with. */
+  changedAmong(names: readonly string[]): { name: string; markSeen(): void }[] {
     return names.flatMap((name) => {
       const folder = join(this.#directory, name);
       const parts = [folder, ...FILE_NAMES.map((file) => join(folder, file))].map(stampOf);

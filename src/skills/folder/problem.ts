@@ -16,15 +16,11 @@ export function describeProblem({ file, line, message }: Omit<SkillProblem, "ski
 }
 
 export class BrokenSkill extends SkillwrightError {
-  readonly #place: Omit<SkillProblem, "skill">;
+  readonly place: Omit<SkillProblem, "skill">;
 
   constructor(file: string, line: number, message: string) {
     super("SkillBroken", describeProblem({ file, line, message }));
-    this.#place = { file, line, message };
-  }
-
-  toProblem(skill: string): SkillProblem {
-    return { skill, ...this.#place };
+    this.place = { file, line, message };
   }
 }
 
@@ -36,7 +32,7 @@ export function attempt<Value>(
   try {
     return { value: read() };
   } catch (error) {
-    if (error instanceof BrokenSkill) return { problem: error.toProblem(skill) };
+    if (error instanceof BrokenSkill) return { problem: { skill, ...error.place } };
     throw error;
   }
 }
