@@ -11,7 +11,7 @@ import { abandonPause } from "../gate/pauses.ts";
 import { answerOfAbandoned, callTool } from "../gate/step.ts";
 import { readArgument } from "../project/user-file.ts";
 import { askApproval, canAsk } from "./approval.ts";
-import { stopSignal } from "./exit.ts";
+import { stopSignal } from "./failure.ts";
 import { readFromTerminal } from "./lines.ts";
 import { note } from "./terminal.ts";
 

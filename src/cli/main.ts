@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { describeError } from "../core/errors.ts";
-import { reportFailure } from "./exit.ts";
+import { reportFailure } from "./failure.ts";
 import { exit, reserveStdout } from "./output.ts";
 import { createProgram } from "./program.ts";
 

@@ -1,6 +1,6 @@
 import { format } from "node:util";
 import { vi } from "vitest";
-import { reportFailure } from "../../src/cli/exit.ts";
+import { reportFailure } from "../../src/cli/failure.ts";
 import { stdout } from "../../src/cli/output.ts";
 import { createProgram } from "../../src/cli/program.ts";
 import { type CliOptions, projectDir } from "./cli.ts";

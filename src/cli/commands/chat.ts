@@ -7,7 +7,7 @@ import { agentOptionsOf } from "../../project/agent.ts";
 import type { Flags } from "../../project/config/flags.ts";
 import { findModelProblem } from "../../project/models.ts";
 import { askApproval } from "../approval.ts";
-import { EXIT_FAILURE, stopSignal } from "../exit.ts";
+import { EXIT_FAILURE, stopSignal } from "../failure.ts";
 import { Lines } from "../lines.ts";
 import { print, stdout } from "../output.ts";
 import { createDebugOption, withProject } from "../project.ts";

@@ -4,7 +4,7 @@ import { agentOptionsOf } from "../../project/agent.ts";
 import type { Flags } from "../../project/config/flags.ts";
 import type { Project } from "../../project/index.ts";
 import { ABSENT_MODEL } from "../../project/models.ts";
-import { stopSignal } from "../exit.ts";
+import { stopSignal } from "../failure.ts";
 import { stdout } from "../output.ts";
 import { withProject } from "../project.ts";
 import { note, withProgress } from "../terminal.ts";

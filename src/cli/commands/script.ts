@@ -12,7 +12,7 @@ import type { Flags } from "../../project/config/flags.ts";
 import type { Project } from "../../project/index.ts";
 import { readArgument } from "../../project/user-file.ts";
 import { callFromTerminal, readInput } from "../call.ts";
-import { EXIT_FAILURE } from "../exit.ts";
+import { EXIT_FAILURE } from "../failure.ts";
 import { printJson } from "../output.ts";
 import { withProject } from "../project.ts";
 import { note, plural } from "../terminal.ts";

@@ -7,7 +7,7 @@ import type { Config } from "../../project/config/index.ts";
 import { findModelProblem } from "../../project/models.ts";
 import { type ServeOptions, serve } from "../../server/index.ts";
 import { isLoopback } from "../../server/loopback.ts";
-import { stopSignal } from "../exit.ts";
+import { stopSignal } from "../failure.ts";
 import { print, printJson } from "../output.ts";
 import { withProject } from "../project.ts";
 import { note, warn, withProgress } from "../terminal.ts";

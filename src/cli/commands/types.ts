@@ -15,7 +15,7 @@ import type { Config } from "../../project/config/index.ts";
 import { readArgument, relativeFolder } from "../../project/user-file.ts";
 import { describeProblem, readSkillFolder } from "../../skills/folder/index.ts";
 import { functionNameOf } from "../../skills/function-names.ts";
-import { EXIT_FAILURE } from "../exit.ts";
+import { EXIT_FAILURE } from "../failure.ts";
 import { print, printJson, stdout } from "../output.ts";
 import { withProject } from "../project.ts";
 import { plural, printable, warn } from "../terminal.ts";

@@ -8,7 +8,7 @@ import { checkSkill, currentSchemas } from "../../skills/folder/check.ts";
 import { describeProblem, loadReviewedSkills, writeSkillFolder } from "../../skills/folder/index.ts";
 import type { Library } from "../../skills/library.ts";
 import { openLibrary } from "../../skills/run/skill-tools.ts";
-import { EXIT_FAILURE } from "../exit.ts";
+import { EXIT_FAILURE } from "../failure.ts";
 import { print, printJson } from "../output.ts";
 import { withProject } from "../project.ts";
 import { note, plural, printable, warn } from "../terminal.ts";

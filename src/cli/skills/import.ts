@@ -6,7 +6,7 @@ import type { SkillStorage } from "../../domain/storage.ts";
 import { relativeFolder } from "../../project/user-file.ts";
 import { META, withoutStartingValues } from "../../skills/folder/format.ts";
 import { describeProblem, readSkillFolder, type SkillFolder } from "../../skills/folder/index.ts";
-import { EXIT_FAILURE } from "../exit.ts";
+import { EXIT_FAILURE } from "../failure.ts";
 import { print, printJson } from "../output.ts";
 import { note } from "../terminal.ts";
 import { noSuchSkill, type SkillsFlags, withLibrary } from "./library.ts";
