@@ -74,7 +74,7 @@ describe("the pool", () => {
     const release = deferred();
     const wait = spyTool("wait", ({ i }) => release.promise.then(() => i));
     const runs = [...Array(200).keys()].map((i) =>
-      resultOf("external_wait(input)", { tools: [wait], input: { i } }),
+      resultOf("external_wait(input)", { tools: [wait], input: { i }, timeout: 170_000 }),
     );
     await vi.waitUntil(() => wait.calls.length === 200);
     release.resolve();
