@@ -27,6 +27,7 @@ export function chat(given: ChatOptions): AsyncIterableIterator<ChatEvent> {
   const { threadId = crypto.randomUUID(), runId = crypto.randomUUID(), store = processStore } = options;
   const tools = (): Tool[] => [...(options.tools ?? []), ...(options.toolRegistry?.list() ?? [])];
   const scripts = tools().flatMap((tool) => tool.scripts ?? []);
+  const redactor = scripts.find((script) => script.redactor)?.redactor;
   const settings = resolveModelSettings(options);
   const context = createRunContext({
     ...{ caller: options.caller, threadId, runId, store, toolTimeout: settings.toolTimeout },
@@ -38,8 +39,7 @@ export function chat(given: ChatOptions): AsyncIterableIterator<ChatEvent> {
     ...settings,
     context,
     signals: [options.signal, options.abortController?.signal].filter((signal) => signal != null),
-    redactor: scripts.find(({ redactor }) => redactor)?.redactor,
-    open: () => readRequest(options, context),
+    open: async () => ({ ...(await readRequest(options, context)), redactor }),
     prepareTools: () => () => ({ tools: tools(), systemPrompts: [] }),
   });
 }

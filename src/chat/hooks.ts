@@ -1,5 +1,6 @@
 import { untilAborted } from "../core/async.ts";
 import type { DebugLog } from "../core/debug.ts";
+import { configError } from "../core/errors.ts";
 import type { ChatEvent } from "../domain/events.ts";
 import type {
   ChatConfig,
@@ -13,12 +14,17 @@ type HookName = Exclude<keyof ChatMiddleware, "name">;
 type InfoOf<Name extends HookName> = Parameters<NonNullable<ChatMiddleware[Name]>>[1];
 type ResultOf<Name extends HookName> = Awaited<ReturnType<NonNullable<ChatMiddleware[Name]>>>;
 
+const DECISIONS: readonly ToolCallDecision["type"][] = ["transformArgs", "skip", "abort"];
+/** How long the hooks that clean up after a run's time limit are waited for, all together. */
+const CLEAN_UP_MS = 5000;
+
 /** Calls a run's middleware, and combines what it returns. */
 export class Hooks {
   readonly #middleware: readonly ChatMiddleware[];
   readonly #context: ChatMiddlewareContext;
   readonly #log: DebugLog;
   readonly #timedOut: AbortSignal;
+  #cleanUpLimit: AbortSignal | undefined;
 
   constructor(
     middleware: readonly ChatMiddleware[],
@@ -76,7 +82,12 @@ export class Hooks {
   async decide(info: ToolCallInfo): Promise<ToolCallDecision | undefined> {
     for (const middleware of this.#having("onBeforeToolCall")) {
       const decision = await this.#call(middleware, "onBeforeToolCall", info);
-      if (decision && typeof decision === "object") return decision;
+      if (!decision?.type) continue;
+      if (DECISIONS.includes(decision.type)) return decision;
+      // It was probably meant to stop the call.
+      throw configError(
+        `onBeforeToolCall gave the type "${decision.type}". Use one of ${DECISIONS.join(", ")}.`,
+      );
     }
     return undefined;
   }
@@ -92,8 +103,9 @@ export class Hooks {
   ): Promise<ResultOf<Name>> {
     const hook = middleware[name] as (context: ChatMiddlewareContext, info: unknown) => ResultOf<Name>;
     const answer = hook.call(middleware, this.#context, info);
-    // A hook that hangs must not hold the run past its time limit. The hooks that then clean up are waited for.
-    const result = await (this.#timedOut.aborted ? answer : untilAborted(answer, this.#timedOut));
+    // A hook that hangs must not hold the run for ever.
+    if (this.#timedOut.aborted) this.#cleanUpLimit ??= AbortSignal.timeout(CLEAN_UP_MS);
+    const result = await untilAborted(answer, this.#cleanUpLimit ?? this.#timedOut);
     this.#log("middleware", `middleware=${middleware.name ?? "unnamed"} hook=${name}`, { info, result });
     return result;
   }

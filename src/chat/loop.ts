@@ -81,7 +81,11 @@ async function drive(run: ChatRun): Promise<void> {
 }
 
 async function converse(run: ChatRun): Promise<Ending> {
-  const { messages, paused, seenCalls } = await run.setup.open();
+  const { messages, paused, seenCalls, redactor } = await untilAborted(
+    run.setup.open(),
+    run.timeLimit.signal,
+  );
+  run.redactWith(redactor);
   run.messages = messages;
   run.signal.throwIfAborted();
 
@@ -103,7 +107,7 @@ async function converse(run: ChatRun): Promise<Ending> {
   return { finishReason: "paused", content, pause: step.pause };
 }
 
-/** What comes before the first model call: the step that was paused, and then the calls chosen with `callTool`. */
+/** What comes before the first model call: the step that was paused, and then the calls in `run.chosenCalls`. */
 async function begin(run: ChatRun, paused: PausedStep | undefined): Promise<StepResult> {
   if (paused && !paused.goesOn) {
     const journal = await abandonPause(run.context, paused.pause);
@@ -197,11 +201,12 @@ async function callModel(run: ChatRun, request: ModelRequest): Promise<Reply> {
     if (!isWhole) await Promise.all(reply.calls.map(({ id }) => run.addResult(errorMessage(id, NOT_RUN))));
 
     const usage = reply.usage && { provider, model, ...reply.usage };
-    // A budget must hold for a server that reports no usage, and for a stream that is stopped before it does.
-    if (!tokensOf(usage ? [usage] : []) && (isWhole || reply.messages.length > 0))
-      run.tokens.add(
-        (promptSizeOf(request) + sizeOf([...request.messages, ...reply.messages])) / CHARS_PER_TOKEN,
-      );
+    // A budget must hold for a server that reports no usage, and for a stream that stops before its final count.
+    const reported = (usage && tokensOf([usage])) || 0;
+    if (isWhole ? !reported : reply.messages.length > 0) {
+      const size = promptSizeOf(request) + sizeOf([...request.messages, ...reply.messages]);
+      run.tokens.add(size / CHARS_PER_TOKEN - reported);
+    }
     if (usage) {
       run.addUsage(usage);
       span.setAttributes({

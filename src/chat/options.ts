@@ -122,6 +122,12 @@ const CHAT_OPTIONS: OptionRules = {
   mistakes: { ...MODEL_OPTION_NAMES.mistakes, storage: "store" },
 };
 
+const HOOKS: OptionKinds<ChatMiddleware> = {
+  ...{ name: "plain", onStart: "plain", onConfig: "plain", onChunk: "plain", onMessage: "plain" },
+  ...{ onBeforeToolCall: "safety", onAfterToolCall: "plain", onUsage: "plain" },
+  ...{ onFinish: "plain", onAbort: "plain", onError: "plain" },
+};
+
 export function checkChatOptions(given: ChatOptions): ChatOptions {
   const options = checkOptions("chat()", given, CHAT_OPTIONS);
   const { adapter, tools, pauseTtl = DEFAULT_PAUSE_TTL } = options;
@@ -139,7 +145,9 @@ export function checkChatOptions(given: ChatOptions): ChatOptions {
 
 /** Checks the options that steer the loop, and fills in their defaults. */
 export function resolveModelSettings(options: ModelOptions): ModelSettings {
-  const { adapter, middleware = [], maxTokens, temperature, modelOptions, pauseTtl } = options;
+  const { adapter, maxTokens, temperature, modelOptions, pauseTtl } = options;
+  const middleware = options.middleware ?? [];
+  for (const hooks of middleware) checkOptions("A middleware", hooks, { known: HOOKS, allowsOthers: true });
   const limit = (name: keyof RunLimits, byDefault: number): number =>
     checkPositive(name, options[name] ?? byDefault);
   return {

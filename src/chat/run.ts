@@ -36,7 +36,6 @@ export interface RunSetup extends ModelSettings {
   /** Stores each message that the run adds, before its tools start. A pause then holds only its own turn. */
   storeMessage?(message: Message): Promise<void>;
   sharedBudget?: SharedBudget;
-  redactor?: CallRedactor;
 }
 
 export interface Opening {
@@ -44,6 +43,7 @@ export interface Opening {
   paused: PausedStep | undefined;
   /** The calls that the client says it has been shown. */
   seenCalls: readonly ToolCall[];
+  redactor?: CallRedactor;
 }
 
 /** The tools for one step, and the prompts that go with them. */
@@ -67,7 +67,7 @@ export class ChatRun {
   readonly hooks: Hooks;
   readonly hookContext: StartContext;
   readonly events = new Channel<ChatEvent>();
-  /** The calls that were chosen with `callTool`, to be made before the first model call. */
+  /** The calls that were queued with `StartContext.callTool`, to be made before the first model call. */
   readonly chosenCalls: { name: string; input: unknown }[] = [];
   /** So that each is reported once, and not before every model call. */
   readonly brokenTools = new Set<string>();
@@ -102,13 +102,12 @@ export class ChatRun {
     this.tokens = new TokenMeter(setup.maxTokensPerRun, setup.sharedBudget);
     this.hookContext = createHookContext(this);
     this.hooks = new Hooks(setup.middleware, this.hookContext, this.log, this.timeLimit.signal);
-    this.#redactWith(setup.redactor);
   }
 
   /** Notes the tools of the step that is about to be taken. Middleware may have added one that brings a redactor. */
   useTools(tools: ReadonlyMap<string, Tool>): void {
     this.#tools = tools;
-    for (const { scripts } of tools.values()) this.#redactWith(scripts?.redactor);
+    for (const { scripts } of tools.values()) this.redactWith(scripts?.redactor);
   }
 
   get signal(): AbortSignal {
@@ -204,7 +203,7 @@ export class ChatRun {
   }
 
   /** The first redactor that the run meets holds for the rest of it. */
-  #redactWith(redactor: CallRedactor | undefined): void {
+  redactWith(redactor: CallRedactor | undefined): void {
     // A client needs the true arguments of a call that it is to run.
     const isForClient = (name: string, id: string): boolean => {
       const tool = this.#tools.get(name);

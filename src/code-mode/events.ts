@@ -3,6 +3,7 @@ import { preview } from "../core/preview.ts";
 import type { EmitCustomEvent } from "../domain/events.ts";
 import type { Answer, CallRecord, Journal } from "../domain/journal.ts";
 import type { LogLevel } from "../sandbox/types.ts";
+import { parseStructure } from "../schema/repair.ts";
 import type { Redact, RedactContext } from "./config.ts";
 
 const PREVIEW_CHARS = 2000;
@@ -17,10 +18,29 @@ export function previewValue(json: JsonText): unknown {
 /** A value as an event carries it: redacted, then cut if it is large. */
 export function valueForEvent(json: JsonText, redact: Redact | undefined, context: RedactContext): unknown {
   try {
-    return previewValue(redact ? encodeJson(redact(decodeJson(json), context), "value") : json);
+    return previewValue(redact ? encodeJson(applyRedact(redact, decodeJson(json), context), "value") : json);
   } catch {
     return WITHHELD;
   }
+}
+
+/** An error's message may end by quoting calls, in a form that the hook cannot judge. */
+const QUOTED_CALLS = /(Calls that already ran;|Its last reads:|\n…).*/s;
+
+/** Calls the `redact` hook, and covers the two forms in which arguments could get past it. */
+export function applyRedact(redact: Redact, value: unknown, context: RedactContext): unknown {
+  if (context.event.endsWith("_error") && typeof value === "string")
+    return redact(value.replace(QUOTED_CALLS, WITHHELD), context);
+  const shown = redact(value, context);
+  if (!context.event.endsWith("_call")) return shown;
+
+  // The gate takes JSON text in place of an object, so the hook is asked again with any such text parsed.
+  const json = encodeJson(shown, "value");
+  if (!/"(\s|\\[nrt])*[[{]/.test(json)) return shown;
+  const parsed = JSON.parse(json, (_key, item) => (typeof item === "string" ? parseStructure(item) : item));
+  const before = JSON.stringify(parsed);
+  const hidden = before === json ? parsed : redact(parsed, context);
+  return JSON.stringify(hidden) === before ? shown : hidden;
 }
 
 /** The `code_mode:*` events of one execution. */

@@ -20,6 +20,9 @@ const saveAsSchema = z.object({
 export const scriptInput = z
   .unknown()
   .overwrite((input) => (typeof input === "string" ? parseStructure(input) : (input ?? undefined)))
+  .refine((input) => typeof input !== "string" || !/^\s*\{\s*["']?\w+["']?\s*:/.test(input), {
+    error: "This text looks like an object, but is not JSON. Send the object itself",
+  })
   .optional()
   .meta({ type: "object" });
 

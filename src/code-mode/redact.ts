@@ -6,7 +6,7 @@ import { isBuiltInTool } from "../domain/skill.ts";
 import type { CallRedactor, Tool } from "../domain/tool.ts";
 import { catalogueOf } from "./catalogue/catalogue.ts";
 import type { CodeModeConfig, Redact } from "./config.ts";
-import { WITHHELD } from "./events.ts";
+import { applyRedact, WITHHELD } from "./events.ts";
 
 /**
  * Applies the `redact` option to journals and to the model's own calls. Each value is shown to the hook under the event
@@ -126,7 +126,7 @@ function changeFields(
 }
 
 function hide(redact: Redact, value: unknown, { kind, name }: Callee, part: Part): unknown {
-  return askHook(() => redact(value, { event: `code_mode:${kind}_${part}`, name }));
+  return askHook(() => applyRedact(redact, value, { event: `code_mode:${kind}_${part}`, name }));
 }
 
 function hideJson(redact: Redact, json: JsonText, callee: Callee, part: Part): JsonText {

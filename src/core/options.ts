@@ -23,8 +23,9 @@ export interface OptionRules {
 /** A program may have spread a request's body among the options. */
 const MAX_UNKNOWN = 100;
 
-/** `requireApproval`, `approvalRequired`, `needsConfirmation` and the like, once simplified. */
-const ABOUT_APPROVAL = /(app?rov(al|e)|confirm(ation)?)s?(required|needed)?$/;
+/** `requireApproval`, `approvalPolicy`, `needsConfirmation` and the like, once simplified. Not `sendConfirmation`. */
+const ABOUT_APPROVAL =
+  /(app?rov(al|e)|^(needs?|requires?|ask(for)?|must)?(user)?confirm(ation)?)s?(required|needed|policy|mode)?$/;
 
 /**
  * Checks the names of a function's options, and gives the options with any aliases renamed. A misspelt safety option is
@@ -38,7 +39,11 @@ export function checkOptions<Options>(
 ): Options {
   if (typeof options !== "object" || options === null) return options;
   let checked = options as Record<string, unknown>;
-  const unknown = Object.keys(options).filter((name) => !Object.hasOwn(rules.known, name));
+  // An instance of a class has its methods, such as `requiresApproval()`, on its prototype.
+  const inherited = Object.getOwnPropertyNames(Object.getPrototypeOf(options) ?? {});
+  const unknown = [...Object.keys(options), ...inherited.filter((name) => /approval/i.test(name))].filter(
+    (name) => !Object.hasOwn(rules.known, name),
+  );
   for (const name of unknown.slice(0, MAX_UNKNOWN)) {
     const value = checked[name];
     const alias = lookUp(rules.aliases, name);
@@ -48,15 +53,15 @@ export function checkOptions<Options>(
       continue;
     }
 
+    if (value === undefined) continue;
     const meant = alias ?? lookUp(rules.mistakes, name) ?? findMeant(name, rules);
     const problem = `${where} has no option ${preview(name, 80)}.`;
     const advice = meant ? `Did you mean ${meant}?` : suggestNames(name, Object.keys(rules.known));
-    if (meant && rules.known[meant] === "safety" && checked[meant] === undefined)
-      throw configError(`${problem} ${advice}`);
+    const isUnset = meant && (checked[meant] === undefined || (value && !checked[meant]));
+    if (isUnset && rules.known[meant] === "safety") throw configError(`${problem} ${advice}`);
     if (!rules.known.needsApproval && ABOUT_APPROVAL.test(simplify(name)))
       throw configError(`${problem} Set needsApproval on each tool that needs it.`);
-    if (value !== undefined && (meant || !rules.allowsOthers))
-      warnOnce(debug, `${problem} It is ignored. ${advice}`);
+    if (meant || !rules.allowsOthers) warnOnce(debug, `${problem} It is ignored. ${advice}`);
   }
   return checked as Options;
 }

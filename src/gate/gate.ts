@@ -13,7 +13,9 @@ import { type CallSite, createToolContext, type StepSite, toolCallIdOf } from ".
 
 /**
  * The gate is the one function that every tool call passes, from the model, a script or a skill. A rule that must hold
- * for all calls belongs in `attempt`, which runs the checks in order: count, validate, approve, journal, execute.
+ * for all calls belongs in `attempt`, whose stages are numbered. To refuse a call, throw a `SkillwrightError` with
+ * `kind: "denied"`: an error that has a kind does not count against the skill that made the call. A script may catch it.
+ * A replay or a dry run answers calls from a journal, so they do not come here.
  */
 
 /** What a tool gave, not yet encoded, or the interrupts that its call waits on. */
@@ -37,7 +39,10 @@ export async function passGate(site: CallSite, tool: Tool, record: CallRecord): 
     if (attempted.status === "paused") return attempted;
     hasReturned = true;
     if (tool.filesTouched) recorder.update(record, { filesTouched: tool.filesTouched(attempted.output) });
-    answer = { value: await encodeOutput(tool, record, attempted.output) };
+    // A schema's own code may hang. A result that came just as the call was cancelled is still kept.
+    const encoding = encodeOutput(tool, record, attempted.output);
+    const mayHang = tool.outputSchema && !site.signal.aborted;
+    answer = { value: await (mayHang ? unlessCancelled(encoding, site, record) : encoding) };
     if (site.kind === "script") {
       const bytes = site.budget.spendBytes(answer.value, `The result of ${record.name}`);
       // A skill's result is made of its own calls' results, which are counted already.
@@ -55,6 +60,7 @@ export async function passGate(site: CallSite, tool: Tool, record: CallRecord): 
 }
 
 async function attempt(site: CallSite, tool: Tool, record: CallRecord): Promise<Attempt> {
+  // 1. Count the call against its script's budget, and refuse to repeat a side effect that may have happened.
   const isResumed = record.question !== undefined || record.executionId !== undefined;
   if (site.kind === "script" && !isResumed) {
     site.budget.spendCall();
@@ -65,9 +71,10 @@ async function attempt(site: CallSite, tool: Tool, record: CallRecord): Promise<
     throw new SkillwrightError("OutcomeUnknown", message, { kind: "unavailable" });
   }
 
+  // 2. Validate.
   const input = await unlessCancelled(parseInput(tool, record), site, record);
 
-  // Once asked, a call waits for its answer even if the rule has changed since.
+  // 3. Approve. Once asked, a call waits for its answer even if the rule has changed since.
   const mustAsk =
     !record.decision &&
     (record.question?.kind === "approval" ||
@@ -79,6 +86,7 @@ async function attempt(site: CallSite, tool: Tool, record: CallRecord): Promise<
   }
   if (record.decision && record.decision.approved !== true) throw denial(tool, record.decision);
 
+  // 4. Hand the call to the client, or to `execute`, which journals it and runs it.
   if (!isServerTool(tool)) {
     const given = answerTo(site, record, "client");
     return given

@@ -114,13 +114,16 @@ function profileOf(schema: JSONSchema): Profile {
   return typeof schema === "object" ? cached(profiles, schema, describe) : describe();
 }
 
+/** A pattern after a pipe shows only on the output side. */
 function hasPattern(schema: SchemaInput): boolean {
-  try {
-    return /"pattern(Properties)?":/.test(JSON.stringify(toJsonSchema(schema, "input")));
-  } catch {
-    // A schema that has no JSON form can still check values.
-    return false;
-  }
+  return (["input", "output"] as const).some((side) => {
+    try {
+      return /"pattern(Properties)?":/.test(JSON.stringify(toJsonSchema(schema, side)));
+    } catch {
+      // A schema that has no JSON form can still check values.
+      return false;
+    }
+  });
 }
 
 /** It answers in the order that it is asked, and keeps the program alive only while it owes an answer. */

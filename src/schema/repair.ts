@@ -9,7 +9,9 @@ import { baseIn, createResolver, DEFAULT_BASE, type Place, type Resolver } from 
 export function repairInput(schema: JSONSchema, value: unknown): unknown {
   const expand = createExpander(createResolver(schema));
 
-  function repair(given: unknown, choices: readonly Choice[]): unknown {
+  function repair(given: unknown, candidates: readonly Choice[]): unknown {
+    // The branches of a recursive union lead to the same choices, which would multiply at every level.
+    const choices = [...new Set(candidates)];
     if (choices.length === 0) return given;
     const isText = typeof given === "string" && !choices.some((choice) => allows(choice, "string"));
     const value = isText ? parseStructure(given) : given;

@@ -4,7 +4,7 @@ import type { StubSource } from "../code-mode/stubs/index.ts";
 import { BoundedMap } from "../core/bounded-map.ts";
 import { hashOf } from "../domain/draft.ts";
 import type { Skill, ToolSchemas } from "../domain/skill.ts";
-import { reachesGlobalsIndirectly, wordsIn } from "../sandbox/job.ts";
+import { reachesGlobalsIndirectly, withinDeadline, wordsIn } from "../sandbox/job.ts";
 import { findBreak, outlineOf } from "../schema/compatibility.ts";
 import { skillNameOf } from "./function-names.ts";
 import type { Library } from "./library.ts";
@@ -56,7 +56,8 @@ export async function findCallee(library: Library, name: string): Promise<Callee
   const skillName = skillNameOf(name);
   const skill = skillName && (await library.find(skillName));
   if (skill) return { skill, schemas: schemasOf(skill) };
-  const extras = (await library.setup.config.getSkillBindings?.()) ?? {};
+  const asked = library.setup.config.getSkillBindings?.();
+  const extras = (asked && (await withinDeadline(asked, library.runner.limits))) ?? {};
   const extra = Object.hasOwn(extras, name) ? extras[name] : undefined;
   return extra && { schemas: schemasOf(extra) };
 }
@@ -72,11 +73,11 @@ function schemasOf(source: StubSource): Callee["schemas"] {
   }
 }
 
-function describeChange(caller: Skill, name: string, callee: Callee | undefined): string | undefined {
+function describeChange(skill: Skill, name: string, callee: Callee | undefined): string | undefined {
   if (!callee) return `${name} does not exist`;
   // A model could otherwise change what a reviewed skill does by saving one that it calls.
-  if (caller.reviewed && callee.skill?.reviewed === false) return `${name} is not reviewed`;
-  const [before, now] = [caller.toolSchemas?.[name], callee.schemas];
+  if (skill.reviewed && callee.skill?.reviewed === false) return `${name} is not reviewed`;
+  const [before, now] = [skill.toolSchemas?.[name], callee.schemas];
   if (!before) return undefined;
   const change =
     findBreak(outlineOf(before.input), now.input, "input") ??

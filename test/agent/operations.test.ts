@@ -1,7 +1,7 @@
 import { createApp } from "skillwright/server";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { createQuickJSIsolateDriver } from "../../src/sandbox/driver.ts";
-import { createBank } from "../chat/fixtures.ts";
+import { createBank, never, streaming } from "../chat/fixtures.ts";
 import { decide, textOf } from "../support/events.ts";
 import { ann, bob, call, eve, script, setUp, user } from "./fixtures.ts";
 
@@ -45,6 +45,15 @@ describe("maxTokensPerDay", () => {
     expect([(await say("Go")).at(-1).code, adapter.requests.length]).toEqual(["TokenBudgetExceeded", 2]);
   });
 
+  test("counts a reply that was stopped after an early report of its usage", async () => {
+    const early = { type: "usage", usage: { inputTokens: 10, outputTokens: 1 } };
+    const adapter = streaming([early, { type: "text", delta: "word ".repeat(2000) }, never()]);
+    const { agent } = setUp([], { adapter, maxTokensPerDay: 1000 });
+    const request = { messages: [user("Go")] };
+    for await (const { type } of agent.chat(request)) if (type === "TEXT_MESSAGE_CONTENT") break;
+    await expect(agent.start(request)).rejects.toMatchObject({ name: "TokenBudgetExceeded" });
+  });
+
   test("does not use up an approval that it refuses", async () => {
     const { pay, paid } = createBank();
     const first = setUp([{ ...call("pay", { amount: 5 }), usage }], { tools: [pay], maxTokensPerDay: 500 });
@@ -53,6 +62,25 @@ describe("maxTokensPerDay", () => {
     await setUp(["Paid"], { tools: [pay], storage: first.storage }).say([], { resume });
     expect(paid).toEqual([5]);
   });
+});
+
+test("a run ends at its limit while its redactor waits for the tools", async () => {
+  const { say } = setUp([], { tools: never, redact: (value) => value, runTimeout: 50 });
+  expect((await say("Go")).at(-1).code).toBe("RunTimeoutError");
+});
+
+test("a skill fails at the time limit while it waits for getSkillBindings", async () => {
+  const storage = createMemorySkillStorage();
+  onTestFinished(() => storage.close());
+  const skills = [
+    await storage.save({ name: "outer", description: "Outer", code: "return skill_extra({})" }),
+  ];
+  const [outer] = skillsToTools({
+    skills,
+    storage,
+    config: { tools: [], timeout: 2000, getSkillBindings: never },
+  });
+  await expect(outer.execute({})).rejects.toMatchObject({ name: "TimeoutError" });
 });
 
 test("health fails while the sandbox cannot start, and the log names the cause", async () => {

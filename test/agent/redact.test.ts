@@ -9,6 +9,8 @@ const SECRET = "4242-secret";
 const byText = (value) => JSON.parse(JSON.stringify(value ?? null).replaceAll(SECRET, "***"));
 const byName = (value, { name }) => (name === "external_card" ? "***" : value);
 const byField = (value) => (value?.number ? { ...value, number: "***" } : value);
+const byAnyField = (value) =>
+  JSON.parse(JSON.stringify(value ?? null, (key, field) => (key === "number" ? "***" : field)));
 
 /** All that a client can get of the thread after one request. */
 async function exposed(turn, options) {
@@ -64,6 +66,21 @@ describe("redact hides from clients, and not from the model,", () => {
       script("console.log(input.number); return input;", { input: { number: SECRET } }),
       { redact: byText },
     ],
+    [
+      "an argument that is JSON text",
+      call("card", { holder: JSON.stringify({ number: SECRET }) }),
+      { tools: card(() => "ok"), redact: byAnyField },
+    ],
+    [
+      "a script's input that is JSON text",
+      script("return 1", { input: JSON.stringify({ number: SECRET }) }),
+      { redact: byField },
+    ],
+    [
+      "the calls that a script's error lists",
+      script("await external_card(input); throw new Error('No');", { input: { number: SECRET } }),
+      { tools: card(() => "ok"), redact: byField },
+    ],
   ])("%s", async (_, turn, options) => {
     const { shown, toModel } = await exposed(turn, options);
     expect(shown).not.toContain(SECRET);
@@ -75,6 +92,12 @@ describe("redact hides from clients, and not from the model,", () => {
     const { events } = await exposed(asked, { tools, redact: byField });
     expect(ofType(events, "TOOL_CALL_ARGS").map(({ delta }) => delta)).toEqual(['{"number":"***"}']);
     expect(resultsOf(events)).toEqual(['{"number":"***","brand":"Visa"}']);
+  });
+
+  test("and leaves JSON text as text when it holds nothing to hide", async () => {
+    const input = { body: '{"a": 1}' };
+    const { events } = await exposed(call("card", input), { tools: card(() => "ok"), redact: byAnyField });
+    expect(ofType(events, "TOOL_CALL_ARGS").map(({ delta }) => JSON.parse(delta))).toEqual([input]);
   });
 
   test("in chat() too", async () => {

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { chat } from "skillwright";
 import { scriptedText } from "skillwright/testing";
 import { describe, expect, test } from "vitest";
+import * as z from "zod";
 import { collect, ofType, resultsOf, textOf } from "../support/events.ts";
 import { spyTool } from "../support/scripts.ts";
 import { calling, messages, never, outline, streaming, tool } from "./fixtures.ts";
@@ -55,6 +56,14 @@ describe("time limits", () => {
     ["a model", { adapter: streaming([never()]) }],
     ["a tool", { adapter: scriptedText([calling("hang")]), tools: [tool("hang", never)] }],
     ["a hook", { adapter: scriptedText([]), middleware: [{ onConfig: never }] }],
+    ["a hook on every event", { adapter: scriptedText([]), middleware: [{ onChunk: never }] }],
+    [
+      "an output schema",
+      {
+        adapter: scriptedText([calling("read")]),
+        tools: [tool("read", () => "text", { outputSchema: z.string().refine(never) })],
+      },
+    ],
   ])("a run that %s holds up ends at its own limit", async (_, options) => {
     expect((await run({ ...options, runTimeout: 50 })).at(-1).code).toBe("RunTimeoutError");
   });

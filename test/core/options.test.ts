@@ -42,6 +42,7 @@ describe("a misspelt safety option is an error", () => {
     "needsAproval",
     "approvalRequired",
     "approval",
+    "approvalPolicy",
     "requireConfirmation",
     "confirm",
   ])("%s, however the tool is made or given", async (name) => {
@@ -65,9 +66,39 @@ describe("a misspelt safety option is an error", () => {
     [{ policy: { minLevel: "trusted" } }, "skills.policy"],
     [{ skills: { polcy: { minLevel: "trusted" } } }, "policy"],
     [{ skills: { policy: { minLevel: "trusted", bellow: "refuse" } } }, "below"],
+    [{ middleware: [{ beforeToolCall: () => ({ type: "abort" }) }] }, "onBeforeToolCall"],
+    [{ tools: [tool("pay", () => 1, { needsApproval: false, requireApproval: true })] }, "needsApproval"],
     [{ maxTokenPerDay: 1000 }, "maxTokensPerDay"],
   ])("createAgent(%j)", (options, advice) => {
     expect(() => createAgent({ adapter, ...options })).toThrow(configError(advice));
+  });
+
+  test("a method of a tool's class", () => {
+    class Pay {
+      name = "pay";
+      description = "Pays";
+      requiresApproval() {
+        return true;
+      }
+      execute() {}
+    }
+    expect(() => chat({ adapter, messages, tools: [new Pay()] })).toThrow(configError("needsApproval"));
+  });
+
+  test("a decision of a middleware's, and the tool does not run", async () => {
+    const pay = spyTool("pay");
+    const middleware = [{ onBeforeToolCall: () => ({ type: "deny" }) }];
+    const options = { adapter: scriptedText([call("pay"), "Done"]), messages, tools: [pay], debug: false };
+    expect([(await collect(chat({ ...options, middleware }))).at(-1).code, pay.calls]).toEqual([
+      "ConfigError",
+      [],
+    ]);
+  });
+
+  test("but a tool's own field, an undefined option and a null list of middleware are no error", async () => {
+    const tools = [tool("order", () => "placed", { sendConfirmation: true })];
+    const { say } = setUp([call("order"), "Done"], { tools, requireApproval: undefined, middleware: null });
+    expect(resultsOf(await say("Go"))).toEqual(["placed"]);
   });
 
   test("a caller, without which a request would be the admin's", async () => {

@@ -21,6 +21,15 @@ async function callDirectly(tool, input) {
 test.each([
   ["JSON Schema", withPattern],
   ["Zod", z.object({ text: z.string().regex(new RegExp(WORDS)) })],
+  [
+    "a Zod pipe",
+    z.object({
+      text: z
+        .string()
+        .trim()
+        .pipe(z.string().regex(new RegExp(WORDS))),
+    }),
+  ],
   ["a raw Zod shape", { text: z.string().regex(new RegExp(WORDS)) }],
 ])("a backtracking pattern in %s is stopped, and the schema goes on working", async (_, inputSchema) => {
   const tool = spyTool("note", () => "noted", { inputSchema });

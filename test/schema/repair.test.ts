@@ -66,6 +66,15 @@ describe("a model's arguments", () => {
     });
   });
 
+  test("are corrected deep in a recursive union, without work that multiplies at each level", () => {
+    const branch = (op) => ({
+      properties: { op: { const: op }, args: { items: { $ref: "#" }, type: "array" } },
+    });
+    const nest = (leaf) => [...Array(40)].reduce((inner) => ({ op: "and", args: [inner] }), leaf);
+    const schema = { anyOf: ["and", "or", "not"].map(branch) };
+    expect(repairInput(schema, nest({ args: "[]" }))).toEqual(nest({ args: [] }));
+  });
+
   test("are never changed where they fit", () => {
     const schema = toJsonSchema(Input, "input");
     const text = fc.oneof(fc.string(), fc.json());
@@ -91,6 +100,11 @@ describe("execute_typescript", () => {
     const { say, storage } = setUp([script("return input.n * 2", { input: '{"n":21}', saveAs }), "Done"]);
     await say("Go");
     expect((await storage.get("twice")).inputSchema.required).toEqual(["n"]);
+  });
+
+  test("refuses an input that is an object written in another way", async () => {
+    const { say } = setUp([script("return input.n * 2", { input: "{n: 21}" }), "Done"]);
+    expect(resultsOf(await say("Go"))[0]).toContain("Send the object itself");
   });
 
   test("leaves other text as it is, and takes null for no input", async () => {

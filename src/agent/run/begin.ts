@@ -70,8 +70,12 @@ export async function beginRun(start: RunStart): Promise<AsyncIterable<ChatEvent
     context,
     signals: [start.signal],
     sharedBudget,
-    redactor: await toolkit.redactor(clientTools),
-    open: async () => ({ messages: history, paused, seenCalls: request.messages.flatMap(callsOf) }),
+    open: async () => ({
+      messages: history,
+      paused,
+      seenCalls: request.messages.flatMap(callsOf),
+      redactor: await toolkit.redactor(clientTools),
+    }),
     prepareTools(hookContext) {
       // So that whoever follows the run, or reads the thread later, learns what was decided.
       for (const [interruptId, { decision }] of request.decisions)
