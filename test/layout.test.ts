@@ -63,6 +63,13 @@ describe("the source", () => {
     expect(circles).toEqual([]);
   });
 
+  it("has every file that the architecture page names", () => {
+    const page = readFileSync("docs/architecture.md", "utf8");
+    const named = page.match(/(?<=`)(?!test\/)[\w/-]+\/[\w-]+\.ts(?=`)/g);
+    expect(named.length).toBeGreaterThan(20);
+    expect(named.filter((file) => !files.includes(file))).toEqual([]);
+  });
+
   it("holds SQL only in store/", () => {
     const users = files.filter((file) =>
       imports.get(file).some(({ target }) => /^(drizzle|@libsql)/.test(target)),

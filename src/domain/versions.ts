@@ -46,7 +46,10 @@ export function startingTrust(
 }
 
 /** Flags each skill for the skills that it calls which are unhealthy, or are not among those that serve. */
-export function flagSkills(skills: readonly Omit<Skill, "flagged">[], serving: readonly SkillIndexEntry[]): Skill[] {
+export function flagSkills(
+  skills: readonly Omit<Skill, "flagged">[],
+  serving: readonly SkillIndexEntry[],
+): Skill[] {
   const healthy = new Set(serving.filter(({ health }) => health === "ok").map(({ name }) => name));
   return skills.map((skill) => ({ ...skill, flagged: skill.dependsOn.filter((name) => !healthy.has(name)) }));
 }

@@ -71,9 +71,9 @@ export interface Call {
   record: CallRecord;
   signal: AbortSignal;
   toolCallId: string | undefined;
-  /** The run's caller, unless that is only the default. The default does not overrule a library's own caller. */
+  /** The caller, if the program gave one. Without one, a skill library uses the caller that it was made with. */
   namedCaller: Caller | undefined;
-  /** Whether the gate made this call as one that runs a script. If not, `site` is a step of its own that is not stored. */
+  /** True if the gate called a `runsScript` tool. Otherwise `site` and `record` are placeholders that are not stored. */
   isGated: boolean;
   /** Says that the tool's script has paused. The gate then ignores what the tool returns. */
   pause(interrupts: OpenInterrupt[]): void;

@@ -1,7 +1,7 @@
 import { configError, describeError, SkillwrightError } from "../core/errors.ts";
 import type { TextAdapter } from "../domain/model.ts";
 import { MODELS } from "../domain/models.ts";
-import { resolveEndpoint } from "../providers/endpoint.ts";
+import { resolveEndpoint, type Vendor } from "../providers/endpoint.ts";
 import { ANTHROPIC, OPENAI } from "../providers/vendors.ts";
 import type { Config } from "./config/index.ts";
 import type { ModelName } from "./config/schema.ts";
@@ -22,11 +22,40 @@ export const ABSENT_MODEL: TextAdapter = {
   },
 };
 
+type ModelOptions = Config["selectorOptions"];
+
+interface Provider {
+  vendor: Vendor;
+  /** The selector that `init` names, and the options that turn its reasoning off. */
+  defaults: { selector: string; selectorOptions?: ModelOptions };
+  /** Imports the provider's SDK only when it is used. */
+  open(name: string, modelOptions: ModelOptions): Promise<TextAdapter>;
+}
+
+const openOpenAI =
+  (api: "responses" | "chat"): Provider["open"] =>
+  async (name, modelOptions) =>
+    (await import("../providers/openai/index.ts")).openaiText(name, { api, modelOptions });
+
+const PROVIDERS: Record<ModelName["provider"], Provider> = {
+  anthropic: {
+    vendor: ANTHROPIC,
+    defaults: MODELS.anthropic,
+    open: async (name, modelOptions) =>
+      (await import("../providers/anthropic/index.ts")).anthropicText(name, { modelOptions }),
+  },
+  openai: { vendor: OPENAI, defaults: MODELS.openai, open: openOpenAI("responses") },
+  "openai-chat": {
+    vendor: OPENAI,
+    defaults: { ...MODELS.openai, selectorOptions: { reasoning_effort: "none" } },
+    open: openOpenAI("chat"),
+  },
+};
+
 export async function openModels({ model, selector, selectorOptions }: Config): Promise<Models> {
   return {
-    adapter: model ? await createAdapter(model) : ABSENT_MODEL,
-    selector:
-      selector && (await createAdapter(selector, selectorOptions ?? defaultSelectorOptions(selector))),
+    adapter: model ? await PROVIDERS[model.provider].open(model.name, undefined) : ABSENT_MODEL,
+    selector: selector && (await openSelector(selector, selectorOptions)),
   };
 }
 
@@ -37,7 +66,7 @@ export function findModelProblem({ model, selector }: Config): Error | undefined
 }
 
 function findKeyProblem({ provider, name }: ModelName): Error | undefined {
-  const vendor = provider === "anthropic" ? ANTHROPIC : OPENAI;
+  const { vendor } = PROVIDERS[provider];
   try {
     resolveEndpoint(vendor, {});
     return undefined;
@@ -48,19 +77,7 @@ function findKeyProblem({ provider, name }: ModelName): Error | undefined {
   }
 }
 
-/** The selectors that `init` names have their reasoning turned off, unless the config gives options of its own. */
-function defaultSelectorOptions({ provider, name }: ModelName): Config["selectorOptions"] {
-  const { selector, selectorOptions } = provider === "anthropic" ? MODELS.anthropic : MODELS.openai;
-  if (name !== selector) return undefined;
-  return provider === "openai-chat" ? { reasoning_effort: "none" } : selectorOptions;
-}
-
-async function createAdapter(
-  { provider, name }: ModelName,
-  modelOptions?: Config["selectorOptions"],
-): Promise<TextAdapter> {
-  if (provider === "anthropic")
-    return (await import("../providers/anthropic/index.ts")).anthropicText(name, { modelOptions });
-  const { openaiText } = await import("../providers/openai/index.ts");
-  return openaiText(name, { api: provider === "openai" ? "responses" : "chat", modelOptions });
+function openSelector({ provider, name }: ModelName, given: ModelOptions): Promise<TextAdapter> {
+  const { open, defaults } = PROVIDERS[provider];
+  return open(name, given ?? (name === defaults.selector ? defaults.selectorOptions : undefined));
 }

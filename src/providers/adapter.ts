@@ -1,7 +1,8 @@
 /**
  * To add a provider, make a folder like `anthropic/`. Its `index.ts` fills in a `Protocol` and passes it to
- * `createAdapter`, which does the rest: keys, retries, fallbacks and errors. Add its `Vendor` to `vendors.ts`, and its
- * entry point to `package.json`. For config files, name it in `project/config/schema.ts` and `project/models.ts`.
+ * `createAdapter`, which does the rest: keys, retries, fallbacks and errors (`failure.ts` must be able to read its SDK's).
+ * Add its `Vendor` to `vendors.ts`, and its entry point to `package.json`. For config files, name it in
+ * `project/config/schema.ts` and its models in `domain/models.ts`; `tsc` then asks for its row in `project/models.ts`.
  * A server that is compatible with OpenAI needs none of this: at most a new entry in `CHAT_QUIRKS`.
  */
 

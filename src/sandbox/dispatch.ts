@@ -22,7 +22,7 @@ import type {
 export interface PlainDriverSupport {
   /** Describes one of the job's functions, for a driver that calls it through `execute`. */
   bind(name: string, execute: ToolBinding["execute"]): ToolBinding;
-  /** Called before the script starts that the driver cannot replay, and so cannot pause. */
+  /** Called before the script starts, if the driver cannot replay and so cannot pause. */
   onCannotPause?(): void;
 }
 

@@ -5,7 +5,8 @@ import type { Dependencies } from "./dependencies.ts";
 import { repairAdvice } from "./prompts.ts";
 
 /**
- * Every rule on whether a skill may run, and in what way. They build on one another:
+ * Every rule on whether a skill may run, and in what way. Running and offering are decided separately, so a new
+ * refusal usually needs both. A skill that resumes after a pause is not asked again.
  *
  * | A skill that                                          | may                                       |
  * | ----------------------------------------------------- | ----------------------------------------- |
@@ -14,8 +15,8 @@ import { repairAdvice } from "./prompts.ts";
  * | is verified or reviewed, and healthy                  | be the model's only tool (`mayServeAlone`) |
  * | is all that, has earned trust, and only reads         | run before the model does (`mayRunFirst`) |
  *
- * The facts come from elsewhere: trust from `domain/trust.ts`, health from `domain/health.ts`, and the state of its tools
- * from `dependencies.ts`. Checks that are made once, when a skill is saved, are in `save/validate.ts`.
+ * The facts come from elsewhere: trust from `domain/trust.ts`, health from `domain/health.ts`, and what makes a skill
+ * stale from `dependencies.ts`. For checks that are made once, when a skill is saved, see `check` in `save/save.ts`.
  */
 
 type Policy = TrustPolicy | undefined;

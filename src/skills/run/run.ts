@@ -47,7 +47,7 @@ export async function runSkill(
   try {
     const paused = await library.runner.pausedScript(call);
     const admitted = paused
-      ? await readmit(library, offered, paused)
+      ? await versionOfPaused(library, offered, paused)
       : await admit(library, offered, inputJson, record);
     const { name, code, version } = admitted.skill;
     const journal = await library.runner.run({ source: code, input, skill: { name, version } }, call);
@@ -59,7 +59,7 @@ export async function runSkill(
     const { error } = answer;
     const duration = Date.now() - startedAt;
     const counts = !error || (await isOwnFailure(library, { error, journal, duration }, call.signal));
-    // The user's request finds the skill that served it, and not the skills that this one called.
+    // The user's request finds the skill that answered it, and not the skills that this one called.
     const request = isInSkill ? undefined : library.setup.request;
     if (counts) await count(library, admitted, { executionId, duration, error: error?.name, request });
     if (answer.error) throw toError(explain(admitted.skill, answer.error, journal, counts && !isInSkill));
@@ -93,11 +93,11 @@ async function admit(
   return { skill, toolSchemas: dependencies.toolSchemas };
 }
 
-/** A paused script goes on as the version that it began as. */
-async function readmit({ storage }: Library, offered: Skill, paused: Journal): Promise<Admitted> {
+/** A paused script goes on as the version that it began as, and is not checked again. */
+async function versionOfPaused({ storage }: Library, offered: Skill, paused: Journal): Promise<Admitted> {
   const began = await storage.getVersion(offered.name, paused.skill?.version ?? 0);
   if (began && began.code === paused.script?.source) return { skill: { ...began, flagged: [] } };
-  // The name has joined or left the reviewed skills since. No version is numbered 0, so this run counts for none.
+  // That version cannot be found now. Its journalled code still finishes, and version 0 records no statistics.
   return { skill: { ...offered, version: 0, outputSchema: {} } };
 }
 
@@ -128,7 +128,7 @@ async function count(
       toolSchemas,
     });
   } catch (error) {
-    log("errors", `A run of the skill ${skill.name} could not be counted.`, { error });
+    log("errors", `An execution of the skill ${skill.name} could not be counted.`, { error });
   }
 }
 
@@ -160,7 +160,7 @@ async function isOwnFailure(library: Library, failed: Failure, signal: AbortSign
   if (error.name === "TimeoutError" && (await waitedOnOneTool(library, journal))) return false;
   if (!signal.aborted) return error.kind === undefined;
 
-  // A skill that never ends is always stopped by its caller's limit, which began to run first.
+  // A skill that never ends is always stopped by the calling script's limit, which began to run first.
   if (error.name === "TimeoutError") return timeRunning(journal, duration) >= limits.timeout * MOST_OF_LIMIT;
   return error.name === "CallLimitError" && journal.calls.length >= limits.maxCalls * MOST_OF_LIMIT;
 }

@@ -14,6 +14,7 @@ import { inferInputSchema, inferOutputSchema, isInferred } from "./infer.ts";
 import {
   findUnreadInput,
   MAX_SCHEMA_CHARS,
+  refusal,
   validateCalls,
   validateCode,
   validateExample,
@@ -25,7 +26,6 @@ import {
   examplesToKeep,
   inputOf,
   passesExamples,
-  refusal,
   verifyAgainst,
   verifyAgainstRecent,
 } from "./verify.ts";
@@ -97,7 +97,10 @@ export async function saveExecution(
   return { success: false, error: "Not saved, because the result is empty." };
 }
 
-/** Steps 1 and 2. A new check on what may be saved belongs here: throw `refusal(why)`, and the model is told. */
+/**
+ * Steps 1 and 2. A check on what a model may save belongs here: throw `refusal(why)`, and the model is told. A check on
+ * every skill, imported and reviewed ones too, belongs in `parseDraft` (`domain/draft.ts`).
+ */
 async function check({ library, hasTools }: SaveContext, request: SaveRequest): Promise<Checked> {
   const { name, description, usageHints = [] } = request;
   validateText(name, description, usageHints);

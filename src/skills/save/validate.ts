@@ -1,4 +1,4 @@
-import { describeError } from "../../core/errors.ts";
+import { describeError, SkillwrightError } from "../../core/errors.ts";
 import { isObject } from "../../core/json.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import { problemWithName, type ToolSchemas } from "../../domain/skill.ts";
@@ -8,7 +8,6 @@ import { findCallee } from "../dependencies.ts";
 import { functionNameOf } from "../function-names.ts";
 import type { Library } from "../library.ts";
 import { describesObject, findSchemaFault } from "./schemas.ts";
-import { refusal } from "./verify.ts";
 
 /** The checks that a model's skill has to pass before any of it runs. Each `validate…` throws a refusal that says why. */
 
@@ -100,4 +99,9 @@ function parseJson(what: string, text: string): unknown {
   } catch (error) {
     throw refusal(`${what} is not JSON: ${describeError(error).message}`);
   }
+}
+
+/** Why a skill is not saved. The model reads the message. */
+export function refusal(message: string): SkillwrightError {
+  return new SkillwrightError("SkillRefused", message);
 }

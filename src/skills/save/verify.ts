@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Script } from "../../code-mode/runner.ts";
-import { SkillwrightError } from "../../core/errors.ts";
 import { decodeJson, encodeJson, type JsonText } from "../../core/json.ts";
 import { preview } from "../../core/preview.ts";
 import type { Journal } from "../../domain/journal.ts";
@@ -8,6 +7,7 @@ import type { SkillContent, SkillExample } from "../../domain/skill.ts";
 import { newRecording } from "../../sandbox/job.ts";
 import { findValidationError } from "../../schema/check.ts";
 import type { Library } from "../library.ts";
+import { refusal } from "./validate.ts";
 
 /** Everything here runs code against recorded calls. No tool is ever called. */
 
@@ -19,10 +19,6 @@ export interface Evidence {
   result?: JsonText;
   /** The recorded execution that it repeats. */
   match?: { executionId: string; example: SkillExample };
-}
-
-export function refusal(message: string): SkillwrightError {
-  return new SkillwrightError("SkillRefused", message);
 }
 
 /** Throws unless the script repeats this execution. */

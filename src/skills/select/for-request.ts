@@ -112,7 +112,7 @@ function createLookUp(library: Library): LookUp {
   };
 }
 
-/** The tools that the model has called since the user last spoke, in its last step. */
+/** The tools that the last assistant message calls, unless a user message follows it. */
 function callsUnderWay(messages: readonly Message[]): string[] {
   const last = messages.findLast(({ role }) => role === "user" || role === "assistant");
   return last?.role === "assistant" ? [...new Set(last.toolCalls?.map((call) => call.function.name))] : [];
