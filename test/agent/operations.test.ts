@@ -1,4 +1,6 @@
+import { skillsToTools } from "skillwright";
 import { createApp } from "skillwright/server";
+import { createMemorySkillStorage } from "skillwright/storage";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { createQuickJSIsolateDriver } from "../../src/sandbox/driver.ts";
 import { createBank, never, streaming } from "../chat/fixtures.ts";
