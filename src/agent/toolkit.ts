@@ -57,7 +57,7 @@ export class Toolkit {
     clientTools?: readonly BroughtTool[],
   ): Promise<CodeModeWithSkillsResult> {
     const { selector: adapter, skills, skillsAsTools } = this.#settings;
-    // A client's tools are always offered.
+    // Focus would hide the client's tools, so it is off when the client brings any.
     const focus = (skills?.focus ?? true) && !clientTools?.length;
     return prepareSkills({
       ...{ messages, threadId, signal, adapter, skillsAsTools },
@@ -93,7 +93,7 @@ export class Toolkit {
   }
 }
 
-/** A client's tool is always offered directly, and never takes the place of one of the server's. */
+/** A client's tools are offered directly. One whose name clashes with a server tool or a built-in is dropped. */
 function createConfig(
   options: AgentSettings["codeMode"],
   own: readonly Tool[],

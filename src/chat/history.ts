@@ -95,7 +95,7 @@ function withCalls(message: AssistantMessage, calls: readonly ToolCall[]): Assis
   return calls.length > 0 ? { ...rest, toolCalls: calls.map(withObjectArguments) } : rest;
 }
 
-/** Providers refuse a history with other arguments. The call's result says what was wrong with them. */
+/** Replaces arguments that are not a JSON object with `{}`, because providers refuse a history that has them. */
 function withObjectArguments(call: ToolCall): ToolCall {
   const text = call.function.arguments;
   const isObject = text.trimStart().startsWith("{") && parseArguments(text) !== undefined;

@@ -84,7 +84,7 @@ export class Hooks {
       const decision = await this.#call(middleware, "onBeforeToolCall", info);
       if (!decision?.type) continue;
       if (DECISIONS.includes(decision.type)) return decision;
-      // It was probably meant to stop the call.
+      // An unknown decision was probably meant to block the call, so the call must not run.
       throw configError(
         `onBeforeToolCall gave the type "${decision.type}". Use one of ${DECISIONS.join(", ")}.`,
       );

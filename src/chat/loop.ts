@@ -22,7 +22,7 @@ import { CHARS_PER_TOKEN, promptSizeOf, sizeOf } from "./tokens.ts";
 
 /**
  * The agent loop, from top to bottom: a run is a series of steps, and a step is one model call and the tool calls that it
- * asks for. Cancelling or failing the run aborts `run.signal`, and every function here then throws its reason.
+ * asks for. Cancelling or failing the run aborts `run.signal`, and the loop throws its reason for `drive` to catch.
  */
 
 /** How the loop ended, when it was neither cancelled nor failed. */
@@ -71,7 +71,7 @@ async function drive(run: ChatRun): Promise<void> {
   const ending = await inSpan("invoke_agent", attributes, () => converse(run)).catch(
     (error) => void run.fail(error),
   );
-  // A hook may yet fail on an event that is on its way.
+  // Wait for the queued events, because an `onChunk` hook may still fail the run.
   await run.send();
   await run.tokens.recorded();
   const terminal = await conclude(run, run.signal.aborted ? undefined : ending, Date.now() - startedAt);
@@ -126,7 +126,7 @@ async function begin(run: ChatRun, paused: PausedStep | undefined): Promise<Step
   }
   if (run.chosenCalls.length === 0) return { status: "done" };
 
-  // They are added as a reply of the model's, and first, so that middleware which narrows the tools can see them.
+  // The calls are added as a model's reply before `configureStep`, so that middleware which narrows the tools sees them.
   const reply = new Reply(run.messages);
   for (const { name, input } of run.chosenCalls)
     await run.send(...reply.addCall(createCallId(), name, encodeJson(input ?? {}, "input")));

@@ -82,7 +82,7 @@ export function readAnswers(
   return { pause, goesOn, calls, answers, clientResults, newMessages };
 }
 
-/** For a step that was abandoned: the true result of each call for which `messages` has none, or another. */
+/** The recorded results of an abandoned step's calls, where `messages` lacks them or has different ones. */
 export function correctResults(
   { pause, clientResults }: PausedStep,
   journal: Journal | undefined,

@@ -39,7 +39,7 @@ export function toBinding(
   };
 }
 
-/** Finds the tool by `execute`: a program may have copied a binding and wrapped `execute` in a check, which must run. */
+/** Gives the original tool only if the binding's `execute` is unchanged, so that a check wrapped around it still runs. */
 export function bindingToTool(binding: ToolBinding): Tool {
   const tool = toolsBehind.get(binding.execute);
   if (tool) return tool;

@@ -9,6 +9,8 @@ export interface BodyLimits {
   maxDepth: number;
 }
 
+export const DEFAULT_BODY_LIMITS: BodyLimits = { maxBodyBytes: 10 * 1024 * 1024, maxDepth: 64 };
+
 /**
  * Once parsed, the 3 bytes of `{},` take about 64, and a key in a huge object takes more. These limits keep a body's
  * memory within a small multiple of `maxBodyBytes`. Real data takes more bytes than this for each.

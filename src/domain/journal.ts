@@ -25,7 +25,7 @@ export interface CallRecord {
   name: string;
   args: JsonText;
   toolCallId?: string;
-  /** Its interrupt, if it was put to a person or handed to the client. Journals are stored with this key. */
+  /** Its interrupt, if it was put to a person or handed to the client. Stored data has this field name, so it cannot change. */
   question?: { id: string; kind: "approval" | "client" };
   decision?: Decision;
   /** Set just before the tool runs. With no `answer`, the call's outcome is unknown. */

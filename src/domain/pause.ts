@@ -34,7 +34,7 @@ export interface Pause {
   threadId?: string;
   runId?: string;
   journalId: string;
-  /** Its open interrupts. Pauses are stored with this key. */
+  /** Its open interrupts. Stored data has this field name, so it cannot change. */
   questions: OpenInterrupt[];
   /** Its thread's id and those of its calls and interrupts, to find it by. Models choose call ids, so keys may repeat. */
   keys: string[];

@@ -44,7 +44,9 @@ export interface Skill extends SkillContent {
   savedBy?: string;
   /** The execution that it was learned from or verified against. */
   executionId?: string;
+  /** When the first version was saved. */
   createdAt: string;
+  /** When this version was saved. */
   updatedAt: string;
 }
 
@@ -61,7 +63,7 @@ export type SkillDraft = Pick<SkillContent, "name" | "description" | "code"> &
 
 /** A recorded execution, and the result that the skill has to give for it. */
 export interface SkillExample {
-  /** Examples are stored with this key. */
+  /** Stored data has this field name, so it cannot change. */
   tape: Recording;
   result: JsonText;
 }
@@ -78,7 +80,7 @@ export interface Provenance {
   /** Deleting this thread removes the request from the search index. */
   threadId?: string;
   /**
-   * The version that it may take over from, `null` standing for none. If this is left out, or another
+   * The version that it may take over from, or `null` for none. If this is left out, or another
    * version is serving by the time of the write, the draft becomes a candidate.
    */
   replaces?: number | null;

@@ -33,7 +33,7 @@ export interface SkillQueries {
 
 /** Changes the library, as a program or an admin does. */
 export interface SkillChanges {
-  /** Makes the draft the serving version, unchecked. Saving what already serves changes nothing. */
+  /** Makes the draft the serving version, without verifying its code. Saving what already serves changes nothing. */
   save(draft: SkillDraft): Promise<Skill>;
   /** Retires a skill. Its versions stay, and `rollback` brings it back. */
   delete(name: string): Promise<boolean>;

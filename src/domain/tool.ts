@@ -61,7 +61,7 @@ export interface ScriptSettings {
   redactor?: CallRedactor;
   /** Where its scripts' journals go, if not to the run's store. */
   store?: JournalStore;
-  /** The skill that it runs. Its name does not tell: `skill_pay` may be the skill of that name, or the skill `pay`. */
+  /** The skill that it runs. A tool named `skill_pay` may run a skill named `skill_pay`, or one named `pay`. */
   skill?: string;
 }
 
@@ -149,7 +149,7 @@ export function mayAskApproval({ needsApproval }: { needsApproval?: unknown }): 
   return (needsApproval ?? false) !== false;
 }
 
-/** Whether a call must wait for a person. A rule has to give `false` to spare it that, and one that throws rejects. */
+/** Whether a call needs approval. Any result of a rule but `false` means that it does. If the rule throws, this rejects. */
 export async function asksApproval(tool: Tool, input: unknown): Promise<boolean> {
   return typeof tool.needsApproval === "function"
     ? (await tool.needsApproval(input)) !== false

@@ -14,9 +14,9 @@ export interface RunContext {
   runId?: string;
   credentials?: Credentials;
   log: DebugLog;
-  /** Keeps the run's journals. Without one, nothing is kept. */
+  /** Keeps the run's journals. Without it, only scripts whose runner has a store of its own are recorded. */
   store?: JournalStore;
-  /** The store of the run's skills, which keeps its scripts' journals even when `store` is another. */
+  /** The skills' storage, which may hold scripts' journals in place of `store`. Abandoning a pause looks here first. */
   scriptStore?: JournalStore;
   /** Milliseconds for a call that is made in a step. A script's calls share the script's own limit. */
   toolTimeout: number;

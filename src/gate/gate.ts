@@ -39,7 +39,8 @@ export async function passGate(site: CallSite, tool: Tool, record: CallRecord): 
     if (attempted.status === "paused") return attempted;
     hasReturned = true;
     if (tool.filesTouched) recorder.update(record, { filesTouched: tool.filesTouched(attempted.output) });
-    // A schema's own code may hang. A result that came just as the call was cancelled is still kept.
+    // An output schema's validator may hang, so cancelling stops the wait. A call that is already cancelled keeps its
+    // result.
     const encoding = encodeOutput(tool, record, attempted.output);
     const mayHang = tool.outputSchema && !site.signal.aborted;
     answer = { value: await (mayHang ? unlessCancelled(encoding, site, record) : encoding) };

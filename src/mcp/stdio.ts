@@ -4,7 +4,7 @@ import { ProtocolErrorCode, type RequestId } from "@modelcontextprotocol/server"
 import { StdioServerTransport, serveStdio } from "@modelcontextprotocol/server/stdio";
 import type { Agent } from "../agent/agent.ts";
 import { describeError } from "../core/errors.ts";
-import { type BodyLimits, bodyTooLarge, parseJsonBody } from "../core/json-body.ts";
+import { type BodyLimits, bodyTooLarge, DEFAULT_BODY_LIMITS, parseJsonBody } from "../core/json-body.ts";
 import { findOversize } from "./message-size.ts";
 import { createMcpServer } from "./server.ts";
 
@@ -17,7 +17,13 @@ export interface StdioOptions extends Partial<BodyLimits> {
 
 /** Serves the local admin until the input ends or the signal is aborted. Calls still under way are then cancelled. */
 export async function serveMcpStdio(agent: Agent, options: StdioOptions): Promise<void> {
-  const { input, output, signal, maxBodyBytes = 10 * 1024 * 1024, maxDepth = 64 } = options;
+  const {
+    input,
+    output,
+    signal,
+    maxBodyBytes = DEFAULT_BODY_LIMITS.maxBodyBytes,
+    maxDepth = DEFAULT_BODY_LIMITS.maxDepth,
+  } = options;
   const { log } = agent;
   const refuse: Refuse = (message, id) => {
     log("errors", `An MCP message was refused. ${message}`);

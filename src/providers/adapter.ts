@@ -3,7 +3,7 @@
  * `createAdapter`, which does the rest: keys, retries, fallbacks and errors (`failure.ts` must be able to read its SDK's).
  * Add its `Vendor` to `vendors.ts`, and its entry point to `package.json`. For config files, name it in
  * `project/config/schema.ts` and its models in `domain/models.ts`; `tsc` then asks for its row in `project/models.ts`.
- * A server that is compatible with OpenAI needs none of this: at most a new entry in `CHAT_QUIRKS`.
+ * A server that is compatible with OpenAI needs none of this: at most a new entry in `CHAT_QUIRKS` (`openai/chat-request.ts`).
  */
 
 import { setTimeout as sleep } from "node:timers/promises";

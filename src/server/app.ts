@@ -3,6 +3,7 @@ import { cors } from "hono/cors";
 import * as z from "zod";
 import type { Agent } from "../agent/agent.ts";
 import { describeError, SkillwrightError } from "../core/errors.ts";
+import { DEFAULT_BODY_LIMITS } from "../core/json-body.ts";
 import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import type { Auth } from "./auth.ts";
@@ -68,11 +69,8 @@ const Settings = z.object({
     "Give one from createAgent().",
   ),
   cors: z.array(Origin).default([]),
-  maxBodyBytes: z
-    .int()
-    .positive()
-    .default(10 * 1024 * 1024),
-  maxDepth: z.int().positive().default(64),
+  maxBodyBytes: z.int().positive().default(DEFAULT_BODY_LIMITS.maxBodyBytes),
+  maxDepth: z.int().positive().default(DEFAULT_BODY_LIMITS.maxDepth),
   requestsPerMinute: z.int().positive().or(z.literal(Number.POSITIVE_INFINITY)).default(6000),
   // Bun.serve cuts a stream after about 10 s of silence.
   heartbeat: z.int32().positive().default(5000),

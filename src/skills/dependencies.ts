@@ -85,7 +85,7 @@ function describeChange(skill: Skill, name: string, callee: Callee | undefined):
   return change && `${name} has changed: ${change}`;
 }
 
-/** A script is given every function that it so much as mentions, whether or not it plainly calls it. */
+/** Whether the code can reach only read-only tools and the skills in `called`. Every name that it mentions counts. */
 function onlyReads({ runner }: Library, code: string, called: readonly string[]): boolean {
   const words = wordsIn(code);
   const isHarmless = (word: string): boolean => {

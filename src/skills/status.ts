@@ -49,7 +49,7 @@ export function findRefusal(
   return new SkillwrightError("SkillUnavailable", message, { kind: "unavailable" });
 }
 
-/** A tool that it calls has changed, or is down. */
+/** Whether the skill is stale, or needs a source that is down. */
 export function isBlocked({ stale, unavailable }: Pick<Dependencies, "stale" | "unavailable">): boolean {
   return Boolean(stale || unavailable);
 }

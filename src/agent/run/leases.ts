@@ -19,7 +19,8 @@ import { type EventFeed, followStored, LiveRun } from "./live-run.ts";
  * - One statement renews all of this process's leases, ten times in each `leaseTtl`. Its answer also brings what other
  *   replicas have noted on those rows: a cancellation, or a client that follows the run from there.
  * - Anyone who finds an overdue lease marks its run `lost`, for good. The database then refuses that run's messages and
- *   events, and `confirmLease` stops its side effects. So a replica that wakes from a freeze can do no harm.
+ *   events, and `confirmLease` stops its side effects. So a replica that wakes from a freeze can run only the side
+ *   effects that it had already journalled.
  * - The next run on the thread fills in the missing results from the journals, in `thread/repair.ts`.
  */
 

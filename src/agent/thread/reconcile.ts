@@ -14,12 +14,13 @@ export interface Circumstances {
   wasCutShort: boolean;
 }
 
-/** Each is a row to write, and one message of a request may hold any number of replies as its parts. */
+/** Limits the rows written for a new thread, since the parts of one message in a request may become many messages. */
 const MAX_FIRST_MESSAGES = 20_000;
 
 /**
  * Works out what a client means by its messages. Clients split and name replies in ways of their own, so the two
- * histories are lined up by turn: a user's message and all that followed it. Only a user's words are ever taken.
+ * histories are lined up by turn: a user's message and all that followed it. Only user messages are taken from the
+ * client, except that a new thread also takes the assistant's text.
  */
 export function reconcile(
   stored: readonly Message[],
@@ -47,7 +48,7 @@ export function reconcile(
   return { kept: isRetry ? (starts[turns - 1] ?? all - 1) + 1 : all, added: [] };
 }
 
-/** The first messages, with all their calls' results: a paused call's may have come after the next message. */
+/** Keeps the first `length` messages, and their calls' results. A paused call's may be stored after the next message. */
 export function cutAt(messages: readonly Message[], length: number): Message[] {
   const kept = messages.slice(0, length);
   const callIds = new Set(kept.flatMap(callsOf).map(({ id }) => id));

@@ -8,7 +8,7 @@ const LEAST_RESULT_CHARS = 200;
 const REMOVED = "[This result was removed to make room.]";
 const MAX_RETRIES = 4;
 
-/** The same model, for one run, with each request trimmed to a budget that is halved when the provider refuses it. */
+/** Wraps an adapter for one run, and trims each request. One that is refused as too long is sent again at half the size. */
 export function withinContext(adapter: TextAdapter, tokens: number): TextAdapter {
   let budget = tokens * CHARS_PER_TOKEN;
   const fit = (request: ModelRequest): readonly Message[] =>

@@ -49,7 +49,7 @@ export async function readTurns(
 
 /** Leaves out the runs whose answers were replaced. */
 function runsOf({ request, replies }: Turn, next: Turn | undefined, all: readonly RunEntry[]): RunEntry[] {
-  // Runs are removed oldest first, so one that is gone came before all of these.
+  // A message whose run has been removed gets index 0, because runs are removed oldest first.
   const placeOf = ({ runId }: StoredMessage): number =>
     Math.max(
       0,

@@ -13,7 +13,7 @@ export interface Slot {
 
 /** Where scripts run: a pool of processes, or this one. */
 export interface ScriptHost {
-  /** `admitted` skips the queue: the script, or the one that called it, holds a slot already. */
+  /** With `admitted`, the script or its caller holds a slot already, so `maxScripts` and `maxQueued` do not apply. */
   takeSlot(admitted: boolean, signal: AbortSignal): Promise<Slot>;
 }
 
@@ -38,7 +38,7 @@ export async function withSlot<T>(
   work: (slot: Slot) => Promise<T>,
 ): Promise<T> {
   let slot = await host.takeSlot(nested, signal);
-  // The first slot is the one that counts towards `maxScripts`. It is held to the end, so a move never has to queue.
+  // Only the first slot counts towards `maxScripts`. It is held to the end, so a script that moves keeps its place.
   const first = slot;
   try {
     for (let moves = 1, crashes = 0; ; moves++) {

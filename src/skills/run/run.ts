@@ -59,7 +59,7 @@ export async function runSkill(
     const { error } = answer;
     const duration = Date.now() - startedAt;
     const counts = !error || (await isOwnFailure(library, { error, journal, duration }, call.signal));
-    // The user's request finds the skill that answered it, and not the skills that this one called.
+    // Only the outermost skill is indexed under the user's request, and not the skills that it calls.
     const request = isInSkill ? undefined : library.setup.request;
     if (counts) await count(library, admitted, { executionId, duration, error: error?.name, request });
     if (answer.error) throw toError(explain(admitted.skill, answer.error, journal, counts && !isInSkill));

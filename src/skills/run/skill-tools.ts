@@ -68,7 +68,7 @@ function toolNameOf({ setup }: Library, { name }: Pick<Skill, "name">): string {
   return isTaken ? functionNameOf(name) : name;
 }
 
-/** Gives the tool's name, unless another tool or skill has it, or a provider would refuse the schema. */
+/** Adds the skill as a tool, and gives its name. It adds nothing if the name is taken, or the input is no object. */
 export function offerAsTool(library: Library, registry: ToolRegistry, skill: Skill): string | undefined {
   const tool = skillToTool(library, skill);
   const holder = registry.get(tool.name);

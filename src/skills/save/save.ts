@@ -39,8 +39,9 @@ import {
  *    not given are inferred from the example (`infer.ts`).
  * 2. Verify (`verify.ts`). The code is replayed against the journal of an execution that succeeded, so no tool runs. If it
  *    makes the same calls and gives the same result, it is verified, and that execution is kept as its example.
- * 3. Decide (`decideTakeover` in `status.ts`). If the name is taken, the new version serves only if it is known to do what the present one
- *    does, or the present one is broken. Otherwise it waits as a candidate for an admin.
+ * 3. Decide (`decideTakeover` in `status.ts`). If the name is taken, the new version must be verified. It serves if it
+ *    passes the present version's examples, or that version is broken or has proved nothing.
+ *    Otherwise it waits as a candidate for an admin.
  * 4. Store. The write names the version that step 3 looked at. If another serves by then, the new one becomes a candidate.
  *
  * A refusal at any step is a result for the model to read, and not an error.

@@ -29,8 +29,8 @@ export async function verifyAgainst(library: Library, script: Script, journal: J
 }
 
 /**
- * Looks among the caller's last executions for one that the script repeats. With none to compare it to, the script
- * is unverified; one that fails, or gives another result for the same input or calls, is refused.
+ * Looks for a recent execution of the caller's that the script repeats. The script is refused if it fails in a dry run, or
+ * if it matches none and gives a different result for the same input or calls. Otherwise, without a match, it is unverified.
  */
 export async function verifyAgainstRecent(
   library: Library,
