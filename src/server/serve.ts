@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import type { Server } from "node:http";
+import type { IncomingMessage, Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createAdaptorServer } from "@hono/node-server";
@@ -30,6 +30,7 @@ const SERVE_OPTIONS: OptionRules = {
 const LINGER_MS = 1000;
 /** Longer than load balancers keep an idle connection, so that none is closed as a request arrives on it. */
 const KEEP_ALIVE_MS = 65_000;
+const MAX_DISCARD_MS = 30_000;
 
 /**
  * Listens with `createApp(options)`, on Node, Deno or Bun.
@@ -46,10 +47,13 @@ export async function serve(options: ServeOptions): Promise<RunningServer> {
   const server = createAdaptorServer({
     fetch: buildApp(options).fetch,
     overrideGlobalObjects: false,
+    // It would cut the connection half a second after a refusal. `discardRest` waits longer.
+    autoCleanupIncoming: false,
   }) as Server;
   server.keepAliveTimeout = KEEP_ALIVE_MS;
   const answering = new Set<Promise<void>>();
-  server.on("request", (_request, response) => {
+  server.on("request", (request, response) => {
+    response.once("finish", () => discardRest(request));
     const answered = new Promise<void>((resolve) => response.once("close", resolve));
     answering.add(answered);
     void answered.then(() => answering.delete(answered));
@@ -68,6 +72,15 @@ export async function serve(options: ServeOptions): Promise<RunningServer> {
       await closed;
     },
   };
+}
+
+/** Reads what is left of a refused body. Closing on a client that is still sending would lose its answer, or its next request. */
+function discardRest(request: IncomingMessage): void {
+  if (request.readableEnded) return;
+  const { socket } = request;
+  const timer = setTimeout(() => socket.destroy(), MAX_DISCARD_MS).unref();
+  request.once("end", () => clearTimeout(timer));
+  request.removeAllListeners("data").resume();
 }
 
 async function listen(server: Server, port: number, host: string): Promise<void> {

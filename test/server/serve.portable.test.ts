@@ -1,5 +1,7 @@
+import { connect } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { serve } from "skillwright/server";
-import { expect, test, vi } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { call, setUp, user } from "../agent/fixtures.ts";
 import { expectWellFormed, textOf } from "../support/events.ts";
 import { deferred, never, spyTool } from "../support/scripts.ts";
@@ -25,6 +27,22 @@ test("refuses a body over 10 MB, whether or not its length is given, and takes o
     "413 BodyTooLarge",
   );
   expect(textOf(await takeEvents(chat(message(9))))).toBe("Read");
+});
+
+test("keeps the connection of a client that is slow to send the rest of a refused body", async () => {
+  const { host, port } = new URL((await setUpServer([])).url);
+  const socket = connect(Number(port), "127.0.0.1").on("error", () => {});
+  onTestFinished(() => void socket.destroy());
+  let received = "";
+  socket.on("data", (chunk) => (received += chunk));
+
+  const size = 11 * 2 ** 20;
+  socket.write(`POST /api/chat HTTP/1.1\r\nHost: ${host}\r\nContent-Length: ${size}\r\n\r\n `);
+  await vi.waitUntil(() => received.includes("BodyTooLarge"));
+  await sleep(700);
+  socket.write(`${" ".repeat(size - 1)}GET /api/threads HTTP/1.1\r\nHost: ${host}\r\n\r\n`);
+  await vi.waitUntil(() => socket.destroyed || received.includes("HTTP/1.1 200"));
+  expect(received).toContain("HTTP/1.1 200");
 });
 
 test("shuts down by refusing new runs, letting runs end, and cancelling those that will not", async () => {
