@@ -155,3 +155,20 @@ function pathOf({ parent, key }: Place): string {
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !isArray(value);
 }
+
+export function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** The value that a path of keys leads to, if there is one. Inherited keys are not followed. */
+export function valueAtPath(data: unknown, path: readonly PropertyKey[]): unknown {
+  return path.reduce(
+    (inner, key) => (Object.hasOwn(Object(inner), key) ? Object(inner)[key] : undefined),
+    data,
+  );
+}

@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { type ErrorCode, SkillwrightError } from "./errors.ts";
+import { isJson } from "./json.ts";
 
 /**
  * Zod would otherwise build an issue for every wrong item of an array, at a kilobyte each. Its own `validate()` stops
@@ -115,13 +116,4 @@ export function findEmbeddedExcess(root: unknown): string | undefined {
     return excess && isJson(value) ? excess : undefined;
   }
   return visit(root);
-}
-
-function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
 }

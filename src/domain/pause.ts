@@ -1,4 +1,4 @@
-import type { JsonText } from "../core/json.ts";
+import { isJson, type JsonText } from "../core/json.ts";
 import type { Caller } from "./caller.ts";
 import type { Answer, Decision, JournalStore } from "./journal.ts";
 import type { Message } from "./messages.ts";
@@ -66,12 +66,9 @@ export function isScriptCallId(id: string): boolean {
 /** Clients send a result as text, which is JSON unless the result is itself a string. */
 export function clientAnswer(text: string, error?: string): InterruptAnswer {
   if (error) return { kind: "client", answer: { error: { name: "ToolError", message: error } } };
-  try {
-    JSON.parse(text);
-    return { kind: "client", answer: { value: text }, text };
-  } catch {
-    return { kind: "client", answer: { value: JSON.stringify(text) } };
-  }
+  return isJson(text)
+    ? { kind: "client", answer: { value: text }, text }
+    : { kind: "client", answer: { value: JSON.stringify(text) } };
 }
 
 /** For a call or script that had nobody to ask, and so cannot have paused. */

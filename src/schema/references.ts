@@ -1,4 +1,4 @@
-import { isObject } from "../core/json.ts";
+import { isObject, valueAtPath } from "../core/json.ts";
 import type { JSONSchema } from "../domain/schema.ts";
 
 /** A schema, and the address that its references are relative to. */
@@ -61,10 +61,7 @@ export function keysOf(pointer: string): string[] {
 
 /** The value at a JSON Pointer, if there is one. Unlike a resolver, it takes no account of `$id`. */
 export function valueAt(root: unknown, pointer: string): unknown {
-  return keysOf(pointer).reduce(
-    (at, key) => (Object.hasOwn(Object(at), key) ? Object(at)[key] : undefined),
-    root,
-  );
+  return valueAtPath(root, keysOf(pointer));
 }
 
 function follow(start: Place | undefined, pointer: string): Place | undefined {

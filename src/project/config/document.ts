@@ -8,6 +8,7 @@ import {
 } from "jsonc-parser";
 import { parse as parseToml, TomlError } from "smol-toml";
 import { configError } from "../../core/errors.ts";
+import { valueAtPath } from "../../core/json.ts";
 
 export type KeyPath = readonly (string | number)[];
 
@@ -40,13 +41,6 @@ const MAX_SEARCHED_LINES = 1000;
 export function parseDocument(text: string, file: string): ConfigDocument {
   const isJson = /\.jsonc?$/i.test(file) || (!/\.toml$/i.test(file) && /^\s*[{/]/.test(text));
   return isJson ? readJson({ file, text, format: "JSON" }) : readToml({ file, text, format: "TOML" });
-}
-
-export function valueAt(data: unknown, path: KeyPath): unknown {
-  return path.reduce(
-    (inner, key) => (Object.hasOwn(Object(inner), key) ? Object(inner)[key] : undefined),
-    data,
-  );
 }
 
 function readJson(source: Source): ConfigDocument {
@@ -101,7 +95,7 @@ function findInToml(text: string, path: KeyPath): number | undefined {
   let statementStart = 1;
   for (let count = 1; count <= lines.length; count++) {
     try {
-      if (valueAt(parseToml(lines.slice(0, count).join("\n")), path) !== undefined) return statementStart;
+      if (valueAtPath(parseToml(lines.slice(0, count).join("\n")), path) !== undefined) return statementStart;
       statementStart = count + 1;
     } catch {
       // The cut is inside a value of several lines.

@@ -2,9 +2,10 @@ import { existsSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import * as z from "zod";
 import { configError, usageError } from "../../core/errors.ts";
+import { valueAtPath } from "../../core/json.ts";
 import { suggestNames } from "../../core/suggest.ts";
 import { readArgument } from "../user-file.ts";
-import { type ConfigDocument, type KeyPath, type Problem, parseDocument, valueAt } from "./document.ts";
+import { type ConfigDocument, type KeyPath, type Problem, parseDocument } from "./document.ts";
 import { isTable, settingOf, toSnakeCase } from "./fields.ts";
 import type { Flags } from "./flags.ts";
 import { applyFlags } from "./overrides.ts";
@@ -101,11 +102,12 @@ function explain(issue: z.core.$ZodIssue): string {
 function locate(data: unknown, path: KeyPath): { found: KeyPath; missing: KeyPath } {
   const found: (string | number)[] = [];
   for (const [index, step] of path.entries()) {
-    const parent = valueAt(data, found);
+    const parent = valueAtPath(data, found);
     // One value may stand for a list of one.
     if (typeof step === "number" && !Array.isArray(parent)) continue;
     const keys = isTable(parent) ? Object.keys(parent) : [];
-    const key = valueAt(parent, [step]) === undefined ? keys.find((key) => settingOf(key) === step) : step;
+    const key =
+      valueAtPath(parent, [step]) === undefined ? keys.find((key) => settingOf(key) === step) : step;
     if (key === undefined)
       return { found, missing: path.slice(index).map((key) => toSnakeCase(String(key))) };
     found.push(key);
