@@ -22,23 +22,85 @@ export type ToolSchemas = Record<string, { input: JSONSchema; output?: JSONSchem
 /** `"faltering"`: three of the last five executions failed. `"failing"`: all five did, and it is no longer offered. */
 export type SkillHealth = "ok" | "faltering" | "failing";
 
-/** One version of a skill, with one tenant's statistics. */
-export interface Skill extends SkillContent {
+/**
+ * What is checked before a skill counts as verified:
+ * - `replay`: the code repeats a recorded execution.
+ * - `calls`: that execution called a tool, and no tool failed in all of its calls.
+ * - `result`: it gave something, with no `NaN`, that came from what the tools returned.
+ * - `inputs`: changing a field of the input changes the calls or the result.
+ * - `fields`: the result does not rest on a field that the tools' results lack.
+ * - `paging`: a result that says there is another page is not taken for the whole list.
+ * - `values`: no id, address, name or date was left in the code or the text.
+ * - `skills`: the skills that it calls serve the whole tenant.
+ */
+export type CheckName = "replay" | "calls" | "result" | "inputs" | "fields" | "paging" | "values" | "skills";
+
+export interface PassedCheck {
+  check: CheckName;
+  /** The input, field or function that was checked, where a check is made for each. */
+  about?: string;
+}
+
+/** A check that failed, or could not be made. */
+export interface Doubt extends PassedCheck {
+  /** One line that says what to change. */
+  advice: string;
+}
+
+/** What the checks found. A version is verified if there are no doubts. */
+export interface Findings {
+  checks: PassedCheck[];
+  doubts: Doubt[];
+}
+
+/** Records in a tool's results whose fields a skill reads, as they were when it worked. It holds no values. */
+export interface RecordShape {
+  /** The function whose result has them. */
+  tool: string;
+  /** The keys that lead to them. `"*"` stands for every item of a list or a map. */
+  path: string[];
+  /** The JSON types of the fields that the code names and that every record had. */
+  fields: Record<string, string>;
+  /** Fingerprints of all their keys. */
+  keys: string[];
+  /** Fingerprints of their values for `status`, `type` and the like, which tell one kind of record from another. */
+  kinds: string[];
+}
+
+/** One version of a skill as one caller sees it, with its tenant's statistics. */
+export interface Skill extends SkillContent, Partial<Findings> {
   /** The same in every version. */
   id: string;
   version: number;
   hash: string;
-  /** It repeated a recorded execution when it was saved. */
+  /** It passed the `checks`, with no `doubts`. Those two are absent if it was saved by a program or by release 1. */
   verified: boolean;
+  /** Who may run it. Other members of the tenant cannot find or read a version that is its author's. */
+  audience?: "tenant" | "author";
   /** It comes from the reviewed set, and changes only there. */
   reviewed: boolean;
   trustLevel: TrustLevel;
   /** A lower confidence bound on the success rate. */
   trustScore: number;
   stats: SkillStats;
+  /** A caller's own failures count here, and in `trustLevel`, before they count for anyone else. */
   health: SkillHealth;
-  /** The skills in `dependsOn` that are faltering, failing or gone. */
+  /** The skills in `dependsOn` that are gone, unhealthy, flagged, or have changed since it last worked. */
   flagged: string[];
+  /** Why it is stale, if an execution showed that it no longer fits a tool's results. */
+  drift?: string;
+  /** Set if this caller has said that it gave a wrong answer. It is their note, which may be empty. */
+  reportedWrong?: string;
+  /** An earlier skill that gave the same result for its example. */
+  copyOf?: string;
+  /** When it was last saved, promoted or run, to within a day. */
+  usedAt?: string;
+  /** @internal Fingerprints of the first inputs that it worked for. */
+  triedInputs?: string[];
+  /** @internal The hashes that the skills in `dependsOn` had when it last worked. */
+  calleeHashes?: Record<string, string>;
+  /** @internal What later results are compared with, to notice drift. */
+  reads?: RecordShape[];
   toolSchemas?: ToolSchemas;
   /** The subject who saved this version. */
   savedBy?: string;
@@ -50,10 +112,10 @@ export interface Skill extends SkillContent {
   updatedAt: string;
 }
 
-export type SkillIndexEntry = Omit<Skill, "code" | "toolSchemas" | "flagged">;
+export type SkillIndexEntry = Omit<Skill, "code" | "toolSchemas" | "flagged" | "reads">;
 
 export interface SkillVersion extends Omit<Skill, "flagged"> {
-  /** A candidate has never served, and waits for an admin to promote it. */
+  /** For the caller who asks. A candidate serves nobody, or only its author, until an admin promotes it. */
   state: "active" | "candidate" | "inactive";
 }
 
@@ -66,13 +128,25 @@ export interface SkillExample {
   /** Stored data has this field name, so it cannot change. */
   tape: Recording;
   result: JsonText;
+  /** Whose execution it was. Absent from those that release 1 stored. */
+  subject?: string;
+}
+
+/** What later executions add to what is known of a version. */
+export interface Amendment extends Pick<Skill, "drift" | "triedInputs" | "calleeHashes" | "reads"> {
+  findings?: Findings;
+  examples?: SkillExample[];
+  /** Makes it the tenant's version, if the one with this number, or `null` for none, is still the tenant's. */
+  replaces?: number | null;
 }
 
 /** Where a version that a model wrote came from, and how it was checked. */
-export interface Provenance {
+export interface Provenance
+  extends Pick<Amendment, "findings">,
+    Pick<Skill, "reads" | "triedInputs" | "copyOf"> {
   verified: boolean;
   examples: SkillExample[];
-  /** The code without types, comments or layout, by which a duplicate is known. */
+  /** The form of the code by which a duplicate is known. */
   canonical: string;
   executionId?: string;
   /** The request that led to it. */
@@ -84,6 +158,21 @@ export interface Provenance {
    * version is serving by the time of the write, the draft becomes a candidate.
    */
   replaces?: number | null;
+  /** Without `replaces`, it serves its author in place of the tenant's version. */
+  servesAuthor?: boolean;
+}
+
+/** A person's word on an execution. */
+export interface Feedback {
+  correct: boolean;
+  /** What was wrong. The model is shown it in that person's later requests, and admins can read it. */
+  note?: string;
+}
+
+export interface SkillFeedback extends Feedback, Pick<Skill, "name" | "version"> {
+  subject: string;
+  executionId: string;
+  at: string;
 }
 
 export interface OutcomeDetails {
@@ -99,6 +188,8 @@ export interface OutcomeDetails {
   error?: string;
   /** Kept for a version that was saved without them. */
   toolSchemas?: ToolSchemas;
+  /** @internal A failure may come from the caller's own input, so it demotes the skill for them before anyone else. */
+  isCallers?: boolean;
 }
 
 /** A skill's execution that was counted, with the version's trust just after it. */

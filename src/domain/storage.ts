@@ -2,11 +2,14 @@ import type { Caller } from "./caller.ts";
 import type { RunStore } from "./pause.ts";
 import type { ReportStore } from "./reports.ts";
 import type {
+  Amendment,
+  Feedback,
   OutcomeDetails,
   Provenance,
   Skill,
   SkillDraft,
   SkillExample,
+  SkillFeedback,
   SkillIndexEntry,
   SkillOutcome,
   SkillPage,
@@ -15,7 +18,7 @@ import type {
 import type { RunLog, ThreadStore, TokenLedger } from "./thread.ts";
 import type { TrustStrategy } from "./trust.ts";
 
-/** Reads the library. */
+/** Reads the library as it serves the caller: the tenant's skills, and the versions that are the caller's alone. */
 export interface SkillQueries {
   loadIndex(): Promise<SkillIndexEntry[]>;
   loadAll(): Promise<Skill[]>;
@@ -24,20 +27,24 @@ export interface SkillQueries {
   search(query: string, options?: { limit?: number; includeFailing?: boolean }): Promise<SkillIndexEntry[]>;
   /** In order of name. */
   list(options?: { cursor?: string; limit?: number }): Promise<SkillPage>;
-  /** Newest first. */
+  /** Newest first. Only an admin is given retired versions, and those that are another member's. */
   versions(name: string): Promise<SkillVersion[]>;
   getVersion(name: string, version: number): Promise<SkillVersion | null>;
   /** Newest first, across versions. */
   outcomes(name: string, options?: { limit?: number }): Promise<SkillOutcome[]>;
+  /** What people have said of its executions, newest first. Only an admin is given what others said. */
+  feedbackOn(name: string): Promise<SkillFeedback[]>;
+  /** For an admin: the candidates and the reports of wrong answers that no admin has acted on, newest first. */
+  waiting(): Promise<{ candidates: SkillVersion[]; reports: SkillFeedback[] }>;
 }
 
 /** Changes the library, as a program or an admin does. */
 export interface SkillChanges {
   /** Makes the draft the serving version, without verifying its code. Saving what already serves changes nothing. */
   save(draft: SkillDraft): Promise<Skill>;
-  /** Retires a skill. Its versions stay, and `rollback` brings it back. */
+  /** Retires a skill, for its authors too. Its versions stay for admins, and `rollback` brings it back. */
   delete(name: string): Promise<boolean>;
-  /** Makes a version serve: by default the newest candidate. */
+  /** Makes a version serve the whole tenant: by default the newest candidate. That settles all that waited under its name. */
   promote(name: string, version?: number): Promise<Skill>;
   /** Makes a version serve again: by default the newest earlier one that has served. */
   rollback(name: string, version?: number): Promise<Skill>;
@@ -51,10 +58,20 @@ export interface SkillChanges {
 export interface LearningStore {
   /** @internal Adds a version that a model wrote. */
   propose(draft: SkillDraft, provenance: Provenance): Promise<SkillVersion>;
+  /** @internal The version that serves the tenant, without the caller's own failures and reports. */
+  getShared(name: string): Promise<Skill | null>;
+  /** @internal */
+  amend(skill: Pick<Skill, "name" | "version" | "reviewed">, changes: Amendment): Promise<void>;
+  /** @internal Replaces what the caller said of that execution before. */
+  addFeedback(
+    skill: Pick<Skill, "name" | "version" | "reviewed">,
+    executionId: string,
+    feedback: Feedback,
+  ): Promise<void>;
   /** @internal The recorded executions that a version has to repeat. */
   examples(name: string, version: number): Promise<SkillExample[]>;
-  /** @internal The names of the serving skills that have this code. */
-  findDuplicates(body: { code: string; canonical: string }): Promise<string[]>;
+  /** @internal The names of the serving skills that have this code, or were saved with one of these `canonical` forms. */
+  findDuplicates(body: { code: string; forms: readonly string[] }): Promise<string[]>;
   /** @internal The skills selected so far in one of the caller's threads, oldest first. */
   selection(threadId: string): Promise<string[]>;
   /** @internal */

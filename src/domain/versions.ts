@@ -9,18 +9,33 @@ import { compareTrust, type TrustStrategy } from "./trust.ts";
 
 export type ServeAction = "promote" | "roll back";
 
-export function stateOf(version: { isServing: boolean; hasServed: boolean }): SkillVersion["state"] {
+export function stateOf(version: {
+  isServing: boolean;
+  hasServed: boolean;
+  isOwn: boolean;
+}): SkillVersion["state"] {
   if (version.isServing) return "active";
-  return version.hasServed ? "inactive" : "candidate";
+  return version.hasServed && !version.isOwn ? "inactive" : "candidate";
+}
+
+/** Members read the tenant's versions and their own, until the skill is retired. Admins read all. */
+export function mayRead(
+  caller: Caller,
+  { audience, savedBy }: Pick<Skill, "audience" | "savedBy">,
+  isRetired: boolean,
+): boolean {
+  return caller.admin === true || (!isRetired && (audience !== "author" || savedBy === caller.subject));
 }
 
 /**
  * Picks the version to serve from a history that is newest first. Unless a number is given, promoting picks the newest
- * candidate, and rolling back picks the newest version that has served and is older than the active one, if there is one.
+ * version that waits for it. Rolling back picks the newest one before the active one that has served the tenant or the caller.
  */
-export function chooseVersion<Version extends Pick<SkillVersion, "version" | "state">>(
+export function chooseVersion<
+  Version extends Pick<SkillVersion, "version" | "state" | "audience" | "savedBy">,
+>(
   action: ServeAction,
-  name: string,
+  { name, subject }: { name: string; subject: string },
   history: readonly Version[],
   number?: number,
 ): Version {
@@ -29,9 +44,14 @@ export function chooseVersion<Version extends Pick<SkillVersion, "version" | "st
   };
   if (number !== undefined)
     return history.find(({ version }) => version === number) ?? missing(`version ${number}`);
-  if (action === "promote") return history.find(({ state }) => state === "candidate") ?? missing("candidate");
+  if (action === "promote") {
+    const waits = ({ state, audience }: Version): boolean => audience === "author" && state !== "inactive";
+    return history.find(waits) ?? missing("candidate");
+  }
   const earlier = history.slice(history.findIndex(({ state }) => state === "active") + 1);
-  return earlier.find(({ state }) => state === "inactive") ?? missing("earlier version");
+  const hasServed = ({ state, audience, savedBy }: Version): boolean =>
+    state === "inactive" && (audience !== "author" || savedBy === subject);
+  return earlier.find(hasServed) ?? missing("earlier version");
 }
 
 /** A version's trust before its first execution: what its draft gave, or else what the strategy decides. */
@@ -45,13 +65,30 @@ export function startingTrust(
   };
 }
 
-/** Flags each skill for the skills that it calls which are unhealthy, or are not among those that serve. */
+/** Fills in each skill's `flagged`. `serving` has the skills that they call, at any depth. */
 export function flagSkills(
   skills: readonly Omit<Skill, "flagged">[],
-  serving: readonly SkillIndexEntry[],
+  serving: ReadonlyMap<string, SkillIndexEntry>,
 ): Skill[] {
-  const healthy = new Set(serving.filter(({ health }) => health === "ok").map(({ name }) => name));
-  return skills.map((skill) => ({ ...skill, flagged: skill.dependsOn.filter((name) => !healthy.has(name)) }));
+  const isUnsettled = (caller: SkillIndexEntry, name: string): boolean => {
+    const callee = serving.get(name);
+    const known =
+      caller.calleeHashes && Object.hasOwn(caller.calleeHashes, name) ? caller.calleeHashes[name] : undefined;
+    return callee?.health !== "ok" || callee.drift !== undefined || (known ?? callee.hash) !== callee.hash;
+  };
+  const leadsToTrouble = (name: string): boolean => {
+    const reached = new Set([name]);
+    for (const next of reached) {
+      const skill = serving.get(next);
+      if (skill?.dependsOn.some((called) => isUnsettled(skill, called))) return true;
+      for (const called of skill?.dependsOn ?? []) reached.add(called);
+    }
+    return false;
+  };
+  return skills.map((skill) => ({
+    ...skill,
+    flagged: skill.dependsOn.filter((name) => isUnsettled(skill, name) || leadsToTrouble(name)),
+  }));
 }
 
 /** Breaks a tie between search hits: the higher trust level comes first, and then the higher trust score. */
@@ -59,9 +96,10 @@ export function mostTrustedFirst(a: SkillIndexEntry, b: SkillIndexEntry): number
   return compareTrust(b.trustLevel, a.trustLevel) || b.trustScore - a.trustScore;
 }
 
-export function requireAdmin(caller: Caller, action: ServeAction | "remove"): void {
+/** `action` completes "Only an admin may". */
+export function requireAdmin(caller: Caller, action: string): void {
   if (caller.admin !== true)
-    throw new SkillwrightError("Forbidden", `Only an admin may ${action} a skill.`, { kind: "denied" });
+    throw new SkillwrightError("Forbidden", `Only an admin may ${action}.`, { kind: "denied" });
 }
 
 export function refuseIfReviewed(name: string, reviewed: { claims(name: string): boolean }): void {

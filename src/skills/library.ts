@@ -111,7 +111,9 @@ export function createLibrary(
         if (stored) return stored;
         const given = setup.unsaved?.find((skill) => skill.name === name);
         const isRetired =
-          given && (await storage.getVersion(name, given.version ?? 0))?.id === (given.id ?? null);
+          given &&
+          (await storage.as({ ...storage.caller, admin: true }).getVersion(name, given.version ?? 0))?.id ===
+            (given.id ?? null);
         return isRetired ? undefined : given;
       },
       readExecution: (id) => own.readJournal(id, owner),

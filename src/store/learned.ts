@@ -1,26 +1,31 @@
 import { eq, sql } from "drizzle-orm";
-import { LOCAL_CALLER } from "../domain/caller.ts";
+import { type Caller, LOCAL_CALLER } from "../domain/caller.ts";
 import type { Draft } from "../domain/draft.ts";
 import type { SkillContent } from "../domain/skill.ts";
 import { createDefaultTrustStrategy } from "../domain/trust.ts";
 import type { Database } from "./database.ts";
+import { ReviewedSet } from "./reviewed.ts";
 import { skills, skillVersions } from "./schema.ts";
-import { ReviewedSet, SkillReader, type StoredVersion } from "./skill-reader.ts";
-import { addVersion, touchSkill } from "./versions.ts";
+import { SkillReader, type StoredVersion } from "./skill-reader.ts";
+import { setStatus } from "./statuses.ts";
+import { addVersion, dropOwnVersion, servingId, touchSkill } from "./versions.ts";
 
 export type ListedSkill = Pick<SkillContent, "name" | "description" | "usageHints">;
 
-/** One tenant's learned skills, for a folder to mirror. It ignores reviewed skills, and checks no caller's rights. */
+/**
+ * One tenant's learned skills, for a folder to mirror. The folder is the local user's, so it has that user's own versions and
+ * no other member's. This ignores reviewed skills, and checks no caller's rights.
+ */
 export class LearnedSkills {
   readonly #database: Database;
-  readonly #tenant: string;
+  readonly #caller: Caller;
   readonly #reader: SkillReader;
 
   constructor(database: Database, tenant: string) {
     this.#database = database;
-    this.#tenant = tenant;
+    this.#caller = { ...LOCAL_CALLER, tenant };
     const noneReviewed = new ReviewedSet(database, []);
-    this.#reader = new SkillReader(database, noneReviewed, tenant, createDefaultTrustStrategy());
+    this.#reader = new SkillReader(database, noneReviewed, this.#caller, createDefaultTrustStrategy());
   }
 
   names(): Promise<string[]> {
@@ -44,19 +49,31 @@ export class LearnedSkills {
       orm
         .select({ entries: sql<string | null>`group_concat(${entry})` })
         .from(skills)
-        .innerJoin(skillVersions, eq(skillVersions.id, skills.versionId))
-        .where(eq(skills.tenant, this.#tenant)),
+        .innerJoin(skillVersions, eq(skillVersions.id, servingId(this.#caller.subject)))
+        .where(eq(skills.tenant, this.#caller.tenant)),
     );
     return JSON.parse(`[${row?.entries ?? ""}]`);
   }
 
   async add(draft: Draft): Promise<void> {
-    await addVersion(this.#database, { ...LOCAL_CALLER, tenant: this.#tenant }, draft, {});
+    await addVersion(this.#database, this.#caller, draft, {});
   }
 
   /** Sets the serving version, or none. Unlike `promote` and `delete`, it leaves the statistics and past requests alone. */
   async serve(name: string, version: StoredVersion | undefined): Promise<void> {
     const key = this.#reader.keyOf(name);
-    await this.#database.write((orm) => [touchSkill(orm, key, version?.versionId ?? null)]);
+    await this.#database.write((orm) => [
+      touchSkill(orm, key, version?.versionId ?? null),
+      ...dropOwnVersion(orm, this.#caller, name),
+      ...(version
+        ? [
+            setStatus(orm, key.tenant, version.versionId, {
+              isPrivate: false,
+              isWaiting: false,
+              isRetired: false,
+            }),
+          ]
+        : []),
+    ]);
   }
 }

@@ -1,16 +1,25 @@
-import { and, desc, eq, gte, isNull, lt, lte, type SQL, sql } from "drizzle-orm";
+import { and, desc, eq, gte, isNull, lte, type SQL, sql } from "drizzle-orm";
+import type { RunnableQuery } from "drizzle-orm/runnable-query";
 import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
 import type { Caller } from "../domain/caller.ts";
-import { RECENT_EXECUTIONS, statsOf, trustAfter } from "../domain/health.ts";
-import type { OutcomeDetails, SkillOutcome } from "../domain/skill.ts";
+import { FAILURES_TO_FALTER, RECENT_EXECUTIONS, statsOf, trustAfter } from "../domain/health.ts";
+import type { Feedback, OutcomeDetails, SkillFeedback, SkillOutcome } from "../domain/skill.ts";
 import { type TrustStrategy, trustScore } from "../domain/trust.ts";
 import type { Database, Orm, Statement } from "./database.ts";
-import { skillOutcomes, skillRecords, skillVersions } from "./schema.ts";
+import { callerRecords, skillFeedback, skillOutcomes, skillRecords, skillVersions } from "./schema.ts";
 import type { StoredVersion } from "./skill-reader.ts";
-import { ofSkill, rememberRequest, type SkillKey } from "./versions.ts";
+import { setStatus } from "./statuses.ts";
+import { ofSkill, ofVersion, rememberRequest, type SkillKey } from "./versions.ts";
 
 /** For each version and tenant. */
 export const MAX_OUTCOMES = 200;
+
+/** `usedAt` is written again only after this long, which spares most executions a statement. */
+const USED_AT_PRECISION = 24 * 60 * 60 * 1000;
+/** The error of an outcome that a person has called wrong. */
+const REPORTED_WRONG = "ReportedWrong";
+
+type TenantRecord = typeof skillRecords.$inferSelect;
 
 export interface CountedExecution extends Omit<OutcomeDetails, "skill"> {
   caller: Caller;
@@ -27,40 +36,147 @@ export async function countExecution(
   strategy: TrustStrategy,
   execution: CountedExecution,
 ): Promise<void> {
-  const { tenant } = execution.caller;
-  const { versionId, skill } = execution.version;
+  const { caller, success, isCallers } = execution;
+  const { versionId, skill, callersRecent } = execution.version;
+  const isDueAgain = Date.now() - Date.parse(skill.usedAt ?? "") > USED_AT_PRECISION;
+  const counts = { executions: 1, successes: Number(success) };
   const [[record]] = await database.write((orm) => [
-    orm
-      .insert(skillRecords)
-      .values({
-        tenant,
-        versionId,
-        executions: skill.stats.executions + 1,
-        successes: skill.stats.executions * skill.stats.successRate + Number(execution.success),
-        recent: execution.success ? "1" : "0",
-        level: skill.trustLevel,
-      })
-      .onConflictDoUpdate({
-        target: [skillRecords.tenant, skillRecords.versionId],
-        set: {
-          executions: sql`${skillRecords.executions} + 1`,
-          successes: sql`${skillRecords.successes} + ${Number(execution.success)}`,
-          recent: sql`substr(${skillRecords.recent} || excluded.recent, ${-RECENT_EXECUTIONS})`,
-        },
-      })
-      .returning(),
+    addToRecord(
+      orm,
+      execution,
+      counts,
+      success ? sql`'1'` : isCallers ? firstFailureOf(execution) : sql`'0'`,
+    ),
+    ...((success ? callersRecent?.includes("0") : isCallers) ? [addToCallersRecord(orm, execution)] : []),
     ...addOutcome(orm, execution),
     ...adoptToolSchemas(orm, execution),
-    ...(execution.success ? rememberRequest(orm, execution.caller, skill.name, execution) : []),
+    ...(success ? rememberRequest(orm, caller, skill.name, execution) : []),
+    ...(isDueAgain ? [setStatus(orm, caller.tenant, versionId)] : []),
   ]);
+  await updateTrust(database, strategy, execution, record);
+}
 
+/**
+ * Stores a person's word on an execution. "Wrong" turns the success that was counted for it into a failure of the caller's,
+ * and "correct" after that turns it back.
+ */
+export async function countFeedback(
+  database: Database,
+  strategy: TrustStrategy,
+  counted: Pick<CountedExecution, "caller" | "version"> & { executionId: string },
+  { correct, note }: Feedback,
+): Promise<void> {
+  const { caller, version, executionId } = counted;
+  const { tenant, subject } = caller;
+  const execution = { ...counted, success: correct };
+  const isToChange = and(
+    belongsTo(skillOutcomes, execution),
+    eq(skillOutcomes.executionId, executionId),
+    correct ? eq(skillOutcomes.error, REPORTED_WRONG) : eq(skillOutcomes.success, true),
+  );
+  const said = { correct, note: note ?? null, isOpen: !correct, at: Date.now() };
+  const [changed] = await database.write((orm) => [
+    orm
+      .update(skillOutcomes)
+      .set({ success: correct, error: correct ? null : REPORTED_WRONG })
+      .where(isToChange)
+      .returning({ id: skillOutcomes.id }),
+    orm
+      .insert(skillFeedback)
+      .values({ ...said, tenant, subject, versionId: version.versionId, executionId })
+      .onConflictDoUpdate({
+        target: [
+          skillFeedback.tenant,
+          skillFeedback.versionId,
+          skillFeedback.subject,
+          skillFeedback.executionId,
+        ],
+        set: said,
+      }),
+  ]);
+  if (changed.length === 0) return;
+  const counts = { executions: 0, successes: correct ? 1 : -1 };
+  const [[record]] = await database.write((orm) => [
+    addToRecord(orm, execution, counts, correct ? sql`'1'` : firstFailureOf(execution)),
+    addToCallersRecord(orm, execution),
+  ]);
+  await updateTrust(database, strategy, execution, record);
+}
+
+/** `latest` is what is added to the tenant's recent executions: "1", "0" or nothing. */
+function addToRecord(
+  orm: Orm,
+  { caller, version: { versionId, skill } }: CountedExecution,
+  added: { executions: number; successes: number },
+  latest: SQL,
+): RunnableQuery<TenantRecord[], "sqlite"> {
+  return orm
+    .insert(skillRecords)
+    .values({
+      tenant: caller.tenant,
+      versionId,
+      executions: skill.stats.executions + added.executions,
+      successes: skill.stats.executions * skill.stats.successRate + added.successes,
+      recent: latest,
+      level: skill.trustLevel,
+    })
+    .onConflictDoUpdate({
+      target: [skillRecords.tenant, skillRecords.versionId],
+      set: {
+        executions: sql`${skillRecords.executions} + ${added.executions}`,
+        successes: sql`${skillRecords.successes} + ${added.successes}`,
+        recent: sql`substr(${skillRecords.recent} || excluded.recent, ${-RECENT_EXECUTIONS})`,
+      },
+    })
+    .returning();
+}
+
+/** The tenant's recent executions hold at most one failure of each caller, so it takes three callers to demote a skill for all. */
+function firstFailureOf(execution: CountedExecution): SQL {
+  const isCallers = and(
+    belongsTo(callerRecords, execution),
+    eq(callerRecords.subject, execution.caller.subject),
+  );
+  return sql`iif(exists (select 1 from ${callerRecords} where ${isCallers} and ${callerRecords.recent} like '%0%'), '', '0')`;
+}
+
+function addToCallersRecord(orm: Orm, execution: CountedExecution): Statement {
+  const { caller, version, success } = execution;
+  const recent = sql`substr(${callerRecords.recent} || excluded.recent, ${-RECENT_EXECUTIONS})`;
+  const falters = sql`excluded.recent = '0' and length(replace(${recent}, '1', '')) >= ${FAILURES_TO_FALTER}`;
+  const forfeit = (count: SQLiteColumn, forfeited: SQLiteColumn): SQL =>
+    sql`iif(${falters}, ${fromRecord(count, execution)}, ${forfeited})`;
+  return orm
+    .insert(callerRecords)
+    .values({
+      tenant: caller.tenant,
+      subject: caller.subject,
+      versionId: version.versionId,
+      recent: success ? "1" : "0",
+    })
+    .onConflictDoUpdate({
+      target: [callerRecords.tenant, callerRecords.versionId, callerRecords.subject],
+      set: {
+        recent,
+        forfeitedExecutions: forfeit(skillRecords.executions, callerRecords.forfeitedExecutions),
+        forfeitedSuccesses: forfeit(skillRecords.successes, callerRecords.forfeitedSuccesses),
+      },
+    });
+}
+
+async function updateTrust(
+  database: Database,
+  strategy: TrustStrategy,
+  execution: CountedExecution,
+  record: TenantRecord | undefined,
+): Promise<void> {
   const change = record && trustAfter(record, strategy);
   if (!change) return;
   await database.write((orm) => [
     orm
       .update(skillRecords)
       .set({ ...change, decidedAt: record.executions })
-      .where(and(belongsTo(skillRecords, execution), lt(skillRecords.decidedAt, record.executions))),
+      .where(and(belongsTo(skillRecords, execution), lte(skillRecords.decidedAt, record.executions))),
     orm
       .update(skillOutcomes)
       .set({ level: fromRecord(skillRecords.level, execution) })
@@ -102,6 +218,29 @@ export async function readOutcomes(
   }));
 }
 
+/** Newest first. */
+export async function readFeedback(database: Database, condition: SQL | undefined): Promise<SkillFeedback[]> {
+  const { subject, executionId, correct, note, at } = skillFeedback;
+  const rows = await database.read((orm) =>
+    orm
+      .select({
+        name: skillVersions.name,
+        version: skillVersions.version,
+        subject,
+        executionId,
+        correct,
+        note,
+        at,
+      })
+      .from(skillFeedback)
+      .innerJoin(skillVersions, eq(skillVersions.id, skillFeedback.versionId))
+      .where(condition)
+      .orderBy(desc(at))
+      .limit(MAX_OUTCOMES),
+  );
+  return rows.map((row) => ({ ...row, note: row.note ?? undefined, at: new Date(row.at).toISOString() }));
+}
+
 function addOutcome(orm: Orm, execution: CountedExecution): Statement[] {
   const { caller, version, success, duration, executionId, error } = execution;
   const executions = fromRecord(skillRecords.executions, execution);
@@ -141,9 +280,6 @@ function fromRecord(column: SQLiteColumn, execution: CountedExecution): SQL {
   return sql`(select ${column} from ${skillRecords} where ${belongsTo(skillRecords, execution)})`;
 }
 
-function belongsTo(
-  table: typeof skillRecords | typeof skillOutcomes,
-  execution: CountedExecution,
-): SQL | undefined {
-  return and(eq(table.tenant, execution.caller.tenant), eq(table.versionId, execution.version.versionId));
+function belongsTo(table: Parameters<typeof ofVersion>[0], { caller, version }: CountedExecution): SQL {
+  return ofVersion(table, caller.tenant, version.versionId);
 }

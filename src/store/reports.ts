@@ -1,13 +1,14 @@
-import { and, desc, eq, gt, gte, inArray, isNull, lt, lte, sql } from "drizzle-orm";
+import { and, desc, eq, gt, gte, inArray, isNull, lt, lte, notExists, sql } from "drizzle-orm";
 import type { Caller } from "../domain/caller.ts";
 import { type ChatEvent, EventType } from "../domain/events.ts";
 import type { ReportStore } from "../domain/reports.ts";
 import type { Database, Orm } from "./database.ts";
 import { REFERENCE_MARK } from "./large-values.ts";
 import { owned } from "./rows.ts";
-import { skills, skillVersions } from "./schema.ts";
+import { ownSkills, skillStatuses, skills, skillVersions } from "./schema.ts";
 import { runEvents, runs, threadMessages, threads } from "./thread-schema.ts";
 import { readMessages } from "./threads.ts";
+import { ofSkill, ofVersion } from "./versions.ts";
 
 const IS_REQUEST = sql`${threadMessages.message} ->> 'role' = 'user'`;
 const RUN = { key: runs.key, id: runs.id, status: runs.status };
@@ -77,7 +78,16 @@ export function createReportStore(database: Database, caller: Caller): ReportSto
         orm
           .select({ name: skills.name })
           .from(skills)
-          .where(and(eq(skills.tenant, tenant), isNull(skills.versionId), gt(skills.name, cursor)))
+          .where(
+            and(
+              eq(skills.tenant, tenant),
+              isNull(skills.versionId),
+              gt(skills.name, cursor),
+              notExists(
+                orm.select({ name: ownSkills.name }).from(ownSkills).where(ofSkill(ownSkills, skills)),
+              ),
+            ),
+          )
           .orderBy(skills.name)
           .limit(limit),
       );
@@ -85,12 +95,19 @@ export function createReportStore(database: Database, caller: Caller): ReportSto
     },
 
     async withCandidates(names) {
-      const { name, hasServed } = skillVersions;
+      const { name, id } = skillVersions;
       const rows = await database.read((orm) =>
         orm
           .selectDistinct({ name })
           .from(skillVersions)
-          .where(and(eq(skillVersions.tenant, tenant), inArray(name, [...names]), eq(hasServed, false))),
+          .innerJoin(skillStatuses, ofVersion(skillStatuses, tenant, sql`${id}`))
+          .where(
+            and(
+              eq(skillVersions.tenant, tenant),
+              inArray(name, [...names]),
+              sql`+${skillStatuses.isWaiting}`,
+            ),
+          ),
       );
       return rows.map((row) => row.name);
     },

@@ -11,7 +11,7 @@ import {
 } from "drizzle-orm/sqlite-core";
 import type { CallRecord, Journal, Recording, ScriptTurn } from "../domain/journal.ts";
 import type { JSONSchema } from "../domain/schema.ts";
-import type { SkillExample, ToolSchemas } from "../domain/skill.ts";
+import type { Findings, RecordShape, SkillExample, ToolSchemas } from "../domain/skill.ts";
 import type { SkillStats, TrustLevel } from "../domain/trust.ts";
 import { largeJson } from "./large-values.ts";
 
@@ -33,7 +33,7 @@ export const owner = { tenant: outsideText("tenant").notNull(), subject: outside
 /** Owns the versions of reviewed skills. No caller has this tenant. */
 export const SHARED_TENANT = "";
 
-/** Rows are never removed, and their content never changes. */
+/** A version's content never changes. */
 export const skillVersions = sqliteTable(
   "skill_versions",
   {
@@ -68,7 +68,7 @@ export const skillVersions = sqliteTable(
   ],
 );
 
-/** Which version serves under each name. A retired skill keeps its row, so that search indexes see the change. */
+/** Which version serves the tenant under each name. A retired skill keeps its row, so that search indexes see the change. */
 export const skills = sqliteTable(
   "skills",
   {
@@ -81,6 +81,42 @@ export const skills = sqliteTable(
   (table) => [
     primaryKey({ columns: [table.tenant, table.name] }),
     index("skills_by_revision").on(table.tenant, table.revision),
+  ],
+);
+
+/** The versions that serve their authors alone, in place of the tenant's. A change here also gives the name a new revision. */
+export const ownSkills = sqliteTable(
+  "own_skills",
+  { ...owner, name: text("name").notNull(), versionId: integer("version_id").notNull() },
+  (table) => [
+    primaryKey({ columns: [table.tenant, table.subject, table.name] }),
+    index("own_skills_by_name").on(table.tenant, table.name),
+  ],
+);
+
+/** What a tenant knows of a version, beyond its counts. A reviewed version has a row only once it has run. */
+export const skillStatuses = sqliteTable(
+  "skill_statuses",
+  {
+    tenant: outsideText("tenant").notNull(),
+    versionId: integer("version_id").notNull(),
+    /** It has never served the tenant. */
+    isPrivate: integer("is_private", flag).notNull().default(false),
+    /** It is private, and no admin has acted on its name since it was saved. */
+    isWaiting: integer("is_waiting", flag).notNull().default(false),
+    /** Its skill was deleted after it was saved, and it has not been brought back. */
+    isRetired: integer("is_retired", flag).notNull().default(false),
+    usedAt: integer("used_at").notNull(),
+    copyOf: text("copy_of"),
+    drift: outsideText("drift"),
+    triedInputs: text("tried_inputs", json).$type<string[]>(),
+    calleeHashes: text("callee_hashes", json).$type<Record<string, string>>(),
+    findings: text("findings", json).$type<Findings>(),
+    reads: text("reads", json).$type<RecordShape[]>(),
+  },
+  (table) => [
+    primaryKey({ columns: [table.tenant, table.versionId] }),
+    index("skill_statuses_waiting").on(table.tenant, table.isWaiting, table.versionId),
   ],
 );
 
@@ -103,6 +139,37 @@ export const skillRecords = sqliteTable(
     forfeitedSuccesses: real("forfeited_successes").notNull().default(0),
   },
   (table) => [primaryKey({ columns: [table.tenant, table.versionId] })],
+);
+
+/** How a version has done for one caller, from its first failure for them on. See `CallerRecord`. */
+export const callerRecords = sqliteTable(
+  "caller_records",
+  {
+    ...owner,
+    versionId: integer("version_id").notNull(),
+    recent: text("recent").notNull(),
+    forfeitedExecutions: integer("forfeited_executions"),
+    forfeitedSuccesses: real("forfeited_successes"),
+  },
+  (table) => [primaryKey({ columns: [table.tenant, table.versionId, table.subject] })],
+);
+
+export const skillFeedback = sqliteTable(
+  "skill_feedback",
+  {
+    ...owner,
+    versionId: integer("version_id").notNull(),
+    executionId: outsideText("execution_id").notNull(),
+    correct: integer("correct", flag).notNull(),
+    /** It says that the answer was wrong, and no admin has acted on the skill since. */
+    isOpen: integer("is_open", flag).notNull(),
+    at: integer("at").notNull(),
+    note: outsideText("note"),
+  },
+  (table) => [
+    primaryKey({ columns: [table.tenant, table.versionId, table.subject, table.executionId] }),
+    index("skill_feedback_open").on(table.tenant, table.isOpen, table.at),
+  ],
 );
 
 export const skillOutcomes = sqliteTable(

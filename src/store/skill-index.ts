@@ -1,12 +1,13 @@
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
-import { and, eq, gt, sql } from "drizzle-orm";
+import { and, eq, gt, inArray, sql } from "drizzle-orm";
 import { Queue } from "../core/async.ts";
 import type { SkillContent, SkillIndexEntry } from "../domain/skill.ts";
 import { mostTrustedFirst } from "../domain/versions.ts";
 import { createSearchIndex, type SearchIndex, schemaText } from "../search/index.ts";
 import type { Database } from "./database.ts";
-import { skillRequests, skills, skillVersions } from "./schema.ts";
-import type { ReviewedSet, SkillReader } from "./skill-reader.ts";
+import type { ReviewedSet } from "./reviewed.ts";
+import { ownSkills, skillRequests, skills, skillVersions } from "./schema.ts";
+import type { SkillReader } from "./skill-reader.ts";
 import { ofSkill } from "./versions.ts";
 
 /** Small enough that indexing a page does not hold up other requests. */
@@ -22,6 +23,8 @@ export class SkillIndex {
   readonly #reviewed: ReviewedSet;
   readonly #tenant: string;
   readonly #index: SearchIndex = createSearchIndex();
+  /** Who has a version of their own under each name. Its id in the index is the name, a space and the subject. */
+  readonly #authors = new Map<string, string[]>();
   #revision = 0;
   readonly #catchUps = new Queue();
   #nextCatchUp: Promise<void> | undefined;
@@ -30,7 +33,7 @@ export class SkillIndex {
     this.#database = database;
     this.#reviewed = reviewed;
     this.#tenant = tenant;
-    for (const [name, draft] of reviewed.drafts) this.#set(name, draft, []);
+    for (const [name, draft] of reviewed.drafts) this.#set(name, name, draft, []);
   }
 
   async search(
@@ -40,7 +43,13 @@ export class SkillIndex {
     includeFailing: boolean,
   ): Promise<SkillIndexEntry[]> {
     await this.#catchUp();
-    const hits = this.#index.search(query, { limit: this.#index.size });
+    const hits = this.#index.search(query, { limit: this.#index.size }).flatMap(({ id, score }) => {
+      const [name = "", author = ""] = id.split(/ (.*)/s);
+      const isCallers = this.#authors.get(name)?.includes(reader.subject)
+        ? author === reader.subject
+        : author === "";
+      return isCallers ? [{ id: name, score }] : [];
+    });
     const found: SkillIndexEntry[] = [];
     let read = 0;
     while (found.length < limit && read < hits.length) {
@@ -83,17 +92,48 @@ export class SkillIndex {
         .orderBy(skills.revision)
         .limit(PAGE_SIZE),
     );
+    const names = changes.map(({ name }) => name).filter((name) => !this.#reviewed.claims(name));
+    const own =
+      names.length === 0
+        ? []
+        : await this.#database.read((orm) =>
+            orm
+              .select({
+                name: ownSkills.name,
+                subject: ownSkills.subject,
+                description,
+                usageHints,
+                inputSchema,
+              })
+              .from(ownSkills)
+              .innerJoin(skillVersions, eq(skillVersions.id, ownSkills.versionId))
+              .where(and(eq(ownSkills.tenant, this.#tenant), inArray(ownSkills.name, names))),
+          );
     for (const { name, revision, learned, requests } of changes) {
       const skill = this.#reviewed.drafts.get(name) ?? learned;
-      if (skill) this.#set(name, skill, requests);
+      if (skill) this.#set(name, name, skill, requests);
       else this.#index.delete(name);
+      for (const author of this.#authors.get(name) ?? []) this.#index.delete(`${name} ${author}`);
+      const versions = own.filter((version) => version.name === name);
+      for (const version of versions) this.#set(`${name} ${version.subject}`, name, version, requests);
+      if (versions.length > 0)
+        this.#authors.set(
+          name,
+          versions.map(({ subject }) => subject),
+        );
+      else this.#authors.delete(name);
       this.#revision = revision;
     }
     return changes.length;
   }
 
-  #set(name: string, { description, usageHints, inputSchema }: Indexed, requests: string[]): void {
-    this.#index.set(name, {
+  #set(
+    id: string,
+    name: string,
+    { description, usageHints, inputSchema }: Indexed,
+    requests: string[],
+  ): void {
+    this.#index.set(id, {
       name,
       description,
       hints: usageHints,

@@ -1,16 +1,24 @@
 import { isDeepStrictEqual } from "node:util";
-import { eq, sql } from "drizzle-orm";
+import { and, eq, sql } from "drizzle-orm";
 import { shared } from "../core/async.ts";
 import { BoundedMap } from "../core/bounded-map.ts";
 import { configError, SkillwrightError } from "../core/errors.ts";
 import type { Caller } from "../domain/caller.ts";
 import { type Draft, parseDraft } from "../domain/draft.ts";
-import type { OutcomeDetails, Provenance, Skill, SkillDraft, SkillVersion } from "../domain/skill.ts";
+import type {
+  OutcomeDetails,
+  Provenance,
+  Skill,
+  SkillDraft,
+  SkillIndexEntry,
+  SkillVersion,
+} from "../domain/skill.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import type { TrustStrategy } from "../domain/trust.ts";
 import {
   chooseVersion,
   flagSkills,
+  mayRead,
   refuseIfReviewed,
   requireAdmin,
   type ServeAction,
@@ -20,15 +28,17 @@ import type { ConnectionOptions } from "./connection.ts";
 import { Database } from "./database.ts";
 import { createJournalRepository, type JournalRepository } from "./journals.ts";
 import { createPauseStore } from "./pauses.ts";
-import { countExecution, MAX_OUTCOMES, readOutcomes } from "./records.ts";
+import { countExecution, countFeedback, MAX_OUTCOMES, readFeedback, readOutcomes } from "./records.ts";
 import { createReportStore } from "./reports.ts";
+import { ReviewedSet } from "./reviewed.ts";
 import { createRunLog } from "./runs.ts";
-import { healthProbes } from "./schema.ts";
+import { healthProbes, skillFeedback } from "./schema.ts";
 import { SkillIndex } from "./skill-index.ts";
-import { ReviewedSet, SkillReader, type StoredVersion } from "./skill-reader.ts";
+import { SkillReader, type StoredVersion } from "./skill-reader.ts";
+import { amendVersion, ofAnyVersion, retireSkill, serveOwnVersion, serveVersion } from "./statuses.ts";
 import { createSelectionStore, createThreadStore } from "./threads.ts";
 import { createTokenLedger } from "./tokens.ts";
-import { addVersion, retireSkill, serveVersion } from "./versions.ts";
+import { addVersion } from "./versions.ts";
 
 const MAX_PAGE = 500;
 /** A health check writes several pages, since a database at its size limit still takes a write that needs no new page. */
@@ -85,16 +95,35 @@ export function createSkillStorage(
     throw configError("A caller needs a tenant and a subject, neither of them empty.");
   }
   const { database, journals } = engine;
-  const reader = (): SkillReader => new SkillReader(database, engine.reviewed, caller.tenant, trustStrategy);
+  const reader = (subject = caller.subject): SkillReader =>
+    new SkillReader(database, engine.reviewed, { tenant: caller.tenant, subject }, trustStrategy);
 
-  async function load(names: readonly string[]): Promise<Skill[]> {
-    return withFlags(await reader().serving(names));
+  async function load(names: readonly string[], view = reader()): Promise<Skill[]> {
+    return withFlags(await view.serving(names), view);
   }
 
-  async function withFlags(versions: readonly StoredVersion[]): Promise<Skill[]> {
+  async function withFlags(versions: readonly StoredVersion[], view = reader()): Promise<Skill[]> {
     const skills = versions.map(({ skill }) => skill);
-    const called = new Set(skills.flatMap(({ dependsOn }) => dependsOn));
-    return flagSkills(skills, await reader().entries([...called]));
+    const called = new Map<string, SkillIndexEntry>();
+    for (let callers: SkillIndexEntry[] = skills; callers.length > 0; ) {
+      const names = new Set(callers.flatMap(({ dependsOn }) => dependsOn));
+      callers = await view.entries([...names].filter((name) => !called.has(name)));
+      for (const entry of callers) called.set(entry.name, entry);
+    }
+    return flagSkills(skills, called);
+  }
+
+  async function calleeHashes({ dependsOn }: Pick<Skill, "dependsOn">): Promise<Skill["calleeHashes"]> {
+    if (dependsOn.length === 0) return undefined;
+    return Object.fromEntries((await reader().entries(dependsOn)).map(({ name, hash }) => [name, hash]));
+  }
+
+  async function findVersion({
+    name,
+    version,
+    reviewed,
+  }: Pick<Skill, "name" | "version" | "reviewed">): Promise<StoredVersion | undefined> {
+    return (await reader().versions(reader().keyOf(name, reviewed), version))[0];
   }
 
   async function loadEvery<Item>(read: (names: string[]) => Promise<Item[]>): Promise<Item[]> {
@@ -117,10 +146,12 @@ export function createSkillStorage(
   async function history(name: string, number?: number): Promise<(SkillVersion & { versionId: number })[]> {
     const [serving] = await reader().serving([name]);
     const stored = await reader().versions(reader().keyOf(name), number);
-    return stored.map(({ skill, versionId, hasServed }) => {
-      const state = stateOf({ isServing: versionId === serving?.versionId, hasServed });
-      return { ...skill, state, versionId };
-    });
+    return stored
+      .filter(({ skill, isRetired }) => mayRead(caller, skill, isRetired))
+      .map(({ skill, versionId, hasServed, isOwn }) => {
+        const state = stateOf({ isServing: versionId === serving?.versionId, hasServed, isOwn });
+        return { ...skill, state, versionId };
+      });
   }
 
   async function versions(name: string, number?: number): Promise<SkillVersion[]> {
@@ -131,7 +162,10 @@ export function createSkillStorage(
     const draft = parseDraft(input);
     refuseIfReviewed(draft.name, engine.reviewed);
     const unlessServing = !(await differsBeyondHash(draft));
-    const version = await addVersion(database, caller, draft, { unlessServing });
+    const version = await addVersion(database, caller, draft, {
+      unlessServing,
+      calleeHashes: await calleeHashes(draft),
+    });
     const [saved] = await withFlags(await reader().versions(reader().keyOf(draft.name, false), version));
     return saved as Skill;
   }
@@ -146,32 +180,79 @@ export function createSkillStorage(
   async function propose(input: SkillDraft, provenance: Provenance): Promise<SkillVersion> {
     const draft = parseDraft(input);
     refuseIfReviewed(draft.name, engine.reviewed);
-    const [saved] = await versions(draft.name, await addVersion(database, caller, draft, { provenance }));
+    const version = await addVersion(database, caller, draft, {
+      provenance,
+      calleeHashes: await calleeHashes(draft),
+    });
+    const [saved] = await versions(draft.name, version);
     return saved as SkillVersion;
   }
 
   async function retire(name: string): Promise<boolean> {
-    requireAdmin(caller, "remove");
+    requireAdmin(caller, "remove a skill");
     refuseIfReviewed(name, engine.reviewed);
     return retireSkill(database, reader().keyOf(name));
   }
 
   async function serve(action: ServeAction, name: string, version?: number): Promise<Skill> {
-    requireAdmin(caller, action);
+    requireAdmin(caller, `${action} a skill`);
     refuseIfReviewed(name, engine.reviewed);
-    const chosen = chooseVersion(action, name, await history(name, version), version);
-    await serveVersion(database, reader().keyOf(name), chosen.versionId);
+    const chosen = chooseVersion(
+      action,
+      { name, subject: caller.subject },
+      await history(name, version),
+      version,
+    );
+    // Going back to a version that was only ever the admin's own does not share it.
+    if (
+      action === "roll back" &&
+      chosen.audience === "author" &&
+      chosen.savedBy === caller.subject &&
+      chosen.state !== "candidate"
+    )
+      await serveOwnVersion(database, caller, name, chosen.versionId);
+    else await serveVersion(database, reader().keyOf(name), chosen.versionId, await calleeHashes(chosen));
     const [served] = await withFlags(await reader().versions(reader().keyOf(name), chosen.version));
     return served as Skill;
   }
 
   async function updateStats(name: string, success: boolean, details: OutcomeDetails = {}): Promise<void> {
     const { skill } = details;
-    const [version] = await (skill
-      ? reader().versions(reader().keyOf(name, skill.reviewed), skill.version)
-      : reader().serving([name]));
+    const version = skill ? await findVersion({ ...skill, name }) : (await reader().serving([name]))[0];
     if (version) await countExecution(database, trustStrategy, { ...details, caller, version, success });
   }
+
+  const amend: SkillStorage["amend"] = async (skill, changes) => {
+    const version = await findVersion(skill);
+    if (version) await amendVersion(database, caller, version, changes);
+  };
+
+  const addFeedback: SkillStorage["addFeedback"] = async (skill, executionId, feedback) => {
+    const version = await findVersion(skill);
+    if (version) await countFeedback(database, trustStrategy, { caller, version, executionId }, feedback);
+  };
+
+  const feedbackOn: SkillStorage["feedbackOn"] = (name) => {
+    const isReadable = caller.admin === true ? undefined : eq(skillFeedback.subject, caller.subject);
+    return readFeedback(
+      database,
+      and(ofAnyVersion(skillFeedback, reader().keyOf(name), caller.tenant), isReadable),
+    );
+  };
+
+  const waiting: SkillStorage["waiting"] = async () => {
+    requireAdmin(caller, "see what waits for one");
+    const isOpen = and(eq(skillFeedback.tenant, caller.tenant), eq(skillFeedback.isOpen, true));
+    const [stored, open] = await Promise.all([reader().waiting(MAX_PAGE), readFeedback(database, isOpen)]);
+    // A report on a version that has since been replaced, by a repair or in git, needs nobody.
+    const shared = await reader("").entries(open.map(({ name }) => name));
+    return {
+      candidates: stored.map(({ skill }) => ({ ...skill, state: "candidate" })),
+      reports: open.filter(({ name, version }) =>
+        shared.some((skill) => skill.name === name && skill.version === version),
+      ),
+    };
+  };
 
   /** `close()` waits for the whole operation, not just for the query that it has reached. */
   const whileOpen =
@@ -198,9 +279,14 @@ export function createSkillStorage(
     rollback: whileOpen((name, version) => serve("roll back", name, version)),
     outcomes: async (name, { limit = MAX_OUTCOMES } = {}) =>
       readOutcomes(database, caller.tenant, reader().keyOf(name), wholeNumber(limit, 5 * MAX_OUTCOMES)),
+    feedbackOn,
+    waiting,
     propose: whileOpen(propose),
+    getShared: async (name) => (await load([name], reader("")))[0] ?? null,
+    amend: whileOpen(amend),
+    addFeedback: whileOpen(addFeedback),
     examples: (name, version) => reader().examples(name, version),
-    findDuplicates: ({ code, canonical }) => reader().duplicates(code, canonical),
+    findDuplicates: ({ code, forms }) => reader().duplicates(code, forms),
     setReviewed: (drafts, options) => engine.setReviewed(drafts, options?.withheld),
     ...createSelectionStore(database, caller),
     recentExecutions: (threadId, limit) => journals.recentExecutions(caller, threadId, limit),

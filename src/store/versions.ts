@@ -2,9 +2,10 @@ import { and, eq, type SQL, sql } from "drizzle-orm";
 import type { SQLiteColumn, SQLiteInsertValue } from "drizzle-orm/sqlite-core";
 import type { Caller } from "../domain/caller.ts";
 import { type Draft, hashOf } from "../domain/draft.ts";
-import type { Provenance } from "../domain/skill.ts";
+import type { Provenance, Skill } from "../domain/skill.ts";
 import type { Database, Orm, Statement } from "./database.ts";
-import { SHARED_TENANT, skillRecords, skillRequests, skills, skillVersions } from "./schema.ts";
+import { owned } from "./rows.ts";
+import { ownSkills, SHARED_TENANT, skillRequests, skillStatuses, skills, skillVersions } from "./schema.ts";
 
 const MAX_REQUESTS = 20;
 const MAX_REQUEST_CHARS = 500;
@@ -22,37 +23,66 @@ export function ofSkill(table: Keyed, { tenant, name }: SkillKey | Keyed): SQL {
   return and(eq(table.tenant, tenant), eq(table.name, name)) as SQL;
 }
 
+/** Matches a tenant's rows for one version. */
+export function ofVersion(
+  table: { tenant: SQLiteColumn; versionId: SQLiteColumn },
+  tenant: string,
+  id: number | SQL,
+): SQL {
+  return and(eq(table.tenant, tenant), eq(table.versionId, id)) as SQL;
+}
+
+/** In a query of `skills`: the id of the version that serves this subject. */
+export function servingId(subject: string): SQL {
+  const isOwn = and(ofSkill(ownSkills, skills), eq(ownSkills.subject, subject));
+  return sql`coalesce((select ${ownSkills.versionId} from ${ownSkills} where ${isOwn}), ${skills.versionId})`;
+}
+
+/** The id of the version that serves the tenant. */
+export function sharedId(key: SkillKey): SQL {
+  return sql`(select ${skills.versionId} from ${skills} where ${ofSkill(skills, key)})`;
+}
+
+/** The number of the version that serves the tenant, if it meets the condition. */
+export function sharedNumber(key: SkillKey, condition: SQL = sql`true`): SQL {
+  return sql`(select ${skillVersions.version} from ${skillVersions} where ${skillVersions.id} = ${sharedId(key)} and ${condition})`;
+}
+
 /**
  * Adds a version, numbered inside the write so that concurrent saves cannot collide, and gives its number.
- * It serves unless `provenance` makes it a candidate. With `unlessServing`, content that serves already is
+ * It serves the tenant unless `provenance` says otherwise. With `unlessServing`, content that serves already is
  * left as it is.
  */
 export async function addVersion(
   database: Database,
   caller: Caller,
   draft: Draft,
-  { provenance, unlessServing }: { provenance?: Provenance; unlessServing?: boolean },
+  {
+    provenance,
+    unlessServing,
+    calleeHashes,
+  }: { provenance?: Provenance; unlessServing?: boolean } & Pick<Skill, "calleeHashes">,
 ): Promise<number> {
   const key = { tenant: caller.tenant, name: draft.name };
-  const serving = sql`(select ${skills.versionId} from ${skills} where ${ofSkill(skills, key)})`;
-  const servingVersion = (condition: SQL = sql`true`): SQL =>
-    sql`(select ${skillVersions.version} from ${skillVersions} where ${skillVersions.id} = ${serving} and ${condition})`;
-  const unchanged = unlessServing ? servingVersion(eq(skillVersions.hash, draft.hash)) : sql`null`;
+  const unchanged = unlessServing ? sharedNumber(key, eq(skillVersions.hash, draft.hash)) : sql`null`;
   // No version is numbered 0, so that a draft which replaces nothing never matches.
   const replaces = provenance?.replaces === undefined ? 0 : provenance.replaces;
-  const takesOver = provenance ? sql`${servingVersion()} is ${replaces}` : sql`true`;
+  const takesOver = provenance ? sql`${sharedNumber(key)} is ${replaces}` : sql`true`;
   const isSaved = and(
     ofSkill(skillVersions, key),
     eq(skillVersions.version, sql`coalesce(${unchanged}, ${lastVersion(key)})`),
   );
+  const savedId = sql`(select ${skillVersions.id} from ${skillVersions} where ${isSaved})`;
   const savedIfServing = sql`(select ${skillVersions.id} from ${skillVersions} where ${isSaved} and ${skillVersions.hasServed})`;
+  const isPrivate = sql`${savedId} is not ${sharedId(key)}`;
+  const { servesAuthor, findings, reads, triedInputs, copyOf } = provenance ?? {};
 
   const [, [saved]] = await database.write((orm) => [
     orm
       .insert(skillVersions)
       .values({
         ...newVersion(key, draft, unchanged),
-        hasServed: takesOver,
+        hasServed: servesAuthor || takesOver,
         savedBy: caller.subject,
         ...(provenance && {
           verified: provenance.verified,
@@ -63,7 +93,19 @@ export async function addVersion(
       })
       .onConflictDoNothing(),
     orm.select({ version: skillVersions.version }).from(skillVersions).where(isSaved),
-    touchSkill(orm, key, sql`coalesce(${savedIfServing}, ${serving})`),
+    ...(servesAuthor
+      ? serveAuthor(orm, caller, draft.name, savedId)
+      : [
+          touchSkill(orm, key, sql`coalesce(${savedIfServing}, ${sharedId(key)})`),
+          ...dropOwnVersion(orm, caller, draft.name, sql`not (${isPrivate})`),
+        ]),
+    orm
+      .insert(skillStatuses)
+      .values({
+        ...{ tenant: caller.tenant, versionId: savedId, isPrivate, isWaiting: isPrivate, usedAt: Date.now() },
+        ...{ findings, reads, triedInputs, copyOf, calleeHashes },
+      })
+      .onConflictDoNothing(),
     ...(provenance ? rememberRequest(orm, caller, draft.name, provenance) : []),
   ]);
   return (saved as { version: number }).version;
@@ -84,28 +126,32 @@ export async function addReviewedVersion(database: Database, draft: Draft): Prom
   return (row as { id: number }).id;
 }
 
-/** Also clears the version's recent failures. Otherwise a failing version would serve, yet never be offered. */
-export async function serveVersion(database: Database, key: SkillKey, versionId: number): Promise<void> {
-  await database.write((orm) => [
-    touchSkill(orm, key, versionId),
-    orm.update(skillVersions).set({ hasServed: true }).where(eq(skillVersions.id, versionId)),
-    orm
-      .update(skillRecords)
-      .set({ recent: "" })
-      .where(and(eq(skillRecords.tenant, key.tenant), eq(skillRecords.versionId, versionId))),
-  ]);
+/** Makes a version serve the caller alone. */
+export function serveAuthor(
+  orm: Orm,
+  caller: Caller,
+  name: string,
+  versionId: number | SQL,
+): [Statement, ...Statement[]] {
+  const { tenant, subject } = caller;
+  return [
+    ...dropOwnVersion(orm, caller, name),
+    orm.insert(ownSkills).values({ tenant, subject, name, versionId }),
+    touchSkill(orm, { tenant, name }),
+  ];
 }
 
-export async function retireSkill(database: Database, key: SkillKey): Promise<boolean> {
-  const [retired] = await database.write((orm) => [
+/** The version that served the caller alone stops serving, and no longer waits for an admin. */
+export function dropOwnVersion(orm: Orm, caller: Caller, name: string, when?: SQL): [Statement, Statement] {
+  const isOwn = owned(ownSkills, caller, eq(ownSkills.name, name), when);
+  const ownId = sql`(select ${ownSkills.versionId} from ${ownSkills} where ${isOwn})`;
+  return [
     orm
-      .update(skills)
-      .set({ versionId: null, revision: nextRevision(key) })
-      .where(and(ofSkill(skills, key), sql`${skills.versionId} is not null`))
-      .returning({ name: skills.name }),
-    orm.delete(skillRequests).where(ofSkill(skillRequests, key)),
-  ]);
-  return retired.length > 0;
+      .update(skillStatuses)
+      .set({ isWaiting: false })
+      .where(ofVersion(skillStatuses, caller.tenant, ownId)),
+    orm.delete(ownSkills).where(isOwn),
+  ];
 }
 
 export function rememberRequest(
@@ -173,6 +219,6 @@ function lastVersion(key: SkillKey): SQL {
   return sql`coalesce((select max(${skillVersions.version}) from ${skillVersions} where ${ofSkill(skillVersions, key)}), 0)`;
 }
 
-function nextRevision({ tenant }: SkillKey): SQL {
+export function nextRevision({ tenant }: SkillKey): SQL {
   return sql`coalesce((select max(${skills.revision}) from ${skills} where ${eq(skills.tenant, tenant)}), 0) + 1`;
 }

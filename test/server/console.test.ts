@@ -76,9 +76,10 @@ describe("the console's routes", () => {
     const names = async (query, who?) =>
       (await get(`console/skills?${query}`, who)).skills.map(({ name }) => name);
     const states = ["failing", "retired", "stale", "candidate", "reviewed"];
-    const found = await Promise.all(states.map((state) => names(`state=${state}`)));
+    const found = await Promise.all(states.map((state) => names(`state=${state}`, "admin")));
     expect(found).toEqual([["broken"], ["gone"], ["caller"], ["waiting"], ["shared"]]);
     expect([await names("trust=trusted"), await names("state=retired", "eve")]).toEqual([["caller"], []]);
+    expect(await names("state=retired")).toEqual([]);
     const { skills, cursor } = await get("console/skills");
     expect([skills.length, (await names(`cursor=${cursor}`)).length]).toEqual([50, 9]);
     expect((await get("skills/caller/history")).skill.stale).toBe("skill_gone does not exist");

@@ -10,14 +10,14 @@ import { CODE, META } from "./format.ts";
 import { lineAt, lineOfValue } from "./json.ts";
 import type { SkillProblem } from "./problem.ts";
 
-export interface Findings {
+export interface FolderFindings {
   /** Why the skill will not run. */
   problems: SkillProblem[];
   warnings: SkillProblem[];
 }
 
 /** Checks what parsing a skill's files cannot: that its schemas are valid, and that it fits the library's tools. */
-export async function checkSkill(library: Library, directory: string, skill: Skill): Promise<Findings> {
+export async function checkSkill(library: Library, directory: string, skill: Skill): Promise<FolderFindings> {
   const { name, code } = skill;
   const at = (file: string, line: number, message: string): SkillProblem => ({
     skill: name,
@@ -27,7 +27,7 @@ export async function checkSkill(library: Library, directory: string, skill: Ski
   });
   const inMeta = (field: string, message: string): SkillProblem =>
     at(META, lineOfValue(readSkillFiles(directory, name)?.[META] ?? "", [field]), message);
-  const findings: Findings = { problems: [], warnings: [] };
+  const findings: FolderFindings = { problems: [], warnings: [] };
 
   for (const field of ["inputSchema", "outputSchema"] as const) {
     const fault = await findSchemaFault(skill[field]);

@@ -127,10 +127,13 @@ function withFolder(storage: SkillStorage, shared: Shared): FileSkillStorage {
     findDuplicates: after(scanIfDue, storage.findDuplicates),
     get: after(refreshSkill, get),
     versions: after(refreshSkill, storage.versions),
+    getShared: after(refreshSkill, storage.getShared),
     getVersion: after(refreshSkill, storage.getVersion),
     updateStats: after(refreshSkill, storage.updateStats),
     save: mirrored(storage.save),
     propose: mirrored(storage.propose),
+    amend: (skill, changes) =>
+      (changes.replaces === undefined ? storage.amend : mirrored(storage.amend))(skill, changes),
     delete: mirrored(storage.delete),
     promote: mirrored(storage.promote),
     rollback: mirrored(storage.rollback),

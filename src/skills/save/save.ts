@@ -156,7 +156,7 @@ async function refuseDuplicate(
   name: string,
   body: { code: string; canonical: string },
 ): Promise<void> {
-  const holders = await library.storage.findDuplicates(body);
+  const holders = await library.storage.findDuplicates({ code: body.code, forms: [body.canonical] });
   const [original] = holders;
   if (original === undefined || holders.includes(name)) return;
   throw refusal(
