@@ -109,3 +109,10 @@ export function refuseIfReviewed(name: string, reviewed: { claims(name: string):
     `"${name}" is a reviewed skill, which changes only in its folder.`,
   );
 }
+
+const UNUSED_AFTER = 90 * 24 * 60 * 60 * 1000;
+
+/** A learned skill that has not been saved, promoted or run for 90 days. It is not selected for requests, but can be found and run. */
+export function isUnused({ reviewed, usedAt }: Pick<Skill, "reviewed" | "usedAt">): boolean {
+  return !reviewed && usedAt !== undefined && Date.now() - Date.parse(usedAt) > UNUSED_AFTER;
+}
