@@ -10,8 +10,8 @@ import { parseOrThrow } from "../core/parse.ts";
 import { preview } from "../core/preview.ts";
 import type { Journal } from "../domain/journal.ts";
 import type { Message } from "../domain/messages.ts";
-import type { TurnPage } from "../domain/reports.ts";
-import type { Skill } from "../domain/skill.ts";
+import type { ExecutionFeedback, TurnPage } from "../domain/reports.ts";
+import type { Feedback, Skill } from "../domain/skill.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import type { PageRequest, RunStatus, StoredMessage, Thread } from "../domain/thread.ts";
 import { type CallRedactor, isServerTool } from "../domain/tool.ts";
@@ -21,6 +21,7 @@ import { callTool } from "../gate/step.ts";
 import type { CodeModeWithSkillsResult } from "../skills/code-mode-with-skills.ts";
 import type { Library } from "../skills/library.ts";
 import { openLibrary, skillToTool } from "../skills/run/skill-tools.ts";
+import { giveFeedback } from "./feedback.ts";
 import type { AgentSettings } from "./options.ts";
 import type { Capacity } from "./run/capacity.ts";
 import type { FollowOptions, Leases } from "./run/leases.ts";
@@ -126,6 +127,14 @@ export class AgentSession {
     const { settings, toolkit } = this.#parts;
     if (journal) return settings.codeMode.redact ? redactJournal(journal, await toolkit.config()) : journal;
     throw new SkillwrightError("ExecutionNotFound", "There is no such execution, or it is no longer kept.");
+  }
+
+  /**
+   * Says whether one of the caller's executions gave the right answer, in place of what they said of it before.
+   * @example await session.feedback(executionId, { correct: false, note: "It left out refunds." })
+   */
+  feedback(executionId: string, feedback: Feedback): Promise<ExecutionFeedback> {
+    return giveFeedback(this.storage, executionId, feedback);
   }
 
   followRun(runId: string, options?: FollowOptions): Promise<EventFeed> {

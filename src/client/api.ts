@@ -1,5 +1,14 @@
 import type { Journal } from "../domain/journal.ts";
-import type { ConsoleSession, ListedSkill, RequestUsage, SkillHistory, TurnPage } from "../domain/reports.ts";
+import type {
+  ConsoleSession,
+  ExecutionFeedback,
+  ListedSkill,
+  RequestUsage,
+  SkillHistory,
+  TurnPage,
+  WaitingSkill,
+} from "../domain/reports.ts";
+import type { Feedback } from "../domain/skill.ts";
 import type { Thread } from "../domain/thread.ts";
 import { type HttpOptions, type HttpRequest, send } from "./http.ts";
 
@@ -8,7 +17,8 @@ export { decodeJson } from "../core/json.ts";
 export { type TokenUsage, tokensOf } from "../domain/events.ts";
 export type { Journal } from "../domain/journal.ts";
 export type * from "../domain/reports.ts";
-export type { SkillOutcome, SkillVersion } from "../domain/skill.ts";
+export { MAX_NOTE_CHARS } from "../domain/reports.ts";
+export type { Feedback, SkillFeedback, SkillOutcome, SkillVersion } from "../domain/skill.ts";
 export type { TrustLevel } from "../domain/trust.ts";
 
 export interface ApiOptions extends HttpOptions {
@@ -56,6 +66,14 @@ export class Api {
     return this.#get(`executions/${part(id)}`);
   }
 
+  feedback(executionId: string): Promise<ExecutionFeedback> {
+    return this.#get(`executions/${part(executionId)}/feedback`);
+  }
+
+  giveFeedback(executionId: string, feedback: Feedback): Promise<ExecutionFeedback> {
+    return this.#call(`executions/${part(executionId)}/feedback`, { body: feedback });
+  }
+
   session(): Promise<ConsoleSession> {
     return this.#get("console/session");
   }
@@ -78,6 +96,14 @@ export class Api {
 
   serveVersion(name: string, action: "promote" | "rollback", version?: number): Promise<unknown> {
     return this.#call(`skills/${part(name)}/${action}`, { body: { version } });
+  }
+
+  waiting(): Promise<{ skills: WaitingSkill[] }> {
+    return this.#get("waiting");
+  }
+
+  dismiss(name: string): Promise<void> {
+    return this.#call(`skills/${part(name)}/dismiss`, { body: {} });
   }
 
   retireSkill(name: string): Promise<void> {

@@ -1,7 +1,7 @@
 import type { Caller } from "./caller.ts";
 import type { ChatEvent } from "./events.ts";
 import type { UserMessage } from "./messages.ts";
-import type { Skill, SkillIndexEntry, SkillOutcome, SkillVersion } from "./skill.ts";
+import type { Feedback, Skill, SkillFeedback, SkillIndexEntry, SkillOutcome, SkillVersion } from "./skill.ts";
 import type { RunStatus, StoredMessage } from "./thread.ts";
 
 /** A user's message, and what came of it. */
@@ -64,8 +64,27 @@ export interface ReportStore {
   notes(runKeys: readonly string[], names?: readonly string[]): Promise<Map<string, ChatEvent[]>>;
   /** The names of the tenant's retired skills, in order. */
   retired(page: { cursor?: string; limit: number }): Promise<string[]>;
-  /** Those of the names that have a version waiting to be promoted. */
-  withCandidates(names: readonly string[]): Promise<string[]>;
+  /** The versions under these names that wait for an admin or serve their author, newest first. A member gets only their own. */
+  privateVersions(names: readonly string[]): Promise<PrivateVersion[]>;
+  /** The versions that the caller saved from an execution. */
+  savedFrom(executionId: string): Promise<VersionName[]>;
+}
+
+export type VersionName = Pick<Skill, "name" | "version">;
+
+export interface PrivateVersion extends VersionName {
+  isWaiting: boolean;
+  servesAuthor: boolean;
+}
+
+export const MAX_NOTE_CHARS = 1000;
+
+/** What a caller has said of an execution. */
+export interface ExecutionFeedback {
+  /** The versions that it applies to. Empty if the execution involved no skill that the caller can still read. */
+  skills: VersionName[];
+  /** Absent if they have said nothing. */
+  feedback?: Feedback;
 }
 
 export const SKILL_STATES = [
@@ -73,7 +92,11 @@ export const SKILL_STATES = [
   "faltering",
   "failing",
   "stale",
+  "flagged",
+  "private",
   "candidate",
+  "copy",
+  "unused",
   "reviewed",
   "retired",
 ] as const;
@@ -84,12 +107,46 @@ export interface ListedSkill extends SkillIndexEntry {
   states: SkillState[];
 }
 
+/** A version's status, in sentences for a person. */
+export interface StatusSummary {
+  /** The checks that it passed. */
+  checked: string[];
+  /** What to change, for each check that it did not pass. */
+  doubts: string[];
+  /** What those checks do not show, or why there are none. */
+  caveat: string;
+  serves: string;
+  /** Most urgent first. Never empty. */
+  needs: string[];
+}
+
 export interface SkillHistory {
-  /** The serving version, or a retired skill's last. */
-  skill: Skill & { states: SkillState[]; stale?: string };
-  /** Newest first, as are the outcomes. */
+  /** The version that serves the caller. Failing that, an admin gets a member's private one, or a retired skill's last. */
+  skill: Skill & { states: SkillState[]; stale?: string; status: StatusSummary };
+  /** It is the version that the caller's own calls run. */
+  servesCaller: boolean;
+  /** Newest first, as are the outcomes and the feedback. */
   versions: SkillVersion[];
   outcomes: SkillOutcome[];
+  /** Only an admin is given what others said. */
+  feedback: SkillFeedback[];
+}
+
+/** All that waits for an admin under one name. */
+export interface WaitingSkill {
+  name: string;
+  /** The version that serves the tenant, if any does. */
+  present?: Pick<Skill, "version" | "reviewed">;
+  /** Newest first, as are the reports. */
+  candidates: Candidate[];
+  /** That the present version gave a wrong answer. */
+  reports: SkillFeedback[];
+}
+
+export interface Candidate extends Pick<Skill, "version" | "description" | "savedBy" | "updatedAt"> {
+  servesAuthor: boolean;
+  /** Why it does not serve the tenant. */
+  reasons: string[];
 }
 
 export interface Suggestion {

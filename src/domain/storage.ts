@@ -30,7 +30,7 @@ export interface SkillQueries {
   /** Newest first. Only an admin is given retired versions, and those that are another member's. */
   versions(name: string): Promise<SkillVersion[]>;
   getVersion(name: string, version: number): Promise<SkillVersion | null>;
-  /** Newest first, across versions. */
+  /** Newest first, across the versions that the caller may read. */
   outcomes(name: string, options?: { limit?: number }): Promise<SkillOutcome[]>;
   /** What people have said of its executions, newest first. Only an admin is given what others said. */
   feedbackOn(name: string): Promise<SkillFeedback[]>;
@@ -48,6 +48,8 @@ export interface SkillChanges {
   promote(name: string, version?: number): Promise<Skill>;
   /** Makes a version serve again: by default the newest earlier one that has served. */
   rollback(name: string, version?: number): Promise<Skill>;
+  /** Ends the wait of the candidates and reports under a name, a reviewed skill's too. Every version serves whom it did. */
+  dismiss(name: string): Promise<void>;
   /** Counts a success or a failure. Does nothing for a name that is not in the library. */
   updateStats(name: string, success: boolean, details?: OutcomeDetails): Promise<void>;
   /** Replaces this process's reviewed skills, for every tenant. No learned skill may take a `withheld` name. */

@@ -87,6 +87,7 @@ const GUARDED = [
   "/api/executions/*",
   "/api/threads/*",
   "/api/skills/*",
+  "/api/waiting",
   "/api/console/*",
   "/mcp",
 ];

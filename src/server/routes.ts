@@ -1,13 +1,16 @@
 import { type Context, Hono } from "hono";
 import * as z from "zod";
 import type { Agent } from "../agent/agent.ts";
+import { readFeedback } from "../agent/feedback.ts";
 import type { AgentRequest } from "../agent/request.ts";
-import { findSkills, readHistory } from "../agent/views/skills.ts";
+import { findSkills, readHistory, skillNotFound } from "../agent/views/skills.ts";
 import { readUsage } from "../agent/views/usage.ts";
+import { readWaiting } from "../agent/views/waiting.ts";
 import { SkillwrightError } from "../core/errors.ts";
 import { type BodyLimits, invalidRequest } from "../core/json-body.ts";
 import { findEmbeddedExcess, parseOrThrow } from "../core/parse.ts";
 import { type ConsoleSession, SKILL_STATES } from "../domain/reports.ts";
+import type { Feedback } from "../domain/skill.ts";
 import { TRUST_LEVELS } from "../domain/trust.ts";
 import { renderSkill } from "../skills/folder/format.ts";
 import { readJson } from "./body.ts";
@@ -50,7 +53,15 @@ export function runRoutes(options: RouteOptions): Hono<Guarded> {
     })
     .get("/executions/:id", async (context) =>
       context.json(await context.var.session.readExecution(context.req.param("id"))),
-    );
+    )
+    .get("/executions/:id/feedback", async (context) =>
+      context.json(await readFeedback(context.var.session.storage, context.req.param("id"))),
+    )
+    .post("/executions/:id/feedback", async (context) => {
+      // The session checks it.
+      const body: unknown = await readJson(context.req.raw, options);
+      return context.json(await context.var.session.feedback(context.req.param("id"), body as Feedback));
+    });
 }
 
 export function threadRoutes(): Hono<Guarded> {
@@ -79,9 +90,22 @@ export function skillRoutes(limits: BodyLimits): Hono<Guarded> {
       context.json(await context.var.session.getSkill(context.req.param("name"))),
     )
     .delete("/skills/:name", async (context) => {
+      const { storage } = context.var.session;
+      const name = context.req.param("name");
+      // Not `getSkill`, which does not find a member's private skill for an admin.
+      const isRetired = (await storage.versions(name)).length > 0 && (await storage.delete(name));
+      if (!isRetired) throw skillNotFound(name);
+      return context.body(null, 204);
+    })
+    .get("/waiting", async (context) => {
       const { session } = context.var;
-      const { name } = await session.getSkill(context.req.param("name"));
-      await session.storage.delete(name);
+      return context.json({ skills: await readWaiting(session.storage, () => session.library()) });
+    })
+    .post("/skills/:name/dismiss", async (context) => {
+      const { storage } = context.var.session;
+      const name = context.req.param("name");
+      if ((await storage.versions(name)).length === 0) throw skillNotFound(name);
+      await storage.dismiss(name);
       return context.body(null, 204);
     })
     .post("/skills/:name/run", async (context) => {
@@ -162,6 +186,6 @@ export function consoleRoutes(options: RouteOptions & { console: ConsoleOptions 
       return context.json(await findSkills(context.var.session, filter));
     })
     .get("/console/requests", async (context) =>
-      context.json({ requests: await readUsage(context.var.session.storage.reports) }),
+      context.json({ requests: await readUsage(context.var.session.storage) }),
     );
 }

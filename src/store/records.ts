@@ -6,9 +6,16 @@ import { FAILURES_TO_FALTER, RECENT_EXECUTIONS, statsOf, trustAfter } from "../d
 import type { Feedback, OutcomeDetails, SkillFeedback, SkillOutcome } from "../domain/skill.ts";
 import { type TrustStrategy, trustScore } from "../domain/trust.ts";
 import type { Database, Orm, Statement } from "./database.ts";
-import { callerRecords, skillFeedback, skillOutcomes, skillRecords, skillVersions } from "./schema.ts";
+import {
+  callerRecords,
+  skillFeedback,
+  skillOutcomes,
+  skillRecords,
+  skillStatuses,
+  skillVersions,
+} from "./schema.ts";
 import type { StoredVersion } from "./skill-reader.ts";
-import { setStatus } from "./statuses.ts";
+import { isReadableBy, setStatus } from "./statuses.ts";
 import { ofSkill, ofVersion, rememberRequest, type SkillKey } from "./versions.ts";
 
 /** For each version and tenant. */
@@ -97,10 +104,30 @@ export async function countFeedback(
   if (changed.length === 0) return;
   const counts = { executions: 0, successes: correct ? 1 : -1 };
   const [[record]] = await database.write((orm) => [
-    addToRecord(orm, execution, counts, correct ? sql`'1'` : firstFailureOf(execution)),
-    addToCallersRecord(orm, execution),
+    addToRecord(orm, execution, counts, correct ? sql`''` : firstFailureOf(execution)),
+    ...(correct ? withdrawFailure(orm, execution) : [addToCallersRecord(orm, execution)]),
   ]);
   await updateTrust(database, strategy, execution, record);
+}
+
+/** Takes the latest failure out of the caller's recent executions, and out of the tenant's if it was the caller's only one. */
+function withdrawFailure(orm: Orm, execution: CountedExecution): Statement[] {
+  const withoutLastFailure = (recent: SQLiteColumn): SQL => {
+    const place = sql`length(rtrim(${recent}, '1'))`;
+    return sql`substr(${recent}, 1, ${place} - 1) || substr(${recent}, ${place} + 1)`;
+  };
+  const failuresOfCaller = sql`(select length(replace(${callerRecords.recent}, '1', ''))
+    from ${callerRecords} where ${isCallersRecord(execution)})`;
+  return [
+    orm
+      .update(skillRecords)
+      .set({ recent: withoutLastFailure(skillRecords.recent) })
+      .where(and(belongsTo(skillRecords, execution), eq(failuresOfCaller, 1))),
+    orm
+      .update(callerRecords)
+      .set({ recent: withoutLastFailure(callerRecords.recent) })
+      .where(isCallersRecord(execution)),
+  ];
 }
 
 /** `latest` is what is added to the tenant's recent executions: "1", "0" or nothing. */
@@ -133,11 +160,12 @@ function addToRecord(
 
 /** The tenant's recent executions hold at most one failure of each caller, so it takes three callers to demote a skill for all. */
 function firstFailureOf(execution: CountedExecution): SQL {
-  const isCallers = and(
-    belongsTo(callerRecords, execution),
-    eq(callerRecords.subject, execution.caller.subject),
-  );
-  return sql`iif(exists (select 1 from ${callerRecords} where ${isCallers} and ${callerRecords.recent} like '%0%'), '', '0')`;
+  const hasFailed = and(isCallersRecord(execution), sql`${callerRecords.recent} like '%0%'`);
+  return sql`iif(exists (select 1 from ${callerRecords} where ${hasFailed}), '', '0')`;
+}
+
+function isCallersRecord(execution: CountedExecution): SQL | undefined {
+  return and(belongsTo(callerRecords, execution), eq(callerRecords.subject, execution.caller.subject));
 }
 
 function addToCallersRecord(orm: Orm, execution: CountedExecution): Statement {
@@ -184,9 +212,10 @@ async function updateTrust(
   ]);
 }
 
+/** A member is given those of the versions that they may read, and is not told who else reported a wrong answer. */
 export async function readOutcomes(
   database: Database,
-  tenant: string,
+  caller: Caller,
   key: SkillKey,
   limit: number,
 ): Promise<SkillOutcome[]> {
@@ -194,17 +223,21 @@ export async function readOutcomes(
     orm
       .select({ version: skillVersions.version, outcome: skillOutcomes })
       .from(skillVersions)
+      .leftJoin(skillStatuses, ofVersion(skillStatuses, caller.tenant, sql`${skillVersions.id}`))
       .crossJoin(skillOutcomes)
       .where(
         and(
           ofSkill(skillVersions, key),
-          eq(skillOutcomes.tenant, tenant),
+          isReadableBy(caller),
+          eq(skillOutcomes.tenant, caller.tenant),
           eq(skillOutcomes.versionId, skillVersions.id),
         ),
       )
       .orderBy(desc(skillOutcomes.id))
       .limit(limit),
   );
+  const isHidden = ({ error, subject }: typeof skillOutcomes.$inferSelect): boolean =>
+    error === REPORTED_WRONG && subject !== caller.subject && caller.admin !== true;
   return rows.map(({ version, outcome }) => ({
     version,
     success: outcome.success,
@@ -214,7 +247,7 @@ export async function readOutcomes(
     trustScore: trustScore(statsOf(outcome.executions, outcome.successes)),
     executionId: outcome.executionId ?? undefined,
     duration: outcome.duration ?? undefined,
-    error: outcome.error ?? undefined,
+    error: isHidden(outcome) ? undefined : (outcome.error ?? undefined),
   }));
 }
 

@@ -6,6 +6,7 @@ import type { Database, Orm } from "./database.ts";
 import { REFERENCE_MARK } from "./large-values.ts";
 import { owned } from "./rows.ts";
 import { ownSkills, skillStatuses, skills, skillVersions } from "./schema.ts";
+import { isReadableBy } from "./statuses.ts";
 import { runEvents, runs, threadMessages, threads } from "./thread-schema.ts";
 import { readMessages } from "./threads.ts";
 import { ofSkill, ofVersion } from "./versions.ts";
@@ -94,22 +95,40 @@ export function createReportStore(database: Database, caller: Caller): ReportSto
       return rows.map(({ name }) => name);
     },
 
-    async withCandidates(names) {
-      const { name, id } = skillVersions;
+    async privateVersions(names) {
+      const { id, name, version } = skillVersions;
+      const isOwn = and(ofSkill(ownSkills, skillVersions), eq(ownSkills.versionId, id));
       const rows = await database.read((orm) =>
         orm
-          .selectDistinct({ name })
+          .select({
+            name,
+            version,
+            isWaiting: skillStatuses.isWaiting,
+            servesAuthor: sql`exists (select 1 from ${ownSkills} where ${isOwn})`.mapWith(Boolean),
+          })
           .from(skillVersions)
           .innerJoin(skillStatuses, ofVersion(skillStatuses, tenant, sql`${id}`))
           .where(
             and(
               eq(skillVersions.tenant, tenant),
               inArray(name, [...names]),
-              sql`+${skillStatuses.isWaiting}`,
+              eq(skillStatuses.isPrivate, true),
+              isReadableBy(caller),
             ),
           ),
       );
-      return rows.map((row) => row.name);
+      return rows.filter((row) => row.isWaiting || row.servesAuthor).sort((a, b) => b.version - a.version);
+    },
+
+    savedFrom(executionId) {
+      const { name, version, savedBy } = skillVersions;
+      const isSaved = and(eq(skillVersions.executionId, executionId), eq(savedBy, caller.subject));
+      return database.read((orm) =>
+        orm
+          .select({ name, version })
+          .from(skillVersions)
+          .where(and(eq(skillVersions.tenant, tenant), isSaved)),
+      );
     },
   };
 }

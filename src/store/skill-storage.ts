@@ -35,7 +35,14 @@ import { createRunLog } from "./runs.ts";
 import { healthProbes, skillFeedback } from "./schema.ts";
 import { SkillIndex } from "./skill-index.ts";
 import { SkillReader, type StoredVersion } from "./skill-reader.ts";
-import { amendVersion, ofAnyVersion, retireSkill, serveOwnVersion, serveVersion } from "./statuses.ts";
+import {
+  amendVersion,
+  ofAnyVersion,
+  retireSkill,
+  serveOwnVersion,
+  serveVersion,
+  stopWaiting,
+} from "./statuses.ts";
 import { createSelectionStore, createThreadStore } from "./threads.ts";
 import { createTokenLedger } from "./tokens.ts";
 import { addVersion } from "./versions.ts";
@@ -194,6 +201,11 @@ export function createSkillStorage(
     return retireSkill(database, reader().keyOf(name));
   }
 
+  async function dismiss(name: string): Promise<void> {
+    requireAdmin(caller, "dismiss what waits for one");
+    await database.write((orm) => stopWaiting(orm, reader().keyOf(name), caller.tenant));
+  }
+
   async function serve(action: ServeAction, name: string, version?: number): Promise<Skill> {
     requireAdmin(caller, `${action} a skill`);
     refuseIfReviewed(name, engine.reviewed);
@@ -269,6 +281,7 @@ export function createSkillStorage(
     get: async (name) => (await load([name]))[0] ?? null,
     save: whileOpen(save),
     delete: retire,
+    dismiss,
     search: async (query, { limit = 5, includeFailing = false } = {}) =>
       engine.indexOf(caller.tenant).search(reader(), query ?? "", wholeNumber(limit), includeFailing),
     updateStats: whileOpen(updateStats),
@@ -278,7 +291,7 @@ export function createSkillStorage(
     promote: whileOpen((name, version) => serve("promote", name, version)),
     rollback: whileOpen((name, version) => serve("roll back", name, version)),
     outcomes: async (name, { limit = MAX_OUTCOMES } = {}) =>
-      readOutcomes(database, caller.tenant, reader().keyOf(name), wholeNumber(limit, 5 * MAX_OUTCOMES)),
+      readOutcomes(database, caller, reader().keyOf(name), wholeNumber(limit, 5 * MAX_OUTCOMES)),
     feedbackOn,
     waiting,
     propose: whileOpen(propose),

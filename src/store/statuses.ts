@@ -137,11 +137,28 @@ export function setStatus(
 }
 
 function settle(orm: Orm, key: SkillKey): Statement[] {
+  return [orm.delete(ownSkills).where(ofSkill(ownSkills, key)), ...stopWaiting(orm, key, key.tenant)];
+}
+
+/** Takes a tenant's candidates and reports under one name off the admins' list. */
+export function stopWaiting(orm: Orm, key: SkillKey, tenant: string): [Statement, Statement] {
   return [
-    orm.delete(ownSkills).where(ofSkill(ownSkills, key)),
-    orm.update(skillStatuses).set({ isWaiting: false }).where(ofAnyVersion(skillStatuses, key)),
-    orm.update(skillFeedback).set({ isOpen: false }).where(ofAnyVersion(skillFeedback, key)),
+    orm
+      .update(skillStatuses)
+      .set({ isWaiting: false })
+      .where(ofAnyVersion(skillStatuses, key, tenant)),
+    orm
+      .update(skillFeedback)
+      .set({ isOpen: false })
+      .where(ofAnyVersion(skillFeedback, key, tenant)),
   ];
+}
+
+/** `mayRead`, for a query that joins versions to their statuses. A reviewed version may have no status. */
+export function isReadableBy({ admin, subject }: Caller): SQL | undefined {
+  if (admin === true) return undefined;
+  const { isRetired, isPrivate } = skillStatuses;
+  return sql`(${isRetired} is not 1 and (${isPrivate} is not 1 or ${eq(skillVersions.savedBy, subject)}))`;
 }
 
 /** Matches a tenant's rows for all the versions of a skill. A reviewed skill's versions are under another tenant. */

@@ -15,6 +15,8 @@ function setUp(turns = [], options = {}) {
   return {
     ...parts,
     request,
+    remove: (name, who) =>
+      parts.app.request(`/api/skills/${name}`, { method: "DELETE", headers: { Who: who } }),
     library: parts.storage.as(callers.admin),
     get: async (path, who?) => (await request(path, who)).json(),
   };
@@ -55,6 +57,9 @@ describe("the console's routes", () => {
     ["skills/greet/promote", "ann", {}, "403 Forbidden"],
     ["skills/greet/rollback", "admin", { version: "1" }, "400 InvalidRequestError"],
     ["skills/greet/promote", "admin", {}, "404 SkillNotFound"],
+    ["waiting", "ann", undefined, "403 Forbidden"],
+    ["skills/greet/dismiss", "ann", {}, "403 Forbidden"],
+    ["skills/greet/dismiss", "eve", {}, "404 SkillNotFound"],
     ["skills/greet/promoted", "admin", {}, "404 NotFound"],
   ])("refuse %s for %s with %j", async (path, who, body, expected) => {
     const { request, library, say } = setUp(["Hi."]);
@@ -115,6 +120,139 @@ describe("the console's routes", () => {
     ]);
     expect(JSON.stringify(requests)).not.toMatch(/secret|bob/);
     expect((await get("console/requests", "eve")).requests).toMatchObject([{ tokens: 11 }]);
+  });
+});
+
+describe("private versions and reports", () => {
+  const doubt = { check: "values", advice: "Move the address into input." };
+  const proposal = (more = {}) => ({ verified: true, examples: [], canonical: "", ...more });
+  const doubtful = proposal({
+    verified: false,
+    servesAuthor: true,
+    findings: { checks: [{ check: "inputs", about: "year" }], doubts: [doubt] },
+  });
+
+  /** Bob has a private skill that calls another, a private version of a shared one, and has reported that one. */
+  async function withBobsWork(turns = []) {
+    const parts = setUp(turns, { tools: [createBank().pay] });
+    const bobs = await parts.agent.session(bob);
+    await parts.library.save(draft("greet"));
+    const { executionId } = await bobs.runSkill("greet", {});
+    await bobs.feedback(executionId, { correct: false, note: "A secret note" });
+    const repair = draft("greet", "if (input.secret) await external_pay({ amount: 1 });\nreturn 2;");
+    await bobs.storage.propose(repair, proposal({ servesAuthor: true }));
+    await bobs.runSkill("greet", {});
+    await bobs.storage.propose(draft("secret_part"), doubtful);
+    await bobs.storage.propose(
+      draft("secret", "return skill_secret_part({});", { dependsOn: ["secret_part"] }),
+      doubtful,
+    );
+    const waiting = async () =>
+      Object.fromEntries((await parts.get("waiting", "admin")).skills.map((skill) => [skill.name, skill]));
+    return { ...parts, bobs, waiting };
+  }
+
+  it("are hidden from other members", async () => {
+    const { get, request, say } = await withBobsWork([script("return skill_secret({});"), "Done."]);
+    await say("Go", { caller: bob });
+    const history = await get("skills/greet/history");
+    expect(history).toMatchObject({
+      skill: { states: ["healthy"] },
+      versions: [{ version: 1 }],
+      outcomes: [{ version: 1, success: false }],
+      feedback: [],
+    });
+    const seen = [
+      history,
+      await get("console/skills"),
+      await get("console/requests"),
+      await get("skills?q=secret"),
+    ];
+    expect(JSON.stringify(seen)).not.toMatch(/secret|ReportedWrong|candidate/);
+    expect(await refusal(request("skills/secret/history"))).toBe("404 SkillNotFound");
+    expect((await get("console/requests", "admin")).requests[0].skills).toContain("secret");
+    expect((await get("skills/greet/history", "admin")).outcomes).toMatchObject([
+      { version: 2 },
+      { error: "ReportedWrong" },
+    ]);
+  });
+
+  it("open for an admin as their author has them, and can be retired", async () => {
+    const { get, remove, bobs } = await withBobsWork();
+    const { skill, servesCaller } = await get("skills/secret/history", "admin");
+    expect([skill.states, servesCaller]).toEqual([["healthy", "private"], false]);
+    expect(skill.status).toMatchObject({
+      checked: [expect.stringContaining("(year)")],
+      doubts: [doubt.advice],
+      serves: "Only its author, bob.",
+    });
+    expect(await get("skills/secret/history", "bob")).toMatchObject({
+      skill: { status: skill.status },
+      servesCaller: true,
+    });
+
+    await bobs.runSkill("secret", {});
+    expect(await refusal(remove("secret", "ann"))).toBe("404 SkillNotFound");
+    expect(await refusal(remove("secret", "bob"))).toBe("403 Forbidden");
+    expect((await remove("secret", "admin")).status).toBe(204);
+    expect(await refusal(remove("secret", "admin"))).toBe("404 SkillNotFound");
+    expect((await get("skills/secret/history", "admin")).skill).toMatchObject({
+      states: ["retired"],
+      status: { serves: "Nobody." },
+    });
+    expect(await bobs.storage.outcomes("secret")).toEqual([]);
+  });
+
+  it("wait in one list, each with its reasons, until an admin keeps, promotes or dismisses", async () => {
+    const { get, request, library, bobs, waiting } = await withBobsWork();
+    await library.propose(draft("greet", "return 3;"), proposal());
+    const { greet, secret } = await waiting();
+    expect(greet).toMatchObject({
+      present: { version: 1 },
+      candidates: [
+        { version: 3, servesAuthor: false, reasons: [expect.stringContaining("results that v1 gives")] },
+        {
+          version: 2,
+          servesAuthor: true,
+          reasons: [
+            expect.stringMatching(/side effect: (external_)?pay/),
+            expect.stringContaining("reported"),
+          ],
+        },
+      ],
+      reports: [{ subject: "bob", note: "A secret note" }],
+    });
+    expect(secret).toMatchObject({ candidates: [{ savedBy: "bob", reasons: [doubt.advice] }], reports: [] });
+    expect((await get("waiting", "eve")).skills).toEqual([]);
+
+    await request("skills/greet/promote", "admin", { version: 1 });
+    await request("skills/secret_part/promote", "admin", {});
+    await request("skills/secret/dismiss", "admin", {});
+    expect(await waiting()).toEqual({});
+    expect((await get("skills/greet/history", "admin")).skill.states).toEqual(["healthy"]);
+    expect((await get("skills/secret/history", "admin")).skill.states).toContain("private");
+    const versions = async (storage) =>
+      (await storage.loadIndex()).map(({ name, version }) => `${name} ${version}`);
+    expect(await versions(bobs.storage)).toEqual(["greet 1", "secret 1", "secret_part 1"]);
+    expect(await versions(library)).toEqual(["greet 1", "secret_part 1"]);
+  });
+
+  it("on a reviewed skill end when it changes, or when the tenant's admin dismisses them", async () => {
+    const { agent, get, request, library } = setUp();
+    const waiting = async (who) => (await get("waiting", who)).skills;
+    async function report(caller) {
+      const session = await agent.session(caller);
+      await session.feedback((await session.runSkill("shared", {})).executionId, { correct: false });
+    }
+    library.setReviewed([draft("shared")]);
+    for (const caller of [bob, eve]) await report(caller);
+    expect(await waiting("admin")).toMatchObject([
+      { present: { reviewed: true }, reports: [{ subject: "bob" }] },
+    ]);
+    await request("skills/shared/dismiss", "admin", {});
+    expect([await waiting("admin"), await waiting("eve")]).toMatchObject([[], [{ name: "shared" }]]);
+    library.setReviewed([draft("shared", "return 2;")]);
+    expect(await waiting("eve")).toEqual([]);
   });
 });
 

@@ -41,6 +41,7 @@ export const SAMPLES = {
   "/api/chat": [request],
   "/api/runs/r/cancel": [{}],
   "/api/skills/count/run": [{ input: { rows: [{ n: 1 }] } }],
+  "/api/executions/e/feedback": [{ correct: false, note: "Wrong" }],
   "/api/skills/count/promote": [{ version: 1 }],
   "/api/skills/count/rollback": [{ version: 1 }],
   "/mcp": [

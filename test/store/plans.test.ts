@@ -23,6 +23,8 @@ async function useEverything(storage) {
   await storage.tokens.read("acme", "2026-01-01");
   await storage.recentExecutions("t", 1);
   await storage.threads.steps(storage.caller, "t", "r");
+  await storage.reports.savedFrom("an execution");
+  await storage.as({ tenant: "local", subject: "bob" }).outcomes("paying");
   const { cursor } = await storage.threads.list(storage.caller, { limit: 1 });
   for (const route of [
     `GET threads?cursor=${cursor}`,
@@ -35,6 +37,8 @@ async function useEverything(storage) {
     "GET console/skills",
     "GET console/skills?state=retired",
     "GET console/requests",
+    "GET waiting",
+    "POST skills/paying/dismiss",
     "DELETE threads/t",
     "DELETE skills/paying",
   ]) {

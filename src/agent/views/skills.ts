@@ -1,12 +1,14 @@
 import { SkillwrightError } from "../../core/errors.ts";
 import { preview } from "../../core/preview.ts";
-import type { ListedSkill, SkillHistory, SkillState } from "../../domain/reports.ts";
+import type { ListedSkill, PrivateVersion, SkillHistory, SkillState } from "../../domain/reports.ts";
 import type { Skill, SkillIndexEntry, SkillPage, SkillVersion } from "../../domain/skill.ts";
 import type { SkillStorage } from "../../domain/storage.ts";
 import type { TrustLevel } from "../../domain/trust.ts";
-import { checkDependencies } from "../../skills/dependencies.ts";
+import { checkDependencies, type Dependencies } from "../../skills/dependencies.ts";
 import type { Library } from "../../skills/library.ts";
+import { openLibrary } from "../../skills/run/skill-tools.ts";
 import type { AgentSession } from "../session.ts";
+import { type StatusFacts, statesOf, summarizeStatus } from "./status.ts";
 
 export interface SkillFilter {
   q?: string;
@@ -40,18 +42,78 @@ export async function findSkills(
 
 export async function readHistory(session: AgentSession, name: string): Promise<SkillHistory> {
   const { storage } = session;
-  const [serving, versions, outcomes] = await Promise.all([
-    storage.get(name),
+  const [versions, outcomes, feedback] = await Promise.all([
     storage.versions(name),
     storage.outcomes(name),
+    storage.feedbackOn(name),
   ]);
-  const shown = serving ?? lastServed(versions);
-  if (!shown) throw new SkillwrightError("SkillNotFound", `There is no skill named ${preview(name, 80)}.`);
+  const shown = await chooseShown(storage, versions);
+  if (!shown) throw skillNotFound(name);
 
-  const stale = serving ? await whyStale(await session.library(), serving) : undefined;
-  const hasCandidate = versions.some(({ state }) => state === "candidate");
-  const states = serving ? statesOf(serving, { stale, hasCandidate }) : asRetired(shown).states;
-  return { skill: { flagged: [], ...shown, states, stale }, versions, outcomes };
+  const { skill, facts } = await inspectVersion(storage, shown, await session.library());
+  const status = summarizeStatus(skill, facts);
+  return {
+    skill: { ...skill, states: statesOf(skill, facts), stale: facts.stale, status },
+    servesCaller: shown.state === "active",
+    ...{ versions, outcomes, feedback },
+  };
+}
+
+export function skillNotFound(name: string): SkillwrightError {
+  return new SkillwrightError("SkillNotFound", `There is no skill named ${preview(name, 80)}.`);
+}
+
+/** The version that stands for a skill: the one that serves the caller, or else a private one, or else the last that served. */
+export async function chooseShown(
+  storage: SkillStorage,
+  versions: readonly SkillVersion[],
+): Promise<SkillVersion | undefined> {
+  const active = versions.find(({ state }) => state === "active");
+  if (active || !versions[0]) return active;
+  const [newest] = await storage.reports.privateVersions([versions[0].name]);
+  return versions.find(({ version }) => version === newest?.version) ?? lastServed(versions);
+}
+
+/** Gathers the facts of any version's status. Without a library, the tools that it calls are not looked at. */
+export async function inspectVersion(
+  storage: SkillStorage,
+  { state, ...version }: SkillVersion,
+  library: Library | undefined,
+): Promise<{ skill: Skill; facts: StatusFacts }> {
+  const { name, reviewed } = version;
+  const privates = reviewed ? [] : await storage.reports.privateVersions([name]);
+  const shared = await storage.getShared(name);
+  const own = privates.find((other) => other.version === version.version);
+  const serves = own?.servesAuthor ? "author" : shared?.version === version.version ? "tenant" : "nobody";
+  const served =
+    state === "active" || serves === "author" ? await viewFor(storage, version).get(name) : shared;
+  const skill = { ...version, flagged: served?.version === version.version ? served.flagged : [] };
+
+  const isInUse = serves !== "nobody" || own !== undefined;
+  const dependencies = library && isInUse ? await dependenciesOf(library, skill) : undefined;
+  const facts: StatusFacts = {
+    serves,
+    isRetired: !shared && privates.length === 0,
+    isWaiting: own?.isWaiting === true,
+    hasCandidate: hasCandidate(version, privates),
+    stale: dependencies?.stale ?? version.drift,
+    onlyReads: dependencies?.readOnly,
+    policy: library?.setup.policy,
+  };
+  return { skill, facts };
+}
+
+/** A private version is checked in its author's library, since it may call their other private skills. */
+export function dependenciesOf(library: Library, skill: Omit<Skill, "flagged">): Promise<Dependencies> {
+  const storage = viewFor(library.storage, skill);
+  const view = storage === library.storage ? library : openLibrary({ ...library.setup, storage });
+  return checkDependencies(view, { ...skill, flagged: [] });
+}
+
+function viewFor(storage: SkillStorage, { audience, savedBy }: SkillIndexEntry): SkillStorage {
+  const { tenant, subject } = storage.caller;
+  const isAnothers = audience === "author" && savedBy !== undefined && savedBy !== subject;
+  return isAnothers ? storage.as({ tenant, subject: savedBy }) : storage;
 }
 
 async function readPage(storage: SkillStorage, { q, state, cursor }: SkillFilter): Promise<SkillPage> {
@@ -59,6 +121,8 @@ async function readPage(storage: SkillStorage, { q, state, cursor }: SkillFilter
     if (!q) return storage.list({ cursor, limit: PAGE });
     return { skills: await storage.search(q, { limit: MAX_FOUND, includeFailing: true }) };
   }
+  // Even the cursor would tell a member a name.
+  if (storage.caller.admin !== true) return { skills: [] };
   // Search forgets a retired skill, so only its name is matched.
   const names = await storage.reports.retired({ cursor, limit: PAGE });
   const wanted = names.filter((name) => name.includes(q?.toLowerCase().replace(/\s+/g, "_") ?? ""));
@@ -76,34 +140,28 @@ async function withStates(
   entries: readonly SkillIndexEntry[],
 ): Promise<ListedSkill[]> {
   const { storage } = session;
-  const waiting = await storage.reports.withCandidates(entries.map(({ name }) => name));
+  const privates = await storage.reports.privateVersions(entries.map(({ name }) => name));
   const library = await session.library();
   const listed: ListedSkill[] = [];
   // One at a time, since each check has the sandbox read the skill's code.
   for (const entry of entries) {
     const skill = await storage.get(entry.name);
-    const stale = skill ? await whyStale(library, skill) : undefined;
-    const hasCandidate = !entry.reviewed && waiting.includes(entry.name);
-    listed.push({ ...entry, states: statesOf(entry, { stale, hasCandidate }) });
+    if (!skill) continue;
+    const { stale } = await checkDependencies(library, skill);
+    const facts = { stale, hasCandidate: hasCandidate(entry, privates), isRetired: false };
+    listed.push({ ...entry, states: statesOf(skill, facts) });
   }
   return listed;
 }
 
-async function whyStale(library: Library, skill: Skill): Promise<string | undefined> {
-  return (await checkDependencies(library, skill)).stale;
-}
-
-function statesOf(
-  { health, reviewed }: SkillIndexEntry,
-  { stale, hasCandidate }: { stale: string | undefined; hasCandidate: boolean },
-): SkillState[] {
-  const states: (SkillState | false)[] = [
-    health === "ok" ? !stale && "healthy" : health,
-    stale !== undefined && "stale",
-    hasCandidate && "candidate",
-    reviewed && "reviewed",
-  ];
-  return states.filter((state) => state !== false);
+/** Whether another version of the skill waits for an admin. */
+function hasCandidate(
+  { name, version, reviewed }: SkillIndexEntry,
+  privates: readonly PrivateVersion[],
+): boolean {
+  return (
+    !reviewed && privates.some((other) => other.isWaiting && other.name === name && other.version !== version)
+  );
 }
 
 function asRetired(entry: SkillIndexEntry): ListedSkill {

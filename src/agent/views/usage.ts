@@ -1,11 +1,13 @@
 import { type ChatEvent, EventType, tokensOf } from "../../domain/events.ts";
-import type { ReportStore, RequestUsage } from "../../domain/reports.ts";
+import type { RequestUsage } from "../../domain/reports.ts";
+import type { SkillStorage } from "../../domain/storage.ts";
 
 const MAX_RUNS = 200;
 const [REUSED, LEARNED, RAN] = ["code_mode:skill_result", "skill:registered", "code_mode:execution_finished"];
 
 /** The tenant's latest requests, oldest first. A run that goes on after a pause or a failure is part of its request. */
-export async function readUsage(store: ReportStore): Promise<RequestUsage[]> {
+export async function readUsage(storage: SkillStorage): Promise<RequestUsage[]> {
+  const store = storage.reports;
   const runs = (await store.recentRuns(MAX_RUNS)).filter(({ status }) => status !== "running");
   const notes = await store.notes(
     runs.map(({ key }) => key),
@@ -22,7 +24,16 @@ export async function readUsage(store: ReportStore): Promise<RequestUsage[]> {
     if (status === "succeeded") unfinished.delete(thread);
     else unfinished.set(thread, request);
   }
-  return requests.map(({ startedAt, events }) => summarize(startedAt, events));
+  const usage = requests.map(({ startedAt, events }) => summarize(startedAt, events));
+  return storage.caller.admin === true ? usage : withoutHiddenSkills(storage, usage);
+}
+
+/** A member is not told the names of others' private skills, or of retired ones. */
+async function withoutHiddenSkills(storage: SkillStorage, usage: RequestUsage[]): Promise<RequestUsage[]> {
+  const visible = new Set<string>();
+  for (const name of new Set(usage.flatMap(({ skills }) => skills)))
+    if (await storage.get(name)) visible.add(name);
+  return usage.map((request) => ({ ...request, skills: request.skills.filter((name) => visible.has(name)) }));
 }
 
 function summarize(startedAt: number, events: readonly ChatEvent[]): RequestUsage {
