@@ -106,6 +106,48 @@ test("promotes, rolls back and removes a learned skill, and never a reviewed one
   expect(await skills("remove", "cost")).toMatchObject(failed(/only in its folder/));
 });
 
+test("shows what waits for an admin, and a member's private skill with its status", async () => {
+  const { skills, json, open } = project();
+  const storage = open();
+  const findings = {
+    checks: [{ check: "replay" }],
+    doubts: [{ check: "values", advice: "Move the id into input." }],
+  };
+  const doubtful = { verified: false, examples: [], canonical: "", servesAuthor: true, findings };
+  const bobs = storage.as({ tenant: "local", subject: "bob" });
+  await storage.propose(draft("mine"), doubtful);
+  await bobs.propose(draft("theirs"), doubtful);
+  await bobs.addFeedback(await storage.save(draft("a")), "e", { correct: false, note: "Too\nlow" });
+
+  expect(await skills("list")).toMatchObject({
+    stdout: expect.stringMatching(/^mine +1 +unverified, private /m),
+    stderr: expect.stringContaining("Waiting for an admin: 3 skills."),
+  });
+  const { stdout } = await skills("waiting");
+  expect(stdout).toMatch(/^a: version 1 serves the tenant\nWrong +bob: Too low$/m);
+  expect(stdout).toMatch(
+    /^theirs: no version .*\nv1 +Saved by bob, whom it serves.\n +Move the id into input.$/m,
+  );
+  expect((await skills("show", "theirs")).stdout).toMatch(
+    /^Checked +Its code repeats.*\n +No check shows.*\nDoubts +Move the id.*\nServes +Only its author, bob.\nNeeds +A new version/m,
+  );
+  expect(await skills("run", "theirs")).toMatchObject(failed(/private to its author/));
+
+  await skills("dismiss", "a");
+  await skills("promote", "theirs");
+  expect(namesOf(await json("waiting"))).toEqual(["mine"]);
+});
+
+test("shows that a skill is stale, and still shows it when the tools cannot be loaded", async () => {
+  const gone = await project({ "tools.mjs": "export default [];" }).skills("show", "cost");
+  expect(gone.stdout).toMatch(/^Needs +A change in the skills folder, because it is stale: external_price/m);
+  expect(await project({ "tools.mjs": "throw 1;" }).skills("show", "cost")).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining(COST),
+    stderr: expect.stringContaining("Its tools were not checked"),
+  });
+});
+
 describe("export and import", () => {
   test("a learned skill joins the reviewed ones with the skills that it calls, and passes the check", async () => {
     const { cwd, skills, json, open } = project();

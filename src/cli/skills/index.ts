@@ -28,7 +28,7 @@ function declareViews(group: Command): void {
     .action(async (_, command) => (await manage()).list(flagsOf(command)));
   group
     .command("show <name>")
-    .description("show a skill's schemas, record and code")
+    .description("show a skill's schemas, record, status and code")
     .addArgument(version("the one that serves"))
     .action(async (name, number, _, command) => (await manage()).show(name, number, flagsOf(command)));
   group
@@ -40,6 +40,10 @@ function declareViews(group: Command): void {
     .command("history <name>")
     .description("list a skill's versions, with any candidates that wait to be promoted")
     .action(async (name, _, command) => (await manage()).history(name, flagsOf(command)));
+  group
+    .command("waiting")
+    .description("list the candidates, private skills and reports of wrong answers that wait for an admin")
+    .action(async (_, command) => (await manage()).waiting(flagsOf(command)));
 }
 
 function declareRun(group: Command): void {
@@ -67,6 +71,10 @@ function declareChanges(group: Command): void {
     .action(async (name, number, _, command) =>
       (await manage()).serve("rollback", name, number, flagsOf(command)),
     );
+  group
+    .command("dismiss <name>")
+    .description("take a skill off the waiting list, and leave every version serving whom it does")
+    .action(async (name, _, command) => (await manage()).dismiss(name, flagsOf(command)));
   group
     .command("remove <name>")
     .description("retire a learned skill, keeping its versions")

@@ -7,6 +7,8 @@ import type { SkillStorage } from "../../domain/storage.ts";
 import type { Flags } from "../../project/config/flags.ts";
 import type { Project } from "../../project/index.ts";
 import { openStorage } from "../../project/library.ts";
+import type { Library } from "../../skills/library.ts";
+import { openLibrary } from "../../skills/run/skill-tools.ts";
 import { withProject } from "../project.ts";
 import { warn } from "../terminal.ts";
 
@@ -27,6 +29,11 @@ export function withLibrary(
   });
 }
 
+/** Loads the project's tools, and starts its sources. */
+export async function openWithTools(storage: SkillStorage, project: Project): Promise<Library> {
+  return openLibrary({ ...project.skills, storage, config: await project.codeMode() });
+}
+
 export async function findSkill(storage: SkillStorage, name: string): Promise<Skill> {
   const skill = await storage.get(name);
   if (!skill) throw await notFound(storage, name);
@@ -34,6 +41,12 @@ export async function findSkill(storage: SkillStorage, name: string): Promise<Sk
 }
 
 export async function notFound(storage: SkillStorage, name: string): Promise<Error> {
+  if ((await storage.reports.privateVersions([name])).length > 0) {
+    return new SkillwrightError(
+      "SkillNotFound",
+      `${name} is private to its author. "skills show ${name}" shows it, and "skills promote ${name}" shares it.`,
+    );
+  }
   if ((await storage.versions(name)).length > 0) {
     return new SkillwrightError(
       "SkillNotFound",
