@@ -1,8 +1,10 @@
 import { useSyncExternalStore } from "react";
 
+const VIEWS = ["chat", "skills", "waiting", "overview"] as const;
+
 /** Views are named in the URL's fragment, so that the server needs only one route for the page. */
 export interface Route {
-  view: "chat" | "skills" | "overview";
+  view: (typeof VIEWS)[number];
   /** The thread's id, or the skill's name. */
   id?: string;
 }
@@ -13,7 +15,7 @@ export function hrefOf({ view, id }: Route): string {
 
 export function useRoute(): Route {
   const [, view, id] = useSyncExternalStore(subscribe, () => location.hash).split("/");
-  return { view: view === "skills" || view === "overview" ? view : "chat", id: id ? decode(id) : undefined };
+  return { view: VIEWS.find((known) => known === view) ?? "chat", id: id ? decode(id) : undefined };
 }
 
 function subscribe(onChange: () => void): () => void {

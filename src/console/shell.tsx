@@ -8,7 +8,7 @@ import {
   useColorScheme,
   useMediaQuery,
 } from "@mui/material";
-import { Blocks, ChartColumn, FlaskConical, LogOut, Menu, Moon, SquarePen, Sun } from "lucide-react";
+import { Blocks, ChartColumn, FlaskConical, Inbox, LogOut, Menu, Moon, SquarePen, Sun } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { ChatView } from "./chat/chat-view.tsx";
 import { ThreadList } from "./chat/thread-list.tsx";
@@ -18,6 +18,7 @@ import { hrefOf, type Route, useRoute } from "./route.ts";
 import { useSession } from "./server.ts";
 import { SkillList } from "./skills/skill-list.tsx";
 import { SkillView } from "./skills/skill-view.tsx";
+import { Waiting } from "./skills/waiting.tsx";
 import { tint } from "./theme.ts";
 import { Boundary } from "./ui/boundary.tsx";
 import { Brand } from "./ui/brand.tsx";
@@ -57,6 +58,7 @@ export function Shell(): ReactNode {
 function View({ view, id }: Route): ReactNode {
   if (view === "chat") return <ChatView threadId={id} />;
   if (view === "overview") return <Overview />;
+  if (view === "waiting") return <Waiting />;
   return id === undefined ? <SkillList /> : <SkillView key={id} name={id} />;
 }
 
@@ -133,18 +135,20 @@ function ScriptedBanner(): ReactNode {
 const VIEWS = [
   { view: "chat", label: "New chat", Icon: SquarePen },
   { view: "skills", label: "Skills", Icon: Blocks },
+  { view: "waiting", label: "Waiting", Icon: Inbox },
   { view: "overview", label: "Overview", Icon: ChartColumn },
 ] as const;
 
 function Sidebar({ onNavigate }: { onNavigate?(): void }): ReactNode {
   const route = useRoute();
+  const { caller } = useSession();
   return (
     <Stack component="nav" aria-label="Main" sx={{ height: "100%", bgcolor: "background.sunken" }}>
       <Box sx={{ px: 2.25, py: 2 }}>
         <Brand />
       </Box>
       <Stack spacing={0.25} sx={{ px: 1 }}>
-        {VIEWS.map(({ view, label, Icon }) => (
+        {VIEWS.filter(({ view }) => view !== "waiting" || caller.admin).map(({ view, label, Icon }) => (
           <NavLink
             key={view}
             href={hrefOf({ view })}

@@ -22,7 +22,7 @@ async function expectSameAfterReload(page) {
 
 describe("the chat", () => {
   it("shows a script that is learned, then the skill reused, and both again after a reload", async () => {
-    const { page } = await start("Total of A1 to A5");
+    const { page, storage } = await start("Total of A1 to A5");
     const learned = await settled(page, "Learned");
     expect(learned).toMatch(
       /Step 1.*Reasoning.*5 calls · .* · 5\.\d kB kept from the model.*Read 5 orders.*"total":150.*Step 2/s,
@@ -34,7 +34,17 @@ describe("the chat", () => {
 
     await say(page, "Again for the orders A6 and A7");
     expect(await settled(page, "Reused")).toMatch(/Skill order_total.*That makes \$130/s);
+    await button(lastAnswer(page), "Wrong").press("Enter");
+    await page.keyboard.type("It left out the tax\n");
+    await sees(lastAnswer(page), "Marked wrong: “It left out the tax”");
+    await expect.poll(() => page.locator(":focus").getAttribute("aria-pressed")).toBe("true");
+    expect((await storage.get("order_total")).reportedWrong).toBe("It left out the tax");
     await expectSameAfterReload(page);
+    await button(lastAnswer(page), "Right").click();
+    await sees(lastAnswer(page), "Marked right.");
+    expect((await storage.get("order_total")).reportedWrong).toBeUndefined();
+    await button(page, "Right").first().click();
+    await expect.poll(() => storage.feedbackOn("order_total")).toHaveLength(2);
 
     await page.getByText("Reasoning").click();
     await sees(page, "Five reads, so one script.");

@@ -8,8 +8,8 @@ import { draft, MARKUP, openShop } from "./shop.ts";
 const tab = (page, name) => page.getByRole("tab", { name }).click();
 const version = (page, number) => page.getByRole("group", { name: `Version ${number}` });
 
-async function confirm(page, scope, verb) {
-  await button(scope, verb).click();
+async function confirm(page, scope, verb, label = verb) {
+  await button(scope, label).click();
   await button(page.getByRole("dialog"), verb).click();
   await page.getByRole("dialog").waitFor({ state: "detached" });
 }
@@ -69,6 +69,20 @@ describe("the skills", () => {
     expect(await serving()).toBe(2);
   });
 
+  it("wait in one list, where an admin opens, promotes and keeps them", async () => {
+    const { page, storage } = await withVersions();
+    const own = { verified: false, examples: [], canonical: "", servesAuthor: true };
+    await storage.as({ tenant: "local", subject: "bob" }).propose(draft("bobs", "return 1;"), own);
+    await page.getByRole("link", { name: "Waiting" }).click();
+    await page.getByRole("link", { name: "bobs" }).click();
+    await sees(page, "Only its author, bob.");
+    await page.goBack();
+    await confirm(page, page, "Promote", "Promote v1");
+    await confirm(page, page, "Keep", "Keep v2");
+    await sees(page, "Nothing is waiting");
+    expect(await storage.loadIndex()).toMatchObject([{ name: "bobs" }, { name: "greet", version: 2 }]);
+  });
+
   it("spell out what is invisible in their code and its diffs", async () => {
     const { url, storage } = await openShop();
     await storage.save(draft("greet", "return 'a\u202eb'; // Harmless\u2028throw 1;"));
@@ -85,6 +99,7 @@ describe("the skills", () => {
     await tab(page, "Versions");
     await sees(page, "Only an admin can");
     expect(await page.getByRole("main").getByRole("button").allInnerTexts()).toEqual(["Export for review"]);
+    expect(await page.getByText(/waiting|candidate/i).count()).toBe(0);
   });
 
   it("run with an input, and each execution joins the plot and the list", async () => {

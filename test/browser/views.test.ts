@@ -19,6 +19,17 @@ async function stock({ agent, storage }) {
   await run("A1 A2 A3 A4 B1 B2 B3");
   const candidate = draft("order_amount", AMOUNT.replace("order.amount", "{ amount: order.amount }"));
   await storage.propose(candidate, { verified: true, examples: [], canonical: "" });
+  const bobs = storage.as({ tenant: "local", subject: "bob" });
+  await bobs.addFeedback(await bobs.get("order_amount"), "e", {
+    correct: false,
+    note: "It leaves out the tax.",
+  });
+  const findings = {
+    checks: [{ check: "replay" }, { check: "calls" }, { check: "result" }],
+    doubts: [{ check: "values", advice: 'Move "A7" out of the code and into input.' }],
+  };
+  const own = { verified: false, examples: [], canonical: "", servesAuthor: true, findings };
+  await bobs.propose(draft("my_order", 'return external_get_order({ id: "A7" });'), own);
 }
 
 /** With SCREENSHOTS set to a folder, this also leaves a picture of every view there. */
@@ -66,6 +77,11 @@ describe.each(["light", "dark"])("in the %s theme", (colorScheme) => {
     await check("script");
     await say(page, "Again for orders A6 and A7");
     await settled(page, "Reused");
+    await button(page, "Wrong").last().click();
+    await sees(page, "Marked wrong.");
+    await button(page, "Save note").scrollIntoViewIfNeeded();
+    await check("feedback");
+    await button(page, "Close").click();
     await say(page, "Refund A2");
     await button(page, "Approve").waitFor();
     await check("approval");
@@ -113,6 +129,10 @@ describe.each(["light", "dark"])("in the %s theme", (colorScheme) => {
     await page.getByRole("tab", { name: "Versions" }).click();
     await page.getByRole("group", { name: "Version 1" }).scrollIntoViewIfNeeded();
     await check("versions");
+    await visit("waiting", "my_order");
+    await check("waiting");
+    await visit("skills/my_order", "Only its author");
+    await check("private");
     await visit("overview", "Most reused");
     await check("overview");
     expect(findings).toEqual([]);

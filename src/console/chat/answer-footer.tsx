@@ -10,7 +10,8 @@ import { useSession } from "../server.ts";
 import { CopyButton } from "../ui/copy-button.tsx";
 import { Tag } from "../ui/tag.tsx";
 import { Caption } from "../ui/text.tsx";
-import { skillsOf, textOf } from "./answer.ts";
+import { executionsToJudge, skillsOf, textOf } from "./answer.ts";
+import { AnswerFeedback } from "./feedback.tsx";
 
 const LINE = { display: "flex", flexWrap: "wrap", alignItems: "center", gap: "4px 10px" };
 
@@ -35,6 +36,7 @@ export function AnswerFooter({ message, onRetry }: { message: ChatMessage; onRet
     !isScripted && describeUsage(usage),
   );
   const skills = skillsOf(message);
+  const executionIds = executionsToJudge(message);
   if (skills.length === 0 && !text && !onRetry && !note) return null;
   return (
     <Box sx={LINE}>
@@ -50,6 +52,7 @@ export function AnswerFooter({ message, onRetry }: { message: ChatMessage; onRet
         )}
         <Caption sx={{ "button + &": { ml: 0.75 } }}>{note}</Caption>
       </Box>
+      {executionIds.length > 0 && <AnswerFeedback key={executionIds.join()} executionIds={executionIds} />}
     </Box>
   );
 }

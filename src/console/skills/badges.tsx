@@ -29,7 +29,18 @@ export const STATES: Record<SkillState, Badge> = {
     meaning: "Its last five executions failed, so it is no longer offered.",
   },
   stale: { label: "Stale", tone: "warning", meaning: "A function that it calls has gone or changed." },
+  flagged: {
+    label: "Flagged",
+    tone: "warning",
+    meaning: "A skill that it calls has changed, fails or is gone.",
+  },
+  private: { label: "Private", tone: "info", meaning: "Only its author and admins can see it." },
   candidate: { label: "Has a candidate", tone: "primary", meaning: "A new version waits for an admin." },
+  copy: { label: "Near copy", meaning: "An earlier skill gave the same result for its example." },
+  unused: {
+    label: "Unused",
+    meaning: "It has not run for a long time, so it is no longer selected for requests.",
+  },
   reviewed: {
     label: "Reviewed",
     tone: "primary",
@@ -40,7 +51,7 @@ export const STATES: Record<SkillState, Badge> = {
 
 const UNVERIFIED: Badge = {
   label: "Unverified",
-  meaning: "It was saved without repeating a recorded execution.",
+  meaning: "It was not checked, or a check left a doubt.",
 };
 
 export function Badges({ skill }: { skill: ListedSkill }): ReactNode {

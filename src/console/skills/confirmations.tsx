@@ -12,13 +12,31 @@ export type Serving = "Promote" | "Roll back" | "Restore";
 export function askToServe(api: Api, { name, version }: Named, verb: Serving): Confirmation {
   return {
     title: `${verb}${verb === "Roll back" ? " to" : ""} v${version}?`,
-    text: `From now on, every call to ${name} runs this version, with the trust that it has earned itself. The other versions are kept.`,
+    text: `From now on, every call to ${name} runs this version, with the trust that it has earned itself. The other versions are kept, and those that served only their authors stop serving.`,
     verb,
     act: () => api.serveVersion(name, verb === "Promote" ? "promote" : "rollback", version),
   };
 }
 
-export function askToRetire(api: Api, { name }: Named): Confirmation {
+export function askToKeep(api: Api, { name, version }: Named): Confirmation {
+  return {
+    title: `Keep v${version} of ${name}?`,
+    text: "It will serve everyone, including members who now use a version of their own. Its reports are closed and its recent failures cleared. The other versions are kept.",
+    verb: "Keep",
+    act: () => api.serveVersion(name, "promote", version),
+  };
+}
+
+export function askToDismiss(api: Api, { name }: Pick<Named, "name">): Confirmation {
+  return {
+    title: `Dismiss ${name}?`,
+    text: "It leaves this list, and its reports are closed. Every version goes on serving whom it serves now.",
+    verb: "Dismiss",
+    act: () => api.dismiss(name),
+  };
+}
+
+export function askToRetire(api: Api, { name }: Pick<Named, "name">): Confirmation {
   return {
     title: `Retire ${name}?`,
     text: "The agent will no longer find or call it, and skills that call it become stale. Its versions are kept, so it can be restored.",

@@ -13,8 +13,10 @@ import { Badges, STATES, TRUST } from "./badges.tsx";
 type Filter = { q: string; trust: string; state: string };
 
 const TYPING_MS = 200;
+const { retired: _retired, ...MEMBERS_STATES } = STATES;
 
 export function SkillList(): ReactNode {
+  const { caller } = useSession();
   const [typed, setTyped] = useState("");
   const [filter, setFilter] = useState<Filter>({ q: "", trust: "", state: "" });
   useEffect(() => {
@@ -57,7 +59,7 @@ export function SkillList(): ReactNode {
         />
         <Choice
           label="State"
-          options={STATES}
+          options={caller.admin ? STATES : MEMBERS_STATES}
           value={filter.state}
           onChange={(state) => setFilter({ ...filter, state })}
         />

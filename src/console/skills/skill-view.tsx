@@ -7,14 +7,17 @@ import { useAction, useResource } from "../requests.ts";
 import { hrefOf } from "../route.ts";
 import { useSession } from "../server.ts";
 import { MONO } from "../theme.ts";
-import { Confirm, type Confirmation } from "../ui/confirm.tsx";
+import { type Confirmation, useConfirm } from "../ui/confirm.tsx";
+import { Rows } from "../ui/fold.tsx";
 import { Notice, Problem } from "../ui/notice.tsx";
-import { Figures, Loaded, Page } from "../ui/page.tsx";
+import { Figures, Loaded, Page, Section } from "../ui/page.tsx";
 import { Activity } from "./activity.tsx";
 import { Badges, STATES } from "./badges.tsx";
 import { askToExport, askToRetire, askToServe } from "./confirmations.tsx";
 import { Definition } from "./definition.tsx";
+import { FeedbackList } from "./feedback-list.tsx";
 import { RunForm } from "./run-form.tsx";
+import { Status } from "./status.tsx";
 import { Versions } from "./versions.tsx";
 
 const TABS = ["Code", "Activity", "Versions", "Run"] as const;
@@ -42,12 +45,9 @@ export function SkillView({ name }: { name: string }): ReactNode {
 
 function Skill({ history, onChange }: { history: SkillHistory; onChange(): void }): ReactNode {
   const { caller } = useSession();
-  const { skill } = history;
+  const { skill, servesCaller } = history;
   const [tab, setTab] = useState<(typeof TABS)[number]>("Code");
-  const [confirmation, setConfirmation] = useState<Confirmation>();
-  const ask = (asked: Confirmation): void =>
-    setConfirmation({ ...asked, act: () => asked.act().then(onChange) });
-  const isRetired = skill.states.includes("retired");
+  const { ask, dialog } = useConfirm(onChange);
   const whyReadOnly = skill.reviewed
     ? "A reviewed skill changes only in the skills folder."
     : !caller.admin && "Only an admin can promote, roll back or retire a skill.";
@@ -55,8 +55,9 @@ function Skill({ history, onChange }: { history: SkillHistory; onChange(): void 
 
   return (
     <>
-      <Header skill={skill} canChange={!whyReadOnly} ask={ask} />
+      <Header skill={skill} canExport={servesCaller} canChange={!whyReadOnly} ask={ask} />
       <Warnings skill={skill} onReview={tab === "Versions" ? undefined : () => setTab("Versions")} />
+      <Status skill={skill} />
       <Figures
         items={[
           ["Version", `v${skill.version}`],
@@ -72,29 +73,37 @@ function Skill({ history, onChange }: { history: SkillHistory; onChange(): void 
         sx={{ borderBottom: 1, borderColor: "divider" }}
       >
         {TABS.map((label) => (
-          <Tab key={label} value={label} label={label} disabled={label === "Run" && isRetired} />
+          <Tab key={label} value={label} label={label} disabled={label === "Run" && !servesCaller} />
         ))}
       </Tabs>
       <Stack role="tabpanel" aria-label={tab} spacing={3}>
         {tab === "Code" && <Definition skill={skill} />}
         {tab === "Activity" && <Activity outcomes={history.outcomes} />}
+        {tab === "Activity" && history.feedback.length > 0 && (
+          <Section title="Feedback">
+            <Rows>
+              <FeedbackList feedback={history.feedback} />
+            </Rows>
+          </Section>
+        )}
         {tab === "Versions" && (
           <Versions history={history} whyReadOnly={whyReadOnly || undefined} ask={ask} />
         )}
         {tab === "Run" && <RunForm key={skill.hash} skill={skill} onRun={onChange} />}
       </Stack>
-      {confirmation && <Confirm confirmation={confirmation} onClose={() => setConfirmation(undefined)} />}
+      {dialog}
     </>
   );
 }
 
 interface HeaderProps {
   skill: SkillHistory["skill"];
+  canExport: boolean;
   canChange: boolean;
   ask(confirmation: Confirmation): void;
 }
 
-function Header({ skill, canChange, ask }: HeaderProps): ReactNode {
+function Header({ skill, canExport, canChange, ask }: HeaderProps): ReactNode {
   const { api } = useSession();
   const exporting = useAction();
   const isRetired = skill.states.includes("retired");
@@ -109,7 +118,7 @@ function Header({ skill, canChange, ask }: HeaderProps): ReactNode {
           <Badges skill={skill} />
         </Stack>
         <Stack direction="row" spacing={1}>
-          {!isRetired && (
+          {canExport && (
             <Button
               variant="outlined"
               color="inherit"
@@ -162,13 +171,13 @@ function Warnings({ skill, onReview }: { skill: SkillHistory["skill"]; onReview?
         </Notice>
       )}
       {flagged.length > 0 && (
-        <Notice tone="warning" title="It calls skills that are failing or gone">
+        <Notice tone="warning" title="It calls skills that have changed, fail or are gone">
           {flagged.join(", ")}
         </Notice>
       )}
       {states.includes("candidate") && (
         <Notice tone="info" title="A new version is waiting" action={review}>
-          It is not known to do what this one does, so it serves only once an admin promotes it.
+          It serves the tenant only once an admin promotes it.
         </Notice>
       )}
     </>

@@ -32,6 +32,7 @@ export function Versions({ history: { versions }, whyReadOnly, ask }: VersionsPr
           state === "candidate" && serving
             ? serving
             : versions.slice(index + 1).find((other) => other.state !== "candidate");
+        const isPrivate = one.audience === "author";
         const verb = verbFor(one, serving);
         return (
           <Rows key={version} role="group" aria-label={`Version ${version}`}>
@@ -49,12 +50,13 @@ export function Versions({ history: { versions }, whyReadOnly, ask }: VersionsPr
               <Typography variant="h2">v{version}</Typography>
               {state === "active" && <Tag tone="success">Serving</Tag>}
               {state === "candidate" && <Tag tone="primary">Candidate</Tag>}
+              {state === "active" && isPrivate && <Tag tone="info">Private</Tag>}
               <Caption
                 sx={{ order: { xs: 1, sm: 0 }, flex: { xs: "100%", sm: 1 }, overflowWrap: "anywhere" }}
               >
                 {facts(`Saved ${ago(updatedAt)}${savedBy ? ` by ${savedBy}` : ""}`, describeStats(stats))}
               </Caption>
-              {state !== "active" && !whyReadOnly && (
+              {(state !== "active" || isPrivate) && !whyReadOnly && (
                 <Button
                   variant={state === "candidate" ? "contained" : "outlined"}
                   color={state === "candidate" ? "primary" : "inherit"}
@@ -65,6 +67,11 @@ export function Versions({ history: { versions }, whyReadOnly, ask }: VersionsPr
                 </Button>
               )}
             </Box>
+            {one.doubts?.map(({ advice }) => (
+              <Muted key={advice} sx={{ px: 1.75, py: 1, overflowWrap: "anywhere" }}>
+                Doubt: {advice}
+              </Muted>
+            ))}
             <Fold
               summary={base ? `Changes from v${base.version}` : "As first saved"}
               startsOpen={index === 0}
@@ -84,8 +91,8 @@ export function Versions({ history: { versions }, whyReadOnly, ask }: VersionsPr
   );
 }
 
-function verbFor({ state, version }: SkillVersion, serving: SkillVersion | undefined): Serving {
-  if (state === "candidate") return "Promote";
+function verbFor({ state, audience, version }: SkillVersion, serving: SkillVersion | undefined): Serving {
+  if (state === "candidate" || audience === "author") return "Promote";
   return serving && version < serving.version ? "Roll back" : "Restore";
 }
 

@@ -1,5 +1,5 @@
 import { Button, Dialog, DialogActions, DialogContent, DialogTitle, Stack } from "@mui/material";
-import type { ReactNode } from "react";
+import { type ReactNode, useState } from "react";
 import { useAction } from "../requests.ts";
 import { Problem } from "./notice.tsx";
 import { Muted } from "./text.tsx";
@@ -13,6 +13,17 @@ export interface Confirmation {
   act(): Promise<unknown>;
   /** Shown under the text. */
   details?: ReactNode;
+}
+
+/** `ask` opens a confirmation, which `dialog` shows. `onDone` is called once its action has worked. */
+export function useConfirm(onDone: () => void): { ask(asked: Confirmation): void; dialog: ReactNode } {
+  const [confirmation, setConfirmation] = useState<Confirmation>();
+  return {
+    ask: (asked) => setConfirmation({ ...asked, act: () => asked.act().then(onDone) }),
+    dialog: confirmation && (
+      <Confirm confirmation={confirmation} onClose={() => setConfirmation(undefined)} />
+    ),
+  };
 }
 
 /** Stays open until the action has worked, so that a failure is seen. */
