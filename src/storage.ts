@@ -5,6 +5,7 @@ import { createDefaultTrustStrategy, type TrustStrategy } from "./domain/trust.t
 import type { ConnectionOptions } from "./store/connection.ts";
 import { createSkillStorage, Engine } from "./store/skill-storage.ts";
 
+export type { Erasure, ErasureTarget } from "./domain/removal.ts";
 export type {
   Skill,
   SkillDraft,

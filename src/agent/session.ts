@@ -10,6 +10,7 @@ import { parseOrThrow } from "../core/parse.ts";
 import { preview } from "../core/preview.ts";
 import type { Journal } from "../domain/journal.ts";
 import type { Message } from "../domain/messages.ts";
+import { withReadableSource } from "../domain/removal.ts";
 import type { ExecutionFeedback, TurnPage } from "../domain/reports.ts";
 import type { Feedback, Skill } from "../domain/skill.ts";
 import type { SkillStorage } from "../domain/storage.ts";
@@ -123,7 +124,8 @@ export class AgentSession {
   }
 
   async readExecution(id: string): Promise<Journal> {
-    const journal = await this.storage.readJournal(id, this.storage.caller);
+    const stored = await this.storage.readJournal(id, this.storage.caller);
+    const journal = stored && (await withReadableSource(stored, this.storage));
     const { settings, toolkit } = this.#parts;
     if (journal) return settings.codeMode.redact ? redactJournal(journal, await toolkit.config()) : journal;
     throw new SkillwrightError("ExecutionNotFound", "There is no such execution, or it is no longer kept.");

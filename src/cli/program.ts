@@ -9,7 +9,7 @@ import {
   flagsOf,
 } from "./flags.ts";
 import { stdout } from "./output.ts";
-import { declareSkills } from "./skills/index.ts";
+import { declareSkills, notEmpty } from "./skills/index.ts";
 
 /** Only declares the commands. Each imports its code when it runs, so that none pays for another's dependencies. */
 export function createProgram(): Command {
@@ -40,6 +40,16 @@ export function createProgram(): Command {
     .action(async (file, _, command) =>
       (await import("./commands/backup.ts")).backup(file, flagsOf(command)),
     );
+  program
+    .command("erase")
+    .description("remove all of one user's data, or all of a tenant's, for good")
+    .option(
+      "--tenant <name>",
+      "alone, the tenant to erase; with --subject, theirs (default: local)",
+      notEmpty,
+    )
+    .option("--subject <name>", "the user to erase", notEmpty)
+    .action(async (_, command) => (await import("./commands/erase.ts")).erase(flagsOf(command)));
   return addCommonFlags(program);
 }
 

@@ -54,7 +54,7 @@ export type ErrorCode =
   | "SourceLimitError" | "ValueLimitError" | "TransferLimitError"
   | "SkillNotFound" | "SkillNotTrusted" | "SkillStale" | "SkillUnavailable" | "SkillRefused" | "SkillReviewed"
   | "SkillBroken" | "InvalidSkill"
-  | "StoreError" | "StoreUnavailable" | "StoreClosed" | "TooLargeToStore" | "DatabaseTooNew"
+  | "StoreError" | "StoreUnavailable" | "StoreClosed" | "TooLargeToStore" | "DatabaseTooNew" | "DataRemoved"
   | "SpecError" | "CredentialsError" | "ConnectionError" | "RedirectError" | "ResponseLimitError" | "FileError" | "FileLimitError";
 
 /** A failure of the runtime's own. Its `name` is a stable code, and its message is safe to show to anyone. */

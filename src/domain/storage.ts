@@ -1,5 +1,6 @@
 import type { Caller } from "./caller.ts";
 import type { RunStore } from "./pause.ts";
+import type { Erasure, ErasureTarget } from "./removal.ts";
 import type { ReportStore } from "./reports.ts";
 import type {
   Amendment,
@@ -44,6 +45,16 @@ export interface SkillChanges {
   save(draft: SkillDraft): Promise<Skill>;
   /** Retires a skill, for its authors too. Its versions stay for admins, and `rollback` brings it back. */
   delete(name: string): Promise<boolean>;
+  /**
+   * Removes a learned skill for good, with every copy of its code that the runtime made. Says whether there was one.
+   * @example await storage.purge("payroll_report");
+   */
+  purge(name: string): Promise<boolean>;
+  /**
+   * Removes all of one subject's data for good, or without `subject` all of the tenant's.
+   * @example await storage.erase({ tenant: "acme", subject: "ann" });
+   */
+  erase(target: ErasureTarget): Promise<Erasure>;
   /** Makes a version serve the whole tenant: by default the newest candidate. That settles all that waited under its name. */
   promote(name: string, version?: number): Promise<Skill>;
   /** Makes a version serve again: by default the newest earlier one that has served. */

@@ -62,6 +62,28 @@ export class Connection {
     }
   }
 
+  /**
+   * Rebuilds a file from its rows, and empties its log. `secure_delete` would not do, as it misses what was deleted while
+   * it was off. A server refuses both statements.
+   */
+  async compact(): Promise<void> {
+    if (!this.#file) return;
+    try {
+      await this.use((client) => client.executeMultiple("VACUUM"));
+      await this.use(async (client) => {
+        if (!(await emptyLog(client))) throw Object.assign(new Error("In use."), { code: "SQLITE_BUSY" });
+      });
+    } catch (error) {
+      const code = codeOf(error) ?? "no error code";
+      const cause = isBusy(error)
+        ? "Another connection is still using it, as a backup does."
+        : adviceOn(code);
+      throw unavailable(
+        `The data is deleted, but its bytes are still in the database's file (${code}). ${cause} Repeat the removal to clear them.`,
+      );
+    }
+  }
+
   /** SQLite goes on writing to a file that has been deleted or replaced, and all that it writes is lost. */
   checkFile(): void {
     if (this.#isFileGone())
@@ -173,10 +195,15 @@ async function startLog(client: Client): Promise<void> {
  */
 async function mergeLog(client: Client): Promise<void> {
   for (let attempt = 0; attempt < MAX_CHECKPOINTS; attempt++) {
-    const { rows } = await client.execute("PRAGMA wal_checkpoint(TRUNCATE)");
-    if (!rows[0]?.busy) return client.executeMultiple("PRAGMA journal_mode = DELETE");
+    if (await emptyLog(client)) return client.executeMultiple("PRAGMA journal_mode = DELETE");
     await sleep(BLOCKING_WAIT_MS);
   }
+}
+
+/** Gives `false` if another connection still needs the log. */
+async function emptyLog(client: Client): Promise<boolean> {
+  const { rows } = await client.execute("PRAGMA wal_checkpoint(TRUNCATE)");
+  return !rows[0]?.busy;
 }
 
 /** The file that a `file:` URL names. libSQL's may be relative, which `fileURLToPath` would not accept. */

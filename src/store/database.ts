@@ -70,6 +70,11 @@ export class Database {
     return done;
   }
 
+  /** Leaves no byte of a deleted or overwritten value in the database's files. */
+  compact(): Promise<void> {
+    return this.#track(() => this.#connection.compact());
+  }
+
   /** Throws if the database's file has been deleted or replaced since it was opened. */
   checkFile(): void {
     this.#connection.checkFile();

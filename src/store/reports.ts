@@ -1,4 +1,4 @@
-import { and, desc, eq, gt, gte, inArray, isNull, lt, lte, notExists, sql } from "drizzle-orm";
+import { and, desc, eq, exists, gt, gte, inArray, isNull, lt, lte, notExists, sql } from "drizzle-orm";
 import type { Caller } from "../domain/caller.ts";
 import { type ChatEvent, EventType } from "../domain/events.ts";
 import type { ReportStore } from "../domain/reports.ts";
@@ -84,6 +84,13 @@ export function createReportStore(database: Database, caller: Caller): ReportSto
               eq(skills.tenant, tenant),
               isNull(skills.versionId),
               gt(skills.name, cursor),
+              // A skill that was purged or erased keeps its row, with no version to bring back.
+              exists(
+                orm
+                  .select({ id: skillVersions.id })
+                  .from(skillVersions)
+                  .where(ofSkill(skillVersions, skills)),
+              ),
               notExists(
                 orm.select({ name: ownSkills.name }).from(ownSkills).where(ofSkill(ownSkills, skills)),
               ),

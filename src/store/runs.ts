@@ -7,7 +7,7 @@ import { runEvents, runs } from "./thread-schema.ts";
 const BATCHES_PER_POLL = 100;
 
 /** The database's clock, in milliseconds since 1970. */
-const NOW = sql`cast((julianday('now') - 2440587.5) * 86400000 as integer)`;
+export const NOW = sql`cast((julianday('now') - 2440587.5) * 86400000 as integer)`;
 
 export const IS_RUNNING = sql`${runs.status} = 'running'`;
 const IS_OVERDUE = sql`(${IS_RUNNING} and ${lt(runs.leasedUntil, NOW)})`;

@@ -5,6 +5,7 @@ import { BoundedMap } from "../core/bounded-map.ts";
 import { configError, SkillwrightError } from "../core/errors.ts";
 import type { Caller } from "../domain/caller.ts";
 import { type Draft, parseDraft } from "../domain/draft.ts";
+import { checkErasure, withReadableSource } from "../domain/removal.ts";
 import type {
   OutcomeDetails,
   Provenance,
@@ -26,9 +27,11 @@ import {
 } from "../domain/versions.ts";
 import type { ConnectionOptions } from "./connection.ts";
 import { Database } from "./database.ts";
+import { Fence } from "./fence.ts";
 import { createJournalRepository, type JournalRepository } from "./journals.ts";
 import { createPauseStore } from "./pauses.ts";
 import { countExecution, countFeedback, MAX_OUTCOMES, readFeedback, readOutcomes } from "./records.ts";
+import { eraseData, purgeSkill } from "./removal.ts";
 import { createReportStore } from "./reports.ts";
 import { ReviewedSet } from "./reviewed.ts";
 import { createRunLog } from "./runs.ts";
@@ -57,6 +60,7 @@ const MAX_INDEXES = 100;
 export class Engine {
   readonly database: Database;
   readonly journals: JournalRepository;
+  readonly fence = new Fence();
   #reviewed: ReviewedSet;
   readonly #indexes = new BoundedMap<string, SkillIndex>(MAX_INDEXES);
 
@@ -85,6 +89,12 @@ export class Engine {
     this.#indexes.clear();
   }
 
+  /** Clears what a removal has left of a tenant's data in this process's memory and in the database's file. */
+  clearTraces(tenant: string): Promise<void> {
+    this.#indexes.delete(tenant);
+    return this.database.compact();
+  }
+
   indexOf(tenant: string): SkillIndex {
     const index = this.#indexes.get(tenant) ?? new SkillIndex(this.database, this.#reviewed, tenant);
     this.#indexes.set(tenant, index);
@@ -101,7 +111,8 @@ export function createSkillStorage(
   if (![caller?.tenant, caller?.subject].every((part) => typeof part === "string" && part !== "")) {
     throw configError("A caller needs a tenant and a subject, neither of them empty.");
   }
-  const { database, journals } = engine;
+  const { database, journals, fence } = engine;
+  const pauses = createPauseStore(database);
   const reader = (subject = caller.subject): SkillReader =>
     new SkillReader(database, engine.reviewed, { tenant: caller.tenant, subject }, trustStrategy);
 
@@ -185,6 +196,7 @@ export function createSkillStorage(
   }
 
   async function propose(input: SkillDraft, provenance: Provenance): Promise<SkillVersion> {
+    fence.check(provenance.executionId);
     const draft = parseDraft(input);
     refuseIfReviewed(draft.name, engine.reviewed);
     const version = await addVersion(database, caller, draft, {
@@ -204,6 +216,33 @@ export function createSkillStorage(
   async function dismiss(name: string): Promise<void> {
     requireAdmin(caller, "dismiss what waits for one");
     await database.write((orm) => stopWaiting(orm, reader().keyOf(name), caller.tenant));
+  }
+
+  async function purge(name: string): Promise<boolean> {
+    requireAdmin(caller, "purge a skill");
+    const found = await purgeSkill(engine, reader().keyOf(name, false), engine.reviewed.claims(name));
+    // Even if nothing was found, since an earlier attempt may have failed at this step.
+    await engine.clearTraces(caller.tenant);
+    if (!found) refuseIfReviewed(name, engine.reviewed);
+    return found;
+  }
+
+  const erase: SkillStorage["erase"] = async (given) => {
+    const target = checkErasure(caller, given);
+    const erasure = await eraseData(engine, target);
+    await engine.clearTraces(target.tenant);
+    return erasure;
+  };
+
+  const readJournal: SkillStorage["readJournal"] = async (id, owner = caller) => {
+    const journal = await journals.readJournal(id, owner);
+    // A paused script needs its source to go on.
+    if (!journal || journal.status === "paused") return journal;
+    return withReadableSource(journal, { caller, getVersion });
+  };
+
+  async function getVersion(name: string, version: number): Promise<SkillVersion | null> {
+    return (await versions(name, version))[0] ?? null;
   }
 
   async function serve(action: ServeAction, name: string, version?: number): Promise<Skill> {
@@ -229,6 +268,7 @@ export function createSkillStorage(
   }
 
   async function updateStats(name: string, success: boolean, details: OutcomeDetails = {}): Promise<void> {
+    if (fence.hasStopped(details.executionId)) return;
     const { skill } = details;
     const version = skill ? await findVersion({ ...skill, name }) : (await reader().serving([name]))[0];
     if (version) await countExecution(database, trustStrategy, { ...details, caller, version, success });
@@ -282,12 +322,14 @@ export function createSkillStorage(
     save: whileOpen(save),
     delete: retire,
     dismiss,
+    purge: whileOpen(purge),
+    erase: whileOpen(erase),
     search: async (query, { limit = 5, includeFailing = false } = {}) =>
       engine.indexOf(caller.tenant).search(reader(), query ?? "", wholeNumber(limit), includeFailing),
     updateStats: whileOpen(updateStats),
     list,
     versions: (name) => versions(name),
-    getVersion: async (name, version) => (await versions(name, version))[0] ?? null,
+    getVersion,
     promote: whileOpen((name, version) => serve("promote", name, version)),
     rollback: whileOpen((name, version) => serve("roll back", name, version)),
     outcomes: async (name, { limit = MAX_OUTCOMES } = {}) =>
@@ -303,9 +345,16 @@ export function createSkillStorage(
     setReviewed: (drafts, options) => engine.setReviewed(drafts, options?.withheld),
     ...createSelectionStore(database, caller),
     recentExecutions: (threadId, limit) => journals.recentExecutions(caller, threadId, limit),
-    writeJournal: journals.writeJournal,
-    readJournal: (id, reader = caller) => journals.readJournal(id, reader),
-    ...createPauseStore(database),
+    async writeJournal(journal, changed) {
+      fence.checkJournal(journal);
+      await journals.writeJournal(journal, changed);
+    },
+    readJournal,
+    ...pauses,
+    async savePause(pause) {
+      fence.check(pause.journalId);
+      await pauses.savePause(pause);
+    },
     threads: createThreadStore(database),
     runs: createRunLog(database),
     reports: createReportStore(database, caller),

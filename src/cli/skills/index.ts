@@ -79,6 +79,10 @@ function declareChanges(group: Command): void {
     .command("remove <name>")
     .description("retire a learned skill, keeping its versions")
     .action(async (name, _, command) => (await manage()).remove(name, flagsOf(command)));
+  group
+    .command("purge <name>")
+    .description("remove a learned skill for good, with every copy of its code in the database")
+    .action(async (name, _, command) => (await import("../commands/erase.ts")).purge(name, flagsOf(command)));
 }
 
 function declareTransfers(group: Command): void {
@@ -110,7 +114,7 @@ function version(byDefault: string): Argument {
   );
 }
 
-function notEmpty(text: string): string {
+export function notEmpty(text: string): string {
   if (text === "") throw new InvalidArgumentError("It is empty.");
   return text;
 }

@@ -1,3 +1,4 @@
+import { existsSync, readdirSync, rmdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
@@ -9,7 +10,15 @@ import { problemWithName, type Skill } from "../../domain/skill.ts";
 import type { LearnedSkills } from "../../store/learned.ts";
 import type { ProcessLock } from "../../store/lock.ts";
 import { inGroups } from "../../store/rows.ts";
-import { isMissing, listFolders, readSkillFiles, removeSkillFiles, stampOf, toFolderError } from "./files.ts";
+import {
+  isMissing,
+  listFolders,
+  readSkillFiles,
+  refuseLinkOut,
+  removeSkillFiles,
+  stampOf,
+  toFolderError,
+} from "./files.ts";
 import { FILE_NAMES, isRenderingOf, type WrittenSkill, withoutStartingValues } from "./format.ts";
 import { readSkill, writeIndex, writeSkill } from "./index.ts";
 import { clearIntent, declareIntent, type Intent, readIntent, wasEditedSince } from "./intent.ts";
@@ -20,6 +29,7 @@ const TICK_MS = 2000;
 /** A folder of up to this many skills is scanned for every search. */
 const SMALL_FOLDER = 100;
 const SCAN_INTERVAL_MS = 2000;
+const INDEX = "_index.json";
 
 export interface MirrorSetup {
   directory: string;
@@ -77,6 +87,58 @@ export class Mirror {
     } finally {
       if (--this.#changesUnderWay === 0 && this.#isIndexStale) await this.#writeIndex();
     }
+  }
+
+  /**
+   * Runs a removal from the database, and then makes the files follow, even if it failed half-way. Otherwise the next
+   * scan would add the skills again. Broken files are in no database, so `takes` says which of those go too.
+   */
+  async remove<Result>(removal: () => Promise<Result>, takes: (name: string) => boolean): Promise<Result> {
+    const { directory, scratch, skills } = this.#setup;
+    await this.scan();
+    return this.#locked(async () => {
+      const before = await this.#allServing();
+      try {
+        const result = await removal();
+        for (const name of [...this.#problems.keys()].filter(takes)) this.#removeFiles(name);
+        return result;
+      } finally {
+        const after = await this.#allServing();
+        for (const [name, { hash }] of before) {
+          const serving = after.get(name);
+          if (serving?.hash === hash) continue;
+          this.#removeFiles(name);
+          if (serving) writeSkill(directory, serving, scratch);
+        }
+        if (existsSync(join(directory, INDEX))) writeIndex(directory, await skills.listing(), scratch);
+        // A crash may have left a skill's text in a temporary file.
+        removePath(scratch);
+      }
+    });
+  }
+
+  /** Removes an erased tenant's folder, unless a person has put other files in it. */
+  removeIfEmpty(): Promise<void> {
+    const { directory } = this.#setup;
+    return this.#locked(async () => {
+      if (!existsSync(directory) || readdirSync(directory).some((entry) => entry !== INDEX)) return;
+      removePath(join(directory, INDEX));
+      rmdirSync(directory);
+    });
+  }
+
+  async #allServing(): Promise<Map<string, Stored>> {
+    const { skills } = this.#setup;
+    const groups = await Promise.all(inGroups(await skills.names()).map((names) => skills.serving(names)));
+    return new Map(groups.flatMap((group) => [...group]));
+  }
+
+  #removeFiles(name: string): void {
+    const { directory } = this.#setup;
+    refuseLinkOut(directory, join(directory, name));
+    removePath(join(directory, name, "examples.json"));
+    removeSkillFiles(directory, name);
+    this.#problems.delete(name);
   }
 
   async #change<Result>(name: string, write: () => Promise<Result>): Promise<Result> {
@@ -200,6 +262,14 @@ function isSameSkill(draft: Draft, stored: Stored): boolean {
 
 function isName(name: unknown): boolean {
   return typeof name === "string" && problemWithName(name) === undefined;
+}
+
+function removePath(path: string): void {
+  try {
+    rmSync(path, { recursive: true, force: true });
+  } catch (error) {
+    if (!isMissing(error)) throw toFolderError(error, path);
+  }
 }
 
 function foldersIn(directory: string): string[] {

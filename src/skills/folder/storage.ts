@@ -6,8 +6,10 @@ import { configError } from "../../core/errors.ts";
 import { checkOptions, type OptionKinds } from "../../core/options.ts";
 import { LOCAL_CALLER } from "../../domain/caller.ts";
 import { hashOf } from "../../domain/draft.ts";
+import { checkErasure } from "../../domain/removal.ts";
 import type { SkillStorage } from "../../domain/storage.ts";
 import { createDefaultTrustStrategy, type TrustStrategy } from "../../domain/trust.ts";
+import { requireAdmin } from "../../domain/versions.ts";
 import type { Database } from "../../store/database.ts";
 import { LearnedSkills } from "../../store/learned.ts";
 import { ProcessLock } from "../../store/lock.ts";
@@ -116,6 +118,29 @@ function withFolder(storage: SkillStorage, shared: Shared): FileSkillStorage {
     return storage.get(name);
   };
 
+  async function purge(name: string): Promise<boolean> {
+    requireAdmin(storage.caller, "purge a skill");
+    await refreshSkill(name);
+    const isBroken = mirror().problems.some(({ skill }) => skill === name);
+    const found = await mirror().remove(
+      () => storage.purge(name),
+      (broken) => broken === name,
+    );
+    return found || isBroken;
+  }
+
+  const erase: SkillStorage["erase"] = async (given) => {
+    const target = checkErasure(storage.caller, given);
+    const isWholeTenant = target.subject === undefined;
+    const theirs = shared.mirrorOf(target.tenant);
+    const erasure = await theirs.remove(
+      () => storage.erase(target),
+      () => isWholeTenant,
+    );
+    if (isWholeTenant) await theirs.removeIfEmpty();
+    return erasure;
+  };
+
   return {
     ...storage,
     as: (caller, options) => withFolder(storage.as(caller, options), shared),
@@ -135,6 +160,8 @@ function withFolder(storage: SkillStorage, shared: Shared): FileSkillStorage {
     amend: (skill, changes) =>
       (changes.replaces === undefined ? storage.amend : mirrored(storage.amend))(skill, changes),
     delete: mirrored(storage.delete),
+    purge: (name) => database.whileOpen(() => purge(name)),
+    erase: (target) => database.whileOpen(() => erase(target)),
     promote: mirrored(storage.promote),
     rollback: mirrored(storage.rollback),
     close: () => storage.close().finally(() => lock.close()),
