@@ -23,7 +23,7 @@ const SLOW = [
   "test/server/{fuzz,runtimes}.test.ts",
   "test/skills/folder/crash.test.ts",
   "test/sources/mcp-stdio.test.ts",
-  "test/store/{large-values,processes,server}.test.ts",
+  "test/store/{large-values,processes,removal-server,server}.test.ts",
 ];
 
 const onLoopback = {
