@@ -1,5 +1,5 @@
 /** Characters that show as nothing, or reorder the text around them. Variation selectors alone can hold any bytes. */
-const INVISIBLE = /[\p{Cf}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}\x7f-\x9f]/gu;
+export const INVISIBLE = /(?![\t\n\r])[\p{Cc}\p{Cf}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}]/gu;
 
 /** Writes them as escapes, for JSON or code that a person approves by reading it. */
 export function spellOutInvisible(text: string): string {

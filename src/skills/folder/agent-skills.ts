@@ -1,8 +1,11 @@
 import { join } from "node:path";
 import { SkillwrightError } from "../../core/errors.ts";
+import { spellOutInvisible } from "../../core/invisible.ts";
 import { preview } from "../../core/preview.ts";
 import { plainCode } from "../../domain/draft.ts";
 import type { SkillContent } from "../../domain/skill.ts";
+import { renderJson } from "./json.ts";
+import { spellOutCode } from "./spelling.ts";
 
 /** The format of agentskills.io, which coding agents load: a `SKILL.md` in a folder with the same name as the skill. */
 
@@ -25,7 +28,7 @@ export function renderAgentSkills(skills: readonly SkillContent[]): Record<strin
       );
     }
     files[join(folder, "SKILL.md")] = renderInstructions(skill);
-    files[join(folder, "references", "code.ts")] = plainCode(skill.code);
+    files[join(folder, "references", "code.ts")] = spellOutCode(plainCode(skill.code)).code;
   }
   return files;
 }
@@ -34,9 +37,7 @@ function renderInstructions(skill: SkillContent): string {
   const { name, description, usageHints, inputSchema, outputSchema } = skill;
   const about = [description, ...usageHints].map(toSentence).filter(Boolean).join(" ") || name;
   const section = (title: string, schema: object): string =>
-    Object.keys(schema).length === 0
-      ? ""
-      : `\n## ${title}\n\n\`\`\`json\n${JSON.stringify(schema, null, 2)}\n\`\`\`\n`;
+    Object.keys(schema).length === 0 ? "" : `\n## ${title}\n\n\`\`\`json\n${renderJson(schema)}\`\`\`\n`;
   return `---
 name: ${quote(agentSkillName(name))}
 description: ${quote(preview(about, MAX_DESCRIPTION_CHARS))}
@@ -57,7 +58,9 @@ ${section("Input", inputSchema)}${section("Result", outputSchema)}`;
 }
 
 function toSentence(text: string): string {
-  const line = text.replace(/[\s\p{Cc}\p{Surrogate}\ufffe\uffff]+/gu, " ").trim();
+  const line = spellOutInvisible(text)
+    .replace(/[\s\p{Cc}\p{Surrogate}\ufffe\uffff]+/gu, " ")
+    .trim();
   return /[\p{L}\p{N}]$/u.test(line) ? `${line}.` : line;
 }
 

@@ -1,5 +1,6 @@
 import { basename, join } from "node:path";
 import { distance } from "fastest-levenshtein";
+import * as z from "zod";
 import { describeError } from "../../core/errors.ts";
 import { isObject } from "../../core/json.ts";
 import { type Draft, draftSchema, parseDraft, plainCode } from "../../domain/draft.ts";
@@ -9,8 +10,9 @@ import { describeScriptError } from "../../sandbox/script-error.ts";
 import type { ScriptShape } from "../../sandbox/types.ts";
 import type { ListedSkill } from "../../store/learned.ts";
 import { skillsAmong } from "../function-names.ts";
-import { lineAt, lineOfValue, parseJson } from "./json.ts";
+import { lineAt, lineOfValue, parseJson, renderJson } from "./json.ts";
 import { BrokenSkill } from "./problem.ts";
+import { restoreCode, spellOutCode } from "./spelling.ts";
 
 export const CODE = "code.ts";
 export const META = "meta.json";
@@ -23,19 +25,32 @@ export type SkillFiles = Partial<Record<(typeof FILE_NAMES)[number], string>>;
 export type WrittenSkill = SkillContent & Pick<Skill, "toolSchemas">;
 
 export function renderSkill(skill: WrittenSkill): Required<SkillFiles> {
+  const { code, spellings } = spellOutCode(plainCode(skill.code));
+  const spelledOut = spellings.length > 0 ? spellings : undefined;
+  return { [CODE]: code, [META]: renderJson({ ...metaOf(skill), spelledOut }, isBookkeeping) };
+}
+
+function metaOf(skill: WrittenSkill): Omit<WrittenSkill, "code"> {
   const { name, description, usageHints, inputSchema, outputSchema, dependsOn } = skill;
   const called = Object.entries(skill.toolSchemas ?? {}).sort(([a], [b]) => (a < b ? -1 : 1));
   const toolSchemas = skill.toolSchemas && Object.fromEntries(called);
-  return {
-    [CODE]: plainCode(skill.code),
-    [META]: renderJson({ name, description, usageHints, inputSchema, outputSchema, dependsOn, toolSchemas }),
-  };
+  return { name, description, usageHints, inputSchema, outputSchema, dependsOn, toolSchemas };
 }
 
-/** Whether the files are exactly what `renderSkill` gives. A missing skill matches missing files. */
+/** What no person writes or needs to read takes a line each: `spelledOut`, and the input and output of each function. */
+function isBookkeeping([field, ...inner]: readonly string[]): boolean {
+  return field === "spelledOut" || (field === "toolSchemas" && inner.length === 2);
+}
+
+/** Whether the files are exactly what `renderSkill` gives, or gave in release 1. A missing skill matches missing files. */
 export function isRenderingOf(skill: WrittenSkill | undefined, files: SkillFiles | undefined): boolean {
-  const wanted = skill && renderSkill(skill);
-  return FILE_NAMES.every((file) => files?.[file] === wanted?.[file]);
+  const matches = (wanted?: SkillFiles): boolean =>
+    FILE_NAMES.every((file) => files?.[file] === wanted?.[file]);
+  if (!skill) return matches();
+  return (
+    matches(renderSkill(skill)) ||
+    matches({ [CODE]: plainCode(skill.code), [META]: `${JSON.stringify(metaOf(skill), null, 2)}\n` })
+  );
 }
 
 export function renderIndex(skills: readonly ListedSkill[]): string {
@@ -46,11 +61,15 @@ export function renderIndex(skills: readonly ListedSkill[]): string {
 /** Throws a `BrokenSkill` for the first fault. */
 export function parseSkill(folder: string, files: SkillFiles): Draft {
   const [metaFile, codeFile] = [join(folder, META), join(folder, CODE)];
-  const meta = parseMeta(metaFile, usableText(metaFile, files[META]), basename(folder));
+  const { spelledOut, ...meta } = parseMeta(metaFile, usableText(metaFile, files[META]), basename(folder));
   const code = usableText(codeFile, files[CODE]);
   const { functions } = parseCode(codeFile, code);
   try {
-    return parseDraft({ dependsOn: skillsAmong(functions, meta.name), ...meta, code });
+    return parseDraft({
+      dependsOn: skillsAmong(functions, meta.name),
+      ...meta,
+      code: restoreCode(code, spelledOut),
+    });
   } catch (error) {
     throw new BrokenSkill(
       code.length > (files[META] ?? "").length ? codeFile : metaFile,
@@ -70,21 +89,27 @@ export function withoutStartingValues({
   return content;
 }
 
-/** A conflict inside a comment or a template would parse, and run with both sides in it. */
 function usableText(file: string, text: string | undefined): string {
   if (text === undefined)
     throw new BrokenSkill(file, 1, `The file is missing. A skill has ${META} and ${CODE}.`);
-  const marker = text.search(/^(<{7}|>{7})( |$)/m);
-  if (marker < 0) return text;
-  throw new BrokenSkill(file, lineAt(text, marker), "A merge conflict marker. Resolve the conflict.");
+  refuseConflict(file, text);
+  return text;
 }
 
-const metaSchema = draftSchema
-  .omit({ code: true })
-  .extend({ dependsOn: draftSchema.shape.dependsOn.unwrap().optional() });
+/** A conflict inside a comment or a template would parse, and run with both sides in it. */
+export function refuseConflict(file: string, text: string): void {
+  const marker = text.search(/^(<{7}|>{7})( |$)/m);
+  if (marker >= 0)
+    throw new BrokenSkill(file, lineAt(text, marker), "A merge conflict marker. Resolve the conflict.");
+}
+
+const metaSchema = draftSchema.omit({ code: true }).extend({
+  dependsOn: draftSchema.shape.dependsOn.unwrap().optional(),
+  spelledOut: z.array(z.tuple([z.int(), z.int(), z.string()])).optional(),
+});
 
 /** Unknown fields, such as TanStack's timestamps, are ignored unless they look like a typo. */
-function parseMeta(file: string, text: string, name: string): Omit<Draft, "code" | "hash" | "dependsOn"> {
+function parseMeta(file: string, text: string, name: string): z.infer<typeof metaSchema> {
   const fault = (path: readonly PropertyKey[], message: string): Error =>
     new BrokenSkill(file, lineOfValue(text, path), message);
   const json = parseJson(file, text);
@@ -119,8 +144,4 @@ function parseCode(file: string, code: string): ScriptShape {
     const { name, message, line = 1 } = describeScriptError(thrown);
     throw new BrokenSkill(file, line, `${name}: ${message}`);
   }
-}
-
-function renderJson(value: unknown): string {
-  return `${JSON.stringify(value, null, 2)}\n`;
 }

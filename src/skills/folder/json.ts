@@ -1,8 +1,10 @@
 import { findNodeAtLocation, type JSONPath, parseTree, printParseErrorCode, visit } from "jsonc-parser";
+import { spellOutInvisible } from "../../core/invisible.ts";
 import { preview } from "../../core/preview.ts";
 import { BrokenSkill } from "./problem.ts";
 
 const MAX_DEPTH = 200;
+const LINE_WIDTH = 110;
 
 const FAULTS: Partial<Record<ReturnType<typeof printParseErrorCode>, string>> = {
   PropertyNameExpected: "Expected a name in double quotes. JSON allows no comma after the last field",
@@ -64,6 +66,49 @@ export function lineAt(text: string, offset: number): number {
   return text.slice(0, offset).split("\n").length;
 }
 
+/**
+ * JSON for a person to read in a diff: invisible characters are spelled out, and a value that fits on a line is not
+ * spread over several. Nor is one for whose path `staysOnOneLine` is true.
+ */
+export function renderJson(data: unknown, staysOnOneLine?: (path: readonly string[]) => boolean): string {
+  function render(value: unknown, path: string[], label: string): string {
+    const indent = "  ".repeat(path.length);
+    const line = indent + label + onOneLine(value);
+    const fits = path.length > 0 && line.length < LINE_WIDTH;
+    if (!isNested(value) || fits || staysOnOneLine?.(path)) return line;
+
+    const isList = Array.isArray(value);
+    const parts = Object.entries(value).map(([key, inner]) =>
+      render(inner, [...path, key], isList ? "" : `${onOneLine(key)}: `),
+    );
+    const lines = isList && !value.some(isNested) ? fillLines(parts) : parts;
+    return `${indent}${label}${isList ? "[" : "{"}\n${lines.join(",\n")}\n${indent}${isList ? "]" : "}"}`;
+  }
+  return `${render(JSON.parse(JSON.stringify(data)), [], "")}\n`;
+}
+
+function isNested(value: unknown): value is object {
+  return typeof value === "object" && value !== null && Object.keys(value).length > 0;
+}
+
+function onOneLine(value: unknown): string {
+  if (!isNested(value)) return spellOutInvisible(JSON.stringify(value));
+  if (Array.isArray(value)) return `[${value.map(onOneLine).join(", ")}]`;
+  const fields = Object.entries(value).map(([key, field]) => `${onOneLine(key)}: ${onOneLine(field)}`);
+  return `{ ${fields.join(", ")} }`;
+}
+
+/** Puts as many of the indented items on each line as fit. */
+function fillLines(items: readonly string[]): string[] {
+  const lines: string[] = [];
+  for (const item of items) {
+    const joined = `${lines.at(-1)}, ${item.trimStart()}`;
+    if (lines.length > 0 && joined.length < LINE_WIDTH) lines[lines.length - 1] = joined;
+    else lines.push(item);
+  }
+  return lines;
+}
+
 function quote(text: string): string {
-  return JSON.stringify(preview(text, 80));
+  return onOneLine(preview(text, 80));
 }

@@ -176,6 +176,19 @@ describe("writing", () => {
     );
   });
 
+  test("meta.json is short however large the tools' schemas are, and loses nothing", () => {
+    const fields = Array.from({ length: 60 }, (_, index) => `field${index}`);
+    const properties = Object.fromEntries(fields.map((field) => [field, { type: ["string"] }]));
+    const skill = draft("a", {
+      inputSchema: { type: "object", properties: { sort: { enum: fields }, n: { type: "number" } } },
+      toolSchemas: { external_a: { input: { properties }, output: { properties, required: fields } } },
+    });
+    const directory = tempDir();
+    writeSkillFolder(directory, [skill]);
+    expect(treeOf(directory)["a/meta.json"].split("\n").length).toBeLessThan(35);
+    expect(readSkillFolder(directory).skills).toMatchObject([skill]);
+  });
+
   test("whatever is written reads back with the same hash", async () => {
     const [storage, directory] = [newStorage(), tempDir()];
     const text = fc.string({ unit: fc.constantFrom(..."aé \n\r\0\u2028\ufeff<😀", "\ud800") });
