@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { loadReviewedSkills } from "skillwright/storage";
 import { expect, test } from "vitest";
 import tools from "../../examples/demo/tools.js";
+import { callCli } from "../support/cli-in-process.ts";
 import { draft, namesOf, newStorage, openRequest } from "./fixtures.ts";
 
 /** The skills in skills/, run on this repository's own node_modules. */
@@ -44,6 +45,14 @@ test("duplicate_packages finds the versions that the lock file has", async () =>
   const copies = Object.keys(locked).filter((path) => path.endsWith("node_modules/esbuild"));
   const versions = [...new Set(copies.map((path) => locked[path].version))].sort();
   expect(duplicates).toContainEqual({ name: "esbuild", versions });
+});
+
+test("each has examples, and passes them", async () => {
+  expect(await callCli(["skills", "check"], { cwd: process.cwd() })).toEqual({
+    status: 0,
+    stdout: "5 examples replayed.\n3 skills checked, 0 problems.\n",
+    stderr: "",
+  });
 });
 
 test("none of them comes before the skill that the demo learns", async () => {

@@ -1,11 +1,18 @@
 import { isDeepStrictEqual } from "node:util";
 import { usageError } from "../../core/errors.ts";
+import { spellOutInvisible } from "../../core/invisible.ts";
 import type { Skill } from "../../domain/skill.ts";
 import type { Flags } from "../../project/config/flags.ts";
 import { openStorage } from "../../project/library.ts";
 import { relativeFolder } from "../../project/user-file.ts";
 import { checkSkill, currentSchemas } from "../../skills/folder/check.ts";
-import { describeProblem, loadReviewedSkills, writeSkillFolder } from "../../skills/folder/index.ts";
+import { acceptResults } from "../../skills/folder/examples/check.ts";
+import {
+  describeProblem,
+  loadReviewedSkills,
+  type SkillProblem,
+  writeSkillFolder,
+} from "../../skills/folder/index.ts";
 import type { Library } from "../../skills/library.ts";
 import { openLibrary } from "../../skills/run/skill-tools.ts";
 import { EXIT_FAILURE } from "../failure.ts";
@@ -13,8 +20,26 @@ import { print, printJson } from "../output.ts";
 import { withProject } from "../project.ts";
 import { note, plural, printable, warn } from "../terminal.ts";
 
+export interface CheckFlags extends Flags {
+  update?: boolean;
+  accept?: boolean;
+}
+
+/** What to do next, for the findings whose message matches. */
+const ADVICE: [RegExp, string][] = [
+  [
+    /has changed|toolSchemas lacks/,
+    "Once the code suits the tools as they are now, --update records their schemas.",
+  ],
+  [/^Example \d+ has another result/, "If the new results are right, --accept writes them to examples.json."],
+  [
+    /^Example \d+ has other calls/,
+    "If the new calls are right, edit examples.json, or record it anew: `skills run`, then `skills export NAME --examples --force`.",
+  ],
+];
+
 /** Opens no database and no model, and calls no tool. */
-export function check(given: string | undefined, flags: Flags & { update?: boolean }): Promise<void> {
+export function check(given: string | undefined, flags: CheckFlags): Promise<void> {
   return withProject(flags, async (project) => {
     const path = given ?? project.config.skillsDir;
     if (path === undefined) throw usageError("Name the folder to check, or set skills_dir in the config.");
@@ -24,22 +49,37 @@ export function check(given: string | undefined, flags: Flags & { update?: boole
     const updated = flags.update ? await update(library, folder) : [];
 
     const broken = loadReviewedSkills(storage, folder);
+    const accepted: string[] = [];
     const findings = [];
-    for (const skill of await storage.loadAll()) findings.push(await checkSkill(library, folder, skill));
+    for (const skill of await storage.loadAll()) {
+      if (flags.accept && (await acceptResults(library.runner, folder, skill))) accepted.push(skill.name);
+      findings.push({ name: skill.name, ...(await checkSkill(library, folder, skill)) });
+    }
     const problems = [...broken, ...findings.flatMap((found) => found.problems)];
     const warnings = findings.flatMap((found) => found.warnings);
     const checked = findings.length + broken.filter(({ skill }) => skill !== "").length;
+    const replayed = findings.reduce((sum, found) => sum + found.replayed, 0);
+    const untested = findings.filter((found) => found.replayed === 0).map(({ name }) => name);
 
     if (problems.length > 0) process.exitCode = EXIT_FAILURE;
-    if (flags.json) return printJson({ checked, problems, warnings, updated });
+    if (flags.json)
+      return printJson({ checked, problems, warnings, updated, ...(replayed > 0 && { replayed, accepted }) });
     for (const name of updated) print(`Updated the toolSchemas of ${name}.`);
-    for (const warning of warnings) warn(describeProblem(warning));
-    for (const problem of problems) print(printable(describeProblem(problem)));
+    for (const name of accepted) print(`Accepted the new results of ${name}.`);
+    for (const warning of warnings) warn(show(warning));
+    for (const problem of problems) print(show(problem));
+    if (replayed > 0) print(`${plural(replayed, "example")} replayed.`);
     print(`${plural(checked, "skill")} checked, ${plural(problems.length, "problem")}.`);
-    if ([...problems, ...warnings].some(({ message }) => /has changed|toolSchemas lacks/.test(message))) {
-      note("Once the code suits the tools as they are now, --update records their schemas.", "dim");
-    }
+    for (const [pattern, advice] of ADVICE)
+      if ([...problems, ...warnings].some(({ message }) => pattern.test(message))) note(advice, "dim");
+    if (untested.length > 0)
+      note(`Not run, for lack of examples: ${untested.join(", ")}. See \`skills export --examples\`.`, "dim");
   });
+}
+
+/** Two values that differ only in an invisible character would otherwise look the same. */
+function show(problem: SkillProblem): string {
+  return printable(spellOutInvisible(describeProblem(problem)));
 }
 
 async function update(library: Library, folder: string): Promise<string[]> {

@@ -16,8 +16,9 @@ export function declareSkills(program: Command): void {
   // Declared last, since it alone takes no --tenant.
   group
     .command("check [folder]")
-    .description("fail if a skill in skills_dir, or in this folder, is broken or stale")
+    .description("fail if a skill in skills_dir, or in this folder, is broken or stale, or fails an example")
     .option("--update", "first record the tools' present schemas in each meta.json")
+    .option("--accept", "first write the results that the code now gives into each examples.json")
     .action(async (folder, _, command) => (await import("./check.ts")).check(folder, flagsOf(command)));
 }
 
@@ -93,10 +94,11 @@ function declareTransfers(group: Command): void {
   group
     .command("export [names...]")
     .description(
-      "write skills as files (default: all); every tenant has those in skills_dir at the next start",
+      "write skills as files (default: all; NAME@VERSION for any version); every tenant has those in skills_dir at the next start",
     )
     .option("-o, --out <folder>", "where to write them (default: skills_dir)", notEmpty)
     .addOption(format.choices(["folder", "agent-skills"]).default("folder"))
+    .option("--examples", "also write recorded runs for check to replay; they hold real data")
     .option("--force", "replace files that differ")
     .action(async (names, _, command) => (await import("./export.ts")).exportSkills(names, flagsOf(command)));
   group

@@ -5,18 +5,24 @@ import { functionNameOf } from "../function-names.ts";
 import type { Library } from "../library.ts";
 import { findSchemaFault } from "../save/schemas.ts";
 import { findUnreadInput } from "../save/validate.ts";
+import { checkExamples } from "./examples/check.ts";
+import { EXAMPLES } from "./examples/file.ts";
 import { readSkillFiles } from "./files.ts";
 import { CODE, META } from "./format.ts";
+import { findRawInvisible } from "./invisible.ts";
 import { lineAt, lineOfValue } from "./json.ts";
 import type { SkillProblem } from "./problem.ts";
+import { findUndefinedNames } from "./undefined-names.ts";
 
 export interface FolderFindings {
-  /** Why the skill will not run. */
+  /** Why the skill will not run, or does not do what its files say. */
   problems: SkillProblem[];
   warnings: SkillProblem[];
+  /** How many examples it has. */
+  replayed: number;
 }
 
-/** Checks what parsing a skill's files cannot: that its schemas are valid, and that it fits the library's tools. */
+/** Checks what parsing a skill's files cannot: its schemas, its names, its examples, and that it fits the library's tools. */
 export async function checkSkill(library: Library, directory: string, skill: Skill): Promise<FolderFindings> {
   const { name, code } = skill;
   const at = (file: string, line: number, message: string): SkillProblem => ({
@@ -27,14 +33,21 @@ export async function checkSkill(library: Library, directory: string, skill: Ski
   });
   const inMeta = (field: string, message: string): SkillProblem =>
     at(META, lineOfValue(readSkillFiles(directory, name)?.[META] ?? "", [field]), message);
-  const findings: FolderFindings = { problems: [], warnings: [] };
+  const { replayed, problems: failedExamples } = await checkExamples(library.runner, directory, skill);
+  const findings: FolderFindings = { problems: [], warnings: [], replayed };
 
+  for (const file of [CODE, META, EXAMPLES]) {
+    for (const { isOrdinary, ...found } of findRawInvisible(directory, name, file))
+      findings[isOrdinary ? "warnings" : "problems"].push(found);
+  }
   for (const field of ["inputSchema", "outputSchema"] as const) {
     const fault = await findSchemaFault(skill[field]);
     if (fault) findings.problems.push(inMeta(field, `${field} is not a valid JSON Schema. ${fault}`));
   }
   const { stale, unavailable } = await checkDependencies(library, skill);
   if (stale) findings.problems.push(at(CODE, lineOfCall(code, stale), `${name} is stale: ${stale}.`));
+  else if (unavailable && replayed > 0)
+    findings.warnings.push(at(CODE, 1, `${name} was replayed, but may be stale: ${unavailable}.`));
   else if (unavailable) findings.problems.push(at(CODE, 1, `${name} cannot be checked: ${unavailable}.`));
 
   const unrecorded = Object.keys(await currentSchemas(library, skill)).filter(
@@ -47,7 +60,15 @@ export async function checkSkill(library: Library, directory: string, skill: Ski
   const facts = await library.runner.inspect(code);
   const unread = facts.error ? undefined : findUnreadInput(facts, skill.inputSchema);
   if (facts.error) findings.problems.push(at(CODE, facts.error.line ?? 1, facts.error.message));
+  else {
+    for (const { line, message } of findUndefinedNames(code, [
+      ...facts.functions,
+      ...library.runner.builtIns.keys(),
+    ]))
+      findings.problems.push(at(CODE, line, message));
+  }
   if (unread) findings.warnings.push(inMeta("inputSchema", unread));
+  findings.problems.push(...failedExamples);
   return findings;
 }
 

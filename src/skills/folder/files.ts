@@ -43,12 +43,14 @@ export function readSkillFiles(directory: string, name: string): SkillFiles | un
   return Object.keys(files).length > 0 ? files : undefined;
 }
 
-function readText(directory: string, path: string): string | undefined {
+/** Gives nothing for a file that is not there. Throws a `BrokenSkill`. */
+export function readText(directory: string, path: string): string | undefined {
   try {
     refuseLinkOut(directory, path);
     const stats = statSync(path);
     if (!stats.isFile()) throw new BrokenSkill(path, 1, "This is not a file.");
-    if (stats.size > MAX_FILE_BYTES) throw new BrokenSkill(path, 1, "A skill may be 1 MB at most.");
+    if (stats.size > MAX_FILE_BYTES)
+      throw new BrokenSkill(path, 1, "The file is too large. A skill may be 1 MB at most.");
     return decodeText(readFileSync(path), "The file").replaceAll("\r", "\n");
   } catch (error) {
     if (isMissing(error)) return undefined;
