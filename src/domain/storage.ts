@@ -25,7 +25,15 @@ export interface SkillQueries {
   loadAll(): Promise<Skill[]>;
   get(name: string): Promise<Skill | null>;
   /** Best first. Failing skills are left out unless asked for. */
-  search(query: string, options?: { limit?: number; includeFailing?: boolean }): Promise<SkillIndexEntry[]>;
+  search(
+    query: string,
+    options?: {
+      limit?: number;
+      includeFailing?: boolean;
+      /** @internal Leaves out the skills for which `isUnused` holds. */
+      skipUnused?: boolean;
+    },
+  ): Promise<SkillIndexEntry[]>;
   /** In order of name. */
   list(options?: { cursor?: string; limit?: number }): Promise<SkillPage>;
   /** Newest first. Only an admin is given retired versions, and those that are another member's. */

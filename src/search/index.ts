@@ -1,9 +1,11 @@
-import MiniSearch, { type SearchOptions as EngineOptions } from "minisearch";
-import { cached } from "../core/cached.ts";
-import { highest, type Matcher, rank, type Scores } from "./rank.ts";
+import { bestOf, type SearchHit } from "./hits.ts";
+import { type Counts, type Listing, Postings, type Visit } from "./postings.ts";
+import { eachFound, type Matcher, rank } from "./rank.ts";
+import { runAtOnce, STEP_ITEMS, type Steps } from "./steps.ts";
 import { isStopWord, termOf } from "./terms.ts";
 import { simpleWordsOf, wordsOf } from "./words.ts";
 
+export type { SearchHit } from "./hits.ts";
 export { schemaText } from "./schema-text.ts";
 
 export interface SearchDoc {
@@ -16,14 +18,12 @@ export interface SearchDoc {
   requests?: readonly string[] | undefined;
 }
 
-/** A document as it is indexed. MiniSearch needs the same terms again to remove it. */
+/** A document as it is indexed. */
 interface Entry {
+  listing: Listing;
   id: string;
   name: string;
   nameTerms: readonly string[];
-  /** Separated by spaces, each as often as its weight. */
-  terms: string;
-  stopWords: string;
 }
 
 const MAX_NAME_CHARS = 200;
@@ -38,31 +38,29 @@ const WEIGHTS = { name: 6, description: 2, detail: 1 };
  * All text goes into one field. With a field for each part, MiniSearch would judge a word's rarity in each alone, and
  * add up a full score for every part that repeats it.
  */
-function toEntry(id: string, doc: SearchDoc): Entry {
+function countTerms(name: string, doc: SearchDoc): Counts {
   const { description, hints = [], parameters = "", requests = [] } = doc;
-  const name = doc.name.slice(0, MAX_NAME_CHARS);
-  const about = [description, hints.join("\n")].flatMap((text) => wordsOf(text.slice(0, MAX_TEXT_CHARS)));
-  const served = requests.slice(-MAX_REQUESTS).map((request) => request.slice(0, MAX_REQUEST_CHARS));
-  const details = [parameters.slice(0, MAX_TEXT_CHARS), ...served].flatMap(wordsOf);
-  const isContent = (word: string): boolean => !isStopWord(word);
+  const terms = new Map<string, number>();
+  const stopWords = new Map<string, number>();
+  function read(text: string, weight: number): void {
+    for (const word of wordsOf(text.slice(0, MAX_TEXT_CHARS))) {
+      if (isStopWord(word)) count(stopWords, word, 1);
+      else count(terms, termOf(word), weight);
+    }
+  }
 
-  const terms = [
-    // Stop words count in a name: `sign_in` is not `sign_out`.
-    weigh(wordsOf(name), WEIGHTS.name),
-    weigh(about.filter(isContent), WEIGHTS.description),
-    weigh(details.filter(isContent), WEIGHTS.detail),
-  ];
-  return {
-    id,
-    name,
-    nameTerms: simpleWordsOf(name).map(termOf),
-    terms: terms.join(""),
-    stopWords: weigh([...about, ...details].filter(isStopWord), 1),
-  };
+  // Stop words count in a name: `sign_in` is not `sign_out`.
+  for (const word of wordsOf(name)) count(terms, termOf(word), WEIGHTS.name);
+  read(description, WEIGHTS.description);
+  read(hints.join("\n"), WEIGHTS.description);
+  read(parameters, WEIGHTS.detail);
+  for (const request of requests.slice(-MAX_REQUESTS))
+    read(request.slice(0, MAX_REQUEST_CHARS), WEIGHTS.detail);
+  return { terms, stopWords };
 }
 
-function weigh(words: readonly string[], weight: number): string {
-  return words.map((word) => `${termOf(word)} `.repeat(weight)).join("");
+function count(counts: Map<string, number>, term: string, weight: number): void {
+  counts.set(term, (counts.get(term) ?? 0) + weight);
 }
 
 export interface SearchOptions {
@@ -70,12 +68,6 @@ export interface SearchOptions {
   limit?: number | undefined;
   /** Applied before the limit. */
   filter?: ((id: string) => boolean) | undefined;
-}
-
-export interface SearchHit {
-  id: string;
-  /** Above zero, and comparable only within one search. */
-  score: number;
 }
 
 export interface SearchIndex {
@@ -86,10 +78,12 @@ export interface SearchIndex {
   has(id: string): boolean;
   /** Best first; equal scores in the order of their ids. A query without words finds nothing. */
   search(query: string, options?: SearchOptions): SearchHit[];
+  /** Every hit, in no order, for an index too large to search at once. It must not change until the steps are done. */
+  find(query: string, filter?: SearchOptions["filter"]): Steps<SearchHit[]>;
 }
 
-/** Plain BM25, with `k` scaled to our weights. MiniSearch's default `d` rewards any match, which favours long texts. */
-const BM25 = { k: 1.5 * WEIGHTS.description, b: 0.6, d: 0 };
+/** Plain BM25, with `k` scaled to our weights. */
+const BM25 = { k: 1.5 * WEIGHTS.description, b: 0.6 };
 
 /** Words that start with the same letters are often related in a way that the stemmer missed: "analysis" and "analyze". */
 const ROOT_CHARS = 5;
@@ -99,19 +93,36 @@ const NEAR_WEIGHT = 0.3;
 const COMMON_TERM_DOCS = 100;
 
 export function createSearchIndex(): SearchIndex {
+  const postings = new Postings(BM25);
   const entries = new Map<string, Entry>();
-  const engine = new MiniSearch<Entry>({
-    fields: ["terms", "stopWords"],
-    tokenize: (text) => text.split(" ").filter(Boolean),
-    processTerm: (term) => term,
-    searchOptions: { fields: ["terms"], bm25: BM25, weights: { prefix: 1, fuzzy: 1 } },
-  });
+  const bySlot: (Entry | undefined)[] = [];
+  const freeSlots: number[] = [];
 
   function remove(id: string): boolean {
     const entry = entries.get(id);
-    // `discard` would leave the document in the statistics until a later clean-up, and scores would depend on when.
-    if (entry) engine.remove(entry);
+    if (!entry) return false;
+    postings.remove(entry.listing);
+    bySlot[entry.listing.slot] = undefined;
+    freeSlots.push(entry.listing.slot);
     return entries.delete(id);
+  }
+
+  function* find(query: string, filter?: SearchOptions["filter"]): Steps<SearchHit[]> {
+    const name = query.trim();
+    const hits: SearchHit[] = [];
+    const named: SearchHit[] = [];
+    let top = 0;
+    const scores = yield* rank(query, createMatcher(postings, bySlot, filter));
+    yield* eachFound(scores, (slot, score) => {
+      const entry = bySlot[slot] as Entry;
+      const hit = { id: entry.id, score };
+      hits.push(hit);
+      if (entry.name === name) named.push(hit);
+      top = Math.max(top, score);
+    });
+    // Whoever asks for an exact name wants that document first, by a lead that `byStanding` does not overturn.
+    for (const hit of named) hit.score += 2 * top;
+    return hits;
   }
 
   return {
@@ -121,69 +132,76 @@ export function createSearchIndex(): SearchIndex {
     has: (id) => entries.has(id),
     delete: remove,
     set(id, doc): void {
-      const entry = toEntry(id, doc);
       remove(id);
+      const name = doc.name.slice(0, MAX_NAME_CHARS);
+      const listing = postings.add(freeSlots.pop() ?? bySlot.length, countTerms(name, doc));
+      const entry = { id, name, nameTerms: simpleWordsOf(name).map(termOf), listing };
       entries.set(id, entry);
-      engine.add(entry);
+      bySlot[listing.slot] = entry;
     },
-    search(query, { limit = 10, filter } = {}): SearchHit[] {
-      const name = query.trim();
-      const scores = rank(query, createMatcher(engine, entries, filter));
-      const top = highest(scores);
-      // Whoever asks for an exact name wants that document first.
-      return [...scores]
-        .map(([id, score]) => ({ id, score: entries.get(id)?.name === name ? score + top : score }))
-        .sort((a, b) => b.score - a.score || (a.id < b.id ? -1 : 1))
-        .slice(0, Math.max(0, limit));
-    },
+    find,
+    search: (query, { limit = 10, filter } = {}) => runAtOnce(bestOf(runAtOnce(find(query, filter)), limit)),
   };
 }
 
-/**
- * Serves one search. It asks MiniSearch for one term at a time: given several, MiniSearch multiplies each score by the
- * number that matched, so that three common words beat one rare one.
- */
+/** Serves one search. */
 function createMatcher(
-  engine: MiniSearch<Entry>,
-  entries: ReadonlyMap<string, Entry>,
+  postings: Postings,
+  bySlot: readonly (Entry | undefined)[],
   filter: SearchOptions["filter"],
 ): Matcher {
-  const isAllowed = filter ? memoize(filter) : () => true;
+  /** The filter's answer for each slot: 1 for yes, -1 for no, and 0 until it is asked. */
+  const verdicts = new Int8Array(filter ? bySlot.length : 0);
 
-  function lookUp(term: string, options: EngineOptions = {}, weight = 1): Scores {
-    const scores: Scores = new Map();
-    for (const { id, score, terms } of engine.search(term, options)) {
-      // Several near words in one document are still one match.
-      if (isAllowed(id)) scores.set(id, (score * weight) / terms.length);
-    }
-    return scores;
+  function ifAllowed(visit: Visit): Visit {
+    if (!filter) return visit;
+    return (slot, score) => {
+      verdicts[slot] ||= filter((bySlot[slot] as Entry).id) ? 1 : -1;
+      if (verdicts[slot] === 1) visit(slot, score);
+    };
   }
 
-  function match(term: string): Scores {
-    const exact = lookUp(term);
-    if (exact.size > COMMON_TERM_DOCS || !/^\p{L}{4,}$/u.test(term)) return exact;
-    const near = lookUp(term.slice(0, ROOT_CHARS), { prefix: true }, NEAR_WEIGHT);
+  function* match(term: string, visit: Visit): Steps {
+    const exact = new Map<number, number>();
+    yield* postings.exact(
+      term,
+      "terms",
+      ifAllowed((slot, score) => {
+        if (exact.size <= COMMON_TERM_DOCS) exact.set(slot, score);
+        visit(slot, score);
+      }),
+    );
+    if (exact.size > COMMON_TERM_DOCS || !/^\p{L}{4,}$/u.test(term)) return;
+
+    const near = new Map<number, { sum: number; words: number }>();
+    const collect = ifAllowed((slot, score) => {
+      const { sum = 0, words = 0 } = near.get(slot) ?? {};
+      if (!exact.has(slot)) near.set(slot, { sum: sum + score, words: words + 1 });
+    });
+    yield* postings.startingWith(term.slice(0, ROOT_CHARS), collect);
     // A word that resembles nothing may be mistyped.
-    if (near.size === 0 && term.length >= ROOT_CHARS) return lookUp(term, { fuzzy: 1 }, NEAR_WEIGHT);
+    if (exact.size + near.size === 0 && term.length >= ROOT_CHARS) yield* postings.oneEditFrom(term, collect);
+
     // However rare a near word is, it stays behind the word itself.
-    const ceiling = exact.size > 0 ? highest(exact) * NEAR_WEIGHT : Number.POSITIVE_INFINITY;
-    for (const [id, score] of near) if (!exact.has(id)) exact.set(id, Math.min(score, ceiling));
-    return exact;
+    const ceiling = exact.size > 0 ? Math.max(...exact.values()) : Number.POSITIVE_INFINITY;
+    let visited = 0;
+    for (const [slot, { sum, words }] of near) {
+      // Several near words in one document are still one match.
+      visit(slot, Math.min(sum / words, ceiling) * NEAR_WEIGHT);
+      if (++visited % STEP_ITEMS === 0) yield;
+    }
   }
 
-  const inNames = memoize((word) => lookUp(word));
   return {
-    match: memoize(match),
-    matchStopWord: (word, anywhere) =>
-      anywhere ? lookUp(word, { fields: ["terms", "stopWords"] }) : inNames(word),
-    nameShare(id, terms): number {
-      const { nameTerms = [] } = entries.get(id) ?? {};
-      return nameTerms.filter((term) => terms.has(term)).length / (nameTerms.length || 1);
+    slots: bySlot.length,
+    match,
+    *matchStopWord(word, anywhere, visit): Steps {
+      yield* postings.exact(word, "terms", ifAllowed(visit));
+      if (anywhere) yield* postings.exact(word, "stopWords", ifAllowed(visit));
+    },
+    nameShare(slot, terms): number {
+      const { nameTerms } = bySlot[slot] as Entry;
+      return nameTerms.reduce((found, term) => found + Number(terms.has(term)), 0) / (nameTerms.length || 1);
     },
   };
-}
-
-function memoize<T>(compute: (key: string) => T): (key: string) => T {
-  const known = new Map<string, T>();
-  return (key) => cached(known, key, () => compute(key));
 }

@@ -1,17 +1,21 @@
+import type { Visit } from "./postings.ts";
+import { STEP_ITEMS, type Steps } from "./steps.ts";
 import { isFraming, isStopWord, termOf } from "./terms.ts";
 import { wordsOf } from "./words.ts";
 
-/** A score for each id. */
-export type Scores = Map<string, number>;
+/** A score for each slot, which is 0 where nothing was found. */
+export type Scores = Float64Array;
 
 /** What ranking needs from an index. */
 export interface Matcher {
-  /** The documents that have a term, or one like it. */
-  match(term: string): Scores;
-  /** The documents that have a stop word in their name, or else `anywhere`. */
-  matchStopWord(word: string, anywhere: boolean): Scores;
+  /** Every document's slot is below this. */
+  slots: number;
+  /** Visits the documents that have a term, or one like it. */
+  match(term: string, visit: Visit): Steps;
+  /** Visits the documents that have a stop word in their name, or else `anywhere`. */
+  matchStopWord(word: string, anywhere: boolean, visit: Visit): Steps;
   /** How much of a document's name is among these terms, from 0 to 1. */
-  nameShare(id: string, terms: ReadonlySet<string>): number;
+  nameShare(slot: number, terms: ReadonlySet<string>): number;
 }
 
 /** Of a longer query, the start and the end are read: that is where people put the question. */
@@ -24,51 +28,59 @@ const LIGHT_WEIGHT = 0.3;
 /** What a document gains when the query has every word of its name. */
 const NAME_BONUS = 0.3;
 
-export function rank(query: string, matcher: Matcher): Scores {
+export function* rank(query: string, matcher: Matcher): Steps<Scores> {
   const sentences = clip(query)
     .split(SENTENCE_END)
     .map(wordsOf)
     .filter((words) => words.length > 0);
   const words = sentences.flat();
-  if (words.every(isStopWord))
-    return sum([...new Set(words)].map((word) => matcher.matchStopWord(word, true)));
+  const whole = new Float64Array(matcher.slots);
+  if (words.every(isStopWord)) {
+    for (const word of new Set(words)) yield* matcher.matchStopWord(word, true, addTo(whole));
+    return whole;
+  }
 
-  const whole = score(words, matcher);
+  const top = yield* score(words, matcher, whole);
   if (sentences.length === 1) return whole;
 
   // A request often asks for one thing in each sentence. Scored only as a whole, near misses for its wordiest part would
   // crowd out the best match for the others.
-  const top = highest(whole);
-  const best: Scores = new Map();
+  const best = new Float64Array(matcher.slots);
+  const scores = new Float64Array(matcher.slots);
   for (const sentence of sentences.slice(-MAX_SENTENCES)) {
-    const scores = score(sentence, matcher);
     // Halfway to making every sentence's best match equal, so that an aside does not count as much as a request.
-    const scale = Math.sqrt(top / highest(scores));
-    for (const [id, value] of scores) best.set(id, Math.max(best.get(id) ?? 0, value * scale));
+    const scale = Math.sqrt(top / (yield* score(sentence, matcher, scores.fill(0))));
+    yield* eachFound(scores, (slot, value) => {
+      best[slot] = Math.max(best[slot] ?? 0, value * scale);
+    });
   }
-  return sum([whole, best]);
+  yield* eachFound(best, addTo(whole));
+  return whole;
 }
 
-function score(words: readonly string[], matcher: Matcher): Scores {
+/** Fills in `scores`, and gives the highest. */
+function* score(words: readonly string[], matcher: Matcher, scores: Scores): Steps<number> {
   const weights = new Map<string, number>();
   for (const word of words.filter((word) => !isStopWord(word))) {
     const term = termOf(word);
     weights.set(term, Math.max(weights.get(term) ?? 0, isFraming(word) ? LIGHT_WEIGHT : 1));
   }
-  const scores: Scores = new Map();
-  for (const [term, weight] of weights) {
-    for (const [id, value] of matcher.match(term)) scores.set(id, (scores.get(id) ?? 0) + value * weight);
-  }
+  for (const [term, weight] of weights) yield* matcher.match(term, addTo(scores, weight));
   // Stop words order the documents that were found, and find none themselves.
+  const addLightly = addTo(scores, LIGHT_WEIGHT);
   for (const word of new Set(words.filter(isStopWord))) {
-    for (const [id, value] of matcher.matchStopWord(word, false)) {
-      const found = scores.get(id);
-      if (found) scores.set(id, found + value * LIGHT_WEIGHT);
-    }
+    yield* matcher.matchStopWord(word, false, (slot, value) => {
+      if (scores[slot]) addLightly(slot, value);
+    });
   }
   const terms = new Set(words.map(termOf));
-  for (const [id, value] of scores) scores.set(id, value * (1 + NAME_BONUS * matcher.nameShare(id, terms)));
-  return scores;
+  let top = 0;
+  yield* eachFound(scores, (slot, value) => {
+    const total = value * (1 + NAME_BONUS * matcher.nameShare(slot, terms));
+    scores[slot] = total;
+    top = Math.max(top, total);
+  });
+  return top;
 }
 
 function clip(query: string): string {
@@ -76,14 +88,17 @@ function clip(query: string): string {
   return query.length > MAX_QUERY_CHARS ? `${query.slice(0, half)}\n${query.slice(-half)}` : query;
 }
 
-function sum(lists: readonly Scores[]): Scores {
-  const total: Scores = new Map();
-  for (const scores of lists) for (const [id, value] of scores) total.set(id, (total.get(id) ?? 0) + value);
-  return total;
+function addTo(scores: Scores, weight = 1): Visit {
+  return (slot, value) => {
+    scores[slot] = (scores[slot] ?? 0) + value * weight;
+  };
 }
 
-export function highest(scores: Scores): number {
-  let top = 0;
-  for (const value of scores.values()) top = Math.max(top, value);
-  return top;
+export function* eachFound(scores: Scores, visit: Visit): Steps {
+  for (let start = 0; start < scores.length; start += STEP_ITEMS) {
+    scores.subarray(start, start + STEP_ITEMS).forEach((value, offset) => {
+      if (value > 0) visit(start + offset, value);
+    });
+    yield;
+  }
 }

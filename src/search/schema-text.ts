@@ -14,15 +14,20 @@ export function schemaText(root: unknown): string {
     if (!isObject(schema)) continue;
     const fields = isObject(schema.properties) ? schema.properties : {};
     const words = [schema.description ?? schema.title, schema.const, schema.enum, Object.keys(fields)];
-    for (const word of words.flat()) {
+    for (const word of flatten(words)) {
       if (typeof word === "string") text += `${word} `;
       if (text.length > MAX_CHARS) return text.slice(0, MAX_CHARS);
     }
     // Only definitions that are referred to count: a tool may carry those of a whole API.
     const { $ref } = schema;
     const target = typeof $ref === "string" && $ref.startsWith("#/") ? valueAt(root, $ref) : undefined;
-    const inner = [Object.values(fields), ...HOLDS_SCHEMAS.map((key) => schema[key]), target];
-    for (const next of inner.flat()) if (schemas.size < MAX_SCHEMAS) schemas.add(next);
+    const inner = flatten([Object.values(fields), ...HOLDS_SCHEMAS.map((key) => schema[key]), target]);
+    for (const next of inner) if (schemas.size < MAX_SCHEMAS) schemas.add(next);
   }
   return text.trimEnd();
+}
+
+/** Several times quicker than `flat`. */
+function flatten(items: readonly unknown[]): unknown[] {
+  return ([] as unknown[]).concat(...items);
 }

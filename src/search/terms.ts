@@ -1,5 +1,6 @@
 import { stemmer } from "stemmer";
 import { eng, jpn, zho } from "stopword";
+import { cached } from "../core/cached.ts";
 
 // The lists of other languages in Latin letters are left out: they hold English words, such as "car" and "die".
 const STOP_WORDS = new Set([
@@ -29,7 +30,12 @@ export function isFraming(word: string): boolean {
   return FRAMING_WORDS.has(word);
 }
 
+/** A library uses the same few words over and over, and stemming is slow. */
+const terms = new Map<string, string>();
+const MAX_REMEMBERED_TERMS = 20_000;
+
 /** The form under which a word is indexed and looked up. */
 export function termOf(word: string): string {
-  return isStopWord(word) ? word : stemmer(word);
+  if (terms.size >= MAX_REMEMBERED_TERMS) terms.clear();
+  return cached(terms, word, () => (isStopWord(word) ? word : stemmer(word)));
 }

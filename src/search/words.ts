@@ -17,18 +17,27 @@ const IDENTIFIER = /[\p{L}\p{M}\p{N}]+(?:[_-][\p{L}\p{M}\p{N}]+)*/gu;
 const JOINT =
   /[_-]|(?<=\p{Ll})(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll}{2})|(?<=\p{L})(?=\p{N})|(?<=\p{N})(?=\p{L})/u;
 
+// Most text is like this, and skipping the rules that cannot apply to it makes indexing several times quicker.
+const PLAIN_TEXT = /^[\t\n -~]*$/;
+const PLAIN_IDENTIFIER = /[a-z\d]+(?:[_-][a-z\d]+)*/gi;
+const PLAIN_WORD = new RegExp(`^[A-Za-z][a-z]{0,${MAX_WORD_CHARS - 1}}$`);
+
 let segmenter: Intl.Segmenter | undefined;
 
 /** A text's words in lower case and without accents. A compound gives its whole as well as its parts. */
 export function wordsOf(text: string): string[] {
-  return tokensOf(text)
-    .flatMap((token) => {
-      const parts = partsOf(token);
-      // The whole is what lets `github` find `GitHub`, and `email` find `e-mail`.
-      return parts.length > 1 ? [token.replace(/[_-]/g, ""), ...parts] : parts;
-    })
-    .filter((word) => word.length <= MAX_WORD_CHARS)
-    .map(fold);
+  const words: string[] = [];
+  for (const token of tokensOf(text)) {
+    if (PLAIN_WORD.test(token)) {
+      words.push(token.toLowerCase());
+      continue;
+    }
+    const parts = partsOf(token);
+    // The whole is what lets `github` find `GitHub`, and `email` find `e-mail`.
+    if (parts.length > 1) parts.unshift(token.replace(/[_-]/g, ""));
+    for (const part of parts) if (part.length <= MAX_WORD_CHARS) words.push(fold(part));
+  }
+  return words;
 }
 
 /** As `wordsOf`, but a compound gives only its parts. */
@@ -37,6 +46,7 @@ export function simpleWordsOf(text: string): string[] {
 }
 
 function tokensOf(text: string): string[] {
+  if (PLAIN_TEXT.test(text) && !text.includes("'")) return text.match(PLAIN_IDENTIFIER) ?? [];
   const plain = text.normalize("NFKD").replace(INVISIBLE, "").replace(ACCENTED, "$1").normalize("NFC");
   return (plain.replace(CONTRACTION, "").match(IDENTIFIER) ?? []).flatMap(segment);
 }

@@ -324,8 +324,9 @@ export function createSkillStorage(
     dismiss,
     purge: whileOpen(purge),
     erase: whileOpen(erase),
-    search: async (query, { limit = 5, includeFailing = false } = {}) =>
-      engine.indexOf(caller.tenant).search(reader(), query ?? "", wholeNumber(limit), includeFailing),
+    search: whileOpen(async (query, { limit = 5, ...options } = {}) =>
+      engine.indexOf(caller.tenant).search(reader(), query ?? "", { ...options, limit: wholeNumber(limit) }),
+    ),
     updateStats: whileOpen(updateStats),
     list,
     versions: (name) => versions(name),

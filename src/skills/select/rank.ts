@@ -1,3 +1,4 @@
+import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import { parseWords } from "../../chat/parse-messages.ts";
 import { createDebugLog, type DebugLog, type DebugOption } from "../../core/debug.ts";
 import { configError } from "../../core/errors.ts";
@@ -9,12 +10,15 @@ import type { TextAdapter } from "../../domain/model.ts";
 import type { Skill, SkillIndexEntry } from "../../domain/skill.ts";
 import type { SkillQueries, SkillStorage } from "../../domain/storage.ts";
 import type { TrustPolicy } from "../../domain/trust.ts";
+import { isUnused } from "../../domain/versions.ts";
 import { mayOffer } from "../status.ts";
 import { askSelector, type Candidate, type Choice, type Line } from "./ask-model.ts";
 
 const RECENT_MESSAGES = 5;
 /** A library of up to this many skills goes to the selector whole. */
 const SMALL_LIBRARY = 30;
+/** How many pages of the library are read to learn whether it is small, apart from its unused skills. */
+const MAX_PAGES = 10;
 const SHORTLIST = 20;
 
 export interface SelectorOptions {
@@ -89,7 +93,7 @@ export async function rankSkills(ranking: Ranking): Promise<Choice[]> {
   const { adapter, conversation, maxSkills, log, selectorTimeout: timeout = 5000 } = ranking;
   if (maxSkills === 0 || conversation.length === 0) return [];
   const isOffered = (entry: SkillIndexEntry): boolean =>
-    mayOffer(entry, ranking.policy) && ranking.among?.has(entry.name) !== false;
+    mayOffer(entry, ranking.policy) && !isUnused(entry) && ranking.among?.has(entry.name) !== false;
 
   const [hits, small] = await Promise.all([searchFor(ranking), adapter ? smallLibrary(ranking) : []]);
   const found = hits.filter(isOffered).slice(0, Math.max(SHORTLIST, maxSkills));
@@ -126,7 +130,9 @@ async function searchFor({ storage, conversation, maxSkills, among }: Ranking): 
     .reverse();
   const limit = Math.max(SHORTLIST, maxSkills) * (among ? 10 : 1);
   const [own = [], inherited = []] = await Promise.all(
-    [last, earlier.join("\n")].filter(Boolean).map((query) => storage.search(query, { limit })),
+    [last, earlier.join("\n")]
+      .filter(Boolean)
+      .map((query) => storage.search(query, { limit, skipUnused: true })),
   );
   const lead = Math.max(maxSkills, SHORTLIST - 5);
   return unique([...own.slice(0, lead), ...inherited.slice(0, 5), ...own, ...inherited]);
@@ -136,8 +142,16 @@ async function smallLibrary({ storage, among }: Ranking): Promise<SkillIndexEntr
   if (among && among.size <= SMALL_LIBRARY) {
     return (await Promise.all([...among].map((name) => storage.get(name)))).filter((skill) => skill !== null);
   }
-  const { skills, cursor } = await storage.list({ limit: SMALL_LIBRARY });
-  return cursor === undefined ? skills : [];
+  const inUse: SkillIndexEntry[] = [];
+  for (let pages = 0, cursor: string | undefined; pages < MAX_PAGES; pages++) {
+    const page = await storage.list({ cursor, limit: SMALL_LIBRARY + 1 });
+    inUse.push(...page.skills.filter((skill) => !isUnused(skill)));
+    if (inUse.length > SMALL_LIBRARY) break;
+    if (page.cursor === undefined) return inUse;
+    cursor = page.cursor;
+    await yieldToEventLoop();
+  }
+  return [];
 }
 
 function unique<Item extends { name: string }>(items: readonly Item[]): Item[] {
