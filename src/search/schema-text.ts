@@ -27,7 +27,7 @@ export function schemaText(root: unknown): string {
   return text.trimEnd();
 }
 
-/** Several times quicker than `flat`. */
+/** As `flat`, which is slow enough to show when a large library is indexed. */
 function flatten(items: readonly unknown[]): unknown[] {
   return ([] as unknown[]).concat(...items);
 }

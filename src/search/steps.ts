@@ -10,9 +10,9 @@ export const STEP_ITEMS = 2_048;
 /** Milliseconds of work before the event loop gets a turn. */
 const SLICE = 5;
 
-// One queue and one deadline for the process. With a slice each, a hundred searches would add up to one long stall.
+// One queue and one slice for the process. With a slice each, a hundred searches would add up to one long stall.
 const slices = new Queue();
-let deadline = 0;
+let sliceStart = Number.NEGATIVE_INFINITY;
 
 export function runAtOnce<Result>(steps: Steps<Result>): Result {
   for (;;) {
@@ -25,12 +25,12 @@ export function runAtOnce<Result>(steps: Steps<Result>): Result {
 export async function runInSlices<Result>(steps: Steps<Result>): Promise<Result> {
   for (;;) {
     const last = await slices.add(async () => {
-      if (performance.now() >= deadline) {
+      if (!hasTimeLeft()) {
         await yieldToEventLoop();
-        deadline = performance.now() + SLICE;
+        sliceStart = performance.now();
       }
       let step = steps.next();
-      while (!step.done && performance.now() < deadline) step = steps.next();
+      while (!step.done && hasTimeLeft()) step = steps.next();
       return step;
     });
     if (last.done) return last.value;
@@ -40,6 +40,12 @@ export async function runInSlices<Result>(steps: Steps<Result>): Promise<Result>
 /** Lets the event loop turn if the slice is used up. Call it between reads of a database file, whose driver blocks. */
 export function pace(): Promise<void> {
   return runInSlices(noSteps());
+}
+
+function hasTimeLeft(): boolean {
+  const elapsed = performance.now() - sliceStart;
+  // A host's tests may replace the clock, and then set it back.
+  return elapsed >= 0 && elapsed < SLICE;
 }
 
 function* noSteps(): Steps {}

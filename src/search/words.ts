@@ -17,7 +17,7 @@ const IDENTIFIER = /[\p{L}\p{M}\p{N}]+(?:[_-][\p{L}\p{M}\p{N}]+)*/gu;
 const JOINT =
   /[_-]|(?<=\p{Ll})(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll}{2})|(?<=\p{L})(?=\p{N})|(?<=\p{N})(?=\p{L})/u;
 
-// Most text is like this, and skipping the rules that cannot apply to it makes indexing several times quicker.
+// Most text is like this, and skipping the rules that cannot apply to it saves much of the time of indexing.
 const PLAIN_TEXT = /^[\t\n -~]*$/;
 const PLAIN_IDENTIFIER = /[a-z\d]+(?:[_-][a-z\d]+)*/gi;
 const PLAIN_WORD = new RegExp(`^[A-Za-z][a-z]{0,${MAX_WORD_CHARS - 1}}$`);
