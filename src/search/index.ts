@@ -1,7 +1,7 @@
 import { bestOf, type SearchHit } from "./hits.ts";
 import { type Counts, type Listing, Postings, type Visit } from "./postings.ts";
 import { eachFound, type Matcher, rank } from "./rank.ts";
-import { runAtOnce, STEP_ITEMS, type Steps } from "./steps.ts";
+import { runAtOnce, type Steps } from "./steps.ts";
 import { isStopWord, termOf } from "./terms.ts";
 import { simpleWordsOf, wordsOf } from "./words.ts";
 
@@ -152,6 +152,9 @@ function createMatcher(
 ): Matcher {
   /** The filter's answer for each slot: 1 for yes, -1 for no, and 0 until it is asked. */
   const verdicts = new Int8Array(filter ? bySlot.length : 0);
+  // Reused for each term, since garbage on this scale brings on long collections.
+  const nearScores = new Float64Array(bySlot.length);
+  const nearWords = new Uint16Array(bySlot.length);
 
   function ifAllowed(visit: Visit): Visit {
     if (!filter) return visit;
@@ -173,23 +176,25 @@ function createMatcher(
     );
     if (exact.size > COMMON_TERM_DOCS || !/^\p{L}{4,}$/u.test(term)) return;
 
-    const near = new Map<number, { sum: number; words: number }>();
+    let resembles = exact.size > 0;
     const collect = ifAllowed((slot, score) => {
-      const { sum = 0, words = 0 } = near.get(slot) ?? {};
-      if (!exact.has(slot)) near.set(slot, { sum: sum + score, words: words + 1 });
+      if (exact.has(slot)) return;
+      resembles = true;
+      nearScores[slot] = (nearScores[slot] ?? 0) + score;
+      nearWords[slot] = (nearWords[slot] ?? 0) + 1;
     });
     yield* postings.startingWith(term.slice(0, ROOT_CHARS), collect);
     // A word that resembles nothing may be mistyped.
-    if (exact.size + near.size === 0 && term.length >= ROOT_CHARS) yield* postings.oneEditFrom(term, collect);
+    if (!resembles && term.length >= ROOT_CHARS) yield* postings.oneEditFrom(term, collect);
 
     // However rare a near word is, it stays behind the word itself.
     const ceiling = exact.size > 0 ? Math.max(...exact.values()) : Number.POSITIVE_INFINITY;
-    let visited = 0;
-    for (const [slot, { sum, words }] of near) {
+    yield* eachFound(nearScores, (slot, sum) => {
       // Several near words in one document are still one match.
-      visit(slot, Math.min(sum / words, ceiling) * NEAR_WEIGHT);
-      if (++visited % STEP_ITEMS === 0) yield;
-    }
+      visit(slot, Math.min(sum / (nearWords[slot] ?? 1), ceiling) * NEAR_WEIGHT);
+      nearScores[slot] = 0;
+      nearWords[slot] = 0;
+    });
   }
 
   return {

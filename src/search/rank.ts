@@ -96,9 +96,11 @@ function addTo(scores: Scores, weight = 1): Visit {
 
 export function* eachFound(scores: Scores, visit: Visit): Steps {
   for (let start = 0; start < scores.length; start += STEP_ITEMS) {
-    scores.subarray(start, start + STEP_ITEMS).forEach((value, offset) => {
-      if (value > 0) visit(start + offset, value);
-    });
+    const end = Math.min(start + STEP_ITEMS, scores.length);
+    for (let slot = start; slot < end; slot++) {
+      const value = scores[slot] ?? 0;
+      if (value > 0) visit(slot, value);
+    }
     yield;
   }
 }

@@ -1,7 +1,6 @@
-import { and, eq, gt, inArray, notExists, type SQL, sql } from "drizzle-orm";
 import { Queue } from "../core/async.ts";
 import { cached } from "../core/cached.ts";
-import type { SkillContent, SkillIndexEntry } from "../domain/skill.ts";
+import type { SkillIndexEntry } from "../domain/skill.ts";
 import { isUnused, mostTrustedFirst } from "../domain/versions.ts";
 import { bestOf } from "../search/hits.ts";
 import { createSearchIndex, type SearchHit, type SearchIndex, schemaText } from "../search/index.ts";
@@ -9,30 +8,17 @@ import { byStanding, type Contender } from "../search/standing.ts";
 import { pace, runInSlices, type Steps } from "../search/steps.ts";
 import type { Database } from "./database.ts";
 import type { ReviewedSet } from "./reviewed.ts";
-import { ownSkills, skillRequests, skills, skillVersions } from "./schema.ts";
+import { type Change, changesAfter, type Indexed } from "./skill-changes.ts";
 import type { SkillReader } from "./skill-reader.ts";
 import { readStandings, STANDING } from "./skill-standings.ts";
-import { ofSkill } from "./versions.ts";
 
 // A read of a database file blocks the event loop, so each of these is small enough to take a few milliseconds.
-const CHANGES_PER_READ = 200;
 const ENTRIES_PER_READ = 50;
 /** This many hits are also ranked together by standing, so it takes more copies than this to bury their original. */
 const STANDINGS_PER_READ = 1_000;
 
 /** The trust score breaks ties, so this many entries beyond the limit are read. */
 const SPARE_HITS = 10;
-
-type Indexed = Pick<SkillContent, "description" | "usageHints" | "inputSchema">;
-
-/** What is now stored under a name. It has no version at all once the skill is retired or purged. */
-interface Change {
-  name: string;
-  revision: number;
-  shared: Indexed | null;
-  requests: string[];
-  own: (Indexed & { subject: string; requests: string[] })[];
-}
 
 type Candidate = Contender & { name: string };
 
@@ -112,11 +98,9 @@ export class SkillIndex {
   #catchUp(): Promise<void> {
     this.#nextCatchUp ??= this.#queue.add(async () => {
       this.#nextCatchUp = undefined;
-      for (let isBehind = true; isBehind; ) {
-        await pace();
-        const changes = await readChanges(this.#database, this.#tenant, this.#revision);
+      for await (const changes of changesAfter(this.#database, this.#tenant, this.#revision)) {
         await runInSlices(this.#apply(changes));
-        isBehind = changes.length === CHANGES_PER_READ;
+        await pace();
       }
     });
     return this.#nextCatchUp;
@@ -181,48 +165,4 @@ async function readBest(
   return byStanding(found)
     .slice(0, limit)
     .map(({ entry }) => entry);
-}
-
-/** The first names that changed after a revision, oldest first. */
-async function readChanges(database: Database, tenant: string, after: number): Promise<Change[]> {
-  const { description, usageHints, inputSchema } = skillVersions;
-  const indexed = { description, usageHints, inputSchema };
-  // What an author asked of their own version says nothing about the tenant's.
-  const isAuthors = and(ofSkill(ownSkills, skillRequests), eq(ownSkills.subject, skillRequests.subject));
-  const changes = await database.read((orm) => {
-    const ofNoAuthor = notExists(orm.select({ name: ownSkills.name }).from(ownSkills).where(isAuthors));
-    return orm
-      .select({
-        name: skills.name,
-        revision: skills.revision,
-        shared: indexed,
-        requests: requestsWhere(and(ofSkill(skillRequests, skills), ofNoAuthor)),
-      })
-      .from(skills)
-      .leftJoin(skillVersions, eq(skillVersions.id, skills.versionId))
-      .where(and(eq(skills.tenant, tenant), gt(skills.revision, after)))
-      .orderBy(skills.revision)
-      .limit(CHANGES_PER_READ);
-  });
-  if (changes.length === 0) return [];
-  const names = changes.map(({ name }) => name);
-  const own = await database.read((orm) =>
-    orm
-      .select({
-        ...indexed,
-        name: ownSkills.name,
-        subject: ownSkills.subject,
-        requests: requestsWhere(isAuthors),
-      })
-      .from(ownSkills)
-      .innerJoin(skillVersions, eq(skillVersions.id, ownSkills.versionId))
-      .where(and(eq(ownSkills.tenant, tenant), inArray(ownSkills.name, names))),
-  );
-  return changes.map((change) => ({ ...change, own: own.filter(({ name }) => name === change.name) }));
-}
-
-function requestsWhere(condition: SQL | undefined): SQL<string[]> {
-  // Each request is stored as JSON, so that joined they make a JSON array.
-  return sql`(select '[' || coalesce(group_concat(${skillRequests.request}), '') || ']'
-    from ${skillRequests} where ${condition})`.mapWith((text: string): string[] => JSON.parse(text));
 }

@@ -197,6 +197,21 @@ describe("a version that serves its author alone", () => {
   });
 });
 
+test("large skills are read for the index a few at a time", async () => {
+  const storage = open();
+  const inputSchema = { type: "object", examples: ["x".repeat(100_000)] };
+  for (let n = 0; n < 3; n++) await storage.save(draft(`shared_${n}`, { inputSchema }));
+  for (let n = 0; n < 3; n++)
+    await propose(storage, draft(`own_${n}`, { inputSchema }), { servesAuthor: true });
+  const batch = vi.spyOn(Object.getPrototypeOf(closedAfter(createClient({ url: ":memory:" }))), "batch");
+  await storage.search("");
+  const answers = await Promise.all(batch.mock.results.map(({ value }) => value));
+  expect(
+    answers.map((results) => results.flatMap(({ rows }) => rows).filter((row) => row.input_schema).length),
+  ).toEqual([2, 2, 2]);
+  expect(await storage.search("shared own", { limit: 10 })).toHaveLength(6);
+});
+
 test("the event loop turns while the index is built and searched, and a write meanwhile is found next", async () => {
   const storage = await largeLibrary(1_000);
   // Each look at this clock takes a millisecond, so that the number of turns does not depend on the machine.
