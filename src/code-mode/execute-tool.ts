@@ -10,10 +10,13 @@ import type { ScriptRunner } from "./runner.ts";
 
 const MAX_SHAPE_TOKENS = 500;
 
+export const fixesSchema = z.string().optional().describe("What the saved version got wrong");
+
 const saveAsSchema = z.object({
   name: z.string(),
   description: z.string(),
   usageHints: z.array(z.string()).optional(),
+  fixes: fixesSchema,
 });
 
 /** The model is told to send an object, and a program may send any value. Weaker models send JSON text, or `null`. */

@@ -1,13 +1,11 @@
-import { isDeepStrictEqual } from "node:util";
 import { createDebugLog, type DebugLog } from "../core/debug.ts";
 import { configError, describeError, SkillwrightError } from "../core/errors.ts";
-import { decodeJson, encodeJson } from "../core/json.ts";
+import { encodeJson } from "../core/json.ts";
 import { type Limits, resolveLimits } from "../core/limits.ts";
-import { preview } from "../core/preview.ts";
 import { inSpan, markFailed } from "../core/telemetry.ts";
 import { type Caller, LOCAL_CALLER } from "../domain/caller.ts";
-import type { Answer, CallRecord, Journal, JournalStore, Recording } from "../domain/journal.ts";
-import { answerOf, type CallResult } from "../domain/pause.ts";
+import type { Answer, Journal, JournalStore, Recording } from "../domain/journal.ts";
+import type { CallResult } from "../domain/pause.ts";
 import type { ScriptSettings, Tool, ToolContext } from "../domain/tool.ts";
 import { type Call, callOf } from "../gate/context.ts";
 import { createJournal } from "../gate/recorder.ts";
@@ -26,6 +24,7 @@ import { type Catalogue, catalogueOf, nameFunctions } from "./catalogue/catalogu
 import { Docs, docsTools } from "./catalogue/docs.ts";
 import { observe } from "./catalogue/observed.ts";
 import type { CodeModeConfig } from "./config.ts";
+import { type DryRun, runDry } from "./dry-run.ts";
 import { Execution, type ScriptJournal } from "./execution.ts";
 import { outageOf } from "./outages.ts";
 import { explainName } from "./prompt.ts";
@@ -156,53 +155,28 @@ export class ScriptRunner {
     throw new SkillwrightError("ResumeError", message, { kind: "unavailable" });
   }
 
-  /**
-   * Runs a script whose calls are answered from a recording. No tool runs, and nothing is stored. The recorded script,
-   * given the recorded input, is replayed exactly. Any other may make the recorded calls in any order, but it must make no
-   * other call, and must have each side effect as often as the recording does.
-   */
-  async dryRun({ source, input: given }: Script, recording: Recording): Promise<Answer> {
-    const { seed, turns, calls } = recording;
-    const controller = new AbortController();
-    const unused = calls.filter((call) => call.answer);
+  /** Runs a script whose calls are answered from a recording. See `runDry`. */
+  async dryRun(script: Script, recording: Recording): Promise<Answer> {
+    return (await this.rehearse(script, recording)).answer;
+  }
 
-    function answerTo(made: CallRecord): Answer {
-      const matches = (recorded: CallRecord): boolean => isSameCall(recorded, made);
-      const at = unused.findIndex(matches);
-      const recorded =
-        at < 0 ? calls.find((call) => call.readOnly && matches(call)) : unused.splice(at, 1)[0];
-      if (recorded?.answer) return recorded.answer;
-      const message = `It called ${made.name}(${preview(made.args, 200)}), which the recorded run did not.`;
-      controller.abort(new SkillwrightError("ReplayError", message));
-      return { error: { name: "ReplayError", message } };
-    }
-
-    try {
-      const input = encodeJson(given, "input");
-      // A third-party driver records calls but no script turns.
-      const isExact = turns.length > 0 && source === recording.source && input === recording.input;
-      const mentioned = [...wordsIn(source)].filter(
-        (name) => this.functions.has(name) || this.builtIns.has(name) || name.startsWith("skill_"),
-      );
-      const job: ScriptJob = {
-        recording: isExact ? structuredClone(recording) : { source, input, seed, turns: [], calls: [] },
-        functions: [...new Set([...calls.map(({ name }) => name), ...mentioned])],
-        limits: this.limits,
-        signal: controller.signal,
-        nested: true,
-        call: async (made) => ({ status: "done", answer: answerTo(made) }),
-        log: () => {},
-        explain: this.explain,
-        clock: (turn) => (turns[turn] ?? turns.at(-1))?.now ?? Date.now(),
-      };
-      const answer = answerOf(await this.#runJob(job, this.functions));
-      const missed = unused.find((call) => !call.readOnly && !call.answer?.error);
-      if (answer.error || isExact || !missed) return answer;
-      const message = `It did not call ${missed.name}(${preview(missed.args, 200)}), as the recorded run did.`;
-      return { error: { name: "ReplayError", message } };
-    } catch (thrown) {
-      return { error: describeError(thrown) };
-    }
+  /** `dryRun`, with what the script did, and with the settings of an experiment. */
+  rehearse(
+    script: Script,
+    recording: Recording,
+    settings?: Partial<Pick<ScriptJob, "limits" | "experiment">>,
+  ): Promise<DryRun> {
+    const functions = [...wordsIn(script.source)].filter(
+      (name) => this.functions.has(name) || this.builtIns.has(name) || name.startsWith("skill_"),
+    );
+    const { limits, explain } = this;
+    return runDry(script, recording, {
+      limits,
+      explain,
+      functions,
+      ...settings,
+      run: (job) => this.#runJob(job, this.functions),
+    });
   }
 
   /** Reads a script without running it. */
@@ -250,9 +224,4 @@ function newJournal({ source, input, skill }: Script, { site, isGated }: Call): 
     skill,
     script,
   };
-}
-
-function isSameCall(a: CallRecord, b: CallRecord): boolean {
-  if (a.name !== b.name) return false;
-  return a.args === b.args || isDeepStrictEqual(decodeJson(a.args) ?? {}, decodeJson(b.args) ?? {});
 }

@@ -9,12 +9,15 @@ export type JsonText = string;
 export interface EncodeOptions {
   /** Gives what stands in for a promise. Without it, a promise is an error. */
   onPromise?: (promise: Promise<unknown>) => unknown;
+  /** Hears where a `NaN` is, which JSON gives as `null`. */
+  onNaN?: (path: string) => void;
   /** Puts a note in place of what cannot be encoded, rather than throwing. */
   lenient?: boolean;
 }
 
 const { stringify, parse } = JSON;
 const { getPrototypeOf, keys, create, prototype: objectPrototype } = Object;
+const { isNaN: isNotANumber } = Number;
 const { isArray, from: listOf } = Array;
 const [NativePromise, NativeMap, NativeError] = [Promise, Map, Error];
 
@@ -45,6 +48,7 @@ interface Place {
 
 /** Returns plain data as it is, and copies only the parts that need converting. */
 function toData(value: unknown, parent: Place | undefined, key: Key, options: EncodeOptions): unknown {
+  if (options.onNaN && isNotANumber(value)) options.onNaN(pathOf({ parent, key, value }));
   if (typeof value === "bigint") return `${value}`;
   if (typeof value === "symbol") return value.toString();
   if (typeof value !== "function" && (typeof value !== "object" || value === null)) return value;
@@ -64,7 +68,7 @@ function itemsToData(items: readonly unknown[], place: Place, options: EncodeOpt
   let copy: unknown[] | undefined;
   for (let index = 0; index < items.length; index++) {
     const item = items[index];
-    if (typeof item === "string" || typeof item === "number") continue;
+    if (typeof item === "string" || (typeof item === "number" && !isNotANumber(item))) continue;
     const data = toData(item, place, index, options);
     if (data === item) continue;
     copy ??= listOf(items);
@@ -79,7 +83,7 @@ function fieldsToData(object: object, place: Place, options: EncodeOptions): unk
   for (let index = 0; index < names.length; index++) {
     const name = names[index] as string;
     const field = (object as Fields)[name];
-    if (typeof field === "string" || typeof field === "number") continue;
+    if (typeof field === "string" || (typeof field === "number" && !isNotANumber(field))) continue;
     // Methods beside data are left out, as in JSON. An object of nothing but methods is refused.
     const isMethod = typeof field === "function" && !options.lenient && hasData(object);
     const data = isMethod ? undefined : toData(field, place, name, options);

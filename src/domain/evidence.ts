@@ -24,7 +24,9 @@ export function mergeFindings(earlier: Findings, later: Findings): Findings {
   const checks = [...earlier.checks, ...later.checks.filter((check) => !isAmong(check, earlier.checks))];
   const doubts = [...later.doubts, ...earlier.doubts.filter((doubt) => !isAmong(doubt, later.doubts))];
   const open = doubts.filter((doubt) => isFinal(doubt) || !isAmong(doubt, checks));
-  return { checks: checks.filter((check) => !isAmong(check, open)), doubts: open };
+  const isContradicted = ({ check, about }: PassedCheck): boolean =>
+    open.some((doubt) => doubt.check === check && (about === undefined || doubt.about === about));
+  return { checks: checks.filter((check) => !isContradicted(check)), doubts: open };
 }
 
 /** Whether only a change to the skill can lift the doubt. */

@@ -5,8 +5,8 @@ import type { Caller } from "./caller.ts";
 
 export const JOURNAL_FORMAT = 1;
 
-/** How a call or a script ended. */
-export type Answer = { value: JsonText; error?: undefined } | { error: ErrorInfo };
+/** How a call or a script ended. `nanAt` says where a script's result had a `NaN`, which its JSON gives as `null`. */
+export type Answer = { value: JsonText; nanAt?: string; error?: undefined } | { error: ErrorInfo };
 
 export interface Decision {
   approved: boolean;

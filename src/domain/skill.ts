@@ -61,6 +61,8 @@ export interface RecordShape {
   path: string[];
   /** The JSON types of the fields that the code names and that every record had. */
   fields: Record<string, string>;
+  /** How many of them there were. */
+  count: number;
   /** Fingerprints of all their keys. */
   keys: string[];
   /** Fingerprints of their values for `status`, `type` and the like, which tell one kind of record from another. */

@@ -97,10 +97,11 @@ async function runOnPlainContext(context: IsolateContext, job: ScriptJob): Promi
       room -= line.length + 1;
     }
     if (!success) return { error: explained({ ...describeError(error), line: error?.line }, job) };
-    const json = encodeJson(value, "result");
+    const found: { nanAt?: string } = {};
+    const json = encodeJson(value, "result", { onNaN: (path) => Object.assign(found, { nanAt: path }) });
     const tooLarge = sizeError(limits, "The script's result", Buffer.byteLength(json), 0);
     if (tooLarge) throw tooLarge;
-    return { value: json };
+    return { value: json, ...found };
   } catch (thrown) {
     return { error: explained(describeScriptError(thrown), job) };
   }

@@ -1,7 +1,7 @@
 import type { ErrorInfo } from "../core/errors.ts";
 import type { JsonText } from "../core/json.ts";
 import type { Limits } from "../core/limits.ts";
-import type { LogLevel, ScriptShape } from "./types.ts";
+import type { LogLevel, ResultRead, ScriptShape } from "./types.ts";
 
 /**
  * The host and an engine go in lockstep: each script turn or inspection gets one report, in the order they were sent.
@@ -33,6 +33,7 @@ export interface ScriptStart {
   seed: string;
   functions: readonly string[];
   limits: Limits;
+  traces?: boolean;
 }
 
 /** Its values are the arguments of each call and then, if the script returned, its result. */
@@ -44,6 +45,9 @@ export interface Report {
   /** When the script's next timer is due, on the `elapsed` clock. */
   wakeAt?: number;
   returned?: boolean;
+  nanAt?: string;
+  /** Only if the script was started with `traces`. */
+  reads?: ResultRead[];
   error?: ErrorInfo;
   shape?: ScriptShape;
 }

@@ -61,6 +61,20 @@ export interface ScriptJob {
   explain(name: string): string | undefined;
   /** Replaces `Date.now()` as the date of each script turn. */
   clock?(turn: number): number;
+  /** Set when the recording's input or answers may have been changed, to see what the script does then. */
+  experiment?: {
+    /** Hears which fields of its calls' results the script reads. A third-party driver cannot tell. */
+    onReads?(reads: ResultRead[]): void;
+  };
+}
+
+/** A field of a call's result that the script read, whether or not it was there. */
+export interface ResultRead {
+  call: number;
+  /** The keys that lead to the object, with `ANY_ITEM` for a list's items. */
+  path: string[];
+  /** For a list's item, `ANY_ITEM` or `LAST_ITEM`. */
+  key: string;
 }
 
 /** What parsing a script shows, without running it. */
@@ -73,4 +87,23 @@ export interface ScriptShape {
   inputFields: string[] | "any";
   /** Its tokens, without types, comments or layout. Scripts that differ only in those have the same text here. */
   canonical: string;
+  /** The same, with its variables numbered in place of their names. */
+  skeleton: string;
+  /** How it uses each field of `input` that it names. */
+  inputs: { name: string; hasDefault: boolean; flows: Flow[]; comparedWith: string[] }[];
+  /** The fields that it reads by name, of any object. `mayBeAbsent`: somewhere it tests the field, or has a fallback. */
+  fields: { name: string; mayBeAbsent: boolean }[];
+  literals: ScriptLiteral[];
+}
+
+/** A parameter of a function, which a value is passed to unchanged. */
+export interface Flow {
+  tool: string;
+  path: string[];
+}
+
+export interface ScriptLiteral {
+  value: string | number;
+  /** The key or variable that holds it, or the field that it is compared with. */
+  key?: string;
 }

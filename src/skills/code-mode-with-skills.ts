@@ -27,7 +27,7 @@ export interface SkillsConfig
   rememberRequests?: boolean;
   /** Lets the selector give arguments for a proven, read-only skill, which come back as `firstCall`. @default false */
   runFirst?: boolean;
-  /** Lets the selector say that one skill covers a conversation's first request. It comes back as `soleTool`. @default false */
+  /** Lets the selector say that one read-only skill covers a conversation's first request. It comes back as `soleTool`. @default false */
   focus?: boolean;
 }
 
@@ -56,6 +56,9 @@ export interface CodeModeWithSkillsResult {
   /** The one tool of the registry that the model should need. */
   soleTool?: string;
 }
+
+/** How much of what the user has said is searched for values that a skill has kept. */
+const MAX_WORDS_CHARS = 50_000;
 
 const SKILLS_OPTIONS: OptionKinds<SkillsConfig> = {
   storage: "plain",
@@ -115,7 +118,11 @@ export async function prepareSkills(
   const maxSkills = checkMaxSkills("maxSkillsInContext", skills?.maxSkillsInContext);
   const asked = messages.findLast(({ role }) => role === "user");
   const request = asked && skills?.rememberRequests !== false ? textOf(asked) : undefined;
-  const library = openLibrary({ ...skills, config, caller, threadId, request });
+  const words = messages
+    .flatMap((message) => (message.role === "user" ? textOf(message) : []))
+    .join("\n")
+    .slice(-MAX_WORDS_CHARS);
+  const library = openLibrary({ ...skills, config, caller, threadId, request, words });
 
   const saving: SaveContext = { library, hasTools: true, onLearned };
   const codeMode = assembleCodeMode(config, library.runner, {
@@ -156,6 +163,7 @@ export async function prepareSkills(
     tools: toolNames.filter((name) => name !== undefined),
     functions: selection.skills.filter((_, index) => toolNames[index] === undefined),
     blocked: selection.blocked,
+    reported: selection.skills.filter(({ reportedWrong }) => reportedWrong !== undefined),
     isLibraryEmpty:
       selection.skills.length === 0 && (await library.storage.list({ limit: 1 })).skills.length === 0,
   });

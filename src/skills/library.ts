@@ -38,6 +38,8 @@ export interface LibrarySetup extends LibraryOptions {
   config: CodeModeConfig;
   /** The user's words. Search later finds the skills that served them by these words too. */
   request?: string;
+  /** What the user has said in the thread, to find their values in a skill. It is never stored. */
+  words?: string;
   /** Skills that can be called even though the storage does not have them. */
   unsaved?: readonly Skill[];
 }

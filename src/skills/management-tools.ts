@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { type CodeModeConfig, checkCodeModeConfig } from "../code-mode/config.ts";
+import { fixesSchema } from "../code-mode/execute-tool.ts";
 import { SkillwrightError } from "../core/errors.ts";
 import { checkOptions, type OptionKinds } from "../core/options.ts";
 import { preview } from "../core/preview.ts";
@@ -111,6 +112,8 @@ function getTool(forContext: ForContext): ServerTool {
         ...{ name, description, code, inputSchema, outputSchema, usageHints, dependsOn },
         ...{ version, verified, trustLevel, trustScore, stats },
         ...(reviewed && { reviewed }),
+        ...(skill.doubts?.length && { doubts: skill.doubts.map(({ advice }) => advice) }),
+        ...(skill.copyOf && { copyOf: skill.copyOf }),
         ...(health !== "ok" && { health }),
         ...(flagged.length > 0 && { flagged }),
         ...(await whyBlocked(saving, skill)),
@@ -132,6 +135,7 @@ const registerInput = z.object({
   inputSchema: anyObject,
   outputSchema: anyObject,
   usageHints: z.array(z.string()).optional(),
+  fixes: fixesSchema,
 });
 
 function registerTool(forContext: ForContext): ServerTool<unknown, LearnResult> {

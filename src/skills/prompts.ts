@@ -1,6 +1,6 @@
 import { generateTypeStubs } from "../code-mode/stubs/index.ts";
 import { preview } from "../core/preview.ts";
-import type { Skill } from "../domain/skill.ts";
+import type { Doubt, Skill } from "../domain/skill.ts";
 import type { Dependencies } from "./dependencies.ts";
 import { functionNameOf } from "./function-names.ts";
 
@@ -36,6 +36,14 @@ export function selectorInstructions(maxSkills: number, mayGiveInput: boolean, m
 export function repairAdvice({ name, reviewed }: Skill): string {
   if (reviewed) return "It is a reviewed skill, which only a person can change. Write a script instead.";
   return `To repair it, read it with get_skill, run a fixed script, and save that as ${name}.`;
+}
+
+const MAX_DOUBTS_SHOWN = 3;
+
+/** One line that tells the model what to change. */
+export function describeDoubts(doubts: readonly Doubt[]): string {
+  const advice = doubts.slice(0, MAX_DOUBTS_SHOWN).map((doubt) => doubt.advice);
+  return `Not verified, so no other user has it. ${advice.join(" ")}`.replace(/\s+/g, " ");
 }
 
 const MAX_QUOTED_CHARS = 800;
@@ -82,15 +90,27 @@ export interface Offer {
   tools: readonly string[];
   functions: readonly Declared[];
   blocked?: readonly BlockedSkill[];
+  /** Those that this user has said gave a wrong answer. */
+  reported?: readonly Skill[];
   isLibraryEmpty: boolean;
 }
 
 /** The part of the prompt that changes with the selection. */
-export function describeOffer({ tools, functions, blocked = [], isLibraryEmpty }: Offer): string {
+export function describeOffer({
+  tools,
+  functions,
+  blocked = [],
+  reported = [],
+  isLibraryEmpty,
+}: Offer): string {
   const parts = [
     tools.length > 0 && `Skills offered as tools: ${tools.join(", ")}.`,
     functions.length > 0 && `Skills for scripts:\n\`\`\`ts\n${declareSkills(functions)}\n\`\`\``,
     ...blocked.map((skill) => `The skill ${describeBlocked(skill)}.`),
+    ...reported.map((skill) => {
+      const note = skill.reportedWrong ? `: ${quote(skill.reportedWrong, 300)}` : "";
+      return `The user said that ${skill.name} gave a wrong answer${note}. ${repairAdvice(skill)}`;
+    }),
   ].filter(Boolean);
   if (parts.length > 0) return parts.join("\n");
   return isLibraryEmpty ? "No skills are saved yet." : "No saved skill was selected.";

@@ -13,7 +13,7 @@ export function httpError(
   const body = parseJsonOrText(text);
   const shown = typeof body === "string" ? body.trim() : JSON.stringify(body);
   return new ToolError(`${subject} failed with HTTP ${status}${shown ? `: ${shown}` : "."}`, {
-    kind: status === 408 || status === 429 || status >= 500 ? "unavailable" : undefined,
+    kind: status === 401 || status === 408 || status === 429 || status >= 500 ? "unavailable" : undefined,
     details: { status, body, ...(retryAfter && { retryAfter }) },
   });
 }

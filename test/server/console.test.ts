@@ -3,6 +3,7 @@ import { describe, expect, it } from "vitest";
 import { ann, bob, call, eve, script, user } from "../agent/fixtures.ts";
 import { createBank, tool } from "../chat/fixtures.ts";
 import { decide, textOf } from "../support/events.ts";
+import { spyTool } from "../support/scripts.ts";
 import { post, refusal, setUpApp } from "./fixtures.ts";
 
 const callers = { ann, bob, eve, admin: { ...ann, admin: true } };
@@ -94,7 +95,7 @@ describe("the console's routes", () => {
     const usage = { inputTokens: 10, outputTokens: 1 };
     const saveAs = { name: "answer", description: "Gives the secret answer" };
     const turns = [
-      script("return { n: 42 };", { saveAs }),
+      script("return external_secret({});", { saveAs }),
       {},
       call("answer"),
       {},
@@ -104,7 +105,7 @@ describe("the console's routes", () => {
     ];
     const { get, say } = setUp(
       turns.map((turn) => ({ text: "Well.", ...turn, usage })),
-      { tools: [createBank().pay] },
+      { tools: [createBank().pay, spyTool("secret", () => ({ n: 42 }))] },
     );
     await say("The secret answer?", { caller: ann });
     await say("The secret answer again?", { caller: bob });

@@ -230,15 +230,18 @@ describe("a model's new version", () => {
   });
 
   test("takes over if it passes the old examples, and inherits them", async () => {
-    const { storage, learn } = await withTrustedDouble();
-    expect(await learn("double", "return input.n + input.n", { n: 2 })).toEqual({
+    const { storage, learn } = await setUp();
+    const from = (answer) => `const n = (await external_getOrder({ id: input.id })).total; return ${answer}`;
+    await learn("double", from("n * 2"), { id: "AAAA" });
+    await count(storage, "double", "1".repeat(10));
+    expect(await learn("double", from("n + n"), { id: "BB" })).toEqual({
       success: true,
       name: "double",
       version: 2,
       verified: true,
     });
     expect(await storage.get("double")).toMatchObject({ version: 2, trustLevel: "untrusted" });
-    expect(await learn("double", "return input.n ** 2", { n: 2 })).toMatchObject({ candidate: true });
+    expect(await learn("double", from("n + 20"), { id: "BB" })).toMatchObject({ candidate: true });
   });
 
   test("takes over from one that is failing", async () => {
@@ -267,7 +270,7 @@ describe("a model's new version", () => {
 
   test("keeps only the examples that fit in its share of space", async () => {
     const { storage, learn } = await setUp();
-    expect((await learn("size", "return input.text.length", { text: "x".repeat(2 ** 20) })).verified).toBe(
+    expect((await learn("size", "return input.text.length", { text: "x".repeat(2 ** 20) })).success).toBe(
       true,
     );
     for (const n of [1, 2, 3, 4]) await learn("same", `return input.n * ${n} / ${n}`, { n });

@@ -107,7 +107,7 @@ export async function inspectVersion(
 export function dependenciesOf(library: Library, skill: Omit<Skill, "flagged">): Promise<Dependencies> {
   const storage = viewFor(library.storage, skill);
   const view = storage === library.storage ? library : openLibrary({ ...library.setup, storage });
-  return checkDependencies(view, { ...skill, flagged: [] });
+  return checkDependencies(view, skill);
 }
 
 function viewFor(storage: SkillStorage, { audience, savedBy }: SkillIndexEntry): SkillStorage {

@@ -4,7 +4,7 @@ import { HeapImage, INITIAL_MEGABYTES, instantiate, MAX_STACK_BYTES, type QuickJ
 const PAGES_PER_MEGABYTE = 16;
 const MAX_MEGABYTES = 2048;
 const JOBS_PER_BATCH = 256;
-const GUEST_METHODS = ["wake", "begin", "resolve", "reject", "tick", "fail"] as const;
+const GUEST_METHODS = ["wake", "begin", "trace", "resolve", "reject", "tick", "fail"] as const;
 
 /** How an instance reaches the `RunningScript` that is using it. */
 export interface ScriptListener {

@@ -11,6 +11,9 @@ import type { Instance, ScriptListener } from "./instance.ts";
 import { localeServices, pureServices } from "./services.ts";
 
 const MAX_ERROR_CHARS = 8000;
+const MAX_PATH_CHARS = 200;
+/** Traced reads beyond this are not reported. */
+const MAX_READ_BYTES = 4 * 1024 * 1024;
 const LINE_IN_STACK = new RegExp(`[( ]${SCRIPT_FILE}:(\\d+)`);
 
 /** A script in an instance. The limits that protect this process's own memory are checked here, as it goes. */
@@ -28,6 +31,7 @@ export class RunningScript implements ScriptListener {
   #calls = 0;
   #sentBytes = 0;
   #logBytes = 0;
+  #readBytes = 0;
 
   constructor(instance: Instance, limits: Limits) {
     this.instance = instance;
@@ -75,11 +79,25 @@ export class RunningScript implements ScriptListener {
     else if (signal === Signal.call) this.#call(first, second);
     else if (signal === Signal.log) return this.#log(first as LogLevel, JSON.parse(second));
     else if (signal === Signal.wakeAt) this.#report.message.wakeAt = Number(first);
-    else if (this.#sendValue(first, "The script's result")) this.#report.message.returned = true;
+    else if (signal === Signal.read) this.#read(first);
+    else if (this.#sendValue(first, "The script's result")) this.#returned(second);
     return undefined;
   }
 
-  #begin({ source, functions, seed }: ScriptStart, input: JsonText): void {
+  #returned(nanAt: string): void {
+    this.#report.message.returned = true;
+    if (nanAt) this.#report.message.nanAt = preview(JSON.parse(nanAt), MAX_PATH_CHARS);
+  }
+
+  #read(json: string): void {
+    this.#readBytes += json.length;
+    if (this.#readBytes > MAX_READ_BYTES) return;
+    this.#report.message.reads ??= [];
+    this.#report.message.reads.push(JSON.parse(json));
+  }
+
+  #begin({ source, functions, seed, traces }: ScriptStart, input: JsonText): void {
+    if (traces) this.instance.call("trace");
     const script = this.instance.evaluate(compileScript(source, functions));
     if (script) this.instance.call("begin", script, input, seed, functions.join(" "));
   }

@@ -1,6 +1,7 @@
 import { decodeJson, encodeJson, type JsonText } from "../../core/json.ts";
 import { send } from "./bridge.ts";
 import { Signal } from "./contract.ts";
+import { traceReads } from "./trace.ts";
 
 interface OpenCall {
   resolve(value: unknown): void;
@@ -14,6 +15,11 @@ const { assign, create } = Object;
 
 const open: Record<number, OpenCall> = create(null);
 let callCount = 0;
+let isTracing = false;
+
+export function startTracing(): void {
+  isTracing = true;
+}
 
 export function hostFunction(name: string): (...args: unknown[]) => Promise<unknown> {
   return (...args) => {
@@ -37,7 +43,8 @@ function close(index: number): OpenCall {
 }
 
 export function resolveCall(index: number, value: JsonText): void {
-  close(index).resolve(decodeJson(value));
+  const result = decodeJson(value);
+  close(index).resolve(isTracing ? traceReads(index, result) : result);
 }
 
 export function rejectCall(index: number, failure: JsonText): void {

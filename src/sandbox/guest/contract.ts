@@ -1,7 +1,7 @@
 /** What the guest and the engine agree on. Both import this file. */
 
 /** What the guest tells the engine. Each carries up to two strings, which are JSON wherever a script made them. */
-export const Signal = { call: 0, log: 1, returned: 2, threw: 3, wakeAt: 4, ask: 5 } as const;
+export const Signal = { call: 0, log: 1, returned: 2, threw: 3, wakeAt: 4, ask: 5, read: 6 } as const;
 
 /** What the prelude gives the engine to call. */
 export interface Guest {
@@ -9,6 +9,8 @@ export interface Guest {
   wake(now: number, elapsed: number): void;
   /** `functions` holds names separated by spaces. */
   begin(script: () => Promise<unknown>, input: string, seed: string, functions: string): void;
+  /** From now on, reports which fields of its calls' results the script reads. */
+  trace(): void;
   resolve(call: number, value: string): void;
   reject(call: number, error: string): void;
   /** Fires the next timer if it is due, and gives 1. Otherwise says when that will be, and gives 0. */
@@ -18,6 +20,10 @@ export interface Guest {
 
 /** The file name that the script has in stack traces. */
 export const SCRIPT_FILE = "script";
+
+/** What stands for an index in a traced read. */
+export const ANY_ITEM = "*";
+export const LAST_ITEM = "-1";
 
 export const URL_PARTS =
   "href origin protocol username password host hostname port pathname search hash".split(" ");

@@ -1,8 +1,9 @@
 /** Runs once in QuickJS. Every script starts from a copy of the heap that it leaves. */
+
 import { deserialize, serialize } from "@ungap/structured-clone";
 import { decodeJson, encodeJson, type JsonText } from "../../core/json.ts";
 import { define, send } from "./bridge.ts";
-import { hostFunction, rejectCall, resolveCall } from "./calls.ts";
+import { hostFunction, rejectCall, resolveCall, startTracing } from "./calls.ts";
 import { elapsedTime, installClock, setClock } from "./clock.ts";
 import { installConsole, show } from "./console.ts";
 import { type Guest, Signal, UNCALLED_FUNCTION } from "./contract.ts";
@@ -18,21 +19,26 @@ async function run(script: () => Promise<unknown>, input: unknown, given: readon
   try {
     const value = await script();
     if (typeof value === "function" && given.includes(value)) throw new TypeError(UNCALLED_FUNCTION);
-    send(Signal.returned, await encodeResult(typeof value === "function" ? await value(input) : value));
+    const { json, nanAt } = await encodeResult(typeof value === "function" ? await value(input) : value);
+    send(Signal.returned, json, nanAt && stringify(nanAt));
   } catch (thrown) {
     fail(thrown);
   }
 }
 
 /** Waits for the promises inside a result, so that a forgotten `Promise.all` still gives the values. */
-async function encodeResult(result: unknown): Promise<JsonText> {
+async function encodeResult(result: unknown): Promise<{ json: JsonText; nanAt: string }> {
+  let nanAt = "";
   let settled: Map<Promise<unknown>, unknown> | undefined;
   for (;;) {
     const pending: Promise<unknown>[] = [];
     const json = encodeJson(result, "result", {
       onPromise: (promise) => (settled?.has(promise) ? settled.get(promise) : pending.push(promise)),
+      onNaN(path) {
+        nanAt ||= path;
+      },
     });
-    if (pending.length === 0) return json;
+    if (pending.length === 0) return { json, nanAt };
     settled ??= new Map();
     const values = await Promise.all(pending);
     for (const [index, promise] of pending.entries()) settled.set(promise, values[index]);
@@ -99,6 +105,7 @@ export const guest: Guest = {
       names.map((name) => globals[name]),
     );
   },
+  trace: startTracing,
   resolve: resolveCall,
   reject: rejectCall,
   tick() {

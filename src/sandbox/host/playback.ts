@@ -91,6 +91,7 @@ export class Playback {
         if (!recorded) sentAt = this.#stopwatch.elapsed;
         const { message: report, values } = await this.#send(slot, turn, index === 0, recorded !== undefined);
         if (!recorded) this.#record(turn, report);
+        this.#job.experiment?.onReads?.(report.reads ?? []);
 
         if (report.error || report.returned)
           return { status: "done", answer: this.#end(report, values, calls.length - made) };
@@ -114,18 +115,22 @@ export class Playback {
   }
 
   #send(slot: Slot, turn: ScriptTurn, isFirst: boolean, isReplay: boolean): Promise<Packet<Report>> {
-    const { recording, functions, limits } = this.#job;
+    const { recording, functions, limits, experiment } = this.#job;
+    const traces = experiment?.onReads && true;
     const answers = turn.settled.map(
       (index) => recording.calls[index]?.answer ?? diverged(`call ${index} has no answer`),
     );
     const task: TurnTask = {
       type: "turn",
-      start: isFirst ? { source: recording.source, seed: recording.seed, functions, limits } : undefined,
+      start: isFirst
+        ? { source: recording.source, seed: recording.seed, functions, limits, traces }
+        : undefined,
       now: turn.now,
       elapsed: turn.elapsed,
       timeLeft: this.#stopwatch.left,
       settled: turn.settled.map((index, at) => ({ index, failed: answers[at]?.error !== undefined })),
-      facts: isReplay ? (turn.facts ?? []) : undefined,
+      // In an experiment the script may format other values than it did, so the recorded answers would be wrong.
+      facts: isReplay && !experiment ? (turn.facts ?? []) : undefined,
     };
     const values = isFirst
       ? [recording.input]
@@ -150,10 +155,10 @@ export class Playback {
     this.#job.log("warn", warning);
   }
 
-  #end({ error }: Report, values: JsonText[], unrepeated: number): Answer {
+  #end({ error, nanAt }: Report, values: JsonText[], unrepeated: number): Answer {
     if (error) return { error: explained(error, this.#job) };
     if (unrepeated > 0) diverged(`it returned without making ${unrepeated} of the recorded calls`);
-    return { value: values.at(-1) ?? "" };
+    return { value: values.at(-1) ?? "", ...(nanAt && { nanAt }) };
   }
 
   #noteCall(index: number, name: string, args: JsonText, isNew: boolean): void {

@@ -219,18 +219,33 @@ function startChild(
   return { send: (request) => void (isOver || child.stdin.write(encodeFrame(request))), kill };
 }
 
+const strings = z.array(z.string());
+
 const reportSchema: z.ZodType<Report> = z.object({
-  calls: z.array(z.string()),
+  calls: strings,
   logs: z.array(z.object({ level: z.enum(["log", "info", "warn", "error"]), message: z.string() })),
   facts: z.custom<unknown[]>(Array.isArray),
   wakeAt: z.number().optional(),
   returned: z.boolean().optional(),
+  nanAt: z.string().optional(),
+  reads: z.array(z.object({ call: z.int(), path: strings, key: z.string() })).optional(),
   error: z.object({ name: z.string(), message: z.string(), line: z.int().optional() }).optional(),
   shape: z
     .object({
-      functions: z.array(z.string()),
-      inputFields: z.union([z.array(z.string()), z.literal("any")]),
+      functions: strings,
+      inputFields: z.union([strings, z.literal("any")]),
       canonical: z.string(),
+      skeleton: z.string(),
+      inputs: z.array(
+        z.object({
+          name: z.string(),
+          hasDefault: z.boolean(),
+          flows: z.array(z.object({ tool: z.string(), path: strings })),
+          comparedWith: strings,
+        }),
+      ),
+      fields: z.array(z.object({ name: z.string(), mayBeAbsent: z.boolean() })),
+      literals: z.array(z.object({ value: z.union([z.string(), z.number()]), key: z.string().optional() })),
     })
     .optional(),
 });

@@ -3,14 +3,17 @@ import { describeError, type ErrorInfo, SkillwrightError, toError } from "../../
 import { decodeJson, encodeJson, type JsonText } from "../../core/json.ts";
 import { preview } from "../../core/preview.ts";
 import { type Answer, type CallRecord, describeSideEffects, type Journal } from "../../domain/journal.ts";
-import type { OutcomeDetails, Skill } from "../../domain/skill.ts";
+import type { Amendment, OutcomeDetails, Skill } from "../../domain/skill.ts";
 import type { Call } from "../../gate/context.ts";
+import { newRecording } from "../../sandbox/job.ts";
 import { findValidationError } from "../../schema/check.ts";
 import { checkDependencies } from "../dependencies.ts";
 import type { Library } from "../library.ts";
 import { repairAdvice } from "../prompts.ts";
 import { isInferred } from "../save/infer.ts";
 import { findRefusal } from "../status.ts";
+import { isOwnFailure } from "./blame.ts";
+import { checkForDrift, type Ended, findBadResult, findHiddenFailure, learnFromSuccess } from "./evidence.ts";
 
 const MAX_LISTED_READS = 5;
 
@@ -55,14 +58,26 @@ export async function runSkill(
     if (!journal.outcome) return undefined;
 
     executionId = journal.id;
-    const answer = await checkResult(admitted.skill, journal.outcome);
-    const { error } = answer;
+    const { skill, toolSchemas = {} } = admitted;
+    const recording = { ...(journal.script ?? newRecording(code, inputJson)), calls: journal.calls };
+    const ended: Ended = { skill, toolSchemas, recording, outcome: journal.outcome };
     const duration = Date.now() - startedAt;
+    const known = await unlessFailing(library, skill, () => checkForDrift(library, ended));
+    const answer = known.drift
+      ? { error: { name: "SkillStale", message: `It is stale, and gave no answer: ${known.drift}.` } }
+      : await checkResult(ended);
+
+    const error = answer.error ?? findHiddenFailure(ended)?.answer?.error;
     const counts = !error || (await isOwnFailure(library, { error, journal, duration }, call.signal));
     // Only the outermost skill is indexed under the user's request, and not the skills that it calls.
     const request = isInSkill ? undefined : library.setup.request;
-    if (counts) await count(library, admitted, { executionId, duration, error: error?.name, request });
-    if (answer.error) throw toError(explain(admitted.skill, answer.error, journal, counts && !isInSkill));
+    await unlessFailing(library, skill, async () => {
+      if (counts) await count(library, admitted, { executionId, duration, error: error?.name, request });
+      const amendment = error ? known : { ...known, ...(await learnFromSuccess(library, ended, known)) };
+      if (Object.keys(amendment).length > 0) await library.storage.amend(skill, amendment);
+      return amendment;
+    });
+    if (answer.error) throw toError(explain(skill, answer.error, journal, counts && !isInSkill));
     report("code_mode:skill_result", "result", answer.value, { duration, executionId });
     return decodeJson(answer.value);
   } catch (thrown) {
@@ -101,7 +116,13 @@ async function versionOfPaused({ storage }: Library, offered: Skill, paused: Jou
   return { skill: { ...offered, version: 0, outputSchema: {} } };
 }
 
-async function checkResult({ outputSchema = {} }: Skill, outcome: Answer): Promise<Answer> {
+async function checkResult(ended: Ended): Promise<Answer> {
+  const {
+    outcome,
+    skill: { outputSchema = {} },
+  } = ended;
+  const fault = findBadResult(ended);
+  if (fault) return { error: fault };
   if (outcome.error || isInferred(outputSchema)) return outcome;
   try {
     const problem = await findValidationError(outputSchema, outcome.value);
@@ -120,15 +141,26 @@ async function count(
   details: OutcomeDetails,
 ): Promise<void> {
   log("skills", `skill=${skill.name} version=${skill.version} outcome=${details.error ?? "success"}`);
+  await storage.updateStats(skill.name, details.error === undefined, {
+    ...details,
+    skill,
+    threadId,
+    toolSchemas,
+    isCallers: true,
+  });
+}
+
+/** Keeping a skill's record must not cost the caller its answer. */
+async function unlessFailing(
+  { log }: Library,
+  skill: Skill,
+  work: () => Promise<Amendment>,
+): Promise<Amendment> {
   try {
-    await storage.updateStats(skill.name, details.error === undefined, {
-      ...details,
-      skill,
-      threadId,
-      toolSchemas,
-    });
+    return await work();
   } catch (error) {
     log("errors", `An execution of the skill ${skill.name} could not be counted.`, { error });
+    return {};
   }
 }
 
@@ -142,41 +174,4 @@ function explain(skill: Skill, error: ErrorInfo, journal: Journal, withAdvice: b
     withAdvice && repairAdvice(skill),
   ];
   return { ...error, message: lines.filter(Boolean).join("\n") };
-}
-
-/** When a calling script passes a limit, a skill is blamed only if it used this share of that limit by itself. */
-const MOST_OF_LIMIT = 0.75;
-
-interface Failure {
-  error: ErrorInfo;
-  journal: Journal;
-  duration: number;
-}
-
-/** Whether a failure counts against the skill. An outage, a denial, a hung tool and the calling script's faults do not. */
-async function isOwnFailure(library: Library, failed: Failure, signal: AbortSignal): Promise<boolean> {
-  const { error, journal, duration } = failed;
-  const { limits } = library.runner;
-  if (error.name === "TimeoutError" && (await waitedOnOneTool(library, journal))) return false;
-  if (!signal.aborted) return error.kind === undefined;
-
-  // A skill that never ends is always stopped by the calling script's limit, which began to run first.
-  if (error.name === "TimeoutError") return timeRunning(journal, duration) >= limits.timeout * MOST_OF_LIMIT;
-  return error.name === "CallLimitError" && journal.calls.length >= limits.maxCalls * MOST_OF_LIMIT;
-}
-
-/** A call's duration includes waits for the database before and after the script. A journal's includes its pauses. */
-function timeRunning({ startedAt, endedAt = Date.now() }: Journal, callDuration: number): number {
-  return Math.min(endedAt - startedAt, callDuration);
-}
-
-/** Whether one call, by the script or by a skill under it, took over half of the time limit and never answered. */
-async function waitedOnOneTool(library: Library, { calls }: Journal): Promise<boolean> {
-  for (const { answer, duration = 0, executionId } of calls) {
-    if (!answer?.error || duration <= library.runner.limits.timeout / 2) continue;
-    const inner = executionId && (await library.readExecution(executionId).catch(() => undefined));
-    if (inner ? await waitedOnOneTool(library, inner) : !executionId && answer.error.kind === "cancelled")
-      return true;
-  }
-  return false;
 }

@@ -1,16 +1,36 @@
-import { isDeepStrictEqual } from "node:util";
 import type { SaveAs } from "../../code-mode/execute-tool.ts";
 import { describeError } from "../../core/errors.ts";
 import { decodeJson } from "../../core/json.ts";
+import { fingerprintOfInput, mergeFindings } from "../../domain/evidence.ts";
 import type { Journal } from "../../domain/journal.ts";
-import type { Skill, SkillContent, SkillDraft, SkillExample } from "../../domain/skill.ts";
+import type {
+  Findings,
+  Provenance,
+  Skill,
+  SkillContent,
+  SkillDraft,
+  SkillVersion,
+} from "../../domain/skill.ts";
 import type { Call } from "../../gate/context.ts";
-import { findValidationError } from "../../schema/check.ts";
-import { checkDependencies } from "../dependencies.ts";
-import { functionNameOf, skillsAmong } from "../function-names.ts";
+import type { ScriptShape } from "../../sandbox/types.ts";
+import { findCallee } from "../dependencies.ts";
+import { skillsAmong } from "../function-names.ts";
 import type { Library } from "../library.ts";
-import { decideTakeover, needsRepair, type PresentVersion } from "../status.ts";
-import { inferInputSchema, inferOutputSchema, isInferred } from "./infer.ts";
+import { describeDoubts } from "../prompts.ts";
+import { shapesOf } from "../verify/drift.ts";
+import { type Examination, examine } from "../verify/examine.ts";
+import { isNothing } from "../verify/results.ts";
+import { Trial } from "../verify/trial.ts";
+import { findOriginal } from "./copies.ts";
+import { inferInputSchema, inferOutputSchema, type ParameterFinder, parametersAt } from "./infer.ts";
+import {
+  examplesToKeep,
+  inputOf,
+  type Repetition,
+  repeatExecution,
+  repeatRecentExecution,
+} from "./repeat.ts";
+import { type Contender, hasSkeleton, weigh } from "./takeover.ts";
 import {
   findUnreadInput,
   MAX_SCHEMA_CHARS,
@@ -18,31 +38,24 @@ import {
   validateCalls,
   validateCode,
   validateExample,
+  validateFit,
   validateSchema,
   validateText,
 } from "./validate.ts";
-import {
-  type Evidence,
-  examplesToKeep,
-  inputOf,
-  passesExamples,
-  verifyAgainst,
-  verifyAgainstRecent,
-} from "./verify.ts";
 
 /**
  * How a skill is saved.
  *
  * A model saves a script with `saveAs` on the call that runs it, or later with `register_skill`. Both come to `saveSkill`:
  *
- * 1. Validate (`validate.ts`). The name, text, schemas and code are checked without running anything. Schemas that were
- *    not given are inferred from the example (`infer.ts`).
- * 2. Verify (`verify.ts`). The code is replayed against the journal of an execution that succeeded, so no tool runs. If it
- *    makes the same calls and gives the same result, it is verified, and that execution is kept as its example.
- * 3. Decide (`decideTakeover` in `status.ts`). If the name is taken, the new version must be verified. It serves if it
- *    passes the present version's examples, or that version is broken or has proved nothing.
- *    Otherwise it waits as a candidate for an admin.
- * 4. Store. The write names the version that step 3 looked at. If another serves by then, the new one becomes a candidate.
+ * 1. Validate (`validate.ts`). The name, text, schemas and code are checked without running anything.
+ * 2. Repeat (`repeat.ts`). The code is replayed against the journal of an execution that succeeded, so no tool runs. It has to
+ *    make the same calls and give the same result, and that execution is kept as its example.
+ * 3. Verify (`verify/examine.ts`). Experiments on that example leave doubts, or none. Schemas that were not given are inferred
+ *    from the code and those experiments (`infer.ts`).
+ * 4. Decide (`decideTakeover` in `status.ts`). A verified version serves the tenant, and a doubtful one its author. If the name
+ *    is taken, it may have to wait as a candidate for an admin.
+ * 5. Store. The write names the version that step 4 looked at. If another serves by then, the new one becomes a candidate.
  *
  * A refusal at any step is a result for the model to read, and not an error.
  */
@@ -69,15 +82,17 @@ export interface SaveContext {
   onLearned?(skill: Skill): void | Promise<void>;
 }
 
-interface Checked extends Evidence {
+const MAX_NOTE_CHARS = 1000;
+
+interface Checked extends Contender, Repetition, Pick<Provenance, "reads" | "copyOf"> {
   draft: SkillDraft & SkillContent;
-  canonical: string;
 }
 
 /** Checks, verifies and stores a model's skill. Never rejects. */
 export async function saveSkill(saving: SaveContext, request: SaveRequest): Promise<LearnResult> {
   try {
-    return await store(saving, await check(saving, request));
+    const current = await saving.library.storage.get(request.name);
+    return await store(saving, await check(saving, request, current), current, request.fixes);
   } catch (thrown) {
     const error = describeError(thrown).message;
     saving.library.log("skills", "phase=refused", { name: request.name, error });
@@ -85,7 +100,7 @@ export async function saveSkill(saving: SaveContext, request: SaveRequest): Prom
   }
 }
 
-/** For `saveAs`. An empty result more often means a wrong filter than a script worth keeping. */
+/** For `saveAs`, which is asked for before the result is known. A script that called nothing and gave nothing is not kept. */
 export async function saveExecution(
   saving: SaveContext,
   saveAs: SaveAs,
@@ -93,16 +108,20 @@ export async function saveExecution(
   call: Call,
 ): Promise<LearnResult> {
   const result = journal.outcome?.error ? "" : (journal.outcome?.value ?? "");
-  if (!["", "null", '""', "[]", "{}"].includes(result))
+  if (journal.calls.length > 0 || !["", "null", '""', "[]", "{}"].includes(result))
     return saveSkill({ ...saving, library: saving.library.forCall(call) }, { ...saveAs, execution: journal });
   return { success: false, error: "Not saved, because the result is empty." };
 }
 
 /**
- * Steps 1 and 2. A check on what a model may save belongs here: throw `refusal(why)`, and the model is told. A check on
- * every skill, imported and reviewed ones too, belongs in `parseDraft` (`domain/draft.ts`).
+ * Steps 1 to 3. To refuse what a model saves, throw `refusal(why)` here, and the model is told. A check on every skill,
+ * imported and reviewed ones too, belongs in `parseDraft` (`domain/draft.ts`).
  */
-async function check({ library, hasTools }: SaveContext, request: SaveRequest): Promise<Checked> {
+async function check(
+  { library, hasTools }: SaveContext,
+  request: SaveRequest,
+  current: Skill | null,
+): Promise<Checked> {
   const { name, description, usageHints = [] } = request;
   validateText(name, description, usageHints);
   const journal = await findExecution(library, request.execution);
@@ -110,33 +129,88 @@ async function check({ library, hasTools }: SaveContext, request: SaveRequest): 
   if (!code) throw refusal("Give the skill's code, or the executionId of a script that worked.");
 
   const example = validateExample(request.exampleInput ?? (journal && inputOf(journal)));
-  const declaredInput = await validateSchema("inputSchema", request.inputSchema);
-  const declaredOutput = await validateSchema("outputSchema", request.outputSchema);
+  const declared = {
+    inputSchema: await validateSchema("inputSchema", request.inputSchema),
+    outputSchema: await validateSchema("outputSchema", request.outputSchema),
+  };
   const shape = await validateCode(library, code);
-  const unread = findUnreadInput(shape, declaredInput, example);
+  const unread = findUnreadInput(shape, declared.inputSchema, example);
   if (unread) throw refusal(unread);
   const toolSchemas = hasTools ? await validateCalls(library, name, shape) : undefined;
-  const knownText = code + JSON.stringify(toolSchemas);
-  const inputSchema = declaredInput ?? inferInputSchema(example ?? {}, shape, knownText);
-  if (JSON.stringify(inputSchema).length > MAX_SCHEMA_CHARS) throw refusal("The input has too many fields.");
-  const inputProblem = example && (await findValidationError(inputSchema, JSON.stringify(example)));
-  if (inputProblem) throw refusal(`The example does not fit inputSchema: ${inputProblem}`);
-  await refuseDuplicate(library, name, { code, canonical: shape.canonical });
+  await validateFit(
+    "The example does not fit inputSchema",
+    declared.inputSchema,
+    example && JSON.stringify(example),
+  );
 
   const script = { source: code, input: example };
-  let evidence: Evidence = {};
-  if (hasTools && journal) evidence = await verifyAgainst(library, script, journal);
+  let repetition: Repetition = {};
+  if (hasTools && journal) repetition = await repeatExecution(library, script, journal);
   else if (hasTools && example)
-    evidence = await verifyAgainstRecent(library, script, shape.functions.length > 0);
-  const { result } = evidence;
-  const outputProblem =
-    declaredOutput && result !== undefined && (await findValidationError(declaredOutput, result));
-  if (outputProblem) throw refusal(`The example's result does not fit outputSchema: ${outputProblem}`);
+    repetition = await repeatRecentExecution(library, script, shape.functions.length > 0);
+  const { result, match } = repetition;
+  await validateFit("The example's result does not fit outputSchema", declared.outputSchema, result);
 
-  const outputSchema = declaredOutput ?? (result ? inferOutputSchema(decodeJson(result), knownText) : {});
-  const dependsOn = skillsAmong(shape.functions, name);
-  const draft = { name, description, usageHints, code, inputSchema, outputSchema, dependsOn, toolSchemas };
-  return { ...evidence, draft, canonical: shape.canonical };
+  const skill = { name, description, usageHints, code };
+  const trial = match && new Trial(library.runner, shape, match.example.tape, match.answer);
+  const { flows, ...found } = await examine(library, {
+    skill,
+    shape,
+    trial,
+    input: example,
+    schemaText: JSON.stringify(declared),
+  });
+
+  const knownText = code + JSON.stringify(toolSchemas);
+  const inputSchema =
+    declared.inputSchema ??
+    inferInputSchema(example ?? {}, shape, knownText, await findParameters(library, shape, flows));
+  if (JSON.stringify(inputSchema).length > MAX_SCHEMA_CHARS) throw refusal("The input has too many fields.");
+  const outputSchema =
+    declared.outputSchema ?? (result ? inferOutputSchema(decodeJson(result), knownText) : {});
+  const draft = {
+    ...skill,
+    inputSchema,
+    outputSchema,
+    dependsOn: skillsAmong(shape.functions, name),
+    toolSchemas,
+  };
+  return {
+    ...{ ...repetition, ...(await withEarlierDoubts(library, found, current, shape)), draft, declared },
+    skeleton: shape.skeleton,
+    hasRun: match !== undefined,
+    isRepair: Boolean(request.fixes?.trim()),
+    reads: trial && !isNothing(trial) ? shapesOf(trial) : undefined,
+    copyOf: await findOriginal(library, draft, shape, match?.example),
+  };
+}
+
+/** Saving the same code again, with an example that does not show its fault, lifts no doubt about it. */
+async function withEarlierDoubts(
+  library: Library,
+  found: Findings,
+  current: Skill | null,
+  { skeleton }: ScriptShape,
+): Promise<Findings> {
+  const doubts = current?.doubts?.filter(({ about }) => about !== "text") ?? [];
+  if (!current || doubts.length === 0 || !(await hasSkeleton(library, current, skeleton))) return found;
+  return mergeFindings({ checks: [], doubts }, found);
+}
+
+/** A field's way to a parameter is seen in the syntax tree, or in the replays. */
+async function findParameters(
+  library: Library,
+  shape: ScriptShape,
+  seen: Examination["flows"],
+): Promise<ParameterFinder> {
+  const callees = new Map(
+    await Promise.all(shape.functions.map(async (name) => [name, await findCallee(library, name)] as const)),
+  );
+  return (field) => {
+    const written = shape.inputs.find(({ name }) => name === field)?.flows ?? [];
+    const flows = written.length > 0 ? written : (seen?.get(field)?.slice(0, 1) ?? []);
+    return flows.flatMap(({ tool, path }) => parametersAt(callees.get(tool)?.inputSchema ?? {}, path));
+  };
 }
 
 async function findExecution(
@@ -151,77 +225,78 @@ async function findExecution(
   return journal;
 }
 
-async function refuseDuplicate(
-  library: Library,
-  name: string,
-  body: { code: string; canonical: string },
-): Promise<void> {
-  const holders = await library.storage.findDuplicates({ code: body.code, forms: [body.canonical] });
-  const [original] = holders;
-  if (original === undefined || holders.includes(name)) return;
-  throw refusal(
-    `The skill ${original} already has this code. Call ${functionNameOf(original)}, or save under that name.`,
-  );
-}
-
-/** Steps 3 and 4. */
-async function store(saving: SaveContext, checked: Checked): Promise<LearnResult> {
-  const { library } = saving;
+/** Steps 4 and 5. */
+async function store(
+  saving: SaveContext,
+  checked: Checked,
+  current: Skill | null,
+  fixes: string | undefined,
+): Promise<LearnResult> {
+  const { library, hasTools } = saving;
   const { storage } = library;
-  const { draft, canonical, match } = checked;
+  const { draft, skeleton, match, checks, doubts, reads, copyOf } = checked;
   const { name } = draft;
-  const current = await storage.get(name);
-  const present = current && (await compare(saving, checked, current));
-  const takeover = decideTakeover(match !== undefined, present);
+  const weighed = await weigh(library, checked, current, hasTools);
+  const { takeover } = weighed;
   if (takeover === "reviewed")
     throw refusal(`${name} is a reviewed skill, which only a person can change. Choose another name.`);
-  if (takeover === "unverified")
+  if (takeover === "untried")
     throw refusal(
       `${name} exists, and a new version must be verified. Run the code, then give that run's executionId.`,
     );
   if (takeover === "unchanged" && current) {
     await saving.onLearned?.(current);
     const { version, verified } = current;
-    return { success: true, name, version, verified, note: "This code was saved already." };
+    const note = ["This code was saved already.", current.doubts?.length && describeDoubts(current.doubts)];
+    return { success: true, name, version, verified, note: note.filter(Boolean).join(" ") };
   }
 
-  const inherited = present?.passesExamples ? present.examples : [];
+  if (current && match && checked.isRepair)
+    await storage.addFeedback(current, match.executionId, {
+      correct: false,
+      note: fixes?.slice(0, MAX_NOTE_CHARS),
+    });
   const saved = await storage.propose(draft, {
-    verified: match !== undefined,
-    examples: examplesToKeep([...(match ? [match.example] : []), ...inherited]),
-    canonical,
+    ...{ reads, copyOf, findings: { checks, doubts } },
+    verified: doubts.length === 0,
+    examples: examplesToKeep([...(match ? [match.example] : []), ...weighed.inherited]),
+    triedInputs: reads &&
+      match && [fingerprintOfInput(decodeJson(match.example.tape.input), storage.caller.subject)],
+    canonical: skeleton,
     executionId: match?.executionId,
     request: library.setup.request,
     threadId: library.threadId,
-    replaces: takeover === "serves" ? (current?.version ?? null) : undefined,
+    replaces: takeover === "tenant" ? weighed.sharedVersion : undefined,
+    servesAuthor: takeover === "author",
   });
   const { id, description, version, verified, state } = saved;
   library.log("skills", `skill=${name} version=${version} phase=saved state=${state} verified=${verified}`);
-  if (state === "candidate") {
-    const note =
-      "It is not known to do what the present version does, so that one serves until a person promotes this.";
-    return { success: true, name, version, verified, candidate: true, note };
-  }
+  const note = hasTools && describeSaved(saved, weighed.newEffects);
+  const result = { success: true as const, name, version, verified, ...(note && { note }) };
+  if (state === "candidate") return { ...result, candidate: true };
   library.emit?.("skill:registered", { id, name, description, version, verified });
   await saving.onLearned?.({ ...saved, flagged: [] });
-  return { success: true, name, version, verified };
+  return result;
 }
 
-/** Gathers what `decideTakeover` needs to know. Examples are replayed only when the decision may turn on them. */
-async function compare(
-  { library, hasTools }: SaveContext,
-  { draft, canonical, match }: Checked,
-  skill: Skill,
-): Promise<PresentVersion & { examples: SkillExample[] }> {
-  const isBroken = needsRepair(skill, hasTools ? await checkDependencies(library, skill) : {});
-  const facts = await library.runner.inspect(skill.code);
-  const isSame =
-    !facts.error &&
-    facts.canonical === canonical &&
-    isDeepStrictEqual(draft.inputSchema, skill.inputSchema) &&
-    (isInferred(draft.outputSchema) || isDeepStrictEqual(draft.outputSchema, skill.outputSchema));
-  const matters = match && !skill.reviewed && !isBroken && !isSame;
-  const examples = matters ? await library.storage.examples(skill.name, skill.version) : [];
-  const passes = examples.length > 0 ? await passesExamples(library, draft, examples) : undefined;
-  return { skill, isBroken, isSame, examples, passesExamples: passes };
+/** What the model has to know of a version that does not simply serve everyone. */
+function describeSaved(
+  { state, audience, doubts = [], copyOf }: SkillVersion,
+  newEffects: readonly string[],
+): string {
+  const waits =
+    newEffects.length > 0
+      ? `It adds a side effect (${newEffects.slice(0, 3).join(", ")}), so it waits for an admin. To use it now, save it under another name.`
+      : "It is not known to do what the present version does, so that one serves until a person promotes this. If that one is wrong, save again with fixes.";
+  const notes = [
+    doubts.length > 0 && describeDoubts(doubts),
+    state === "candidate" &&
+      (doubts.length === 0 || newEffects.length > 0 ? waits : "The present version still serves."),
+    state === "active" &&
+      audience === "author" &&
+      doubts.length === 0 &&
+      "It serves this user now, and others once an admin promotes it.",
+    copyOf && `The skill ${copyOf} gives the same result. Prefer that one.`,
+  ];
+  return notes.filter(Boolean).join(" ");
 }

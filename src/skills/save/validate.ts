@@ -3,6 +3,7 @@ import { isObject } from "../../core/json.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import { problemWithName, type ToolSchemas } from "../../domain/skill.ts";
 import type { ScriptShape } from "../../sandbox/types.ts";
+import { findValidationError } from "../../schema/check.ts";
 import { outlineOf } from "../../schema/compatibility.ts";
 import { findCallee } from "../dependencies.ts";
 import { functionNameOf } from "../function-names.ts";
@@ -48,6 +49,15 @@ export function validateExample(given: unknown): Record<string, unknown> | undef
   const example = typeof given === "string" ? parseJson("The input", given) : given;
   if (example === undefined || example === null || isObject(example)) return example ?? undefined;
   throw refusal("A skill's input must be an object.");
+}
+
+export async function validateFit(
+  fault: string,
+  schema: JSONSchema | undefined,
+  json: string | undefined,
+): Promise<void> {
+  const problem = schema && json !== undefined && (await findValidationError(schema, json));
+  if (problem) throw refusal(`${fault}: ${problem}`);
 }
 
 export async function validateCode({ runner }: Library, code: string): Promise<ScriptShape> {

@@ -82,7 +82,7 @@ async function select(library: Library, request: SelectionRequest): Promise<Sele
     });
     await offer(choices.map(({ name }) => name));
     if (runFirst) selection.first = await firstCall(library, choices, lookUp);
-    if (request.mayFocus) selection.sole = soleSkill(selection, choices);
+    if (request.mayFocus) selection.sole = await soleSkill(library, selection, choices, lookUp);
   }
 
   const added = selection.skills.map(({ name }) => name).filter((name) => !kept.includes(name));
@@ -118,15 +118,25 @@ function callsUnderWay(messages: readonly Message[]): string[] {
   return last?.role === "assistant" ? [...new Set(last.toolCalls?.map((call) => call.function.name))] : [];
 }
 
-function soleSkill({ skills, first }: Selection, choices: readonly Choice[]): Skill | undefined {
+async function soleSkill(
+  { storage }: Library,
+  { skills, first }: Selection,
+  choices: readonly Choice[],
+  lookUp: LookUp,
+): Promise<Skill | undefined> {
   const name = choices.find(({ enough }) => enough)?.name;
   const skill = skills.find((offered) => offered.name === name);
-  return skill && mayServeAlone(skill) && (first?.skill ?? skill).name === name ? skill : undefined;
+  const found = skill && (first?.skill ?? skill).name === name ? await lookUp(skill.name) : undefined;
+  return found && mayServeAlone(found.skill, found, storage.caller) ? skill : undefined;
 }
 
-async function runnableFirst({ setup }: Library, name: string, lookUp: LookUp): Promise<Skill | undefined> {
+async function runnableFirst(
+  { setup, storage }: Library,
+  name: string,
+  lookUp: LookUp,
+): Promise<Skill | undefined> {
   const found = await lookUp(name);
-  return found && mayRunFirst(found.skill, found, setup.policy) ? found.skill : undefined;
+  return found && mayRunFirst(found.skill, found, storage.caller, setup.policy) ? found.skill : undefined;
 }
 
 async function withSignatures(
@@ -135,7 +145,9 @@ async function withSignatures(
   lookUp: LookUp,
 ): Promise<Candidate[]> {
   const signatures = new Map<string, string>();
-  for (const { name, inputSchema } of entries.filter((entry) => isProven(entry, library.setup.policy))) {
+  for (const { name, inputSchema } of entries.filter((entry) =>
+    isProven(entry, library.storage.caller, library.setup.policy),
+  )) {
     const signature = JSON.stringify(inputSchema);
     if (signature.length <= MAX_SIGNATURE_CHARS && (await runnableFirst(library, name, lookUp)))
       signatures.set(name, signature);

@@ -2,47 +2,51 @@ import { isDeepStrictEqual } from "node:util";
 import type { Script } from "../../code-mode/runner.ts";
 import { decodeJson, encodeJson, type JsonText } from "../../core/json.ts";
 import { preview } from "../../core/preview.ts";
-import type { Journal } from "../../domain/journal.ts";
+import type { Answer, Journal } from "../../domain/journal.ts";
 import type { SkillContent, SkillExample } from "../../domain/skill.ts";
 import { newRecording } from "../../sandbox/job.ts";
 import { findValidationError } from "../../schema/check.ts";
 import type { Library } from "../library.ts";
 import { refusal } from "./validate.ts";
 
-/** Everything here runs code against recorded calls. No tool is ever called. */
+/** Finds out whether code repeats a recorded execution. No tool is ever called. */
 
 const MAX_EXAMPLES = 3;
 const MAX_EXAMPLE_CHARS = 1024 * 1024;
 
-export interface Evidence {
+export interface Repetition {
   /** What the code gives for the example input, if that could be told. */
   result?: JsonText;
-  /** The recorded execution that it repeats. */
-  match?: { executionId: string; example: SkillExample };
+  /** The recorded execution that it repeats, and its own run of it. */
+  match?: { executionId: string; example: SkillExample; answer: Answer };
 }
 
 /** Throws unless the script repeats this execution. */
-export async function verifyAgainst(library: Library, script: Script, journal: Journal): Promise<Evidence> {
+export async function repeatExecution(
+  library: Library,
+  script: Script,
+  journal: Journal,
+): Promise<Repetition> {
   const attempt = await repeat(library, script, journal);
   if (attempt.problem !== undefined) throw refusal(attempt.problem);
-  return attempt.evidence;
+  return attempt.repetition;
 }
 
 /**
  * Looks for a recent execution of the caller's that the script repeats. The script is refused if it fails in a dry run, or
  * if it matches none and gives a different result for the same input or calls. Otherwise, without a match, it is unverified.
  */
-export async function verifyAgainstRecent(
+export async function repeatRecentExecution(
   library: Library,
   script: Script,
   makesCalls: boolean,
-): Promise<Evidence> {
+): Promise<Repetition> {
   let contradiction: string | undefined;
   for (const id of await library.recentExecutions()) {
     const journal = await library.readExecution(id);
     if (!journal) continue;
     const attempt = await repeat(library, script, journal);
-    if (attempt.problem === undefined) return attempt.evidence;
+    if (attempt.problem === undefined) return attempt.repetition;
     if (attempt.cause === "error") throw refusal(attempt.problem);
     const hasSameInput =
       Object.keys(Object(script.input)).length > 0 && isDeepStrictEqual(inputOf(journal), script.input);
@@ -65,7 +69,7 @@ export async function passesExamples(
   for (const { tape, result } of examples) {
     if (await findValidationError(inputSchema, tape.input)) return false;
     const answer = await library.runner.dryRun({ source: code, input: decodeJson(tape.input) }, tape);
-    if (answer.error || !isSameJson(answer.value, result)) return false;
+    if (answer.error || answer.nanAt || !isSameJson(answer.value, result)) return false;
   }
   return true;
 }
@@ -89,7 +93,7 @@ export function inputOf({ script }: Journal): unknown {
 }
 
 type Attempt =
-  { evidence: Evidence; problem?: undefined } | { problem: string; cause: "calls" | "error" | "result" };
+  { repetition: Repetition; problem?: undefined } | { problem: string; cause: "calls" | "error" | "result" };
 
 async function repeat(library: Library, script: Script, journal: Journal): Promise<Attempt> {
   const { id, script: recorded, calls, outcome } = journal;
@@ -98,7 +102,9 @@ async function repeat(library: Library, script: Script, journal: Journal): Promi
 
   const tape = { ...recorded, calls };
   const isItself = script.source === recorded.source && isDeepStrictEqual(script.input, inputOf(journal));
-  const answer = isItself ? outcome : await library.runner.dryRun(script, tape);
+  const { answer, recording } = isItself
+    ? { answer: outcome, recording: tape }
+    : await library.runner.rehearse(script, tape);
   if (answer.error) {
     return {
       problem: describeFailure(answer.error),
@@ -112,8 +118,13 @@ async function repeat(library: Library, script: Script, journal: Journal): Promi
       cause: "result",
     };
   }
-  const example = { tape: { ...tape, input: encodeJson(script.input, "input") }, result: answer.value };
-  return { evidence: { result: answer.value, match: { executionId: id, example } } };
+  const { subject } = library.storage.caller;
+  const example = {
+    tape: { ...recording, input: encodeJson(script.input, "input") },
+    result: answer.value,
+    subject,
+  };
+  return { repetition: { result: answer.value, match: { executionId: id, example, answer } } };
 }
 
 function describeFailure({ name, message }: { name: string; message: string }): string {
