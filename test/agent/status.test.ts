@@ -24,7 +24,7 @@ it.each([
   [{ triedInputs: ["a"] }, { onlyReads: false }, "healthy", /^Nothing/],
   [{ triedInputs: ["a"] }, { onlyReads: true }, "healthy", /^A success with another input/],
   [{ reportedWrong: "" }, {}, "healthy", /^A new version, because you reported/],
-  [{ health: "failing" }, {}, "failing", /because it is failing/],
+  [{ health: "failing", trustLevel: "untrusted" }, {}, "failing", /because it is failing\.$/],
   [{ reviewed: true }, { stale: "x is gone" }, "stale reviewed", /^A change in the skills folder.*x is gone/],
   [{ flagged: ["inner"] }, {}, "healthy flagged", /inner/],
   [{ copyOf: "first" }, {}, "healthy copy", /if first does the same/],

@@ -87,9 +87,15 @@ function needsOf(skill: Skill, facts: StatusFacts): string[] {
   if (facts.isRetired) return ["An admin to restore it, if it is wanted again."];
   if (facts.serves === "nobody" && !facts.isWaiting)
     return ["An admin to make this version serve, if it is wanted."];
-  const evidence = facts.serves === "nobody" ? [] : evidenceNeeded(skill, facts);
-  const needs = [...repairsNeeded(skill, facts), ...decisionsNeeded(skill, facts), ...evidence];
-  const found = needs.filter((need) => typeof need === "string");
+  const repairs = repairsNeeded(skill, facts);
+  // Evidence is gathered only for a version that runs, and is not about to be replaced.
+  const isSound = facts.serves !== "nobody" && !repairs.some(Boolean);
+  const needs = [
+    ...repairs,
+    ...decisionsNeeded(skill, facts),
+    ...(isSound ? evidenceNeeded(skill, facts) : []),
+  ];
+  const found = needs.filter((need) => need !== false);
   return found.length > 0 ? found : ["Nothing."];
 }
 

@@ -30,7 +30,7 @@ export function AnswerFeedback({ executionIds }: { executionIds: readonly string
 
   function judge(correct: boolean): void {
     setWriting(!correct);
-    if (correct || said?.correct !== false) send({ correct });
+    send({ correct, note: correct ? undefined : said?.note });
   }
 
   function closeNote(): void {
@@ -91,11 +91,17 @@ interface NoteFormProps {
   onClose(): void;
 }
 
+/** Focus alone shows the field, but not the line under it that says who reads the note. */
+function scrollIntoView(form: HTMLElement | null): void {
+  form?.scrollIntoView({ block: "nearest" });
+}
+
 function NoteForm({ note = "", onSave, onClose }: NoteFormProps): ReactNode {
   const [typed, setTyped] = useState(note);
   return (
     <Box
       component="form"
+      ref={scrollIntoView}
       onSubmit={(event) => {
         event.preventDefault();
         onSave(typed);
@@ -105,7 +111,7 @@ function NoteForm({ note = "", onSave, onClose }: NoteFormProps): ReactNode {
         event.stopPropagation();
         if (event.key === "Escape") onClose();
       }}
-      sx={{ display: "flex", flexWrap: "wrap", alignItems: "flex-start", gap: 1, mt: 0.5 }}
+      sx={{ display: "flex", flexWrap: "wrap", alignItems: "flex-start", gap: 1, mt: 0.5, scrollMargin: 16 }}
     >
       <TextField
         label="What was wrong? (optional)"

@@ -113,7 +113,10 @@ function CandidateRow({ candidate, onPromote }: { candidate: Candidate; onPromot
           <Caption>{facts(`v${version}`, savedBy, ago(updatedAt))}</Caption>
         </Box>
         <Muted>{description}</Muted>
-        <Sentences items={reasons} />
+        <div>
+          <Caption sx={{ fontWeight: 550 }}>Why it waits</Caption>
+          <Sentences items={reasons} />
+        </div>
       </Box>
       <Button variant="contained" onClick={onPromote}>
         Promote v{version}
