@@ -215,10 +215,7 @@ describe("private versions and reports", () => {
         {
           version: 2,
           servesAuthor: true,
-          reasons: [
-            expect.stringMatching(/side effect: (external_)?pay/),
-            expect.stringContaining("reported"),
-          ],
+          reasons: [expect.stringMatching(/side effect: external_pay/), expect.stringContaining("reported")],
         },
       ],
       reports: [{ subject: "bob", note: "A secret note" }],

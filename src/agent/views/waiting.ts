@@ -49,9 +49,8 @@ export async function readWaiting(
 
 async function gainedEffects(library: Library, candidate: SkillVersion, present: Skill): Promise<string[]> {
   const before = await dependenciesOf(library, present);
-  const after = await dependenciesOf(library, candidate);
-  const added = Object.keys(after.toolSchemas).filter((name) => !Object.hasOwn(before.toolSchemas, name));
-  return added.filter((name) => library.runner.functions.get(name)?.readOnly !== true);
+  const { effects } = await dependenciesOf(library, candidate);
+  return effects.filter((name) => !before.effects.includes(name));
 }
 
 /** The reason is not stored, so this gives all that are true of the version now. */
