@@ -6,6 +6,7 @@ import { describeError } from "../core/errors.ts";
 import { isObject } from "../core/json.ts";
 import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import { findExcess, parseOrThrow } from "../core/parse.ts";
+import { isTimeZone, TIME_ZONE_ADVICE } from "../core/time-zone.ts";
 import type { Caller } from "../domain/caller.ts";
 import type { ResumeEntry } from "../domain/events.ts";
 import type { Message, MessageInput } from "../domain/messages.ts";
@@ -36,11 +37,13 @@ export interface AgentRequest {
   resume?: readonly ResumeEntry[];
   /** Tools that the client runs itself. */
   tools?: readonly ClientToolInput[];
+  /** An IANA name, for the date in the prompt and for scripts. @default the host's */
+  timeZone?: string;
   /** Cancels the run. */
   signal?: AbortSignal;
 }
 
-export interface ParsedRequest extends Pick<AgentRequest, "threadId" | "caller" | "signal"> {
+export interface ParsedRequest extends Pick<AgentRequest, "threadId" | "caller" | "timeZone" | "signal"> {
   runId: string;
   messages: Message[];
   decisions: ReadonlyMap<string, ResumeDecision>;
@@ -125,6 +128,7 @@ const ClientTools = z
 const Fields = z.object({
   threadId: Id,
   runId: Id,
+  timeZone: z.custom<string>(isTimeZone, TIME_ZONE_ADVICE).nullish(),
   messages: bounded(MAX_MESSAGE_VALUES)
     .pipe(z.array(z.unknown()).max(MAX_MESSAGES, `Send at most ${MAX_MESSAGES}: the thread is stored.`))
     .nullish(),
@@ -137,6 +141,7 @@ const REQUEST_FIELDS: OptionKinds<AgentRequest> = {
   runId: "plain",
   resume: "plain",
   tools: "plain",
+  timeZone: "plain",
   signal: "plain",
   caller: "safety",
 };
@@ -153,12 +158,14 @@ export function parseRequest(given: AgentRequest, debug: DebugOption | undefined
     runId = crypto.randomUUID(),
     messages,
     tools,
+    timeZone,
   } = parseOrThrow(Fields, request, "InvalidRequestError");
   const decisions = parseResume(request.resume);
   return {
     threadId,
     runId,
     caller: request.caller,
+    timeZone: timeZone ?? undefined,
     signal: request.signal,
     decisions,
     messages: parseMessages(messages ?? (decisions.size > 0 ? [] : undefined), MAX_MESSAGE_ITEMS),

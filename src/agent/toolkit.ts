@@ -6,6 +6,7 @@ import { chooseDirectTools } from "../code-mode/direct-tools.ts";
 import { createCallRedactor } from "../code-mode/redact.ts";
 import { ScriptRunner } from "../code-mode/runner.ts";
 import { BoundedMap } from "../core/bounded-map.ts";
+import { describeToday } from "../core/time-zone.ts";
 import { callsOf, type Message } from "../domain/messages.ts";
 import { isBuiltInTool } from "../domain/skill.ts";
 import type { SkillStorage } from "../domain/storage.ts";
@@ -14,6 +15,13 @@ import type { CallRedactor, Tool } from "../domain/tool.ts";
 import { type CodeModeWithSkillsResult, prepareSkills } from "../skills/code-mode-with-skills.ts";
 import { ALL_TOOLS_DESCRIPTION, FOCUS_GUIDE } from "../skills/prompts.ts";
 import type { AgentSettings } from "./options.ts";
+
+interface Conversation {
+  messages: readonly Message[];
+  threadId?: string;
+  signal?: AbortSignal;
+  timeZone?: string;
+}
 
 /** One for each set of tools that clients bring. */
 const MAX_CONFIGS = 32;
@@ -53,14 +61,14 @@ export class Toolkit {
   /** Selects skills for a conversation, and gives them with code mode's tools and prompts. */
   async open(
     storage: SkillStorage,
-    { messages, threadId, signal }: { messages: readonly Message[]; threadId?: string; signal?: AbortSignal },
+    { messages, threadId, signal, timeZone }: Conversation,
     clientTools?: readonly BroughtTool[],
   ): Promise<CodeModeWithSkillsResult> {
     const { selector: adapter, skills, skillsAsTools } = this.#settings;
     // Focus would hide the client's tools, so it is off when the client brings any.
     const focus = (skills?.focus ?? true) && !clientTools?.length;
     return prepareSkills({
-      ...{ messages, threadId, signal, adapter, skillsAsTools },
+      ...{ messages, threadId, signal, timeZone, adapter, skillsAsTools },
       config: await this.config(clientTools),
       skills: { ...skills, runFirst: skills?.runFirst ?? true, focus, storage },
     });
@@ -78,7 +86,8 @@ export class Toolkit {
     if (skills.length > 0) context.emitCustomEvent("skill:selected", { skills });
     if (kit.firstCall && context.resumedCalls.length === 0)
       context.callTool(kit.firstCall.name, kit.firstCall.input);
-    return (messages) => toolsForStep(kit, messages);
+    const today = describeToday(context.timeZone);
+    return (messages) => toolsForStep(kit, messages, today);
   }
 
   #configure(tools: readonly Tool[], clientTools: readonly BroughtTool[]): CodeModeConfig {
@@ -116,7 +125,11 @@ function createConfig(
  * With `focus`, a request that one skill covers gets only that skill and `show_all_tools`, and no prompt about scripts.
  * The model gets everything once it calls any other tool, or a call fails.
  */
-function toolsForStep(kit: CodeModeWithSkillsResult, messages: readonly Message[]): ReturnType<OfferFor> {
+function toolsForStep(
+  kit: CodeModeWithSkillsResult,
+  messages: readonly Message[],
+  today: string,
+): ReturnType<OfferFor> {
   const { registry, systemPrompts, soleTool } = kit;
   const skill = soleTool && registry.get(soleTool);
   const needsMore = (message: Message): boolean =>
@@ -124,6 +137,6 @@ function toolsForStep(kit: CodeModeWithSkillsResult, messages: readonly Message[
       ? message.error !== undefined
       : callsOf(message).some((call) => call.function.name !== soleTool);
   return skill && !messages.some(needsMore)
-    ? { tools: [skill, showAllTools], systemPrompts: [FOCUS_GUIDE] }
+    ? { tools: [skill, showAllTools], systemPrompts: [`${FOCUS_GUIDE}\n${today}`] }
     : { tools: registry.list(), systemPrompts };
 }

@@ -1,4 +1,5 @@
 import { createDebugLog } from "../core/debug.ts";
+import { checkTimeZone, withToday } from "../core/time-zone.ts";
 import type { ChatEvent } from "../domain/events.ts";
 import { callsOf } from "../domain/messages.ts";
 import type { Tool } from "../domain/tool.ts";
@@ -29,14 +30,16 @@ export function chat(given: ChatOptions): AsyncIterableIterator<ChatEvent> {
   const scripts = tools().flatMap((tool) => tool.scripts ?? []);
   const redactor = scripts.find((script) => script.redactor)?.redactor;
   const settings = resolveModelSettings(options);
+  const timeZone = checkTimeZone(options.timeZone);
   const context = createRunContext({
-    ...{ caller: options.caller, threadId, runId, store, toolTimeout: settings.toolTimeout },
+    ...{ caller: options.caller, threadId, runId, timeZone, store, toolTimeout: settings.toolTimeout },
     log: createDebugLog(options.debug),
     scriptStore: scripts.find((script) => script.store)?.store,
   });
 
   return runChat({
     ...settings,
+    systemPrompts: timeZone ? withToday(settings.systemPrompts, timeZone) : settings.systemPrompts,
     context,
     signals: [options.signal, options.abortController?.signal].filter((signal) => signal != null),
     open: async () => ({ ...(await readRequest(options, context)), redactor }),

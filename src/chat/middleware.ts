@@ -10,6 +10,8 @@ export interface ChatMiddlewareContext {
   readonly threadId: string;
   readonly runId: string;
   readonly caller: Caller;
+  /** The zone that the request gave, if any. */
+  readonly timeZone?: string;
   readonly provider: string;
   readonly model: string;
   /** The model call that is being made or was made last, counted from 0. */

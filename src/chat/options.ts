@@ -68,6 +68,8 @@ export interface ChatOptions extends ModelOptions {
   runId?: string;
   /** Who owns the run's journals and pauses. @default a local admin */
   caller?: Caller;
+  /** An IANA name. The model is told today's date there, and scripts run in that zone. @default no date is added */
+  timeZone?: string;
   /** The answers to the interrupts that the last run ended with. */
   resume?: readonly ResumeEntry[];
   /** Keeps journals and pauses. @default this process's memory, which keeps only what is paused */
@@ -114,6 +116,7 @@ const CHAT_OPTIONS: OptionRules = {
     maxResultChars: "plain",
     threadId: "plain",
     runId: "plain",
+    timeZone: "plain",
     resume: "plain",
     store: "plain",
     caller: "safety",

@@ -227,10 +227,10 @@ export class ChatRun {
 }
 
 function createHookContext(run: ChatRun): StartContext {
-  const { threadId, runId, caller } = run.context;
+  const { threadId, runId, caller, timeZone } = run.context;
   const { provider, model } = run.setup.adapter;
   return {
-    ...{ threadId, runId, caller, provider, model },
+    ...{ threadId, runId, caller, timeZone, provider, model },
     get iteration() {
       return run.iteration;
     },

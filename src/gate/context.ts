@@ -13,6 +13,8 @@ export interface RunContext {
   threadId?: string;
   runId?: string;
   credentials?: Credentials;
+  /** The IANA name that the request gave, if any. */
+  timeZone?: string;
   log: DebugLog;
   /** Keeps the run's journals. Without it, only scripts whose runner has a store of its own are recorded. */
   store?: JournalStore;

@@ -3,6 +3,7 @@ import { assembleCodeMode, promptForRequest } from "../code-mode/code-mode.ts";
 import { type CodeModeConfig, checkCodeModeConfig } from "../code-mode/config.ts";
 import type { DebugOption } from "../core/debug.ts";
 import { checkOptions, type OptionKinds } from "../core/options.ts";
+import { checkTimeZone, describeToday } from "../core/time-zone.ts";
 import type { Caller } from "../domain/caller.ts";
 import type { TokenUsage } from "../domain/events.ts";
 import { type Message, type MessageInput, textOf } from "../domain/messages.ts";
@@ -41,6 +42,8 @@ export interface CodeModeWithSkillsOptions extends Pick<SelectorOptions, "adapte
   caller?: Caller;
   /** With `false`, skills are only functions in scripts, and the tools are the same on every request. @default true */
   skillsAsTools?: boolean;
+  /** An IANA name, for the date in the prompt and for scripts. One given to `chat()` replaces it. @default the host's */
+  timeZone?: string;
 }
 
 export interface CodeModeWithSkillsResult {
@@ -79,6 +82,7 @@ const OPTIONS: OptionKinds<CodeModeWithSkillsOptions> = {
   signal: "plain",
   threadId: "plain",
   skillsAsTools: "plain",
+  timeZone: "plain",
   caller: "safety",
 };
 
@@ -97,7 +101,8 @@ export async function codeModeWithSkills(
   checkOptions("codeModeWithSkills()", options, { known, mistakes }, debug);
   checkCodeModeConfig("config", options.config);
   checkSkillsConfig(options.skills, debug);
-  return prepareSkills({ ...options, messages: parseWords(options.messages) });
+  const timeZone = checkTimeZone(options.timeZone);
+  return prepareSkills({ ...options, timeZone, messages: parseWords(options.messages) });
 }
 
 export function checkSkillsConfig(
@@ -169,7 +174,9 @@ export async function prepareSkills(
   });
   const systemPrompts: [string, string] = [
     `${codeMode.systemPrompt}\n${SKILLS_GUIDE}`,
-    [promptForRequest(config, library.runner, messages), offer].filter(Boolean).join("\n"),
+    [promptForRequest(config, library.runner, messages), offer, describeToday(options.timeZone)]
+      .filter(Boolean)
+      .join("\n"),
   ];
   return {
     registry,

@@ -42,6 +42,7 @@ export async function beginRun(start: RunStart): Promise<AsyncIterable<ChatEvent
   const { model } = settings;
   const context = createRunContext({
     ...{ caller, threadId, runId, log, store: storage, toolTimeout: model.toolTimeout },
+    timeZone: request.timeZone,
     async confirmLease() {
       if ((await storage.runs.find(caller, runId))?.status !== "running") throw toError(RUN_LOST);
     },
