@@ -86,6 +86,7 @@ const ask = (content, library = storage) =>
   });
 const queries = cases.map(({ query }) => query);
 const words = [...new Set(queries.join(" ").match(/[a-z]{6,}/g))];
+const mistyped = `${words.join("q ")} `.repeat(200).slice(0, 1e6);
 
 try {
   // A request to an empty library first, so that loading code is not put down to search.
@@ -96,7 +97,7 @@ try {
     await watch("30 requests as one", () => ask(queries.slice(0, 30).join(" "))),
     await watch("30 sentences of words that every skill has", () => ask(`${COMMON} `.repeat(30))),
     await watch("Only stop words", () => ask("of the a as")),
-    await watch("A megabyte of mistyped words", () => ask(`${words.join("q ")} `.repeat(200).slice(0, 1e6))),
+    await watch("A megabyte of mistyped words", () => ask(mistyped)),
     await watch("50 searches at once", () =>
       Promise.all(queries.slice(0, 50).map((query) => storage.search(query))),
     ),
