@@ -102,7 +102,7 @@ export class Api {
     return this.#get("waiting");
   }
 
-  dismiss(name: string): Promise<void> {
+  dismiss(name: string): Promise<unknown> {
     return this.#call(`skills/${part(name)}/dismiss`, { body: {} });
   }
 

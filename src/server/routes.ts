@@ -106,7 +106,7 @@ export function skillRoutes(limits: BodyLimits): Hono<Guarded> {
       const name = context.req.param("name");
       if ((await storage.versions(name)).length === 0) throw skillNotFound(name);
       await storage.dismiss(name);
-      return context.body(null, 204);
+      return context.json({ dismissed: name });
     })
     .post("/skills/:name/run", async (context) => {
       const { input = {} } = await readJson(context.req.raw, limits);

@@ -44,6 +44,7 @@ export const SAMPLES = {
   "/api/executions/e/feedback": [{ correct: false, note: "Wrong" }],
   "/api/skills/count/promote": [{ version: 1 }],
   "/api/skills/count/rollback": [{ version: 1 }],
+  "/api/skills/count/dismiss": [{}],
   "/mcp": [
     rpc("initialize", { protocolVersion: "2025-11-25", capabilities: { experimental: {} }, clientInfo }),
     rpc("tools/list", { _meta }),
