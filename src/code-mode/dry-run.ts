@@ -27,7 +27,7 @@ export async function runDry(
   recorded: Recording,
   { run, functions, ...setup }: DryRunSetup,
 ): Promise<DryRun> {
-  const { seed, turns, calls } = recorded;
+  const { seed, timeZone, turns, calls } = recorded;
   const controller = new AbortController();
   const unused = calls.filter((call) => call.answer);
 
@@ -47,7 +47,7 @@ export async function runDry(
     const isExact = turns.length > 0 && source === recorded.source && input === recorded.input;
     const recording: Recording = isExact
       ? { ...recorded, turns: [...turns], calls: calls.map((call) => ({ ...call })) }
-      : { source, input, seed, turns: [], calls: [] };
+      : { source, input, seed, timeZone, turns: [], calls: [] };
     const answer = answerOf(
       await run({
         ...setup,

@@ -36,6 +36,8 @@ export interface RunnerOptions {
   /** For calls that name no caller or thread. */
   caller?: Caller;
   threadId?: string;
+  /** For runs that name no zone. */
+  timeZone?: string;
   /** Asked for each `skill_*` name that a script mentions. */
   findFunction?(name: string, call: Call): Promise<Tool | undefined>;
 }
@@ -111,7 +113,7 @@ export class ScriptRunner {
     let journal: ScriptJournal;
     try {
       checkSource(script.source, this.limits);
-      journal = (await this.pausedScript(call)) ?? newJournal(script, call);
+      journal = (await this.pausedScript(call)) ?? newJournal(script, call, this.#options.timeZone);
     } catch (thrown) {
       return { ...createJournal(run), status: "failed", outcome: { error: describeError(thrown) } };
     }
@@ -216,8 +218,14 @@ export class ScriptRunner {
   }
 }
 
-function newJournal({ source, input, skill }: Script, { site, isGated }: Call): ScriptJournal {
-  const { calls: _calls, ...script } = newRecording(source, encodeJson(input, "input"));
+function newJournal(
+  { source, input, skill }: Script,
+  { site, isGated }: Call,
+  defaultZone: string | undefined,
+): ScriptJournal {
+  // A skill runs in the zone of the script that calls it, which an earlier request may have begun.
+  const timeZone = site.recorder.journal.script?.timeZone ?? site.run.timeZone ?? defaultZone;
+  const { calls: _calls, ...script } = newRecording(source, encodeJson(input, "input"), timeZone);
   return {
     ...createJournal(site.run),
     parentId: isGated ? site.recorder.journal.id : undefined,

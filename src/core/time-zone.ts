@@ -16,6 +16,8 @@ const formatters = new BoundedMap<string, Intl.DateTimeFormat>(64);
 
 /** The minutes by which a zone is ahead of UTC at a moment. Throws a `RangeError` for a zone that is not known. */
 export function offsetAt(timeZone: string, time: number): number {
+  // Most servers are in UTC, and the first formatter of a process takes tens of milliseconds to make.
+  if (timeZone === "UTC") return 0;
   let formatter = formatters.get(timeZone);
   if (!formatter) {
     formatter = new Intl.DateTimeFormat("en-US", { timeZone, timeZoneName: "longOffset" });

@@ -59,6 +59,8 @@ export interface Recording {
   input: JsonText;
   /** 32 hexadecimal digits. */
   seed: string;
+  /** An IANA name. Without one, the script runs in the zone of whichever process replays it. */
+  timeZone?: string;
   turns: ScriptTurn[];
   calls: CallRecord[];
 }

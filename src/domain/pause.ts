@@ -33,6 +33,8 @@ export interface Pause {
   owner: Pick<Caller, "tenant" | "subject">;
   threadId?: string;
   runId?: string;
+  /** The zone that its request gave, for an answer that gives none. */
+  timeZone?: string;
   journalId: string;
   /** Its open interrupts. Stored data has this field name, so it cannot change. */
   questions: OpenInterrupt[];

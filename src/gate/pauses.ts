@@ -44,7 +44,7 @@ export async function savePause(
   const createdAt = Date.now();
   const pause: Pause = {
     ...{ id: crypto.randomUUID(), owner, threadId, runId: run.runId, journalId, questions, keys },
-    ...{ messages: messages ?? [], createdAt, expiresAt: createdAt + ttl },
+    ...{ messages: messages ?? [], timeZone: run.timeZone, createdAt, expiresAt: createdAt + ttl },
   };
   await stored(run.store.savePause(pause));
   return pause;

@@ -1,14 +1,19 @@
 import { type ErrorInfo, SkillwrightError } from "../core/errors.ts";
 import type { JsonText } from "../core/json.ts";
 import { formatBytes, type Limits, timeoutError } from "../core/limits.ts";
+import { hostTimeZone } from "../core/time-zone.ts";
 import type { Recording } from "../domain/journal.ts";
 import type { LogLevel, ScriptJob } from "./types.ts";
 
 /** Helpers for running a script that every driver shares. */
 
-export function newRecording(source: string, input: JsonText): Recording {
+export function newRecording(
+  source: string,
+  input: JsonText,
+  timeZone: string | undefined = hostTimeZone(),
+): Recording {
   const seed = crypto.randomUUID().replaceAll("-", "");
-  return { source, input, seed, turns: [], calls: [] };
+  return { source, input, seed, timeZone, turns: [], calls: [] };
 }
 
 export function checkSource(source: string, { maxSourceBytes }: Limits): void {

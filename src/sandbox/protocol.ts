@@ -31,6 +31,7 @@ export interface TurnTask {
 export interface ScriptStart {
   source: string;
   seed: string;
+  timeZone?: string;
   functions: readonly string[];
   limits: Limits;
   traces?: boolean;

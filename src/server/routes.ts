@@ -35,12 +35,13 @@ export function runRoutes(options: RouteOptions): Hono<Guarded> {
       const body = await readJson(context.req.raw, options);
       // The agent checks these. A client may set no other field.
       const { messages, threadId, runId, resume, tools } = body as AgentRequest;
+      const timeZone = Object(body).timeZone ?? Object(body).forwardedProps?.timeZone;
       // TanStack's client reconnects by sending its request again.
       const after = lastEventId(context);
       if (after !== undefined && typeof runId === "string")
         return streamEvents(context, options, runId, after);
       const { caller } = context.var.session.storage;
-      const run = await agent.start({ messages, threadId, runId, resume, tools, caller });
+      const run = await agent.start({ messages, threadId, runId, resume, tools, timeZone, caller });
       return streamEvents(context, options, run.runId);
     })
     .get("/runs/:runId/events", (context) =>

@@ -127,7 +127,15 @@ export async function prepareSkills(
     .flatMap((message) => (message.role === "user" ? textOf(message) : []))
     .join("\n")
     .slice(-MAX_WORDS_CHARS);
-  const library = openLibrary({ ...skills, config, caller, threadId, request, words });
+  const library = openLibrary({
+    ...skills,
+    config,
+    caller,
+    threadId,
+    request,
+    words,
+    timeZone: options.timeZone,
+  });
 
   const saving: SaveContext = { library, hasTools: true, onLearned };
   const codeMode = assembleCodeMode(config, library.runner, {

@@ -40,6 +40,8 @@ export interface LibrarySetup extends LibraryOptions {
   request?: string;
   /** What the user has said in the thread, to find their values in a skill. It is never stored. */
   words?: string;
+  /** For the scripts of a run that names no zone. */
+  timeZone?: string;
   /** Skills that can be called even though the storage does not have them. */
   unsaved?: readonly Skill[];
 }
@@ -82,6 +84,7 @@ export function createLibrary(
   const runner = new ScriptRunner(config, {
     caller: own.caller,
     threadId: setup.threadId,
+    timeZone: setup.timeZone,
     store: {
       readJournal: (id, reader) => own.readJournal(id, reader),
       writeJournal(journal, changed) {

@@ -52,6 +52,7 @@ export async function beginRun(start: RunStart): Promise<AsyncIterable<ChatEvent
     findThreadPause(context, threadId),
   ]);
   checkDecisions(request.decisions, pause);
+  context.timeZone ??= pause?.timeZone;
 
   const results = clientResults(request.messages, pause);
   const { history, unchanged } = await updateHistory(start, thread, pause, results);

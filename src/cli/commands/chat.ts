@@ -1,6 +1,7 @@
 import { type Agent, createAgent } from "../../agent/agent.ts";
 import type { AgentRequest } from "../../agent/request.ts";
 import { preview } from "../../core/preview.ts";
+import { hostTimeZone } from "../../core/time-zone.ts";
 import { type ChatEvent, EventType, type Interrupt, type ResumeEntry } from "../../domain/events.ts";
 import { isServerTool, type Tool } from "../../domain/tool.ts";
 import { agentOptionsOf } from "../../project/agent.ts";
@@ -86,7 +87,7 @@ async function takeTurn(conversation: Conversation, content: string, signal: Abo
   let request: AgentRequest = { messages: [{ role: "user", content }] };
   while (true) {
     let last: ChatEvent | undefined;
-    for await (last of agent.chat({ ...request, threadId, signal })) show(last);
+    for await (last of agent.chat({ ...request, threadId, signal, timeZone: hostTimeZone() })) show(last);
     if (last?.type !== EventType.RUN_FINISHED) return false;
     if (last.outcome?.type !== "interrupt") return last.outcome?.type !== "cancelled";
 

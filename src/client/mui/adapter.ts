@@ -3,6 +3,7 @@
 
 import type { ChatAdapter } from "@mui/x-chat/headless";
 import { configError } from "../../core/errors.ts";
+import { hostTimeZone } from "../../core/time-zone.ts";
 import type { Thread } from "../../domain/thread.ts";
 import type { Tool } from "../../domain/tool.ts";
 import { Api, type ApiOptions, THREADS_PER_PAGE } from "../api.ts";
@@ -38,14 +39,18 @@ export interface MuiChatAdapter extends Required<Pick<ChatAdapter, Implemented>>
 type Listener = Parameters<MuiChatAdapter["subscribe"]>[0]["onEvent"];
 
 /**
- * Connects MUI X Chat to a server made by `createApp`. What MUI calls a conversation is a thread.
+ * Connects MUI X Chat to a server made by `createApp`. What MUI calls a conversation is a thread. Each request names the
+ * browser's time zone.
  * @example
  * const adapter = createMuiChatAdapter("https://example.com/agent");
  */
 export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {}): MuiChatAdapter {
   const options = typeof given === "string" ? { baseUrl: given } : given;
   const api = new Api(options);
-  const connection = fetchServerSentEvents(`${api.url}/chat`, options);
+  const connection = fetchServerSentEvents(`${api.url}/chat`, () => ({
+    ...options,
+    body: { timeZone: hostTimeZone() },
+  }));
   const server: Server = { api, connection, tools: options.tools ?? [] };
   const listeners = new Set<Listener>();
   const unsent = new Set<string>();

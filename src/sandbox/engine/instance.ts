@@ -11,6 +11,8 @@ export interface ScriptListener {
   receive(signal: number, first: string, second: string): string | undefined;
   /** Polled as the script computes. `true` interrupts it. */
   shouldStop(): boolean;
+  /** The minutes by which the script's zone is ahead of UTC at a moment, or `undefined` for the process's own zone. */
+  offsetAt(time: number): number | undefined;
 }
 
 /** Addresses inside a heap image, and so the same in every instance made from it. */
@@ -121,7 +123,7 @@ export class Instance {
   }
 
   async #load(module: WebAssembly.Module): Promise<QuickJS> {
-    const quickjs = await instantiate(module, this.#memory);
+    const quickjs = await instantiate(module, this.#memory, (time) => this.listener?.offsetAt(time));
     quickjs.callbacks = {
       callFunction: (_asyncify, _context, _self, argc, argv) => this.#receive(argc, argv),
       shouldInterrupt: () => Number(this.listener?.shouldStop() ?? false),

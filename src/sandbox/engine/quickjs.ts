@@ -51,9 +51,13 @@ type Loader = (options: object) => Promise<QuickJS>;
 const { importModuleLoader } = variant as unknown as { importModuleLoader(): Promise<Loader> };
 let loader: Loader | undefined;
 
+/** The minutes by which local time is ahead of UTC at a moment. `undefined` leaves that to the process's own zone. */
+type OffsetAt = (time: number) => number | undefined;
+
 export async function instantiate(
   module: WebAssembly.Module,
   wasmMemory: WebAssembly.Memory,
+  offsetAt: OffsetAt,
 ): Promise<QuickJS> {
   loader ??= await importModuleLoader();
   const silent = (): void => {};
@@ -61,9 +65,34 @@ export async function instantiate(
     wasmMemory,
     print: silent,
     printErr: silent,
-    instantiateWasm: (imports: WebAssembly.Imports, done: (instance: WebAssembly.Instance) => void): void =>
-      done(new WebAssembly.Instance(module, imports)),
+    instantiateWasm: (imports: WebAssembly.Imports, done: (instance: WebAssembly.Instance) => void): void => {
+      replaceLocalTime(imports, wasmMemory, offsetAt);
+      done(new WebAssembly.Instance(module, imports));
+    },
   });
+}
+
+/** Where C's `struct tm` has `tm_gmtoff`, the only field that QuickJS reads. */
+const GMT_OFFSET_FIELD = 36;
+type LocalTime = (seconds: bigint, tm: number) => void;
+let localTimeName: string | undefined;
+
+/** QuickJS learns all that it knows of the zone from one import, Emscripten's `_localtime_js`. */
+function replaceLocalTime(
+  imports: WebAssembly.Imports,
+  memory: WebAssembly.Memory,
+  offsetAt: OffsetAt,
+): void {
+  const [functions = {}] = Object.values(imports);
+  // The build shortens the names of its imports, so this one is known by what it does.
+  localTimeName ??= Object.keys(functions).find((name) => String(functions[name]).includes(".getSeconds()"));
+  if (!localTimeName) throw new Error("This QuickJS build gets local time in an unexpected way.");
+  const inOwnZone = functions[localTimeName] as LocalTime;
+  functions[localTimeName] = (seconds: bigint, tm: number): void => {
+    const offset = offsetAt(Number(seconds) * 1000);
+    if (offset === undefined) inOwnZone(seconds, tm);
+    else new DataView(memory.buffer).setInt32(tm + GMT_OFFSET_FIELD, offset * 60, true);
+  };
 }
 
 /** QuickJS turns deeper recursion into an error that the script can be told about. */

@@ -3,12 +3,13 @@ import type { JsonText } from "../../core/json.ts";
 import { callLimitError, formatBytes, type Limits, sizeError, timeoutError } from "../../core/limits.ts";
 import { preview } from "../../core/preview.ts";
 import { compileScript } from "../compile/compile.ts";
-import { SCRIPT_FILE, Signal } from "../guest/contract.ts";
+import { PROBE_OFFSET, SCRIPT_FILE, Signal } from "../guest/contract.ts";
 import { emptyReport, type Packet, type Report, type ScriptStart, type TurnTask } from "../protocol.ts";
 import { describeScriptError, ScriptError } from "../script-error.ts";
 import type { LogLevel } from "../types.ts";
 import type { Instance, ScriptListener } from "./instance.ts";
 import { localeServices, pureServices } from "./services.ts";
+import { Zone } from "./zone.ts";
 
 const MAX_ERROR_CHARS = 8000;
 const MAX_PATH_CHARS = 200;
@@ -23,6 +24,10 @@ export class RunningScript implements ScriptListener {
   hasTrapped = false;
   readonly #limits: Limits;
   #turn!: TurnTask;
+  #timeZone: string | undefined;
+  /** Made when the script first needs local time. */
+  #zone: Zone | undefined;
+  #isProbingZone = false;
   #report = emptyReport();
   #turnBegan = 0;
   #stopRequests = 0;
@@ -72,6 +77,12 @@ export class RunningScript implements ScriptListener {
     return true;
   }
 
+  offsetAt(time: number): number | undefined {
+    if (this.#timeZone === undefined) return undefined;
+    this.#zone ??= new Zone(this.#timeZone);
+    return this.#isProbingZone ? PROBE_OFFSET : this.#zone.offsetAt(time);
+  }
+
   receive(signal: number, first: string, second: string): string | undefined {
     if (signal === Signal.threw) this.#threw(first);
     else if (signal === Signal.ask) return this.#answer(first, second);
@@ -79,6 +90,7 @@ export class RunningScript implements ScriptListener {
     else if (signal === Signal.call) this.#call(first, second);
     else if (signal === Signal.log) return this.#log(first as LogLevel, JSON.parse(second));
     else if (signal === Signal.wakeAt) this.#report.message.wakeAt = Number(first);
+    else if (signal === Signal.probeZone) this.#isProbingZone = first === "on";
     else if (signal === Signal.read) this.#read(first);
     else if (this.#sendValue(first, "The script's result")) this.#returned(second);
     return undefined;
@@ -96,10 +108,11 @@ export class RunningScript implements ScriptListener {
     this.#report.message.reads.push(JSON.parse(json));
   }
 
-  #begin({ source, functions, seed, traces }: ScriptStart, input: JsonText): void {
+  #begin({ source, functions, seed, timeZone, traces }: ScriptStart, input: JsonText): void {
+    this.#timeZone = timeZone;
     if (traces) this.instance.call("trace");
     const script = this.instance.evaluate(compileScript(source, functions));
-    if (script) this.instance.call("begin", script, input, seed, functions.join(" "));
+    if (script) this.instance.call("begin", script, input, seed, functions.join(" "), timeZone ?? "");
   }
 
   #canContinue(): boolean {
@@ -158,7 +171,7 @@ export class RunningScript implements ScriptListener {
     const fact =
       service === "elapsed"
         ? elapsed + Math.floor(performance.now() - this.#turnBegan)
-        : attempt(localeServices);
+        : attempt(localeServices(this.#timeZone));
     const json = JSON.stringify(fact);
     this.#factBytes += json.length + 1;
     const error = sizeError(this.#limits, "The locale data that the script asked for", this.#factBytes, 0);

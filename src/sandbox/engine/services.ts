@@ -1,11 +1,12 @@
 import { BoundedMap } from "../../core/bounded-map.ts";
+import { hostTimeZone } from "../../core/time-zone.ts";
 import { URL_PARTS } from "../guest/contract.ts";
 
 /** A value tagged with its type, since JSON would lose a `NaN`, a bigint or a date. */
 export type Tagged = string | { number?: string; bigint?: string; date?: string; json?: unknown };
 
 /** What the guest may ask of the engine's own runtime. */
-export type Services = typeof pureServices & typeof localeServices & { elapsed(): number };
+export type Services = typeof pureServices & LocaleServices & { elapsed(): number };
 
 /** These give the same answer on any machine, so their answers are not journalled. */
 export const pureServices = {
@@ -26,19 +27,34 @@ export const pureServices = {
   },
 };
 
-/** These depend on the machine's locale data and time zone, so their answers are journalled. */
-export const localeServices = {
-  intl(kind: string, setup: string, method: string, args: Tagged[]): unknown {
-    const answer = invoke(intlObject(kind, setup), method, args.map(untag));
-    return method === "segment"
-      ? [...(answer as Intl.Segments)].map((part) => ({ ...part, input: undefined }))
-      : answer;
-  },
-  intlStatic: (kind: string, method: string, argument: unknown): unknown =>
-    invoke(kind ? intlClass(kind) : Intl, method, [argument]),
-  localeMethod: (method: string, receiver: Tagged, args: unknown[]): unknown =>
-    invoke(untag(receiver), method, args),
-};
+interface LocaleServices {
+  intl(kind: string, setup: string, method: string, args: Tagged[]): unknown;
+  intlStatic(kind: string, method: string, argument: unknown): unknown;
+  localeMethod(method: string, receiver: Tagged, args: unknown[]): unknown;
+}
+
+/** These depend on the machine's locale data, so their answers are journalled. `timeZone` is the script's. */
+export function localeServices(timeZone: string | undefined): LocaleServices {
+  return {
+    intl(kind, setup, method, args) {
+      const object = intlObject(kind, setup, kind === "DateTimeFormat" ? timeZone : undefined);
+      const answer = invoke(object, method, args.map(untag));
+      return method === "segment"
+        ? [...(answer as Intl.Segments)].map((part) => ({ ...part, input: undefined }))
+        : answer;
+    },
+    intlStatic: (kind, method, argument) => invoke(kind ? intlClass(kind) : Intl, method, [argument]),
+    localeMethod(method, receiver, args) {
+      const target = untag(receiver);
+      return invoke(target, method, target instanceof Date ? [args[0], inZone(args[1], timeZone)] : args);
+    },
+  };
+}
+
+/** Makes a zone the default of a date's format. The process's own is left out, since formatting is then far quicker. */
+function inZone(options: unknown, timeZone: string | undefined): unknown {
+  return timeZone === undefined || timeZone === hostTimeZone() ? options : { timeZone, ...Object(options) };
+}
 
 /** The guest's prelude names the method, but a script can tamper with the prelude's helpers. */
 const LOCALE_METHOD =
@@ -57,12 +73,13 @@ function invoke(target: unknown, method: string, args: unknown[]): unknown {
 
 const intlObjects = new BoundedMap<string, object>(64);
 
-function intlObject(kind: string, setup: string): object {
-  let object = intlObjects.get(kind + setup);
+function intlObject(kind: string, setup: string, timeZone: string | undefined): object {
+  const key = `${kind} ${timeZone} ${setup}`;
+  let object = intlObjects.get(key);
   if (!object) {
     const [locales, options] = JSON.parse(setup);
-    object = new (intlClass(kind))(locales ?? undefined, options ?? undefined);
-    if (setup.length < 1024) intlObjects.set(kind + setup, object);
+    object = new (intlClass(kind))(locales ?? undefined, inZone(options, timeZone) ?? undefined);
+    if (setup.length < 1024) intlObjects.set(key, object);
   }
   return object;
 }

@@ -1,4 +1,5 @@
 import { ask, define } from "./bridge.ts";
+import { resolveLocalTime } from "./local-time.ts";
 
 /** The clock is frozen within a script turn, but is refreshed after this many reads, so that a busy wait ends. */
 const READS_PER_REFRESH = 2000;
@@ -35,7 +36,8 @@ export function installClock(): void {
   const { construct } = Reflect;
   const ReplayableDate = new Proxy(NativeDate, {
     apply: () => new NativeDate(now()).toString(),
-    construct: (target, args, newTarget) => construct(target, args.length > 0 ? args : [now()], newTarget),
+    construct: (target, args, newTarget) =>
+      construct(target, args.length > 0 ? resolveLocalTime(args) : [now()], newTarget),
   });
   define(NativeDate, { now });
   define(NativeDate.prototype, { constructor: ReplayableDate });

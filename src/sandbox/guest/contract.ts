@@ -1,14 +1,32 @@
 /** What the guest and the engine agree on. Both import this file. */
 
 /** What the guest tells the engine. Each carries up to two strings, which are JSON wherever a script made them. */
-export const Signal = { call: 0, log: 1, returned: 2, threw: 3, wakeAt: 4, ask: 5, read: 6 } as const;
+export const Signal = {
+  call: 0,
+  log: 1,
+  returned: 2,
+  threw: 3,
+  wakeAt: 4,
+  ask: 5,
+  read: 6,
+  probeZone: 7,
+} as const;
+
+/** While `probeZone` is "on", the zone is this many minutes ahead of UTC, which no real zone is. */
+export const PROBE_OFFSET = 24 * 60;
 
 /** What the prelude gives the engine to call. */
 export interface Guest {
   /** Each script turn starts by setting the clock. */
   wake(now: number, elapsed: number): void;
-  /** `functions` holds names separated by spaces. */
-  begin(script: () => Promise<unknown>, input: string, seed: string, functions: string): void;
+  /** `functions` holds names separated by spaces. `timeZone` is empty if the recording has none. */
+  begin(
+    script: () => Promise<unknown>,
+    input: string,
+    seed: string,
+    functions: string,
+    timeZone: string,
+  ): void;
   /** From now on, reports which fields of its calls' results the script reads. */
   trace(): void;
   resolve(call: number, value: string): void;

@@ -8,6 +8,7 @@ import { elapsedTime, installClock, setClock } from "./clock.ts";
 import { installConsole, show } from "./console.ts";
 import { type Guest, Signal, UNCALLED_FUNCTION } from "./contract.ts";
 import { installIntl } from "./intl.ts";
+import { correctLocalTimes, installLocalTime } from "./local-time.ts";
 import { installRandom, setSeed } from "./random.ts";
 import { installText } from "./text.ts";
 import { fire, installTimers, nextTimer } from "./timers.ts";
@@ -72,6 +73,7 @@ async function fromAsync(
   return list;
 }
 
+installLocalTime();
 installClock();
 installConsole();
 installIntl();
@@ -93,9 +95,10 @@ define(globalThis, {
 
 export const guest: Guest = {
   wake: setClock,
-  begin(script, inputJson, seed, functions) {
+  begin(script, inputJson, seed, functions, timeZone) {
     const globals = globalThis as Record<string, unknown>;
     setSeed(seed);
+    if (timeZone) correctLocalTimes();
     globals.input = decodeJson(inputJson || "{}");
     const names = functions ? functions.split(" ") : [];
     for (const name of names) globals[name] = hostFunction(name);

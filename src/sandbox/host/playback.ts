@@ -16,9 +16,9 @@ const GRACE_MS = 50;
 /**
  * How replay works.
  *
- * A script is deterministic: the host gives it its random seed, its clock and the answers to its calls, and nothing else
+ * A script is deterministic: the host gives it its random seed, clock, zone and the answers to its calls, and nothing else
  * reaches it. It runs in script turns. In each, the host says which calls have been answered, and the script runs until it
- * has to wait again, reporting the calls that it made. The source, input, seed, turns and calls together are a `Recording`.
+ * has to wait again, reporting the calls that it made. The source, input, seed, zone, turns and calls together are a `Recording`.
  *
  * `Playback` always starts a script from its first line. It sends the recorded turns, and checks that the script makes the
  * recorded calls, none of which runs again. Past the end of the recording it makes calls for real, and adds the new turns.
@@ -116,15 +116,14 @@ export class Playback {
 
   #send(slot: Slot, turn: ScriptTurn, isFirst: boolean, isReplay: boolean): Promise<Packet<Report>> {
     const { recording, functions, limits, experiment } = this.#job;
+    const { source, seed, timeZone } = recording;
     const traces = experiment?.onReads && true;
     const answers = turn.settled.map(
       (index) => recording.calls[index]?.answer ?? diverged(`call ${index} has no answer`),
     );
     const task: TurnTask = {
       type: "turn",
-      start: isFirst
-        ? { source: recording.source, seed: recording.seed, functions, limits, traces }
-        : undefined,
+      start: isFirst ? { source, seed, timeZone, functions, limits, traces } : undefined,
       now: turn.now,
       elapsed: turn.elapsed,
       timeLeft: this.#stopwatch.left,

@@ -55,7 +55,7 @@ export async function repeatRecentExecution(
   }
   if (contradiction) throw refusal(contradiction);
 
-  const answer = await library.runner.dryRun(script, newRecording("", ""));
+  const answer = await library.runner.dryRun(script, newRecording("", "", library.setup.timeZone));
   if (!answer.error) return { result: answer.value };
   if (answer.error.name === "ReplayError") return {};
   throw refusal(describeFailure(answer.error));

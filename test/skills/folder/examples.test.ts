@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { createLibSQLSkillStorage } from "skillwright/storage";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { recordExamples } from "../../../src/skills/folder/examples/record.ts";
 import { openLibrary, skillToTool } from "../../../src/skills/run/skill-tools.ts";
 import { projectDir } from "../../support/cli.ts";
@@ -105,6 +105,16 @@ describe("export --examples", () => {
       status: 0,
       stdout: expect.stringMatching(/^1 example replayed/),
     });
+  });
+
+  test("keeps the zone of a run that depends on it, and of no other", async () => {
+    vi.stubEnv("TZ", "Asia/Tokyo");
+    onTestFinished(() => void vi.unstubAllEnvs());
+    const { skills, record } = project(filesOf("skills/hour", "return new Date(0).getHours();"));
+    expect((await record("hour", {})).examples).toMatchObject([{ timeZone: "Asia/Tokyo", result: 9 }]);
+    expect((await record("paid", { count: 3 })).examples[0]).not.toHaveProperty("timeZone");
+    vi.stubEnv("TZ", "America/Lima");
+    expect((await skills("check")).status).toBe(0);
   });
 
   test("cuts hundreds of records and calls to a sample on which a wrong comparison still shows", async () => {

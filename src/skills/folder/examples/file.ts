@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import * as z from "zod";
+import { isTimeZone } from "../../../core/time-zone.ts";
 import { readText, writeFiles } from "../files.ts";
 import { refuseConflict } from "../format.ts";
 import { lineOfValue, parseJson, renderJson } from "../json.ts";
@@ -36,6 +37,7 @@ const exampleSchema = z.strictObject({
   input: z.unknown().default({}),
   /** A list gives the date at the start, and after each wait. */
   date: z.union([date, z.array(date).min(1)], "Expected a date like 2026-01-31T09:30:00Z").optional(),
+  timeZone: z.custom<string>(isTimeZone, "Expected an IANA time zone name like Europe/Paris").optional(),
   seed: z
     .string()
     .regex(/^[\da-f]{32}$/i, "Expected 32 hexadecimal digits")

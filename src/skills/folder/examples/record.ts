@@ -2,7 +2,8 @@ import { isDeepStrictEqual } from "node:util";
 import type { CodeModeConfig } from "../../../code-mode/config.ts";
 import { redactJournal } from "../../../code-mode/redact.ts";
 import { decodeJson } from "../../../core/json.ts";
-import type { CallRecord, Journal } from "../../../domain/journal.ts";
+import { hostTimeZone } from "../../../core/time-zone.ts";
+import type { CallRecord, Journal, Recording } from "../../../domain/journal.ts";
 import type { Skill, SkillExample } from "../../../domain/skill.ts";
 import type { SkillStorage } from "../../../domain/storage.ts";
 import { createJournal } from "../../../gate/recorder.ts";
@@ -45,7 +46,7 @@ export async function recordExamples(
     if (inputs.some((input) => isDeepStrictEqual(input, shown.input))) continue;
     inputs.push(shown.input);
     const dates = run.tape.turns.map(({ now }) => new Date(now).toISOString());
-    const whole = await withClockAndSeed(replay, shown, dates, run.tape.seed);
+    const whole = await withClockAndSeed(replay, shown, dates, run.tape);
     const small = whole && (await shrink(replay, skill.code, whole));
     if (small) examples.push(small);
     else if (whole) leftOut.push(describeTooLarge(whole));
@@ -99,12 +100,15 @@ async function withClockAndSeed(
   replay: Replay,
   { input, calls, result }: Example,
   dates: string[],
-  recordedSeed: string,
+  recorded: Recording,
 ): Promise<Example | undefined> {
+  const zone = recorded.timeZone ?? hostTimeZone();
   for (const date of dates.length > 1 ? [dates[0], dates.at(-1), dates] : [dates[0]]) {
-    for (const seed of [undefined, recordedSeed]) {
-      const example = { input, date, seed, calls, result };
-      if (await passes(replay, example)) return example;
+    for (const timeZone of zone === "UTC" ? [undefined] : [undefined, zone]) {
+      for (const seed of [undefined, recorded.seed]) {
+        const example = { input, date, timeZone, seed, calls, result };
+        if (await passes(replay, example)) return example;
+      }
     }
   }
   return undefined;

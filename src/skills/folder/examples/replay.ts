@@ -7,6 +7,8 @@ import type { CallRecord, Recording } from "../../../domain/journal.ts";
 import type { Example, ExampleCall } from "./file.ts";
 
 const DEFAULT_DATE = "2000-01-01T00:00:00Z";
+/** Not the machine's, so that an example passes or fails alike everywhere. */
+const DEFAULT_TIME_ZONE = "UTC";
 const DEFAULT_SEED = "0".repeat(32);
 const MAX_SHOWN_CHARS = 200;
 
@@ -22,12 +24,13 @@ export async function replayerOf(runner: ScriptRunner, source: string): Promise<
     .filter((name) => name.startsWith("external_"))
     .map((name) => ({ name, args: "" }));
 
-  return async ({ input, date = DEFAULT_DATE, seed = DEFAULT_SEED, calls }) => {
+  return async ({ input, date = DEFAULT_DATE, timeZone = DEFAULT_TIME_ZONE, seed = DEFAULT_SEED, calls }) => {
     const recording: Recording = {
       // With no source of its own, the recording lets the code make its calls in any order.
       source: "",
       input: encodeJson(input, "input"),
       seed,
+      timeZone,
       turns: [date].flat().map((text) => ({ now: Date.parse(text), elapsed: 0, settled: [] })),
       calls: [...calls.map(toRecord), ...unanswered].map((call, index) => ({ ...call, index })),
     };
