@@ -50,6 +50,7 @@ let host: { epoch: string; name: string | undefined } | undefined;
 export function hostTimeZone(): string | undefined {
   // A program may set `TZ` as it runs. A date's text shows that, and costs far less than asking for the name.
   const epoch = String(new Date(0));
+  if (epoch.endsWith("(Coordinated Universal Time)")) return "UTC";
   if (host?.epoch !== epoch) {
     const name = new Intl.DateTimeFormat().resolvedOptions().timeZone;
     const now = new Date();

@@ -80,13 +80,14 @@ describe("chat()", () => {
 });
 
 describe("an agent", () => {
-  const learn = script(`return { hour: ${HOUR} }`, {
+  const epoch = spyTool("epoch", () => ({ at: "1970-01-01T00:00:00Z" }), { readOnly: true });
+  const learn = script("return { hour: new Date((await external_epoch({})).at).getHours() }", {
     saveAs: { name: "epoch_hour", description: "The epoch's hour" },
   });
 
   test("gives the date in focus too, and runs the skill in the request's zone", async () => {
     const selector = scriptedText(() => JSON.stringify([{ name: "epoch_hour", enough: true }]));
-    const { say, adapter } = setUp([learn, "9", call("epoch_hour"), "19"], { selector });
+    const { say, adapter } = setUp([learn, "9", call("epoch_hour"), "19"], { tools: [epoch], selector });
     await say("The epoch's hour?", { threadId: "lesson", timeZone: TOKYO });
     expect(resultsOf(await say("The epoch's hour?", { timeZone: LIMA }))).toEqual(['{"hour":19}']);
     expect(adapter.requests[2].tools.map(({ name }) => name)).toEqual(["epoch_hour", "show_all_tools"]);
@@ -99,7 +100,7 @@ describe("an agent", () => {
   ])(
     "resumes a script and its skills in their first zone, when the answer names %s",
     async (timeZone, zone) => {
-      const tools = [spyTool("pay", () => "paid", { needsApproval: true })];
+      const tools = [epoch, spyTool("pay", () => "paid", { needsApproval: true })];
       const code = `await external_pay({ hour: ${HOUR} }); return [${HOUR}, (await skill_epoch_hour({})).hour]`;
       const first = setUp([learn, "19", script(code)], { tools });
       await first.say("The epoch's hour?", { threadId: "lesson", timeZone: LIMA });
