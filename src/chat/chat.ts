@@ -1,5 +1,5 @@
 import { createDebugLog } from "../core/debug.ts";
-import { checkTimeZone, withToday } from "../core/time-zone.ts";
+import { checkTimeZone } from "../core/time-zone.ts";
 import type { ChatEvent } from "../domain/events.ts";
 import { callsOf } from "../domain/messages.ts";
 import type { Tool } from "../domain/tool.ts";
@@ -39,7 +39,6 @@ export function chat(given: ChatOptions): AsyncIterableIterator<ChatEvent> {
 
   return runChat({
     ...settings,
-    systemPrompts: timeZone ? withToday(settings.systemPrompts, timeZone) : settings.systemPrompts,
     context,
     signals: [options.signal, options.abortController?.signal].filter((signal) => signal != null),
     open: async () => ({ ...(await readRequest(options, context)), redactor }),

@@ -1,4 +1,5 @@
 import { describeError } from "../core/errors.ts";
+import { withToday } from "../core/time-zone.ts";
 import type { ModelRequest, ToolSpec } from "../domain/model.ts";
 import { checkTool, type Tool } from "../domain/tool.ts";
 import { toJsonSchema } from "../schema/validate.ts";
@@ -38,7 +39,10 @@ export async function configureStep(run: ChatRun): Promise<StepConfig> {
   run.useTools(tools);
   const messages = toModelHistory(config.messages, maxResultChars);
   // Empty prompts keep their places: a provider's cache ends before the last one.
-  const systemPrompts = config.systemPrompts.map((text) => text || "");
+  const texts = config.systemPrompts.map((text) => text || "");
+  // After middleware, which may have added a prompt that has a date of its own.
+  const { timeZone } = run.context;
+  const systemPrompts = timeZone ? withToday(texts, timeZone) : texts;
   return { request: { ...config, messages, systemPrompts, tools: [...specs.values()], signal, log }, tools };
 }
 

@@ -75,8 +75,8 @@ export function describeToday(timeZone: string | undefined = hostTimeZone()): st
 /** Makes system prompts give the date in this zone: rewrites the line of `describeToday` that they have, or adds one. */
 export function withToday(prompts: readonly string[], timeZone: string): string[] {
   const today = describeToday(timeZone);
-  if (prompts.some((text) => text?.match(DATE_LINE)))
-    return prompts.map((text) => text?.replace(DATE_LINE, today));
+  if (prompts.some((text) => text.match(DATE_LINE)))
+    return prompts.map((text) => text.replace(DATE_LINE, today));
   // A provider's cache ends before the last of several prompts, and that place must not move.
   if (prompts.length < 2) return [...prompts, today];
   return [...prompts.slice(0, -1), [prompts.at(-1), today].filter(Boolean).join("\n")];

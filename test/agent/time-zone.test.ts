@@ -69,6 +69,15 @@ describe("chat()", () => {
     },
   );
 
+  test("has one date when middleware brings the prompt of codeModeWithSkills()", async () => {
+    const skills = { storage: closedAfter(createMemorySkillStorage()) };
+    const kit = await codeModeWithSkills({ config: { tools: [] }, skills, messages, timeZone: LIMA });
+    const onConfig = (_, { systemPrompts }) => ({ systemPrompts: [...systemPrompts, ...kit.systemPrompts] });
+    const adapter = scriptedText(["Now"]);
+    await collect(chat({ adapter, messages, middleware: [{ onConfig }], timeZone: TOKYO }));
+    expect(datesIn(adapter.requests[0])).toEqual([TODAY[TOKYO]]);
+  });
+
   test("and codeModeWithSkills() refuse a bad name", async () => {
     const skills = { storage: closedAfter(createMemorySkillStorage()) };
     for (const timeZone of BAD_NAMES) {
