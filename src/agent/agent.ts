@@ -30,8 +30,10 @@ export interface Agent {
   session(caller?: Caller): Promise<AgentSession>;
   /** Rejects if the agent is closing, its database takes no write, or its sandbox cannot start. */
   checkHealth(): Promise<void>;
-  /** Takes no more runs, and cancels those left after `grace` milliseconds. A storage that it was given stays open. */
+  /** Takes no more runs, and cancels those left, and any `autoSave`, after `grace` milliseconds. A storage that it was given stays open. */
   close(options?: { grace?: number }): Promise<void>;
+  /** @internal Resolves once the scripts that `autoSave` is keeping have been stored. */
+  settled(): Promise<void>;
   readonly log: DebugLog;
   readonly model: { provider: string; model: string };
 }
@@ -78,6 +80,7 @@ export function createAgent(options: AgentOptions): Agent {
       const opened = await open();
       return new AgentSession(opened, viewFor(opened, caller));
     },
+    settled: () => capacity.backgroundDone(),
     async checkHealth() {
       capacity.checkOpen();
       await Promise.all([(await open()).storage.checkHealth(), checkSandbox()]);
@@ -122,7 +125,18 @@ async function startRun(opened: Opened, given: AgentRequest): Promise<LiveRun> {
     const displaces = decisions.size === 0 && messages.at(-1)?.role === "user" ? "deserted" : "none";
     const { signal } = place.controller;
     return await opened.leases.start(run, { place, displaces }, (previous) =>
-      beginRun({ settings, toolkit, log, storage, request, run, previous, signal, sharedBudget }),
+      beginRun({
+        settings,
+        toolkit,
+        log,
+        storage,
+        request,
+        run,
+        previous,
+        signal,
+        sharedBudget,
+        inBackground: opened.capacity.inBackground,
+      }),
     );
   } catch (error) {
     place.leave();

@@ -41,7 +41,7 @@ export interface AgentOptions extends Omit<CodeModeConfig, "tools">, ModelOption
   tools?: readonly Tool[] | (() => readonly Tool[] | Promise<readonly Tool[]>);
   /** @default a database in memory */
   storage?: SkillStorage;
-  /** As for `codeModeWithSkills`, except that `runFirst` and `focus` are on by default. */
+  /** As for `codeModeWithSkills`, except that `runFirst`, `focus` and `autoSave` are on by default. */
   skills?: Omit<SkillsConfig, "storage">;
   /** With `false`, skills are only functions in scripts, and the tools are the same on every request. @default true */
   skillsAsTools?: boolean;

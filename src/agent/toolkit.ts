@@ -26,6 +26,18 @@ interface Conversation {
 /** One for each set of tools that clients bring. */
 const MAX_CONFIGS = 32;
 
+/**
+ * By default a set of more tools than this is declared for scripts only, since a tool's definition costs several times its
+ * declaration on every model call. A direct call of one that `"auto"` would have listed still runs.
+ */
+const MAX_LISTED_TOOLS = 6;
+
+/** The tools that can be called but are not shown to the model, and those among them that the registry lacks. */
+interface Unlisted {
+  names: ReadonlySet<string>;
+  tools: readonly Tool[];
+}
+
 /** A no-op. Once the history has a call to this tool, `toolsForStep` offers every tool. */
 const showAllTools: Tool = {
   name: "show_all_tools",
@@ -70,7 +82,13 @@ export class Toolkit {
     return prepareSkills({
       ...{ messages, threadId, signal, timeZone, adapter, skillsAsTools },
       config: await this.config(clientTools),
-      skills: { ...skills, runFirst: skills?.runFirst ?? true, focus, storage },
+      skills: {
+        ...skills,
+        runFirst: skills?.runFirst ?? true,
+        autoSave: skills?.autoSave ?? true,
+        focus,
+        storage,
+      },
     });
   }
 
@@ -87,7 +105,22 @@ export class Toolkit {
     if (kit.firstCall && context.resumedCalls.length === 0)
       context.callTool(kit.firstCall.name, kit.firstCall.input);
     const today = describeToday(context.timeZone);
-    return (messages) => toolsForStep(kit, messages, today);
+    const hidden = this.#unlisted(kit, context.messages);
+    return (messages) => toolsForStep(kit, messages, today, hidden);
+  }
+
+  #unlisted({ registry }: CodeModeWithSkillsResult, messages: readonly Message[]): Unlisted {
+    const { codeMode, selector, skills } = this.#settings;
+    const small =
+      codeMode.directTools === undefined
+        ? chooseDirectTools({ tools: this.#tools, directTools: "auto" })
+        : [];
+    const tools = small.filter(({ name }) => !registry.get(name));
+    const names = new Set(tools.map(({ name }) => name));
+    // `autoSave` keeps this request's scripts, and there is no earlier one that the user could ask to have saved.
+    const isFirst = !messages.some(({ role }) => role === "assistant");
+    if (selector && skills?.autoSave !== false && isFirst) names.add("register_skill");
+    return { tools, names };
   }
 
   #configure(tools: readonly Tool[], clientTools: readonly BroughtTool[]): CodeModeConfig {
@@ -113,7 +146,8 @@ function createConfig(
     (tool) =>
       !isBuiltInTool(tool.name) && [...nameFunctions([tool], "").keys()].every((name) => !taken.has(name)),
   );
-  const direct = chooseDirectTools({ ...options, tools: own, directTools: options.directTools ?? "auto" });
+  const { directTools = own.length <= MAX_LISTED_TOOLS && "auto" } = options;
+  const direct = chooseDirectTools({ tools: own, directTools });
   return {
     ...options,
     tools: [...own, ...brought],
@@ -129,6 +163,7 @@ function toolsForStep(
   kit: CodeModeWithSkillsResult,
   messages: readonly Message[],
   today: string,
+  unlisted: Unlisted,
 ): ReturnType<OfferFor> {
   const { registry, systemPrompts, soleTool } = kit;
   const skill = soleTool && registry.get(soleTool);
@@ -139,4 +174,6 @@ function toolsForStep(
   return skill && !messages.some(needsMore)
     ? { tools: [skill, showAllTools], systemPrompts: [`${FOCUS_GUIDE}\n${today}`] }
     : { tools: registry.list(), systemPrompts };
+    ? tools: [skill, showAllTools], systemPrompts: [FOCUS_GUIDE] 
+    : tools: [...registry.list(), ...unlisted.tools], systemPrompts, unlisted: unlisted.names ;
 }

@@ -77,7 +77,9 @@ async function drive(run: ChatRun): Promise<void> {
   const terminal = await conclude(run, run.signal.aborted ? undefined : ending, Date.now() - startedAt);
   stopWatching();
   run.log("agentLoop", `run=${runId} ended`);
-  await run.end(terminal);
+  const ended = run.end(terminal);
+  if (ending && !ending.pause && !run.signal.aborted) run.followUp(ended);
+  await ended;
 }
 
 async function converse(run: ChatRun): Promise<Ending> {

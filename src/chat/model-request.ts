@@ -9,7 +9,7 @@ import type { ChatRun } from "./run.ts";
 /** What one step works with. */
 export interface StepConfig {
   request: ModelRequest;
-  /** The tools in the request. No other can be called in this step. */
+  /** The tools in the request, and the unlisted ones. No other can be called in this step. */
   tools: ReadonlyMap<string, Tool>;
 }
 
@@ -30,7 +30,7 @@ export async function configureStep(run: ChatRun): Promise<StepConfig> {
   const specs = new Map<string, ToolSpec>();
   for (const tool of config.tools.map(checkTool)) {
     try {
-      specs.set(tool.name, toSpec(tool));
+      if (!offer.unlisted?.has(tool.name)) specs.set(tool.name, toSpec(tool));
       tools.set(tool.name, tool);
     } catch (error) {
       reportBroken(run, tool, error);

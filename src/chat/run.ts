@@ -1,7 +1,7 @@
 import { aggregateTokenUsage } from "@ag-ui/core";
 import { Queue } from "../core/async.ts";
 import type { DebugLog } from "../core/debug.ts";
-import { SkillwrightError } from "../core/errors.ts";
+import { describeError, SkillwrightError } from "../core/errors.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { startTimer } from "../core/limits.ts";
 import {
@@ -14,7 +14,7 @@ import {
 import type { Message, ToolCall, ToolMessage } from "../domain/messages.ts";
 import { isScriptCallId } from "../domain/pause.ts";
 import { type CallRedactor, isServerTool, type Tool } from "../domain/tool.ts";
-import type { PausableRun } from "../gate/context.ts";
+import type { AfterAnswer, PausableRun } from "../gate/context.ts";
 import { Channel } from "./channel.ts";
 import { capResult } from "./history.ts";
 import { Hooks } from "./hooks.ts";
@@ -36,6 +36,8 @@ export interface RunSetup extends ModelSettings {
   /** Stores each message that the run adds, before its tools start. A pause then holds only its own turn. */
   storeMessage?(message: Message): Promise<void>;
   sharedBudget?: SharedBudget;
+  /** Is given the work that follows the answer, before the run's last event, so that a shutdown can wait for it. */
+  inBackground?(work: (signal: AbortSignal) => Promise<void>): void;
 }
 
 export interface Opening {
@@ -50,6 +52,8 @@ export interface Opening {
 export type OfferFor = (messages: readonly Message[]) => {
   tools: readonly Tool[];
   systemPrompts: readonly string[];
+  /** The names of those tools that the model is not shown. They still pass middleware, and a call of one still runs. */
+  unlisted?: ReadonlySet<string>;
 };
 
 const LIFECYCLE: ReadonlySet<EventType> = new Set([
@@ -82,6 +86,7 @@ export class ChatRun {
   failure: { error: unknown } | undefined;
 
   readonly #controller = new AbortController();
+  readonly #afterAnswer: AfterAnswer[] = [];
   readonly #usage: TokenUsage[] = [];
   readonly #sending = new Queue();
   readonly #appending = new Queue();
@@ -97,7 +102,11 @@ export class ChatRun {
 
   constructor(setup: RunSetup) {
     this.setup = setup;
-    this.context = { ...setup.context, emit: this.emit };
+    this.context = {
+      ...setup.context,
+      emit: this.emit,
+      afterAnswer: (work) => void this.#afterAnswer.push(work),
+    };
     this.log = setup.context.log;
     this.tokens = new TokenMeter(setup.maxTokensPerRun, setup.sharedBudget);
     this.hookContext = createHookContext(this);
@@ -200,6 +209,24 @@ export class ChatRun {
     this.#hasEnded = true;
     await sent;
     this.events.close();
+  }
+
+  /** Starts the work that was left for after the answer, as soon as `answered` settles. Its failure is only logged. */
+  followUp(answered: Promise<void>): void {
+    const { sharedBudget, inBackground = (work) => void work(new AbortController().signal) } = this.setup;
+    for (const work of this.#afterAnswer) {
+      inBackground(async (signal) => {
+        const used: TokenUsage[] = [];
+        try {
+          await answered;
+          await sharedBudget?.check();
+          await work({ signal, onUsage: (usage) => void used.push(usage) });
+        } catch (error) {
+          this.log("skills", `The work after the answer was left undone. ${describeError(error).message}`);
+        }
+        if (used.length > 0) await sharedBudget?.spend(tokensOf(used) ?? 0);
+      });
+    }
   }
 
   /** The first redactor that the run meets holds for the rest of it. */

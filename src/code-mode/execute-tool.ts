@@ -41,9 +41,14 @@ export type ExecuteTypeScriptTool = ServerTool<ExecuteTypeScriptInput, CodeModeT
 export interface ExecuteHooks {
   /** Saves a script that succeeded. What it gives is the result's `saved`. Without it, `saveAs` is not offered. */
   save?(saveAs: SaveAs, journal: Journal, call: Call): Promise<unknown>;
+  /** Hears of a script that succeeded and was not to be saved. What it gives is the result's `hint`. It never rejects. */
+  onUnsaved?(journal: Journal, call: Call): Promise<string | undefined>;
 }
 
-export function createExecuteTool(runner: ScriptRunner, { save }: ExecuteHooks): ExecuteTypeScriptTool {
+export function createExecuteTool(
+  runner: ScriptRunner,
+  { save, onUnsaved }: ExecuteHooks,
+): ExecuteTypeScriptTool {
   const inputSchema = save ? savingInput : plainInput;
   const { limits } = runner;
 
@@ -71,6 +76,8 @@ export function createExecuteTool(runner: ScriptRunner, { save }: ExecuteHooks):
       const failed = (thrown: unknown): object => ({ success: false, error: describeError(thrown).message });
       result.saved = await save(saveAs, journal, call).catch(failed);
     }
+    const hint = !saveAs && result.success && (await onUnsaved?.(journal, call));
+    if (hint) result.hint = hint;
     return result;
   }
 

@@ -18,6 +18,8 @@ export interface CodeModeToolResult {
   filesTouched?: TouchedFile[];
   /** The outcome of `saveAs`. */
   saved?: unknown;
+  /** Tells the model that the script is worth saving. */
+  hint?: string;
 }
 
 export interface CallSummary {
@@ -67,11 +69,12 @@ function summarize({ name, args, answer, duration }: CallRecord): CallSummary {
 
 /** What the model needs of a result, as JSON of at most `maxChars`. The id is of use only where scripts can be saved. */
 export function toModelResult(full: CodeModeToolResult, maxChars: number, showsId: boolean): object {
-  const { success, error, saved, result, logs = [], executionId, filesTouched } = full;
+  const { success, error, saved, hint, result, logs = [], executionId, filesTouched } = full;
   const lean = {
     success,
     executionId: showsId && success && saved === undefined ? executionId : undefined,
     saved,
+    hint,
     error,
     result,
     failedCalls: success ? describeFailures(full.calls ?? [], maxChars / 8) : undefined,

@@ -26,7 +26,11 @@ export function mergeFindings(earlier: Findings, later: Findings): Findings {
   const open = doubts.filter((doubt) => isFinal(doubt) || !isAmong(doubt, checks));
   const isContradicted = ({ check, about }: PassedCheck): boolean =>
     open.some((doubt) => doubt.check === check && (about === undefined || doubt.about === about));
-  return { checks: checks.filter((check) => !isContradicted(check)), doubts: open };
+  return {
+    checks: checks.filter((check) => !isContradicted(check)),
+    doubts: open,
+    autoSaved: earlier.autoSaved,
+  };
 }
 
 /** Whether only a change to the skill can lift the doubt. */

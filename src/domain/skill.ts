@@ -51,6 +51,8 @@ export interface Doubt extends PassedCheck {
 export interface Findings {
   checks: PassedCheck[];
   doubts: Doubt[];
+  /** Nobody asked for it to be saved. If it has side effects, it stays its author's whatever the checks find. */
+  autoSaved?: true;
 }
 
 /** Records in a tool's results whose fields a skill reads, as they were when it worked. It holds no values. */

@@ -93,6 +93,8 @@ export interface LearningStore {
   examples(name: string, version: number): Promise<SkillExample[]>;
   /** @internal The names of the serving skills that have this code, or were saved with one of these `canonical` forms. */
   findDuplicates(body: { code: string; forms: readonly string[] }): Promise<string[]>;
+  /** @internal The last requests that each of these skills has served. */
+  servedRequests(names: readonly string[]): Promise<Map<string, string[]>>;
   /** @internal The skills selected so far in one of the caller's threads, oldest first. */
   selection(threadId: string): Promise<string[]>;
   /** @internal */

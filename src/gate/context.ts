@@ -1,6 +1,6 @@
 import { createDebugLog, type DebugLog } from "../core/debug.ts";
 import { type Caller, LOCAL_CALLER } from "../domain/caller.ts";
-import type { EmitCustomEvent } from "../domain/events.ts";
+import type { EmitCustomEvent, TokenUsage } from "../domain/events.ts";
 import type { CallRecord, JournalStore } from "../domain/journal.ts";
 import type { InterruptAnswers, OpenInterrupt, RunStore } from "../domain/pause.ts";
 import type { Credentials, Tool, ToolContext } from "../domain/tool.ts";
@@ -27,7 +27,12 @@ export interface RunContext {
   onScriptLog?(message: string): void;
   /** Rejects if the run has lost its thread. It is asked before each side effect. */
   confirmLease?(): Promise<void>;
+  /** Does some work once the run has answered, if it does. Only a run with a model has this. */
+  afterAnswer?(work: AfterAnswer): void;
 }
+
+/** Work that the user does not wait for. `onUsage` charges a model call to the tenant's day. */
+export type AfterAnswer = (after: { signal: AbortSignal; onUsage(usage: TokenUsage): void }) => Promise<void>;
 
 /** Only a run that can store a pause may stop to ask. */
 export interface PausableRun extends RunContext {

@@ -15,6 +15,7 @@ import { LIBRARY_MISTAKES, type LibraryOptions } from "./library.ts";
 import { managementTools } from "./management-tools.ts";
 import { describeOffer, SKILLS_GUIDE } from "./prompts.ts";
 import { offerAsTool, openLibrary } from "./run/skill-tools.ts";
+import { createAutoSaver } from "./save/auto-save.ts";
 import { type SaveContext, saveExecution } from "./save/save.ts";
 import { type Selection, selectForRequest } from "./select/for-request.ts";
 import { checkMaxSkills, type SelectorOptions } from "./select/rank.ts";
@@ -28,8 +29,10 @@ export interface SkillsConfig
   rememberRequests?: boolean;
   /** Lets the selector give arguments for a proven, read-only skill, which come back as `firstCall`. @default false */
   runFirst?: boolean;
-  /** Lets the selector say that one read-only skill covers a conversation's first request. It comes back as `soleTool`. @default false */
+  /** Lets the selector, or search when it is sure, say that one read-only skill covers a conversation's first request. It comes back as `soleTool`. @default false */
   focus?: boolean;
+  /** Once a `chat()` has answered, has the selector name a script that took `input` and was not saved. @default false */
+  autoSave?: boolean;
 }
 
 export interface CodeModeWithSkillsOptions extends Pick<SelectorOptions, "adapter" | "signal"> {
@@ -71,6 +74,7 @@ const SKILLS_OPTIONS: OptionKinds<SkillsConfig> = {
   rememberRequests: "plain",
   runFirst: "plain",
   focus: "plain",
+  autoSave: "plain",
   policy: "safety",
 };
 
@@ -137,9 +141,14 @@ export async function prepareSkills(
     timeZone: options.timeZone,
   });
 
+  const keep =
+    skills.autoSave && adapter
+      ? createAutoSaver(library, { ...skills, adapter, request: asked ? textOf(asked) : "" })
+      : undefined;
   const saving: SaveContext = { library, hasTools: true, onLearned };
   const codeMode = assembleCodeMode(config, library.runner, {
     save: (...args) => saveExecution(saving, ...args),
+    onUnsaved: async (journal, call) => void keep?.(journal, call),
   });
   const registry = createToolRegistry([...codeMode.tools, ...managementTools(saving)]);
 
@@ -176,6 +185,7 @@ export async function prepareSkills(
     tools: toolNames.filter((name) => name !== undefined),
     functions: selection.skills.filter((_, index) => toolNames[index] === undefined),
     blocked: selection.blocked,
+    isExhaustive: selection.isExhaustive,
     reported: selection.skills.filter(({ reportedWrong }) => reportedWrong !== undefined),
     isLibraryEmpty:
       selection.skills.length === 0 && (await library.storage.list({ limit: 1 })).skills.length === 0,

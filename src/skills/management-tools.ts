@@ -111,6 +111,8 @@ function getTool(forContext: ForContext): ServerTool {
       return {
         ...{ name, description, code, inputSchema, outputSchema, usageHints, dependsOn },
         ...{ version, verified, trustLevel, trustScore, stats },
+        ...(verified &&
+          trustLevel === "untrusted" && { note: "It passed its checks. trustLevel rises with use." }),
         ...(reviewed && { reviewed }),
         ...(skill.doubts?.length && { doubts: skill.doubts.map(({ advice }) => advice) }),
         ...(skill.copyOf && { copyOf: skill.copyOf }),

@@ -97,6 +97,16 @@ export function mayRunFirst(
   return isProven(skill, caller, policy) && mayServeAlone(skill, dependencies, caller);
 }
 
+export interface NewVersion {
+  isVerified: boolean;
+  /** It has repeated a recorded execution. */
+  hasRun: boolean;
+  /** Its author says that the present version gave a wrong answer. */
+  isRepair: boolean;
+  /** It has side effects, and was saved without anyone asking for that. */
+  actsUnasked: boolean;
+}
+
 /** A version that serves now, compared with a new one of the same name. */
 export interface PresentVersion extends Pick<Dependencies, "callsOwnVersion"> {
   skill: Pick<
@@ -123,16 +133,17 @@ export type Takeover = "tenant" | "author" | "candidate" | "unchanged" | "review
  * `shared` is the tenant's, as everyone sees it. They are often the same version.
  */
 export function decideTakeover(
-  { isVerified, hasRun, isRepair }: { isVerified: boolean; hasRun: boolean; isRepair: boolean },
+  { isVerified, hasRun, isRepair, actsUnasked }: NewVersion,
   own: PresentVersion | null,
   shared: PresentVersion | null,
 ): Takeover {
   // What is wrong only for the author, through their input or their own versions, is no reason to replace it for others.
   const isSharedBroken =
     shared && (shared.skill.health !== "ok" || (shared.isStale && !shared.callsOwnVersion));
-  const mayShare =
+  const mayReplaceShared =
     !shared ||
     (!shared.skill.reviewed && shared.newEffects.length === 0 && (isSharedBroken || givesWay(shared)));
+  const mayShare = mayReplaceShared && !actsUnasked;
   if (!own) return isVerified && mayShare ? "tenant" : "author";
 
   const { skill, isStale, isSame, newEffects } = own;

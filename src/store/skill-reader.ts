@@ -14,6 +14,7 @@ import {
   SHARED_TENANT,
   skillFeedback,
   skillRecords,
+  skillRequests,
   skillStatuses,
   skills,
   skillVersions,
@@ -157,6 +158,19 @@ export class SkillReader {
     return versions
       .filter(({ skill }) => !this.#reviewed.claims(skill.name))
       .sort((a, b) => b.versionId - a.versionId);
+  }
+
+  async requests(names: readonly string[]): Promise<Map<string, string[]>> {
+    const { name, request, tenant } = skillRequests;
+    const rows = await this.#database.read((orm) =>
+      orm
+        .select({ name, request })
+        .from(skillRequests)
+        .where(and(eq(tenant, this.#tenant), inArray(name, [...names]))),
+    );
+    return new Map(
+      names.map((wanted) => [wanted, rows.flatMap((row) => (row.name === wanted ? row.request : []))]),
+    );
   }
 
   async examples(name: string, version: number): Promise<SkillExample[]> {

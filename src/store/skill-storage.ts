@@ -342,6 +342,7 @@ export function createSkillStorage(
     amend: whileOpen(amend),
     addFeedback: whileOpen(addFeedback),
     examples: (name, version) => reader().examples(name, version),
+    servedRequests: (names) => reader().requests(names),
     findDuplicates: ({ code, forms }) => reader().duplicates(code, forms),
     setReviewed: (drafts, options) => engine.setReviewed(drafts, options?.withheld),
     ...createSelectionStore(database, caller),

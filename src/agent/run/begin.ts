@@ -1,6 +1,7 @@
 import { capResult } from "../../chat/history.ts";
 import { runChat } from "../../chat/loop.ts";
 import { checkDecisions, readAnswers } from "../../chat/resume.ts";
+import type { RunSetup } from "../../chat/run.ts";
 import type { SharedBudget } from "../../chat/tokens.ts";
 import type { DebugLog } from "../../core/debug.ts";
 import { SkillwrightError, toError } from "../../core/errors.ts";
@@ -31,6 +32,7 @@ export interface RunStart {
   previous: RunState | undefined;
   signal: AbortSignal;
   sharedBudget: SharedBudget | undefined;
+  inBackground: RunSetup["inBackground"];
 }
 
 const TITLE = /^.{0,80}/su;
@@ -72,6 +74,7 @@ export async function beginRun(start: RunStart): Promise<AsyncIterable<ChatEvent
     context,
     signals: [start.signal],
     sharedBudget,
+    inBackground: start.inBackground,
     open: async () => ({
       messages: history,
       paused,

@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { SkillwrightError } from "../../core/errors.ts";
 import type { AgentLimits } from "../options.ts";
 
@@ -11,10 +12,14 @@ export interface Place {
 export class Capacity {
   readonly #settings: AgentLimits;
   readonly #taken = new Map<Place, { tenant: string; left: Promise<void> }>();
+  readonly #background = new Set<Promise<void>>();
+  readonly #shutdown = new AbortController();
   #isClosed = false;
 
   constructor(settings: AgentLimits) {
     this.#settings = settings;
+    // All the background work listens to this signal, which is no leak.
+    setMaxListeners(0, this.#shutdown.signal);
   }
 
   checkOpen(): void {
@@ -53,13 +58,25 @@ export class Capacity {
     return place;
   }
 
+  /** Runs work that follows a run's answer. It takes no place, but a shutdown waits for it and then cancels it. */
+  readonly inBackground = (work: (signal: AbortSignal) => Promise<void>): void => {
+    const done = work(this.#shutdown.signal).finally(() => this.#background.delete(done));
+    this.#background.add(done);
+  };
+
+  async backgroundDone(): Promise<void> {
+    await Promise.allSettled(this.#background);
+  }
+
   /** Lets nothing more in, and cancels what has not ended after `grace` milliseconds. */
   async close(grace: number): Promise<void> {
     this.#isClosed = true;
     const timer = setTimeout(() => {
       for (const { controller } of this.#taken.keys()) controller.abort();
+      this.#shutdown.abort();
     }, grace);
     await Promise.all([...this.#taken.values()].map(({ left }) => left));
+    await this.backgroundDone();
     clearTimeout(timer);
   }
 }

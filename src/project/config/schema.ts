@@ -66,6 +66,7 @@ const Skills = table({
   rememberRequests: boolean.optional(),
   runFirst: boolean.optional(),
   focus: boolean.optional(),
+  autoSave: boolean.optional(),
   asTools: boolean.optional(),
 });
 

@@ -6,7 +6,7 @@ import { decodeJson } from "../../core/json.ts";
 import { preview } from "../../core/preview.ts";
 import { ENOUGH_INPUTS, fingerprintOfInput, isAmong, isFinal, mergeFindings } from "../../domain/evidence.ts";
 import type { Answer, CallRecord, Recording } from "../../domain/journal.ts";
-import type { Amendment, Skill, ToolSchemas } from "../../domain/skill.ts";
+import type { Amendment, Findings, Skill, ToolSchemas } from "../../domain/skill.ts";
 import { shapeOf } from "../dependencies.ts";
 import type { Library } from "../library.ts";
 import { examplesToKeep } from "../save/repeat.ts";
@@ -68,7 +68,7 @@ export async function checkForDrift(library: Library, ended: Ended): Promise<Ame
   const paging = await checkPaging(trial, `${library.setup.words ?? ""}\n${skill.description}`);
   const [unpaged] = paging.doubts;
   if (unpaged) return { drift: `${unpaged.about}() now has more than one page, and it reads only the first` };
-  return { ...amendment, findings: mergeFindings({ checks: skill.checks ?? [], doubts: [] }, paging) };
+  return { ...amendment, findings: mergeFindings(findingsOf(skill), paging) };
 }
 
 /** For a version that has no shapes yet, as those of release 1 have not. */
@@ -159,7 +159,7 @@ function mayBeCleared({ audience, doubts = [], stats }: Skill, isNewInput: boole
 async function examineAgain(library: Library, skill: Skill, trial: Trial): Promise<Amendment> {
   const { shape, input, recording, answer } = trial;
   const later = await examine(library, { skill, shape, input, trial, schemaText: "" });
-  const findings = mergeFindings({ checks: skill.checks ?? [], doubts: skill.doubts ?? [] }, later);
+  const findings = mergeFindings(findingsOf(skill), later);
   if (findings.doubts.length > 0 || answer.error) return { findings };
 
   const contender = {
@@ -179,6 +179,10 @@ async function examineAgain(library: Library, skill: Skill, trial: Trial): Promi
     examples: examplesToKeep([example, ...inherited]),
     replaces: takeover === "tenant" ? sharedVersion : undefined,
   };
+}
+
+function findingsOf({ checks = [], doubts = [], autoSaved }: Skill): Findings {
+  return { checks, doubts, autoSaved };
 }
 
 /** The caller's own versions are left out: that it works with those shows nothing to the rest of the tenant. */

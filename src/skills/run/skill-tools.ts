@@ -21,7 +21,7 @@ import {
   type LibraryOptions,
   type LibrarySetup,
 } from "../library.ts";
-import { describeSkill } from "../prompts.ts";
+import { describeSkill, outlineFields } from "../prompts.ts";
 import { describeOnly, describesObject } from "../save/schemas.ts";
 import { restrictionOn } from "../status.ts";
 import { runSkill } from "./run.ts";
@@ -81,9 +81,10 @@ export function offerAsTool(library: Library, registry: ToolRegistry, skill: Ski
 export function skillToTool(library: Library, skill: Skill, fallback?: Partial<ToolContext>): ServerTool {
   const { runner, setup } = library;
   const { policy } = setup;
+  const returns = outlineFields(skill.outputSchema);
   const tool: ServerTool = {
     name: toolNameOf(library, skill),
-    description: `[SKILL] ${describeSkill(skill)}`,
+    description: `[SKILL] ${describeSkill(skill)}${returns && ` Returns ${returns}`}`,
     inputSchema: { type: "object", ...skill.inputSchema },
     // `runSkill` checks the result, since one that does not fit counts against the skill.
     outputSchema: describeOnly(skill.outputSchema),

@@ -46,7 +46,8 @@ import {
 /**
  * How a skill is saved.
  *
- * A model saves a script with `saveAs` on the call that runs it, or later with `register_skill`. Both come to `saveSkill`:
+ * A model saves a script with `saveAs` on the call that runs it, or later with `register_skill`, or `autoSave` keeps it
+ * (`auto-save.ts`). All come to `saveSkill`:
  *
  * 1. Validate (`validate.ts`). The name, text, schemas and code are checked without running anything.
  * 2. Repeat (`repeat.ts`). The code is replayed against the journal of an execution that succeeded, so no tool runs. It has to
@@ -68,6 +69,7 @@ export interface SaveRequest extends SaveAs {
   inputSchema?: unknown;
   outputSchema?: unknown;
   exampleInput?: unknown;
+  autoSaved?: true;
 }
 
 export type LearnResult =
@@ -178,6 +180,7 @@ async function check(
   return {
     ...{ ...repetition, ...(await withEarlierDoubts(library, found, current, shape)), draft, declared },
     skeleton: shape.skeleton,
+    autoSaved: request.autoSaved,
     hasRun: match !== undefined,
     isRepair: Boolean(request.fixes?.trim()),
     reads: trial && !isNothing(trial) ? shapesOf(trial) : undefined,
@@ -234,7 +237,7 @@ async function store(
 ): Promise<LearnResult> {
   const { library, hasTools } = saving;
   const { storage } = library;
-  const { draft, skeleton, match, checks, doubts, reads, copyOf } = checked;
+  const { draft, skeleton, match, checks, doubts, autoSaved, reads, copyOf } = checked;
   const { name } = draft;
   const weighed = await weigh(library, checked, current, hasTools);
   const { takeover } = weighed;
@@ -257,7 +260,7 @@ async function store(
       note: fixes?.slice(0, MAX_NOTE_CHARS),
     });
   const saved = await storage.propose(draft, {
-    ...{ reads, copyOf, findings: { checks, doubts } },
+    ...{ reads, copyOf, findings: { checks, doubts, autoSaved } },
     verified: doubts.length === 0,
     examples: examplesToKeep([...(match ? [match.example] : []), ...weighed.inherited]),
     triedInputs: reads &&

@@ -35,7 +35,7 @@ export async function weigh(
   current: Skill | null,
   hasTools = true,
 ): Promise<Weighed> {
-  const { draft, doubts, hasRun, isRepair } = contender;
+  const { draft, doubts, hasRun, isRepair, autoSaved } = contender;
   const { effects } = hasTools ? await checkDependencies(library, draft) : { effects: [] };
 
   async function compare(skill: Skill): Promise<PresentVersion & Pick<Weighed, "inherited" | "newEffects">> {
@@ -59,7 +59,16 @@ export async function weigh(
     (shared && current.version === sharedSkill?.version
       ? { ...shared, skill: current }
       : await compare(current));
-  const takeover = decideTakeover({ isVerified: doubts.length === 0, hasRun, isRepair }, own, shared);
+  const takeover = decideTakeover(
+    {
+      isVerified: doubts.length === 0,
+      hasRun,
+      isRepair,
+      actsUnasked: autoSaved === true && effects.length > 0,
+    },
+    own,
+    shared,
+  );
   const replaced = takeover === "tenant" ? shared : own;
   return {
     takeover,

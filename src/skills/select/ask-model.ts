@@ -3,14 +3,16 @@ import { untilAborted } from "../../core/async.ts";
 import type { DebugLog } from "../../core/debug.ts";
 import { describeError } from "../../core/errors.ts";
 import type { TokenUsage } from "../../domain/events.ts";
-import type { ModelRequest, TextAdapter } from "../../domain/model.ts";
+import type { TextAdapter } from "../../domain/model.ts";
 import type { SkillIndexEntry } from "../../domain/skill.ts";
-import { selectorInstructions } from "../prompts.ts";
+import { outlineFields, selectorInstructions } from "../prompts.ts";
 
 /** Bytes follow tokens more closely than characters do. These keep the prompt near 1,400 tokens at most. */
 const CATALOGUE_BYTES = 3400;
 const LAST_MESSAGE_BYTES = 800;
 const EARLIER_MESSAGE_BYTES = 160;
+/** How many of the first candidates are shown with what they take and return. */
+const MAX_OUTLINED = 5;
 /** Leaves room for a model that reasons first. */
 const MAX_REPLY_TOKENS = 2000;
 const MAX_REPLY_CHARS = 16_000;
@@ -20,7 +22,12 @@ export interface Line {
   text: string;
 }
 
-export type Candidate = Pick<SkillIndexEntry, "name" | "description" | "usageHints"> & {
+export type Candidate = Pick<
+  SkillIndexEntry,
+  "name" | "description" | "usageHints" | "inputSchema" | "outputSchema"
+> & {
+  /** Other skills match the request far better, so its name is enough. */
+  isUnlikely?: boolean;
   /** Its input schema as JSON, if the selector may give it arguments. */
   signature?: string;
 };
@@ -57,10 +64,7 @@ export async function askSelector(
     mayFocus,
   );
   try {
-    const reply = await complete(selector, {
-      systemPrompts: [instructions],
-      messages: [{ id: crypto.randomUUID(), role: "user", content }],
-    });
+    const reply = await complete(selector, instructions, content);
     const choices = readChoices(reply);
     const known = choices?.filter(({ name }) => candidates.some((candidate) => candidate.name === name));
     if (choices && (choices.length === 0 || known?.length)) return known;
@@ -72,10 +76,8 @@ export async function askSelector(
   return undefined;
 }
 
-async function complete(
-  selector: Selector,
-  prompt: Pick<ModelRequest, "systemPrompts" | "messages">,
-): Promise<string> {
+/** One question to the cheap model. Rejects if it fails or is slow. */
+export async function complete(selector: Selector, instructions: string, content: string): Promise<string> {
   const { adapter, timeout, log } = selector;
   const controller = new AbortController();
   const signal = AbortSignal.any([controller.signal, ...(selector.signal ? [selector.signal] : [])]);
@@ -86,7 +88,8 @@ async function complete(
   async function read(): Promise<string> {
     let text = "";
     for await (const part of adapter.stream({
-      ...prompt,
+      systemPrompts: [instructions],
+      messages: [{ id: crypto.randomUUID(), role: "user", content }],
       tools: [],
       maxTokens: MAX_REPLY_TOKENS,
       signal,
@@ -133,20 +136,27 @@ function readChoices(reply: string): Choice[] | undefined {
 
 /** Room that a short entry leaves goes to those after it. */
 function catalogue(candidates: readonly Candidate[]): string {
-  const frames = candidates.map(({ name, signature }) => [
-    `${name}: `,
-    signature ? ` input ${signature}` : "",
-  ]);
-  let room = CATALOGUE_BYTES - Buffer.byteLength(frames.flat().join(""));
-  const lines = candidates.map(({ description, usageHints }, index) => {
+  const described = candidates.filter(({ isUnlikely }) => !isUnlikely);
+  const named = candidates.flatMap(({ name, isUnlikely }) => (isUnlikely ? name : []));
+  const frames = described.map(({ name, signature, inputSchema, outputSchema }, index) => {
+    const [takes, gives] = [inputSchema, outputSchema].map((schema) =>
+      index < MAX_OUTLINED ? outlineFields(schema) : "",
+    );
+    return [
+      `${name}: `,
+      `${signature ? ` input ${signature}` : takes && ` takes ${takes}`}${gives && ` returns ${gives}`}`,
+    ];
+  });
+  let room = CATALOGUE_BYTES - Buffer.byteLength([...frames.flat(), ...named].join(""));
+  const lines = described.map(({ description, usageHints }, index) => {
     const text = quoteWithin(
       [description, ...usageHints.slice(0, 1)].join(" | "),
-      room / (candidates.length - index),
+      room / (described.length - index),
     );
     room -= Buffer.byteLength(text);
     return frames[index]?.join(text);
   });
-  return lines.join("\n");
+  return [...lines, ...named].join("\n");
 }
 
 function transcript(conversation: readonly Line[]): string {

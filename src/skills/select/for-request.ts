@@ -9,11 +9,22 @@ import type { BlockedSkill } from "../prompts.ts";
 import { isBlocked, isProven, mayOffer, mayRunFirst, mayServeAlone } from "../status.ts";
 import type { Candidate, Choice } from "./ask-model.ts";
 import { conversationOf, rankSkills, type SelectorOptions } from "./rank.ts";
+import { resemblance } from "./resemble.ts";
 
 /** How many of the best candidates have their input schema shown to the selector, and how long one may be. */
 const MAX_SIGNATURES = 3;
 const MAX_SIGNATURE_CHARS = 400;
 const MAX_BLOCKED_NOTES = 3;
+/** How many hits are compared with the request, and how many are offered when the first resembles it. */
+const MAX_COMPARED = 5;
+const MAX_RESEMBLING = 3;
+/**
+ * The resemblance at which search is sure. A wrong choice costs one short model call, about as much as asking the selector.
+ * Without a selector a right one saves several times that, so less is enough. `bench/selection` measures both.
+ */
+export const SURE = { withSelector: 0.6, alone: 0.3 };
+const ASSENT =
+  /^(?:(?:yes|yeah|yep|sure|ok|okay|please|go ahead|do it|proceed|confirm(?:ed)?|correct|thanks|thank you)(?:[\s,.!]+|$)){1,6}$/i;
 
 export interface SelectionRequest extends SelectorOptions {
   messages: readonly Message[];
@@ -28,8 +39,10 @@ export interface Selection {
   blocked: BlockedSkill[];
   /** The selector's arguments for a skill that is safe to run before the model has seen the request. */
   first?: { skill: Skill; input: unknown };
-  /** The skill that the selector says is enough by itself. */
+  /** The skill that is thought to be enough by itself. */
   sole?: Skill;
+  /** The selector saw every skill, so searching would find no better one. */
+  isExhaustive?: boolean;
 }
 
 /**
@@ -71,15 +84,22 @@ async function select(library: Library, request: SelectionRequest): Promise<Sele
   const runFirst = request.runFirst && adapter !== undefined && messages.at(-1)?.role === "user";
   const waiting = callsUnderWay(messages);
   const isSettled = selection.skills.length >= maxSkills || (waiting.length > 0 && kept.length > 0);
-  if (runFirst || !isSettled) {
-    const choices = await rankSkills({
+  const conversation = conversationOf(messages);
+  const last = conversation.findLast(({ role }) => role === "user")?.text ?? "";
+  // The skills for what the user is agreeing to were selected when they asked for it.
+  const isAssent =
+    setup.threadId !== undefined && conversation.at(-2)?.role === "assistant" && ASSENT.test(last);
+  if ((runFirst || !isSettled) && !isAssent) {
+    const { choices, isExhaustive } = await rankSkills({
       ...request,
       storage,
       log,
-      conversation: conversationOf(messages),
+      conversation,
+      decide: (hits) => decideBySearch(library, { ...request, runFirst }, last, hits, lookUp),
       policy: setup.policy,
       present: runFirst ? (entries) => withSignatures(library, entries, lookUp) : undefined,
     });
+    selection.isExhaustive = isExhaustive;
     await offer(choices.map(({ name }) => name));
     if (runFirst) selection.first = await firstCall(library, choices, lookUp);
     if (request.mayFocus) selection.sole = await soleSkill(library, selection, choices, lookUp);
@@ -94,6 +114,33 @@ async function select(library: Library, request: SelectionRequest): Promise<Sele
     if (skill && !selection.skills.some(({ id }) => id === skill.id)) selection.skills.push(skill);
   }
   return selection;
+}
+
+/** Spares the selector for a request like those that the best hit has served. */
+async function decideBySearch(
+  { storage, setup }: Library,
+  { adapter, mayFocus, runFirst }: SelectionRequest,
+  request: string,
+  hits: readonly SkillIndexEntry[],
+  lookUp: LookUp,
+): Promise<Choice[] | undefined> {
+  const [best] = hits;
+  if (!best || (!adapter && !mayFocus)) return undefined;
+  const compared = hits.slice(0, MAX_COMPARED);
+  const served = await storage.servedRequests(compared.map(({ name }) => name));
+  const likeness = resemblance(
+    request,
+    compared.map((hit) => ({ ...hit, requests: served.get(hit.name) ?? [] })),
+  );
+  if (likeness < (adapter ? SURE.withSelector : SURE.alone)) return undefined;
+
+  const found = await lookUp(best.name);
+  if (!found || isBlocked(found)) return undefined;
+  const enough = mayFocus && mayServeAlone(found.skill, found, storage.caller);
+  // With the whole prompt, the model call that the selector's arguments would save costs more than the selector.
+  if (!enough && (!adapter || (runFirst && mayRunFirst(found.skill, found, storage.caller, setup.policy))))
+    return undefined;
+  return hits.slice(0, MAX_RESEMBLING).map(({ name }) => ({ name, enough: enough && name === best.name }));
 }
 
 type LookUp = (name: string) => Promise<(Dependencies & { skill: Skill }) | undefined>;

@@ -20,6 +20,9 @@ const SMALL_LIBRARY = 30;
 /** How many pages of the library are read to learn whether it is small, apart from its unused skills. */
 const MAX_PAGES = 10;
 const SHORTLIST = 20;
+/** With this many hits in a small library, only the best few are described to the selector. */
+const MIN_DESCRIBED = 3;
+const MAX_DESCRIBED = 5;
 
 export interface SelectorOptions {
   /** A cheap model. Without one, search alone selects. */
@@ -64,7 +67,7 @@ export async function selectRelevantSkills(options: SelectRelevantSkillsOptions)
   const storage = caller ? options.storage.as(caller) : options.storage;
   const maxSkills = checkMaxSkills("maxSkills", options.maxSkills);
   const among = skillIndex && new Set(skillIndex.map(({ name }) => name));
-  const choices = await rankSkills({
+  const { choices } = await rankSkills({
     ...options,
     storage,
     maxSkills,
@@ -86,25 +89,44 @@ export interface Ranking extends SelectorOptions {
   policy?: TrustPolicy;
   /** Adds to what the selector is shown. */
   present?(entries: SkillIndexEntry[]): Promise<Candidate[]>;
+  /** Gives the choices if the search hits are so clear that no selector is needed. */
+  decide?(hits: SkillIndexEntry[]): Promise<Choice[] | undefined>;
+}
+
+export interface Ranked {
+  choices: Choice[];
+  /** The selector saw every skill that is in use. */
+  isExhaustive?: boolean;
 }
 
 /** Best first. Search alone gives more than `maxSkills`, so that any which turn out unusable can be passed over. */
-export async function rankSkills(ranking: Ranking): Promise<Choice[]> {
+export async function rankSkills(ranking: Ranking): Promise<Ranked> {
   const { adapter, conversation, maxSkills, log, selectorTimeout: timeout = 5000 } = ranking;
-  if (maxSkills === 0 || conversation.length === 0) return [];
+  if (maxSkills === 0 || conversation.length === 0) return { choices: [] };
   const isOffered = (entry: SkillIndexEntry): boolean =>
     mayOffer(entry, ranking.policy) && !isUnused(entry) && ranking.among?.has(entry.name) !== false;
 
-  const [hits, small] = await Promise.all([searchFor(ranking), adapter ? smallLibrary(ranking) : []]);
-  const found = hits.filter(isOffered).slice(0, Math.max(SHORTLIST, maxSkills));
+  const found = (await searchFor(ranking)).filter(isOffered).slice(0, Math.max(SHORTLIST, maxSkills));
+  const decided = await ranking.decide?.(found);
+  if (decided) {
+    log("skills", `phase=select by=resemblance candidates=${found.length}`);
+    return { choices: decided };
+  }
+  const small = adapter ? await smallLibrary(ranking) : [];
   const shown = unique([...found, ...small.filter(isOffered)]);
   let choices: Choice[] | undefined;
   if (adapter && shown.length > 0) {
-    const candidates = (await ranking.present?.(shown)) ?? shown;
+    // Search may have missed the meaning, so all of a small library is shown. Where it found several, the rest need only their names.
+    const described = found.length < MIN_DESCRIBED || small.length === 0 ? shown.length : MAX_DESCRIBED;
+    const presented = (await ranking.present?.(shown)) ?? shown;
+    const candidates = presented.map((entry, place) => ({ ...entry, isUnlikely: place >= described }));
     choices = await askSelector({ ...ranking, adapter, timeout }, conversation, candidates, maxSkills);
   }
   log("skills", `phase=select by=${choices ? "model" : "search"} candidates=${shown.length}`);
-  return unique(choices ?? found.map(({ name }) => ({ name })));
+  return {
+    choices: unique(choices ?? found.map(({ name }) => ({ name }))),
+    isExhaustive: choices && small.length > 0,
+  };
 }
 
 /** What the user and the assistant last said, without tool traffic. */
