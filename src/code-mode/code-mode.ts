@@ -1,12 +1,9 @@
-import { type Message, textOf } from "../domain/messages.ts";
 import type { Tool } from "../domain/tool.ts";
-import { budgetOf, presentationOf } from "./catalogue/presentation.ts";
+import { declareForRequest, type RequestSetup } from "./catalogue/for-request.ts";
 import { type CodeModeConfig, checkCodeModeConfig } from "./config.ts";
 import { createExecuteTool, type ExecuteHooks, type ExecuteTypeScriptTool } from "./execute-tool.ts";
 import { requestPrompt } from "./prompt.ts";
 import { ScriptRunner } from "./runner.ts";
-
-const RECENT_REQUESTS = 3;
 
 export interface CodeMode {
   /** `execute_typescript`. */
@@ -24,7 +21,7 @@ export interface CodeMode {
  */
 export function createCodeMode(config: CodeModeConfig): CodeMode {
   checkCodeModeConfig("createCodeMode()", config);
-  return assembleCodeMode(config, new ScriptRunner(config));
+  return assembleCodeMode(new ScriptRunner(config));
 }
 
 /**
@@ -44,13 +41,9 @@ export function createCodeModeSystemPrompt(config: CodeModeConfig): string {
   return createCodeMode(config).systemPrompt;
 }
 
-export function assembleCodeMode(
-  config: CodeModeConfig,
-  runner: ScriptRunner,
-  hooks: ExecuteHooks = {},
-): CodeMode {
+export function assembleCodeMode(runner: ScriptRunner, hooks: ExecuteHooks = {}): CodeMode {
   const tool = createExecuteTool(runner, hooks);
-  const { direct, systemPrompt, isIndexed } = presentationOf(runner.catalogue, config);
+  const { direct, systemPrompt, isIndexed } = runner.presentation;
   // A direct tool keeps its name, even if that is search_docs.
   const docs = isIndexed
     ? [...runner.builtIns.values()].filter(({ name }) => !direct.some((own) => own.name === name))
@@ -58,19 +51,18 @@ export function assembleCodeMode(
   return { tool, tools: [tool, ...docs, ...direct], systemPrompt };
 }
 
-/** What the fixed prompt cannot say: which of a large catalogue's functions fit the request, and which sources are down. */
-export function promptForRequest(
-  config: CodeModeConfig,
+/** What the fixed prompt cannot say: the functions that fit the request, observed results, and which sources are down. */
+export async function promptForRequest(
   runner: ScriptRunner,
-  messages: readonly Message[],
-): string {
-  const { direct, isIndexed } = presentationOf(runner.catalogue, config);
-  const tokens = budgetOf(config, "maxRequestStubTokens");
-  const requests = messages
-    .filter(({ role }) => role === "user")
-    .slice(-RECENT_REQUESTS)
-    .map(textOf)
-    .reverse();
-  const stubs = isIndexed ? runner.docsFor().forRequests(requests, tokens, direct) : "";
-  return requestPrompt(stubs, config.sources?.flatMap(({ name, error }) => (error ? name : [])) ?? []);
+  request: Pick<RequestSetup, "messages" | "threadId" | "usage" | "log">,
+): Promise<string> {
+  const { catalogue, presentation, sources = [] } = runner;
+  const lines = runner.knowsRequest
+    ? await declareForRequest({ ...request, catalogue, presentation, docs: runner.docsFor() })
+    : "";
+  return requestPrompt(
+    lines,
+    presentation.isIndexed,
+    sources.flatMap(({ name, error }) => (error ? name : [])),
+  );
 }

@@ -3,6 +3,7 @@ import { describeError } from "../core/errors.ts";
 import type { Tool } from "../domain/tool.ts";
 import { toBinding } from "./bindings.ts";
 import { generateTypeStubs, type StubSource, type TypeStubOptions } from "./stubs/index.ts";
+import { deprecationOf, isDeprecated, withoutLinks } from "./stubs/prose.ts";
 
 /** Declares the functions of a script. For a direct tool, it leaves out what the tool's own definition already says. */
 export function declareFunctions(
@@ -29,11 +30,15 @@ export function declare(sources: readonly StubSource[], log: DebugLog, options?:
 export function stubSourceOf(name: string, tool: Tool, log: DebugLog): StubSource {
   try {
     const { description, inputSchema, outputSchema } = toBinding(name, tool);
-    return { name, description, inputSchema, outputSchema };
+    return { name, description: worthReading(description), inputSchema, outputSchema };
   } catch (error) {
     report(name, error, log);
     return { name, description: tool.description, inputSchema: {} };
   }
+}
+
+function worthReading(description = ""): string {
+  return isDeprecated(description) ? deprecationOf(description) : withoutLinks(description);
 }
 
 function report(name: string, error: unknown, log: DebugLog): void {

@@ -8,8 +8,6 @@ import { validate } from "../schema/validate.ts";
 import { type CodeModeToolResult, toModelResult, toResult } from "./result.ts";
 import type { ScriptRunner } from "./runner.ts";
 
-const MAX_SHAPE_TOKENS = 500;
-
 export const fixesSchema = z.string().optional().describe("What the saved version got wrong");
 
 const saveAsSchema = z.object({
@@ -66,12 +64,8 @@ export function createExecuteTool(
     const call = runner.callOf(context);
     const journal = await runner.run({ source: typescriptCode, input }, call);
     const result = toResult(journal, limits);
-    // A TypeError usually means that the script guessed the shape of a result, so show the model the observed shapes.
-    if (result.error?.name === "TypeError") {
-      const called = journal.calls.map(({ name }) => name);
-      const shapes = runner.docsFor(call).observed(called, MAX_SHAPE_TOKENS);
-      if (shapes) result.error.message += `\n${shapes}`;
-    }
+    const help = result.error && (await runner.docsFor(call).explainFailure(journal));
+    if (result.error && help) result.error.message += `\n${help}`;
     if (save && saveAs && result.success) {
       const failed = (thrown: unknown): object => ({ success: false, error: describeError(thrown).message });
       result.saved = await save(saveAs, journal, call).catch(failed);

@@ -1,6 +1,5 @@
 import { setMaxListeners } from "node:events";
 import { describeError, type ErrorInfo, SkillwrightError } from "../core/errors.ts";
-import type { JsonText } from "../core/json.ts";
 import type { Limits } from "../core/limits.ts";
 import { underThisSpan } from "../core/telemetry.ts";
 import type { Answer, CallRecord, Journal, JournalStore, Recording } from "../domain/journal.ts";
@@ -25,7 +24,6 @@ export interface ExecutionSetup {
   store: JournalStore | undefined;
   limits: Limits;
   redact: Redact | undefined;
-  onResult(tool: Tool, record: CallRecord, result: JsonText): void;
 }
 
 const ENDED = new SkillwrightError("AbortError", "The script that made this call has ended.", {
@@ -160,7 +158,6 @@ export class Execution {
       this.#running.delete(passing);
       if (result.status === "paused") return result;
       if (!tool.runsScript) this.#events?.answered(record, result.answer);
-      if (!result.answer.error) this.#setup.onResult(tool, record, result.answer.value);
       return result;
     });
     this.#running.add(passing);

@@ -2,29 +2,40 @@ import { suggestNames } from "../core/suggest.ts";
 
 /** The system prompt of code mode. Keep it short: every word is paid for on each request. */
 
-export const INTRO = `Use execute_typescript to chain tools, loop, compute or filter data: only what the script returns or logs reaches you, so return just what you need.
-A script is an async function body: await calls, run independent ones with Promise.all, end with return. It has \`input\`, standard JavaScript and the functions below; no imports, network or files.`;
+export function introOf(maxCalls: number): string {
+  return `Use execute_typescript to call functions and compute the answer: only what the script returns or logs reaches you.
+A script is an async function body with \`input\`, standard JavaScript and the async functions below; no imports, network or files. Use Promise.all with no batching: concurrency is handled. Limit: ${maxCalls} calls, those inside skills included.`;
+}
 
 const DIRECT =
   "Call a tool directly when one small result is enough. In a script, tool x is external_x and takes the same input.";
 
-const LOOK_UP =
-  "Never guess a function's input. If it is not declared, read it first with get_function_docs({names}) or search_docs({query}); a script can return their text too. Functions:";
+const LOOK_UP = "Never guess an input: get_function_docs has what is only named or cut (…). Functions:";
 
-export function codeModePrompt(stubs: string, hasDirectTools: boolean): string {
-  return [INTRO, hasDirectTools && DIRECT, fenced(stubs)].filter(Boolean).join("\n");
+/** What a reader of TypeScript has to be told of `outlineOf`'s types. */
+export const NOTATION = "Untyped fields are strings.";
+export const OBSERVED = "Observed results, not guaranteed:";
+
+/** A catalogue's functions, as the fixed prompt gives them. */
+export interface Functions {
+  form: "typescript" | "lines" | "overview";
+  text: string;
 }
 
-export function indexedPrompt(overview: string, hasDirectTools: boolean): string {
-  return [INTRO, hasDirectTools && DIRECT, LOOK_UP, overview].filter(Boolean).join("\n");
+export function fixedPrompt({ form, text }: Functions, hasDirectTools: boolean, maxCalls: number): string {
+  const functions = {
+    typescript: fenced(text),
+    lines: text && `${NOTATION}\n${text}`,
+    overview: `${LOOK_UP}\n${text}`,
+  };
+  return [introOf(maxCalls), hasDirectTools && DIRECT, functions[form]].filter(Boolean).join("\n");
 }
 
 /** The part of the prompt that changes with the request. It is often empty. */
-export function requestPrompt(stubs: string, downSources: readonly string[]): string {
+export function requestPrompt(lines: string, isIndexed: boolean, downSources: readonly string[]): string {
   const outages = downSources.map((name) => `The source ${name} is down, so its functions fail for now.`);
-  return [stubs && `Functions that may fit this request:\n${fenced(stubs)}`, ...outages]
-    .filter(Boolean)
-    .join("\n");
+  const heading = `${NOTATION} ${isIndexed ? "Functions that may fit:" : OBSERVED}`;
+  return [lines && `${heading}\n${lines}`, ...outages].filter(Boolean).join("\n");
 }
 
 function fenced(stubs: string): string {

@@ -7,6 +7,7 @@ import { type Caller, LOCAL_CALLER } from "../domain/caller.ts";
 import type { Answer, Journal, JournalStore, Recording } from "../domain/journal.ts";
 import type { CallResult } from "../domain/pause.ts";
 import type { ScriptSettings, Tool, ToolContext } from "../domain/tool.ts";
+import type { UsageStore } from "../domain/usage.ts";
 import { type Call, callOf } from "../gate/context.ts";
 import { createJournal } from "../gate/recorder.ts";
 import { inspectOn, runOn } from "../sandbox/dispatch.ts";
@@ -22,7 +23,9 @@ import type { IsolateDriver, ScriptFacts, ScriptJob } from "../sandbox/types.ts"
 import { bindingToTool, toBinding } from "./bindings.ts";
 import { type Catalogue, catalogueOf, nameFunctions } from "./catalogue/catalogue.ts";
 import { Docs, docsTools } from "./catalogue/docs.ts";
-import { observe } from "./catalogue/observed.ts";
+import { type ShapeStore, shapesIn, shapesInMemory } from "./catalogue/observed.ts";
+import { type Presentation, presentationOf } from "./catalogue/presentation.ts";
+import { termsOf } from "./catalogue/ranking.ts";
 import type { CodeModeConfig } from "./config.ts";
 import { type DryRun, runDry } from "./dry-run.ts";
 import { Execution, type ScriptJournal } from "./execution.ts";
@@ -40,6 +43,12 @@ export interface RunnerOptions {
   timeZone?: string;
   /** Asked for each `skill_*` name that a script mentions. */
   findFunction?(name: string, call: Call): Promise<Tool | undefined>;
+  /** Where what scripts teach is kept. Without it, the shapes of results stay in this process's memory. */
+  usageOf?(call?: Call): UsageStore;
+  /** The model gets a per-request prompt too. */
+  knowsRequest?: boolean;
+  /** The user's words, if they may be remembered. */
+  request?: string;
 }
 
 export interface Script {
@@ -50,6 +59,8 @@ export interface Script {
 
 /** The most `skill_*` names that are looked up for one script, since each may cost a query. */
 const MAX_LOOKUPS = 200;
+/** The most functions that are remembered as one script's. */
+const MAX_USED_FUNCTIONS = 20;
 
 /** Runs scripts against one code mode config. */
 export class ScriptRunner {
@@ -65,6 +76,8 @@ export class ScriptRunner {
   readonly #options: RunnerOptions;
   readonly #driver: IsolateDriver;
   readonly #log: DebugLog;
+  /** The functions whose use has been recorded for this request. */
+  readonly #used = new Set<string>();
 
   constructor(config: CodeModeConfig, options: RunnerOptions = {}) {
     if (!Array.isArray(config?.tools)) throw configError("Code mode needs tools: an array of tools.");
@@ -86,6 +99,18 @@ export class ScriptRunner {
     this.settings = { redactor: createCallRedactor(config), store: options.store };
   }
 
+  get knowsRequest(): boolean {
+    return this.#options.knowsRequest === true;
+  }
+
+  get presentation(): Presentation {
+    return presentationOf(this.catalogue, this.#config, this.knowsRequest);
+  }
+
+  get sources(): CodeModeConfig["sources"] {
+    return this.#config.sources;
+  }
+
   /** Reads a tool's context, with this runner's caller, thread and log for whatever it leaves out. */
   callOf(context?: Partial<ToolContext>): Call {
     const { caller, threadId } = this.#options;
@@ -93,7 +118,7 @@ export class ScriptRunner {
   }
 
   docsFor(call?: Call): Docs {
-    return new Docs(this.catalogue, this.#tenantOf(call), this.#log);
+    return new Docs(this.catalogue, this.#shapesFor(call), this.#log);
   }
 
   /** What to use in place of a name that is not defined. */
@@ -125,8 +150,6 @@ export class ScriptRunner {
       store: this.#storeOf(call),
       limits: this.limits,
       redact: this.#config.redact,
-      onResult: (tool, { name, args }, result) =>
-        void (this.functions.has(name) && observe(tool, this.#tenantOf(call), args, result)),
     });
     try {
       const functions = await this.#functionsFor(journal.script.source, call);
@@ -140,7 +163,12 @@ export class ScriptRunner {
         if (ended.status === "done" && ended.answer.error) markFailed(span, ended.answer.error);
         return ended;
       });
-      return await execution.finish(result);
+      await execution.finish(result);
+      // Not awaited: learning must not slow or fail the run.
+      this.#learnFrom(journal, call).catch((error) =>
+        this.#log("errors", `Nothing was learned from execution ${journal.id}.`, { error }),
+      );
+      return journal;
     } catch (thrown) {
       return execution.fail(describeError(thrown));
     }
@@ -213,8 +241,28 @@ export class ScriptRunner {
     return this.#options.store ?? site.run.store;
   }
 
-  #tenantOf(call: Call | undefined): string {
-    return (call?.namedCaller ?? this.#options.caller ?? LOCAL_CALLER).tenant;
+  #shapesFor(call: Call | undefined): ShapeStore {
+    const { tenant } = call?.namedCaller ?? this.#options.caller ?? LOCAL_CALLER;
+    return this.#options.usageOf?.(call) ?? shapesInMemory(this.functions, tenant);
+  }
+
+  /** Keeps the shapes of a script's results and, where functions are chosen for each request, which ones it used. */
+  async #learnFrom(journal: Journal, call: Call): Promise<void> {
+    if (journal.status === "paused") return;
+    const { usageOf, request = "" } = this.#options;
+    const shapes = shapesIn(journal.calls, this.functions);
+    const answered = journal.calls.filter(({ name, answer }) => this.functions.has(name) && !answer?.error);
+    const functions = [...new Set(answered.map(({ name }) => name))].slice(0, MAX_USED_FUNCTIONS);
+    const isNewUse =
+      journal.status === "succeeded" &&
+      this.knowsRequest &&
+      this.presentation.isIndexed &&
+      functions.some((name) => !this.#used.has(name));
+    if (isNewUse) for (const name of functions) this.#used.add(name);
+    await Promise.all([
+      shapes.size > 0 && this.#shapesFor(call).addShapes(shapes, journal),
+      isNewUse && usageOf?.(call).addUse({ terms: termsOf(request), functions }, journal),
+    ]);
   }
 }
 

@@ -18,6 +18,7 @@ import type {
 } from "./skill.ts";
 import type { RunLog, ThreadStore, TokenLedger } from "./thread.ts";
 import type { TrustStrategy } from "./trust.ts";
+import type { UsageStore } from "./usage.ts";
 
 /** Reads the library as it serves the caller: the tenant's skills, and the versions that are the caller's alone. */
 export interface SkillQueries {
@@ -77,6 +78,8 @@ export interface SkillChanges {
 
 /** What saving and selecting skills need to keep. */
 export interface LearningStore {
+  /** @internal */
+  readonly usage: UsageStore;
   /** @internal Adds a version that a model wrote. */
   propose(draft: SkillDraft, provenance: Provenance): Promise<SkillVersion>;
   /** @internal The version that serves the tenant, without the caller's own failures and reports. */

@@ -1,5 +1,5 @@
 import type { Api } from "../code-mode/catalogue/catalogue.ts";
-import { summaryOf } from "../code-mode/catalogue/overview.ts";
+import { summaryOf } from "../code-mode/stubs/prose.ts";
 import { SkillwrightError } from "../core/errors.ts";
 import { preview } from "../core/preview.ts";
 import { suggestNames } from "../core/suggest.ts";

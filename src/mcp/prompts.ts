@@ -1,6 +1,6 @@
 import { overviewOf } from "../code-mode/catalogue/overview.ts";
 import { presentationOf } from "../code-mode/catalogue/presentation.ts";
-import { INTRO } from "../code-mode/prompt.ts";
+import { introOf } from "../code-mode/prompt.ts";
 import type { Library } from "../skills/library.ts";
 import { SKILLS_GUIDE } from "../skills/prompts.ts";
 import { apisOf } from "./listings.ts";
@@ -32,7 +32,10 @@ export function instructionsFor(library: Library): string {
 
 /** Some hosts drop a server's instructions, so this alone has to be enough to start. */
 export function executeDescription(library: Library): string {
-  const [guide, unlisted] = [joinLines(INTRO, SKILLS, LOOK_UP), unlistedSources(library)];
+  const [guide, unlisted] = [
+    joinLines(introOf(library.runner.limits.maxCalls), SKILLS, LOOK_UP),
+    unlistedSources(library),
+  ];
   const room = MAX_CHARS - `${guide}\n\n${unlisted}`.length;
   return joinLines(guide, indexOf(library, room), unlisted);
 }

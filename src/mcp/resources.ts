@@ -13,7 +13,7 @@ import { apisOf, describeApi, type ListedApi, listFunctions } from "./listings.t
 
 interface ResourceKind extends ResourceTemplateType {
   /** Gives `undefined` if the API has nothing of that name. */
-  read(library: Library, api: ListedApi, name: string): string | undefined;
+  read(library: Library, api: ListedApi, name: string): string | undefined | Promise<string | undefined>;
 }
 
 const JSON_TYPE = "application/json";
@@ -33,8 +33,10 @@ const KINDS: readonly ResourceKind[] = [
     uriTemplate: "sdk://{api}/functions",
     description: "The declarations of an API's functions, or their names if those are too long",
     mimeType: "text/plain",
-    read(library, { name, functions }) {
-      const text = functions.size <= MAX_DECLARED && library.runner.docsFor().inFull([...functions.keys()]);
+    async read(library, { name, functions }) {
+      const text =
+        functions.size <= MAX_DECLARED &&
+        (await library.runner.docsFor().asTypeScript([...functions.keys()]));
       return text && fits(library, text) ? text : listFunctions(library, { api: name });
     },
   },
@@ -54,7 +56,7 @@ const KINDS: readonly ResourceKind[] = [
     uriTemplate: "sdk://{api}/functions/{name}",
     description: "One function's declaration",
     mimeType: "text/plain",
-    read({ runner }, api, name) {
+    async read({ runner }, api, name) {
       const candidates = [name, `${api.name}_${name}`].map((one) => runner.catalogue.resolve(one) ?? "");
       const found = candidates.find((one) => api.functions.has(one));
       return found && runner.docsFor().read([found], runner.limits.maxResultChars);
@@ -84,11 +86,11 @@ export function listResources(library: Library): Resource[] {
   );
 }
 
-export function readResource(library: Library, uri: string): ReadResourceResult {
+export async function readResource(library: Library, uri: string): Promise<ReadResourceResult> {
   for (const { uriTemplate, mimeType, read } of KINDS) {
     const parts = new UriTemplate(uriTemplate).match(uri);
     const api = parts && apisOf(library).find(({ name }) => name === decode(parts.api));
-    const text = api && read(library, api, decode(parts.name));
+    const text = api && (await read(library, api, decode(parts.name)));
     if (text)
       return { contents: [{ uri, mimeType, text: preview(text, library.runner.limits.maxResultChars) }] };
   }

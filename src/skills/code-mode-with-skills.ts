@@ -139,6 +139,7 @@ export async function prepareSkills(
     request,
     words,
     timeZone: options.timeZone,
+    knowsRequest: asked !== undefined,
   });
 
   const keep =
@@ -146,7 +147,7 @@ export async function prepareSkills(
       ? createAutoSaver(library, { ...skills, adapter, request: asked ? textOf(asked) : "" })
       : undefined;
   const saving: SaveContext = { library, hasTools: true, onLearned };
-  const codeMode = assembleCodeMode(config, library.runner, {
+  const codeMode = assembleCodeMode(library.runner, {
     save: (...args) => saveExecution(saving, ...args),
     onUnsaved: async (journal, call) => void keep?.(journal, call),
   });
@@ -190,11 +191,11 @@ export async function prepareSkills(
     isLibraryEmpty:
       selection.skills.length === 0 && (await library.storage.list({ limit: 1 })).skills.length === 0,
   });
+  const { runner, storage, log } = library;
+  const functions = await promptForRequest(runner, { messages, threadId, usage: storage.usage, log });
   const systemPrompts: [string, string] = [
     `${codeMode.systemPrompt}\n${SKILLS_GUIDE}`,
-    [promptForRequest(config, library.runner, messages), offer, describeToday(options.timeZone)]
-      .filter(Boolean)
-      .join("\n"),
+    [functions, offer, describeToday(options.timeZone)].filter(Boolean).join("\n"),
   ];
   return {
     registry,

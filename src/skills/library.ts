@@ -42,6 +42,8 @@ export interface LibrarySetup extends LibraryOptions {
   words?: string;
   /** For the scripts of a run that names no zone. */
   timeZone?: string;
+  /** The model gets a per-request prompt, which declares the functions that fit. */
+  knowsRequest?: boolean;
   /** Skills that can be called even though the storage does not have them. */
   unsaved?: readonly Skill[];
 }
@@ -85,6 +87,9 @@ export function createLibrary(
     caller: own.caller,
     threadId: setup.threadId,
     timeZone: setup.timeZone,
+    request: setup.request,
+    knowsRequest: setup.knowsRequest,
+    usageOf: (call) => view(call).storage.usage,
     store: {
       readJournal: (id, reader) => own.readJournal(id, reader),
       writeJournal(journal, changed) {

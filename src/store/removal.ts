@@ -22,6 +22,7 @@ import { IS_RUNNING, NOW } from "./runs.ts";
 import * as schema from "./schema.ts";
 import { retireSkill } from "./statuses.ts";
 import * as threadSchema from "./thread-schema.ts";
+import * as usageSchema from "./usage-schema.ts";
 import { nextRevision, ofSkill, type SkillKey, touchSkill } from "./versions.ts";
 
 const { skills, skillRequests, skillStatuses, skillVersions } = schema;
@@ -51,6 +52,9 @@ export const TENANT_TABLES: readonly TenantTable[] = [
   schema.executions,
   schema.tokenTotals,
   schema.threadSkills,
+  usageSchema.threadDeclarations,
+  usageSchema.functionUses,
+  usageSchema.resultShapes,
   schema.ownSkills,
   schema.skillRecords,
   schema.callerRecords,

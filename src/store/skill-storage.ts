@@ -48,6 +48,7 @@ import {
 } from "./statuses.ts";
 import { createSelectionStore, createThreadStore } from "./threads.ts";
 import { createTokenLedger } from "./tokens.ts";
+import { createUsageStore, type PendingShapes } from "./usage.ts";
 import { addVersion } from "./versions.ts";
 
 const MAX_PAGE = 500;
@@ -61,6 +62,7 @@ export class Engine {
   readonly database: Database;
   readonly journals: JournalRepository;
   readonly fence = new Fence();
+  readonly pendingShapes: PendingShapes = new Set();
   #reviewed: ReviewedSet;
   readonly #indexes = new BoundedMap<string, SkillIndex>(MAX_INDEXES);
 
@@ -357,6 +359,7 @@ export function createSkillStorage(
       fence.check(pause.journalId);
       await pauses.savePause(pause);
     },
+    usage: createUsageStore(engine, caller),
     threads: createThreadStore(database),
     runs: createRunLog(database),
     reports: createReportStore(database, caller),

@@ -10,6 +10,7 @@ import { inGroups, owned } from "./rows.ts";
 import { IS_RUNNING, whileHeld } from "./runs.ts";
 import { executions, skillRequests, threadSkills, tokenTotals } from "./schema.ts";
 import { pauses, runs, threadMessages, threads } from "./thread-schema.ts";
+import { functionUses, threadDeclarations } from "./usage-schema.ts";
 import { touchSkill } from "./versions.ts";
 
 /** Keeps each sweep's transaction short. */
@@ -115,9 +116,16 @@ export function createThreadStore(database: Database): ThreadStore {
       );
       await database.write((orm) => [
         orm.delete(threads).where(owned(threads, caller, eq(threads.id, threadId))),
-        ...[threadMessages, threadSkills, skillRequests, runs, pauses, executions].map((table) =>
-          orm.delete(table).where(owned(table, caller, eq(table.threadId, threadId))),
-        ),
+        ...[
+          threadMessages,
+          threadSkills,
+          threadDeclarations,
+          functionUses,
+          skillRequests,
+          runs,
+          pauses,
+          executions,
+        ].map((table) => orm.delete(table).where(owned(table, caller, eq(table.threadId, threadId)))),
         // So that each replica's search index forgets the requests too.
         ...served.map(({ name }) => touchSkill(orm, { tenant: caller.tenant, name })),
       ]);
@@ -149,6 +157,7 @@ export function createThreadStore(database: Database): ThreadStore {
         return [
           deleteSome(pauses, lt(pauses.expiresAt, before)),
           deleteSome(threadSkills, lt(threadSkills.selectedAt, before)),
+          deleteSome(threadDeclarations, lt(threadDeclarations.declaredAt, before)),
           deleteSome(
             runs,
             and(lt(runs.startedAt, before), or(not(IS_RUNNING), lt(runs.leasedUntil, before))),

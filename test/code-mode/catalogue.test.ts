@@ -92,13 +92,13 @@ describe("the prompt for a request", () => {
     expect(none).not.toContain("external_");
   });
 
-  it("leaves out a huge result type rather than the function", async () => {
+  it("cuts a huge result type rather than the function", async () => {
     const fields = Array.from({ length: 900 }, (_, index) => [`field${index}`, { type: "string" }]);
     const outputSchema = { type: "object", properties: Object.fromEntries(fields) };
     const config = { tools: [...tools, spyTool("count_zebras", undefined, { outputSchema })] };
     const { systemPrompts, call } = await open(config, { ask: "count zebras" });
 
-    expect(systemPrompts[1]).toMatch(/external_count_zebras.*See get_function_docs/);
+    expect(systemPrompts[1]).toMatch(/external_count_zebras\(\):{field0\?,.{0,900},…}/);
     expect(await call("get_function_docs", { names: ["count_zebras"] })).toContain("field899");
   });
 
@@ -123,7 +123,7 @@ describe("the prompt for a request", () => {
       const blocks = [...systemPrompt.matchAll(/```ts\n(.*?)```/gs)].map(([, code]) => code);
       if (!maxStubTokens) blocks.push((await run("return get_function_docs('stay')")).result);
 
-      expect(blocks.filter((block) => block.includes("type $Address"))).toHaveLength(maxStubTokens ? 2 : 3);
+      expect(blocks.filter((block) => block.includes("type $Address"))).toHaveLength(2);
       expect(compile({ "all.d.ts": blocks.join("\n") })).toEqual([]);
     }
   });
@@ -173,7 +173,7 @@ describe("search_docs and get_function_docs", () => {
     const events = chat({ adapter, tools: createCodeMode({ tools }).tools, messages: [user("Merge it")] });
     const results = [];
     for await (const event of events) if (event.type === "TOOL_CALL_RESULT") results.push(event.content);
-    expect(results).toEqual([expect.stringMatching(/^\/\*\* Lets you merge/)]);
+    expect(results).toEqual([expect.stringMatching(/^external_merge_legal_contract\(.*Lets you merge/)]);
   });
 
   it.each([
@@ -225,7 +225,7 @@ describe("a tool with no output schema", () => {
 
     await resultOf("await external_order({})", { tools });
     expect(await docsOf(tools, "order")).toContain(
-      "Promise</** Observed in an earlier result, not guaranteed */{id?:string,total?:number,lines?:{sku?:string,gift?:boolean}[]}>",
+      "Promise</** Observed in an earlier result, not guaranteed */{id:string,total:number,lines:{sku:string,gift:boolean}[]}>",
     );
     expect(createCodeMode({ tools: [...tools], maxStubTokens: 5999 }).systemPrompt).toBe(before);
   });
@@ -252,6 +252,8 @@ describe("a tool with no output schema", () => {
 
   it("goes by the library's tenant in a chat that names no caller", async () => {
     const config = { tools: [spyTool("order", () => ORDER)], maxStubTokens: 0 };
+    const storage = newStorage();
+    const open = (config, options) => openRequest(storage, { config, ...options });
     const { registry } = await open(config, as("acme"));
     const call = { name: "execute_typescript", input: { typescriptCode: "await external_order({})" } };
     const adapter = scriptedText([{ toolCalls: [call] }, "Done."]);
@@ -280,6 +282,6 @@ describe("a tool with no output schema", () => {
   it("is shown with the error of a script that guessed its shape wrong", async () => {
     const tools = [spyTool("order", () => ORDER)];
     const { error } = await runScript("return (await external_order({})).items.length", { tools });
-    expect(error.message).toMatch(/external_order.*Observed.*lines\?:/);
+    expect(error.message).toMatch(/Observed.*\nexternal_order.*lines:/);
   });
 });

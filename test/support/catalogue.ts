@@ -13,8 +13,9 @@ export function fixedTokens({ registry, systemPrompts }) {
   return tokensOf(systemPrompts[0]) + tokensOf(JSON.stringify(definitions));
 }
 
+/** In TypeScript or on a line. `name(…)` gives only a result, and does not count. */
 export const declaredIn = (text: string) =>
-  [...text.matchAll(/declare function external_([\w$]+)/g)].map(([, name]) => name);
+  [...text.matchAll(/(?:declare function |^)external_([\w$]+)\((?!…)/gm)].map(([, name]) => name);
 
 const VERBS = ["get", "list", "create", "update", "delete", "archive", "export", "approve", "merge", "audit"];
 const AREAS = "billing shipping payroll support legal travel survey warehouse marketing security".split(" ");

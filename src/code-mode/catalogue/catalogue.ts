@@ -1,8 +1,8 @@
 import { byIdentifier } from "../../core/identifiers.ts";
 import { createToolRegistry } from "../../domain/registry.ts";
 import type { Tool } from "../../domain/tool.ts";
-import { toJsonSchema } from "../../schema/validate.ts";
 import { createSearchIndex, type SearchHit, type SearchIndex, schemaText } from "../../search/index.ts";
+import { schemaOf } from "./schemas.ts";
 
 export const FUNCTION_PREFIX = "external_";
 /** The API of the tools that name no source. */
@@ -38,6 +38,10 @@ export class Catalogue {
   get apis(): ReadonlyMap<string, Api> {
     this.#apis ??= groupBySource(this.functions);
     return this.#apis;
+  }
+
+  apiOf(name: string): Api {
+    return this.apis.get(this.functions.get(name)?.source?.name ?? LOCAL_API) as Api;
   }
 
   /** Takes a function's name with or without its prefix, or its tool's own name. */
@@ -88,18 +92,9 @@ function buildIndex(functions: ReadonlyMap<string, Tool>): SearchIndex {
   const index = createSearchIndex();
   for (const [id, tool] of functions) {
     const { name, description = "", tags } = tool;
-    index.set(id, { name, description, hints: tags, parameters: parametersOf(tool) });
+    index.set(id, { name, description, hints: tags, parameters: schemaText(schemaOf(tool, "input")) });
   }
   return index;
-}
-
-function parametersOf({ inputSchema }: Tool): string {
-  try {
-    return schemaText(inputSchema && toJsonSchema(inputSchema, "input"));
-  } catch {
-    // A broken schema is reported where it is declared.
-    return "";
-  }
 }
 
 /** Gives each tool a distinct identifier, whatever order they come in. */

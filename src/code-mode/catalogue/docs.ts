@@ -2,123 +2,113 @@ import * as z from "zod";
 import type { DebugLog } from "../../core/debug.ts";
 import { SkillwrightError } from "../../core/errors.ts";
 import { shortHash } from "../../core/identifiers.ts";
-import { isObject } from "../../core/json.ts";
 import type { Limits } from "../../core/limits.ts";
 import { parseOrThrow } from "../../core/parse.ts";
 import { preview } from "../../core/preview.ts";
-import type { JSONSchema } from "../../domain/schema.ts";
+import type { CallRecord, Journal } from "../../domain/journal.ts";
+import type { Shape } from "../../domain/shape.ts";
 import type { ServerTool, Tool, ToolContext } from "../../domain/tool.ts";
+import type { Declared } from "../../domain/usage.ts";
 import { declare, stubSourceOf } from "../declarations.ts";
+import { NOTATION, OBSERVED } from "../prompt.ts";
 import type { StubSource } from "../stubs/index.ts";
+import { estimateTokens, takeWithin } from "../stubs/tokens.ts";
 import type { Catalogue } from "./catalogue.ts";
-import { observedShape } from "./observed.ts";
-import { estimateTokens } from "./tokens.ts";
+import { hasVagueResult, inputLineOf, lineOf, shapeText } from "./lines.ts";
+import type { ShapeStore } from "./observed.ts";
 
-/** Of the hits for a request, those that score less than this share of the best are seldom the ones needed. */
-const MIN_SCORE_SHARE = 0.3;
 const MAX_HITS = 20;
-const MAX_NAMED_ONLY = 5;
-/** A result's type may take this share of the room that is left, so that one huge type does not crowd out the rest. */
-const RESULT_SHARE = 1 / 3;
-
-const LONG_RESULT = { description: "See get_function_docs" };
-
-/** Cached token counts: of a function's input, keyed by its tool, and of a result, keyed by its schema. */
-const costs = new WeakMap<object, number>();
+/** How many of the best functions are declared in full, and the share of the budget that this may add to their lines. */
+const IN_FULL = { count: 3, share: 0.25 };
+/** No budget is spent on shorter lines than this, so it bounds how many functions are looked at. */
+const MIN_LINE_TOKENS = 20;
+const MAX_SHAPE_TOKENS = 500;
+const MAX_BAD_CALLS = 2;
 
 /** A catalogue's declarations as one tenant sees them. */
 export class Docs {
   readonly #catalogue: Catalogue;
-  readonly #tenant: string;
+  readonly #store: ShapeStore;
   readonly #log: DebugLog;
 
-  constructor(catalogue: Catalogue, tenant: string, log: DebugLog) {
+  constructor(catalogue: Catalogue, store: ShapeStore, log: DebugLog) {
     this.#catalogue = catalogue;
-    this.#tenant = tenant;
+    this.#store = store;
     this.#log = log;
   }
 
-  search(query: string, limit: number, tokens: number): string {
+  async search(query: string, limit: number, tokens: number): Promise<string> {
     const names = this.#catalogue.search(query, Math.min(limit, MAX_HITS)).map(({ id }) => id);
-    return this.#declareWithin(names, tokens);
+    const text = this.write(await this.inTiers(names, tokens, MAX_HITS));
+    return text && `${text}\n${NOTATION}`;
   }
 
-  /**
-   * Declares the functions that match recent user messages, given newest first. Each message gets half as many as the one
-   * after it. Older ones count because the newest may be a mere reply, whose chance matches must not take all the room.
-   */
-  forRequests(requests: readonly string[], tokens: number, except: readonly Tool[]): string {
-    if (tokens === 0) return "";
-    const found = requests.flatMap((request, age) => {
-      const hits = this.#catalogue.search(request, MAX_HITS);
-      const good = hits.filter(({ score }) => score >= (hits[0]?.score ?? 0) * MIN_SCORE_SHARE);
-      return good.map(({ id }, rank) => ({ id, place: (rank + 1) * 2 ** age }));
+  /** Of functions given best first, the first few in full, and a line for as many as fit, and the names of the next `named`. */
+  async inTiers(ranked: readonly string[], tokens: number, named: number): Promise<Declared[]> {
+    const names = ranked.slice(0, Math.ceil(tokens / MIN_LINE_TOKENS));
+    const shapes = await this.#shapesOf(names);
+    let extra = tokens * IN_FULL.share;
+    const declared = names.map((name, rank): Declared => {
+      const shape = shapes.get(name);
+      const line: Declared = { name, tier: "line", observed: shape && shapeText(shape) };
+      if (rank >= IN_FULL.count) return line;
+      const full: Declared = { ...line, tier: "full" };
+      const cost = estimateTokens(this.write([full])) - estimateTokens(this.write([line]));
+      if (cost > extra) return line;
+      extra -= cost;
+      return full;
     });
-    const ranked = new Set(found.sort((a, b) => a.place - b.place).map(({ id }) => id));
-    const names = [...ranked].filter((name) => !except.includes(this.#toolOf(name)));
-    return this.#declareWithin(names, tokens);
+    const fitting = this.within(declared, tokens);
+    const next = ranked.slice(fitting.length, fitting.length + named);
+    return [...fitting, ...next.map((name): Declared => ({ name, tier: "name" }))];
   }
 
-  inFull(names: readonly string[]): string {
-    return this.#declare(names.map((name) => this.#sourceOf(name)));
+  /** The observed results of those of the functions that have one. */
+  async results(names: readonly string[]): Promise<Declared[]> {
+    const shapes = await this.#shapesOf(names);
+    return [...shapes].map(([name, shape]) => ({ name, tier: "result", observed: shapeText(shape) }));
   }
 
-  /** Declares the named functions. To fit `maxChars`, it leaves out descriptions or, failing that, result types. */
-  read(asked: readonly string[], maxChars: number): string {
+  /** The first of the declarations, as many as fit. */
+  within(declared: readonly Declared[], tokens: number): Declared[] {
+    return takeWithin(declared, tokens, (one) => this.write([one]));
+  }
+
+  write(declared: readonly Declared[]): string {
+    return declared.map((one) => lineOf(this.#toolOf(one.name), one)).join("\n");
+  }
+
+  async asTypeScript(names: readonly string[]): Promise<string> {
+    return this.#declare(await this.#sourcesOf(names));
+  }
+
+  /** Declares the named functions. To fit `maxChars`, it leaves out descriptions or, failing that, the depths of results. */
+  async read(asked: readonly string[], maxChars: number): Promise<string> {
     const names = [...new Set(asked.flatMap((name) => this.#catalogue.resolve(name) ?? []))];
     const misses = asked.filter((name) => !this.#catalogue.resolve(name)).map((name) => this.#miss(name));
     if (names.length === 0) throw new SkillwrightError("FunctionNotFound", misses.join("\n"));
 
     const notes = misses.map((miss) => `// ${miss}\n`).join("");
-    const sources = names.map((name) => this.#sourceOf(name));
-    const inputs = sources.map((source) => ({ ...source, outputSchema: undefined }));
+    const sources = await this.#sourcesOf(names);
     let text = notes + this.#declare(sources);
     if (text.length > maxChars)
       text = `${notes}// Descriptions are left out.\n${this.#declare(sources, false)}`;
-    if (text.length > maxChars) text = `${notes}// Result types are left out.\n${this.#declare(inputs)}`;
+    if (text.length > maxChars)
+      text = `${notes}// Result types are left out.\n${this.#declare(sources.map((source) => ({ ...source, outputSchema: undefined })))}`;
     return preview(text, maxChars);
   }
 
-  /** Declares the observed result shapes of these functions, or nothing if they do not fit in `tokens`. */
-  observed(names: readonly string[], tokens: number): string {
-    const seen = [...new Set(names)].filter(
-      (name) => this.#catalogue.functions.has(name) && observedShape(this.#toolOf(name), this.#tenant),
-    );
-    const sources = seen.map((name) => ({ ...this.#sourceOf(name), description: "", inputSchema: {} }));
-    const text = this.#declare(sources);
-    return estimateTokens(text) <= tokens ? text : "";
-  }
-
-  /** Declares as many functions as fit, in order, and only names the next few. */
-  #declareWithin(names: readonly string[], tokens: number): string {
-    const sources: StubSource[] = [];
-    const namedOnly: string[] = [];
-    let room = tokens;
-    for (const name of names.slice(0, MAX_HITS)) {
-      const source = this.#sourceOf(name);
-      const input = this.#cost(this.#toolOf(name), { ...source, outputSchema: undefined });
-      const isLong = this.#resultCost(source.outputSchema) > (room - input) * RESULT_SHARE;
-      const shown = source.outputSchema && (isLong ? LONG_RESULT : source.outputSchema);
-      const cost = input + this.#resultCost(shown);
-      if (cost > room) namedOnly.push(name);
-      else {
-        sources.push({ ...source, outputSchema: shown });
-        room -= cost;
-      }
-    }
-    const others = namedOnly.length > 0 && `// Also: ${namedOnly.slice(0, MAX_NAMED_ONLY).join(", ")}`;
-    return [this.#declare(sources), others].filter(Boolean).join("\n");
-  }
-
-  #resultCost(outputSchema: JSONSchema | undefined): number {
-    if (!isObject(outputSchema)) return 0;
-    return this.#cost(outputSchema, { name: "f", description: "", inputSchema: {}, outputSchema });
-  }
-
-  #cost(key: object, source: StubSource): number {
-    const cost = costs.get(key) ?? estimateTokens(this.#declare([source]));
-    costs.set(key, cost);
-    return cost;
+  /** What a failed script had to guess: the input of a function that refused it, or the shapes of results. */
+  async explainFailure({ calls, outcome }: Journal): Promise<string> {
+    const namesIn = (some: readonly CallRecord[]): string[] =>
+      [...new Set(some.map(({ name }) => name))].filter((name) => this.#catalogue.functions.has(name));
+    const refused = namesIn(calls.filter(hadBadInput)).slice(0, MAX_BAD_CALLS);
+    const inputs = refused.map((name) => inputLineOf(name, this.#toolOf(name)));
+    // A TypeError usually means that the script guessed the shape of a result.
+    const seen = outcome?.error?.name === "TypeError" ? await this.results(namesIn(calls)) : [];
+    const results = this.write(this.within(seen, MAX_SHAPE_TOKENS));
+    const lines = [...inputs, ...(results ? [OBSERVED, results] : [])];
+    return lines.length > 0 ? [...lines, NOTATION].join("\n") : "";
   }
 
   /** A conversation may hold many of these texts, so each has type names of its own. */
@@ -127,10 +117,25 @@ export class Docs {
     return declare(sources, this.#log, { includeDescriptions, typeSuffix });
   }
 
-  #sourceOf(name: string): StubSource {
-    const tool = this.#toolOf(name);
-    const source = stubSourceOf(name, tool, this.#log);
-    return { ...source, outputSchema: source.outputSchema ?? observedShape(tool, this.#tenant) };
+  async #sourcesOf(names: readonly string[]): Promise<StubSource[]> {
+    const shapes = await this.#shapesOf(names);
+    return names.map((name) => {
+      const source = stubSourceOf(name, this.#toolOf(name), this.#log);
+      const shape = shapes.get(name);
+      const description = "Observed in an earlier result, not guaranteed";
+      return shape ? { ...source, outputSchema: { ...shape, description } } : source;
+    });
+  }
+
+  /** Declarations are of use without shapes, so a database that fails is only reported. */
+  async #shapesOf(names: readonly string[]): Promise<Map<string, Shape>> {
+    const vague = names.filter((name) => hasVagueResult(this.#toolOf(name)));
+    try {
+      return vague.length > 0 ? await this.#store.shapes(vague) : new Map();
+    } catch (error) {
+      this.#log("errors", "The shapes of results could not be read.", { error });
+      return new Map();
+    }
   }
 
   #toolOf(name: string): Tool {
@@ -142,6 +147,12 @@ export class Docs {
     const advice = hits.length > 0 ? `Did you mean ${hits.join(" or ")}?` : "Try search_docs.";
     return `There is no function ${JSON.stringify(preview(name, 80))}. ${advice}`;
   }
+}
+
+/** The gate refused the input, or the API behind the tool did. */
+function hadBadInput({ answer }: CallRecord): boolean {
+  const error = answer?.error;
+  return error?.name === "InvalidInputError" || [400, 422].includes(Object(error?.details).status);
 }
 
 const SEARCH_TOKENS = 3000;
@@ -172,7 +183,7 @@ export function docsTools(
       readOnly: true,
       async execute(given, context) {
         const { query, limit = 5 } = parseOrThrow(searchInput, given, "InvalidInputError");
-        const found = docsFor(context).search(query, limit, SEARCH_TOKENS);
+        const found = await docsFor(context).search(query, limit, SEARCH_TOKENS);
         return preview(found || "No function matches. Try other words.", maxResultChars);
       },
     },

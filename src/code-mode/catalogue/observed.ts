@@ -1,15 +1,24 @@
+/** Learns the shapes of results that tools do not describe. */
+
 import { BoundedMap } from "../../core/bounded-map.ts";
+import { cached } from "../../core/cached.ts";
 import { decodeJson, isObject, type JsonText } from "../../core/json.ts";
-import type { JSONSchema } from "../../domain/schema.ts";
-import type { Tool } from "../../domain/tool.ts";
-import { inferSchema } from "../stubs/index.ts";
+import type { CallRecord } from "../../domain/journal.ts";
+import { isNews, KEPT_SAMPLES, mergeShapes, type Shape } from "../../domain/shape.ts";
+import { isServerTool, type Tool } from "../../domain/tool.ts";
+import type { UsageStore } from "../../domain/usage.ts";
+import { inferShape } from "../stubs/infer-schema.ts";
+import { hasVagueResult } from "./lines.ts";
 
-/** The shapes of what tools without an output schema have given, for each tenant, in this process's memory. */
+export type ShapeStore = Pick<UsageStore, "shapes" | "addShapes">;
 
-/** For all tools and tenants together. */
+/** In memory, for all tools and tenants together. */
 const MAX_SHAPES = 2000;
-const MAX_RESULT_CHARS = 8 * 1024 * 1024;
-const REFRESH_MS = 10 * 60 * 1000;
+/** How many results of each function are read for one script, and how much text in all. */
+const MAX_RESULTS = 12;
+const MAX_CHARS = 8 * 1024 * 1024;
+/** Once a function's results come to this, no further one is read. */
+const ENOUGH_CHARS = 256 * 1024;
 /** How much of a result is read. */
 const SAMPLE = { items: 20, keys: 200, depth: 9 };
 
@@ -17,39 +26,43 @@ const SAMPLE = { items: 20, keys: 200, depth: 9 };
 const FIELD_NAME = /^[_$@]*[A-Za-z][\w-]*$/;
 const STRING_VALUE = /"[\w$@-]+"(?!:)/g;
 
-interface Observation {
-  schema: JSONSchema;
-  chars: number;
-  at: number;
+/** The shapes of what one script's calls gave. A client's tool is left out, since its results are one user's words. */
+export function shapesIn(
+  calls: readonly CallRecord[],
+  functions: ReadonlyMap<string, Tool>,
+): Map<string, Shape> {
+  const results = new Map<string, { args: JsonText; value: JsonText }[]>();
+  for (const { name, args, answer } of calls) {
+    const tool = functions.get(name);
+    if (tool && answer && !answer.error && answer.value !== "" && isServerTool(tool) && hasVagueResult(tool))
+      cached(results, name, () => []).push({ args, value: answer.value });
+  }
+
+  const shapes = new Map<string, Shape>();
+  let room = MAX_CHARS;
+  for (const [name, all] of results) {
+    const samples: unknown[] = [];
+    const enoughAt = room - ENOUGH_CHARS;
+    for (const { args, value } of spreadBySize(all)) {
+      if (value.length > room || room < enoughAt) continue;
+      room -= value.length;
+      const given = new Set(args.match(STRING_VALUE)?.map((text) => text.slice(1, -1)));
+      samples.push(sample(decodeJson(value), given, 0));
+    }
+    if (samples.length > 0) shapes.set(name, inferShape(samples));
+  }
+  return shapes;
 }
 
-const observations = new BoundedMap<string, Observation>(MAX_SHAPES);
-const toolIds = new WeakMap<Tool, string>();
-
-export function observedShape(tool: Tool, tenant: string): JSONSchema | undefined {
-  return observations.get(keyOf(tool, tenant))?.schema;
-}
-
-/** Notes a result's shape, if the last result read is old or was much smaller, as an empty list is. Most calls skip this. */
-export function observe(tool: Tool, tenant: string, args: JsonText, result: JsonText): void {
-  if (tool.outputSchema || result === "" || result.length > MAX_RESULT_CHARS) return;
-  const key = keyOf(tool, tenant);
-  const last = observations.get(key);
-  if (last && result.length < last.chars * 2 && Date.now() - last.at < REFRESH_MS) return;
-
-  const given = new Set(args.match(STRING_VALUE)?.map((text) => text.slice(1, -1)));
-  const shape = inferSchema(sample(decodeJson(result), given, 0));
-  const schema = { ...shape, description: "Observed in an earlier result, not guaranteed" };
-  observations.set(key, { schema, chars: result.length, at: Date.now() });
-}
-
-function keyOf(tool: Tool, tenant: string): string {
-  if (!toolIds.has(tool)) toolIds.set(tool, crypto.randomUUID());
-  return `${toolIds.get(tool)} ${tenant}`;
+/** A few results, from the longest to the shortest. Results with different fields mostly differ in length. */
+function spreadBySize<Result extends { value: JsonText }>(results: readonly Result[]): Result[] {
+  const sorted = results.toSorted((a, b) => b.value.length - a.value.length);
+  const step = Math.max(1, (sorted.length - 1) / (MAX_RESULTS - 1));
+  return sorted.slice(0, MAX_RESULTS).map((_, index) => sorted[Math.round(index * step)] as Result);
 }
 
 /**
- * A bounded part of a value. Each key that may be data becomes a number, which `inferSchema` never shows. That includes
+ * A bounded part of a value. Each key that may be data becomes a number, which `inferShape` never shows. That includes
  * the strings that the call was `given`, as when `{user: "ada"}` is answered by `{ada: …}`.
  */
 function sample(value: unknown, given: ReadonlySet<string>, depth: number): unknown {
@@ -60,4 +73,25 @@ function sample(value: unknown, given: ReadonlySet<string>, depth: number): unkn
   const isField = (key: string): boolean => FIELD_NAME.test(key) && !given.has(key);
   const keys = Object.keys(value).slice(0, SAMPLE.keys);
   return Object.fromEntries(keys.map((key, index) => [isField(key) ? key : index, inner(value[key])]));
+}
+
+const samplesInMemory = new BoundedMap<string, Shape[]>(MAX_SHAPES);
+const toolIds = new WeakMap<Tool, string>();
+
+/** For code mode without a storage. Shapes belong to the tool objects, since unrelated tools may share a name. */
+export function shapesInMemory(functions: ReadonlyMap<string, Tool>, tenant: string): ShapeStore {
+  const keyOf = (name: string): string =>
+    `${cached(toolIds, functions.get(name) as Tool, () => crypto.randomUUID())} ${tenant}`;
+  const samplesOf = (name: string): Shape[] => samplesInMemory.get(keyOf(name)) ?? [];
+  return {
+    async shapes(names) {
+      const seen = names.filter((name) => samplesOf(name).length > 0);
+      return new Map(seen.map((name) => [name, mergeShapes(samplesOf(name))]));
+    },
+    async addShapes(shapes) {
+      for (const [name, shape] of shapes)
+        if (isNews(shape, samplesOf(name)))
+          samplesInMemory.set(keyOf(name), [...samplesOf(name), shape].slice(-KEPT_SAMPLES));
+    },
+  };
 }

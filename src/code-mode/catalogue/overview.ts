@@ -1,35 +1,39 @@
 import { toIdentifier } from "../../core/identifiers.ts";
 import { isStopWord } from "../../search/terms.ts";
 import { simpleWordsOf } from "../../search/words.ts";
+import { summaryOf } from "../stubs/prose.ts";
+import { estimateTokens, takeWithin } from "../stubs/tokens.ts";
 import { type Api, FUNCTION_PREFIX } from "./catalogue.ts";
-import { estimateTokens, takeWithin } from "./tokens.ts";
 
 const MAX_NAMES_TOKENS = 900;
 const MAX_TOPICS_TOKENS = 300;
 const MAX_DESCRIBED_APIS = 8;
-const MAX_SUMMARY_CHARS = 120;
+/** Enough to name about 200 sources. */
+const MAX_SOURCES_TOKENS = 600;
 
 const COMMON_VERB = /^(get|list|fetch|read|retrieve|create|add|post|put|patch|update|set|delete|remove)$/;
 
+/** The name of every function, by source, unless they are too many. */
+export function namesOf(apis: readonly Api[]): string | undefined {
+  const names = apis.map((api) => `${headingOf(api)}: ${operationsOf(api).join(" ")}`).join("\n");
+  return estimateTokens(names) <= MAX_NAMES_TOKENS ? names : undefined;
+}
+
 /** What a model is told of functions that are too many to declare: their names if those fit, or else their topics. */
 export function overviewOf(apis: readonly Api[]): string {
-  const names = apis.map((api) => `${headingOf(api)}: ${operationsOf(api).join(" ")}`).join("\n");
-  if (estimateTokens(names) <= MAX_NAMES_TOKENS) return names;
+  const names = namesOf(apis);
+  if (names !== undefined) return names;
 
   const largest = apis.toSorted((a, b) => b.functions.size - a.functions.size);
   const described = largest.slice(0, MAX_DESCRIBED_APIS);
-  const others = largest.slice(MAX_DESCRIBED_APIS).map((api) => `${prefixOf(api)}*`);
-  const share = MAX_TOPICS_TOKENS / (described.length + Math.sign(others.length));
-  const lines = described.map((api) => [headingOf(api), "on:", ...topicsOf(api)]);
-  if (others.length > 0) lines.push([`${others.length} more sources:`, ...others]);
-  return lines.map((line) => takeWithin(line.join(" ").split(" "), share).join(" ")).join("\n");
-}
-
-/** The first sentence of a description, on one line. */
-export function summaryOf(description = ""): string {
-  const [sentence = ""] = description.trim().split(/\.(?:\s|$)|\n/, 1);
-  const cut = sentence.slice(0, MAX_SUMMARY_CHARS).replace(/[\ud800-\udbff]$/, "");
-  return cut.length < sentence.length ? `${cut}…` : sentence.trim();
+  const lines = described.map((api) => {
+    const words = [...headingOf(api).split(" "), "on:", ...topicsOf(api)];
+    return takeWithin(words, MAX_TOPICS_TOKENS / described.length).join(" ");
+  });
+  const others = largest.slice(MAX_DESCRIBED_APIS).map(({ name }) => name);
+  if (others.length > 0)
+    lines.push(`${others.length} more sources: ${takeWithin(others, MAX_SOURCES_TOKENS).join(" ")}`);
+  return lines.join("\n");
 }
 
 function headingOf(api: Api): string {

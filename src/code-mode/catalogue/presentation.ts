@@ -1,16 +1,23 @@
 import { BoundedMap } from "../../core/bounded-map.ts";
+import { cached } from "../../core/cached.ts";
 import { createDebugLog } from "../../core/debug.ts";
 import { configError } from "../../core/errors.ts";
+import { DEFAULT_LIMITS } from "../../core/limits.ts";
 import type { Tool } from "../../domain/tool.ts";
 import type { CodeModeConfig } from "../config.ts";
 import { declareFunctions } from "../declarations.ts";
 import { chooseDirectTools } from "../direct-tools.ts";
-import { codeModePrompt, indexedPrompt } from "../prompt.ts";
+import { type Functions, fixedPrompt } from "../prompt.ts";
+import { estimateTokens } from "../stubs/tokens.ts";
 import type { Catalogue } from "./catalogue.ts";
-import { overviewOf } from "./overview.ts";
-import { estimateTokens } from "./tokens.ts";
+import { hasVagueResult, wholeLineOf } from "./lines.ts";
+import { namesOf, overviewOf } from "./overview.ts";
 
 const DEFAULT_BUDGETS = { maxStubTokens: 6000, maxRequestStubTokens: 2000 };
+/** Up to this, declaring everything in the prompt that threads share is cheaper than choosing and looking up. */
+const SMALL_CATALOGUE_TOKENS = 1800;
+/** A request gets about half of what a line for every function would cost, within these bounds. */
+const REQUEST_TOKENS = { perFunction: 36, least: 600 };
 const MAX_PRESENTATIONS = 16;
 
 /** What the model is told of a catalogue, the same on every request. */
@@ -19,36 +26,88 @@ export interface Presentation {
   direct: readonly Tool[];
   /** The prompt has an overview in place of the declarations. */
   isIndexed: boolean;
+  /** No function is missing from the prompt altogether. */
+  namesAll: boolean;
+  /** The declared functions whose results only a call can show. */
+  vague: readonly string[];
+  /** The budgets of the per-request prompt: for one request, and for all the requests of a thread. */
+  requestTokens: number;
+  threadTokens: number;
 }
 
 const presentations = new WeakMap<Catalogue, Map<string, Presentation>>();
 
-export function presentationOf(catalogue: Catalogue, config: CodeModeConfig): Presentation {
-  const budget = budgetOf(config, "maxStubTokens");
-  const key = JSON.stringify([config.directTools, budget]);
-  const known = presentations.get(catalogue) ?? new BoundedMap<string, Presentation>(MAX_PRESENTATIONS);
-  const presentation = known.get(key) ?? present(catalogue, config, budget);
-  presentations.set(catalogue, known.set(key, presentation));
-  return presentation;
+/** With `knowsRequest`, a per-request prompt will follow, so the fixed one can say less. */
+export function presentationOf(
+  catalogue: Catalogue,
+  config: CodeModeConfig,
+  knowsRequest = false,
+): Presentation {
+  const budgets = [givenBudget(config, "maxStubTokens"), givenBudget(config, "maxRequestStubTokens")];
+  const key = JSON.stringify([config.directTools, config.maxCalls, budgets.map(String), knowsRequest]);
+  const known = cached(
+    presentations,
+    catalogue,
+    () => new BoundedMap<string, Presentation>(MAX_PRESENTATIONS),
+  );
+  return cached(known, key, () => present(catalogue, config, knowsRequest));
 }
 
-export function budgetOf(config: CodeModeConfig, option: keyof typeof DEFAULT_BUDGETS): number {
-  const tokens = config[option] ?? DEFAULT_BUDGETS[option];
-  if (typeof tokens === "number" && tokens >= 0) return tokens;
+function givenBudget(config: CodeModeConfig, option: keyof typeof DEFAULT_BUDGETS): number | undefined {
+  const tokens = config[option] ?? undefined;
+  if (tokens === undefined || (typeof tokens === "number" && tokens >= 0)) return tokens;
   throw configError(`${option} must be a number, 0 or more, not ${String(tokens)}.`);
 }
 
-function present(catalogue: Catalogue, config: CodeModeConfig, budget: number): Presentation {
+function present(catalogue: Catalogue, config: CodeModeConfig, knowsRequest: boolean): Presentation {
+  const { maxStubTokens, maxRequestStubTokens } = config;
   const direct = chooseDirectTools(config);
-  const isDirect = new Set(direct);
-  const others = [...catalogue.functions].filter(([, tool]) => !isDirect.has(tool));
-  // Thousands of functions need not be declared to see that they would not fit.
-  const least = estimateTokens(others.map(([name, tool]) => `${name} ${tool.description}`).join(" "));
-  if (least <= budget) {
-    const stubs = declareFunctions(catalogue.functions, isDirect, createDebugLog(config.debug));
-    if (estimateTokens(stubs) <= budget)
-      return { systemPrompt: codeModePrompt(stubs, direct.length > 0), direct, isIndexed: false };
+  const isTiered = knowsRequest && maxStubTokens == null && maxRequestStubTokens == null;
+  const declared = isTiered
+    ? asLines(catalogue, new Set(direct))
+    : asTypeScript(catalogue, new Set(direct), config);
+  const functions = declared ?? { form: "overview", text: overviewOf([...catalogue.apis.values()]) };
+  const share = Math.max(REQUEST_TOKENS.least, catalogue.functions.size * REQUEST_TOKENS.perFunction);
+  const requestTokens = maxRequestStubTokens ?? Math.min(share, DEFAULT_BUDGETS.maxRequestStubTokens);
+  const vague =
+    declared && knowsRequest ? [...catalogue.functions].filter(([, tool]) => hasVagueResult(tool)) : [];
+  return {
+    systemPrompt: fixedPrompt(functions, direct.length > 0, config.maxCalls ?? DEFAULT_LIMITS.maxCalls),
+    direct,
+    isIndexed: !declared,
+    namesAll: declared !== undefined || namesOf([...catalogue.apis.values()]) !== undefined,
+    vague: vague.map(([name]) => name).sort(),
+    requestTokens,
+    threadTokens: maxRequestStubTokens ?? 2 * DEFAULT_BUDGETS.maxRequestStubTokens,
+  };
+}
+
+function asLines(catalogue: Catalogue, direct: ReadonlySet<Tool>): Functions | undefined {
+  if (leastTokens(catalogue, direct) > SMALL_CATALOGUE_TOKENS) return undefined;
+  const lines: string[] = [];
+  let room = SMALL_CATALOGUE_TOKENS;
+  for (const [name, tool] of [...catalogue.apis.values()].flatMap(({ functions }) => [...functions])) {
+    const line = wholeLineOf(name, tool, direct.has(tool));
+    room -= estimateTokens(line ?? "");
+    if (line === undefined || room < 0) return undefined;
+    if (line) lines.push(line);
   }
-  const overview = overviewOf([...catalogue.apis.values()]);
-  return { systemPrompt: indexedPrompt(overview, direct.length > 0), direct, isIndexed: true };
+  return { form: "lines", text: lines.join("\n") };
+}
+
+function asTypeScript(
+  catalogue: Catalogue,
+  direct: ReadonlySet<Tool>,
+  config: CodeModeConfig,
+): Functions | undefined {
+  const budget = config.maxStubTokens ?? DEFAULT_BUDGETS.maxStubTokens;
+  if (leastTokens(catalogue, direct) > budget) return undefined;
+  const text = declareFunctions(catalogue.functions, direct, createDebugLog(config.debug));
+  return estimateTokens(text) <= budget ? { form: "typescript", text } : undefined;
+}
+
+/** Thousands of functions need not be declared to see that they would not fit. */
+function leastTokens({ functions }: Catalogue, direct: ReadonlySet<Tool>): number {
+  const others = [...functions].filter(([, tool]) => !direct.has(tool));
+  return estimateTokens(others.map(([name, tool]) => `${name} ${tool.description}`).join(" "));
 }

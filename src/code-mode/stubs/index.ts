@@ -2,7 +2,7 @@ import { SkillwrightError } from "../../core/errors.ts";
 import type { ToolBinding } from "../../sandbox/types.ts";
 import { nameTypes } from "./names.ts";
 import { type ReadContext, readDocument } from "./read-document.ts";
-import { literal } from "./schema-type.ts";
+import { keyText } from "./schema-type.ts";
 import { bare, type Field, notesOf, partsOf, resolve, type Type, TypeGraph } from "./type-graph.ts";
 
 export { inferSchema } from "./infer-schema.ts";
@@ -164,7 +164,7 @@ function printSignatures(
 
   function objectText(fields: readonly Field[], rest: Type | undefined): string {
     const members = fields.map(({ key, optional, type }) =>
-      member(`${/^[A-Za-z_$][\w$]*$/.test(key) ? key : literal(key)}${optional ? "?" : ""}`, type),
+      member(`${keyText(key)}${optional ? "?" : ""}`, type),
     );
     // Unlike `Record`, an index signature may refer to the type that it is part of.
     if (rest) members.push(member("[key:string]", rest));

@@ -1,5 +1,6 @@
 import { isObject } from "../../core/json.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
+import type { Shape } from "../../domain/shape.ts";
 import { jsonTypeOf } from "./schema-type.ts";
 
 const MAX_DEPTH = 8;
@@ -33,13 +34,22 @@ interface PendingSchema {
  * required and no object is closed. It holds none of the values, and no key that looks like one.
  */
 export function inferSchema(value: unknown): JSONSchema {
+  return infer([value], false);
+}
+
+/** The same for several values, as they were seen: a field that every one had is required, and `null` is a type. */
+export function inferShape(values: readonly unknown[]): Shape {
+  return infer(values, true);
+}
+
+function infer(examples: readonly unknown[], isAsSeen: boolean): JSONSchema {
   const root: JSONSchema = {};
-  const queue: PendingSchema[] = [{ schema: root, values: [value], depth: 0 }];
+  const queue: PendingSchema[] = [{ schema: root, values: examples, depth: 0 }];
   let fieldsLeft = MAX_FIELDS;
 
   for (const { schema, values, depth } of queue) {
     const types = typesOf(values);
-    if (types.every((type) => type === "null")) continue;
+    if (types.every((type) => type === "null" && !isAsSeen)) continue;
     schema.type = types.length > 1 ? types : types[0];
     if (depth === MAX_DEPTH) continue;
 
@@ -62,6 +72,7 @@ export function inferSchema(value: unknown): JSONSchema {
       const fields = keys.filter((key) => !isData(key)).slice(0, fieldsLeft);
       fieldsLeft -= fields.length;
       schema.properties = Object.fromEntries(fields.map((key) => [key, describe(column(rows, key))]));
+      if (isAsSeen) schema.required = fields.filter((key) => column(rows, key).length === rows.length);
     }
   }
   return root;

@@ -1,4 +1,5 @@
 import type { JSONSchema } from "../../domain/schema.ts";
+import { withoutLinks } from "./prose.ts";
 
 /** A value or a rule that is longer than this is left to the validator, whose error will quote it. */
 const MAX_VALUE_CHARS = 300;
@@ -45,7 +46,7 @@ const STORAGE_BOUNDS = new Set<unknown>([
 
 export function descriptionOf({ description, title }: JSONSchema): string {
   const text = description || title;
-  return typeof text === "string" ? text.trim() : "";
+  return typeof text === "string" ? withoutLinks(text).trim() : "";
 }
 
 /** What a caller should know beyond the type, less what `description` has told them already. */

@@ -146,6 +146,10 @@ export function jsonTypeOf(value: unknown): string {
   return Array.isArray(value) ? "array" : typeof value;
 }
 
+export function keyText(key: string): string {
+  return /^[A-Za-z_$][\w$]*$/.test(key) ? key : literal(key);
+}
+
 /** Any JSON text is also a TypeScript type, once the two line breaks that JSON allows in a string are escaped. */
 export function literal(value: unknown): string {
   return (JSON.stringify(value) ?? "null").replaceAll("\u2028", "\\u2028").replaceAll("\u2029", "\\u2029");

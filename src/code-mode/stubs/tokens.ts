@@ -6,12 +6,16 @@ export function estimateTokens(text: string): number {
   return text.match(PIECE)?.length ?? 0;
 }
 
-/** The first of the texts, as many as fit together. */
-export function takeWithin(texts: readonly string[], tokens: number): string[] {
+/** The first of the items, as many as fit together. */
+export function takeWithin<Item>(
+  items: readonly Item[],
+  tokens: number,
+  textOf: (item: Item) => string = String,
+): Item[] {
   let room = tokens;
-  const end = texts.findIndex((text) => {
-    room -= estimateTokens(text);
+  const end = items.findIndex((item) => {
+    room -= estimateTokens(textOf(item));
     return room < 0;
   });
-  return texts.slice(0, end < 0 ? undefined : end);
+  return items.slice(0, end < 0 ? undefined : end);
 }

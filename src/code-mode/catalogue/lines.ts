@@ -1,0 +1,102 @@
+/** Declarations for prompts, one function to a line: `external_getOrder({id}):{id,total:number} // Get an order`. */
+
+import { cached } from "../../core/cached.ts";
+import type { Shape } from "../../domain/shape.ts";
+import type { Tool } from "../../domain/tool.ts";
+import type { Declared } from "../../domain/usage.ts";
+import { type Outline, type OutlineOptions, outlineOf } from "../stubs/outline.ts";
+import { deprecationOf, isDeprecated, oneLine, purposeOf } from "../stubs/prose.ts";
+import { estimateTokens } from "../stubs/tokens.ts";
+import { schemaOf } from "./schemas.ts";
+
+/** `whole` is for a small catalogue, and for the error of a bad call. */
+type Detail = "line" | "full" | "whole";
+
+const DETAILS: Record<Detail, { input: OutlineOptions; result: OutlineOptions; descriptionChars?: number }> =
+  {
+    line: {
+      input: { tokens: 70, notes: "hints", choices: 12, isInput: true },
+      result: { tokens: 40, notes: "none", choices: 6 },
+    },
+    full: {
+      input: { tokens: 350, notes: "all", choices: 40, isInput: true },
+      result: { tokens: 160, notes: "none", choices: 12 },
+      descriptionChars: 600,
+    },
+    whole: {
+      input: { tokens: 1500, notes: "all", choices: 200, isInput: true },
+      result: { tokens: 1500, notes: "all", choices: 200 },
+      descriptionChars: 4000,
+    },
+  };
+
+/** A declared result with `unknown` in it says nothing useful if it is this short, as `{result:unknown}` is. */
+const MAX_VAGUE_TOKENS = 16;
+
+interface Parts {
+  input: Outline;
+  result: Outline;
+  description: string;
+}
+
+const partsByTool = new WeakMap<Tool, Map<Detail, Parts>>();
+
+export function lineOf(tool: Tool, { name, tier, observed }: Declared): string {
+  if (tier === "name") return `// Also: ${name}`;
+  if (tier === "result") return `${name}(…):${observed}`;
+  const { input, result, description } = partsOf(tool, tier);
+  const notes = [description, observed && "(result as observed)"].filter(Boolean).join(" ");
+  return format(name, input.text, observed ?? result.text, notes);
+}
+
+/** A function with nothing left out, or `undefined` if it is too large for that. A direct tool adds only its result. */
+export function wholeLineOf(name: string, tool: Tool, isDirect: boolean): string | undefined {
+  const { input, result, description } = partsOf(tool, "whole");
+  if (!result.isWhole || !(isDirect || input.isWhole)) return undefined;
+  if (!isDirect) return format(name, input.text, result.text, description);
+  const isRenamed = name !== `external_${tool.name}`;
+  return isRenamed || tool.outputSchema ? format(name, "…", result.text, isRenamed ? tool.name : "") : "";
+}
+
+export function inputLineOf(name: string, tool: Tool): string {
+  const { input, description } = partsOf(tool, "whole");
+  return format(name, input.text, "unknown", description);
+}
+
+/** An observed shape is all that the model has of that result, so it gets as much room in any tier. */
+export function shapeText(shape: Shape): string {
+  return outlineOf(shape, DETAILS.full.result).text;
+}
+
+/** Whether only calling a tool shows what it gives. */
+export function hasVagueResult(tool: Tool): boolean {
+  if (!tool.outputSchema) return true;
+  const { text } = partsOf(tool, "line").result;
+  return /\bunknown\b|^\{\}$/.test(text) && estimateTokens(text) <= MAX_VAGUE_TOKENS;
+}
+
+function format(name: string, input: string, result: string, notes: string): string {
+  return `${name}(${input})${result === "unknown" ? "" : `:${result}`}${notes && ` // ${notes}`}`;
+}
+
+function partsOf(tool: Tool, detail: Detail): Parts {
+  const known = cached(partsByTool, tool, () => new Map<Detail, Parts>());
+  return cached(known, detail, () => {
+    const { input, result, descriptionChars } = DETAILS[detail];
+    const inputSchema = schemaOf(tool, "input");
+    const takes = outlineOf(inputSchema, input);
+    // A bare `{type: "object"}` is how a tool says that it takes nothing.
+    const takesNothing =
+      /^\{(\[key:string\]:unknown)?\}$/.test(takes.text) && !inputSchema.additionalProperties;
+    return {
+      input: takesNothing ? { ...takes, text: "" } : takes,
+      result: outlineOf(schemaOf(tool, "output"), result),
+      description: describe(String(tool.description ?? ""), descriptionChars),
+    };
+  });
+}
+
+function describe(description: string, maxChars: number | undefined): string {
+  if (isDeprecated(description)) return deprecationOf(description);
+  return maxChars ? oneLine(description, maxChars) : purposeOf(description);
+}

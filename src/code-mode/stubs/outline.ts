@@ -1,0 +1,213 @@
+/**
+ * Writes a schema as a short type for a prompt: `{id,total:number,lines?:{sku,…}[]}`. It is TypeScript, except that a field
+ * with no type is a string and `…` stands for what did not fit. Objects are read only when there is room to show them,
+ * so the work is bounded by the budget, however large the schema is.
+ */
+
+import { isObject } from "../../core/json.ts";
+import type { JSONSchema } from "../../domain/schema.ts";
+import { baseIn, createResolver, DEFAULT_BASE, type Place } from "../../schema/references.ts";
+import { constraintsOf, descriptionOf } from "./notes.ts";
+import { hintOf, oneLine } from "./prose.ts";
+import { keyText, schemaType } from "./schema-type.ts";
+import { estimateTokens } from "./tokens.ts";
+import { bare, type Field, notesOf, type Type, TypeGraph } from "./type-graph.ts";
+
+export interface OutlineOptions {
+  /** The outermost fields get them first. */
+  tokens: number;
+  /** `hints` are the notes that tell which values a field takes. */
+  notes: "all" | "hints" | "none";
+  /** The most alternatives of one union. */
+  choices: number;
+  /** An input shows its outermost required fields, whatever they cost. */
+  isInput?: boolean;
+}
+
+export interface Outline {
+  text: string;
+  /** No field or alternative is left out. */
+  isWhole: boolean;
+}
+
+/** An object at one place in the text, and those of its fields that have been given room. */
+interface Slot {
+  type: Type;
+  outer: readonly Type[];
+  shown: Map<Field, Piece[]>;
+  /** Set when the object is read. */
+  fields?: readonly Field[];
+}
+
+type Piece = string | Slot;
+
+const MAX_NOTE_CHARS = 500;
+/** How far references, lists and combinators are followed between one object and the next. */
+const MAX_NESTING = 12;
+/** What a script most often needs of a record: its identity, and the way to the next page. */
+const KEY_FIELD = /^(id|key|name|title|status|data|items|results)$|cursor|^next|^has_?more/i;
+const HINTED_RULE = /^(default (?!false|""|\[\])|max |maxItems |date|time|deprecated)/;
+/** The key under which an object's index signature is listed among its fields. */
+const ANY_KEY = "[key:string]";
+
+/** Never throws: a broken part is `unknown`. */
+export function outlineOf(schema: unknown, options: OutlineOptions): Outline {
+  try {
+    return write(schema, options);
+  } catch {
+    return { text: "unknown", isWhole: false };
+  }
+}
+
+function write(schema: unknown, { tokens, notes, choices, isInput }: OutlineOptions): Outline {
+  const { root, open } = readLazily(schema, notes);
+  let isWhole = true;
+  let room = tokens;
+
+  function spell(noted: Type, outer: readonly Type[], isOperand = false): Piece[] {
+    const type = bare(noted);
+    const wrap = (pieces: Piece[]): Piece[] => (isOperand ? ["(", ...pieces, ")"] : pieces);
+    if (type.kind === "atom") return [type.text];
+    if (type.kind === "array") {
+      const list = [...spell(type.rest, outer, true), "[]"];
+      if (type.leading.length === 0) return list;
+      const items = type.leading.map((item) => spell(item, outer));
+      return ["[", ...join(list[0] === "never" ? items : [...items, ["...", ...list]], ","), "]"];
+    }
+    if (!("members" in type)) return [{ type, outer, shown: new Map() }];
+    const isUnion = type.kind === "union";
+    const members = type.members.slice(0, choices).map((member) => spell(member, outer, !isUnion));
+    if (members.length < type.members.length) {
+      isWhole = false;
+      members.push(["…"]);
+    }
+    return wrap(join(members, isUnion ? "|" : "&"));
+  }
+
+  function spellField({ key, optional, type }: Field, { outer, type: owner }: Slot): Piece[] {
+    const pieces = spell(type, [...outer, owner]);
+    const label = key === ANY_KEY ? key : `${keyText(key)}${optional ? "?" : ""}`;
+    const isString = pieces.length === 1 && pieces[0] === "string" && key !== ANY_KEY;
+    return [label, ...(isString ? [] : [":", ...pieces]), commentOn(type)];
+  }
+
+  /** The objects of one level take turns, so that the first does not use up the room. Gives the next level. */
+  function fill(level: readonly Slot[]): Slot[] {
+    const turns = level.flatMap((slot) => {
+      if (room <= 0 || slot.outer.includes(slot.type)) return [];
+      slot.fields = fieldsOf(open(slot.type));
+      const ordered = slot.fields.toSorted((a, b) => urgency(b, isInput) - urgency(a, isInput));
+      return ordered.map((field, turn) => ({ slot, field, turn }));
+    });
+    return turns
+      .sort((a, b) => a.turn - b.turn)
+      .flatMap(({ slot, field }) => {
+        const isOwed = isInput && slot.outer.length === 0 && !field.optional;
+        if (room <= 0 && !isOwed) return [];
+        const pieces = spellField(field, slot);
+        room -= estimateTokens(pieces.map((piece) => (isSlot(piece) ? "{}" : piece)).join("")) + 1;
+        slot.shown.set(field, pieces);
+        return pieces.filter(isSlot);
+      });
+  }
+
+  function print(piece: Piece): string {
+    if (!isSlot(piece)) return piece;
+    const { fields, shown } = piece;
+    const texts = (fields ?? []).flatMap((field) => shown.get(field)?.map(print).join("") ?? []);
+    if (texts.length === fields?.length) return `{${texts.join(",")}}`;
+    isWhole = false;
+    return `{${[...texts, "…"].join(",")}}`;
+  }
+
+  const pieces = [...spell(root, []), commentOn(root)];
+  for (let level = pieces.filter(isSlot); level.length > 0; ) level = fill(level);
+  const text = pieces
+    .map(print)
+    .join("")
+    .replace(/\{…\}(\|\{…\})+/g, "{…}");
+  return { text, isWhole };
+}
+
+/** Reads a schema down to its first objects with fields. Each of those is a `ref`, which `open` reads in the same way. */
+function readLazily(
+  document: unknown,
+  notes: OutlineOptions["notes"],
+): { root: Type; open(type: Type): Type } {
+  const graph = new TypeGraph();
+  const resolve = createResolver(document);
+  const unread = new Map<Type, Place>();
+  const known = new Map<JSONSchema, Type>();
+
+  function typeAt({ schema, base }: Place, depth: number): Type {
+    return schemaType(schema as JSONSchema, {
+      graph,
+      report() {},
+      read: (inner) => read({ schema: inner, base: baseIn(inner, base) }, depth + 1),
+      follow: (reference) => read(resolve(String(reference), base) ?? { schema: true, base }, depth + 1),
+    });
+  }
+
+  function read(place: Place, depth: number): Type {
+    const { schema } = place;
+    if (!isObject(schema) || depth > MAX_NESTING) return schema === false ? graph.never : graph.unknown;
+    const earlier = known.get(schema);
+    if (earlier) return earlier;
+    const { properties, required, additionalProperties, patternProperties, ...others } = schema;
+    let type: Type;
+    if (isObject(properties) && [schema.type ?? "object"].flat().includes("object")) {
+      const ref = graph.of({ kind: "ref", id: `${unread.size}`, name: "" });
+      const own = { type: "object", properties, required, additionalProperties, patternProperties };
+      unread.set(ref, { ...place, schema: own });
+      const rest = typeAt({ ...place, schema: { ...others, type: undefined, nullable: false } }, depth);
+      const isNullable = schema.nullable === true || [schema.type].flat().includes("null");
+      type = graph.union([graph.intersection([ref, rest]), isNullable ? graph.atom("null") : graph.never]);
+    } else type = typeAt(place, depth);
+    known.set(schema, graph.noted(type, notesFor(schema, notes)));
+    return known.get(schema) as Type;
+  }
+
+  return {
+    root: read({ schema: document, base: baseIn(document, DEFAULT_BASE) }, 0),
+    open: (type) => (unread.has(type) ? typeAt(unread.get(type) as Place, 0) : type),
+  };
+}
+
+function notesFor(schema: JSONSchema, notes: OutlineOptions["notes"]): string[] {
+  if (notes === "none") return [];
+  const description = descriptionOf(schema);
+  const said =
+    notes === "all" ? oneLine(description, MAX_NOTE_CHARS) : schema.enum ? "" : hintOf(description);
+  const rules = constraintsOf(schema, said).filter((rule) =>
+    notes === "all" ? rule !== "integer" : HINTED_RULE.test(rule),
+  );
+  return [said, ...rules].filter(Boolean);
+}
+
+function fieldsOf(type: Type): Field[] {
+  if (type.kind !== "object") return [];
+  const fields = type.fields.filter(
+    (field) => !field.optional || !notesOf(field.type).includes("deprecated"),
+  );
+  return type.rest ? [...fields, { key: ANY_KEY, optional: true, type: type.rest }] : fields;
+}
+
+function urgency({ key, optional }: Field, isInput = false): number {
+  return isInput ? Number(!optional) : Number(KEY_FIELD.test(key));
+}
+
+/** The notes of a list's items, and of a nullable value, are the field's too. */
+function commentOn(type: Type): string {
+  const inner = bare(type);
+  const parts = inner.kind === "array" ? [inner.rest] : inner.kind === "union" ? inner.members : [];
+  const notes = new Set([type, ...(parts.length <= 2 ? parts : [])].flatMap(notesOf));
+  return notes.size > 0 ? `/*${[...notes].join("; ").replaceAll("*/", "*\\/")}*/` : "";
+}
+
+function isSlot(piece: Piece): piece is Slot {
+  return typeof piece !== "string";
+}
+
+function join(parts: readonly Piece[][], separator: string): Piece[] {
+  return parts.flatMap((part, index) => (index > 0 ? [separator, ...part] : part));
+}

@@ -1,0 +1,31 @@
+import type { Journal } from "./journal.ts";
+import type { Shape } from "./shape.ts";
+
+/** The functions that one successful script called. */
+export interface Use {
+  /** The search terms of the request that it served. Empty if requests are not remembered. */
+  terms: readonly string[];
+  functions: readonly string[];
+}
+
+/** One function in a thread's prompt, with all that is needed to write its declaration the same way again. */
+export interface Declared {
+  name: string;
+  /** `result` is for a function that the fixed prompt declares, and adds only the shape of its result. */
+  tier: "full" | "line" | "name" | "result";
+  /** The observed shape of its result, as it was written when the function was declared. */
+  observed?: string;
+}
+
+/** What scripts have taught about a tenant's tools, as one caller reads and adds to it. */
+export interface UsageStore {
+  /** The merged shape of each of these functions' results, where one has been seen. */
+  shapes(names: readonly string[]): Promise<Map<string, Shape>>;
+  /** `shapes` has them at once, before they are written. Nothing is written for a shape that is no news. */
+  addShapes(shapes: ReadonlyMap<string, Shape>, journal: Journal): Promise<void>;
+  /** The tenant's latest uses. */
+  uses(): Promise<Use[]>;
+  addUse(use: Use, journal: Journal): Promise<void>;
+  declared(threadId: string): Promise<Declared[] | undefined>;
+  setDeclared(threadId: string, declared: readonly Declared[]): Promise<void>;
+}

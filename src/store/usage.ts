@@ -1,0 +1,125 @@
+import { and, desc, eq, inArray, lte, type SQL, sql } from "drizzle-orm";
+import type { Caller } from "../domain/caller.ts";
+import type { Journal } from "../domain/journal.ts";
+import { isNews, KEPT_SAMPLES, mergeShapes, type Shape } from "../domain/shape.ts";
+import type { UsageStore } from "../domain/usage.ts";
+import type { Database, Orm, Statement } from "./database.ts";
+import type { Fence } from "./fence.ts";
+import { owned } from "./rows.ts";
+import { functionUses, resultShapes, threadDeclarations } from "./usage-schema.ts";
+
+/** For each tenant. The oldest go first. */
+const MAX_SAMPLES = 5000;
+const MAX_USES = 300;
+
+/** The samples that this process is still writing. */
+export type PendingShapes = Set<{ tenant: string; shapes: ReadonlyMap<string, Shape> }>;
+
+interface UsageParts {
+  database: Database;
+  fence: Fence;
+  pendingShapes: PendingShapes;
+}
+
+export function createUsageStore({ database, fence, pendingShapes }: UsageParts, caller: Caller): UsageStore {
+  const { tenant, subject } = caller;
+  const ofFunctions = (names: readonly string[]): SQL | undefined =>
+    and(eq(resultShapes.tenant, tenant), inArray(resultShapes.functionName, [...names]));
+
+  /** Gives a function that finds one function's samples, oldest first. */
+  async function readSamples(names: readonly string[]): Promise<(name: string) => Shape[]> {
+    const { id, functionName, shape } = resultShapes;
+    const rows = await database.read((orm) =>
+      orm
+        .select({ functionName, shape })
+        .from(resultShapes)
+        .where(ofFunctions(names))
+        .orderBy(functionName, id),
+    );
+    return (name) => rows.filter((row) => row.functionName === name).map((row) => row.shape);
+  }
+
+  async function writeNews(shapes: ReadonlyMap<string, Shape>, journal: Journal): Promise<void> {
+    const samplesOf = await readSamples([...shapes.keys()]);
+    const news = [...shapes].filter(([name, shape]) => isNews(shape, samplesOf(name)));
+    if (news.length === 0) return;
+    fence.checkJournal({ ...journal, owner: caller });
+    await database.write((orm) => [
+      orm
+        .insert(resultShapes)
+        .values(news.map(([functionName, shape]) => ({ tenant, subject, functionName, shape }))),
+      ...news.map(([name]) => keepLast(orm, resultShapes, ofFunctions([name]), KEPT_SAMPLES)),
+      keepLast(orm, resultShapes, eq(resultShapes.tenant, tenant), MAX_SAMPLES),
+    ]);
+  }
+
+  return {
+    async shapes(names) {
+      const pending = [...pendingShapes].filter((other) => other.tenant === tenant);
+      const samplesOf = await readSamples(names);
+      return new Map(
+        names.flatMap((name) => {
+          const samples = [...samplesOf(name), ...pending.flatMap(({ shapes }) => shapes.get(name) ?? [])];
+          return samples.length > 0 ? [[name, mergeShapes(samples)] as const] : [];
+        }),
+      );
+    },
+
+    async addShapes(shapes, journal) {
+      const pending = { tenant, shapes };
+      pendingShapes.add(pending);
+      await database.whileOpen(() => writeNews(shapes, journal)).finally(() => pendingShapes.delete(pending));
+    },
+
+    /** Read as one row, since the driver's cost is by the row. */
+    async uses() {
+      const [row] = await database.read((orm) =>
+        orm
+          .select({ uses: sql<string | null>`group_concat(${functionUses.use})` })
+          .from(functionUses)
+          .where(eq(functionUses.tenant, tenant)),
+      );
+      return JSON.parse(`[${row?.uses ?? ""}]`);
+    },
+
+    async addUse(use, journal) {
+      fence.checkJournal({ ...journal, owner: caller });
+      await database.write((orm) => [
+        orm.insert(functionUses).values({ tenant, subject, threadId: journal.threadId, use }),
+        keepLast(orm, functionUses, eq(functionUses.tenant, tenant), MAX_USES),
+      ]);
+    },
+
+    async declared(threadId) {
+      const [row] = await database.read((orm) =>
+        orm
+          .select({ declared: threadDeclarations.declared })
+          .from(threadDeclarations)
+          .where(owned(threadDeclarations, caller, eq(threadDeclarations.threadId, threadId))),
+      );
+      return row && [...row.declared];
+    },
+
+    async setDeclared(threadId, declared) {
+      const set = { declared, declaredAt: Date.now() };
+      const target = [threadDeclarations.tenant, threadDeclarations.subject, threadDeclarations.threadId];
+      await database.write((orm) => [
+        orm
+          .insert(threadDeclarations)
+          .values({ tenant, subject, threadId, ...set })
+          .onConflictDoUpdate({ target, set }),
+      ]);
+    },
+  };
+}
+
+/** Deletes all but the newest `count` of the rows that meet a condition. */
+function keepLast(
+  orm: Orm,
+  table: typeof resultShapes | typeof functionUses,
+  condition: SQL | undefined,
+  count: number,
+): Statement {
+  const newestGone = orm.select({ id: table.id }).from(table).where(condition).orderBy(desc(table.id));
+  return orm.delete(table).where(and(condition, lte(table.id, sql`${newestGone.limit(1).offset(count)}`)));
+}
