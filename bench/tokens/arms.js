@@ -8,7 +8,8 @@ import {
 
 /**
  * An arm takes `{tools, systemPrompts, strong, cheap, settings}`. It gives `converse()`, which begins a conversation and
- * gives a function from what the user says to the events of the answer. Every arm has its default settings.
+ * gives a function from what the user says to the events of the answer. `settled()`, if it has one, waits for the work that
+ * follows an answer. Every arm has its default settings.
  */
 export const ARMS = {
   direct: (setup) => overChat(setup, { tools: setup.tools }),
@@ -66,7 +67,11 @@ function overAgent({ strong, tools, systemPrompts, settings = {} }, options) {
   function converse() {
     const threadId = crypto.randomUUID();
     return (content) =>
-      agent.chat({ threadId, messages: [{ id: crypto.randomUUID(), role: "user", content }] });
+      agent.chat({
+        threadId,
+        timeZone: "UTC",
+        messages: [{ id: crypto.randomUUID(), role: "user", content }],
+      });
   }
-  return { converse, close: () => agent.close() };
+  return { converse, settled: () => agent.settled(), close: () => agent.close() };
 }

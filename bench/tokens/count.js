@@ -3,6 +3,12 @@ import { countTokens } from "gpt-tokenizer/encoding/o200k_base";
 /** For the role or delimiters around each prompt, message, call and result. Ids of calls are not counted. */
 const FRAME_TOKENS = 4;
 
+/** The date in a prompt and the id of an execution are counted as fixed ones, so that every run gives the same figures. */
+const steady = (text) =>
+  text
+    .replace(/Today is \w+ \d{4}-\d\d-\d\d/, "Today is Monday 2026-01-05")
+    .replace(/(?<="executionId":")[\da-f-]{36}/, "6eeb70f6-92ee-42a5-820f-03b3469cc74b");
+
 const counts = new Map();
 
 function tokensOf(texts) {
@@ -18,7 +24,7 @@ export function blocksOf({ tools, systemPrompts, messages }) {
     tools.map(({ name, description, inputSchema }) =>
       JSON.stringify({ name, description, parameters: inputSchema }),
     ),
-    ...systemPrompts.map((text) => [text]),
+    ...systemPrompts.map((text) => [steady(text)]),
     ...messages.map(({ content, toolCalls = [] }) =>
       textsOf(
         content,
@@ -29,7 +35,7 @@ export function blocksOf({ tools, systemPrompts, messages }) {
 }
 
 function textsOf(content, calls) {
-  return [...(content ? [content] : []), ...calls.map((call) => `${call.name} ${call.arguments}`)];
+  return [...(content ? [steady(content)] : []), ...calls.map((call) => `${call.name} ${call.arguments}`)];
 }
 
 export const countRequest = (request) => tokensOf(blocksOf(request).flat());

@@ -9,8 +9,8 @@ import { PRICES } from "./prices.js";
  * Gives each arm's record of each task. A task goes through every arm before the next begins, so that a live run which
  * reaches its cap still compares like with like.
  */
-export async function runWorkload(workload, armNames, { live, prices = PRICES } = {}) {
-  const models = live?.models ?? scriptedModels(workload);
+export async function runWorkload(workload, armNames, { live, luck, prices = PRICES } = {}) {
+  const models = live?.models ?? scriptedModels(workload, luck);
   const players = await Promise.all(armNames.map((name) => openArm(name, workload, models, prices)));
   const records = Object.fromEntries(armNames.map((name) => [name, []]));
   try {
@@ -40,7 +40,7 @@ async function openArm(name, workload, models, prices) {
       return tool.execute(input, context);
     },
   });
-  const { converse, close } = await { ...ARMS, ...VARIANTS }[name]({
+  const { converse, settled, close } = await { ...ARMS, ...VARIANTS }[name]({
     tools: tools.map((tool) => (tool.execute ? counting(tool) : tool)),
     systemPrompts: workload.systemPrompts,
     settings: workload.settings,
@@ -52,7 +52,11 @@ async function openArm(name, workload, models, prices) {
     reset?.();
     record = { id, family, calls: [], toolCalls: 0, replies: [], reused: false };
     const say = converse();
-    for (const { user } of turns) if (!record.error) await listen(say(user), record);
+    for (const { user } of turns) {
+      if (!record.error) await listen(say(user), record);
+      // What is spent on naming a script belongs to the task that ran it.
+      await settled?.();
+    }
     record.correct = !record.error && check({ replies: record.replies, state: state?.(), isLive });
     return record;
   }

@@ -9,6 +9,9 @@ export function idsMissingFrom(text, input = {}) {
     .filter((id) => !text.includes(String(id).replace(/^#/, "")));
 }
 
+/** The names under which a skill may be offered. `autoSave` adds a number to a name that is taken. */
+export const namesOf = ({ name }) => [name, ...[2, 3, 4, 5, 6, 7, 8, 9].map((number) => `${name}_${number}`)];
+
 /** For each message of the user's, its text and `resultOf(call)`, which finds a result among those that followed it. */
 export function readExchanges(messages) {
   const exchanges = [];

@@ -1,31 +1,71 @@
-import { idsMissingFrom } from "./context.js";
+import { NAMING_INSTRUCTIONS } from "../../../dist/skills/prompts.js";
+import { idsMissingFrom, namesOf } from "./context.js";
+import { PERFECT } from "./luck.js";
 
-/**
- * The selector's reply. It names the skill that the user's last message calls for, if that skill is in the list that it
- * was shown, and says more only where it is asked to. It never errs, which no real selector can promise.
- */
-export function select(dialogues, { systemPrompts, messages: [{ content }] }) {
+/** The cheap model's reply: a choice of skills, or a name for a script. Like the main model, it keeps no state. */
+export function select(
+  dialogues,
+  { systemPrompts: [instructions], messages: [{ content }] },
+  luck = PERFECT,
+) {
+  return JSON.stringify(
+    instructions === NAMING_INSTRUCTIONS
+      ? nameScript(dialogues, content, luck)
+      : chooseSkills(dialogues, instructions, content, luck),
+  );
+}
+
+function nameScript(dialogues, content, luck) {
+  const steps = dialogues.flat().flatMap((turn) => turn.steps);
+  const { skill = null } = steps.find(({ script }) => script && content.endsWith(`\n${script}`)) ?? {};
+  const [request] = content.split("\n");
+  return luck.mistake(request, ["decline"]) ? null : skill;
+}
+
+function chooseSkills(dialogues, instructions, content, luck) {
   const lines = content.split("\n");
   const said = lines.flatMap((line) => (line.startsWith("user: ") ? JSON.parse(line.slice(6)) : []));
-  const listing = (name) => lines.find((line) => new RegExp(`^${name}\\b`).test(line));
-
+  const listed = new Map(lines.slice(1, lines.indexOf("")).map((line) => [line.split(":")[0], line]));
   // Long messages are cut short, so several dialogues can fit.
   const fitting = dialogues.flatMap((turns) =>
-    turns.filter((_, index) => fits(said, turns.slice(0, index + 1))),
+    turns.map((_, index) => turns.slice(0, index + 1)).filter((sofar) => fits(said, sofar)),
   );
-  const steps = fitting.flatMap((turn) => turn.steps).filter(({ skill }) => skill && listing(skill.name));
-  const names = [...new Set(steps.map(({ skill }) => skill.name))];
+  const mayFocus = instructions.includes('"enough"');
+  const right = rightChoices(
+    fitting.map((turns) => turns.at(-1)),
+    { listed, content, mayFocus },
+  );
+  const occasion = fitting[0]?.map(({ user }) => user);
+  const choices = luck.mistake(occasion, mistakesFor(right, [...listed.keys()], mayFocus)) ?? right;
+  return choices.map((choice) => (choice.enough || choice.input ? choice : choice.name));
+}
 
-  const plans = new Set(fitting.map((turn) => JSON.stringify(turn.steps[0])));
-  if (names.length !== 1 || plans.size !== 1) return JSON.stringify(names);
+/** The skill that the user's last message calls for, if it is listed. More is said of it only where that is asked for. */
+function rightChoices(turns, { listed, content, mayFocus }) {
+  const listedName = (skill) => namesOf(skill).find((name) => listed.has(name));
+  const steps = turns.flatMap((turn) => turn.steps).filter(({ skill }) => skill && listedName(skill));
+  const names = [...new Set(steps.map(({ skill }) => listedName(skill)))];
+  const plans = new Set(turns.map((turn) => JSON.stringify(turn.steps[0])));
+  if (names.length !== 1 || plans.size !== 1) return names.map((name) => ({ name }));
 
-  const [{ skill, input }] = steps;
-  const choice = {};
-  if (systemPrompts[0].includes('"enough"') && fitting.every((turn) => turn.steps.length === 1))
-    choice.enough = true;
-  if (/ input \{/.test(listing(skill.name)) && idsMissingFrom(content, input).length === 0)
-    choice.input = input;
-  return JSON.stringify(Object.keys(choice).length > 0 ? [{ name: skill.name, ...choice }] : names);
+  const [[name], [{ input }]] = [names, steps];
+  const listing = listed.get(name);
+  const choice = { name };
+  // A bare name does not show that a skill does all that is asked.
+  if (mayFocus && listing !== name && turns.every((turn) => turn.steps.length === 1)) choice.enough = true;
+  if (/ input \{/.test(listing) && idsMissingFrom(content, input).length === 0) choice.input = input;
+  return [choice];
+}
+
+/** A miss, a wrong skill and a wrong "enough", as far as each is possible. The list has the likeliest skills first. */
+function mistakesFor(right, listed, mayFocus) {
+  const other = listed.find((name) => !right.some((choice) => choice.name === name));
+  const [best = other && { name: other }] = right;
+  return [
+    right.length > 0 && [],
+    other && [{ name: other }],
+    mayFocus && best && [{ ...best, enough: !best.enough }],
+  ].filter(Boolean);
 }
 
 function fits(said, turns) {
