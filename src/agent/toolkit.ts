@@ -173,7 +173,5 @@ function toolsForStep(
       : callsOf(message).some((call) => call.function.name !== soleTool);
   return skill && !messages.some(needsMore)
     ? { tools: [skill, showAllTools], systemPrompts: [`${FOCUS_GUIDE}\n${today}`] }
-    : { tools: registry.list(), systemPrompts };
-    ? tools: [skill, showAllTools], systemPrompts: [FOCUS_GUIDE] 
-    : tools: [...registry.list(), ...unlisted.tools], systemPrompts, unlisted: unlisted.names ;
+    : { tools: [...registry.list(), ...unlisted.tools], systemPrompts, unlisted: unlisted.names };
 }

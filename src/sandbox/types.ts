@@ -91,8 +91,16 @@ export interface ScriptShape {
   skeleton: string;
   /** How it uses each field of `input` that it names. */
   inputs: { name: string; hasDefault: boolean; flows: Flow[]; comparedWith: string[] }[];
-  /** The fields that it reads by name, of any object. `mayBeAbsent`: somewhere it tests the field, or has a fallback. */
-  fields: { name: string; mayBeAbsent: boolean }[];
+  /** The fields that it reads by name, of any object. */
+  fields: {
+    name: string;
+    /** Somewhere it tests the field, or has a fallback for it. */
+    mayBeAbsent: boolean;
+    /** The literals that it tests the field for. */
+    equals: (string | number)[];
+    /** It puts the field on one side of `<` or `>`, and a number or a `Date` on the other. */
+    isOrderedAsNumber: boolean;
+  }[];
   literals: ScriptLiteral[];
 }
 

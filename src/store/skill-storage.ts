@@ -25,6 +25,7 @@ import {
   type ServeAction,
   stateOf,
 } from "../domain/versions.ts";
+import { pace } from "../search/steps.ts";
 import type { ConnectionOptions } from "./connection.ts";
 import { Database } from "./database.ts";
 import { Fence } from "./fence.ts";
@@ -152,6 +153,7 @@ export function createSkillStorage(
       const names = await reader().names(cursor, MAX_PAGE);
       all.push(...(await read(names)));
       cursor = names[MAX_PAGE - 1];
+      await pace();
     }
     return all;
   }

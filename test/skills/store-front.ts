@@ -65,6 +65,7 @@ export function createStoreFront() {
       email,
       name: "Ada Lovelace",
       customer: "ada",
+      productName: "Headphones",
       number: 48213,
     })),
     define("rates", {}, () => Promise.reject(new Error("Gone"))),

@@ -2,6 +2,7 @@
 
 import type { AnyNode, Program } from "acorn";
 import { fullAncestor } from "acorn-walk";
+import { cached } from "../../core/cached.ts";
 import type { Flow, ScriptLiteral, ScriptShape } from "../types.ts";
 import type { Variables } from "./variables.ts";
 
@@ -65,6 +66,8 @@ function usesOfVariable(identifier: AnyNode, variables: Variables, hops: number)
 
 /** Keeps the work in proportion to the script, however its variables are chained. */
 const MAX_FOLLOWED = 10;
+
+const MAX_EQUALS = 50;
 
 const ABOUT_FAILURE = /err|fail/i;
 const TAKES_A_TEST = /^(filter|some|every|find|findLast|findIndex)$/;
@@ -133,7 +136,7 @@ export function describeInput(name: string, reads: readonly FieldRead[]): Script
     name,
     hasDefault: reads.some((read) => read.hasDefault) || (uses.some(copes) && !isRejected),
     flows: uses.flatMap((use) => flowOf(use) ?? []),
-    comparedWith: uses.flatMap(literalsComparedWith),
+    comparedWith: uses.flatMap(literalsComparedWith).filter((value) => typeof value === "string"),
   };
 }
 
@@ -160,24 +163,51 @@ function passesOn(node: AnyNode, inner: AnyNode | undefined): boolean {
   return node.type === "ObjectExpression" || node.type === "SpreadElement";
 }
 
-function literalsComparedWith(path: Path): string[] {
+function literalsComparedWith(path: Path): (string | number)[] {
   const parent = path.at(-2);
   const others =
     (parent?.type === "SwitchStatement" && parent.cases.map(({ test }) => test)) ||
     (parent?.type === "BinaryExpression" && isEquality(parent) ? [parent.left, parent.right] : []);
-  return others.flatMap((other) =>
-    other?.type === "Literal" && typeof other.value === "string" ? other.value : [],
-  );
+  // `==` converts between numbers and text, so a literal of the other type is no fault there.
+  const isLoose = parent?.type === "BinaryExpression" && parent.operator.length === 2;
+  return others.flatMap((other) => {
+    const value = other?.type === "Literal" && other.value;
+    if (typeof value !== "string" && !Number.isFinite(value)) return [];
+    return isLoose && Number.isFinite(Number(value))
+      ? [String(value), Number(value)]
+      : (value as string | number);
+  });
+}
+
+function isOrderedAsNumber(path: Path, variables: Variables): boolean {
+  const [parent, node] = path.slice(-2);
+  if (parent?.type !== "BinaryExpression" || !/^[<>]=?$/.test(parent.operator)) return false;
+  const written = parent.left === node ? parent.right : parent.left;
+  const other = variables.get(written)?.init ?? written;
+  if (other.type === "Literal") return typeof other.value === "number";
+  if (other.type === "BinaryExpression") return /^[-*/]$/.test(other.operator);
+  if (other.type === "NewExpression")
+    return other.callee.type === "Identifier" && other.callee.name === "Date";
+  return /^(now|getTime|UTC)$/.test(calleeName(other) ?? "");
 }
 
 /** Every field that the script reads by name, and every literal in it. */
 export function readUsage(program: Program, variables: Variables): Pick<ScriptShape, "fields" | "literals"> {
-  const fields = new Map<string, boolean>();
+  const fields = new Map<string, ScriptShape["fields"][number]>();
   const literals: ScriptLiteral[] = [];
   const note = (read: FieldRead | undefined): void => {
-    if (!read || fields.get(read.name)) return;
+    if (!read) return;
+    const { name, uses, hasDefault } = read;
+    const field = cached(fields, name, () => ({
+      name,
+      mayBeAbsent: false,
+      equals: [],
+      isOrderedAsNumber: false,
+    }));
     // A field that is destructured and never used is only being left out of a rest element.
-    fields.set(read.name, read.hasDefault || read.uses.length === 0 || read.uses.some(allowsAbsence));
+    field.mayBeAbsent ||= hasDefault || uses.length === 0 || uses.some(allowsAbsence);
+    field.isOrderedAsNumber ||= uses.some((use) => isOrderedAsNumber(use, variables));
+    if (field.equals.length < MAX_EQUALS) field.equals.push(...uses.flatMap(literalsComparedWith));
   };
   fullAncestor(program, (node, _state, path) => {
     if (node.type === "MemberExpression") note(readOfMember(path, variables));
@@ -189,7 +219,7 @@ export function readUsage(program: Program, variables: Variables): Pick<ScriptSh
     if ((typeof value === "number" && Number.isFinite(value)) || (typeof value === "string" && value !== ""))
       literals.push({ value, key: labelOf(path) });
   });
-  return { fields: [...fields].map(([name, mayBeAbsent]) => ({ name, mayBeAbsent })), literals };
+  return { fields: [...fields.values()], literals };
 }
 
 /** The name that says what a literal is: the key or variable that holds it, or the field that it is compared with. */

@@ -4,6 +4,8 @@ import { fullAncestor } from "acorn-walk";
 export interface Variable {
   /** Variables are numbered in the order of their declarations. */
   number: number;
+  /** What it is declared with, if it is declared by itself. */
+  init?: AnyNode;
   /** Each read of it, as the nodes that lead there from the program. */
   uses: (readonly AnyNode[])[];
 }
@@ -33,7 +35,9 @@ export function findVariables(program: Program): Variables {
       ) ?? program;
     const declared = scopes.get(scope) ?? new Map<string, Variable>();
     scopes.set(scope, declared);
-    if (!declared.has(node.name)) declared.set(node.name, { number: count++, uses: [] });
+    const init = holder?.type === "VariableDeclarator" && holder.id === node && holder.init;
+    if (!declared.has(node.name))
+      declared.set(node.name, { number: count++, uses: [], init: init || undefined });
   });
 
   for (const { node, path, isRead } of mentions) {

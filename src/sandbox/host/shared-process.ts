@@ -219,6 +219,7 @@ function startChild(
   return { send: (request) => void (isOver || child.stdin.write(encodeFrame(request))), kill };
 }
 
+const scalar = z.union([z.string(), z.number()]);
 const strings = z.array(z.string());
 
 const reportSchema: z.ZodType<Report> = z.object({
@@ -244,8 +245,15 @@ const reportSchema: z.ZodType<Report> = z.object({
           comparedWith: strings,
         }),
       ),
-      fields: z.array(z.object({ name: z.string(), mayBeAbsent: z.boolean() })),
-      literals: z.array(z.object({ value: z.union([z.string(), z.number()]), key: z.string().optional() })),
+      fields: z.array(
+        z.object({
+          name: z.string(),
+          mayBeAbsent: z.boolean(),
+          equals: z.array(scalar),
+          isOrderedAsNumber: z.boolean(),
+        }),
+      ),
+      literals: z.array(z.object({ value: scalar, key: z.string().optional() })),
     })
     .optional(),
 });

@@ -3,6 +3,7 @@ import { describeError } from "../../core/errors.ts";
 import { decodeJson } from "../../core/json.ts";
 import { fingerprintOfInput, mergeFindings } from "../../domain/evidence.ts";
 import type { Journal } from "../../domain/journal.ts";
+import { MAX_NOTE_CHARS } from "../../domain/reports.ts";
 import type {
   Findings,
   Provenance,
@@ -83,8 +84,6 @@ export interface SaveContext {
   /** Hears of a skill that can now be called. */
   onLearned?(skill: Skill): void | Promise<void>;
 }
-
-const MAX_NOTE_CHARS = 1000;
 
 interface Checked extends Contender, Repetition, Pick<Provenance, "reads" | "copyOf"> {
   draft: SkillDraft & SkillContent;

@@ -57,7 +57,7 @@ export async function examine(library: Library, examinee: Examinee): Promise<Exa
   if (!trial) parts.push(doubt("replay", "It has not run yet. It is checked when it does."));
   else {
     try {
-      parts.push(...(await checkExecution(trial, schemas, `${words}\n${skill.description}`)));
+      parts.push(...(await checkExecution(trial, schemas, vocabulary, `${words}\n${skill.description}`)));
     } catch (error) {
       parts.push(doubt("replay", `It could not be checked. ${describeError(error).message}`));
     }
@@ -73,7 +73,12 @@ export async function examine(library: Library, examinee: Examinee): Promise<Exa
 }
 
 /** The likeliest cause comes first, since the model is shown only the first few doubts. */
-async function checkExecution(trial: Trial, schemas: ToolSchemas, said: string): Promise<Examination[]> {
+async function checkExecution(
+  trial: Trial,
+  schemas: ToolSchemas,
+  vocabulary: ReadonlySet<string>,
+  said: string,
+): Promise<Examination[]> {
   const calls = checkCalls(trial);
   if (trial.calls.length === 0) return [calls];
   const traced = await trial.replay({ traces: true });
@@ -95,7 +100,7 @@ async function checkExecution(trial: Trial, schemas: ToolSchemas, said: string):
     calls,
     ...fields,
     paging,
-    await checkInputs(trial),
+    await checkInputs(trial, vocabulary),
     result,
   ];
 }

@@ -5,7 +5,8 @@ import type { Findings, ToolSchemas } from "../../domain/skill.ts";
 import { ANY_ITEM } from "../../sandbox/guest/contract.ts";
 import type { ResultRead } from "../../sandbox/types.ts";
 import type { Outline } from "../../schema/compatibility.ts";
-import { describeField, isErrorKey, objectsAt, someLeaf } from "./data.ts";
+import { findVainComparison } from "./comparisons.ts";
+import { describeField, isErrorKey, leavesOf, objectsAt, someLeaf } from "./data.ts";
 import { isPageMarker } from "./paging.ts";
 import { fillsBlank, isBlank } from "./results.ts";
 import type { Trial } from "./trial.ts";
@@ -35,12 +36,21 @@ export async function checkFields(
     const { tool, path, key } = field;
     const records = trial.resultsOf(tool).flatMap((result) => objectsAt(result, path));
     if (records.some((record) => Object.hasOwn(record, key))) {
-      findings.checks.push({ check: "fields", about });
+      const fault = checkComparisons(trial, field, schemas);
+      if (fault)
+        findings.doubts.push({
+          check: "fields",
+          about,
+          advice: `${about} ${fault}, so that test never holds.`,
+        });
+      else findings.checks.push({ check: "fields", about });
       continue;
     }
     if (isErrorKey(key) && mayBeAbsent(trial, key)) continue;
     if (isPageMarker(key) || outlineAt(schemas[tool]?.output, [...path, key])) continue;
-    if (mayBeAbsent(trial, key) && !(await wouldFillBlank(trial, field, records))) continue;
+    // Where a schema lists the record's fields, this one is known not to be merely optional.
+    const isRuledOut = outlineAt(schemas[tool]?.output, path)?.properties !== undefined;
+    if (mayBeAbsent(trial, key) && !(await wouldFillBlank(trial, field, records, isRuledOut))) continue;
     findings.doubts.push({
       check: "fields",
       about,
@@ -48,6 +58,21 @@ export async function checkFields(
     });
   }
   return findings;
+}
+
+/** The code's comparisons are known by the field's name alone, so they are held against that key's values in every result. */
+function checkComparisons(
+  { shape, calls }: Trial,
+  { tool, path, key }: Field,
+  schemas: ToolSchemas,
+): string | undefined {
+  const use = shape.fields.find(({ name }) => name === key);
+  if (!use || (use.equals.length === 0 && !use.isOrderedAsNumber)) return undefined;
+  const values = calls.flatMap(({ result }) =>
+    [...leavesOf(result)].flatMap((leaf) => (leaf.key === key ? [leaf.value] : [])),
+  );
+  const allows = outlineAt(schemas[tool]?.output, [...path, key])?.enum;
+  return findVainComparison(use, values, use.mayBeAbsent ? undefined : allows);
 }
 
 export function mayBeAbsent({ shape }: Trial, key: string): boolean {
@@ -82,6 +107,7 @@ async function wouldFillBlank(
   trial: Trial,
   { tool, path, key }: Field,
   records: readonly Record<string, unknown>[],
+  countsNewCalls: boolean,
 ): Promise<boolean> {
   if (!someLeaf(trial.result, isBlank)) return false;
   const [first = {}] = records;
@@ -96,8 +122,8 @@ async function wouldFillBlank(
     const edit = (result: unknown): void => {
       for (const record of objectsAt(result, path)) if (isObject(record)) record[key] = supply(record);
     };
-    const { answer, result } = await trial.replay({ results: { of: tool, edit } });
-    if (!answer.error && fillsBlank(trial.result, result)) return true;
+    const { answer, result, diverged } = await trial.replay({ results: { of: tool, edit } });
+    if (answer.error ? diverged && countsNewCalls : fillsBlank(trial.result, result)) return true;
   }
   return false;
 }

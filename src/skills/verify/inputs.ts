@@ -16,12 +16,13 @@ export interface InputFindings extends Findings {
   flows: Map<string, Flow[]>;
 }
 
-export async function checkInputs(trial: Trial): Promise<InputFindings> {
+/** `vocabulary` has the names of the tools' parameters and fields, in lower case. */
+export async function checkInputs(trial: Trial, vocabulary: ReadonlySet<string>): Promise<InputFindings> {
   const findings: InputFindings = { checks: [], doubts: [], flows: new Map() };
   const parts = partsOf(trial.input);
   for (const path of parts.length > MAX_PARTS ? Object.keys(trial.input).map((key) => [key]) : parts) {
     const about = ["input", ...path].join(".");
-    const effect = await effectOf(trial, path);
+    const effect = await effectOf(trial, path, vocabulary);
     if (effect === "none") {
       const advice = `Changing ${about} changes neither the calls nor the answer. Use it, or leave it out of the input.`;
       findings.doubts.push({ check: "inputs", about, advice });
@@ -39,7 +40,11 @@ function partsOf(object: Record<string, unknown>): string[][] {
   );
 }
 
-async function effectOf(trial: Trial, path: readonly string[]): Promise<"calls" | "result" | "none"> {
+async function effectOf(
+  trial: Trial,
+  path: readonly string[],
+  vocabulary: ReadonlySet<string>,
+): Promise<"calls" | "result" | "none"> {
   const value = valueAtPath(trial.input, path);
   let isEchoed = false;
   for (const other of othersFor(trial, value, path).slice(0, MAX_TRIES)) {
@@ -54,8 +59,9 @@ async function effectOf(trial: Trial, path: readonly string[]): Promise<"calls" 
       isEchoed = true;
     }
   }
-  // A label may be only handed back. A value that the code or the data has too was meant to select something.
+  // A label may be only handed back. A field or a value that the tools or the code have too was meant to select something.
   const isSelector =
+    vocabulary.has(path.at(-1)?.toLowerCase() ?? "") ||
     trial.shape.literals.some((literal) => literal.value === value) ||
     trial.calls.some(({ args, result }) => someLeaf([args, result], (leaf) => leaf.value === value));
   return isEchoed && !isSelector ? "result" : "none";

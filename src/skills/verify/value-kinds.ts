@@ -30,6 +30,10 @@ const STAND_IN = new RegExp(
 const TECHNICAL =
   /^((utf|sha|md|base|iso|rfc|ipv|http|oauth|top|u?int|float|aes|[hqvpx])[-_]?[\d.-]{1,5}|[\d.,]+-?[a-z]{1,7}|[\dT:.Z+-]+)$/i;
 
+export function isStandIn(text: string): boolean {
+  return STAND_IN.test(text);
+}
+
 /** With `"keyOnly"` the value's form is not enough, as for a literal that no execution has shown to be data. */
 export function kindOf(
   text: string,

@@ -5,7 +5,16 @@ import type { Doubt, Findings, SkillContent } from "../../domain/skill.ts";
 import type { ScriptLiteral, ScriptShape } from "../../sandbox/types.ts";
 import { leavesOf } from "./data.ts";
 import type { Trial } from "./trial.ts";
-import { DATE, EMAIL, idsIn, kindOf, namesOfPeopleIn, properNounsIn, type ValueKind } from "./value-kinds.ts";
+import {
+  DATE,
+  EMAIL,
+  idsIn,
+  isStandIn,
+  kindOf,
+  namesOfPeopleIn,
+  properNounsIn,
+  type ValueKind,
+} from "./value-kinds.ts";
 
 export interface ValueSearch {
   skill: Pick<SkillContent, "name" | "description" | "usageHints" | "code">;
@@ -73,6 +82,11 @@ function findSightings(
   const haystack = skillText.toLowerCase().replaceAll("\\", "");
   const properNouns = properNounsIn(words);
   const sightings = new Map<string, Sighting>();
+  // A script may look for part of a name, as `name.toLowerCase().includes("headphone")` does.
+  const said = words.toLowerCase();
+  const fragments = shape.literals.flatMap(({ value }) =>
+    typeof value === "string" && /^\p{L}{4}/u.test(value) && said.includes(value.toLowerCase()) ? value : [],
+  );
 
   function note(text: string, kind: ValueKind | undefined, where: Partial<Sighting> = {}): void {
     const key = text.toLowerCase();
@@ -91,6 +105,9 @@ function findSightings(
       if (typeof value !== "string" && typeof value !== "number") continue;
       const text = String(value);
       if (text.length > MAX_VALUE_CHARS) continue;
+      for (const fragment of /name$/i.test(key) ? fragments : [])
+        if (text.toLowerCase().startsWith(fragment.toLowerCase()) && !isStandIn(fragment))
+          note(fragment, "name", { ...where, isGiven: true });
       const parts = [
         text,
         ...(text.match(DATE) ?? []),
