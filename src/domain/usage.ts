@@ -8,6 +8,14 @@ export interface Use {
   functions: readonly string[];
 }
 
+/** What a script that was not saved is like, in fingerprints. */
+export interface Sketch {
+  /** Of the set of functions that it called. */
+  functions: string;
+  /** Of each field that it reads. */
+  fields: string[];
+}
+
 /** One function in a thread's prompt, with all that is needed to write its declaration the same way again. */
 export interface Declared {
   name: string;
@@ -26,6 +34,8 @@ export interface UsageStore {
   /** The tenant's latest uses. */
   uses(): Promise<Use[]>;
   addUse(use: Use, journal: Journal): Promise<void>;
+  /** Gives the tenant's latest earlier sketches that have the same functions. */
+  addSketch(sketch: Sketch, journal: Journal): Promise<Sketch[]>;
   declared(threadId: string): Promise<Declared[] | undefined>;
   setDeclared(threadId: string, declared: readonly Declared[]): Promise<void>;
 }

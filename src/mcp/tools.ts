@@ -10,6 +10,7 @@ import { skillNameOf } from "../skills/function-names.ts";
 import type { Library } from "../skills/library.ts";
 import { managementTools } from "../skills/management-tools.ts";
 import { skillToTool } from "../skills/run/skill-tools.ts";
+import { hintIfRepeated } from "../skills/save/hint.ts";
 import { type SaveContext, saveExecution } from "../skills/save/save.ts";
 import { apisOf, describeApi, describeUnknown, listFunctions } from "./listings.ts";
 import { executeDescription } from "./prompts.ts";
@@ -71,6 +72,7 @@ function toolsOf(library: Library): Tool[] {
   const saving: SaveContext = { library, hasTools: true };
   const execute = createExecuteTool(library.runner, {
     save: (...args) => saveExecution(saving, ...args),
+    onUnsaved: (journal, call) => hintIfRepeated(library.forCall(call), journal),
   });
   return [
     execute,

@@ -16,6 +16,7 @@ import { managementTools } from "./management-tools.ts";
 import { describeOffer, SKILLS_GUIDE } from "./prompts.ts";
 import { offerAsTool, openLibrary } from "./run/skill-tools.ts";
 import { createAutoSaver } from "./save/auto-save.ts";
+import { hintIfRepeated } from "./save/hint.ts";
 import { type SaveContext, saveExecution } from "./save/save.ts";
 import { type Selection, selectForRequest } from "./select/for-request.ts";
 import { checkMaxSkills, type SelectorOptions } from "./select/rank.ts";
@@ -149,7 +150,8 @@ export async function prepareSkills(
   const saving: SaveContext = { library, hasTools: true, onLearned };
   const codeMode = assembleCodeMode(library.runner, {
     save: (...args) => saveExecution(saving, ...args),
-    onUnsaved: async (journal, call) => void keep?.(journal, call),
+    onUnsaved: async (journal, call) =>
+      keep?.(journal, call) ? undefined : hintIfRepeated(library.forCall(call), journal),
   });
   const registry = createToolRegistry([...codeMode.tools, ...managementTools(saving)]);
 

@@ -33,6 +33,13 @@ export function selectorInstructions(maxSkills: number, mayGiveInput: boolean, m
   return [pick, mayFocus && focus, mayGiveInput && run].filter(Boolean).join("\n");
 }
 
+export function worthSaving(takesInput: boolean): string {
+  const how = takesInput
+    ? "call register_skill with this executionId"
+    : "next time pass its values as input, and add saveAs";
+  return `A script like this has run before, so it is worth saving: ${how}.`;
+}
+
 export const NAMING_INSTRUCTIONS = `Name this script, so that it can be reused with other input. Answer only with JSON: {"name":"snake_case","description":"One sentence on what it gives or does"}. Put none of this request's values in either. Answer null if it only looks at sample data.`;
 
 export function namingRequest(request: string, fields: readonly string[], code: string): string {

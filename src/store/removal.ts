@@ -54,6 +54,7 @@ export const TENANT_TABLES: readonly TenantTable[] = [
   schema.threadSkills,
   usageSchema.threadDeclarations,
   usageSchema.functionUses,
+  usageSchema.scriptSketches,
   usageSchema.resultShapes,
   schema.ownSkills,
   schema.skillRecords,

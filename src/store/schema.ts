@@ -65,6 +65,7 @@ export const skillVersions = sqliteTable(
   (table) => [
     uniqueIndex("skill_versions_by_name").on(table.tenant, table.name, table.version),
     index("skill_versions_by_body").on(table.tenant, table.bodyHash),
+    index("skill_versions_by_execution").on(table.tenant, table.executionId),
   ],
 );
 

@@ -34,6 +34,17 @@ export const functionUses = sqliteTable(
   ],
 );
 
+export const scriptSketches = sqliteTable(
+  "script_sketches",
+  {
+    id: integer("id").primaryKey(),
+    ...owner,
+    functions: text("functions").notNull(),
+    fields: text("fields", json).$type<string[]>().notNull(),
+  },
+  (table) => [index("script_sketches_by_tenant").on(table.tenant)],
+);
+
 /** The functions that each thread's prompt declares. */
 export const threadDeclarations = sqliteTable(
   "thread_declarations",

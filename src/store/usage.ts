@@ -6,11 +6,13 @@ import type { UsageStore } from "../domain/usage.ts";
 import type { Database, Orm, Statement } from "./database.ts";
 import type { Fence } from "./fence.ts";
 import { owned } from "./rows.ts";
-import { functionUses, resultShapes, threadDeclarations } from "./usage-schema.ts";
+import { functionUses, resultShapes, scriptSketches, threadDeclarations } from "./usage-schema.ts";
 
 /** For each tenant. The oldest go first. */
 const MAX_SAMPLES = 5000;
 const MAX_USES = 300;
+
+const SKETCHES_COMPARED = 20;
 
 /** The samples that this process is still writing. */
 export type PendingShapes = Set<{ tenant: string; shapes: ReadonlyMap<string, Shape> }>;
@@ -90,6 +92,23 @@ export function createUsageStore({ database, fence, pendingShapes }: UsageParts,
       ]);
     },
 
+    async addSketch(sketch, journal) {
+      fence.checkJournal({ ...journal, owner: caller });
+      const { id, functions, fields } = scriptSketches;
+      const isTenants = eq(scriptSketches.tenant, tenant);
+      const [earlier] = await database.write((orm) => [
+        orm
+          .select({ functions, fields })
+          .from(scriptSketches)
+          .where(and(isTenants, eq(functions, sketch.functions)))
+          .orderBy(desc(id))
+          .limit(SKETCHES_COMPARED),
+        orm.insert(scriptSketches).values({ tenant, subject, ...sketch }),
+        keepLast(orm, scriptSketches, isTenants, MAX_USES),
+      ]);
+      return earlier;
+    },
+
     async declared(threadId) {
       const [row] = await database.read((orm) =>
         orm
@@ -116,7 +135,7 @@ export function createUsageStore({ database, fence, pendingShapes }: UsageParts,
 /** Deletes all but the newest `count` of the rows that meet a condition. */
 function keepLast(
   orm: Orm,
-  table: typeof resultShapes | typeof functionUses,
+  table: typeof resultShapes | typeof functionUses | typeof scriptSketches,
   condition: SQL | undefined,
   count: number,
 ): Statement {

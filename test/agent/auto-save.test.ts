@@ -3,9 +3,9 @@ import { scriptedText } from "skillwright/testing";
 import { describe, expect, test } from "vitest";
 import { newStorage } from "../skills/fixtures.ts";
 import { ADA, createStoreFront, MAX, SPENT } from "../skills/store-front.ts";
-import { collect, textOf } from "../support/events.ts";
+import { collect, resultsOf, textOf } from "../support/events.ts";
 import { deferred, never } from "../support/scripts.ts";
-import { ann, bob, call, script, setUp, user } from "./fixtures.ts";
+import { ann, bob, call, eve, script, setUp, user } from "./fixtures.ts";
 
 const NAMED = JSON.stringify({ name: "spent", description: "What a customer has spent" });
 const isNaming = ({ systemPrompts }) => systemPrompts[0].startsWith("Name this script");
@@ -141,4 +141,28 @@ test("with chat(), it is asked for", async () => {
   });
   await collect(chat({ adapter: scriptedText([spent, "75"]), toolRegistry: registry, messages }));
   await expect.poll(() => storage.get("spent")).toMatchObject({ verified: true });
+});
+
+describe("with no selector, a script that resembles an earlier one", () => {
+  const hintsOf = async (agent, request) =>
+    resultsOf(await agent.say("Go", request)).map((text) => JSON.parse(text).hint);
+
+  test("is said to be worth saving, within its tenant, and on another replica too", async () => {
+    const inline = script(SPENT.replace("input.customer", '"max"').replaceAll("sum", "n"));
+    const other = script("return (await external_list({})).rows.map((o) => [o.id, o.city, o.date])");
+    const options = { tools: createStoreFront().tools, storage: newStorage() };
+    expect(await hintsOf(setUp([inline, other, "Done"], options), { caller: ann })).toEqual([
+      undefined,
+      undefined,
+    ]);
+    expect(await hintsOf(setUp([spent, "Done"], options), { caller: eve })).toEqual([undefined]);
+    expect(await hintsOf(setUp([spent, inline, "Done"], options), { caller: bob })).toEqual([
+      expect.stringMatching(/worth saving.*register_skill/),
+      expect.stringMatching(/worth saving.*values as input/),
+    ]);
+  });
+
+  test("is not where autoSave will keep it", async () => {
+    expect(await hintsOf(withNamer([spent, spent, "Done"]))).toEqual([undefined, undefined]);
+  });
 });

@@ -126,6 +126,12 @@ describe.each(Object.keys(TRANSPORTS).flatMap((kind) => REVISIONS.map((revision)
       expect((await call("get_skill", { name: "order_total" })).data.stats.executions).toBe(2);
     });
 
+    it("says that a script is worth saving when one like it has run before", async () => {
+      const { run } = await open({ tools: createShop().tools });
+      expect((await run(TOTAL, { input: { id: "a" } })).text).not.toContain("worth saving");
+      expect((await run(TOTAL, { input: { id: "b" } })).text).toContain("worth saving");
+    });
+
     it("takes a skill's input as JSON text, and null for none", async () => {
       const { run, call } = await open();
       await run("return (input.n ?? 1) * 2", {

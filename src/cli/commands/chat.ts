@@ -44,7 +44,8 @@ export function chatInTerminal(flags: ChatFlags): Promise<void> {
     try {
       await converse(agent, flags);
     } finally {
-      await agent.close();
+      // `autoSave` may still be naming the last script.
+      await agent.close({ grace: 10_000 });
     }
   });
 }

@@ -2,6 +2,7 @@ import * as z from "zod";
 import { untilAborted } from "../../core/async.ts";
 import type { DebugLog } from "../../core/debug.ts";
 import { describeError } from "../../core/errors.ts";
+import { describeToday } from "../../core/time-zone.ts";
 import type { TokenUsage } from "../../domain/events.ts";
 import type { TextAdapter } from "../../domain/model.ts";
 import type { SkillIndexEntry } from "../../domain/skill.ts";
@@ -46,6 +47,7 @@ export interface Selector {
   log: DebugLog;
   /** Asks whether one skill is enough. */
   mayFocus?: boolean;
+  timeZone?: string;
   onUsage?(usage: TokenUsage): void;
 }
 
@@ -57,12 +59,11 @@ export async function askSelector(
   maxSkills: number,
 ): Promise<Choice[] | undefined> {
   const { log, mayFocus = false } = selector;
-  const content = `Skills:\n${catalogue(candidates)}\n\nConversation:\n${transcript(conversation)}`;
-  const instructions = selectorInstructions(
-    maxSkills,
-    candidates.some(({ signature }) => signature),
-    mayFocus,
-  );
+  const mayGiveInput = candidates.some(({ signature }) => signature);
+  // Arguments may have to be worked out from "last month".
+  const today = mayGiveInput ? `${describeToday(selector.timeZone)}\n` : "";
+  const content = `Skills:\n${catalogue(candidates)}\n\n${today}Conversation:\n${transcript(conversation)}`;
+  const instructions = selectorInstructions(maxSkills, mayGiveInput, mayFocus);
   try {
     const reply = await complete(selector, instructions, content);
     const choices = readChoices(reply);

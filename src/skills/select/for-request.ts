@@ -97,6 +97,7 @@ async function select(library: Library, request: SelectionRequest): Promise<Sele
       conversation,
       decide: (hits) => decideBySearch(library, { ...request, runFirst }, last, hits, lookUp),
       policy: setup.policy,
+      timeZone: setup.timeZone,
       present: runFirst ? (entries) => withSignatures(library, entries, lookUp) : undefined,
     });
     selection.isExhaustive = isExhaustive;

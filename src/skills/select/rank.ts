@@ -86,6 +86,7 @@ export interface Ranking extends SelectorOptions {
   log: DebugLog;
   among?: ReadonlySet<string>;
   mayFocus?: boolean;
+  timeZone?: string;
   policy?: TrustPolicy;
   /** Adds to what the selector is shown. */
   present?(entries: SkillIndexEntry[]): Promise<Candidate[]>;
