@@ -14,15 +14,17 @@ import { NOTATION, OBSERVED } from "../prompt.ts";
 import type { StubSource } from "../stubs/index.ts";
 import { estimateTokens, takeWithin } from "../stubs/tokens.ts";
 import type { Catalogue } from "./catalogue.ts";
-import { hasVagueResult, inputLineOf, lineOf, shapeText } from "./lines.ts";
+import { hasVagueResult, inputLineOf, lineOf, shapeText, topOfResult } from "./lines.ts";
 import type { ShapeStore } from "./observed.ts";
 
 const MAX_HITS = 20;
 /** How many of the best functions are declared in full, and the share of the budget that this may add to their lines. */
-const IN_FULL = { count: 3, share: 0.25 };
+const IN_FULL = { count: 3, share: 0.2 };
 /** No budget is spent on shorter lines than this, so it bounds how many functions are looked at. */
 const MIN_LINE_TOKENS = 20;
 const MAX_SHAPE_TOKENS = 500;
+const SEE_BELOW = { description: "See below" };
+const CHARS_PER_TOKEN = 5;
 const MAX_BAD_CALLS = 2;
 
 /** A catalogue's declarations as one tenant sees them. */
@@ -75,14 +77,19 @@ export class Docs {
   }
 
   write(declared: readonly Declared[]): string {
-    return declared.map((one) => lineOf(this.#toolOf(one.name), one)).join("\n");
+    const linesOf = (isName: boolean): string[] =>
+      declared
+        .filter(({ tier }) => (tier === "name") === isName)
+        .map((one) => lineOf(this.#toolOf(one.name), one));
+    const names = linesOf(true).join(", ");
+    return [...linesOf(false), ...(names ? [`// Also: ${names}`] : [])].join("\n");
   }
 
   async asTypeScript(names: readonly string[]): Promise<string> {
     return this.#declare(await this.#sourcesOf(names));
   }
 
-  /** Declares the named functions. To fit `maxChars`, it leaves out descriptions or, failing that, the depths of results. */
+  /** Declares functions in TypeScript. To fit `maxChars`, it gives only the top of large results, and then no descriptions. */
   async read(asked: readonly string[], maxChars: number): Promise<string> {
     const names = [...new Set(asked.flatMap((name) => this.#catalogue.resolve(name) ?? []))];
     const misses = asked.filter((name) => !this.#catalogue.resolve(name)).map((name) => this.#miss(name));
@@ -90,11 +97,20 @@ export class Docs {
 
     const notes = misses.map((miss) => `// ${miss}\n`).join("");
     const sources = await this.#sourcesOf(names);
-    let text = notes + this.#declare(sources);
+    const declareWithin = (tokens: number, includeDescriptions: boolean): string => {
+      const tops = names.map((name) => topOfResult(this.#toolOf(name), tokens / names.length));
+      const typed = sources.map((source, index) =>
+        tops[index] ? { ...source, outputSchema: SEE_BELOW } : source,
+      );
+      const results = names.flatMap((name, index) => (tops[index] ? `// ${name}(…):${tops[index]}` : []));
+      const notation = results.length > 0 ? [`// ${NOTATION}`] : [];
+      return [this.#declare(typed, includeDescriptions), ...results, ...notation].join("\n");
+    };
+    const tokens = maxChars / CHARS_PER_TOKEN;
+    let text = notes + declareWithin(tokens, true);
+    if (text.length > maxChars) text = notes + declareWithin(tokens / 3, true);
     if (text.length > maxChars)
-      text = `${notes}// Descriptions are left out.\n${this.#declare(sources, false)}`;
-    if (text.length > maxChars)
-      text = `${notes}// Result types are left out.\n${this.#declare(sources.map((source) => ({ ...source, outputSchema: undefined })))}`;
+      text = `${notes}// Descriptions are left out.\n${declareWithin(tokens / 3, false)}`;
     return preview(text, maxChars);
   }
 

@@ -12,7 +12,7 @@ import type { Docs } from "./docs.ts";
 import type { Presentation } from "./presentation.ts";
 import { plainlyAskedFor, rankFunctions } from "./ranking.ts";
 
-/** Without a thread, the choice is made again from the first user message and this many of the last. */
+/** The first user message is read, and this many of the last. Without a thread, the choice is made again from them. */
 const REPLAYED_REQUESTS = 4;
 const MAX_NAMED_ONLY = 5;
 
@@ -81,12 +81,15 @@ async function chooseFunctions(setup: RequestSetup, kept: Declared[] | undefined
   }
 
   const [first = "", ...later] = requestsIn(messages);
+  const requests = [first, ...later.slice(-REPLAYED_REQUESTS)];
   let declared = kept ?? (await choose(first));
-  for (const request of kept ? [later.at(-1) ?? first] : later.slice(-REPLAYED_REQUESTS)) {
-    const wanted = plainlyAskedFor(catalogue, request);
-    if (!wanted || isDirect(wanted) || declares(declared, wanted)) continue;
-    const added = await choose(request);
-    if (!declares(added, wanted)) continue;
+  for (let turn = kept ? requests.length - 1 : 1; turn < requests.length; turn++) {
+    const wanted = plainlyAskedFor(catalogue, requests.slice(0, turn + 1));
+    const isMissing = wanted !== undefined && !isDirect(wanted) && !declares(declared, wanted);
+    // A conversation that began with a greeting has nothing yet, and little history to lose.
+    if (!isMissing && (declared.length > 0 || turn > 1)) continue;
+    const added = await choose(requests[turn] ?? "");
+    if (added.every(({ name }) => declares(declared, name) || !declares(added, name))) continue;
     const earlier = declared.filter(({ name }) => declares(declared, name) && !declares(added, name));
     declared = docs.within([...added.filter(({ tier }) => tier !== "name"), ...earlier], threadTokens);
   }

@@ -15,17 +15,17 @@ type Detail = "line" | "full" | "whole";
 const DETAILS: Record<Detail, { input: OutlineOptions; result: OutlineOptions; descriptionChars?: number }> =
   {
     line: {
-      input: { tokens: 70, notes: "hints", choices: 12, isInput: true },
-      result: { tokens: 40, notes: "none", choices: 6 },
+      input: { tokens: 90, noteTokens: 45, choices: 12, isInput: true },
+      result: { tokens: 30, noteTokens: 0, choices: 6 },
     },
     full: {
-      input: { tokens: 350, notes: "all", choices: 40, isInput: true },
-      result: { tokens: 160, notes: "none", choices: 12 },
-      descriptionChars: 600,
+      input: { tokens: 250, noteTokens: 200, describes: true, choices: 40, isInput: true },
+      result: { tokens: 160, noteTokens: 0, choices: 12 },
+      descriptionChars: 400,
     },
     whole: {
-      input: { tokens: 1500, notes: "all", choices: 200, isInput: true },
-      result: { tokens: 1500, notes: "all", choices: 200 },
+      input: { tokens: 1500, noteTokens: 1500, describes: true, choices: 200, isInput: true },
+      result: { tokens: 1500, noteTokens: 1500, describes: true, choices: 200 },
       descriptionChars: 4000,
     },
   };
@@ -42,7 +42,7 @@ interface Parts {
 const partsByTool = new WeakMap<Tool, Map<Detail, Parts>>();
 
 export function lineOf(tool: Tool, { name, tier, observed }: Declared): string {
-  if (tier === "name") return `// Also: ${name}`;
+  if (tier === "name") return name;
   if (tier === "result") return `${name}(…):${observed}`;
   const { input, result, description } = partsOf(tool, tier);
   const notes = [description, observed && "(result as observed)"].filter(Boolean).join(" ");
@@ -65,7 +65,14 @@ export function inputLineOf(name: string, tool: Tool): string {
 
 /** An observed shape is all that the model has of that result, so it gets as much room in any tier. */
 export function shapeText(shape: Shape): string {
-  return outlineOf(shape, DETAILS.full.result).text;
+  return outlineOf(shape, { ...DETAILS.full.result, describes: true }).text;
+}
+
+/** The top of a result that is too large to declare in `tokens`. */
+export function topOfResult(tool: Tool, tokens: number): string | undefined {
+  const { text, isWhole } = outlineOf(schemaOf(tool, "output"), { ...DETAILS.full.result, tokens });
+  // A small type that contains itself is not whole either.
+  return isWhole || estimateTokens(text) < tokens / 2 ? undefined : text;
 }
 
 /** Whether only calling a tool shows what it gives. */

@@ -16,7 +16,7 @@ export type ShapeStore = Pick<UsageStore, "shapes" | "addShapes">;
 const MAX_SHAPES = 2000;
 /** How many results of each function are read for one script, and how much text in all. */
 const MAX_RESULTS = 12;
-const MAX_CHARS = 8 * 1024 * 1024;
+const MAX_CHARS = 4 * 1024 * 1024;
 /** Once a function's results come to this, no further one is read. */
 const ENOUGH_CHARS = 256 * 1024;
 /** How much of a result is read. */
@@ -24,6 +24,7 @@ const SAMPLE = { items: 20, keys: 200, depth: 9 };
 
 /** Any other key could be a person's name, or words that a stranger wants the model to read. */
 const FIELD_NAME = /^[_$@]*[A-Za-z][\w-]*$/;
+const ID_FIELD = /^(id|sku|uuid)$|_id$|[a-z]Id$/;
 const STRING_VALUE = /"[\w$@-]+"(?!:)/g;
 
 /** The shapes of what one script's calls gave. A client's tool is left out, since its results are one user's words. */
@@ -31,12 +32,45 @@ export function shapesIn(
   calls: readonly CallRecord[],
   functions: ReadonlyMap<string, Tool>,
 ): Map<string, Shape> {
-  const results = new Map<string, { args: JsonText; value: JsonText }[]>();
-  for (const { name, args, answer } of calls) {
-    const tool = functions.get(name);
-    if (tool && answer && !answer.error && answer.value !== "" && isServerTool(tool) && hasVagueResult(tool))
-      cached(results, name, () => []).push({ args, value: answer.value });
+  return shapesOf(
+    calls.filter(({ name }) => {
+      const tool = functions.get(name);
+      return tool && isServerTool(tool) && hasVagueResult(tool);
+    }),
+  );
+}
+
+/**
+ * The keys in some calls' results that are surely fields: those of a record with an id, unless they are also a value
+ * somewhere, as the keys of a table by name would be.
+ */
+export function recordFieldsIn(calls: readonly CallRecord[]): string[] {
+  const keys = new Set<string>();
+  const shapes = [...shapesOf(calls).values()];
+  for (const { properties = {}, items, additionalProperties } of shapes) {
+    const fields = Object.entries(properties);
+    if (fields.some(([key, { type }]) => ID_FIELD.test(key) && (type === "string" || type === "number")))
+      for (const [key] of fields) keys.add(key);
+    shapes.push(...Object.values(properties), ...[items, additionalProperties].flatMap((part) => part ?? []));
   }
+  const texts =
+    keys.size > 0
+      ? calls.flatMap(({ args, answer }) => [args, answer?.error ? "" : (answer?.value ?? "")])
+      : [];
+  const values = new Set(texts.flatMap(stringsIn));
+  return [...keys].filter((key) => !values.has(key));
+}
+
+/** The strings in JSON text that are not keys, and could be taken for one. */
+function stringsIn(json: JsonText): string[] {
+  return json.match(STRING_VALUE)?.map((text) => text.slice(1, -1)) ?? [];
+}
+
+function shapesOf(calls: readonly CallRecord[]): Map<string, Shape> {
+  const results = new Map<string, { args: JsonText; value: JsonText }[]>();
+  for (const { name, args, answer } of calls)
+    if (answer && !answer.error && answer.value !== "")
+      cached(results, name, () => []).push({ args, value: answer.value });
 
   const shapes = new Map<string, Shape>();
   let room = MAX_CHARS;
@@ -46,8 +80,7 @@ export function shapesIn(
     for (const { args, value } of spreadBySize(all)) {
       if (value.length > room || room < enoughAt) continue;
       room -= value.length;
-      const given = new Set(args.match(STRING_VALUE)?.map((text) => text.slice(1, -1)));
-      samples.push(sample(decodeJson(value), given, 0));
+      samples.push(sample(decodeJson(value), new Set(stringsIn(args)), 0));
     }
     if (samples.length > 0) shapes.set(name, inferShape(samples));
   }

@@ -11,7 +11,10 @@ const MAX_DESCRIBED_APIS = 8;
 /** Enough to name about 200 sources. */
 const MAX_SOURCES_TOKENS = 600;
 
-const COMMON_VERB = /^(get|list|fetch|read|retrieve|create|add|post|put|patch|update|set|delete|remove)$/;
+/** The verbs that any API has, which say nothing of its subject. */
+export const VERBS = "get list fetch read retrieve create add post put patch update set delete remove".split(
+  " ",
+);
 
 /** The name of every function, by source, unless they are too many. */
 export function namesOf(apis: readonly Api[]): string | undefined {
@@ -56,7 +59,7 @@ function topicsOf(api: Api): string[] {
   const tags = [...api.functions.values()].flatMap((tool) => tool.tags ?? []);
   const counts = new Map<string, number>();
   for (const word of [...operationsOf(api), ...tags].flatMap(simpleWordsOf)) {
-    const isTopic = /^\p{L}{2,20}$/u.test(word) && !isStopWord(word) && !COMMON_VERB.test(word);
+    const isTopic = /^\p{L}{2,20}$/u.test(word) && !isStopWord(word) && !VERBS.includes(word);
     if (isTopic) counts.set(word, (counts.get(word) ?? 0) + 1);
   }
   return [...counts].sort(([, a], [, b]) => b - a).map(([word]) => word);

@@ -7,12 +7,13 @@ import { isFraming, isStopWord, termOf } from "../../search/terms.ts";
 import { simpleWordsOf } from "../../search/words.ts";
 import { isDeprecated } from "../stubs/prose.ts";
 import type { Api, Catalogue } from "./catalogue.ts";
+import { VERBS } from "./overview.ts";
 import { schemaOf } from "./schemas.ts";
 
 type Scores = Map<string, number>;
 
 /** What each kind of evidence adds at most, where the best match of search has 1. */
-const WEIGHTS = { alike: 1.5, frequent: 1, lookUp: 0.9, source: 0.1 };
+const WEIGHTS = { alike: 1.5, frequent: 1, lookUp: 0.9, source: 0.5 };
 
 const MAX_HITS = 40;
 /** A match that scores less than this share of the best is seldom needed. */
@@ -34,6 +35,7 @@ const VALUES: readonly [RegExp, string][] = [
   [/(?<![\w.+-])[\w.+-]+@[\w-]+\.[\w.-]+/g, "email"],
 ];
 
+const COMMON_VERBS = new Set(VERBS.map(termOf));
 const ID_WORD = /^(id|ids|sid|uuid|key|number|slug|sku|sha)$/;
 const SEARCH_WORD = /^(search|find|lookup|query)$/;
 
@@ -55,12 +57,20 @@ export function rankFunctions(catalogue: Catalogue, request: string, uses: reado
   );
 }
 
-/** The function that a request plainly asks for, if any: the best match, when the request has a word of its name. */
-export function plainlyAskedFor(catalogue: Catalogue, request: string): string | undefined {
-  const terms = termsOf(request);
-  const [best] = bestFirst(matchesOf(catalogue, request));
+/**
+ * The function that the last of a conversation's requests plainly asks for, if any: its best match, if the request has a
+ * word of that function's name, and the conversation has most of them.
+ */
+export function plainlyAskedFor(catalogue: Catalogue, requests: readonly string[]): string | undefined {
+  const last = requests.at(-1) ?? "";
+  const [best] = bestFirst(matchesOf(catalogue, last));
   const tool = catalogue.functions.get(best ?? "");
-  return tool && nameTermsOf(tool).some((term) => terms.includes(term)) ? best : undefined;
+  const subjects = tool ? subjectsOf(tool) : [];
+  const countIn = (terms: readonly string[]): number =>
+    subjects.filter((term) => terms.includes(term)).length;
+  return countIn(termsOf(last)) > 0 && countIn(requests.flatMap(termsOf)) > subjects.length / 2
+    ? best
+    : undefined;
 }
 
 /** What is kept of a request to find it again: its distinct words, stemmed and sorted, without numbers or addresses. */
@@ -136,10 +146,9 @@ function lookUpsOf(api: Api, thing: string): string[] {
       const terms = nameTermsOf(tool);
       if (!terms.includes(thing)) return [];
       const words = simpleWordsOf(tool.name);
-      const isSearch = words.some((word) => SEARCH_WORD.test(word));
       const isList = words.includes("list") || (words.includes("get") && terms.at(-1) === thing);
-      if (!(isSearch || isList) || thingsRequiredBy(tool).includes(thing)) return [];
-      return { name, cost: terms.length - (isSearch ? 1.5 : 0) };
+      if (!(isSearch(tool) || isList) || thingsRequiredBy(tool).includes(thing)) return [];
+      return { name, cost: terms.length - (isSearch(tool) ? 1.5 : 0) };
     });
     return found
       .sort((a, b) => a.cost - b.cost)
@@ -202,10 +211,23 @@ function favourSources(catalogue: Catalogue, scores: Scores, sources: ReadonlyMa
     scores.set(name, score * (sources.get(catalogue.apiOf(name)) ?? MIN_SOURCE_SHARE));
   for (const [{ functions }, share] of sources) {
     if (functions.size > MAX_NEIGHBOURS) continue;
-    // Most requests only read.
-    for (const [name, { readOnly }] of functions)
-      add(scores, name, WEIGHTS.source * share * (readOnly ? 1 : 0.8));
+    for (const [name, tool] of functions) add(scores, name, WEIGHTS.source * share * generalityOf(tool));
   }
+}
+
+/** Up to 1. Requests of any kind need searches, and a function with a short name does more than one with a long name. */
+function generalityOf(tool: Tool): number {
+  if (isSearch(tool)) return 1;
+  return (tool.readOnly ? 1 : 0.7) / Math.max(1, subjectsOf(tool).length);
+}
+
+function isSearch({ name }: Tool): boolean {
+  return simpleWordsOf(name).some((word) => SEARCH_WORD.test(word));
+}
+
+/** The distinct terms of a function's name that say what it is about. */
+function subjectsOf(tool: Tool): string[] {
+  return [...new Set(nameTermsOf(tool))].filter((term) => !ID_WORD.test(term) && !COMMON_VERBS.has(term));
 }
 
 function bestFirst(scores: Scores): string[] {

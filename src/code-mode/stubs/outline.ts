@@ -7,17 +7,19 @@
 import { isObject } from "../../core/json.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import { baseIn, createResolver, DEFAULT_BASE, type Place } from "../../schema/references.ts";
-import { constraintsOf, descriptionOf } from "./notes.ts";
+import { constraintsOf } from "./notes.ts";
 import { hintOf, oneLine } from "./prose.ts";
 import { keyText, schemaType } from "./schema-type.ts";
 import { estimateTokens } from "./tokens.ts";
 import { bare, type Field, notesOf, type Type, TypeGraph } from "./type-graph.ts";
 
 export interface OutlineOptions {
-  /** The outermost fields get them first. */
+  /** For fields and their types. The outermost get them first. */
   tokens: number;
-  /** `hints` are the notes that tell which values a field takes. */
-  notes: "all" | "hints" | "none";
+  /** For notes. The hints that tell which values a field takes get them first. */
+  noteTokens: number;
+  /** Whole descriptions may take the tokens that hints leave. */
+  describes?: boolean;
   /** The most alternatives of one union. */
   choices: number;
   /** An input shows its outermost required fields, whatever they cost. */
@@ -39,14 +41,24 @@ interface Slot {
   fields?: readonly Field[];
 }
 
-type Piece = string | Slot;
+/** A field's comment in its two lengths, and the text that has been given room. */
+interface Note {
+  hint: string;
+  whole: string;
+  text: string;
+}
+
+type Piece = string | Slot | Note;
 
 const MAX_NOTE_CHARS = 500;
 /** How far references, lists and combinators are followed between one object and the next. */
 const MAX_NESTING = 12;
 /** What a script most often needs of a record: its identity, and the way to the next page. */
 const KEY_FIELD = /^(id|key|name|title|status|data|items|results)$|cursor|^next|^has_?more/i;
-const HINTED_RULE = /^(default (?!false|""|\[\])|max |maxItems |date|time|deprecated)/;
+const HINTED_RULE = /^(default (?!false|""|\[\])|max |maxItems |date|time)/;
+/** Bounds so wide that no model would pass them. */
+const IDLE_RULE = /^(integer$|maxLength \d{4})/;
+const DEPRECATED_RULE = /(^|; )deprecated(;|$)/;
 /** The key under which an object's index signature is listed among its fields. */
 const ANY_KEY = "[key:string]";
 
@@ -59,8 +71,10 @@ export function outlineOf(schema: unknown, options: OutlineOptions): Outline {
   }
 }
 
-function write(schema: unknown, { tokens, notes, choices, isInput }: OutlineOptions): Outline {
-  const { root, open } = readLazily(schema, notes);
+function write(schema: unknown, options: OutlineOptions): Outline {
+  const { tokens, noteTokens, choices, isInput } = options;
+  const { root, open, hints } = readLazily(schema, noteTokens > 0);
+  const notes: Note[] = [];
   let isWhole = true;
   let room = tokens;
 
@@ -84,11 +98,27 @@ function write(schema: unknown, { tokens, notes, choices, isInput }: OutlineOpti
     return wrap(join(members, isUnion ? "|" : "&"));
   }
 
-  function spellField({ key, optional, type }: Field, { outer, type: owner }: Slot): Piece[] {
+  /** The notes of a list's items, and of a nullable value, are the field's too. */
+  function noteOn(type: Type): Note {
+    const inner = bare(type);
+    const parts = inner.kind === "array" ? [inner.rest] : inner.kind === "union" ? inner.members : [];
+    const texts = [type, ...(parts.length <= 2 ? parts : [])].flatMap(notesOf);
+    const note = {
+      hint: comment(texts.map((text) => hints.get(text) ?? "")),
+      whole: comment(texts),
+      text: "",
+    };
+    notes.push(note);
+    return note;
+  }
+
+  function spellField({ key, optional, type }: Field, { outer, fields, type: owner }: Slot): Piece[] {
     const pieces = spell(type, [...outer, owner]);
-    const label = key === ANY_KEY ? key : `${keyText(key)}${optional ? "?" : ""}`;
+    // Many APIs list no required fields in any result, and then the mark says nothing.
+    const isMarked = optional && (isInput || options.describes || fields?.some((field) => !field.optional));
+    const label = key === ANY_KEY ? key : `${keyText(key)}${isMarked ? "?" : ""}`;
     const isString = pieces.length === 1 && pieces[0] === "string" && key !== ANY_KEY;
-    return [label, ...(isString ? [] : [":", ...pieces]), commentOn(type)];
+    return [label, ...(isString ? [] : [":", ...pieces]), noteOn(type)];
   }
 
   /** The objects of one level take turns, so that the first does not use up the room. Gives the next level. */
@@ -105,14 +135,14 @@ function write(schema: unknown, { tokens, notes, choices, isInput }: OutlineOpti
         const isOwed = isInput && slot.outer.length === 0 && !field.optional;
         if (room <= 0 && !isOwed) return [];
         const pieces = spellField(field, slot);
-        room -= estimateTokens(pieces.map((piece) => (isSlot(piece) ? "{}" : piece)).join("")) + 1;
+        room -= estimateTokens(pieces.map((piece) => (isSlot(piece) ? "{}" : print(piece))).join("")) + 1;
         slot.shown.set(field, pieces);
         return pieces.filter(isSlot);
       });
   }
 
   function print(piece: Piece): string {
-    if (!isSlot(piece)) return piece;
+    if (!isSlot(piece)) return typeof piece === "string" ? piece : piece.text;
     const { fields, shown } = piece;
     const texts = (fields ?? []).flatMap((field) => shown.get(field)?.map(print).join("") ?? []);
     if (texts.length === fields?.length) return `{${texts.join(",")}}`;
@@ -120,8 +150,9 @@ function write(schema: unknown, { tokens, notes, choices, isInput }: OutlineOpti
     return `{${[...texts, "…"].join(",")}}`;
   }
 
-  const pieces = [...spell(root, []), commentOn(root)];
+  const pieces = [...spell(root, []), noteOn(root)];
   for (let level = pieces.filter(isSlot); level.length > 0; ) level = fill(level);
+  grantNotes(notes, options);
   const text = pieces
     .map(print)
     .join("")
@@ -129,15 +160,36 @@ function write(schema: unknown, { tokens, notes, choices, isInput }: OutlineOpti
   return { text, isWhole };
 }
 
+/** Gives out hints, and then whole descriptions, the cheapest first. */
+function grantNotes(notes: readonly Note[], { noteTokens, describes }: OutlineOptions): void {
+  let room = noteTokens;
+  for (const form of describes ? (["hint", "whole"] as const) : (["hint"] as const)) {
+    const priced = notes.map((note) => ({
+      note,
+      cost: estimateTokens(note[form]) - estimateTokens(note.text),
+    }));
+    for (const { note, cost } of priced.sort((a, b) => a.cost - b.cost)) {
+      if (cost > room) break;
+      room -= cost;
+      note.text = note[form];
+    }
+  }
+}
+
+interface LazyTypes {
+  root: Type;
+  open(type: Type): Type;
+  /** The short form of each note. */
+  hints: ReadonlyMap<string, string>;
+}
+
 /** Reads a schema down to its first objects with fields. Each of those is a `ref`, which `open` reads in the same way. */
-function readLazily(
-  document: unknown,
-  notes: OutlineOptions["notes"],
-): { root: Type; open(type: Type): Type } {
+function readLazily(document: unknown, hasNotes: boolean): LazyTypes {
   const graph = new TypeGraph();
   const resolve = createResolver(document);
   const unread = new Map<Type, Place>();
   const known = new Map<JSONSchema, Type>();
+  const hints = new Map<string, string>();
 
   function typeAt({ schema, base }: Place, depth: number): Type {
     return schemaType(schema as JSONSchema, {
@@ -163,31 +215,33 @@ function readLazily(
       const isNullable = schema.nullable === true || [schema.type].flat().includes("null");
       type = graph.union([graph.intersection([ref, rest]), isNullable ? graph.atom("null") : graph.never]);
     } else type = typeAt(place, depth);
-    known.set(schema, graph.noted(type, notesFor(schema, notes)));
+    const [whole = "", hint = ""] = hasNotes ? notesFor(schema) : [];
+    hints.set(whole, hint);
+    known.set(schema, graph.noted(type, whole ? [whole] : []));
     return known.get(schema) as Type;
   }
 
   return {
+    hints,
     root: read({ schema: document, base: baseIn(document, DEFAULT_BASE) }, 0),
     open: (type) => (unread.has(type) ? typeAt(unread.get(type) as Place, 0) : type),
   };
 }
 
-function notesFor(schema: JSONSchema, notes: OutlineOptions["notes"]): string[] {
-  if (notes === "none") return [];
-  const description = descriptionOf(schema);
-  const said =
-    notes === "all" ? oneLine(description, MAX_NOTE_CHARS) : schema.enum ? "" : hintOf(description);
-  const rules = constraintsOf(schema, said).filter((rule) =>
-    notes === "all" ? rule !== "integer" : HINTED_RULE.test(rule),
-  );
-  return [said, ...rules].filter(Boolean);
+function notesFor(schema: JSONSchema): [whole: string, hint: string] {
+  const description = typeof schema.description === "string" ? schema.description : "";
+  const note = (said: string, isKept: (rule: string) => boolean): string =>
+    [said, ...constraintsOf(schema, said).filter(isKept)].filter(Boolean).join("; ");
+  return [
+    note(oneLine(description, MAX_NOTE_CHARS), (rule) => !IDLE_RULE.test(rule)),
+    note(schema.enum ? "" : hintOf(description), (rule) => HINTED_RULE.test(rule)),
+  ];
 }
 
 function fieldsOf(type: Type): Field[] {
   if (type.kind !== "object") return [];
   const fields = type.fields.filter(
-    (field) => !field.optional || !notesOf(field.type).includes("deprecated"),
+    (field) => !field.optional || !notesOf(field.type).some((note) => DEPRECATED_RULE.test(note)),
   );
   return type.rest ? [...fields, { key: ANY_KEY, optional: true, type: type.rest }] : fields;
 }
@@ -196,16 +250,13 @@ function urgency({ key, optional }: Field, isInput = false): number {
   return isInput ? Number(!optional) : Number(KEY_FIELD.test(key));
 }
 
-/** The notes of a list's items, and of a nullable value, are the field's too. */
-function commentOn(type: Type): string {
-  const inner = bare(type);
-  const parts = inner.kind === "array" ? [inner.rest] : inner.kind === "union" ? inner.members : [];
-  const notes = new Set([type, ...(parts.length <= 2 ? parts : [])].flatMap(notesOf));
-  return notes.size > 0 ? `/*${[...notes].join("; ").replaceAll("*/", "*\\/")}*/` : "";
+function comment(notes: readonly string[]): string {
+  const text = [...new Set(notes)].filter(Boolean).join("; ");
+  return text && `/*${text.replaceAll("*/", "*\\/")}*/`;
 }
 
 function isSlot(piece: Piece): piece is Slot {
-  return typeof piece !== "string";
+  return typeof piece !== "string" && "shown" in piece;
 }
 
 function join(parts: readonly Piece[][], separator: string): Piece[] {

@@ -50,13 +50,17 @@ export function purposeOf(description = ""): string {
 /** The first sentence of a field's description that tells which values it takes, if any does. */
 export function hintOf(description: string): string {
   // A list of values is often written with one on each line.
-  const joined = description.slice(0, MAX_READ_CHARS).replace(/\n\s*[-*] /g, ", ");
+  const joined = description.slice(0, MAX_READ_CHARS).replace(/[:.]?\n[ \t]*[-*] /g, ", ");
   return cut(sentencesOf(joined).find((sentence) => NAMES_VALUES.test(sentence)) ?? "", MAX_HINT_CHARS);
 }
 
 /** A description on one line, without its last full stop. */
 export function oneLine(description: string, maxChars: number): string {
-  return cut(withoutLinks(description).replace(/\s+/g, " ").trim(), maxChars);
+  // A title has no full stop to part it from the text below it.
+  const text = withoutLinks(description)
+    .trim()
+    .replace(/(?<=\w)\n+(?=[A-Z])/g, ". ");
+  return cut(text.replace(/\s+/g, " "), maxChars);
 }
 
 function sentencesOf(description: string): string[] {

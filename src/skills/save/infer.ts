@@ -1,5 +1,8 @@
+import { isDeepStrictEqual } from "node:util";
+import { recordFieldsIn } from "../../code-mode/catalogue/observed.ts";
 import { inferSchema } from "../../code-mode/stubs/index.ts";
 import { isObject, valueAtPath } from "../../core/json.ts";
+import type { CallRecord } from "../../domain/journal.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import { wordsIn } from "../../sandbox/job.ts";
 import type { ScriptShape } from "../../sandbox/types.ts";
@@ -102,8 +105,12 @@ export function parametersAt(root: JSONSchema, path: readonly string[]): Paramet
 }
 
 /** One result cannot show what another may be, so the schema is marked as one that only describes. */
-export function inferOutputSchema(result: unknown, knownText: string): JSONSchema {
-  const known = wordsIn(knownText);
+export function inferOutputSchema(
+  result: unknown,
+  knownText: string,
+  calls: readonly CallRecord[] = [],
+): JSONSchema {
+  const known = new Set([...wordsIn(knownText), ...recordFieldsIn(calls)]);
   const whole = inferSchema(result);
   for (let depth = MAX_DEPTH; ; depth--) {
     const schema = { ...prune(whole, known, depth), $comment: INFERRED };
@@ -117,7 +124,7 @@ export function isInferred(schema: JSONSchema): boolean {
 
 /**
  * Keys can be data, such as customers' names, and a schema is shown to the whole tenant and exported. So only the keys
- * that the code or its tools' schemas have too are kept.
+ * that are `known` to be fields are kept. An object with none of those is a map, if its values are alike.
  */
 function prune(schema: JSONSchema, known: ReadonlySet<string>, depth: number): JSONSchema {
   const { properties, items, additionalProperties, ...pruned } = schema;
@@ -127,6 +134,11 @@ function prune(schema: JSONSchema, known: ReadonlySet<string>, depth: number): J
   if (fields.length > 0) {
     pruned.properties = Object.fromEntries(fields.map(([key, field]) => [key, inner(field as JSONSchema)]));
   }
+  const values = Object.values(isObject(properties) ? properties : {}).map((field) =>
+    inner(field as JSONSchema),
+  );
+  if (fields.length === 0 && values[0] && values.every((value) => isDeepStrictEqual(value, values[0])))
+    pruned.additionalProperties = values[0];
   if (isObject(items)) pruned.items = inner(items);
   if (isObject(additionalProperties)) pruned.additionalProperties = inner(additionalProperties);
   return pruned;

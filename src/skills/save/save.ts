@@ -168,7 +168,8 @@ async function check(
     inferInputSchema(example ?? {}, shape, knownText, await findParameters(library, shape, flows));
   if (JSON.stringify(inputSchema).length > MAX_SCHEMA_CHARS) throw refusal("The input has too many fields.");
   const outputSchema =
-    declared.outputSchema ?? (result ? inferOutputSchema(decodeJson(result), knownText) : {});
+    declared.outputSchema ??
+    (result ? inferOutputSchema(decodeJson(result), knownText, match?.example.tape.calls) : {});
   const draft = {
     ...skill,
     inputSchema,
