@@ -98,7 +98,7 @@ describe("the prompt for a request", () => {
     const config = { tools: [...tools, spyTool("count_zebras", undefined, { outputSchema })] };
     const { systemPrompts, call } = await open(config, { ask: "count zebras" });
 
-    expect(systemPrompts[1]).toMatch(/external_count_zebras\(\):{field0\?,.{0,900},…}/);
+    expect(systemPrompts[1]).toMatch(/external_count_zebras\(\):{field0,.{0,900},…}/);
     expect(await call("get_function_docs", { names: ["count_zebras"] })).toContain("field899");
   });
 

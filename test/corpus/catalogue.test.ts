@@ -1,5 +1,9 @@
 import { readFileSync } from "node:fs";
+import { codeModeWithSkills } from "skillwright";
+import { openApiTools } from "skillwright/sources";
+import { createMemorySkillStorage } from "skillwright/storage";
 import { describe, expect, it } from "vitest";
+import { loadTmdb, measure, measureBothWays, summarize } from "../../bench/catalogue/tmdb.js";
 import { loadSealTools, meanRecall } from "../../bench/selection/datasets.js";
 import { toIdentifier } from "../../src/core/identifiers.ts";
 import { newStorage, openRequest } from "../skills/fixtures.ts";
@@ -34,6 +38,30 @@ describe("a large catalogue", () => {
     expect(fixed.split(/\s/)).toEqual(expect.arrayContaining(tools.map(({ name }) => name)));
     expect(declaredIn(perRequest)).toEqual(expect.arrayContaining(["merge_pull_request", "list_issues"]));
     expect(tokensOf(perRequest)).toBeLessThan(2400);
+  });
+
+  it("declares all that most of RestBench's TMDB requests need, and more once it has served others", async () => {
+    const product = { codeModeWithSkills, createMemorySkillStorage, openApiTools };
+    const { tools, cases } = await loadTmdb(product);
+    const cold = summarize(await measure(product, tools, [], cases));
+    const warm = summarize(await measureBothWays(product, tools, cases, (index) => index < 50));
+
+    expect(cold.share).toBeGreaterThanOrEqual(0.65);
+    expect(warm.share).toBeGreaterThanOrEqual(0.85);
+    expect(Math.max(cold.mostTokens, warm.mostTokens)).toBeLessThanOrEqual(2800);
+  });
+
+  it("gives the top two levels of Stripe's densely linked results", async () => {
+    const spec = JSON.parse(readFileSync(corpusPath("real-apis/stripe.json"), "utf8"));
+    const { tools } = await openApiTools({ name: "stripe", spec, baseUrl: "http://127.0.0.1:9" });
+    const { call } = await openRequest(newStorage(), { config: { tools } });
+
+    expect(await call("search_docs", { query: "stripe_GetCharges" })).toMatch(
+      /^\S+GetCharges\(.*:{data:{amount:number/,
+    );
+    expect(await call("get_function_docs", { names: ["stripe_GetCharges"] })).toMatch(
+      /{data:{amount:.*,refunded:boolean.*has_more/,
+    );
   });
 
   it("has every stub that a request needs in the prompt, for most of Seal-Tools", async ({ annotate }) => {

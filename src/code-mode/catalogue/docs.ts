@@ -20,8 +20,6 @@ import type { ShapeStore } from "./observed.ts";
 const MAX_HITS = 20;
 /** How many of the best functions are declared in full, and the share of the budget that this may add to their lines. */
 const IN_FULL = { count: 3, share: 0.2 };
-/** No budget is spent on shorter lines than this, so it bounds how many functions are looked at. */
-const MIN_LINE_TOKENS = 20;
 const MAX_SHAPE_TOKENS = 500;
 const SEE_BELOW = { description: "See below" };
 const CHARS_PER_TOKEN = 5;
@@ -47,7 +45,7 @@ export class Docs {
 
   /** Of functions given best first, the first few in full, and a line for as many as fit, and the names of the next `named`. */
   async inTiers(ranked: readonly string[], tokens: number, named: number): Promise<Declared[]> {
-    const names = ranked.slice(0, Math.ceil(tokens / MIN_LINE_TOKENS));
+    const names = takeWithin(ranked, tokens, (name) => this.write([{ name, tier: "line" }]));
     const shapes = await this.#shapesOf(names);
     let extra = tokens * IN_FULL.share;
     const declared = names.map((name, rank): Declared => {

@@ -33,6 +33,9 @@ const DETAILS: Record<Detail, { input: OutlineOptions; result: OutlineOptions; d
 /** A declared result with `unknown` in it says nothing useful if it is this short, as `{result:unknown}` is. */
 const MAX_VAGUE_TOKENS = 16;
 
+/** The deeper levels of a huge type are seldom read, so its top gets only this share of the room. */
+const TOP_SHARE = 0.25;
+
 interface Parts {
   input: Outline;
   result: Outline;
@@ -65,14 +68,18 @@ export function inputLineOf(name: string, tool: Tool): string {
 
 /** An observed shape is all that the model has of that result, so it gets as much room in any tier. */
 export function shapeText(shape: Shape): string {
-  return outlineOf(shape, { ...DETAILS.full.result, describes: true }).text;
+  const { text } = outlineOf(shape, { ...DETAILS.full.result, describes: true });
+  // A field that has only been seen empty may hold anything.
+  return text.replace(/:null(?=[,}])/g, ":unknown");
 }
 
 /** The top of a result that is too large to declare in `tokens`. */
 export function topOfResult(tool: Tool, tokens: number): string | undefined {
-  const { text, isWhole } = outlineOf(schemaOf(tool, "output"), { ...DETAILS.full.result, tokens });
+  const outline = (budget: number): Outline =>
+    outlineOf(schemaOf(tool, "output"), { ...DETAILS.full.result, tokens: budget });
+  const { text, isWhole } = outline(tokens);
   // A small type that contains itself is not whole either.
-  return isWhole || estimateTokens(text) < tokens / 2 ? undefined : text;
+  return isWhole || estimateTokens(text) < tokens / 2 ? undefined : outline(tokens * TOP_SHARE).text;
 }
 
 /** Whether only calling a tool shows what it gives. */

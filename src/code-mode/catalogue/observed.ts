@@ -72,19 +72,25 @@ function shapesOf(calls: readonly CallRecord[]): Map<string, Shape> {
     if (answer && !answer.error && answer.value !== "")
       cached(results, name, () => []).push({ args, value: answer.value });
 
-  const shapes = new Map<string, Shape>();
   let room = MAX_CHARS;
-  for (const [name, all] of results) {
-    const samples: unknown[] = [];
+  const read = [...results].map(([name, all]) => {
     const enoughAt = room - ENOUGH_CHARS;
-    for (const { args, value } of spreadBySize(all)) {
-      if (value.length > room || room < enoughAt) continue;
-      room -= value.length;
-      samples.push(sample(decodeJson(value), new Set(stringsIn(args)), 0));
-    }
-    if (samples.length > 0) shapes.set(name, inferShape(samples));
-  }
-  return shapes;
+    const some = spreadBySize(all).filter(({ value }) => {
+      const fits = value.length <= room && room >= enoughAt;
+      if (fits) room -= value.length;
+      return fits;
+    });
+    return { name, some };
+  });
+  const values = new Set(read.flatMap(({ some }) => some.flatMap(({ value }) => stringsIn(value))));
+  return new Map(
+    read.flatMap(({ name, some }) => {
+      const samples = some.map(({ args, value }) =>
+        sample(decodeJson(value), { given: new Set(stringsIn(args)), values }, 0),
+      );
+      return samples.length > 0 ? [[name, inferShape(samples)] as const] : [];
+    }),
+  );
 }
 
 /** A few results, from the longest to the shortest. Results with different fields mostly differ in length. */
@@ -94,17 +100,22 @@ function spreadBySize<Result extends { value: JsonText }>(results: readonly Resu
   return sorted.slice(0, MAX_RESULTS).map((_, index) => sorted[Math.round(index * step)] as Result);
 }
 
-/**
- * A bounded part of a value. Each key that may be data becomes a number, which `inferShape` never shows. That includes
- * the strings that the call was `given`, as when `{user: "ada"}` is answered by `{ada: …}`.
- */
-function sample(value: unknown, given: ReadonlySet<string>, depth: number): unknown {
+interface Strings {
+  /** In the call's arguments, as when `{user: "ada"}` is answered by `{ada: …}`. */
+  given: ReadonlySet<string>;
+  /** In the script's results. An object whose keys are all among these is a table, such as a count by status. */
+  values: ReadonlySet<string>;
+}
+
+/** A bounded part of a value. Each key that may be data becomes a number, which `inferShape` never shows. */
+function sample(value: unknown, strings: Strings, depth: number): unknown {
   if (depth === SAMPLE.depth) return null;
-  const inner = (part: unknown): unknown => sample(part, given, depth + 1);
+  const inner = (part: unknown): unknown => sample(part, strings, depth + 1);
   if (Array.isArray(value)) return value.slice(0, SAMPLE.items).map(inner);
   if (!isObject(value)) return value;
-  const isField = (key: string): boolean => FIELD_NAME.test(key) && !given.has(key);
   const keys = Object.keys(value).slice(0, SAMPLE.keys);
+  const isTable = keys.every((key) => strings.values.has(key));
+  const isField = (key: string): boolean => !isTable && FIELD_NAME.test(key) && !strings.given.has(key);
   return Object.fromEntries(keys.map((key, index) => [isField(key) ? key : index, inner(value[key])]));
 }
 

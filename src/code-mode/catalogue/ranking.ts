@@ -20,6 +20,8 @@ const MAX_HITS = 40;
 const MIN_HIT_SHARE = 0.3;
 /** A source with less than this share of the likeliest source's evidence is taken for a chance match. */
 const MIN_SOURCE_SHARE = 0.5;
+/** How much frequent use counts towards choosing a source. It outweighs a lone match, and not several. */
+const HABIT_SHARE = 0.3;
 /** In a larger source, being in the same source says too little. */
 const MAX_NEIGHBOURS = 60;
 const ALIKE_USES = 5;
@@ -48,7 +50,9 @@ export function rankFunctions(catalogue: Catalogue, request: string, uses: reado
   const scores = matchesOf(catalogue, request);
   for (const [name, score] of alikeScores(termsOf(request), known)) add(scores, name, score);
   const frequent = frequencyScores(known);
-  const sources = likelySources(catalogue, scores.size > 0 ? scores : frequent);
+  const evidence = new Map(scores);
+  for (const [name, score] of frequent) add(evidence, name, score * HABIT_SHARE);
+  const sources = likelySources(catalogue, evidence);
   for (const [name, score] of frequent) if (sources.has(catalogue.apiOf(name))) add(scores, name, score);
   addLookUps(catalogue, scores);
   favourSources(catalogue, scores, sources);

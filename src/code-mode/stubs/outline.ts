@@ -18,7 +18,7 @@ export interface OutlineOptions {
   tokens: number;
   /** For notes. The hints that tell which values a field takes get them first. */
   noteTokens: number;
-  /** Whole descriptions may take the tokens that hints leave. */
+  /** Whole descriptions may take the tokens that hints leave, and every optional field is marked. */
   describes?: boolean;
   /** The most alternatives of one union. */
   choices: number;
