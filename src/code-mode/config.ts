@@ -12,9 +12,12 @@ export interface CodeModeConfig extends Partial<Limits> {
   driver?: IsolateDriver;
   /** Tools that the model may also call outside scripts. `"auto"` is all of a small set, or else none. @default false */
   directTools?: boolean | "auto" | readonly string[];
-  /** If the declarations need more tokens than this, the prompt has an overview in their place. @default 6000 */
+  /**
+   * If the declarations need more tokens than this, the prompt has an overview in their place.
+   * @default 6000, or less where the request is known and neither budget is given
+   */
   maxStubTokens?: number;
-  /** Past `maxStubTokens`, the tokens for declarations that `codeModeWithSkills` finds per request. @default 2000 */
+  /** The tokens for the declarations that `codeModeWithSkills` adds for a request. @default 600 to 2000, by the catalogue's size */
   maxRequestStubTokens?: number;
   /** Where the tools came from, so that a source which is down is not mistaken for one that was removed. */
   sources?: readonly SourceStatus[];

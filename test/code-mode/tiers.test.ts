@@ -73,6 +73,12 @@ describe("a small catalogue", () => {
     }
   });
 
+  it("may have long descriptions if its functions are few", async () => {
+    const wordy = manyTools(16, () => ({ description: "Ask first. ".repeat(50) }));
+    const { systemPrompts } = await openRequest(newStorage(), { config: { tools: wordy } });
+    expect(declaredIn(systemPrompts[0])).toHaveLength(16);
+  });
+
   it.each([{ maxStubTokens: 6000 }, { maxRequestStubTokens: 0 }])(
     "is what fits maxStubTokens, given %j",
     async (budget) => {

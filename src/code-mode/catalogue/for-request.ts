@@ -13,7 +13,7 @@ import type { Presentation } from "./presentation.ts";
 import { plainlyAskedFor, rankFunctions } from "./ranking.ts";
 
 /** The first user message is read, and this many of the last. Without a thread, the choice is made again from them. */
-const REPLAYED_REQUESTS = 4;
+const REPLAYED_REQUESTS = 20;
 const MAX_NAMED_ONLY = 5;
 
 export interface RequestSetup {

@@ -16,6 +16,8 @@ import { namesOf, overviewOf } from "./overview.ts";
 const DEFAULT_BUDGETS = { maxStubTokens: 6000, maxRequestStubTokens: 2000 };
 /** Up to this, declaring everything in the prompt that threads share is cheaper than choosing and looking up. */
 const SMALL_CATALOGUE_TOKENS = 1800;
+/** A thread soon needs most of so few functions, so their descriptions may be longer. */
+const FEW_FUNCTIONS = { count: 20, tokens: 4000 };
 /** A request gets about half of what a line for every function would cost, within these bounds. */
 const REQUEST_TOKENS = { perFunction: 36, least: 600 };
 const MAX_PRESENTATIONS = 16;
@@ -83,9 +85,9 @@ function present(catalogue: Catalogue, config: CodeModeConfig, knowsRequest: boo
 }
 
 function asLines(catalogue: Catalogue, direct: ReadonlySet<Tool>): Functions | undefined {
-  if (leastTokens(catalogue, direct) > SMALL_CATALOGUE_TOKENS) return undefined;
+  let room = catalogue.functions.size <= FEW_FUNCTIONS.count ? FEW_FUNCTIONS.tokens : SMALL_CATALOGUE_TOKENS;
+  if (leastTokens(catalogue, direct) > room) return undefined;
   const lines: string[] = [];
-  let room = SMALL_CATALOGUE_TOKENS;
   for (const [name, tool] of [...catalogue.apis.values()].flatMap(({ functions }) => [...functions])) {
     const line = wholeLineOf(name, tool, direct.has(tool));
     room -= estimateTokens(line ?? "");
