@@ -73,6 +73,15 @@ describe("a small catalogue", () => {
     }
   });
 
+  it("writes a long result once", async () => {
+    const fields = Array.from({ length: 30 }, (_, index) => [`field${index}`, text]);
+    const alike = ["a", "b"].map((name) =>
+      spyTool(name, undefined, { outputSchema: object(Object.fromEntries(fields)) }),
+    );
+    const { systemPrompt } = await openRequest(newStorage(), { config: { tools: alike } });
+    expect(systemPrompt).toMatch(/external_a\(\):{field0.*\nexternal_b\(\):ReturnType<typeof external_a> /);
+  });
+
   it("may have long descriptions if its functions are few", async () => {
     const wordy = manyTools(16, () => ({ description: "Ask first. ".repeat(50) }));
     const { systemPrompts } = await openRequest(newStorage(), { config: { tools: wordy } });

@@ -14,7 +14,7 @@ import { NOTATION, OBSERVED } from "../prompt.ts";
 import type { StubSource } from "../stubs/index.ts";
 import { estimateTokens, takeWithin } from "../stubs/tokens.ts";
 import type { Catalogue } from "./catalogue.ts";
-import { hasVagueResult, inputLineOf, lineOf, shapeText, topOfResult } from "./lines.ts";
+import { hasVagueResult, inputLineOf, lineOf, shapeText, topOfResult, writeLines } from "./lines.ts";
 import type { ShapeStore } from "./observed.ts";
 
 const MAX_HITS = 20;
@@ -75,12 +75,9 @@ export class Docs {
   }
 
   write(declared: readonly Declared[]): string {
-    const linesOf = (isName: boolean): string[] =>
-      declared
-        .filter(({ tier }) => (tier === "name") === isName)
-        .map((one) => lineOf(this.#toolOf(one.name), one));
-    const names = linesOf(true).join(", ");
-    return [...linesOf(false), ...(names ? [`// Also: ${names}`] : [])].join("\n");
+    const lines = declared.flatMap((one) => (one.tier === "name" ? [] : lineOf(this.#toolOf(one.name), one)));
+    const names = declared.flatMap(({ name, tier }) => (tier === "name" ? name : [])).join(", ");
+    return [writeLines(lines), names && `// Also: ${names}`].filter(Boolean).join("\n");
   }
 
   async asTypeScript(names: readonly string[]): Promise<string> {
@@ -117,7 +114,7 @@ export class Docs {
     const namesIn = (some: readonly CallRecord[]): string[] =>
       [...new Set(some.map(({ name }) => name))].filter((name) => this.#catalogue.functions.has(name));
     const refused = namesIn(calls.filter(hadBadInput)).slice(0, MAX_BAD_CALLS);
-    const inputs = refused.map((name) => inputLineOf(name, this.#toolOf(name)));
+    const inputs = refused.map((name) => writeLines([inputLineOf(name, this.#toolOf(name))]));
     // A TypeError usually means that the script guessed the shape of a result.
     const seen = outcome?.error?.name === "TypeError" ? await this.results(namesIn(calls)) : [];
     const results = this.write(this.within(seen, MAX_SHAPE_TOKENS));

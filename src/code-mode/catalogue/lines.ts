@@ -44,26 +44,45 @@ interface Parts {
 
 const partsByTool = new WeakMap<Tool, Map<Detail, Parts>>();
 
-export function lineOf(tool: Tool, { name, tier, observed }: Declared): string {
-  if (tier === "name") return name;
-  if (tier === "result") return `${name}(…):${observed}`;
-  const { input, result, description } = partsOf(tool, tier);
+export interface Line {
+  name: string;
+  input: string;
+  result: string;
+  notes: string;
+}
+
+/** A long result is written once, and later functions refer to the first that gives it. */
+export function writeLines(lines: readonly Line[]): string {
+  const firstWith = new Map<string, string>();
+  const texts = lines.map(({ name, input, result, notes }) => {
+    const first = cached(firstWith, result, () => name);
+    const reference = `ReturnType<typeof ${first}>`;
+    const type = first !== name && result.length > 2 * reference.length ? reference : result;
+    return `${name}(${input})${type === "unknown" ? "" : `:${type}`}${notes && ` // ${notes}`}`;
+  });
+  return texts.join("\n");
+}
+
+export function lineOf(tool: Tool, { name, tier, observed }: Declared): Line {
+  if (tier === "result") return { name, input: "…", result: observed ?? "unknown", notes: "" };
+  const { input, result, description } = partsOf(tool, tier === "full" ? "full" : "line");
   const notes = [description, observed && "(result as observed)"].filter(Boolean).join(" ");
-  return format(name, input.text, observed ?? result.text, notes);
+  return { name, input: input.text, result: observed ?? result.text, notes };
 }
 
 /** A function with nothing left out, or `undefined` if it is too large for that. A direct tool adds only its result. */
-export function wholeLineOf(name: string, tool: Tool, isDirect: boolean): string | undefined {
+export function wholeLinesOf(name: string, tool: Tool, isDirect: boolean): Line[] | undefined {
   const { input, result, description } = partsOf(tool, "whole");
   if (!result.isWhole || !(isDirect || input.isWhole)) return undefined;
-  if (!isDirect) return format(name, input.text, result.text, description);
+  if (!isDirect) return [{ name, input: input.text, result: result.text, notes: description }];
   const isRenamed = name !== `external_${tool.name}`;
-  return isRenamed || tool.outputSchema ? format(name, "…", result.text, isRenamed ? tool.name : "") : "";
+  if (!isRenamed && !tool.outputSchema) return [];
+  return [{ name, input: "…", result: result.text, notes: isRenamed ? tool.name : "" }];
 }
 
-export function inputLineOf(name: string, tool: Tool): string {
+export function inputLineOf(name: string, tool: Tool): Line {
   const { input, description } = partsOf(tool, "whole");
-  return format(name, input.text, "unknown", description);
+  return { name, input: input.text, result: "unknown", notes: description };
 }
 
 /** An observed shape is all that the model has of that result, so it gets as much room in any tier. */
@@ -87,10 +106,6 @@ export function hasVagueResult(tool: Tool): boolean {
   if (!tool.outputSchema) return true;
   const { text } = partsOf(tool, "line").result;
   return /\bunknown\b|^\{\}$/.test(text) && estimateTokens(text) <= MAX_VAGUE_TOKENS;
-}
-
-function format(name: string, input: string, result: string, notes: string): string {
-  return `${name}(${input})${result === "unknown" ? "" : `:${result}`}${notes && ` // ${notes}`}`;
 }
 
 function partsOf(tool: Tool, detail: Detail): Parts {

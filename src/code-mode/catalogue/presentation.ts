@@ -10,7 +10,7 @@ import { chooseDirectTools } from "../direct-tools.ts";
 import { type Functions, fixedPrompt } from "../prompt.ts";
 import { estimateTokens } from "../stubs/tokens.ts";
 import type { Catalogue } from "./catalogue.ts";
-import { hasVagueResult, wholeLineOf } from "./lines.ts";
+import { hasVagueResult, type Line, wholeLinesOf, writeLines } from "./lines.ts";
 import { namesOf, overviewOf } from "./overview.ts";
 
 const DEFAULT_BUDGETS = { maxStubTokens: 6000, maxRequestStubTokens: 2000 };
@@ -85,16 +85,17 @@ function present(catalogue: Catalogue, config: CodeModeConfig, knowsRequest: boo
 }
 
 function asLines(catalogue: Catalogue, direct: ReadonlySet<Tool>): Functions | undefined {
-  let room = catalogue.functions.size <= FEW_FUNCTIONS.count ? FEW_FUNCTIONS.tokens : SMALL_CATALOGUE_TOKENS;
+  const room =
+    catalogue.functions.size <= FEW_FUNCTIONS.count ? FEW_FUNCTIONS.tokens : SMALL_CATALOGUE_TOKENS;
   if (leastTokens(catalogue, direct) > room) return undefined;
-  const lines: string[] = [];
+  const lines: Line[] = [];
   for (const [name, tool] of [...catalogue.apis.values()].flatMap(({ functions }) => [...functions])) {
-    const line = wholeLineOf(name, tool, direct.has(tool));
-    room -= estimateTokens(line ?? "");
-    if (line === undefined || room < 0) return undefined;
-    if (line) lines.push(line);
+    const own = wholeLinesOf(name, tool, direct.has(tool));
+    if (!own) return undefined;
+    lines.push(...own);
   }
-  return { form: "lines", text: lines.join("\n") };
+  const text = writeLines(lines);
+  return estimateTokens(text) <= room ? { form: "lines", text } : undefined;
 }
 
 function asTypeScript(
