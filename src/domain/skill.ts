@@ -37,7 +37,7 @@ export type CheckName = "replay" | "calls" | "result" | "inputs" | "fields" | "p
 
 export interface PassedCheck {
   check: CheckName;
-  /** The input, field or function that was checked, where a check is made for each. */
+  /** The input, field, function or value that was checked, where a check is made for each. */
   about?: string;
 }
 
@@ -69,6 +69,8 @@ export interface RecordShape {
   keys: string[];
   /** Fingerprints of their values for `status`, `type` and the like, which tell one kind of record from another. */
   kinds: string[];
+  /** Fingerprints of the arguments of the first calls that gave them. */
+  calls: string[];
 }
 
 /** One version of a skill as one caller sees it, with its tenant's statistics. */

@@ -42,6 +42,15 @@ describe("a run is no success when", () => {
     expect((await author.get("report")).stats.successRate).toBe(10 / 11);
   });
 
+  test("every call returned a failure", async () => {
+    const { author } = await withTrusted(
+      "const r = await external_peek(input); return r.error ?? r.total",
+      O101,
+    );
+    expect(await author.use("report", { id: "O999" })).toBe("not found");
+    expect((await author.get("report")).stats.successRate).toBe(10 / 11);
+  });
+
   test("a tool that has never worked for it failed again", async () => {
     const author = await openShop().as(ann);
     await author.save("report", `await external_rates({}).catch(() => {}); ${TOTAL}`, O101);
@@ -133,6 +142,26 @@ describe("a field that vanishes from a tool's results", () => {
     const { author, other } = await withTrusted(code, O101);
     await other.use("report", input);
     expect((await author.get("report")).drift).toBeUndefined();
+  });
+
+  // biome-ignore format: one case a line
+  test.each([
+    ["the tool's way to say not found", "return (await external_get(input)).total.toFixed(2)", ({ id }) => ({ id, msg: "No such order" })],
+    ["another kind of record", "const o = await external_get(input); return [o.total, o.date ?? null]", ({ date, ...o }) => ({ ...o, status: "void", voidDate: date })],
+    ["an error that the script throws on purpose", "const o = await external_get(input); if (!o.city) throw new Error('No city'); return o.city", ({ city, ...o }) => o],
+  ])("is no drift in %s", async (_, code, edit) => {
+    const { shop, author, other } = await withTrusted(code, O101);
+    change(shop, (order) => (order.id === "O103" ? edit(order) : order));
+    await other.use("report", { id: "O103" });
+    expect((await author.get("report")).drift).toBeUndefined();
+  });
+
+  test("is no drift for others when it comes from the caller's own version of a skill", async () => {
+    const { author, other } = await withTrusted(SPENT, ADA);
+    await author.save("outer", "return 2 * (await skill_report(input)).spent", ADA);
+    await other.save("report", SPENT.replace("spent", "paid"), ADA, { fixes: "A bad name" });
+    await other.use("outer", ADA);
+    expect(await author.use("outer", ADA)).toBe(150);
   });
 
   test("is no drift where the result does not need it", async () => {

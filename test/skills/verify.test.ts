@@ -1,5 +1,6 @@
 import { createQuickJSIsolateDriver } from "skillwright";
 import { describe, expect, test } from "vitest";
+import { findOpenPages } from "../../src/skills/verify/page-markers.ts";
 import { draft, refused } from "./fixtures.ts";
 import { ADA, admin, ann, bob, LIST, MAX, openShop, PAGED, SPENT } from "./store-front.ts";
 
@@ -26,6 +27,11 @@ describe("a script is kept for its author, and the model is told why, when it", 
     ["tests for a value in the wrong case", `${LIST} return { all: rows.length, paid: rows.filter((o) => o.status === "PAID").length }`, ADA, /compared with "PAID", but has "paid"/],
     ["compares a date's text with a number", `${LIST} const now = Date.now(); return { all: rows.length, past: rows.filter((o) => o.date < now).length }`, ADA, /date is text/],
     ["keeps part of a name", `const p = await external_profile(input); return [p.number, p.productName.toLowerCase().includes("headphone")]`, { email: "x@y.org" }, /Move "headphone"/, { ask: "Did I buy headphones?" }],
+    ["passes on a failure that a tool returns", "const r = await external_peek(input); return r.error ? { error: r.error } : r.total", { id: "O999" }, /Every call of external_peek failed/],
+    ["says in words that it found nothing", `${LIST} return { text: \`Found \${rows.filter((o) => o.total > 1000).length} large orders\`, at: new Date().toISOString() }`, ADA, /empty/],
+    ["hands back a year that it never uses", "return { year: input.year, count: (await external_list({})).rows.length }", { year: 2019 }, /input\.year/],
+    ["keeps a login in a query", `${LIST} return [rows.length, "from:jsmith is:unread"]`, ADA, /jsmith/, { ask: "Mail from jsmith" }],
+    ["keeps a number in one", `${LIST} return [rows.length, "select * where employee_id = 4821"]`, ADA, /4821/, { ask: "Pay of employee 4821" }],
     ["sorts by one", `${LIST} return rows.sort((a, b) => b.created - a.created)[0].id`, ADA, /\.created, which/],
     ["returns one", "const { total, buyer } = await external_get(input); return { total, buyer }", { id: "O101" }, /\.buyer, which/],
     ["groups by one", `${LIST} const by = {}; for (const o of rows) by[o.town] = (by[o.town] ?? 0) + 1; return by`, ADA, /\.town, which/],
@@ -88,6 +94,11 @@ describe("a script is verified and shared when it", () => {
     ["has a mode", `${LIST} return input.mode === "sum" ? rows.reduce((s, o) => s + o.total, 0) : rows.length`, { ...ADA, mode: "count" }],
     ["has a word that is also the user's name", `${LIST} return Math.max(...rows.map((o) => o.total))`, ADA, { ask: "I am Max. What is the largest?", description: "The max total" }],
     ["tests for a value that did not occur", `${LIST} return { all: rows.length, lost: rows.filter((o) => o.status === "lost").length }`, ADA],
+    ["reports an action with no errors", "await external_cancel({ id: input.id }); return { ok: true, errors: [], reason: null }", { id: "O102" }],
+    ["counts its actions", "let sent = 0; for (const id of input.ids) { await external_cancel({ id }); sent++ } return { sent }", { ids: ["O102", "O105"] }],
+    ["picks from its input", "const totals = await Promise.all(input.ids.map(async (id) => [id, (await external_get({ id })).total])); return totals.sort((a, b) => b[1] - a[1])[0][0]", { ids: ["O101", "O103"] }],
+    ["gives null for an optional field", "const o = await external_get(input); return { total: o.total, phone: o.phone ?? null }", { id: "O103" }],
+    ["has a page size with a default", "return (await external_list({ customer: input.customer, limit: input.limit ?? 2 })).rows.map((o) => o.id)", ADA],
     ["has a label", `${LIST} return { title: input.title, count: rows.length }`, { ...ADA, title: "Report" }],
     ["formats by its input", `${LIST} return (rows[0].total * 1000.5).toLocaleString(input.locale)`, { ...ADA, locale: "de-DE" }],
     ["waits, and reads the clock and chance", `${LIST} await new Promise((r) => setTimeout(r, 5)); return [rows.length, Date.now(), Math.random()]`, ADA],
@@ -172,6 +183,15 @@ describe("later evidence", () => {
       verified: true,
     });
     expect(await (await as(bob)).use("spent", ADA)).toBe(3);
+  });
+
+  test("a value stays in doubt in changed code, in a thread that never mentions it", async () => {
+    const { as } = openShop();
+    const code = (test) => `${LIST} return rows.filter((o) => ${test}).length`;
+    await (await as(ann, { ask: ASK })).save("local", code('o.city === "Austin"'), ADA);
+    expect(await (await as(ann)).save("local", code('["Austin"].includes(o.city)'), ADA)).toMatchObject({
+      verified: false,
+    });
   });
 
   test("a value that is taken out of the description is no longer held against the code", async () => {
@@ -297,4 +317,17 @@ describe("a copy", () => {
       "note",
     );
   });
+});
+
+test.each([
+  [{ data: { items: [1, 2] }, hasMore: true }, true],
+  [{ items: [{ n: 1 }, { n: 2 }], total: 40 }, true],
+  [{ issues: [1], startAt: 0, maxResults: 1, total: 3 }, true],
+  [{ _embedded: { orders: [1] }, _links: { next: { href: "/2" } } }, true],
+  [{ nodes: [1], pageInfo: { hasNextPage: false, endCursor: "x" } }, false],
+  [{ items: [{ price: 15 }, { price: 25 }], total: 40 }, false],
+  [{ id: "I1", lines: [1], total_items: 7 }, false],
+  [{ runs: [1], next: "2026-01-01T00:00" }, false],
+])("%j has another page: %s", (result, hasMore) => {
+  expect(findOpenPages("external_list", result).length > 0).toBe(hasMore);
 });

@@ -1,5 +1,5 @@
 import type { ErrorInfo } from "../../core/errors.ts";
-import type { CallRecord, Journal } from "../../domain/journal.ts";
+import type { Journal } from "../../domain/journal.ts";
 import type { Library } from "../library.ts";
 
 // Whether a failure counts against the skill that met it.
@@ -19,7 +19,10 @@ export async function isOwnFailure(library: Library, failed: Failure, signal: Ab
   const { limits } = library.runner;
   if (error.name === "TimeoutError" && (await waitedOnOneTool(library, journal))) return false;
   if (!signal.aborted)
-    return error.kind === undefined && !isSignedOut(journal.calls.findLast(({ answer }) => answer?.error));
+    return (
+      error.kind === undefined &&
+      !isSignedOut(journal.calls.findLast(({ answer }) => answer?.error)?.answer?.error ?? error)
+    );
 
   // A skill that never ends is always stopped by the calling script's limit, which began to run first.
   if (error.name === "TimeoutError") return timeRunning(journal, duration) >= limits.timeout * MOST_OF_LIMIT;
@@ -43,13 +46,11 @@ async function waitedOnOneTool(library: Library, { calls }: Journal): Promise<bo
 }
 
 /** An expired token is an outage. Our own sources say so by the error's `kind`, but a program's tool may only throw the status. */
-function isSignedOut(call: CallRecord | undefined): boolean {
-  const error = call?.answer?.error;
+function isSignedOut(error: ErrorInfo): boolean {
   return (
-    error !== undefined &&
-    (error.details?.status === 401 ||
-      /^\W*401\b|\b(HTTP|status|code)\W{1,3}401\b|\bunauthori[sz]ed\b|\btoken\b.{0,20}\bexpired\b|\bexpired token\b/i.test(
-        error.message,
-      ))
+    error.details?.status === 401 ||
+    /^\W*401\b|\b(HTTP|status|code)\W{1,3}401\b|\bunauthori[sz]ed\b|\btoken\b.{0,20}\bexpired\b|\bexpired token\b/i.test(
+      error.message,
+    )
   );
 }

@@ -11,10 +11,11 @@ import { shapeOf } from "../dependencies.ts";
 import type { Library } from "../library.ts";
 import { examplesToKeep } from "../save/repeat.ts";
 import { weigh } from "../save/takeover.ts";
-import { someLeaf } from "../verify/data.ts";
+import { findReturnedFailure, someLeaf } from "../verify/data.ts";
 import { compareShapes, shapesOf } from "../verify/drift.ts";
 import { examine } from "../verify/examine.ts";
-import { checkPaging, hasMorePages } from "../verify/paging.ts";
+import { findOpenPages } from "../verify/page-markers.ts";
+import { checkPaging } from "../verify/paging.ts";
 import { findNaN, isBlank, isNothing } from "../verify/results.ts";
 import { Trial } from "../verify/trial.ts";
 
@@ -34,15 +35,22 @@ export function findBadResult({ outcome, recording }: Ended): ErrorInfo | undefi
   return { name: "InvalidOutputError", message: `${nanAt} is NaN, in ${preview(outcome.value, 300)}` };
 }
 
-/** The failed call behind a result that no tool backs: every call failed, or every call of a tool that has never worked for it. */
-export function findHiddenFailure({ skill, recording: { calls } }: Ended): CallRecord | undefined {
-  const allFail = (some: readonly CallRecord[]): boolean =>
-    some.length > 0 && some.every(({ answer }) => answer?.error);
-  if (allFail(calls)) return calls.at(-1);
+/** A longer result is not parsed to see whether it only reports a failure. */
+const MAX_FAILURE_CHARS = 2000;
+
+/** The failure behind a result that no tool backs: every call failed, or every call of a tool that has never worked for it. */
+export function findHiddenFailure({ skill, recording: { calls } }: Ended): ErrorInfo | undefined {
   const doubted = skill.doubts?.flatMap(({ check, about }) =>
     check === "calls" ? [calls.filter(({ name }) => name === about)] : [],
   );
-  return doubted?.find(allFail)?.at(-1);
+  const failed = [calls, ...(doubted ?? [])].find((some) => some.length > 0 && some.every(failureOf))?.at(-1);
+  return failed && failureOf(failed);
+}
+
+function failureOf({ answer }: CallRecord): ErrorInfo | undefined {
+  if (!answer || answer.error) return answer?.error;
+  const message = answer.value.length <= MAX_FAILURE_CHARS && findReturnedFailure(decodeJson(answer.value));
+  return message ? { name: "ToolError", message } : undefined;
 }
 
 /** Compares the tools' results with those that the skill has worked with. The amendment has `drift` if it no longer fits them. */
@@ -110,8 +118,8 @@ function meetsFirstLongList({ skill, recording, outcome }: Ended): boolean {
       ? []
       : resultTextsOf(recording, about);
     return (
-      /more|next|cursor|page|limit|offset|trunc|continu|last|total[_A-Z]/i.test(first) &&
-      hasMorePages(decodeJson(first))
+      /more|next|cursor|page|limit|offset|trunc|continu|last|total/i.test(first) &&
+      findOpenPages(about, decodeJson(first)).length > 0
     );
   });
 }

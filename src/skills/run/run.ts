@@ -19,6 +19,7 @@ const MAX_LISTED_READS = 5;
 
 interface Admitted extends Pick<OutcomeDetails, "toolSchemas"> {
   skill: Skill;
+  callsOwnVersion?: boolean;
 }
 
 /**
@@ -62,18 +63,21 @@ export async function runSkill(
     const recording = { ...(journal.script ?? newRecording(code, inputJson)), calls: journal.calls };
     const ended: Ended = { skill, toolSchemas, recording, outcome: journal.outcome };
     const duration = Date.now() - startedAt;
-    const known = await unlessFailing(library, skill, () => checkForDrift(library, ended));
+    // What a shared skill does on top of this caller's own versions shows nothing about it to others.
+    const isTelling = !admitted.callsOwnVersion || skill.audience === "author";
+    const known = isTelling ? await unlessFailing(library, skill, () => checkForDrift(library, ended)) : {};
     const answer = known.drift
       ? { error: { name: "SkillStale", message: `It is stale, and gave no answer: ${known.drift}.` } }
       : await checkResult(ended);
 
-    const error = answer.error ?? findHiddenFailure(ended)?.answer?.error;
+    const error = answer.error ?? findHiddenFailure(ended);
     const counts = !error || (await isOwnFailure(library, { error, journal, duration }, call.signal));
     // Only the outermost skill is indexed under the user's request, and not the skills that it calls.
     const request = isInSkill ? undefined : library.setup.request;
     await unlessFailing(library, skill, async () => {
       if (counts) await count(library, admitted, { executionId, duration, error: error?.name, request });
-      const amendment = error ? known : { ...known, ...(await learnFromSuccess(library, ended, known)) };
+      const amendment =
+        error || !isTelling ? known : { ...known, ...(await learnFromSuccess(library, ended, known)) };
       if (Object.keys(amendment).length > 0) await library.storage.amend(skill, amendment);
       return amendment;
     });
@@ -105,7 +109,7 @@ async function admit(
   const problem =
     skill.hash === offered.hash ? undefined : await findValidationError(skill.inputSchema, input);
   if (problem) throw new SkillwrightError("InvalidInputError", `Invalid input for ${skill.name}: ${problem}`);
-  return { skill, toolSchemas: dependencies.toolSchemas };
+  return { skill, toolSchemas: dependencies.toolSchemas, callsOwnVersion: dependencies.callsOwnVersion };
 }
 
 /** A paused script goes on as the version that it began as, and is not checked again. */

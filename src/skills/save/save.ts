@@ -1,10 +1,11 @@
 import type { SaveAs } from "../../code-mode/execute-tool.ts";
 import { describeError } from "../../core/errors.ts";
-import { decodeJson } from "../../core/json.ts";
+import { decodeJson, valueAtPath } from "../../core/json.ts";
 import { fingerprintOfInput, mergeFindings } from "../../domain/evidence.ts";
 import type { Journal } from "../../domain/journal.ts";
 import { MAX_NOTE_CHARS } from "../../domain/reports.ts";
 import type {
+  Doubt,
   Findings,
   Provenance,
   Skill,
@@ -19,9 +20,10 @@ import { skillsAmong } from "../function-names.ts";
 import type { Library } from "../library.ts";
 import { describeDoubts } from "../prompts.ts";
 import { shapesOf } from "../verify/drift.ts";
-import { type Examination, examine } from "../verify/examine.ts";
+import { type Examination, type Examinee, examine } from "../verify/examine.ts";
 import { isNothing } from "../verify/results.ts";
 import { Trial } from "../verify/trial.ts";
+import { indexOfWord } from "../verify/values.ts";
 import { findOriginal } from "./copies.ts";
 import { inferInputSchema, inferOutputSchema, type ParameterFinder, parametersAt } from "./infer.ts";
 import {
@@ -154,13 +156,14 @@ async function check(
 
   const skill = { name, description, usageHints, code };
   const trial = match && new Trial(library.runner, shape, match.example.tape, match.answer);
-  const { flows, ...found } = await examine(library, {
+  const examinee = {
     skill,
     shape,
     trial,
     input: example,
     schemaText: JSON.stringify(declared),
-  });
+  };
+  const { flows, ...found } = await examine(library, examinee);
 
   const knownText = code + JSON.stringify(toolSchemas);
   const inputSchema =
@@ -178,7 +181,7 @@ async function check(
     toolSchemas,
   };
   return {
-    ...{ ...repetition, ...(await withEarlierDoubts(library, found, current, shape)), draft, declared },
+    ...{ ...repetition, ...(await withEarlierDoubts(library, found, current, examinee)), draft, declared },
     skeleton: shape.skeleton,
     autoSaved: request.autoSaved,
     hasRun: match !== undefined,
@@ -188,16 +191,24 @@ async function check(
   };
 }
 
-/** Saving the same code again, with an example that does not show its fault, lifts no doubt about it. */
+/**
+ * Saving again, in a thread or with an example that does not show the fault, lifts no doubt. A value stays in doubt while
+ * the skill has it. The other doubts stay while the code is the same.
+ */
 async function withEarlierDoubts(
   library: Library,
   found: Findings,
   current: Skill | null,
-  { skeleton }: ScriptShape,
+  { skill, shape, input }: Examinee,
 ): Promise<Findings> {
-  const doubts = current?.doubts?.filter(({ about }) => about !== "text") ?? [];
-  if (!current || doubts.length === 0 || !(await hasSkeleton(library, current, skeleton))) return found;
-  return mergeFindings({ checks: [], doubts }, found);
+  if (!current?.doubts?.length) return found;
+  const text = [skill.name, skill.description, ...skill.usageHints, skill.code].join("\n");
+  const isSameCode = await hasSkeleton(library, current, shape.skeleton);
+  const stays = ({ check, about = "" }: Doubt): boolean => {
+    if (check === "values") return indexOfWord(text, { text: about }) >= 0;
+    return isSameCode && (check !== "inputs" || valueAtPath({ input }, about.split(".")) !== undefined);
+  };
+  return mergeFindings({ checks: [], doubts: current.doubts.filter(stays) }, found);
 }
 
 /** A field's way to a parameter is seen in the syntax tree, or in the replays. */

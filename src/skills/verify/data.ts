@@ -61,9 +61,29 @@ export function snakeCase(key: string): string {
 
 /** Whether the key is one under which a tool or a script reports a failure. */
 export function isErrorKey(key: string): boolean {
-  return /^(err|errors?|error_\w+|warnings?|exception|fault|failure|message|detail)$/.test(snakeCase(key));
+  return /^(err|errors?|error_\w+|warnings?|exception|fault|failure|message|msg|detail)$/.test(
+    snakeCase(key),
+  );
 }
 
 export function jsonTypeOf(value: unknown): string {
   return value === null ? "null" : Array.isArray(value) ? "array" : typeof value;
+}
+
+export function sharesWord(a: string, b: string): boolean {
+  const words = snakeCase(a).split("_");
+  return snakeCase(b)
+    .split("_")
+    .some((word) => word.length > 2 && words.includes(word));
+}
+
+/** Some tools return their failures, as in `{ error: "Service is down" }` or `{ ok: false }`. Gives what such a result says. */
+export function findReturnedFailure(result: unknown): string | undefined {
+  if (!isObject(result)) return undefined;
+  const { ok, success, error, errors } = result;
+  const hasFailed =
+    ok === false || success === false || Boolean(error) || (Array.isArray(errors) && errors.length > 0);
+  const isAboutFailure = ([key, value]: [string, unknown]): boolean =>
+    value === null || isErrorKey(key) || /^(ok|success|status|code|status_?code)$/i.test(key);
+  return hasFailed && Object.entries(result).every(isAboutFailure) ? JSON.stringify(result) : undefined;
 }

@@ -5,7 +5,7 @@ import type { Flow } from "../../sandbox/types.ts";
 import { findCallee } from "../dependencies.ts";
 import { functionNameOf } from "../function-names.ts";
 import type { Library } from "../library.ts";
-import { leavesOf } from "./data.ts";
+import { someLeaf } from "./data.ts";
 import { checkFields } from "./fields.ts";
 import { checkInputs } from "./inputs.ts";
 import { checkPaging } from "./paging.ts";
@@ -105,12 +105,16 @@ async function checkExecution(
   ];
 }
 
-/** A script that only acts has no need of its tools' results, but one that gives a figure does. */
-function ignoresResults({ calls, result }: Trial, { reads }: Replayed): boolean {
+/** A script that only acts has no need of its tools' results, but one that gives a figure from its own code does. */
+function ignoresResults({ calls, result, shape }: Trial, { reads }: Replayed): boolean {
   const isTraceable = calls.every(
     (call) => call.error !== undefined || (typeof call.result === "object" && call.result !== null),
   );
-  const givesFigure = [...leavesOf(result)].some(({ value }) => typeof value === "number");
+  const givesFigure = someLeaf(
+    result,
+    ({ value }) =>
+      typeof value === "number" && value > 1 && shape.literals.some((literal) => literal.value === value),
+  );
   const isRead = reads?.some(({ key }) => key !== "then") !== false;
   return isTraceable && !isRead && (givesFigure || calls.every(({ readOnly }) => readOnly));
 }

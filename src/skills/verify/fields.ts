@@ -6,9 +6,9 @@ import { ANY_ITEM } from "../../sandbox/guest/contract.ts";
 import type { ResultRead } from "../../sandbox/types.ts";
 import type { Outline } from "../../schema/compatibility.ts";
 import { findVainComparison } from "./comparisons.ts";
-import { describeField, isErrorKey, leavesOf, objectsAt, someLeaf } from "./data.ts";
-import { isPageMarker } from "./paging.ts";
-import { fillsBlank, isBlank } from "./results.ts";
+import { describeField, isErrorKey, type Leaf, objectsAt, sharesWord, someLeaf } from "./data.ts";
+import { isPageMarker } from "./page-markers.ts";
+import { filledBlanks, isBlank, isNothing } from "./results.ts";
 import type { Trial } from "./trial.ts";
 
 /** The runtime reads these of every value. */
@@ -24,7 +24,7 @@ interface Field {
 
 /**
  * A field that is read and that no record has is a fault, unless its tool's schema declares it or the code allows for its
- * absence. Even then it is one if the result has a blank that the field would fill: `sum + (o.amount ?? 0)` gives 0.
+ * absence. Even then it is one if the result rests on it: `sum + (o.amount ?? 0)` gives 0.
  */
 export async function checkFields(
   trial: Trial,
@@ -36,7 +36,7 @@ export async function checkFields(
     const { tool, path, key } = field;
     const records = trial.resultsOf(tool).flatMap((result) => objectsAt(result, path));
     if (records.some((record) => Object.hasOwn(record, key))) {
-      const fault = checkComparisons(trial, field, schemas);
+      const fault = !records.some(Array.isArray) && checkComparisons(trial, field, schemas);
       if (fault)
         findings.doubts.push({
           check: "fields",
@@ -62,15 +62,13 @@ export async function checkFields(
 
 /** The code's comparisons are known by the field's name alone, so they are held against that key's values in every result. */
 function checkComparisons(
-  { shape, calls }: Trial,
+  { shape, data }: Trial,
   { tool, path, key }: Field,
   schemas: ToolSchemas,
 ): string | undefined {
   const use = shape.fields.find(({ name }) => name === key);
   if (!use || (use.equals.length === 0 && !use.isOrderedAsNumber)) return undefined;
-  const values = calls.flatMap(({ result }) =>
-    [...leavesOf(result)].flatMap((leaf) => (leaf.key === key ? [leaf.value] : [])),
-  );
+  const values = data.filter((leaf) => leaf.key === key).map(({ value }) => value);
   const allows = outlineAt(schemas[tool]?.output, [...path, key])?.enum;
   return findVainComparison(use, values, use.mayBeAbsent ? undefined : allows);
 }
@@ -102,18 +100,29 @@ function fieldsRead({ shape, calls }: Trial, reads: readonly ResultRead[]): Map<
   return fields;
 }
 
-/** Replays with the field added: as a number, and then as each list or object that its neighbours hold. */
+/**
+ * Replays with the field added: as a number, and then as each list or object that its neighbours hold. A zero or an empty list
+ * that this fills is a sum or a filter over nothing. A `null` beside real data is how an optional field looks, and counts
+ * only if the field is ruled out or has a neighbour with a similar name.
+ */
 async function wouldFillBlank(
   trial: Trial,
   { tool, path, key }: Field,
   records: readonly Record<string, unknown>[],
-  countsNewCalls: boolean,
+  isRuledOut: boolean,
 ): Promise<boolean> {
   if (!someLeaf(trial.result, isBlank)) return false;
   const [first = {}] = records;
   const nested = Object.keys(first).filter(
     (other) => typeof first[other] === "object" && first[other] !== null,
   );
+  const isMisnamed =
+    isRuledOut ||
+    Object.keys(first).some(
+      (other) => sharesWord(other, key) && !trial.shape.fields.some(({ name }) => name === other),
+    );
+  const counts = ({ value }: Leaf): boolean =>
+    isMisnamed || (value !== null && (typeof value !== "string" || /0/.test(value))) || isNothing(trial);
   const suppliers = [
     () => 7,
     ...nested.slice(0, 3).map((other) => (record: Record<string, unknown>) => record[other]),
@@ -123,7 +132,7 @@ async function wouldFillBlank(
       for (const record of objectsAt(result, path)) if (isObject(record)) record[key] = supply(record);
     };
     const { answer, result, diverged } = await trial.replay({ results: { of: tool, edit } });
-    if (answer.error ? diverged && countsNewCalls : fillsBlank(trial.result, result)) return true;
+    if (answer.error ? diverged && isRuledOut : filledBlanks(trial.result, result).some(counts)) return true;
   }
   return false;
 }

@@ -3,13 +3,17 @@
 import { isObject, valueAtPath } from "../../core/json.ts";
 import type { Findings } from "../../domain/skill.ts";
 import type { Flow } from "../../sandbox/types.ts";
-import { leavesOf, someLeaf } from "./data.ts";
+import { leavesOf, snakeCase, someLeaf } from "./data.ts";
 import type { Trial } from "./trial.ts";
 
 /** Each try is a replay. The first usually settles it. */
 const MAX_TRIES = 8;
 /** An input with more values than this has only its top-level fields changed. */
 const MAX_PARTS = 20;
+
+/** The names of fields that a script may have good reason only to hand back. */
+const LABEL =
+  /(^|_)(title|label|name|heading|caption|prefix|suffix|greeting|currency|unit|note|message|comment|text|reason|tag|ref|reference)$/;
 
 export interface InputFindings extends Findings {
   /** For each top-level field, the tools' parameters that it was seen to reach. */
@@ -24,7 +28,7 @@ export async function checkInputs(trial: Trial, vocabulary: ReadonlySet<string>)
     const about = ["input", ...path].join(".");
     const effect = await effectOf(trial, path, vocabulary);
     if (effect === "none") {
-      const advice = `Changing ${about} changes neither the calls nor the answer. Use it, or leave it out of the input.`;
+      const advice = `Changing ${about} changes neither the calls nor the answer. Use it, or take it out of the code and the input.`;
       findings.doubts.push({ check: "inputs", about, advice });
     } else findings.checks.push({ check: "inputs", about });
     if (effect === "calls" && path.length === 1)
@@ -64,7 +68,7 @@ async function effectOf(
     vocabulary.has(path.at(-1)?.toLowerCase() ?? "") ||
     trial.shape.literals.some((literal) => literal.value === value) ||
     trial.calls.some(({ args, result }) => someLeaf([args, result], (leaf) => leaf.value === value));
-  return isEchoed && !isSelector ? "result" : "none";
+  return isEchoed && LABEL.test(snakeCase(path.at(-1) ?? "")) && !isSelector ? "result" : "none";
 }
 
 /** Other values for the field, the likeliest to change something first. */
@@ -103,8 +107,7 @@ function variantsOf(value: unknown): unknown[] {
 }
 
 /** A few of the other values that the results have under the keys that hold this one. */
-function neighboursOf({ calls }: Trial, value: string): unknown[] {
-  const leaves = calls.flatMap(({ result }) => [...leavesOf(result)]);
+function neighboursOf({ data: leaves }: Trial, value: string): unknown[] {
   const keys = new Set(leaves.filter((leaf) => leaf.value === value).map(({ key }) => key));
   const values = leaves
     .filter((leaf) => keys.has(leaf.key) && leaf.value !== value)

@@ -10,7 +10,10 @@ import { isErrorKey, type Leaf, leavesOf, someLeaf } from "./data.ts";
 import type { Trial } from "./trial.ts";
 
 const NAN = /\bNaN\b/;
-const BLANK_TEXT = /^\W*$|^\W*0[.,]?0*\W*$|^(unknown|none|n\/a)$|\b(undefined|NaN|Invalid Date)\b/i;
+/** No text, a lone zero as in "0.00 USD", or what JavaScript makes of a missing value. */
+const BLANK_TEXT =
+  /^[^\p{L}\p{N}\p{So}]*$|^\D{0,40}(?<!\p{L})0([.,]0+)?(?!\p{L})\D{0,80}$|^(unknown|none|n\/a)$|\b(undefined|NaN|Invalid Date)\b/iu;
+const SAYS_NONE = /^(no|nothing|none) |not found/i;
 
 export function checkCalls({ calls }: Trial): Findings {
   if (calls.length === 0)
@@ -67,35 +70,68 @@ export function isBlank({ value, key }: Pick<Leaf, "value" | "key">): boolean {
     : value === 0 || value === undefined;
 }
 
-/** Whether the result tells nothing that came from a tool, as `{ customer: input.customer, count: 0, orders: [] }` does not. */
-export function isNothing({ result, input, calls, shape }: Trial): boolean {
-  const given = [...leavesOf(input)];
-  const literals = new Set<unknown>(shape.literals.map(({ value }) => value));
-  const isEcho = ({ key, value }: Leaf): boolean =>
-    given.some((leaf) => leaf.value === value && (typeof value === "string" || leaf.key === key));
-  const isInResults = (value: unknown): boolean =>
-    calls.some((call) => someLeaf(call.result, (leaf) => leaf.value === value));
-  const isFixed = ({ value }: Leaf): boolean =>
-    typeof value === "boolean" || (typeof value === "string" && literals.has(value) && !isInResults(value));
-
+/**
+ * Whether the result tells nothing that came from a tool. `{ customer: input.customer, count: 0, orders: [] }` is nothing.
+ * A verdict such as `{ late: false }` is something, and so is `"done"` after a side effect.
+ */
+export function isNothing(trial: Trial): boolean {
+  const { calls, result } = trial;
   const hadEffect = calls.some(
     ({ name, readOnly, error }) => !readOnly && error === undefined && !skillNameOf(name),
   );
-  const hadData = calls.some(({ result }) =>
-    someLeaf(result, (leaf) => !isBlank(leaf) && leaf.value !== false),
+  const hadData = calls.some((call) =>
+    someLeaf(call.result, (leaf) => !isBlank(leaf) && leaf.value !== false),
   );
-  const saysSomething = someLeaf(result, (leaf) => !isBlank(leaf) && !isEcho(leaf) && !isFixed(leaf));
-  if (saysSomething) return !hadData && !hadEffect && calls.length > 0;
+  const classify = classifierFor(trial);
+  const found = new Set<ReturnType<typeof classify>>();
+  if (someLeaf(result, (leaf) => found.add(classify(leaf)).has("data")))
+    return calls.length > 0 && !hadData && !hadEffect;
 
-  // What is left are verdicts, such as `{ late: false }` or `"done"`, and the input given back.
-  if (someLeaf(result, (leaf) => isBlank(leaf) || /^err/i.test(leaf.key))) return true;
-  const foundNoRows = calls.every((call) => someLeaf(call.result, (leaf) => Array.isArray(leaf.value)));
-  return (foundNoRows && !hadData) || (!hadEffect && !(hadData && someLeaf(result, isFixed)));
+  if (found.has("empty") || (found.has("null") && !found.has("verdict"))) return true;
+  const foundNoRows =
+    !hadData && calls.every((call) => someLeaf(call.result, ({ value }) => Array.isArray(value)));
+  return foundNoRows || !(hadEffect || (hadData && found.has("verdict")));
 }
 
-/** Whether `after` has data in a place where `before` is blank or has no field. An error that appears is no data. */
-export function fillsBlank(before: unknown, after: unknown): boolean {
-  return someLeaf(before, (leaf) => {
+/** A `verdict` is a boolean, or text from the code. `aside` is the input given back, the time, or an error that did not occur. */
+function classifierFor(trial: Trial): (leaf: Leaf) => "data" | "verdict" | "empty" | "null" | "aside" {
+  const { input, shape, result, recording } = trial;
+  const literals = new Set<unknown>(shape.literals.map(({ value }) => value));
+  const now = recording.turns.at(-1)?.now ?? Date.now();
+  const given = new Set<unknown>();
+  let [inData, inResult]: (Set<unknown> | undefined)[] = [];
+  for (const value of Object.values(input)) {
+    const leaves = [...leavesOf(value)];
+    // Picking some of a list's items is an answer. Giving them all back is not.
+    inResult ??= Array.isArray(value) ? new Set([...leavesOf(result)].map((leaf) => leaf.value)) : undefined;
+    if (!Array.isArray(value) || leaves.every((leaf) => inResult?.has(leaf.value)))
+      for (const leaf of leaves) given.add(leaf.value);
+  }
+
+  return (leaf) => {
+    const { key, value } = leaf;
+    if (/^(err|warn)/i.test(key)) return isBlank(leaf) || value === false ? "aside" : "empty";
+    if (value === null || value === undefined) return "null";
+    if (isBlank(leaf)) return "empty";
+    if (given.has(value) && (typeof value === "string" || input[key] === value)) return "aside";
+    if (typeof value === "boolean") return "verdict";
+    const isTime =
+      typeof value === "number" ? Math.abs(value - now) < 60_000 : /^\d{4}-\d\d-\d\d/.test(String(value));
+    if (!isTime && !(typeof value === "string" && (literals.has(value) || SAYS_NONE.test(value))))
+      return "data";
+    inData ??= new Set(trial.data.map((other) => other.value));
+    if (inData.has(value)) return "data";
+    if (isTime)
+      return typeof value === "number" || Math.abs(Date.parse(String(value)) - now) < 60_000
+        ? "aside"
+        : "data";
+    return SAYS_NONE.test(String(value)) ? "empty" : "verdict";
+  };
+}
+
+/** The blanks in `before` at whose places `after` has data. An error that appears is no data. */
+export function filledBlanks(before: unknown, after: unknown): Leaf[] {
+  return [...leavesOf(before)].filter((leaf) => {
     if (!isBlank(leaf) || isErrorKey(leaf.key)) return false;
     const now = valueAtPath(after, leaf.path);
     if (now === undefined) return leaf.key === "undefined" && after !== undefined;

@@ -3,13 +3,14 @@ import { SkillwrightError } from "../../core/errors.ts";
 import { decodeJson, encodeJson } from "../../core/json.ts";
 import type { Answer, CallRecord, Recording } from "../../domain/journal.ts";
 import type { ResultRead, ScriptShape } from "../../sandbox/types.ts";
+import { findReturnedFailure, type Leaf, leavesOf } from "./data.ts";
 
 /** A recorded call, decoded. */
 export interface TrialCall extends Pick<CallRecord, "name" | "readOnly"> {
   args: unknown;
   /** `undefined` if it failed. */
   result: unknown;
-  /** The message, if it failed. */
+  /** The message, if it threw or returned a failure. */
   error?: string;
 }
 
@@ -45,6 +46,7 @@ export class Trial {
   readonly #runner: ScriptRunner;
   #firstMs: number | undefined;
   #spentMs = 0;
+  #data: Leaf[] | undefined;
 
   constructor(runner: ScriptRunner, shape: ScriptShape, recording: Recording, answer: Answer) {
     this.#runner = runner;
@@ -54,6 +56,12 @@ export class Trial {
     this.calls = recording.calls.map(decodeCall);
     this.answer = answer;
     this.result = resultOf(answer);
+  }
+
+  /** Every leaf of every call's result. */
+  get data(): readonly Leaf[] {
+    this.#data ??= this.calls.flatMap(({ result }) => (result === undefined ? [] : [...leavesOf(result)]));
+    return this.#data;
   }
 
   resultsOf(tool: string): unknown[] {
@@ -99,8 +107,9 @@ export class Trial {
 }
 
 function decodeCall({ name, readOnly, args, answer }: CallRecord): TrialCall {
-  const error = answer ? answer.error?.message : "It was never answered.";
-  return { name, readOnly, args: decodeJson(args), result: answer && resultOf(answer), error };
+  const result = answer && resultOf(answer);
+  const error = answer ? (answer.error?.message ?? findReturnedFailure(result)) : "It was never answered.";
+  return { name, readOnly, args: decodeJson(args), result: error === undefined ? result : undefined, error };
 }
 
 function resultOf(answer: Answer): unknown {

@@ -7,6 +7,7 @@ import { snakeCase } from "./data.ts";
 export type ValueKind = "id" | "address" | "person" | "name" | "date";
 
 export const EMAIL = /[\w.+-]{1,64}@[\w-]{1,63}(?:\.[\w-]{1,63})*\.[a-z]{2,}/gi;
+export const PHONE = /(?<![\w-])(?:\+\d[\d ().-]{6,18}\d|\(?\d{3}\)?[ .-]\d{3}[ .-]\d{4})(?![\w-])/g;
 export const DATE = /(?<![\w-])(?:19|20)\d\d-[01]\d(?:-[0-3]\d)?(?!\d)/g;
 
 const PEOPLE =
@@ -18,7 +19,7 @@ const ADDRESS_KEY = /(^|_)(address\d?|street|zip|zip_?code|post(al)?_?code|phone
 const NAME_KEY =
   /(^|_)(name|company|org|organi[sz]ation|repo|repository|project|team|channel|city|town|product)$/;
 const VOCABULARY_KEY =
-  /(^|_)(status|state|type|kind|currency|unit|category|role|priority|level|method|source|sort|order|direction|format|mode|reason|locale|language|encoding|version|model|tz|time_?zone)$/;
+  /(^|_)(status|state|type|kind|plan|tier|labels?|tags?|currency|unit|category|role|priority|level|method|source|sort|order|direction|format|mode|reason|locale|language|encoding|version|model|tz|time_?zone)$/;
 const ABOUT_PEOPLE = new RegExp(`${PEOPLE}|people|email`, "i");
 
 /** Words that APIs take in place of an id or a name. */
@@ -51,6 +52,7 @@ export function kindOf(
   if (ID_KEY.test(name)) return "id";
   if (ADDRESS_KEY.test(name)) return "address";
   if (PERSON_KEY.test(name)) return /\d/.test(text) ? "id" : "person";
+  if (name === "name" && isAboutLabels(context)) return undefined;
   if (NAME_KEY.test(name))
     return name === "name" && ABOUT_PEOPLE.test(context) && !/item|product/i.test(context)
       ? "person"
@@ -82,4 +84,34 @@ export function namesOfPeopleIn(words: string): string[] {
     /\b(?:I am|I['’]m|[Mm]y name is|[Tt]his is|named|called) (\p{Lu}\p{Ll}+(?: \p{Lu}\p{Ll}+)?)/gu,
   );
   return [...introductions].flatMap(([, name = ""]) => [name, ...name.split(" ")]);
+}
+
+/** Whether a `name` in this place is one of a short list that an API or its owner chose, as a label's is. */
+export function isAboutLabels(context: string): boolean {
+  return /label|tag|status|plan|tier|metric|role|type|categor|header|field|column|priorit|stage/i.test(
+    context,
+  );
+}
+
+/** Two or more words in a row that have capitals. */
+export function fullNamesIn(words: string): string[] {
+  return words.match(/(?<=[\p{L}\d,;:] )\p{Lu}\p{Ll}+(?: \p{Lu}\p{Ll}+)+/gu) ?? [];
+}
+
+/** The keys and values inside a query or a path: `name = 'Ada'`, `from:ada`, `?user=ada` or `/users/ada`. */
+export function termsOfQuery(text: string): [key: string, value: string][] {
+  const terms = text.matchAll(
+    /(?<!\w)(\w{1,40}) ?(?:[=:]=?|i?like ) ?(?:["']%?([^"'%]{1,100})%?["']|([\w.@#-]{1,100}))/gi,
+  );
+  const steps = text.matchAll(/(?<=\/)(\w{1,40})(?=\/([\w.@-]{1,100}))/g);
+  return [...terms, ...steps].map(([, key = "", value, bare]) => [key, value ?? bare ?? ""]);
+}
+
+/** In a query, `from` and `to` name people, and so does the folder under `home`. */
+export function kindOfTerm(
+  text: string,
+  key: string,
+  properNouns: ReadonlySet<string>,
+): ValueKind | undefined {
+  return kindOf(text, /^(from|to|cc|by|home)$/i.test(key) ? "user" : key, key, properNouns);
 }

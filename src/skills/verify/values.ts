@@ -8,11 +8,16 @@ import type { Trial } from "./trial.ts";
 import {
   DATE,
   EMAIL,
+  fullNamesIn,
   idsIn,
+  isAboutLabels,
   isStandIn,
   kindOf,
+  kindOfTerm,
   namesOfPeopleIn,
+  PHONE,
   properNounsIn,
+  termsOfQuery,
   type ValueKind,
 } from "./value-kinds.ts";
 
@@ -55,22 +60,26 @@ export function checkValues(search: ValueSearch): Findings {
   };
   const sightings = findSightings(search, [skill.code, ...Object.values(texts)].join("\n"));
   const doubts = new Map<string, Doubt>();
-  const add = (text: string, about: "code" | "text", advise: (value: string) => string): void => {
-    const doubt: Doubt = { check: "values", about, advice: advise(JSON.stringify(preview(text, 60))) };
+  const add = (text: string, advise: (value: string) => string): void => {
+    const doubt: Doubt = {
+      check: "values",
+      about: text.slice(0, MAX_VALUE_CHARS),
+      advice: advise(JSON.stringify(preview(text, 60))),
+    };
     const isKnown = [...doubts.keys()].some((known) => known.includes(text.toLowerCase()));
     if (!isKnown && doubts.size < MAX_DOUBTS) doubts.set(text.toLowerCase(), doubt);
   };
 
   for (const text of shape.literals.flatMap((literal) => leftInLiteral(literal, sightings, search)))
-    add(text, "code", (value) => `Move ${value} from the code into input.`);
+    add(text, (value) => `Move ${value} from the code into input.`);
   // Comments, and keys such as `totals.C142`, are no literals.
   for (const { text } of sightings.filter(
     (seen) => isUnmistakable(seen) && indexOfValue(skill.code, seen) >= 0,
   ))
-    add(text, "text", (value) => `Take ${value} out of the code and its comments.`);
+    add(text, (value) => `Take ${value} out of the code and its comments.`);
   for (const [place, text] of Object.entries(texts))
     for (const seen of sightings.filter((seen) => isLeftInText(seen, text, place === "name")))
-      add(seen.text, "text", (value) => `Take ${value} out of the ${place}.`);
+      add(seen.text, (value) => `Take ${value} out of the ${place}.`);
   return { checks: doubts.size === 0 ? [{ check: "values" }] : [], doubts: [...doubts.values()] };
 }
 
@@ -81,6 +90,7 @@ function findSightings(
 ): Sighting[] {
   const haystack = skillText.toLowerCase().replaceAll("\\", "");
   const properNouns = properNounsIn(words);
+  const fullNames = fullNamesIn(words);
   const sightings = new Map<string, Sighting>();
   // A script may look for part of a name, as `name.toLowerCase().includes("headphone")` does.
   const said = words.toLowerCase();
@@ -105,7 +115,7 @@ function findSightings(
       if (typeof value !== "string" && typeof value !== "number") continue;
       const text = String(value);
       if (text.length > MAX_VALUE_CHARS) continue;
-      for (const fragment of /name$/i.test(key) ? fragments : [])
+      for (const fragment of /name$/i.test(key) && !isAboutLabels([tool, ...path].join(" ")) ? fragments : [])
         if (text.toLowerCase().startsWith(fragment.toLowerCase()) && !isStandIn(fragment))
           note(fragment, "name", { ...where, isGiven: true });
       const parts = [
@@ -126,9 +136,17 @@ function findSightings(
     noteAll(args, name, { isUsed: true });
     noteAll(result, name);
   }
+  // A bare `name` says too little: it is as often a label's or a header's.
   for (const { value, key } of shape.literals)
-    if (key && !/version/i.test(key))
+    if (key && !/version|^name$/i.test(key))
       note(String(value), kindOf(String(value), key, key, properNouns, "keyOnly"), { isUsed: true });
+  for (const { value } of shape.literals) {
+    if (typeof value !== "string") continue;
+    if (fullNames.includes(value)) note(value, "name");
+    for (const [key, text] of termsOfQuery(value))
+      if (indexOfWord(words, { text }) >= 0) note(text, kindOfTerm(text, key, properNouns), { isUsed: true });
+  }
+  for (const text of words.match(PHONE) ?? []) note(text, "address");
   for (const text of words.match(EMAIL) ?? []) note(text, "address");
   for (const text of words.match(DATE) ?? []) note(text, "date");
   for (const text of idsIn(words)) note(text, "id");
@@ -173,7 +191,7 @@ function leftInLiteral(
           seen.isGiven &&
           seen.text.length > 2 &&
           isTelling(seen) &&
-          !/^\d+$/.test(seen.text) &&
+          (seen.isUsed || !/^\d+$/.test(seen.text)) &&
           indexOfWord(text, seen) >= 0,
       )
       .map((seen) => seen.text),
@@ -186,7 +204,12 @@ function isRecentYear(year: number, { words, input, trial }: ValueSearch): boole
   const now = trial?.recording.turns[0]?.now ?? Date.now();
   const yearAt = (time: number): number => new Date(time).getUTCFullYear();
   const isNear = year >= yearAt(now - A_YEAR_AND_A_BIT) && year <= yearAt(now) + 1;
-  return isNear || indexOfWord(`${words} ${JSON.stringify(input)}`, { text: String(year) }) >= 0;
+  // 2048 is a size.
+  return (
+    isNear ||
+    (year <= yearAt(now) + 10 &&
+      indexOfWord(`${words} ${JSON.stringify(input)}`, { text: String(year) }) >= 0)
+  );
 }
 
 /** Whether a literal that is this value was copied from the request or the data, rather than being a word that matches by chance. */
@@ -231,7 +254,7 @@ function indexOfValue(text: string, seen: Sighting): number {
 }
 
 /** Where the value stands in the text as a whole word, by default in any case. */
-function indexOfWord(text: string, value: Pick<Sighting, "text">, flags = "iu"): number {
+export function indexOfWord(text: string, value: Pick<Sighting, "text">, flags = "iu"): number {
   const escaped = value.text.replace(/[\\^$.*+?()[\]{}|/]/g, "\\$&");
   return text.search(new RegExp(`(?<![\\p{L}\\d_])${escaped}(?![\\p{L}\\d_])`, flags));
 }
