@@ -24,14 +24,14 @@ export const ARMS = {
   codeMode: (setup) => overChat(setup, createCodeMode({ ...setup.settings?.codeMode, tools: setup.tools })),
 
   skills: (setup) => overAgent(setup, { selector: setup.cheap }),
+
+  "skills-no-selector": (setup) => overAgent(setup, {}),
 };
 
 /** These run only when they are named. */
 export const VARIANTS = {
   "skills-relaxed": (setup) =>
     overAgent(setup, { selector: setup.cheap, skills: { trustStrategy: createRelaxedTrustStrategy() } }),
-
-  "skills-no-selector": (setup) => overAgent(setup, {}),
 };
 
 function overChat({ strong, systemPrompts }, { tools, systemPrompt = [] }) {

@@ -1,4 +1,5 @@
-const PANEL = { width: 460, height: 330, left: 56, right: 128, top: 48, bottom: 48 };
+const PANEL = { width: 500, height: 270, left: 56, right: 180, top: 48, bottom: 48 };
+const COLUMNS = 2;
 const CAPTION_HEIGHT = 28;
 const LABEL_GAP = 15;
 
@@ -21,15 +22,16 @@ const escaped = (text) => text.replace(/[&<>"]/g, (character) => `&#${character.
 const text = (x, y, content, attributes = "") =>
   `<text x="${x}" y="${y}" ${attributes}>${escaped(content)}</text>`;
 
-/** A panel for each workload, from `{workload: {arm: runningTotals}}`. */
-export function drawChart(workloads, caption) {
-  const panels = Object.entries(workloads).map(
-    ([name, arms], index) =>
-      `<g transform="translate(${index * PANEL.width})">\n${drawPanel(name, arms)}\n</g>`,
-  );
-  const [width, height] = [Math.max(panels.length, 1.5) * PANEL.width, PANEL.height + CAPTION_HEIGHT];
+/** Each panel is `{title, unit, arms: {arm: runningTotals}}`. */
+export function drawChart(given, caption) {
+  const panels = given.map((panel, index) => {
+    const [left, top] = [(index % COLUMNS) * PANEL.width, Math.floor(index / COLUMNS) * PANEL.height];
+    return `<g transform="translate(${left} ${top})">\n${drawPanel(panel)}\n</g>`;
+  });
+  const width = COLUMNS * PANEL.width;
+  const height = Math.ceil(panels.length / COLUMNS) * PANEL.height + CAPTION_HEIGHT;
   return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${width} ${height}" width="${width}" role="img">
-<title>Cumulative tokens of each arm. ${escaped(caption)}</title>
+<title>Cumulative cost and tokens of each arm. ${escaped(caption)}</title>
 <style>${STYLE}
 </style>
 <rect width="100%" height="100%"/>
@@ -39,35 +41,42 @@ ${text(16, height - 14, caption)}
 `;
 }
 
-function drawPanel(name, arms) {
+function drawPanel({ title, unit, arms }) {
   const lines = Object.entries(arms).sort(([, a], [, b]) => a.at(-1) - b.at(-1));
   const tasks = lines[0][1].length;
   const most = lines.at(-1)[1].at(-1) || 1;
   const [right, bottom] = [PANEL.width - PANEL.right, PANEL.height - PANEL.bottom];
   const x = (task) => Math.round((PANEL.left + ((right - PANEL.left) * task) / tasks) * 10) / 10;
-  const y = (tokens) => Math.round((bottom - ((bottom - PANEL.top) * tokens) / most) * 10) / 10;
+  const y = (total) => Math.round((bottom - ((bottom - PANEL.top) * total) / most) * 10) / 10;
 
   let ceiling = bottom + LABEL_GAP;
   const drawLine = ([arm, totals]) => {
     ceiling = Math.min(y(totals.at(-1)), ceiling - LABEL_GAP);
-    const points = [0, ...totals].map((tokens, task) => `${x(task)},${y(tokens)}`);
-    const label = text(right + 8, Math.round(ceiling) + 4, `${arm} ${short(totals.at(-1))}`, 'class="label"');
+    const points = [0, ...totals].map((total, task) => `${x(task)},${y(total)}`);
+    const label = text(
+      right + 8,
+      Math.round(ceiling) + 4,
+      `${arm} ${unit}${short(totals.at(-1))}`,
+      'class="label"',
+    );
     return `<g class="${arm}"><polyline points="${points.join(" ")}"/>${label}</g>`;
   };
   return [
-    text(16, 26, `${name}: cumulative tokens`, 'class="title"'),
-    ...ticksUpTo(most).flatMap((tokens) => [
-      `<line x1="${PANEL.left}" x2="${right}" y1="${y(tokens)}" y2="${y(tokens)}"/>`,
-      text(PANEL.left - 8, y(tokens) + 4, short(tokens), 'text-anchor="end"'),
+    text(16, 26, title, 'class="title"'),
+    ...ticksUpTo(most).flatMap((total) => [
+      `<line x1="${PANEL.left}" x2="${right}" y1="${y(total)}" y2="${y(total)}"/>`,
+      text(PANEL.left - 8, y(total) + 4, unit + short(total), 'text-anchor="end"'),
     ]),
-    ...ticksUpTo(tasks).map((task) => text(x(task), bottom + 18, String(task), 'text-anchor="middle"')),
+    ...ticksUpTo(tasks)
+      .filter(Number.isInteger)
+      .map((task) => text(x(task), bottom + 18, String(task), 'text-anchor="middle"')),
     text(x(tasks / 2), bottom + 36, "tasks", 'text-anchor="middle"'),
     ...lines.map(drawLine),
   ].join("\n");
 }
 
 function ticksUpTo(most) {
-  const power = 10 ** Math.max(0, Math.floor(Math.log10(most / 6)));
+  const power = 10 ** Math.floor(Math.log10(most / 6));
   const step = [1, 2, 5, 10].map((factor) => factor * power).find((size) => most / size <= 6);
   return Array.from({ length: Math.floor(most / step) + 1 }, (_, index) => index * step);
 }

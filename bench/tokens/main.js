@@ -3,18 +3,20 @@ import { dirname } from "node:path";
 import { reportFailure } from "../../dist/cli/failure.js";
 import { withProject } from "../../dist/cli/project.js";
 import { usageError } from "../../dist/core/errors.js";
+import { loadBackOffice } from "./back-office/index.js";
 import { createBudget } from "./budget.js";
 import { drawChart } from "./chart.js";
 import { loadFanOut } from "./fan-out/index.js";
 import { HELP, readOptions, WORKLOADS } from "./options.js";
 import { loadOwn } from "./own.js";
 import { PRICES } from "./prices.js";
-import { printReport } from "./report.js";
-import { measureFixedTokens, runWorkload } from "./run.js";
+import { openPage, writeReport } from "./report.js";
+import { measureFixedTokens, runModes, runWorkload } from "./run.js";
 import { cumulative, summarize } from "./summary.js";
 import { loadTau2 } from "./tau2/index.js";
 
 const SCRIPTED = "The model is scripted: these figures measure the runtime, not a model's ability.";
+const LOADERS = { "fan-out": loadFanOut, "tau2-retail": loadTau2, "back-office": loadBackOffice };
 
 try {
   const options = readOptions();
@@ -30,31 +32,42 @@ try {
 
 async function benchmark(options, project) {
   const prices = pricesOf(options, project);
+  const updatePage = options.page && openPage(options.page);
   const live = options.live && (await goLive(options, project, prices));
   const runs = {};
-  for (const workload of await loadWorkloads(options, project)) {
-    const tasks = workload.tasks.slice(0, options.limit);
-    console.error(`Running ${tasks.length} tasks of ${workload.name}.`);
-    runs[workload.name] = await runWorkload({ ...workload, tasks }, options.arms, { live, prices });
+  for (const load of chooseWorkloads(options, project)) {
+    const loaded = await load();
+    const workload = { ...loaded, tasks: loaded.tasks.slice(0, options.limit) };
+    console.error(`Running ${workload.tasks.length} tasks of ${workload.name}.`);
+    try {
+      const byMode = live
+        ? { live: await runWorkload(workload, options.arms, { live, prices }) }
+        : await runModes(workload, options, prices);
+      for (const [mode, records] of Object.entries(byMode))
+        runs[mode] = { ...runs[mode], [workload.name]: records };
+    } finally {
+      await workload.close?.();
+    }
   }
   if (live) {
     const stopped = live.budget.isSpent ? " Stopped: the next call could have passed the cap." : "";
     console.error(`Spent at most $${live.budget.spent.toFixed(2)} of $${options.cap}.${stopped}`);
   }
-  await publish(runs, options, prices);
+  await publish(runs, options, { prices, updatePage });
   // With a scripted model, a wrong answer is a fault in the runtime or in the benchmark.
   return warnOfWrongAnswers(runs) && !live ? 1 : 0;
 }
 
-async function loadWorkloads({ tasks, config, live, workloads }, project) {
-  if (tasks) return [await loadOwn(tasks, project, live !== undefined)];
+/** Gives a function that loads each, so that a workload's servers run only during its turn. */
+function chooseWorkloads({ tasks, config, live, workloads }, project) {
+  if (tasks) return [() => loadOwn(tasks, project, live !== undefined)];
   if (config) throw usageError("--config needs --tasks, since the built-in workloads have their own tools.");
   const corpus = process.env.CORPUS_DIR;
   const names = workloads ?? (corpus ? WORKLOADS : ["fan-out"]);
-  if (!corpus && names.includes("tau2-retail"))
+  if (!corpus && names.some((name) => name !== "fan-out"))
     throw usageError("Set CORPUS_DIR to the folder that has tau2-retail.");
-  if (!corpus && !workloads) console.error("CORPUS_DIR is not set, so tau2-retail is left out.");
-  return Promise.all(names.map((name) => (name === "fan-out" ? loadFanOut() : loadTau2(corpus))));
+  if (!corpus && !workloads) console.error("CORPUS_DIR is not set, so only fan-out is run.");
+  return names.map((name) => () => LOADERS[name](corpus));
 }
 
 function pricesOf({ live, price, "selector-price": selectorPrice }, { config }) {
@@ -75,36 +88,71 @@ async function goLive({ cap }, project, prices) {
   };
 }
 
-async function publish(runs, { live, json, chart }, prices) {
+/** `runs` is `{mode: {workload: {arm: records}}}`. */
+async function publish(runs, { live, json, chart, seed }, { prices, updatePage }) {
   const caption = live ? `The model is ${live}, and the usage is what it reported.` : SCRIPTED;
-  const workloads = mapValues(runs, (records) => summarize(records, { model: live ?? "scripted" }));
   const fixedTokens = await measureFixedTokens();
-  for (const { skills } of Object.values(workloads)) if (skills) skills.fixedTokens = fixedTokens;
-  if (json) console.log(JSON.stringify({ workloads }, null, 2));
-  else printReport(workloads, { caption, prices });
+  const modes = mapValues(runs, (workloads) =>
+    mapValues(workloads, (records) => {
+      const arms = summarize(records, { model: live ?? "scripted" });
+      if (arms.skills) arms.skills.fixedTokens = fixedTokens;
+      return arms;
+    }),
+  );
+  if (json) console.log(JSON.stringify({ workloads: toJson(modes, seed) }, null, 2));
+  else console.log(writeReport(modes, { caption, prices, withFamilies: true }));
+  updatePage?.(writeReport(modes, { caption, prices }));
 
-  const drawable = Object.entries(runs).filter(([, records]) => Object.values(records)[0].length > 0);
-  const totals = mapValues(Object.fromEntries(drawable), (records) => mapValues(records, cumulative));
   mkdirSync(dirname(chart), { recursive: true });
-  writeFileSync(chart, drawChart(totals, caption));
+  writeFileSync(chart, drawChart(panelsOf(...Object.entries(runs)[0]), caption));
   console.error(`\nThe chart is in ${chart}.`);
 }
 
+/** An arm's own keys are those of the perfect or the live model. The fallible models' figures are under `fallible`. */
+function toJson({ fallible, perfect, live }, seed) {
+  const plain = perfect ?? live;
+  return mapValues(plain ?? fallible, (arms, workload) =>
+    mapValues(arms, (_, arm) => ({
+      ...plain?.[workload][arm],
+      fallible: fallible && { ...fallible[workload][arm], seed },
+    })),
+  );
+}
+
+function panelsOf(mode, workloads) {
+  return Object.entries(workloads)
+    .filter(([, arms]) => Object.values(arms)[0].length > 0)
+    .flatMap(([name, arms]) => [
+      {
+        title: `${name}, ${mode}: cost with caching`,
+        unit: "$",
+        arms: mapValues(arms, (records) => cumulative(records, (call) => call.costWithCache)),
+      },
+      {
+        title: `${name}, ${mode}: tokens`,
+        unit: "",
+        arms: mapValues(arms, (records) => cumulative(records)),
+      },
+    ]);
+}
+
 function warnOfWrongAnswers(runs) {
-  const wrong = Object.entries(runs).flatMap(([workload, arms]) =>
-    Object.entries(arms).flatMap(([arm, records]) =>
-      records
-        .filter(({ correct }) => !correct)
-        .map(
-          ({ id, error, replies }) =>
-            `${workload}, ${arm}, task ${id}: ${JSON.stringify(error ?? replies.at(-1))}`,
-        ),
+  const wrong = Object.entries(runs).flatMap(([mode, workloads]) =>
+    Object.entries(workloads).flatMap(([workload, arms]) =>
+      Object.entries(arms).flatMap(([arm, records]) =>
+        records
+          .filter(({ correct }) => !correct)
+          .map(({ id, error, replies }) => {
+            const said = JSON.stringify(error ?? replies.at(-1)).slice(0, 160);
+            return `Wrong: ${workload}, ${arm}, task ${id}: ${said} (${mode})`;
+          }),
+      ),
     ),
   );
-  for (const line of wrong) console.error(`Wrong: ${line.slice(0, 200)}`);
+  for (const line of wrong) console.error(line);
   return wrong.length > 0;
 }
 
 function mapValues(object, change) {
-  return Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value)]));
+  return Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]));
 }

@@ -19,7 +19,9 @@ export function metered(adapter, price, record) {
         const tokens = usage ?? counted(request, parts, sharedPrefixOf(request), price);
         const { input, output, cacheable } = tokens;
         const costs = { cost: costOf({ input, output }, price), costWithCache: costOf(tokens, price) };
-        if (parts.length > 0) record({ input, output, cacheable, ...costs, isReported: usage !== undefined });
+        const prompt = countRequest({ ...request, messages: [] });
+        if (parts.length > 0)
+          record({ input, output, cacheable, prompt, ...costs, isReported: usage !== undefined });
       }
     },
   };

@@ -4,7 +4,9 @@ import { usageError } from "../../dist/core/errors.js";
 import { parseOrThrow } from "../../dist/core/parse.js";
 import { ARMS, VARIANTS } from "./arms.js";
 
-export const WORKLOADS = ["fan-out", "tau2-retail"];
+export const WORKLOADS = ["fan-out", "tau2-retail", "back-office"];
+/** The report and the chart are about the first of these that is run. */
+const MODES = ["fallible", "perfect"];
 
 const ARM_NAMES = Object.keys({ ...ARMS, ...VARIANTS });
 
@@ -24,8 +26,14 @@ const text = z.string().optional();
 const Options = z.object({
   json: z.boolean().optional().describe("print only the figures, as JSON"),
   chart: z.string().default(".skillwright/tokens.svg").describe("where to write the chart"),
+  page: text.describe("a Markdown page whose marked tables are to be rewritten"),
   arms: someOf(ARM_NAMES).default(Object.keys(ARMS)).describe(`some of ${ARM_NAMES}`),
-  workloads: someOf(WORKLOADS).optional().describe(`some of ${WORKLOADS}; the second needs CORPUS_DIR`),
+  workloads: someOf(WORKLOADS).optional().describe(`some of ${WORKLOADS}; the last two need CORPUS_DIR`),
+  modes: someOf(MODES)
+    .transform((given) => MODES.filter((mode) => given.includes(mode)))
+    .default(MODES)
+    .describe(`how the scripted models play: some of ${MODES}`),
+  seed: z.coerce.number().int().default(1).describe("the luck of the fallible models (default: 1)"),
   limit: z.coerce.number().int().positive().optional().describe("run only so many tasks of each workload"),
   tasks: text.describe("a file of your own tasks, in place of the workloads"),
   config: text.describe("the config that has their tools"),

@@ -25,11 +25,10 @@ export async function loadOwn(file, project, isLive) {
   const agent = { skills: project.skills, skillsAsTools: project.config.skills.asTools };
 
   function toTask({ prompt, expect, family, input }, index) {
-    // The first task of a family can give the script for all of them.
-    const { script, description = prompt } =
-      [tasks[index], ...tasks.filter((task) => family && task.family === family)].find(
-        (task) => task.script,
-      ) ?? {};
+    // One task of a family can give the script for all of them. They share a description, by which the skill is known.
+    const kin = family ? tasks.filter((task) => task.family === family) : [tasks[index]];
+    const script = tasks[index].script ?? kin.find((task) => task.script)?.script;
+    const description = kin.find((task) => task.description)?.description ?? kin[0].prompt;
     if (!script && !isLive)
       throw configError(`Task ${index + 1} of ${file} has no script. Give it one, or use --live.`);
     const step = { script, input, skill: family && { name: family, description } };

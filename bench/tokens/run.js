@@ -3,7 +3,27 @@ import { ARMS, VARIANTS } from "./arms.js";
 import { countRequest } from "./count.js";
 import { metered } from "./meter.js";
 import { scriptedModels } from "./model/index.js";
+import { createLuck, PERFECT } from "./model/luck.js";
 import { PRICES } from "./prices.js";
+
+/** Gives `{mode: {arm: records}}` for the scripted models. An arm that plays alike in every mode is run once. */
+export async function runModes(workload, { arms, modes, seed }, prices) {
+  const mayProbe = workload.tasks.some(({ turns }) =>
+    turns.some(({ steps }) => steps.some((step) => step.samples)),
+  );
+  const dependsOnMode = (arm) => arm.startsWith("skills") || (mayProbe && arm !== "direct");
+  const byMode = {};
+  for (const mode of modes) {
+    const [earlier] = Object.values(byMode);
+    const luck = mode === "fallible" ? createLuck(seed) : PERFECT;
+    const records = await runWorkload(workload, earlier ? arms.filter(dependsOnMode) : arms, {
+      luck,
+      prices,
+    });
+    byMode[mode] = { ...earlier, ...records };
+  }
+  return byMode;
+}
 
 /**
  * Gives each arm's record of each task. A task goes through every arm before the next begins, so that a live run which
@@ -50,7 +70,7 @@ async function openArm(name, workload, models, prices) {
 
   async function play({ id, family, turns, check }, isLive) {
     reset?.();
-    record = { id, family, calls: [], toolCalls: 0, replies: [], reused: false };
+    record = { id, family, calls: [], called: [], toolCalls: 0, replies: [], reused: false };
     const say = converse();
     for (const { user } of turns) {
       if (!record.error) await listen(say(user), record);
@@ -67,6 +87,7 @@ async function listen(events, record) {
   let text = "";
   for await (const event of events) {
     if (event.type === "TEXT_MESSAGE_CONTENT") text += event.delta;
+    if (event.type === "TOOL_CALL_START") record.called.push(event.toolCallName);
     if (event.type === "CUSTOM" && event.name === "code_mode:skill_result") record.reused = true;
     if (event.type === "RUN_ERROR") record.error = event.message;
   }

@@ -40,8 +40,15 @@ function summarizeArm(records) {
     reportedCalls: calls.filter(({ isReported }) => isReported).length,
     reuseRate: share(records.filter(({ reused }) => reused).length, records.length),
     strongTokensPerRepeat: repeats.length > 0 ? Math.round(strongInRepeats / repeats.length) : null,
+    firstPromptTokens: ofTier(calls, "strong")[0]?.prompt ?? null,
+    lookUps: countCalled(records, ["search_docs", "get_function_docs"]),
+    showAllCalls: countCalled(records, ["show_all_tools"]),
     families: familiesOf(records),
   };
+}
+
+function countCalled(records, names) {
+  return sum(records, ({ called }) => called.filter((name) => names.includes(name)).length);
 }
 
 function usageOf(calls) {
@@ -67,9 +74,10 @@ function familiesOf(records) {
   return Object.fromEntries(families);
 }
 
-export function cumulative(records) {
+/** The running total after each task, of tokens unless another measure of a model call is given. */
+export function cumulative(records, measure = ({ input, output }) => input + output) {
   let total = 0;
-  return records.map(({ calls }) => (total += tokensOf(calls)));
+  return records.map(({ calls }) => (total += sum(calls, measure)));
 }
 
 /** The request, counted from 1, from which on one arm's running total is never above the other's. `null` if none. */

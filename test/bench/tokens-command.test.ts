@@ -34,23 +34,30 @@ const OWN = "--config skillwright.toml --tasks tasks.json --json";
 describe("bench:tokens", () => {
   it("prints only JSON with --json, and says there and in the chart that the model is scripted", async () => {
     const { status, stdout, cwd } = await bench("--json --arms direct,skills --limit 3");
-    const figures = { tasks: 3, correct: 3, totalTokens: expect.any(Number), model: "scripted" };
+    const perfect = { tasks: 3, correct: 3, totalTokens: expect.any(Number), model: "scripted" };
+    const figures = { ...perfect, fallible: expect.objectContaining({ ...perfect, seed: 1 }) };
     expect(JSON.parse(stdout)).toEqual({
       workloads: {
         "fan-out": { direct: expect.objectContaining(figures), skills: expect.objectContaining(figures) },
       },
     });
     expect(readFileSync(join(cwd, ".skillwright/tokens.svg"), "utf8")).toMatch(
-      /scripted.*class="skills"><polyline/s,
+      /scripted.*fallible: cost with caching.*class="skills"><polyline/s,
     );
     expect(status).toBe(0);
   });
 
-  it("prints tables, and a missed target as missed", async () => {
-    const { stdout } = await bench("--arms direct,skills --limit 1");
+  it("prints tables that lead with the fallible models' cost, and writes them into a page", async () => {
+    const files = { "page.md": "Before\n<!-- bench:tokens -->\nOld\n<!-- /bench:tokens -->\nAfter\n" };
+    const { stdout, cwd } = await bench("--arms direct,skills --limit 1 --page page.md", { files });
     expect(stdout).toMatch(/^The model is scripted/);
     expect(stdout).toContain("| Correct | 1 of 1 | 1 of 1 |");
-    expect(stdout).toMatch(/against `direct` .* \*\*missed\*\*/);
+    expect(stdout).toMatch(
+      /\| fallible \| perfect \|\n.*\n.*cost with caching against `direct` \| [\d.]+ times/,
+    );
+    expect(readFileSync(join(cwd, "page.md"), "utf8")).toBe(
+      `Before\n<!-- bench:tokens -->\n\n${stdout}\n<!-- /bench:tokens -->\nAfter\n`,
+    );
   });
 
   it("runs a user's own config and tasks, and fails on a wrong answer", async () => {
@@ -60,7 +67,9 @@ describe("bench:tokens", () => {
       { prompt: "One more than 5 squared?", family: "square_plus_one", input: { n: 5 }, expect: [26] },
       { prompt: "And for 6?", family: "square_plus_one", input: { n: 6 }, expect: [36] },
     ]);
-    const { status, stdout, stderr } = await bench(`${OWN} --arms direct,codeMode,skills`, { files });
+    const { status, stdout, stderr } = await bench(`${OWN} --arms direct,codeMode,skills --modes perfect`, {
+      files,
+    });
     const { direct, codeMode, skills } = JSON.parse(stdout).workloads.own;
     expect([direct.correct, codeMode.correct, skills.correct, skills.reuseRate]).toEqual([2, 2, 2, 0.6667]);
     expect(stderr).toContain('Wrong: own, skills, task 3: "37"');
@@ -70,6 +79,7 @@ describe("bench:tokens", () => {
   it.each([
     ["--arms skils", /arms.*"skills"/],
     ["--workloads tau2-retail", /Set CORPUS_DIR/],
+    [`${OWN} --page tasks.json`, /tasks.json needs the lines/],
     [OWN, /Task 1 of tasks.json has no script/],
   ])("refuses %s", async (line, message) => {
     const { status, stdout, stderr } = await bench(line, {

@@ -3,8 +3,7 @@ import { beforeAll, describe, expect, it } from "vitest";
 import { mentions } from "../../bench/tokens/answers.js";
 import { countRequest, createPrefixCache } from "../../bench/tokens/count.js";
 import { loadFanOut } from "../../bench/tokens/fan-out/index.js";
-import { select } from "../../bench/tokens/model/selector.js";
-import { reply } from "../../bench/tokens/model/strong.js";
+import { PERFECT } from "../../bench/tokens/model/luck.js";
 import { costOf } from "../../bench/tokens/prices.js";
 import { measureFixedTokens, runWorkload } from "../../bench/tokens/run.js";
 import { breakEvenOf, summarize } from "../../bench/tokens/summary.js";
@@ -46,12 +45,43 @@ describe("the fan-out workload", () => {
     const isRepeat = ({ family }, index, all) =>
       family !== undefined && all.findIndex((task) => task.family === family) < index;
     expect(records.skills.map(({ reused }) => reused)).toEqual(records.skills.map(isRepeat));
-    expect(summarize(records).skills.cheap.modelCalls).toBeGreaterThan(90);
+  });
+
+  it("asks the selector about some repeated requests, and spares it for others", () => {
+    const wasAsked = ({ calls }) => calls.some(({ tier }) => tier === "cheap");
+    expect(new Set(records.skills.filter(({ reused }) => reused).map(wasAsked))).toEqual(
+      new Set([true, false]),
+    );
   });
 
   it("spends on a repeated request under half the strong-model tokens of code mode", () => {
     const { codeMode, skills } = summarize(records);
     expect(skills.strongTokensPerRepeat).toBeLessThan(codeMode.strongTokensPerRepeat / 2);
+  });
+
+  it("reuses a script that the model did not save, and charges its naming to the task that ran it", async () => {
+    const tasks = workload.tasks.filter(({ family }) => family === "order_profit").slice(0, 2);
+    const luck = { ...PERFECT, saves: () => false };
+    const arms = await runWorkload({ ...workload, tasks }, ["skills", "skills-no-selector"], { luck });
+    const outcomes = (arm) => arms[arm].map(({ correct, reused }) => [correct, reused]);
+    expect(arms.skills[0].calls.map(({ tier }) => tier)).toEqual(["strong", "strong", "cheap"]);
+    expect(outcomes("skills")).toEqual([
+      [true, false],
+      [true, true],
+    ]);
+    expect(outcomes("skills-no-selector")).toEqual([
+      [true, false],
+      [true, false],
+    ]);
+  });
+
+  it("still gets every answer when the selector is always wrong", async () => {
+    const luck = { ...PERFECT, mistake: (_, mistakes) => mistakes.at(-1) };
+    const { skills } = await runWorkload({ ...workload, tasks: workload.tasks.slice(0, 6) }, ["skills"], {
+      luck,
+    });
+    expect(summarize({ skills }).skills).toMatchObject({ tasks: 6, correct: 6 });
+    expect(summarize({ skills }).skills.showAllCalls).toBeGreaterThan(0);
   });
 
   it("marks the answer wrong in every arm when a tool gives wrong data", async () => {
@@ -70,43 +100,6 @@ describe("the fan-out workload", () => {
   });
 });
 
-describe("the scripted models", () => {
-  const skill = { name: "total", description: "An order's total" };
-  const step = { script: "return external_get({ id: input.id });", input: { id: "A7" }, skill };
-  const dialogues = [
-    [{ user: "Total of A7?", steps: [step] }],
-    [{ user: "And the last one?", steps: [step] }],
-  ];
-  const ask = (content, tools) =>
-    reply(dialogues, { messages: [{ role: "user", content }], systemPrompts: [], tools });
-  const executor = { name: "execute_typescript", inputSchema: { properties: {} } };
-
-  it("call a skill only when it is on offer", async () => {
-    expect((await ask("Total of A7?", [executor, skill])).toolCalls).toEqual([
-      { name: "total", input: { id: "A7" } },
-    ]);
-    expect((await ask("Total of A7?", [executor])).toolCalls).toEqual([
-      { name: "execute_typescript", input: { typescriptCode: 'return external_get({ id: "A7" });' } },
-    ]);
-  });
-
-  it("use no id that is not in their context", async () => {
-    expect(await ask("And the last one?", [executor])).toBe("Nothing has told me of A7.");
-  });
-
-  it("select only from the list that they are shown", () => {
-    const given = (list) =>
-      JSON.parse(
-        select(dialogues, {
-          systemPrompts: ["Pick"],
-          messages: [{ content: `Skills:\n${list}\n\nuser: "Total of A7?"` }],
-        }),
-      );
-    expect(given('total: "An order\'s total"')).toEqual(["total"]);
-    expect(given('total_tax: "An order\'s total tax"')).toEqual([]);
-  });
-});
-
 describe("counting", () => {
   const tool = { name: "get", description: "Get it", inputSchema: { type: "object" } };
   const call = { id: "1", function: { name: "get", arguments: '{"id":7}' } };
@@ -119,6 +112,18 @@ describe("counting", () => {
       ...["Be brief.", "No skills.", "Hello", 'get {"id":7}', '{"total":12}'],
     ];
     expect(countRequest(request)).toBe(texts.reduce((sum, text) => sum + countTokens(text) + 4, 0));
+  });
+
+  it("is the same on any day, and for any id of an execution", () => {
+    const count = (day, id) =>
+      countRequest({
+        tools: [],
+        systemPrompts: [`Today is ${day} (UTC).`],
+        messages: [{ content: JSON.stringify({ executionId: id }) }],
+      });
+    expect(count("Monday 2026-03-09", "00000000-0000-4000-8000-000000000000")).toBe(
+      count("Wednesday 2031-12-31", "a1b2c3d4-e5f6-4a7b-8c9d-e0f1a2b3c4d5"),
+    );
   });
 
   it("takes as cacheable only what an earlier request began with", () => {

@@ -100,9 +100,11 @@ const wordsOf = (name) =>
     .toLowerCase();
 
 /** Looks at a raw sample of each result that the script reads and whose type the model has not been shown. */
-function probe({ samples = [] }, { offer, resultOf, habits }) {
+function probe({ samples = [] }, situation) {
+  const { offer, resultOf, habits } = situation;
   const unknown = samples.filter(({ name, fields }) => !offer.showsResult(name, fields));
   if (!habits.probes || unknown.length === 0) return undefined;
   const call = asProbe(unknown);
-  return resultOf(call) ? undefined : [call];
+  if (resultOf(call)) return undefined;
+  return lookUp({ script: call.input.typescriptCode }, situation) ?? [call];
 }
