@@ -3,7 +3,6 @@ import { dirname } from "node:path";
 import { reportFailure } from "../../dist/cli/failure.js";
 import { withProject } from "../../dist/cli/project.js";
 import { usageError } from "../../dist/core/errors.js";
-import { loadBackOffice } from "./back-office/index.js";
 import { createBudget } from "./budget.js";
 import { drawChart } from "./chart.js";
 import { loadFanOut } from "./fan-out/index.js";
@@ -16,7 +15,12 @@ import { cumulative, summarize } from "./summary.js";
 import { loadTau2 } from "./tau2/index.js";
 
 const SCRIPTED = "The model is scripted: these figures measure the runtime, not a model's ability.";
-const LOADERS = { "fan-out": loadFanOut, "tau2-retail": loadTau2, "back-office": loadBackOffice };
+const LOADERS = {
+  "fan-out": loadFanOut,
+  "tau2-retail": loadTau2,
+  // Its HTTP server and MCP client are slow to load.
+  "back-office": async (corpus) => (await import("./back-office/index.js")).loadBackOffice(corpus),
+};
 
 try {
   const options = readOptions();
