@@ -117,6 +117,8 @@ function meetsFirstLongList({ skill, recording, outcome }: Ended): boolean {
     const [first = ""] = isAmong({ check: "paging", about }, skill.checks)
       ? []
       : resultTextsOf(recording, about);
+    // A page is an object that holds a list and a marker. Most results are ruled out without being parsed.
+    if (!first.startsWith("{") || !first.includes('":[')) return false;
     return (
       /more|next|cursor|page|limit|offset|trunc|continu|last|total/i.test(first) &&
       findOpenPages(about, decodeJson(first)).length > 0
