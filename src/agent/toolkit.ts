@@ -32,10 +32,14 @@ const MAX_CONFIGS = 32;
  */
 const MAX_LISTED_TOOLS = 6;
 
-/** The tools that can be called but are not shown to the model, and those among them that the registry lacks. */
-interface Unlisted {
-  names: ReadonlySet<string>;
-  tools: readonly Tool[];
+/**
+ * Which tools the model is shown. They are fixed when the run starts, since a change loses the provider's cache. The others,
+ * such as a skill that the run saves, can still be called.
+ */
+interface Listing {
+  listed: ReadonlySet<string>;
+  /** Direct tools that the registry does not have. */
+  spare: readonly Tool[];
 }
 
 /** A no-op. Once the history has a call to this tool, `toolsForStep` offers every tool. */
@@ -105,22 +109,21 @@ export class Toolkit {
     if (kit.firstCall && context.resumedCalls.length === 0)
       context.callTool(kit.firstCall.name, kit.firstCall.input);
     const today = describeToday(context.timeZone);
-    const hidden = this.#unlisted(kit, context.messages);
-    return (messages) => toolsForStep(kit, messages, today, hidden);
+    const listing = this.#listing(kit);
+    return (messages) => toolsForStep(kit, messages, today, listing);
   }
 
-  #unlisted({ registry }: CodeModeWithSkillsResult, messages: readonly Message[]): Unlisted {
+  #listing({ registry }: CodeModeWithSkillsResult): Listing {
     const { codeMode, selector, skills } = this.#settings;
     const small =
       codeMode.directTools === undefined
         ? chooseDirectTools({ tools: this.#tools, directTools: "auto" })
         : [];
-    const tools = small.filter(({ name }) => !registry.get(name));
-    const names = new Set(tools.map(({ name }) => name));
-    // `autoSave` keeps this request's scripts, and there is no earlier one that the user could ask to have saved.
-    const isFirst = !messages.some(({ role }) => role === "assistant");
-    if (selector && skills?.autoSave !== false && isFirst) names.add("register_skill");
-    return { tools, names };
+    const listed = new Set(registry.list().map(({ name }) => name));
+    const spare = small.filter(({ name }) => !listed.has(name));
+    // `autoSave` keeps the scripts that the model would register afterwards.
+    if (selector && skills?.autoSave !== false) listed.delete("register_skill");
+    return { listed, spare };
   }
 
   #configure(tools: readonly Tool[], clientTools: readonly BroughtTool[]): CodeModeConfig {
@@ -163,7 +166,7 @@ function toolsForStep(
   kit: CodeModeWithSkillsResult,
   messages: readonly Message[],
   today: string,
-  unlisted: Unlisted,
+  { listed, spare }: Listing,
 ): ReturnType<OfferFor> {
   const { registry, systemPrompts, soleTool } = kit;
   const skill = soleTool && registry.get(soleTool);
@@ -171,7 +174,12 @@ function toolsForStep(
     message.role === "tool"
       ? message.error !== undefined
       : callsOf(message).some((call) => call.function.name !== soleTool);
-  return skill && !messages.some(needsMore)
-    ? { tools: [skill, showAllTools], systemPrompts: [`${FOCUS_GUIDE}\n${today}`] }
-    : { tools: [...registry.list(), ...unlisted.tools], systemPrompts, unlisted: unlisted.names };
+  if (skill && !messages.some(needsMore))
+    return { tools: [skill, showAllTools], systemPrompts: [`${FOCUS_GUIDE}\n${today}`] };
+  const tools = [...registry.list(), ...spare];
+  return {
+    tools,
+    systemPrompts,
+    unlisted: new Set(tools.map(({ name }) => name).filter((name) => !listed.has(name))),
+  };
 }

@@ -17,7 +17,7 @@ const MAX_SIGNATURE_CHARS = 400;
 const MAX_BLOCKED_NOTES = 3;
 /** How many hits are compared with the request, and how many are offered when the first resembles it. */
 const MAX_COMPARED = 5;
-const MAX_RESEMBLING = 3;
+const MAX_RESEMBLING = 2;
 /**
  * The resemblance at which search is sure. A wrong choice costs one short model call, about as much as asking the selector.
  * Without a selector a right one saves several times that, so less is enough. `bench/selection` measures both.
@@ -127,7 +127,8 @@ async function decideBySearch(
 ): Promise<Choice[] | undefined> {
   const [best] = hits;
   if (!best || (!adapter && !mayFocus)) return undefined;
-  const compared = hits.slice(0, MAX_COMPARED);
+  // Without a selector to break a tie, search's own order does.
+  const compared = hits.slice(0, adapter ? MAX_COMPARED : 1);
   const served = await storage.servedRequests(compared.map(({ name }) => name));
   const likeness = resemblance(
     request,
