@@ -1,4 +1,5 @@
 export type { Credential, Credentials } from "../domain/tool.ts";
+export type { TokenFunction } from "./credentials.ts";
 export { type FileToolsOptions, fileTools } from "./files/index.ts";
 export { mcpTools } from "./mcp/index.ts";
 export type { McpToolsOptions } from "./mcp/settings.ts";

@@ -32,6 +32,8 @@ export interface RemoteOptions extends SourceOptions {
   connectTimeout?: number;
   /** @default 32 MB */
   maxResponseBytes?: number;
+  /** Calls past this number, from all scripts together, wait their turn. @default 8 for OpenAPI, and no limit for MCP */
+  maxConcurrentCalls?: number;
 }
 
 const selector = z.union([z.boolean(), z.string().transform((name) => [name]), z.array(z.string())], {
@@ -54,9 +56,10 @@ export const sourceOptions = z.strictObject({
 export const remoteOptions = sourceOptions.extend({
   connectTimeout: milliseconds.default(30_000),
   maxResponseBytes: z.int().positive().default(DEFAULT_LIMITS.maxValueBytes),
+  maxConcurrentCalls: z.int().positive().optional(),
 });
 
-export type Settings = z.output<typeof sourceOptions>;
+export type Settings = z.output<typeof sourceOptions> & Pick<RemoteOptions, "maxConcurrentCalls">;
 export type RemoteSettings = z.output<typeof remoteOptions>;
 
 export const httpUrl = z

@@ -1,3 +1,4 @@
+import { BoundedMap } from "../core/bounded-map.ts";
 import { createDebugLog, type DebugLog } from "../core/debug.ts";
 import { SkillwrightError, type ToolError } from "../core/errors.ts";
 import { rememberSecret } from "../core/secrets.ts";
@@ -6,6 +7,7 @@ import { type Catalog, type Operation, prefixOf, toTools } from "./catalog.ts";
 import { type Censor, createCensor, type Secrets } from "./censor.ts";
 import { overrideFor, secretsOf } from "./credentials.ts";
 import { outage, settlesWithin, withDeadline } from "./deadline.ts";
+import { Limiter } from "./limiter.ts";
 import type { Settings } from "./options.ts";
 import { type Link, Reconnector } from "./reconnector.ts";
 
@@ -43,6 +45,9 @@ interface HostValues extends Secrets {
   names?: readonly string[];
 }
 
+/** Room for the forms of about 16 tokens. */
+const MAX_LATE_SECRETS = 48;
+
 /** What every kind of source has in common: its state, its listeners, and the path that each call takes. */
 export class Source<Open extends Link = Link> {
   readonly reconnector: Reconnector<Open>;
@@ -52,6 +57,9 @@ export class Source<Open extends Link = Link> {
   readonly #host: HostValues;
   readonly #listeners = new Set<(source: ToolSource) => void>();
   readonly #view: { -readonly [Key in keyof ToolSource]: ToolSource[Key] };
+  readonly #limiter: Limiter;
+  readonly #lateSecrets = new BoundedMap<string, true>(MAX_LATE_SECRETS);
+  #currentCensor: Censor | undefined;
   #isStarted = false;
 
   constructor(settings: Settings, host: HostValues, open: (context: OpenContext) => Promise<Open>) {
@@ -59,7 +67,9 @@ export class Source<Open extends Link = Link> {
     for (const secret of host.credentials) rememberSecret(secret);
     this.#settings = settings;
     this.#host = host;
-    this.censor = createCensor(host);
+    this.#limiter = new Limiter(settings.maxConcurrentCalls ?? Infinity);
+    const current = (): Censor => (this.#currentCensor ??= this.#censorWith([]));
+    this.censor = { data: (value) => current().data(value), error: (thrown) => current().error(thrown) };
     this.log = createDebugLog(settings.debug);
     this.reconnector = new Reconnector({
       name,
@@ -88,6 +98,17 @@ export class Source<Open extends Link = Link> {
     return this.#view;
   }
 
+  /** Adds to what `censor` hides, for tokens that are obtained while the source runs. Only the latest are kept. */
+  hide(secrets: readonly string[]): void {
+    if (secrets.some((secret) => !this.#lateSecrets.has(secret))) this.#currentCensor = undefined;
+    for (const secret of secrets) this.#lateSecrets.set(secret, true);
+  }
+
+  #censorWith(secrets: readonly string[]): Censor {
+    const { credentials, frozen } = this.#host;
+    return createCensor({ credentials: [...credentials, ...this.#lateSecrets.keys(), ...secrets], frozen });
+  }
+
   /** An optional source is waited for no longer than `maxWaitMs` milliseconds. It then counts as down until it connects. */
   async start(maxWaitMs?: number): Promise<ToolSource> {
     const starting = this.#start();
@@ -114,18 +135,17 @@ export class Source<Open extends Link = Link> {
 
   async #invoke(operation: Operation, input: unknown, context: Partial<ToolContext> = {}): Promise<unknown> {
     const { name, timeout } = this.#settings;
-    const { credentials, frozen, names = [] } = this.#host;
+    const { names = [] } = this.#host;
     const auth = overrideFor(name, context.credentials, names);
     // A request's own credentials are hidden for this call alone: nothing remembers them.
-    const censor = auth
-      ? createCensor({ credentials: [...credentials, ...secretsOf(auth)], frozen })
-      : this.censor;
+    const censor = auth ? this.#censorWith(secretsOf(auth)) : this.censor;
     const signals = [this.reconnector.signal, ...(context.signal ? [context.signal] : [])];
     try {
       const deadline = { timeout, subject: name, signals };
-      return censor.data(
-        await withDeadline(deadline, (signal) => operation.call(input, { signal, auth, censor })),
-      );
+      const run = (): Promise<unknown> =>
+        withDeadline(deadline, (signal) => operation.call(input, { signal, auth, censor }));
+      // The timeout starts when the call has its turn.
+      return censor.data(await this.#limiter.run(run, context.signal));
     } catch (error) {
       if (!context.signal?.aborted) throw censor.error(error);
       throw new SkillwrightError("AbortError", `The call to ${name} was cancelled.`, { kind: "cancelled" });

@@ -65,6 +65,7 @@ const REMOTE = {
   required: boolean.optional(),
   connectTimeout: seconds.optional(),
   maxResponseBytes: bytes.optional(),
+  maxConcurrentCalls: positive.optional(),
   auth: z.preprocess((given) => [given].flat(), z.array(credential)).optional(),
   authEnv: variable.optional(),
 };
