@@ -77,10 +77,17 @@ function toAiSdkTool(tool: Tool, bridge: Bridge): AiSdkTool {
     description,
     inputSchema: jsonSchema(() => toJsonSchema(inputSchema, "input")),
     needsApproval: mayAskApproval(tool) && ((input: unknown) => mustAsk(tool, input)),
-    toModelOutput: ({ output }) => ({
-      type: "text",
-      value: preview(showResult(tool, encodeJson(output, "result")), bridge.maxResultChars),
-    }),
+    toModelOutput: ({ output }) => {
+      const shown = showResult(tool, encodeJson(output, "result"));
+      const text = preview(shown.text, bridge.maxResultChars);
+      if (shown.images.length === 0) return { type: "text", value: text };
+      const images = shown.images.map(({ data, mimeType }) => ({
+        type: "image-data" as const,
+        data,
+        mediaType: mimeType,
+      }));
+      return { type: "content", value: [{ type: "text", text }, ...images] };
+    },
   };
   if (!isServerTool(tool)) return converted;
   return { ...converted, execute: (input, options) => execute(tool, bridge, input, options) };

@@ -2,6 +2,7 @@ import { describeError, type ErrorInfo } from "../core/errors.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { preview } from "../core/preview.ts";
 import type { Answer } from "../domain/journal.ts";
+import { type Image, ResultImages, toImagePart, withNewestImages } from "../domain/media.ts";
 import {
   type AssistantMessage,
   callsOf,
@@ -46,7 +47,7 @@ export function toModelHistory(messages: readonly Message[], maxResultChars: num
     // Providers refuse reasoning that led to no reply.
     reasoning = [];
   }
-  return history;
+  return withNewestImages(history);
 }
 
 export function errorMessage(toolCallId: string, { name, message }: ErrorInfo): ToolMessage {
@@ -118,7 +119,7 @@ export function toResultMessage(
       id,
       role: "tool",
       toolCallId,
-      content: isAsGiven ? given.content : showResult(tool, answer.value),
+      content: isAsGiven ? given.content : toContent(showResult(tool, answer.value)),
     };
   } catch (error) {
     const message = `${tool?.name} ran, but its result cannot be shown: ${describeError(error).message}`;
@@ -137,8 +138,27 @@ export function lastTurn(messages: readonly Message[]): Message[] {
   );
 }
 
-/** What the model reads of a result. */
-export function showResult(tool: Tool | undefined, value: string): string {
-  const json = tool?.toModelOutput ? encodeJson(tool.toModelOutput(decodeJson(value)), "result") : value;
-  return json.startsWith('"') ? (decodeJson(json) as string) : json || "null";
+export interface ShownResult {
+  text: string;
+  /** In the order in which the text numbers them. */
+  images: readonly Image[];
+}
+
+/** What the model gets of a result. */
+export function showResult(tool: Tool | undefined, value: string): ShownResult {
+  const found = new ResultImages();
+  const takeImages = (part: unknown): unknown => {
+    const json = encodeJson(part, "result");
+    const labelled = found.takeFrom(json);
+    return labelled === json ? part : decodeJson(labelled);
+  };
+  const json = found.takeFrom(
+    tool?.toModelOutput ? encodeJson(tool.toModelOutput(decodeJson(value), takeImages), "result") : value,
+  );
+  const text = json.startsWith('"') ? (decodeJson(json) as string) : json || "null";
+  return { text, images: found.images };
+}
+
+function toContent({ text, images }: ShownResult): ToolMessage["content"] {
+  return images.length > 0 ? [{ type: "text", text }, ...images.map(toImagePart)] : text;
 }

@@ -1,5 +1,6 @@
 import { SkillwrightError } from "../core/errors.ts";
 import { type ChatEvent, EventType, type ResumeEntry } from "../domain/events.ts";
+import { withNewestImages } from "../domain/media.ts";
 import type { MessageInput } from "../domain/messages.ts";
 import { parseEvent, readLines, readText } from "./body.ts";
 import type { ClientToolSpec } from "./client-tools.ts";
@@ -43,6 +44,8 @@ export interface ServerSentEventsOptions extends ConnectionOptions, ReconnectOpt
 type Arguments = Parameters<Connection["connect"]>;
 
 const SSE = "text/event-stream";
+/** At most 5 MB, which is half of what a server takes in a body by default. */
+const MAX_RESENT_IMAGES = 6;
 
 /**
  * Reads Server-Sent Events. If the connection drops, it resumes at `runs/:runId/events` beside the `chat` route.
@@ -134,10 +137,17 @@ async function post<Options extends ConnectionOptions>(
     ...(runId && { runId }),
     ...(resume?.length && { resume }),
     ...(clientTools?.length && { tools: clientTools }),
-    messages: messages.flatMap<MessageInput>((message) =>
-      "parts" in message ? toModelMessages([message]) : message,
-    ),
+    messages: toHistory(messages),
   };
   const response = await send(await resolve(url), settings, { body, headers: { Accept: accept }, signal });
   return { response, signal, settings };
+}
+
+/** Results at the end may be a client tool's, which the server has not seen yet, so they keep all their images. */
+function toHistory(given: Arguments[0]): MessageInput[] {
+  const messages = given.flatMap<MessageInput>((message) =>
+    "parts" in message ? toModelMessages([message]) : message,
+  );
+  const newest = messages.findLastIndex(({ role }) => role !== "tool") + 1;
+  return [...withNewestImages(messages.slice(0, newest), MAX_RESENT_IMAGES), ...messages.slice(newest)];
 }

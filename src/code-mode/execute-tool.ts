@@ -82,6 +82,9 @@ export function createExecuteTool(
     runsScript: true,
     scripts: runner.settings,
     execute,
-    toModelOutput: (result) => toModelResult(result, limits.maxResultChars, save !== undefined),
+    toModelOutput: (full, takeImages = (value) => value) => {
+      const labelled = { ...full, result: takeImages(full.result), logs: takeImages(full.logs) as string[] };
+      return toModelResult(labelled, limits.maxResultChars, save !== undefined);
+    },
   };
 }

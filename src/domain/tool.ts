@@ -42,8 +42,11 @@ export interface Tool<Input = any, Output = any> {
   /** A tool with no `execute`, or one made by `.client()`, is handed to the client. */
   side?: "server" | "client";
   execute?(input: Input, context?: Partial<ToolContext>): Output | Promise<Output>;
-  /** What the model is shown of a result, where that is less than the whole. */
-  toModelOutput?(output: Output): unknown;
+  /**
+   * What the model is shown of a result, where that is less than the whole. Images in what it gives reach the model as
+   * images. To cut a value that may hold some, pass it through `takeImages` first, which leaves a label for each.
+   */
+  toModelOutput?(output: Output, takeImages?: (value: unknown) => unknown): unknown;
   /** The files that a call changed, for the result of the script that made it. */
   filesTouched?(output: Output): TouchedFile[];
   /** @internal Set by tools that run a script. Their side effects are the script's calls, which pass the gate too. */

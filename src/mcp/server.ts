@@ -171,7 +171,10 @@ function toToolResult({ tool, isSkill }: Target, answer: Answer, maxChars: numbe
   if (answer.error) return toErrorResult(answer.error, maxChars);
   // The built-in tools report a failure in their result.
   const error = isSkill ? undefined : Object(decodeJson(answer.value)).error;
-  return toResult(preview(showResult(tool, answer.value), maxChars), error);
+  const { text, images } = showResult(tool, answer.value);
+  const result = toResult(preview(text, maxChars), error);
+  result.content.push(...images.map((image) => ({ type: "image" as const, ...image })));
+  return result;
 }
 
 function toErrorResult(error: ErrorInfo, maxChars: number): CallToolResult {
@@ -189,7 +192,7 @@ function withApprovalAdvice(result: CallToolResult): CallToolResult {
   const [first] = result.content;
   if (first?.type !== "text" || !first.text.includes("needs approval, and nobody can be asked"))
     return result;
-  return { ...result, content: [first, { type: "text", text: NO_ELICITATION }] };
+  return { ...result, content: [...result.content, { type: "text", text: NO_ELICITATION }] };
 }
 
 function toResult(text: string, error: unknown): CallToolResult {

@@ -2,6 +2,7 @@ import { unescape as unescapeUri } from "node:querystring";
 import { MAX_FILE_CHARS } from "../chat/tokens.ts";
 import { preview } from "../core/preview.ts";
 import { decodeText } from "../core/text-file.ts";
+import { PDF, typeOfData } from "../domain/media.ts";
 import type { ContentPart } from "../domain/messages.ts";
 
 /** An image or a PDF, either at an address or as base64. */
@@ -22,21 +23,8 @@ export type Part = Text | Media;
 
 type Attachment = Exclude<ContentPart, Text>;
 
-/** The image types that Anthropic and OpenAI both take. */
-export const IMAGE_TYPES = ["image/jpeg", "image/png", "image/gif", "image/webp"] as const;
-
-const PDF = "application/pdf";
 const DATA_URL = /^data:([^,]*?)(;base64)?,/i;
 const MAX_LABEL_CHARS = 300;
-
-/** How each type's data begins. Browsers go by a file's extension, and Anthropic refuses a type that is wrong. */
-const SIGNATURES: [string, RegExp][] = [
-  ["image/jpeg", /^\xff\xd8\xff/],
-  ["image/png", /^\x89PNG/],
-  ["image/gif", /^GIF8[79]a/],
-  ["image/webp", /^RIFF.{4}WEBP/s],
-  [PDF, /^%PDF-/],
-];
 
 /** Blank text is left out: Anthropic refuses it. */
 export function toParts(content: string | readonly ContentPart[], messageId: string): Part[] {
@@ -99,11 +87,6 @@ function inlineData({ source }: Attachment): { contentType: string; base64?: str
     contentType,
     base64: prefix && !isBase64 ? Buffer.from(unescapeUri(data)).toString("base64") : data,
   };
-}
-
-function typeOfData(base64 = ""): string | undefined {
-  const head = Buffer.from(base64.slice(0, 24), "base64").toString("latin1");
-  return SIGNATURES.find(([, signature]) => signature.test(head))?.[0];
 }
 
 /** The bytes decide, since a text file's type is often wrong: Windows calls a CSV `application/vnd.ms-excel`. */

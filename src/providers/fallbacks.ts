@@ -59,7 +59,10 @@ const TOOL_PATH =
 const TOOL_NAME = /(?:function|tool) ['"`]([\w-]+)['"`]/i;
 const REFUSES_SCHEMA = /^(?!.*(response_format|output_config|text\.format)).*schema/is;
 const REFUSES_ATTACHMENT =
-  /image|pdf|document|\bfile|media|mime|base64|download|vision|multi.?modal|type in content/i;
+  /image|pdf|document|\bfile|media|mime|base64|download|vision|multi.?modal|type in content|content\W* must be a string/i;
+/** How servers say that the model takes no image at all. */
+const TAKES_NO_IMAGES =
+  /(not support|n't support|that support|unknown variant)\W+(image|vision|multi.?modal)|(image_url|images?|image inputs?)\W+(is|are) (not|only) supported|not a multi.?modal|content\W* must be a string/i;
 const MESSAGE_PATH = /\b(?:messages|input)(?:[.[]\w+\]?)+/;
 
 /** How many tools or attachments are left out, one at a time, when the error names none. */
@@ -140,6 +143,9 @@ function* withoutAttachment({ failure, prompt, body }: Rejection, attempt: Attem
   const left = attachmentsOf(prompt.history).filter(
     (media) => !attempt.omissions.includes(omit.attachment(media)),
   );
+  const images = left.filter(({ type }) => type === "image");
+  if (TAKES_NO_IMAGES.test(failure.message)) yield { ...attempt, guess: images.map(omit.attachment) };
+
   const place = placeIn(body, `${failure.param ?? ""} ${failure.message}`);
   const named = left.filter((media) => place.includes(dataOf(media)));
   if (new Set(named.map(dataOf)).size === 1) yield omitting(attempt, named.map(omit.attachment));

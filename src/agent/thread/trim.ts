@@ -1,7 +1,8 @@
 import { CHARS_PER_TOKEN, promptSizeOf, sizeOf } from "../../chat/tokens.ts";
 import { describeError, SkillwrightError } from "../../core/errors.ts";
 import { preview } from "../../core/preview.ts";
-import { type Message, type ToolMessage, textOf } from "../../domain/messages.ts";
+import { IMAGE_REMOVED } from "../../domain/media.ts";
+import { type ContentPart, type Message, type ToolMessage, textOf } from "../../domain/messages.ts";
 import type { ModelRequest, TextAdapter } from "../../domain/model.ts";
 
 const LEAST_RESULT_CHARS = 200;
@@ -74,7 +75,24 @@ export function trimHistory(messages: readonly Message[], maxChars: number): rea
   const room = maxChars - sizeOf(earlier);
   if (sizeOf(results) <= room) return [...earlier, ...results];
   const share = Math.max(LEAST_RESULT_CHARS, Math.floor(room / results.length));
-  return [...earlier, ...results.map((result) => shorten(result, (text) => preview(text, share)))];
+  return [...earlier, ...results.map((result) => cutTo(result, share))];
+}
+
+/** The text gets at least a quarter of the room. The attachments that fit in the rest stay, since none can be cut. */
+function cutTo(result: ToolMessage, maxChars: number): ToolMessage {
+  const files = Array.isArray(result.content) ? result.content.filter(({ type }) => type !== "text") : [];
+  if (files.length === 0) return shorten(result, (text) => preview(text, maxChars));
+  const text = textOf(result);
+  const forText = Math.min(text.length, Math.ceil(maxChars / 4));
+  const sizeOfParts = (content: ContentPart[]): number => sizeOf([{ ...result, content }]);
+  let room = maxChars - sizeOfParts(files.map(() => IMAGE_REMOVED));
+  const kept = files.map((file) => {
+    const cost = sizeOfParts([file]);
+    if (cost > room - forText) return IMAGE_REMOVED;
+    room -= cost;
+    return file;
+  });
+  return { ...result, content: [{ type: "text", text: preview(text, Math.max(room, forText)) }, ...kept] };
 }
 
 function shorten(result: ToolMessage, cut: (text: string) => string): ToolMessage {

@@ -3,6 +3,7 @@ import type { AgentRequest } from "../../agent/request.ts";
 import { preview } from "../../core/preview.ts";
 import { hostTimeZone } from "../../core/time-zone.ts";
 import { type ChatEvent, EventType, type Interrupt, type ResumeEntry } from "../../domain/events.ts";
+import { textOf } from "../../domain/messages.ts";
 import { isServerTool, type Tool } from "../../domain/tool.ts";
 import { agentOptionsOf } from "../../project/agent.ts";
 import type { Flags } from "../../project/config/flags.ts";
@@ -150,7 +151,7 @@ function createTranscript(): (event: ChatEvent) => void {
         return remark(call && describeCall(call.name, call.args));
       }
       case EventType.TOOL_CALL_RESULT:
-        return remark(`  → ${oneLine(event.content)}`);
+        return remark(`  → ${oneLine(textOf(event))}`);
       case EventType.CUSTOM:
         return remark(describeActivity(event.name, Object(event.value)));
       case EventType.RUN_ERROR:

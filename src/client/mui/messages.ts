@@ -111,7 +111,9 @@ function toParts(part: MessagePart | "step", context: MessageContext): MuiPart |
     case "tool-call":
       return { type: "tool", toolInvocation: toInvocation(part, context) };
     case "tool-result":
-      return [];
+      return [part.content]
+        .flat()
+        .flatMap((item) => (typeof item === "object" && item.type === "image" ? toFile(item) : []));
     case "script":
       return hasEnded(part) ? { type: "data-script", id: part.toolCallId, data: part } : [];
     case "skill":

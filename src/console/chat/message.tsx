@@ -97,6 +97,12 @@ function Answer({ message, isBusy, onRetry }: Props): ReactNode {
     if (part.type === "text") return <Markdown text={part.text} isStreaming={isStreaming && part === last} />;
     if (part.type === "reasoning")
       return <Reasoning text={part.text} isStreaming={isStreaming && part === last} />;
+    if (part.type === "file")
+      return (
+        <Box>
+          <Attachment url={part.url} mediaType={part.mediaType} />
+        </Box>
+      );
     if (part.type !== "tool") return null;
     const call = part.toolInvocation;
     const script = scripts.get(call.toolCallId);
@@ -132,7 +138,9 @@ function Answer({ message, isBusy, onRetry }: Props): ReactNode {
 
 /** Whether nothing else on the page shows that work goes on. */
 function isBetweenSteps(last: ChatMessagePart | undefined): boolean {
-  return !last || (last.type === "tool" && last.toolInvocation.state.startsWith("output"));
+  return (
+    !last || last.type === "file" || (last.type === "tool" && last.toolInvocation.state.startsWith("output"))
+  );
 }
 
 function Working(): ReactNode {

@@ -1,6 +1,7 @@
 import type Anthropic from "@anthropic-ai/sdk";
 import * as z from "zod";
-import { IMAGE_TYPES, joinText, mediaOf, noteFor, type Part } from "../content.ts";
+import { IMAGE_TYPES } from "../../domain/media.ts";
+import { joinText, mediaOf, noteFor, type Part } from "../content.ts";
 import { type Call, type HistoryEntry, type Piece, piecesOf, systemTexts } from "../history.ts";
 import type { Prompt } from "../prompt.ts";
 import { parseObject, shortHash } from "../wire-text.ts";

@@ -70,10 +70,19 @@ function toMessages({ systemPrompts, history }: Prompt, quirks: Quirks): Message
     if (entry.role !== "assistant") continue;
     messages.push(toAssistant(entry, quirks), ...entry.calls.map((call) => toResult(call, quirks)));
     // A tool message holds only text.
-    const media = entry.calls.flatMap(({ result }) => mediaOf(result.parts));
+    const media = mediaOfResults(entry.calls, quirks);
     if (media.length > 0) addUser([{ type: "text", text: "Attached to the tool results above:" }, ...media]);
   }
   return messages;
+}
+
+/** Where several results have files, the model is told which belong to which. */
+function mediaOfResults(calls: readonly Call[], quirks: Quirks): Part[] {
+  const owners = calls.filter(({ result }) => mediaOf(result.parts).length > 0);
+  return owners.flatMap((call): Part[] => {
+    const heading: Part = { type: "text", text: `From ${call.name} (${idOf(call, quirks)}):` };
+    return [...(owners.length > 1 ? [heading] : []), ...mediaOf(call.result.parts)];
+  });
 }
 
 function toAssistant({ thoughts, text, calls }: AssistantEntry, quirks: Quirks): Message {

@@ -1,6 +1,7 @@
 import type OpenAI from "openai";
 import * as z from "zod";
-import { IMAGE_TYPES, joinText, mediaOf, noteFor, type Part, urlOf } from "../content.ts";
+import { IMAGE_TYPES } from "../../domain/media.ts";
+import { joinText, mediaOf, noteFor, type Part, urlOf } from "../content.ts";
 import { type AssistantEntry, type HistoryEntry, type Piece, piecesOf } from "../history.ts";
 import { joinPrompts, type Prompt } from "../prompt.ts";
 
