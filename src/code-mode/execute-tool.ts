@@ -64,8 +64,9 @@ export function createExecuteTool(
     const call = runner.callOf(context);
     const journal = await runner.run({ source: typescriptCode, input }, call);
     const result = toResult(journal, limits);
-    const help = result.error && (await runner.docsFor(call).explainFailure(journal));
-    if (result.error && help) result.error.message += `\n${help}`;
+    const help = await runner.docsFor(call).explainFailure(journal);
+    if (help && result.error) result.error.message += `\n${help}`;
+    else if (help) result.declarations = help;
     if (save && saveAs && result.success) {
       const failed = (thrown: unknown): object => ({ success: false, error: describeError(thrown).message });
       result.saved = await save(saveAs, journal, call).catch(failed);

@@ -14,7 +14,8 @@ const LOOK_UP = "Never guess an input: get_function_docs has what is only named 
 
 /** What a reader of TypeScript has to be told of `outlineOf`'s types. */
 export const NOTATION = "Untyped fields are strings.";
-export const OBSERVED = "Observed results, not guaranteed:";
+export const OBSERVED = "Observed results, not guaranteed; others may have other keys:";
+export const OBSERVED_MARK = "(result only observed: keys may vary)";
 
 /** A catalogue's functions, as the fixed prompt gives them. */
 export interface Functions {

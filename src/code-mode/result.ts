@@ -20,6 +20,8 @@ export interface CodeModeToolResult {
   saved?: unknown;
   /** Tells the model that the script is worth saving. */
   hint?: string;
+  /** The inputs of the functions that refused a call, when the script succeeded all the same. */
+  declarations?: string;
 }
 
 export interface CallSummary {
@@ -77,7 +79,7 @@ export function toModelResult(full: CodeModeToolResult, maxChars: number, showsI
     hint,
     error,
     result,
-    failedCalls: success ? describeFailures(full.calls ?? [], maxChars / 8) : undefined,
+    failedCalls: success ? describeFailures(full, maxChars / 8) : undefined,
     logs: logs.length > 0 ? logs : undefined,
     filesTouched:
       filesTouched &&
@@ -101,10 +103,15 @@ export function toModelResult(full: CodeModeToolResult, maxChars: number, showsI
 }
 
 /** A failure inside `forEach(async …)` rejects a promise that nobody holds, so the script succeeds without knowing. */
-function describeFailures(calls: readonly CallSummary[], maxChars: number): string | undefined {
+function describeFailures(
+  { calls = [], declarations }: CodeModeToolResult,
+  maxChars: number,
+): string | undefined {
   const failed = calls.filter(({ success }) => !success);
   const [first] = failed;
-  return first && fit(`${failed.length}, first ${first.name}: ${first.error}`, Math.min(maxChars, 300));
+  if (!first) return undefined;
+  const summary = fit(`${failed.length}, first ${first.name}: ${first.error}`, Math.min(maxChars, 300));
+  return declarations ? `${summary}\n${fit(declarations, maxChars)}` : summary;
 }
 
 /** A preview that is within `maxChars` even once it has been escaped. */

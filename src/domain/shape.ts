@@ -17,6 +17,9 @@ export type Shape = {
 export const KEPT_SAMPLES = 5;
 /** This many objects with no key in common have data for keys. */
 const MIN_MAP_SAMPLES = 3;
+/** The usual names of a field whose keys each record chooses for itself. */
+const MAP_NAME =
+  /(options|attributes|attrs|metadata|properties|labels|annotations|tags|headers|specs|features|variables|params|custom_?fields)$/i;
 
 /** The shape that all of these fit. A field that some lack is optional. */
 export function mergeShapes(shapes: readonly Shape[]): Shape {
@@ -39,6 +42,28 @@ export function mergeShapes(shapes: readonly Shape[]): Shape {
     merged.required = keys.filter((key) => objects.every((shape) => shape.required?.includes(key)));
   }
   return merged;
+}
+
+/**
+ * A shape as a model should read it. A few results cannot show all the keys of a map, so the keys that were seen become
+ * optional, and others are allowed. An object is taken for a map if its values are of one plain type, and either its name
+ * says so or most of its keys come and go.
+ */
+export function withOpenMaps(shape: Shape, name = ""): Shape {
+  const { items, additionalProperties, required = [] } = shape;
+  const fields = [...fieldsOf(shape)];
+  const open = { ...shape };
+  if (items) open.items = withOpenMaps(items);
+  if (additionalProperties) open.additionalProperties = withOpenMaps(additionalProperties);
+  if (fields.length === 0) return open;
+
+  open.properties = Object.fromEntries(fields.map(([key, field]) => [key, withOpenMaps(field, key)]));
+  const [type, otherType] = new Set(fields.flatMap(([, field]) => typesOf(field)));
+  const isUniform = otherType === undefined && ["string", "number", "boolean"].includes(type ?? "");
+  const keysVary = fields.length - required.length > Math.max(2, required.length);
+  return isUniform && (MAP_NAME.test(name) || keysVary)
+    ? { ...open, required: [], additionalProperties: { type } }
+    : open;
 }
 
 /** Whether a sample adds to the kept ones, or lacks something that one of them always had. */

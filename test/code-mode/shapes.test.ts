@@ -67,6 +67,15 @@ describe("the shape of a result", () => {
     expect(await table.shape()).toBe("{users:string[],scores:{[key:string]:number}}");
   });
 
+  it("promises none of the keys of what may be a map, and says that it was only observed", async () => {
+    const { see, shape, open } = setUp(newStorage(), {}, manyTools(300));
+    await see({ options: { size: "l" }, to: { city: "a" }, stock: { red: 1, tan: 1 } });
+    expect(await shape()).toContain("{options:{size?,[key:string]:string},to:{city},");
+    await see({ options: { size: "l" }, to: { city: "a" }, stock: { red: 1, blue: 1, pink: 1 } });
+    expect(await shape()).toMatch(/to:{city},stock:{red\?:number,.*\[key:string\]:number}/);
+    expect((await open()).systemPrompts[1]).toMatch(/external_order.*only observed/);
+  });
+
   it("stands in for a declared wrapper that says nothing, and for no real schema", async () => {
     const declaring = (result) =>
       setUp(newStorage(), { outputSchema: { type: "object", properties: { result } } });

@@ -82,6 +82,17 @@ describe("a small catalogue", () => {
     expect(systemPrompt).toMatch(/external_a\(\):{field0.*\nexternal_b\(\):ReturnType<typeof external_a> /);
   });
 
+  it("writes the note on a shared input once, and again after another note on that name", async () => {
+    const notes = ["order", "order", "user", "order"].map(
+      (thing) => `The ${thing}'s id, with the # that it starts with`,
+    );
+    const alike = notes.map((description, index) =>
+      spyTool(`f${index}`, undefined, { inputSchema: object({ id: { ...text, description } }, ["id"]) }),
+    );
+    const { systemPrompt } = await openRequest(newStorage(), { config: { tools: alike } });
+    expect(systemPrompt.match(/(?<=\{id\/\*).*(?=\*\/)/g)).toEqual(notes.with(1, "as above"));
+  });
+
   it("may have long descriptions if its functions are few", async () => {
     const wordy = manyTools(16, () => ({ description: "Ask first. ".repeat(50) }));
     const { systemPrompts } = await openRequest(newStorage(), { config: { tools: wordy } });
@@ -110,6 +121,31 @@ describe("a request to a large catalogue", () => {
     const mixed = tools.map((tool) => ({ ...tool, source: undefined }));
     const prompt = await promptFor(newStorage(), { config: { tools: mixed }, ask: "Feed Dumbo" });
     expect(declaredIn(prompt)).toEqual(["zoo_feed_animal", "zoo_search_animals"]);
+  });
+
+  it("does not pay for a source that shares only a common word with it", async () => {
+    const files = manyTools(14, () => ({ description: "Use this on a file.", source: { name: "files" } }));
+    const config = { tools: [...tools.slice(0, 3), ...files], maxStubTokens: 0 };
+    const declaredFor = async (ask) => declaredIn(await promptFor(newStorage(), { config, ask }));
+    expect(await declaredFor("What does Dumbo owe us?")).toEqual([]);
+    expect((await declaredFor("Give us the status")).join()).toMatch(/^(zoo_\w+,?){3}$/);
+  });
+
+  it.each([
+    ["a sentence", "Feeds it well enough. ".repeat(30), /enough…$/m],
+    ["a word", "Feeds everything ".repeat(30), /(Feeds|everything)…$/m],
+  ])("has a long description cut after %s", async (_, description, end) => {
+    const config = { tools: [zoo("feed", description), ...manyTools(300)] };
+    expect(await promptFor(newStorage(), { config, ask: "Feed Dumbo" })).toMatch(end);
+  });
+
+  it("gets the declaration of a bad call that the script caught", async () => {
+    const { tool } = createCodeMode({ tools });
+    const typescriptCode = "return external_zoo_search_animals({ name: 'Dumbo' }).catch(() => 0)";
+    expect(tool.toModelOutput(await tool.execute({ typescriptCode }))).toMatchObject({
+      success: true,
+      failedCalls: expect.stringContaining("\nexternal_zoo_search_animals({query,status?/*Which to list"),
+    });
   });
 
   it("is told of every source", async () => {

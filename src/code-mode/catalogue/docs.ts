@@ -6,7 +6,7 @@ import type { Limits } from "../../core/limits.ts";
 import { parseOrThrow } from "../../core/parse.ts";
 import { preview } from "../../core/preview.ts";
 import type { CallRecord, Journal } from "../../domain/journal.ts";
-import type { Shape } from "../../domain/shape.ts";
+import { type Shape, withOpenMaps } from "../../domain/shape.ts";
 import type { ServerTool, Tool, ToolContext } from "../../domain/tool.ts";
 import type { Declared } from "../../domain/usage.ts";
 import { declare, stubSourceOf } from "../declarations.ts";
@@ -109,7 +109,7 @@ export class Docs {
     return preview(text, maxChars);
   }
 
-  /** What a failed script had to guess: the input of a function that refused it, or the shapes of results. */
+  /** What a script guessed wrong: the input of a function that refused it, caught or not, or the shapes of results. */
   async explainFailure({ calls, outcome }: Journal): Promise<string> {
     const namesIn = (some: readonly CallRecord[]): string[] =>
       [...new Set(some.map(({ name }) => name))].filter((name) => this.#catalogue.functions.has(name));
@@ -142,7 +142,8 @@ export class Docs {
   async #shapesOf(names: readonly string[]): Promise<Map<string, Shape>> {
     const vague = names.filter((name) => hasVagueResult(this.#toolOf(name)));
     try {
-      return vague.length > 0 ? await this.#store.shapes(vague) : new Map();
+      const shapes = vague.length > 0 ? await this.#store.shapes(vague) : [];
+      return new Map([...shapes].map(([name, shape]) => [name, withOpenMaps(shape)]));
     } catch (error) {
       this.#log("errors", "The shapes of results could not be read.", { error });
       return new Map();

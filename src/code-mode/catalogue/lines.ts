@@ -4,6 +4,7 @@ import { cached } from "../../core/cached.ts";
 import type { Shape } from "../../domain/shape.ts";
 import type { Tool } from "../../domain/tool.ts";
 import type { Declared } from "../../domain/usage.ts";
+import { OBSERVED_MARK } from "../prompt.ts";
 import { type Outline, type OutlineOptions, outlineOf } from "../stubs/outline.ts";
 import { deprecationOf, isDeprecated, oneLine, purposeOf } from "../stubs/prose.ts";
 import { estimateTokens } from "../stubs/tokens.ts";
@@ -51,14 +52,27 @@ export interface Line {
   notes: string;
 }
 
-/** A long result is written once, and later functions refer to the first that gives it. */
+/** A comment in an outline, with the name and plain type of the field that it follows, if any. */
+const NOTE = /(?:(?<=[{,])(\w+)\??(?::[\w[\]|]+)?)?(\/\*.*?\*\/)/g;
+const SAME_NOTE = "/*as above*/";
+
+/** A long result is written once, and so is the note on an input field that several functions share. */
 export function writeLines(lines: readonly Line[]): string {
   const firstWith = new Map<string, string>();
+  const lastNotes = new Map<string, string>();
+  function withoutRepeat(text: string, key: string | undefined, note: string): string {
+    if (key === undefined) return text;
+    const isRepeat = lastNotes.get(key) === note && note.length > 3 * SAME_NOTE.length;
+    lastNotes.set(key, note);
+    return isRepeat ? text.slice(0, -note.length) + SAME_NOTE : text;
+  }
+
   const texts = lines.map(({ name, input, result, notes }) => {
     const first = cached(firstWith, result, () => name);
     const reference = `ReturnType<typeof ${first}>`;
     const type = first !== name && result.length > 2 * reference.length ? reference : result;
-    return `${name}(${input})${type === "unknown" ? "" : `:${type}`}${notes && ` // ${notes}`}`;
+    const takes = input.replace(NOTE, withoutRepeat);
+    return `${name}(${takes})${type === "unknown" ? "" : `:${type}`}${notes && ` // ${notes}`}`;
   });
   return texts.join("\n");
 }
@@ -66,7 +80,7 @@ export function writeLines(lines: readonly Line[]): string {
 export function lineOf(tool: Tool, { name, tier, observed }: Declared): Line {
   if (tier === "result") return { name, input: "…", result: observed ?? "unknown", notes: "" };
   const { input, result, description } = partsOf(tool, tier === "full" ? "full" : "line");
-  const notes = [description, observed && "(result as observed)"].filter(Boolean).join(" ");
+  const notes = [description, observed && OBSERVED_MARK].filter(Boolean).join(" ");
   return { name, input: input.text, result: observed ?? result.text, notes };
 }
 
@@ -89,7 +103,7 @@ export function inputLineOf(name: string, tool: Tool): Line {
 export function shapeText(shape: Shape): string {
   const { text } = outlineOf(shape, { ...DETAILS.full.result, describes: true });
   // A field that has only been seen empty may hold anything.
-  return text.replace(/:null(?=[,}])/g, ":unknown");
+  return text.replace(/:null(?=[,}])/g, ":unknown").replaceAll("|undefined", "");
 }
 
 /** The top of a result that is too large to declare in `tokens`. */

@@ -18,6 +18,8 @@ const WEIGHTS = { alike: 1.5, frequent: 1, lookUp: 0.9, source: 0.5 };
 const MAX_HITS = 40;
 /** A match that scores less than this share of the best is seldom needed. */
 const MIN_HIT_SHARE = 0.3;
+/** The search score of a description's word that about one function in twenty has. A small catalogue's scores are lower. */
+const RARE_WORD_SCORE = { most: 4.5, perLogOfSize: 1.3 };
 /** A source with less than this share of the likeliest source's evidence is taken for a chance match. */
 const MIN_SOURCE_SHARE = 0.5;
 /** How much frequent use counts towards choosing a source. It outweighs a lone match, and not several. */
@@ -47,13 +49,14 @@ export function rankFunctions(catalogue: Catalogue, request: string, uses: reado
     terms,
     functions: functions.filter((name) => catalogue.functions.has(name)),
   }));
-  const scores = matchesOf(catalogue, request);
+  const { firm: scores, faint } = matchesOf(catalogue, request);
   for (const [name, score] of alikeScores(termsOf(request), known)) add(scores, name, score);
   const frequent = frequencyScores(known);
   const evidence = new Map(scores);
   for (const [name, score] of frequent) add(evidence, name, score * HABIT_SHARE);
   const sources = likelySources(catalogue, evidence);
-  for (const [name, score] of frequent) if (sources.has(catalogue.apiOf(name))) add(scores, name, score);
+  for (const [name, score] of [...faint, ...frequent])
+    if (sources.has(catalogue.apiOf(name))) add(scores, name, score);
   addLookUps(catalogue, scores);
   favourSources(catalogue, scores, sources);
   return bestFirst(scores).filter(
@@ -67,7 +70,7 @@ export function rankFunctions(catalogue: Catalogue, request: string, uses: reado
  */
 export function plainlyAskedFor(catalogue: Catalogue, requests: readonly string[]): string | undefined {
   const last = requests.at(-1) ?? "";
-  const [best] = bestFirst(matchesOf(catalogue, last));
+  const [best] = bestFirst(matchesOf(catalogue, last).firm);
   const tool = catalogue.functions.get(best ?? "");
   const subjects = tool ? subjectsOf(tool) : [];
   const countIn = (terms: readonly string[]): number =>
@@ -95,10 +98,32 @@ function withoutValues(request: string): string {
   );
 }
 
-function matchesOf(catalogue: Catalogue, request: string): Scores {
+/**
+ * Each match with its share of the best one's score. A faint match has only common words of its description in the request,
+ * such as "use". It counts only in a source that other evidence points to.
+ */
+function matchesOf(catalogue: Catalogue, request: string): Record<"firm" | "faint", Scores> {
   const hits = catalogue.search(withoutValues(request), MAX_HITS);
-  const shares = hits.map(({ id, score }) => [id, score / (hits[0]?.score ?? 1)] as const);
-  return new Map(shares.filter(([, share]) => share >= MIN_HIT_SHARE));
+  const terms = new Set(termsOf(request));
+  const { most, perLogOfSize } = RARE_WORD_SCORE;
+  // With one source, even a faint match cannot point to the wrong one.
+  const rare =
+    catalogue.apis.size > 1 ? Math.min(most, perLogOfSize * Math.log(catalogue.functions.size)) : 0;
+  const matches = { firm: new Map(), faint: new Map() };
+  for (const { id, score } of hits) {
+    const share = score / (hits[0]?.score ?? 1);
+    if (share < MIN_HIT_SHARE) break;
+    const isFirm =
+      score >= rare || signatureTermsOf(catalogue.functions.get(id) as Tool).some((term) => terms.has(term));
+    matches[isFirm ? "firm" : "faint"].set(id, share);
+  }
+  return matches;
+}
+
+/** The terms of a function's name, its tags and the names of its inputs. */
+function signatureTermsOf(tool: Tool): string[] {
+  const inputs = Object.keys(Object(schemaOf(tool, "input").properties));
+  return [tool.name, ...(tool.tags ?? []), ...inputs].flatMap(simpleWordsOf).map(termOf);
 }
 
 /** The functions of the most alike earlier requests. */

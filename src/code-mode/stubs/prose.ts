@@ -70,7 +70,13 @@ function sentencesOf(description: string): string[] {
     .filter(Boolean);
 }
 
-function cut(sentence: string, maxChars: number): string {
-  const text = sentence.replace(/\.$/, "");
-  return text.length <= maxChars ? text : `${text.slice(0, maxChars).replace(/[\ud800-\udbff]$/, "")}…`;
+/** Ends after a sentence, or else after a word, unless that would give up half of the room. */
+function cut(prose: string, maxChars: number): string {
+  const text = prose.replace(/\.$/, "");
+  if (text.length <= maxChars) return text;
+  const head = text.slice(0, maxChars + 1);
+  const lastSentence = head.split(SENTENCE_END).at(-1) ?? "";
+  const ends = [head.length - lastSentence.length, head.lastIndexOf(" ")];
+  const kept = text.slice(0, ends.find((end) => end > maxChars / 2) ?? maxChars);
+  return `${kept.trimEnd().replace(/[.\ud800-\udbff]$/, "")}…`;
 }
