@@ -79,7 +79,15 @@ export const Api = table({
   spec: text,
   baseUrl: httpUrl.optional(),
   frozenParams: frozenParams.optional(),
+  followRedirects: boolean.optional(),
   ...REMOTE,
+  oauth: table({
+    clientId: scalarText,
+    clientSecret: text,
+    tokenUrl: httpUrl.optional(),
+    scope: texts.transform((names) => names.join(" ")).optional(),
+    params: z.record(z.string(), scalarText).optional(),
+  }).optional(),
 });
 
 export const MCP_SERVER = {

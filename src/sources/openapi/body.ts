@@ -1,7 +1,7 @@
 import { isObject } from "../../core/json.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import { type Encodings, type Node, requestBodySchema } from "./document.ts";
-import { BYTES, FILE, KINDS, kindOf, type MediaKind } from "./media.ts";
+import { BYTES, essenceOf, FILE, JSON_PATCH, KINDS, kindOf, MERGE_PATCH, type MediaKind } from "./media.ts";
 import { describe, type ParameterSetup } from "./parameters.ts";
 import type { Schemas } from "./schemas.ts";
 
@@ -21,13 +21,33 @@ export interface Body {
   schema: JSONSchema;
   required: boolean;
   usual: Format;
+  /** Used in place of the usual format when the body is a list. */
+  list?: Format;
   /** Used in place of the usual format when the body has a file in it. */
   upload?: Format;
 }
 
 const CHOICES = ["allOf", "anyOf", "oneOf"];
 
-export function readBody(node: unknown, setup: ParameterSetup): Body | undefined {
+const text = { type: "string" };
+/** RFC 6902. Documents often give every kind of patch one schema, of an object. */
+const PATCH_STEPS: JSONSchema = {
+  type: "array",
+  items: {
+    type: "object",
+    properties: {
+      op: { type: "string", enum: ["add", "remove", "replace", "move", "copy", "test"] },
+      path: text,
+      value: {},
+      from: text,
+    },
+    required: ["op", "path"],
+  },
+};
+const MERGE_NOTE =
+  "An object is a merge patch: `null` removes a field, and a list in it replaces the whole list.";
+
+export function readBody(node: unknown, method: string, setup: ParameterSetup): Body | undefined {
   const {
     content,
     required = false,
@@ -39,11 +59,37 @@ export function readBody(node: unknown, setup: ParameterSetup): Body | undefined
       readFormat(mediaType, schema, encoding ?? more["x-encoding"] ?? {}, setup),
     )
     .sort((a, b) => KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind));
-  const [usual] = formats;
+  const isList = ({ mediaType }: Format): boolean =>
+    setup.schemas.partsOf(content[mediaType]?.schema).some(({ type }) => type === "array");
+  const { usual, list } = chooseFormats(formats, method, isList);
   if (!usual) return undefined;
   const upload = usual.files.length > 0 ? undefined : formats.find(({ files }) => files.length > 0);
-  const schema = upload ? { anyOf: [usual.schema, upload.schema] } : usual.schema;
-  return { schema: describe(schema, { description }), required, usual, upload };
+  const choices = [usual, list, upload].flatMap((format) => format?.schema ?? []);
+  const schema = choices.length > 1 ? { anyOf: choices } : usual.schema;
+  const notes = [list && essenceOf(usual.mediaType) === MERGE_PATCH && MERGE_NOTE, description];
+  const described = describe(schema, { description: notes.filter(Boolean).join(" ") });
+  return { schema: described, required, usual, list, upload };
+}
+
+/** The first format serves, unless a JSON Patch is offered. That takes the lists, and leaves objects to another format. */
+function chooseFormats(
+  formats: readonly Format[],
+  method: string,
+  isList: (format: Format) => boolean,
+): Partial<Pick<Body, "usual" | "list">> {
+  const [first] = formats;
+  const offering = (type: string): Format | undefined =>
+    formats.find(({ mediaType }) => essenceOf(mediaType) === type);
+  const patch = offering(JSON_PATCH);
+  // ASP.NET offers a JSON Patch for every body, whatever the method.
+  if (!first || !patch || method !== "PATCH" || (first !== patch && isList(first))) return { usual: first };
+
+  const forObjects = formats.filter(
+    (format) => format !== patch && format.kind === "json" && !isList(format),
+  );
+  const usual = first === patch ? (offering(MERGE_PATCH) ?? forObjects[0] ?? patch) : first;
+  if (!isList(patch)) return { usual, list: { ...patch, schema: PATCH_STEPS } };
+  return usual === patch ? { usual } : { usual, list: patch };
 }
 
 function readFormat(declared: string, node: Node, encodings: Encodings, setup: ParameterSetup): Format {

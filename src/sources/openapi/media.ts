@@ -2,6 +2,8 @@ import type { JSONSchema } from "../../domain/schema.ts";
 
 export const FORM = "application/x-www-form-urlencoded";
 export const MULTIPART = "multipart/form-data";
+export const JSON_PATCH = "application/json-patch+json";
+export const MERGE_PATCH = "application/merge-patch+json";
 export const BYTES = "application/octet-stream";
 
 const text = { type: "string" };

@@ -2,7 +2,7 @@ import type * as z from "zod";
 import { configError, describeError, SkillwrightError } from "../../core/errors.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import type { Catalog, Operation } from "../catalog.ts";
-import type { Auth } from "../credentials.ts";
+import { type Auth, Authenticator, type TokenFunction } from "../credentials.ts";
 import type { RemoteSettings } from "../options.ts";
 import { readBody } from "./body.ts";
 import {
@@ -14,16 +14,26 @@ import {
   responseSchema,
   serversSchema,
 } from "./document.ts";
+import { checkedLeniently, type Leniency } from "./lenient.ts";
 import { BINARY, isText, kindOf } from "./media.ts";
+import { mendOperation, mendPathItem } from "./mend.ts";
+import { PAGE_INPUT, Pager, RESPONSE_INPUT } from "./paging.ts";
 import { PATH_VARIABLE, type ParameterSetup, readParameters } from "./parameters.ts";
-import { buildRequest, type Route } from "./request.ts";
+import { type ApiRequest, buildRequest, type Route } from "./request.ts";
 import { Schemas } from "./schemas.ts";
 import { type PlaceCredentials, readSecurity } from "./security.ts";
-import { send } from "./send.ts";
+import { send, visibleHeaders } from "./send.ts";
 
 interface ApiSettings extends RemoteSettings {
   baseUrl?: URL;
-  auth: readonly Auth[];
+  auth: readonly Auth[] | TokenFunction;
+  /** API keys that are sent beside an OAuth token. */
+  keys: readonly Auth[];
+  /** See `Source.hide`. */
+  hide(secrets: readonly string[]): void;
+  /** Milliseconds that a read may spend waiting for a rate limit. */
+  patience: number;
+  followRedirects: boolean;
   frozenParams: Readonly<Record<string, unknown>>;
 }
 
@@ -31,7 +41,15 @@ interface Api extends ParameterSetup {
   settings: ApiSettings;
   responseSchemas: Schemas;
   place: PlaceCredentials;
+  authenticator: Authenticator;
+  /** The paths that have a `GET`, with and without the id at their end. */
+  readablePaths: Set<string>;
 }
+
+/** Stands for a token function's answer, to find the parameter that its token will fill. */
+const ANY_TOKEN: readonly Auth[] = [{ type: "token", token: "token" }];
+/** Narrow enough to leave out a relative path such as `index.php/api`. */
+const HOST_WITHOUT_SCHEME = /^(\/\/)?[\w-]+\.(([\w-]+\.)+[a-z]{2,}|com|org|net|io)(:\d+)?(\/|$)/i;
 
 type PathItem = z.output<typeof pathItemSchema>;
 
@@ -43,6 +61,12 @@ export function toCatalog(document: Document, settings: ApiSettings): Catalog {
     schemas: new Schemas(document, "request"),
     responseSchemas: new Schemas(document, "response"),
     frozenParams: settings.frozenParams,
+    authenticator: new Authenticator(settings.name, settings.auth, settings.hide),
+    readablePaths: new Set(
+      Object.entries(Object(document.root.paths))
+        .filter(([, item]) => Object(item).get)
+        .flatMap(([path]) => [path, path.replace(/\/\{[^/]*$/, "")]),
+    ),
   };
   const operations: Operation[] = [];
   const problems: string[] = [];
@@ -60,7 +84,7 @@ export function toCatalog(document: Document, settings: ApiSettings): Catalog {
   for (const [path, node] of Object.entries(Object(document.root.paths))) {
     if (path.startsWith("x-") || !node) continue;
     attempt(path, () => {
-      const item = document.read(pathItemSchema, node, "path");
+      const item = document.read(pathItemSchema, mendPathItem(node, document), "path");
       for (const method of METHODS.filter((name) => item[name])) {
         attempt(`${method.toUpperCase()} ${path}`, () =>
           operations.push(readOperation(method, path, item, api)),
@@ -82,23 +106,27 @@ function readOperation(key: string, path: string, item: PathItem, api: Api): Ope
   const { document, settings, place } = api;
   const method = key.toUpperCase();
   const label = `${method} ${path}`;
-  const operation = document.read(operationSchema, item[key], "operation");
+  const mended = mendOperation(item[key], item.parameters ?? [], path, document);
+  const operation = document.read(operationSchema, mended.operation, "operation");
   const isRead = method === "GET" || method === "HEAD";
   if (method === "TRACE") throw new Error("fetch cannot send this method");
 
-  const body = operation.requestBody ? readBody(operation.requestBody, api) : undefined;
+  const body = operation.requestBody ? readBody(operation.requestBody, method, api) : undefined;
   if (isRead && body?.required) throw new Error("fetch cannot send a body with this method");
-  const configured = place(settings.auth, operation.security);
-  const declared = [...(item.parameters ?? []), ...(operation.parameters ?? [])];
+  const configured = typeof settings.auth === "function" ? ANY_TOKEN : settings.auth;
+  const slots = place([...configured, ...settings.keys], operation.security);
+  const taken = { hasBody: body !== undefined, slots };
   const { outputSchema, accept, expectsJson } = readResponses(operation.responses ?? {}, api);
   const route: Route = {
     method,
-    path,
+    path: mended.template,
     server: settings.baseUrl ?? serverOf(operation.servers?.[0] ?? item.servers?.[0], api),
-    parameters: readParameters(declared, path, { hasBody: body !== undefined, slots: configured }, api),
+    parameters: readParameters(operation.parameters ?? [], mended.template, taken, api),
     body: isRead ? undefined : body,
     accept,
   };
+
+  const pager = isRead ? new Pager(route) : undefined;
 
   return {
     name: operation.operationId?.trim() || nameAfter(key, path),
@@ -107,14 +135,47 @@ function readOperation(key: string, path: string, item: PathItem, api: Api): Ope
       paragraphs(operation.deprecated ? "Deprecated." : "", operation.summary, operation.description) ||
       label,
     tags: operation.tags,
-    inputSchema: api.schemas.complete(inputSchemaOf(route)),
+    inputSchema: checkedLeniently(api.schemas.complete(inputSchemaOf(route)), {
+      record: recordIn(route, api),
+      undeclared: { ...RESPONSE_INPUT, ...(pager && PAGE_INPUT) },
+    }),
     outputSchema,
     readOnlyHint: isRead,
     async call(input, { signal, auth, censor }) {
-      const request = buildRequest(route, input, auth ? place(auth, operation.security) : configured);
-      return send(request, { label, maxBytes: settings.maxResponseBytes, expectsJson, signal, censor });
+      const { name, hide, maxResponseBytes: maxBytes, patience, followRedirects } = settings;
+      // A parameter of the API's own keeps its name.
+      const option = (key: string): unknown =>
+        route.parameters.some(({ field }) => field?.key === key) ? undefined : input[key];
+      const [wantsResponse, page] = [option("$response") === true, option("$page")];
+      const build = (auths: readonly Auth[]): ApiRequest => {
+        const credentials = place(auth ?? [...auths, ...settings.keys], operation.security);
+        const request = buildRequest(route, input, credentials);
+        if (!pager || typeof page !== "string") return request;
+        return { ...request, url: pager.turn(request.url, page, credentials) };
+      };
+      // No token is fetched for a call that brings its own, or for an operation that takes none.
+      const authenticator =
+        auth || slots.length === 0 ? new Authenticator(name, auth ?? [], hide) : api.authenticator;
+      const { status, headers, body, url } = await send(build, {
+        ...{ label, maxBytes, expectsJson, patience, followRedirects },
+        ...{ authenticator, wantsResponse, signal, censor },
+      });
+      if (!wantsResponse) return body;
+      return {
+        status,
+        headers: visibleHeaders(headers),
+        body,
+        next: pager?.next(input, headers, url) ?? null,
+      };
     },
   };
+}
+
+/** Whether a body may be a record that the API gave. A `POST` to a path that cannot be read is a command instead. */
+function recordIn({ method, path, body }: Route, { readablePaths }: Api): Leniency["record"] {
+  if (body?.usual.kind !== "json") return undefined;
+  if (method === "PATCH") return "partial";
+  return method === "PUT" || (method === "POST" && readablePaths.has(path)) ? "whole" : undefined;
 }
 
 function inputSchemaOf({ parameters, body }: Route): JSONSchema {
@@ -136,15 +197,16 @@ function nameAfter(method: string, path: string): string {
   return [method, ...(path.replace(PATH_VARIABLE, " by $1").match(/[\p{L}\d]+/gu) ?? [])].join("_");
 }
 
-function serverOf(
+export function serverOf(
   own: NonNullable<PathItem["servers"]>[number] | undefined,
-  { document, settings }: Api,
+  { document, settings }: { document: Document; settings: { name: string } },
 ): URL {
   const { url = "/", variables = {} } = own ?? serversSchema.parse(document.root.servers)?.[0] ?? {};
-  const address = url.replace(
-    PATH_VARIABLE,
-    (variable, name: string) => variables[name]?.default ?? variable,
-  );
+  const filled = url
+    .trim()
+    .replace(PATH_VARIABLE, (variable, name: string) => variables[name]?.default ?? variable);
+  const lacksScheme = !document.url && HOST_WITHOUT_SCHEME.test(filled);
+  const address = lacksScheme ? `https://${filled.replace(/^\/\//, "")}` : filled;
   const server = URL.canParse(address, document.url) ? new URL(address, document.url) : undefined;
   if (server && /^https?:$/.test(server.protocol) && !address.includes("{")) return server;
   throw configError(

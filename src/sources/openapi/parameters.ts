@@ -40,6 +40,8 @@ const HOST_HEADERS =
   /^(accept|content-type|authorization|cookie|host|content-length|transfer-encoding|connection)$/i;
 const LOCATIONS: readonly Location[] = ["path", "query", "header", "cookie"];
 
+const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
+
 /** Of two declarations of one parameter the later wins, so a path's go before its operation's. */
 export function readParameters(
   declared: readonly unknown[],
@@ -57,6 +59,11 @@ export function readParameters(
 
   return distinct
     .filter((one) => one.in !== "path" || variables.includes(one.name))
+    .filter((one) => {
+      if (one.in !== "header" || HEADER_NAME.test(one.name)) return true;
+      setup.schemas.problems.add(`The parameter "${one.name}" is left out: no header can have that name.`);
+      return false;
+    })
     .sort((a, b) => LOCATIONS.indexOf(a.in) - LOCATIONS.indexOf(b.in))
     .map((one) => {
       const [mediaType = "", media] = Object.entries(one.content ?? {})[0] ?? [];
@@ -64,7 +71,7 @@ export function readParameters(
         name: one.name,
         in: one.in,
         ...serializationOf(one, one.in === "path" || one.in === "header" ? "simple" : "form"),
-        allowReserved: one.allowReserved === true && one.in === "query",
+        allowReserved: one.allowReserved === true && (one.in === "query" || one.in === "path"),
         isJson: kindOf(mediaType) === "json",
         frozen: Object.entries(setup.frozenParams).find(([name]) => isNamed(one, name))?.[1],
       };

@@ -52,8 +52,8 @@ export function buildRequest(
     ...credentials.filter((one) => one.in === location).map(({ name, value }): Pair => [name, encode(value)]),
   ];
 
-  // Some documents tell operations on one path apart by a fixed query, or by a fragment that is never sent.
-  const [template = "", fixedQuery = ""] = route.path.replace(/#.*/s, "").split("?");
+  const template = route.path.replace(/[?#].*/s, "");
+  const fixedQuery = fixedQueryOf(route.path);
   const url = new URL(route.server);
   url.pathname = url.pathname.replace(/\/$/, "") + fillPath(template.replace(/^\/?/, "/"), given);
   const queries = [url.search.slice(1), fill(fixedQuery, given), joinPairs(pairsIn("query", percentEncode))];
@@ -67,6 +67,11 @@ export function buildRequest(
   const cookies = joinPairs(pairsIn("cookie", verbatim), "; ");
   if (cookies) headers.set("cookie", [headers.get("cookie"), cookies].filter(Boolean).join("; "));
   return { method: route.method, url, headers, body: payload?.content };
+}
+
+/** Some documents tell operations on one path apart by a fixed query, or by a fragment that is never sent. */
+export function fixedQueryOf(path: string): string {
+  return path.replace(/#.*/s, "").split("?")[1] ?? "";
 }
 
 function valueFor({ field, frozen, isJson }: Parameter, input: Record<string, unknown>): unknown {
@@ -96,19 +101,21 @@ function createNameCheck({ parameters, body, server }: Route, credentials: reado
 
 /** An empty segment, `.` or `..` would address another resource, and no escape keeps a URL from collapsing them. */
 function fillPath(template: string, given: readonly Given[]): string {
-  const segments = template.split("/").map((segment) => {
-    const filled = fill(segment, given);
-    if (filled === segment || !/^\.{0,2}$/.test(filled)) return filled;
+  const segments = template.split("/").map((segment, index, all) => {
+    // A value that spans segments may start with a slash, as Azure's ids do. At the path's end it may end with one.
+    const filled = fill(segment, given, { keepsSlashes: true }).replace(/^\//, "");
+    const parts = (index === all.length - 1 ? filled.replace(/\/$/, "") : filled).split("/");
+    if (filled === segment || !parts.some((part) => /^\.{0,2}$/.test(part))) return filled;
     throw invalid(`${segment} in the path cannot be ${JSON.stringify(filled)}.`);
   });
   return segments.join("/");
 }
 
-function fill(template: string, given: readonly Given[]): string {
+function fill(template: string, given: readonly Given[], { keepsSlashes = false } = {}): string {
   return template.replace(PATH_VARIABLE, (_variable, name: string) => {
     const parameter = given.find((one) => one.in === "path" && one.name === name);
     if (!parameter) throw invalid(`${name} is required.`);
-    return toText(parameter, percentEncode);
+    return toText(parameter, keepsSlashes && parameter.allowReserved ? keepReserved : percentEncode);
   });
 }
 
@@ -137,8 +144,9 @@ interface Part {
   filename?: string;
 }
 
-function toPayload({ usual, upload }: Body, given: unknown, check: NameCheck): Payload | undefined {
-  const format = upload?.files.some((name) => Object(given)[name] !== undefined) ? upload : usual;
+function toPayload({ usual, list, upload }: Body, given: unknown, check: NameCheck): Payload | undefined {
+  const hasFile = upload?.files.some((name) => Object(given)[name] !== undefined);
+  const format = (Array.isArray(given) ? list : hasFile && upload) || usual;
   const { kind, mediaType, frozen } = format;
   if (given === undefined && Object.keys(frozen).length === 0) return undefined;
   if (kind === "json") return { contentType: mediaType, content: Buffer.from(JSON.stringify(given)) };

@@ -39,7 +39,10 @@ export function readSecurity(document: Document, source: string): PlaceCredentia
     const { token } = auth;
     // No bearer token has a space in it, but a key such as "Bot abc" does.
     const mayBeBearer = !token.includes(" ") && schemes.some(({ slot, isBasic }) => !slot && !isBasic);
-    const slot = mayBeBearer ? undefined : schemes.find((scheme) => scheme.slot)?.slot;
+    const { id = "", slot } = (mayBeBearer ? undefined : schemes.find((scheme) => scheme.slot)) ?? {};
+    // Swagger 2.0 has no bearer scheme, so Kubernetes declares a key in `Authorization` and calls it `BearerToken`.
+    if (slot?.name.toLowerCase() === "authorization" && /^bearer.?token$/i.test(id) && !token.includes(" "))
+      return authorization(authorizationOf(auth));
     if (slot) return { ...slot, value: token };
     const isPair = token.includes(":") && !mayBeBearer && schemes.some(({ isBasic }) => isBasic);
     return authorization(isPair ? `Basic ${btoa(token)}` : authorizationOf(auth));
