@@ -1,5 +1,6 @@
 import { describeError, type ErrorInfo } from "../core/errors.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
+import { parseExactJson } from "../core/json-integers.ts";
 import { preview } from "../core/preview.ts";
 import type { Answer } from "../domain/journal.ts";
 import { type Image, ResultImages, toImagePart, withNewestImages } from "../domain/media.ts";
@@ -72,7 +73,7 @@ export function capResult(result: ToolMessage, maxChars: number): ToolMessage {
 /** As the gate reads them: nothing and `null` mean `{}`. Gives `undefined` for what is not JSON. */
 export function parseArguments(text: string): unknown {
   try {
-    return JSON.parse(text.trim() || "null") ?? {};
+    return parseExactJson(text.trim() || "null") ?? {};
   } catch {
     return undefined;
   }

@@ -1,6 +1,7 @@
 import { untilAborted } from "../core/async.ts";
 import { describeError, type ErrorInfo, SkillwrightError } from "../core/errors.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
+import { quoteLargeIntegers } from "../core/json-integers.ts";
 import { preview } from "../core/preview.ts";
 import { suggestNames } from "../core/suggest.ts";
 import { inSpan } from "../core/telemetry.ts";
@@ -292,7 +293,9 @@ async function answerCall({ run, step, tools }: Batch, info: ToolCallInfo): Prom
   if (run.signal.aborted) return undefined;
 
   const args =
-    decision?.type === "transformArgs" ? encodeJson(decision.args, "args") : toolCall.function.arguments;
+    decision?.type === "transformArgs"
+      ? encodeJson(decision.args, "args")
+      : quoteLargeIntegers(toolCall.function.arguments);
   const request = { toolCallId, args };
   if (decision?.type === "skip")
     return step.settle(toolName, request, { value: encodeJson(decision.result, "result") });

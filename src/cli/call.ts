@@ -1,6 +1,7 @@
 import type { DebugLog } from "../core/debug.ts";
 import { describeError, usageError } from "../core/errors.ts";
 import { decodeJson } from "../core/json.ts";
+import { parseExactJson } from "../core/json-integers.ts";
 import type { Answer } from "../domain/journal.ts";
 import { clientAnswer, type InterruptAnswer, type InterruptAnswers, type Pause } from "../domain/pause.ts";
 import type { SkillStorage } from "../domain/storage.ts";
@@ -60,7 +61,7 @@ export async function readInput(given: string | undefined): Promise<unknown> {
   if (given === undefined) return undefined;
   const text = given === "-" || given.startsWith("@") ? await readArgument(given.replace(/^@/, "")) : given;
   try {
-    return JSON.parse(text);
+    return parseExactJson(text);
   } catch (error) {
     const advice = `Write it as in --input '{"id": 1}', or name a file with --input @file.json.`;
     throw usageError(`--input is not JSON: ${describeError(error).message}. ${advice}`);

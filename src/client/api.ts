@@ -14,6 +14,7 @@ import { type HttpOptions, type HttpRequest, send } from "./http.ts";
 
 export { spellOutInvisible } from "../core/invisible.ts";
 export { decodeJson } from "../core/json.ts";
+export { parseExactJson } from "../core/json-integers.ts";
 export { type TokenUsage, tokensOf } from "../domain/events.ts";
 export type { Journal } from "../domain/journal.ts";
 export type * from "../domain/reports.ts";

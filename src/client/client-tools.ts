@@ -1,7 +1,8 @@
 import { configError, describeError } from "../core/errors.ts";
 import type { JSONSchema } from "../domain/schema.ts";
 import { asksApproval, checkTool, isServerTool, type Tool } from "../domain/tool.ts";
-import { toJsonSchema, validate } from "../schema/validate.ts";
+import { restoreQuantities } from "../schema/integers.ts";
+import { schemaForLargeNumbers, toJsonSchema, validate } from "../schema/validate.ts";
 import type { ToolCallPart, UIMessage } from "./parts.ts";
 
 /** A client tool, as AG-UI describes one to a server. */
@@ -62,7 +63,8 @@ export async function runClientTool(
 ): Promise<{ output?: unknown; error?: string }> {
   if (!tool?.execute) return { error: `This client has no tool named ${name}.` };
   try {
-    const checked = await validate(tool.inputSchema, input);
+    const schema = schemaForLargeNumbers(tool.inputSchema, "input", input);
+    const checked = await validate(tool.inputSchema, restoreQuantities(schema, input));
     if (checked.problem !== undefined) return { error: `Invalid input for ${name}: ${checked.problem}` };
     // The server asks by its own definition of the tool, if it has one, and that may lack the rule.
     if (!isApproved && (await asksApproval(tool, checked.value)))

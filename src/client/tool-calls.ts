@@ -1,3 +1,4 @@
+import { parseExactJson } from "../core/json-integers.ts";
 import type { Interrupt } from "../domain/events.ts";
 import type { Decision } from "../domain/journal.ts";
 import { textOf } from "../domain/messages.ts";
@@ -38,7 +39,7 @@ export class ToolCalls {
     const call = this.#streaming.get(id);
     this.#streaming.delete(id);
     if (!call) return;
-    const input = parseOr(call.arguments.trim() || "{}", undefined);
+    const input = parseOr(call.arguments.trim() || "{}", undefined, parseExactJson);
     this.#update(call, { input, state: "input-complete" });
   }
 
@@ -106,9 +107,9 @@ export function toResultText(output: unknown): string {
   return isPlainText ? output : (JSON.stringify(output) ?? "null");
 }
 
-function parseOr(json: string, fallback: unknown): unknown {
+function parseOr(json: string, fallback: unknown, parse: (json: string) => unknown = JSON.parse): unknown {
   try {
-    return JSON.parse(json);
+    return parse(json);
   } catch {
     return fallback;
   }

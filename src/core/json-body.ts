@@ -1,5 +1,6 @@
 import { SkillwrightError } from "./errors.ts";
 import { isObject } from "./json.ts";
+import { parseExactJson } from "./json-integers.ts";
 import { formatBytes } from "./limits.ts";
 import { findExcessInText, type ShapeLimits } from "./parse.ts";
 
@@ -21,12 +22,16 @@ const BYTES_PER_KEY = 40;
 const LEAST_COUNT_LIMIT = 100_000;
 
 /** Parses a message from outside, once its size and shape are known to be within the limits. No text at all is `{}`. */
-export function parseJsonBody(text: string, limits: BodyLimits): Record<string, unknown> {
+export function parseJsonBody(
+  text: string,
+  limits: BodyLimits,
+  parse: (json: string) => unknown = parseExactJson,
+): Record<string, unknown> {
   const excess = findExcessInText(text, shapeLimitsOf(limits));
   if (excess) throw invalidRequest(`The body ${excess}.`);
   let body: unknown;
   try {
-    body = JSON.parse(text || "{}");
+    body = parse(text || "{}");
   } catch (error) {
     throw invalidRequest(`The body is not JSON: ${(error as SyntaxError).message}`);
   }

@@ -1,4 +1,5 @@
 import { isJson, type JsonText } from "../core/json.ts";
+import { quoteLargeIntegers } from "../core/json-integers.ts";
 import type { Caller } from "./caller.ts";
 import type { Answer, Decision, JournalStore } from "./journal.ts";
 import type { Message } from "./messages.ts";
@@ -69,7 +70,7 @@ export function isScriptCallId(id: string): boolean {
 export function clientAnswer(text: string, error?: string): InterruptAnswer {
   if (error) return { kind: "client", answer: { error: { name: "ToolError", message: error } } };
   return isJson(text)
-    ? { kind: "client", answer: { value: text }, text }
+    ? { kind: "client", answer: { value: quoteLargeIntegers(text) }, text }
     : { kind: "client", answer: { value: JSON.stringify(text) } };
 }
 

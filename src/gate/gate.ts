@@ -7,8 +7,9 @@ import { type Answer, type CallRecord, type Decision, unwrap } from "../domain/j
 import { type CallResult, type InterruptAnswer, type OpenInterrupt, SCRIPT_CALL } from "../domain/pause.ts";
 import { asksApproval, isServerTool, mayAskApproval, type ServerTool, type Tool } from "../domain/tool.ts";
 import { validateInTime } from "../schema/check.ts";
+import { findRounded, restoreQuantities } from "../schema/integers.ts";
 import { repairInput } from "../schema/repair.ts";
-import { toJsonSchema, type Validation } from "../schema/validate.ts";
+import { schemaForLargeNumbers, toJsonSchema, type Validation } from "../schema/validate.ts";
 import { type CallSite, createToolContext, type StepSite, toolCallIdOf } from "./context.ts";
 
 /**
@@ -142,7 +143,12 @@ async function parseInput(tool: Tool, record: CallRecord): Promise<unknown> {
 }
 
 /** Arguments that do not fit are corrected for a model's usual slips, and checked again. */
-export async function validateArguments(tool: Tool, args: unknown): Promise<Validation> {
+export async function validateArguments(tool: Tool, given: unknown): Promise<Validation> {
+  const schema = schemaForLargeNumbers(tool.inputSchema, "input", given);
+  const problem = findRounded(schema, given);
+  if (problem) return { problem };
+  // A source writes the digits out itself.
+  const args = tool.source ? given : restoreQuantities(schema, given);
   const parsed = await validateInTime(tool.inputSchema, args);
   // A client reads the arguments as the model wrote them, so for its tools those have to fit as they are.
   if (parsed.problem === undefined || !tool.inputSchema || !isServerTool(tool)) return parsed;
@@ -193,7 +199,8 @@ async function readClientResult(
   tool: Tool,
   { answer, text }: { answer: Answer; text?: string },
 ): Promise<unknown> {
-  const value = unwrap(answer);
+  const sent = unwrap(answer);
+  const value = restoreQuantities(schemaForLargeNumbers(tool.outputSchema, "output", sent), sent);
   // Only the schema can tell whether `42` is a number or a string.
   const fits = async (result: unknown): Promise<boolean> =>
     (await validateInTime(tool.outputSchema, result)).problem === undefined;

@@ -5,6 +5,7 @@ import { StdioServerTransport, serveStdio } from "@modelcontextprotocol/server/s
 import type { Agent } from "../agent/agent.ts";
 import { describeError } from "../core/errors.ts";
 import { type BodyLimits, bodyTooLarge, DEFAULT_BODY_LIMITS, parseJsonBody } from "../core/json-body.ts";
+import { quoteLargeIntegers } from "../core/json-integers.ts";
 import { findOversize } from "./message-size.ts";
 import { createMcpServer } from "./server.ts";
 
@@ -32,7 +33,8 @@ export async function serveMcpStdio(agent: Agent, options: StdioOptions): Promis
     if (id !== undefined) transport.send({ jsonrpc: "2.0", id, error }).catch(() => {});
   };
   const messages = boundInput(input, { maxBodyBytes, maxDepth }, refuse);
-  const transport = new StdioServerTransport(messages, output, { maxBufferSize: maxBodyBytes + 1 });
+  // A line that is within the limit grows when its large integers are quoted.
+  const transport = new StdioServerTransport(messages, output, { maxBufferSize: 2 * maxBodyBytes });
   const handle = serveStdio(
     async ({ era }) => createMcpServer({ session: await agent.session(), log, era, canNotify: true }),
     { transport, onerror: (error) => log("errors", `MCP: ${error.message}`) },
@@ -64,7 +66,7 @@ function boundInput(input: Readable, limits: BodyLimits, refuse: Refuse): Readab
     for await (const line of linesOf(input, limits.maxBodyBytes)) {
       const problem = findProblem(line, limits);
       if (problem) refuse(problem, idIn(line));
-      else yield Buffer.concat([line, NEWLINE]);
+      else yield Buffer.from(`${quoteLargeIntegers(line.toString())}\n`);
     }
     // The end of the input cancels what is under way, so a handshake that was piped in gets one tick to finish first.
     await setImmediate();

@@ -1,4 +1,6 @@
 import { configError, SkillwrightError } from "../core/errors.ts";
+import { rewriteMessages } from "../core/json-events.ts";
+import { quoteLargeIntegers } from "../core/json-integers.ts";
 import { rememberSecret } from "../core/secrets.ts";
 
 export interface EndpointOptions {
@@ -51,6 +53,7 @@ interface ClientOptions {
   defaultHeaders: Record<string, string | null>;
   maxRetries: 0;
   logLevel: "off";
+  fetch: typeof fetchExactly;
 }
 
 export function clientOptions({ url, apiKey, headers }: Endpoint): ClientOptions {
@@ -59,7 +62,14 @@ export function clientOptions({ url, apiKey, headers }: Endpoint): ClientOptions
     ? { apiKey, defaultHeaders: headers }
     : { apiKey: "unused", defaultHeaders: { authorization: null, ...headers } };
   // The adapter retries and logs. The SDKs miss errors inside a stream, and print to the console unredacted.
-  return { ...key, baseURL: url.href, maxRetries: 0, logLevel: "off" };
+  return { ...key, baseURL: url.href, maxRetries: 0, logLevel: "off", fetch: fetchExactly };
+}
+
+/** Some gateways send a call's arguments as an object and not as text, and an SDK would round its large integers. */
+async function fetchExactly(target: string | URL | Request, init?: RequestInit): Promise<Response> {
+  return rewriteMessages(await fetch(target, init), (json) =>
+    /"(arguments|input)"\s*:\s*{/.test(json) ? quoteLargeIntegers(json) : json,
+  );
 }
 
 function parseBaseURL(text: string, vendor: Vendor): URL {

@@ -3,8 +3,10 @@ import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/sp
 import type { ZodType } from "zod";
 import { cached } from "../core/cached.ts";
 import { describeError, SkillwrightError } from "../core/errors.ts";
-import { decodeJson, encodeJson, isObject } from "../core/json.ts";
+import { decodeJson, encodeJson, isObject, valueAtPath } from "../core/json.ts";
+import { isLargeInteger } from "../core/json-integers.ts";
 import type { JSONSchema, SchemaInput, SchemaSide } from "../domain/schema.ts";
+import { hasLargeNumbers, readingsOf } from "./integers.ts";
 import { keysOf } from "./references.ts";
 
 export type Validation = { value: unknown; problem?: undefined } | { problem: string };
@@ -13,6 +15,9 @@ const MAX_ISSUES = 5;
 /** In a larger value the search ends at the first fault. Listing them all can overflow the validator's stack. */
 const MAX_FULLY_SEARCHED_CHARS = 64 * 1024;
 const MAX_FULLY_SEARCHED_VALUES = 20_000;
+
+const TOO_LONG_FOR_A_NUMBER =
+  "Expected a number, which cannot hold all the digits of an integer beyond 2^53. If a rounded value will do, write it as in 1.5e18";
 
 // The validator's own pattern takes exponential time on a long host name, and refuses localhost.
 format.url = (text) => URL.canParse(text);
@@ -35,6 +40,19 @@ export function resolveShape(schema: SchemaInput): SchemaInput {
 export function toJsonSchema(given: SchemaInput, side: SchemaSide): JSONSchema {
   const schema = resolveShape(given);
   return isStandard(schema) ? cached(converted[side], schema, () => convert(schema, side)) : schema;
+}
+
+/** The schema that says what a value's large numbers are. It is `{}` if there are none, or the schema has no JSON form. */
+export function schemaForLargeNumbers(
+  given: SchemaInput | undefined,
+  side: SchemaSide,
+  value: unknown,
+): JSONSchema {
+  try {
+    return given && hasLargeNumbers(value) ? toJsonSchema(given, side) : {};
+  } catch {
+    return {};
+  }
 }
 
 function convert(schema: StandardSchemaV1, side: SchemaSide): JSONSchema {
@@ -77,10 +95,11 @@ export async function validate(given: SchemaInput | undefined, value: unknown): 
   }
   const result = await validateStandard(schema, value);
   if (!result.issues) return { value: result.value };
-  const issues = result.issues.slice(0, MAX_ISSUES + 1).map(({ path = [], message }) => ({
-    path: path.map((step) => String(typeof step === "object" ? step.key : step)),
-    message,
-  }));
+  const issues = result.issues.slice(0, MAX_ISSUES + 1).map(({ path: steps = [], message }) => {
+    const path = steps.map((step) => String(typeof step === "object" ? step.key : step));
+    const isTooLong = /expected number/i.test(message) && isLargeInteger(valueAtPath(value, path));
+    return { path, message: isTooLong ? TOO_LONG_FOR_A_NUMBER : message };
+  });
   return { problem: summarize(issues) };
 }
 
@@ -120,8 +139,13 @@ export function prepareCheck(schema: JSONSchema, chars: number): (data: unknown)
     validatorFor(schema, chars > MAX_FULLY_SEARCHED_CHARS ? "first" : "all"),
   );
   return (data) => {
-    const { valid, errors } = asSchemaError(() => validator.validate(data ?? null));
-    return valid ? undefined : summarize(causes(errors));
+    let errors: OutputUnit[] = [];
+    for (const reading of readingsOf(schema, data ?? null)) {
+      const result = asSchemaError(() => validator.validate(reading));
+      if (result.valid) return undefined;
+      errors = result.errors;
+    }
+    return summarize(causes(errors));
   };
 }
 

@@ -14,8 +14,12 @@ export function checkHead({ url, headers }: Request): void {
 }
 
 /** Reads a request's JSON object, and keeps none of it past the limit. No body at all is `{}`. */
-export async function readJson(request: Request, limits: BodyLimits): Promise<Record<string, unknown>> {
-  return parseJsonBody(await readText(request, limits.maxBodyBytes), limits);
+export async function readJson(
+  request: Request,
+  limits: BodyLimits,
+  parse?: (json: string) => unknown,
+): Promise<Record<string, unknown>> {
+  return parseJsonBody(await readText(request, limits.maxBodyBytes), limits, parse);
 }
 
 async function readText(request: Request, maxBytes: number): Promise<string> {

@@ -32,7 +32,8 @@ export function runRoutes(options: RouteOptions): Hono<Guarded> {
   const { agent } = options;
   return new Hono<Guarded>()
     .post("/chat", async (context) => {
-      const body = await readJson(context.req.raw, options);
+      // Arguments and results are text here. A long number is a bound in a tool's schema, or the client's own state.
+      const body = await readJson(context.req.raw, options, JSON.parse);
       // The agent checks these. A client may set no other field.
       const { messages, threadId, runId, resume, tools } = body as AgentRequest;
       const timeZone = Object(body).timeZone ?? Object(body).forwardedProps?.timeZone;

@@ -6,6 +6,7 @@ import type { ServerTool, Tool, ToolContext } from "../domain/tool.ts";
 import { simpleWordsOf } from "../search/words.ts";
 import type { Censor } from "./censor.ts";
 import type { Auth } from "./credentials.ts";
+import type { LargeIntegers } from "./integers.ts";
 import type { Settings } from "./options.ts";
 
 /** What a source can do, in its own terms. */
@@ -35,6 +36,8 @@ export interface Call {
   /** Set when the request brought credentials of its own. */
   auth: Auth[] | undefined;
   censor: Censor;
+  /** Is shown the JSON of each result. It has put a `bigint` in the input for each large integer that is to be sent bare. */
+  integers: LargeIntegers;
 }
 
 type Invoke = (operation: Operation, input: unknown, context?: Partial<ToolContext>) => Promise<unknown>;

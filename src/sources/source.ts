@@ -7,6 +7,7 @@ import { type Catalog, type Operation, prefixOf, toTools } from "./catalog.ts";
 import { type Censor, createCensor, type Secrets } from "./censor.ts";
 import { overrideFor, secretsOf } from "./credentials.ts";
 import { outage, settlesWithin, withDeadline } from "./deadline.ts";
+import { LargeIntegers } from "./integers.ts";
 import { Limiter } from "./limiter.ts";
 import type { Settings } from "./options.ts";
 import { type Link, Reconnector } from "./reconnector.ts";
@@ -60,6 +61,7 @@ export class Source<Open extends Link = Link> {
   readonly #limiter: Limiter;
   readonly #lateSecrets = new BoundedMap<string, true>(MAX_LATE_SECRETS);
   #currentCensor: Censor | undefined;
+  readonly #integers = new LargeIntegers();
   #isStarted = false;
 
   constructor(settings: Settings, host: HostValues, open: (context: OpenContext) => Promise<Open>) {
@@ -142,8 +144,10 @@ export class Source<Open extends Link = Link> {
     const signals = [this.reconnector.signal, ...(context.signal ? [context.signal] : [])];
     try {
       const deadline = { timeout, subject: name, signals };
+      const integers = this.#integers;
+      const exact = integers.prepare(operation.inputSchema, input);
       const run = (): Promise<unknown> =>
-        withDeadline(deadline, (signal) => operation.call(input, { signal, auth, censor }));
+        withDeadline(deadline, (signal) => operation.call(exact, { signal, auth, censor, integers }));
       // The timeout starts when the call has its turn.
       return censor.data(await this.#limiter.run(run, context.signal));
     } catch (error) {

@@ -52,7 +52,7 @@ export function descriptionOf({ description, title }: JSONSchema): string {
 /** What a caller should know beyond the type, less what `description` has told them already. */
 export function constraintsOf(schema: JSONSchema, description: string): string[] {
   const isListed = "enum" in schema || "const" in schema || "oneOf" in schema;
-  const notes = !isListed && [schema.type].flat().includes("integer") ? ["integer"] : [];
+  const notes = !isListed && [schema.type].flat().includes("integer") ? [integerNote(schema)] : [];
   for (const keyword of FORMATS) {
     const format = schema[keyword];
     if (typeof format === "string" && !STORAGE_FORMAT.test(format)) notes.push(format);
@@ -62,6 +62,11 @@ export function constraintsOf(schema: JSONSchema, description: string): string[]
     if (value && !states(description, label, value)) notes.push(`${label} ${value}`);
   }
   return [...notes, ...conditionOf(schema), ...FLAGS.filter((flag) => schema[flag] === true)];
+}
+
+/** The type stays `number`: most 64-bit fields are counts, and a union would make every sum a type error. */
+function integerNote({ format }: JSONSchema): string {
+  return format === "int64" || format === "uint64" ? "integer, a string past 2^53" : "integer";
 }
 
 /** Whether a description is only a field's name respelled, as "Issue number" is for `issue_number`. */

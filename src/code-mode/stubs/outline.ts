@@ -57,7 +57,7 @@ const MAX_NESTING = 12;
 const KEY_FIELD = /^(id|key|name|title|status|data|items|results)$|cursor|^next|^has_?more/i;
 const HINTED_RULE = /^(default (?!false|""|\[\])|max |maxItems |date|time)/;
 /** Bounds so wide that no model would pass them. */
-const IDLE_RULE = /^(integer$|maxLength \d{4})/;
+const IDLE_RULE = /^(integer($|,)|maxLength \d{4})/;
 const DEPRECATED_RULE = /(^|; )deprecated(;|$)/;
 /** The key under which an object's index signature is listed among its fields. */
 const ANY_KEY = "[key:string]";

@@ -2,6 +2,7 @@ import { Button, Stack, TextField } from "@mui/material";
 import { Play } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import type { SkillHistory } from "../../client/api.ts";
+import { parseExactJson } from "../../client/api.ts";
 import type { HttpError } from "../../client/index.ts";
 import { json } from "../format.ts";
 import { useAction } from "../requests.ts";
@@ -24,7 +25,7 @@ export function RunForm({ skill, onRun }: { skill: SkillHistory["skill"]; onRun(
 
   async function start(): Promise<void> {
     setLastId(undefined);
-    const input = JSON.parse(text);
+    const input = parseExactJson(text);
     setLastId((await api.runSkill(skill.name, input).finally(onRun)).executionId);
   }
 

@@ -1,10 +1,12 @@
 import { describeError, SkillwrightError } from "../../core/errors.ts";
 import { isObject } from "../../core/json.ts";
+import { parseExactJson } from "../../core/json-integers.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import { problemWithName, type ToolSchemas } from "../../domain/skill.ts";
 import type { ScriptShape } from "../../sandbox/types.ts";
 import { findValidationError } from "../../schema/check.ts";
 import { outlineOf } from "../../schema/compatibility.ts";
+import { restoreSchemaNumbers } from "../../schema/integers.ts";
 import { findCallee } from "../dependencies.ts";
 import { functionNameOf } from "../function-names.ts";
 import type { Library } from "../library.ts";
@@ -36,8 +38,9 @@ export async function validateSchema(
   if (given === undefined || given === null || given === "") return undefined;
   const text = typeof given === "string" ? given : JSON.stringify(given);
   if (text.length > MAX_SCHEMA_CHARS) throw refusal(`${field} is over ${MAX_SCHEMA_CHARS} characters.`);
-  const schema = parseJson(field, text);
-  if (!isObject(schema)) throw refusal(`${field} must be a JSON Schema object.`);
+  const parsed = parseJson(field, text);
+  if (!isObject(parsed)) throw refusal(`${field} must be a JSON Schema object.`);
+  const schema = restoreSchemaNumbers(parsed);
   const fault = await findSchemaFault(schema);
   if (fault) throw refusal(`${field} is not a valid JSON Schema. ${fault}`);
   if (field === "inputSchema" && !describesObject(schema))
@@ -105,7 +108,7 @@ export async function validateCalls(
 
 function parseJson(what: string, text: string): unknown {
   try {
-    return JSON.parse(text);
+    return parseExactJson(text);
   } catch (error) {
     throw refusal(`${what} is not JSON: ${describeError(error).message}`);
   }

@@ -10,6 +10,7 @@ import { type Auth, authorizationOf, isSecretName, unusableCredentials } from ".
 import { outage } from "../deadline.ts";
 import { limitBody, tooLarge } from "../http.ts";
 import type { Endpoint } from "./connection.ts";
+import { exactFetch } from "./integers.ts";
 import type { HttpSettings } from "./settings.ts";
 
 const TERMINATE_TIMEOUT = 1000;
@@ -45,13 +46,13 @@ class HttpTransport extends StreamableHTTPClientTransport {
     let isOver = false;
     super(url, {
       requestInit: { headers },
-      fetch: async (target, init) => {
+      fetch: exactFetch(async (target, init) => {
         const response = await fetchOnce(target, init);
         const isStream = response.headers.get("content-type")?.includes("event-stream") === true;
         return limitBody(response, maxBytes, () => {
           isOver = isStream;
         });
-      },
+      }),
     });
     // The SDK does not say why a stream ended, but one that we cut ends straight away.
     this.#explainEnd = () => {

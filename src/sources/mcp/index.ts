@@ -4,6 +4,7 @@ import { withDeadline } from "../deadline.ts";
 import { type OpenContext, Source, type ToolSource } from "../source.ts";
 import { Connection, type Endpoint, SessionExpired } from "./connection.ts";
 import { httpEndpoint } from "./http.ts";
+import { markIntegers, withExactIntegers } from "./integers.ts";
 import { followTools, type McpTool, toCatalog } from "./listing.ts";
 import { toData } from "./result.ts";
 import { type McpToolsOptions, parseSettings, secretsIn } from "./settings.ts";
@@ -43,10 +44,16 @@ export function createMcpSource(options: McpToolsOptions): Source<Connection> {
   async function call(
     tool: McpTool,
     input: Record<string, unknown>,
-    { signal, auth }: Call,
+    { signal, auth, integers }: Call,
   ): Promise<unknown> {
     const callOn = async (connection: Connection): Promise<unknown> =>
-      toData(await connection.callTool(tool, input, signal));
+      toData(
+        withExactIntegers(
+          await connection.callTool(tool, markIntegers(input), signal),
+          tool.outputSchema,
+          integers,
+        ),
+      );
     if (!auth) {
       return callOn(await source.reconnector.link()).catch(async (error) => {
         // The server did not run the call, so sending it again is safe.

@@ -1,13 +1,15 @@
 import type { ChildProcess, ChildProcessWithoutNullStreams } from "node:child_process";
 import { createInterface } from "node:readline";
-import { type JSONRPCMessage, ReadBuffer, serializeMessage } from "@modelcontextprotocol/client";
+import { type JSONRPCMessage, serializeMessage } from "@modelcontextprotocol/client";
 import { getDefaultEnvironment } from "@modelcontextprotocol/client/stdio";
 import spawn from "cross-spawn";
 import type { DebugLog } from "../../core/debug.ts";
+import { unmarkIntegers } from "../../core/json-integers.ts";
 import { unrefChild } from "../../core/runtime.ts";
 import { outage } from "../deadline.ts";
 import { tooLarge } from "../http.ts";
 import type { Endpoint, ServerTransport } from "./connection.ts";
+import { MessageBuffer } from "./integers.ts";
 import type { StdioSettings } from "./settings.ts";
 
 /** Windows has no process groups, but ends a child with its parent by itself. */
@@ -27,7 +29,7 @@ export function stdioEndpoint(settings: StdioSettings, log: DebugLog): Endpoint 
 
 /** The SDK's message framing over our own child process. The SDK's transport would leave what `npx` starts running. */
 function createTransport(settings: StdioSettings, label: string, log: DebugLog): ServerTransport {
-  const buffer = new ReadBuffer({ maxBufferSize: settings.maxResponseBytes });
+  const buffer = new MessageBuffer(settings.maxResponseBytes);
   let child: Child | undefined;
   const transport: ServerTransport = {
     async start() {
@@ -38,7 +40,7 @@ function createTransport(settings: StdioSettings, label: string, log: DebugLog):
         transport.onclose?.();
       });
     },
-    send: async (message) => void child?.stdin.write(serializeMessage(message)),
+    send: async (message) => void child?.stdin.write(unmarkIntegers(serializeMessage(message))),
     close: async () => child?.stop(),
   };
 
@@ -57,12 +59,12 @@ function createTransport(settings: StdioSettings, label: string, log: DebugLog):
   return transport;
 }
 
-function nextIn(buffer: ReadBuffer): JSONRPCMessage | null {
+function nextIn(buffer: MessageBuffer): JSONRPCMessage | null {
   for (;;) {
     try {
       return buffer.readMessage();
     } catch {
-      // A line of JSON that is no message is a stray log line.
+      // A line that is no message is a stray log line.
     }
   }
 }

@@ -141,7 +141,7 @@ function readOperation(key: string, path: string, item: PathItem, api: Api): Ope
     }),
     outputSchema,
     readOnlyHint: isRead,
-    async call(input, { signal, auth, censor }) {
+    async call(input, { signal, auth, censor, integers }) {
       const { name, hide, maxResponseBytes: maxBytes, patience, followRedirects } = settings;
       // A parameter of the API's own keeps its name.
       const option = (key: string): unknown =>
@@ -158,7 +158,7 @@ function readOperation(key: string, path: string, item: PathItem, api: Api): Ope
         auth || slots.length === 0 ? new Authenticator(name, auth ?? [], hide) : api.authenticator;
       const { status, headers, body, url } = await send(build, {
         ...{ label, maxBytes, expectsJson, patience, followRedirects },
-        ...{ authenticator, wantsResponse, signal, censor },
+        ...{ authenticator, wantsResponse, signal, censor, integers },
       });
       if (!wantsResponse) return body;
       return {

@@ -1,5 +1,6 @@
 import { SkillwrightError } from "../../core/errors.ts";
 import { isObject } from "../../core/json.ts";
+import { stringifyExactJson } from "../../core/json-integers.ts";
 import { isAmong } from "../credentials.ts";
 import { fromBase64 } from "../decode.ts";
 import type { Body, Format } from "./body.ts";
@@ -76,7 +77,7 @@ export function fixedQueryOf(path: string): string {
 
 function valueFor({ field, frozen, isJson }: Parameter, input: Record<string, unknown>): unknown {
   const value = field && Object.hasOwn(input, field.key) ? input[field.key] : frozen;
-  return isJson ? JSON.stringify(value) : value;
+  return isJson ? stringifyExactJson(value) : value;
 }
 
 function pairsOf(parameter: Given, check: NameCheck): Pair[] {
@@ -149,7 +150,7 @@ function toPayload({ usual, list, upload }: Body, given: unknown, check: NameChe
   const format = (Array.isArray(given) ? list : hasFile && upload) || usual;
   const { kind, mediaType, frozen } = format;
   if (given === undefined && Object.keys(frozen).length === 0) return undefined;
-  if (kind === "json") return { contentType: mediaType, content: Buffer.from(JSON.stringify(given)) };
+  if (kind === "json") return { contentType: mediaType, content: Buffer.from(stringifyExactJson(given)) };
   if (kind === "text" || kind === "binary") {
     const { content, contentType } = toFile("body", given, mediaType);
     return { contentType: mediaType.includes("*") ? contentType : mediaType, content };

@@ -11,7 +11,7 @@ import { BYTES, essenceOf, isText, kindOf } from "./media.ts";
 import type { ApiRequest } from "./request.ts";
 import { waitAskedBy } from "./retry-after.ts";
 
-interface Exchange extends Pick<Call, "signal" | "censor"> {
+interface Exchange extends Pick<Call, "signal" | "censor" | "integers"> {
   /** The operation, for errors. */
   label: string;
   maxBytes: number;
@@ -175,12 +175,13 @@ export function visibleHeaders(headers: Headers): Record<string, string> {
 }
 
 /** JSON as data, text as a string, anything else in base64, and nothing as `null`. */
-function toData(bytes: Buffer, contentType: string, { expectsJson, censor }: Exchange): unknown {
+function toData(bytes: Buffer, contentType: string, { expectsJson, censor, integers }: Exchange): unknown {
   if (bytes.length === 0) return null;
   const text = isText(contentType) || contentType === "" ? decodeBody(bytes, contentType) : undefined;
   if (text !== undefined) {
     // Servers mislabel JSON, but a text such as `42` is parsed only if the content type says JSON.
     const mayBeJson = kindOf(contentType) === "json" || (expectsJson && /^\s*[[{]/.test(text));
+    if (mayBeJson) integers.learn(text);
     return mayBeJson ? parseJsonOrText(text) : text;
   }
   // A secret could not be recognised once it is base64.

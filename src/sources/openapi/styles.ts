@@ -1,4 +1,5 @@
 import { isObject } from "../../core/json.ts";
+import { stringifyExactJson } from "../../core/json-integers.ts";
 
 /** How OpenAPI spells a value in a path, a query, a header, a cookie or a form. */
 
@@ -69,7 +70,7 @@ function itemsOf(value: unknown): Item[] {
 }
 
 export function textOf(value: unknown): string {
-  return typeof value === "object" ? JSON.stringify(value) : String(value);
+  return typeof value === "object" ? stringifyExactJson(value) : String(value);
 }
 
 function joinFlat(items: readonly Item[], style: string, encode: Escape): string {
