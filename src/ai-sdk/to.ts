@@ -7,7 +7,7 @@ import {
   type ToolExecutionOptions,
   type ToolSet,
 } from "ai";
-import { showResult } from "../chat/history.ts";
+import { showResult, withUnread } from "../chat/history.ts";
 import { BoundedMap } from "../core/bounded-map.ts";
 import { createDebugLog, type DebugOption } from "../core/debug.ts";
 import { encodeJson } from "../core/json.ts";
@@ -118,7 +118,8 @@ async function execute(
   const isApproved = approvalId !== undefined && !usedApprovals.has(approvalId);
   if (isApproved) usedApprovals.set(approvalId, true);
   const decision = isApproved ? { approved: true } : undefined;
-  return unwrap((await callTool(run, tool, input, { toolCallId, signal, decision })).answer);
+  const { answer } = await callTool(run, tool, input, { toolCallId, signal, decision });
+  return unwrap(answer.error || tool.toModelOutput ? answer : { value: withUnread(answer) });
 }
 
 /**

@@ -2,7 +2,8 @@ import { describeError, type ErrorInfo } from "../core/errors.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { parseExactJson } from "../core/json-integers.ts";
 import { preview } from "../core/preview.ts";
-import type { Answer } from "../domain/journal.ts";
+import { withContent } from "../domain/content-blocks.ts";
+import { type Answer, UNREAD } from "../domain/journal.ts";
 import { type Image, ResultImages, toImagePart, withNewestImages } from "../domain/media.ts";
 import {
   type AssistantMessage,
@@ -120,7 +121,9 @@ export function toResultMessage(
       id,
       role: "tool",
       toolCallId,
-      content: isAsGiven ? given.content : toContent(showResult(tool, answer.value)),
+      content: isAsGiven
+        ? given.content
+        : toContent(showResult(tool, tool?.toModelOutput ? answer.value : withUnread(answer))),
     };
   } catch (error) {
     const message = `${tool?.name} ran, but its result cannot be shown: ${describeError(error).message}`;
@@ -137,6 +140,11 @@ export function lastTurn(messages: readonly Message[]): Message[] {
       messages.slice(0, step).findLastIndex(({ role }) => role === "user"),
     ),
   );
+}
+
+/** The value of a call that the model made itself, with any content blocks that the value leaves out. */
+export function withUnread({ value, [UNREAD]: unread }: Extract<Answer, { value: string }>): string {
+  return unread ? encodeJson(withContent(decodeJson(value), decodeJson(unread)), "result") : value;
 }
 
 export interface ShownResult {

@@ -1,3 +1,4 @@
+import { LISTS_VARY, listsVary } from "../domain/content-blocks.ts";
 import { unwrap } from "../domain/journal.ts";
 import { checkTool, type Tool, type ToolContext } from "../domain/tool.ts";
 import { callOf } from "../gate/context.ts";
@@ -35,6 +36,7 @@ export function toBinding(
     get outputSchema() {
       return tool.outputSchema && toJsonSchema(tool.outputSchema, "output");
     },
+    ...(listsVary(tool) && { resultNote: LISTS_VARY }),
     execute,
   };
 }

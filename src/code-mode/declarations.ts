@@ -29,8 +29,8 @@ export function declare(sources: readonly StubSource[], log: DebugLog, options?:
 /** A tool whose schemas cannot be written as JSON Schema is reported, and declared as taking anything. */
 export function stubSourceOf(name: string, tool: Tool, log: DebugLog): StubSource {
   try {
-    const { description, inputSchema, outputSchema } = toBinding(name, tool);
-    return { name, description: worthReading(description), inputSchema, outputSchema };
+    const { description, inputSchema, outputSchema, resultNote } = toBinding(name, tool);
+    return { name, description: worthReading(description), inputSchema, outputSchema, resultNote };
   } catch (error) {
     report(name, error, log);
     return { name, description: tool.description, inputSchema: {} };

@@ -5,7 +5,7 @@ import type { ServerTool, ToolContext } from "../domain/tool.ts";
 import type { Call } from "../gate/context.ts";
 import { parseStructure } from "../schema/repair.ts";
 import { validate } from "../schema/validate.ts";
-import { type CodeModeToolResult, toModelResult, toResult } from "./result.ts";
+import { type CodeModeToolResult, toModelResult, toResult, withLabels } from "./result.ts";
 import type { ScriptRunner } from "./runner.ts";
 
 export const fixesSchema = z.string().optional().describe("What the saved version got wrong");
@@ -83,9 +83,11 @@ export function createExecuteTool(
     runsScript: true,
     scripts: runner.settings,
     execute,
-    toModelOutput: (full, takeImages = (value) => value) => {
-      const labelled = { ...full, result: takeImages(full.result), logs: takeImages(full.logs) as string[] };
-      return toModelResult(labelled, limits.maxResultChars, save !== undefined);
-    },
+    toModelOutput: (result, takeImages) =>
+      toModelResult(
+        takeImages ? withLabels(result, takeImages) : result,
+        limits.maxResultChars,
+        save !== undefined,
+      ),
   };
 }

@@ -2,7 +2,14 @@ import { setMaxListeners } from "node:events";
 import { describeError, type ErrorInfo, SkillwrightError } from "../core/errors.ts";
 import type { Limits } from "../core/limits.ts";
 import { underThisSpan } from "../core/telemetry.ts";
-import type { Answer, CallRecord, Journal, JournalStore, Recording } from "../domain/journal.ts";
+import {
+  type Answer,
+  type CallRecord,
+  type Journal,
+  type JournalStore,
+  type Recording,
+  UNREAD,
+} from "../domain/journal.ts";
 import type { CallResult } from "../domain/pause.ts";
 import type { Tool } from "../domain/tool.ts";
 import { Budget } from "../gate/budget.ts";
@@ -12,6 +19,7 @@ import { Recorder } from "../gate/recorder.ts";
 import { logLine } from "../sandbox/job.ts";
 import type { LogLevel, ScriptJob } from "../sandbox/types.ts";
 import type { Redact } from "./config.ts";
+import { explainShape } from "./content-blocks.ts";
 import { ExecutionEvents } from "./events.ts";
 import { bytesKeptOut, filesTouchedBy } from "./result.ts";
 
@@ -34,6 +42,8 @@ const TIMED_OUT = new SkillwrightError("TimeoutError", "The script that made thi
   kind: "cancelled",
 });
 
+const MAX_UNREAD = { chars: 16 * 1024 * 1024, count: 50 };
+
 /** Joins one script to the gate: it is the call site of the script's calls, and ends them when the script ends. */
 export class Execution {
   readonly #setup: ExecutionSetup;
@@ -42,6 +52,7 @@ export class Execution {
   readonly #controller = new AbortController();
   readonly #running = new Set<Promise<unknown>>();
   readonly #abort = (): void => this.#controller.abort(this.#setup.call.signal.reason);
+  readonly #unread = { chars: 0, count: 0, functions: new Set<string>() };
   #hasEnded = false;
 
   constructor(setup: ExecutionSetup) {
@@ -88,6 +99,7 @@ export class Execution {
       call: underThisSpan((record: CallRecord) => this.#call(functions.get(record.name), record)),
       log: (level, message) => this.#log(level, message),
       explain,
+      explainShape: () => explainShape(recording.source, journal.calls, functions),
     };
   }
 
@@ -157,11 +169,22 @@ export class Execution {
     const passing = passGate(this.#site, tool, record).then((result) => {
       this.#running.delete(passing);
       if (result.status === "paused") return result;
+      this.#limitUnread(record.name, result.answer);
       if (!tool.runsScript) this.#events?.answered(record, result.answer);
       return result;
     });
     this.#running.add(passing);
     return passing;
+  }
+
+  /** Unread blocks count against no limit of the script's. Past a limit of their own, only a function's first are kept. */
+  #limitUnread(name: string, answer: Answer): void {
+    if (answer.error || !answer[UNREAD]) return;
+    this.#unread.chars += answer[UNREAD].length;
+    this.#unread.count++;
+    const isFull = this.#unread.chars > MAX_UNREAD.chars || this.#unread.count > MAX_UNREAD.count;
+    if (isFull && this.#unread.functions.has(name)) delete answer[UNREAD];
+    this.#unread.functions.add(name);
   }
 
   #log(level: LogLevel, message: string): void {

@@ -1,5 +1,6 @@
 import { decodeJson, encodeJson, isObject, type JsonText } from "../core/json.ts";
 import { isCut } from "../core/preview.ts";
+import { CONTENT, VALUE } from "../domain/content-blocks.ts";
 import type { Answer, CallRecord, Journal } from "../domain/journal.ts";
 import { type ToolResult, textOf } from "../domain/messages.ts";
 import { isBuiltInTool } from "../domain/skill.ts";
@@ -99,8 +100,16 @@ function hideResult(redact: Redact, callee: Callee, result: ToolResult): ToolRes
   // The hook expects the whole result, and could miss a field in another form of it.
   if (isCut(text) || callee.tool?.toModelOutput) return { content: WITHHELD };
   if (callee.name === undefined) return { content: hideScriptResult(redact, callee, text) ?? WITHHELD };
-  const shown = hide(redact, parseOr(text, text), callee, "result");
+  const value = parseOr(text, text);
+  const shown = hide(redact, callee.tool?.givesBlocks ? withoutContent(value) : value, callee, "result");
   return { content: typeof shown === "string" ? shown : (JSON.stringify(shown) ?? "null") };
+}
+
+/** The blocks that were added for the model may repeat in prose what the hook hides by its field. */
+function withoutContent(value: unknown): unknown {
+  if (!isObject(value) || !(CONTENT in value)) return value;
+  const { [CONTENT]: _blocks, ...fields } = value;
+  return VALUE in fields ? fields[VALUE] : fields;
 }
 
 function hideScriptResult(redact: Redact, callee: Callee, text: string): string | undefined {
@@ -109,6 +118,7 @@ function hideScriptResult(redact: Redact, callee: Callee, text: string): string 
     result: (value) =>
       typeof value === "string" && isCut(value) ? WITHHELD : hide(redact, value, callee, "result"),
     error: (error) => ({ ...Object(error), message: hideError(Object(error).message) }),
+    [CONTENT]: () => WITHHELD,
     failedCalls: hideError,
     logs: (lines) => [lines].flat().map((line) => hideLog(redact, line)),
   });

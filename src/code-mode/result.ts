@@ -3,6 +3,7 @@ import { decodeJson } from "../core/json.ts";
 import type { Limits } from "../core/limits.ts";
 import { preview } from "../core/preview.ts";
 import { type CallRecord, describeSideEffects, type Journal, type TouchedFile } from "../domain/journal.ts";
+import { unreadBy } from "./content-blocks.ts";
 import { previewValue } from "./events.ts";
 
 export interface CodeModeToolResult {
@@ -16,6 +17,10 @@ export interface CodeModeToolResult {
   bytesKeptOut?: number;
   /** Present when the script, or a skill that it called, wrote or removed a file. */
   filesTouched?: TouchedFile[];
+  /** The content blocks that went with an MCP result which the script returned, and which that result leaves out. */
+  $content?: unknown;
+  /** Tells the model that MCP results held more than the script got, and how to get it. */
+  unread?: string;
   /** The outcome of `saveAs`. */
   saved?: unknown;
   /** Tells the model that the script is worth saving. */
@@ -47,6 +52,7 @@ export function toResult(journal: Journal, { maxResultChars }: Limits): CodeMode
     calls: journal.calls.map(summarize),
     bytesKeptOut: bytesKeptOut(journal, maxResultChars),
     ...(filesTouched && { filesTouched }),
+    ...unreadBy(journal),
   };
 }
 
@@ -79,6 +85,8 @@ export function toModelResult(full: CodeModeToolResult, maxChars: number, showsI
     hint,
     error,
     result,
+    $content: full.$content,
+    unread: full.unread,
     failedCalls: success ? describeFailures(full, maxChars / 8) : undefined,
     logs: logs.length > 0 ? logs : undefined,
     filesTouched:
@@ -88,6 +96,10 @@ export function toModelResult(full: CodeModeToolResult, maxChars: number, showsI
   const size = (value: unknown): number => JSON.stringify(value)?.length ?? 0;
   if (size(lean) <= maxChars) return lean;
 
+  if (size(lean.$content) > maxChars / 4) {
+    const spare = maxChars - size({ ...lean, $content: "" });
+    lean.$content = fit(JSON.stringify(lean.$content), Math.max(maxChars / 4, spare));
+  }
   if (error && size(error) > maxChars / 2) {
     // Keep the end of the message too, since it lists the side effects.
     const ends = [error.message, error.message.slice(-maxChars / 5).toWellFormed()];
@@ -100,6 +112,19 @@ export function toModelResult(full: CodeModeToolResult, maxChars: number, showsI
   if (result !== undefined && size(result) > room)
     lean.result = fit(typeof result === "string" ? result : JSON.stringify(result), room);
   return lean;
+}
+
+/** Puts a label in place of each image, in the fields that the model is shown. */
+export function withLabels(
+  full: CodeModeToolResult,
+  takeImages: (value: unknown) => unknown,
+): CodeModeToolResult {
+  // The sandbox cuts its last line without a mark, and an image that is cut must not pass for a whole one.
+  const logs = full.logs?.map((line, index, all) =>
+    all[index + 1]?.includes("LogLimitError: ") ? `${line}…` : line,
+  );
+  const [result, $content, lines] = [full.result, full.$content, logs].map((part) => takeImages(part));
+  return { ...full, result, $content, logs: lines as string[] | undefined };
 }
 
 /** A failure inside `forEach(async …)` rejects a promise that nobody holds, so the script succeeds without knowing. */

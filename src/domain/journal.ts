@@ -5,8 +5,12 @@ import type { Caller } from "./caller.ts";
 
 export const JOURNAL_FORMAT = 1;
 
+/** The key of the content blocks that an answer's value leaves out. It is a symbol, so that they are never stored. */
+export const UNREAD = Symbol("unread");
+
 /** How a call or a script ended. `nanAt` says where a script's result had a `NaN`, which its JSON gives as `null`. */
-export type Answer = { value: JsonText; nanAt?: string; error?: undefined } | { error: ErrorInfo };
+export type Answer =
+  { value: JsonText; nanAt?: string; [UNREAD]?: JsonText; error?: undefined } | { error: ErrorInfo };
 
 export interface Decision {
   approved: boolean;

@@ -27,6 +27,8 @@ export interface ToolContext {
   /** The id that the model gave the call, or the call whose script is running. */
   toolCallId?: string;
   credentials?: Credentials;
+  /** @internal Reports the content blocks that the tool's result leaves out. */
+  onUnread?(blocks: unknown[]): void;
 }
 
 // biome-ignore lint/suspicious/noExplicitAny: a list of tools mixes input and output types.
@@ -51,6 +53,8 @@ export interface Tool<Input = any, Output = any> {
   filesTouched?(output: Output): TouchedFile[];
   /** @internal Set by tools that run a script. Their side effects are the script's calls, which pass the gate too. */
   runsScript?: boolean;
+  /** @internal Set by tools whose results come as content blocks. See `content-blocks.ts`. */
+  givesBlocks?: boolean;
   /** The API, server or folder that the tool came from. */
   source?: { name: string; description?: string };
   /** The groups that its source puts it in. */
@@ -117,6 +121,7 @@ const TOOL_FIELDS: OptionRules = {
     toModelOutput: "plain",
     filesTouched: "plain",
     runsScript: "plain",
+    givesBlocks: "plain",
     source: "plain",
     tags: "plain",
   } satisfies OptionKinds<Omit<Tool, "scripts">>,

@@ -3,7 +3,8 @@ import { describeError, SkillwrightError } from "../core/errors.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { startTimer } from "../core/limits.ts";
 import { inSpan } from "../core/telemetry.ts";
-import { type Answer, type CallRecord, type Decision, unwrap } from "../domain/journal.ts";
+import { CONTENT, splitInput } from "../domain/content-blocks.ts";
+import { type Answer, type CallRecord, type Decision, UNREAD, unwrap } from "../domain/journal.ts";
 import { type CallResult, type InterruptAnswer, type OpenInterrupt, SCRIPT_CALL } from "../domain/pause.ts";
 import { asksApproval, isServerTool, mayAskApproval, type ServerTool, type Tool } from "../domain/tool.ts";
 import { validateInTime } from "../schema/check.ts";
@@ -20,7 +21,8 @@ import { type CallSite, createToolContext, type StepSite, toolCallIdOf } from ".
  */
 
 /** What a tool gave, not yet encoded, or the interrupts that its call waits on. */
-type Attempt = { status: "done"; output: unknown } | Extract<CallResult, { status: "paused" }>;
+type Attempt =
+  { status: "done"; output: unknown; unread?: unknown[] } | Extract<CallResult, { status: "paused" }>;
 
 /** Never rejects. To go on with a call that paused, pass the same record again, with the answer in the site's `answers`. */
 export async function passGate(site: CallSite, tool: Tool, record: CallRecord): Promise<CallResult> {
@@ -45,6 +47,7 @@ export async function passGate(site: CallSite, tool: Tool, record: CallRecord): 
     const encoding = encodeOutput(tool, record, attempted.output);
     const mayHang = tool.outputSchema && !site.signal.aborted;
     answer = { value: await (mayHang ? unlessCancelled(encoding, site, record) : encoding) };
+    if (attempted.unread) answer[UNREAD] = encodeJson(attempted.unread, "content");
     if (site.kind === "script") {
       const bytes = site.budget.spendBytes(answer.value, `The result of ${record.name}`);
       // A skill's result is made of its own calls' results, which are counted already.
@@ -142,8 +145,16 @@ async function parseInput(tool: Tool, record: CallRecord): Promise<unknown> {
   return parsed.value;
 }
 
+export async function validateArguments(tool: Tool, args: unknown): Promise<Validation> {
+  if (!tool.givesBlocks) return validateOrRepair(tool, args);
+  const { own, wantsContent } = splitInput(args);
+  const parsed = await validateOrRepair(tool, own);
+  if (!wantsContent || parsed.problem !== undefined) return parsed;
+  return { value: { ...Object(parsed.value), [CONTENT]: true } };
+}
+
 /** Arguments that do not fit are corrected for a model's usual slips, and checked again. */
-export async function validateArguments(tool: Tool, given: unknown): Promise<Validation> {
+async function validateOrRepair(tool: Tool, given: unknown): Promise<Validation> {
   const schema = schemaForLargeNumbers(tool.inputSchema, "input", given);
   const problem = findRounded(schema, given);
   if (problem) return { problem };
@@ -235,11 +246,19 @@ async function execute(
   const pause = (interrupts: OpenInterrupt[]): void => {
     paused = { status: "paused", interrupts };
   };
+  let unread: unknown[] | undefined;
+  const context = createToolContext({ site, record, tool, pause });
+  // A tool that calls another with its own context must not have the other's blocks shown as its own.
+  if (tool.givesBlocks) {
+    context.onUnread = (blocks) => {
+      unread = blocks;
+    };
+  }
   try {
-    const running = tool.execute(input, createToolContext({ site, record, tool, pause }));
+    const running = tool.execute(input, context);
     // A script stops at once on the signal, and needs a moment to close its own journal.
     const output = await (tool.runsScript ? running : unlessCancelled(running, site, record));
-    return paused ?? { status: "done", output };
+    return paused ?? { status: "done", output, unread };
   } catch (error) {
     if (paused) return paused;
     throw error;

@@ -45,11 +45,10 @@ export function withinDeadline<T>(work: T | Promise<T>, limits: Limits, signal?:
 }
 
 /** Adds what to try instead, for the mistakes that models make most. */
-export function explained(error: ErrorInfo, job: Pick<ScriptJob, "explain">): ErrorInfo {
+export function explained(error: ErrorInfo, job: Pick<ScriptJob, "explain" | "explainShape">): ErrorInfo {
   const undefinedName = /^'?([^\s']+)'? is not defined$/.exec(error.message)?.[1];
-  const advice = undefinedName
-    ? job.explain(undefinedName)
-    : ADVICE.find(([fault]) => fault.test(error.message))?.[1];
+  const usual = ADVICE.find(([fault]) => fault.test(error.message))?.[1];
+  const advice = undefinedName ? job.explain(undefinedName) : usual && (job.explainShape?.() ?? usual);
   return advice ? { ...error, message: `${error.message}. ${advice}` } : error;
 }
 

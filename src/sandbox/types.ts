@@ -11,6 +11,8 @@ export interface ToolBinding {
   description: string;
   inputSchema: JSONSchema;
   outputSchema?: JSONSchema | undefined;
+  /** @internal What a declaration says of a result that has no schema. */
+  resultNote?: string;
   execute(args: unknown, context?: Partial<ToolContext>): Promise<unknown>;
 }
 
@@ -59,6 +61,8 @@ export interface ScriptJob {
   log(level: LogLevel, message: string): void;
   /** Says what to use in place of a name that is not defined. */
   explain(name: string): string | undefined;
+  /** Says why the script may have misread a value, where the functions that it called suggest a cause. */
+  explainShape?(): string | undefined;
   /** Replaces `Date.now()` as the date of each script turn. */
   clock?(turn: number): number;
   /** Set when the recording's input or answers may have been changed, to see what the script does then. */

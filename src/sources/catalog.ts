@@ -17,7 +17,7 @@ export interface Catalog {
   problems: string[];
 }
 
-export interface Operation extends Pick<Tool, "description" | "tags" | "filesTouched"> {
+export interface Operation extends Pick<Tool, "description" | "tags" | "filesTouched" | "givesBlocks"> {
   /** Need be neither an identifier nor unique. */
   name: string;
   /** Such as `GET /pets/{id}`. Tells operations of one name apart. Selectors match it as they match a name. */
@@ -31,7 +31,7 @@ export interface Operation extends Pick<Tool, "description" | "tags" | "filesTou
   call(input: any, call: Call): Promise<unknown>;
 }
 
-export interface Call {
+export interface Call extends Pick<ToolContext, "onUnread"> {
   signal: AbortSignal;
   /** Set when the request brought credentials of its own. */
   auth: Auth[] | undefined;
@@ -84,6 +84,7 @@ export function toTools(
       source,
       tags: operation.tags,
       filesTouched: operation.filesTouched,
+      givesBlocks: operation.givesBlocks,
       execute: (input, context) => invoke(operation, input ?? {}, context),
     };
   });

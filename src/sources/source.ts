@@ -144,10 +144,13 @@ export class Source<Open extends Link = Link> {
     const signals = [this.reconnector.signal, ...(context.signal ? [context.signal] : [])];
     try {
       const deadline = { timeout, subject: name, signals };
+      const onUnread = context.onUnread && ((blocks: unknown[]) => context.onUnread?.(censor.data(blocks)));
       const integers = this.#integers;
       const exact = integers.prepare(operation.inputSchema, input);
       const run = (): Promise<unknown> =>
-        withDeadline(deadline, (signal) => operation.call(exact, { signal, auth, censor, integers }));
+        withDeadline(deadline, (signal) =>
+          operation.call(exact, { signal, auth, censor, integers, onUnread }),
+        );
       // The timeout starts when the call has its turn.
       return censor.data(await this.#limiter.run(run, context.signal));
     } catch (error) {

@@ -96,6 +96,11 @@ describe("an image in a result reaches the model", () => {
     expect(JSON.parse(text).result).toEqual({ pages: [{ a: imageBlock(LABEL) }], length: A.length });
   });
 
+  it("but not from a log that was cut", async () => {
+    const { text, images } = await shownOfScript("console.log((await external_shot({ bytes: 90000 })).data)");
+    expect([text, images]).toEqual([expect.stringContaining("it is incomplete"), []]);
+  });
+
   it("but not from a script that keeps it to itself", async () => {
     expect((await shownOfScript("return (await external_shot({})).mimeType")).images).toEqual([]);
   });

@@ -5,10 +5,12 @@ import { shortHash } from "../../core/identifiers.ts";
 import type { Limits } from "../../core/limits.ts";
 import { parseOrThrow } from "../../core/parse.ts";
 import { preview } from "../../core/preview.ts";
+import { LISTS_VARY, listsVary } from "../../domain/content-blocks.ts";
 import type { CallRecord, Journal } from "../../domain/journal.ts";
 import { type Shape, withOpenMaps } from "../../domain/shape.ts";
 import type { ServerTool, Tool, ToolContext } from "../../domain/tool.ts";
 import type { Declared } from "../../domain/usage.ts";
+import { listsNote } from "../content-blocks.ts";
 import { declare, stubSourceOf } from "../declarations.ts";
 import { NOTATION, OBSERVED } from "../prompt.ts";
 import type { StubSource } from "../stubs/index.ts";
@@ -40,7 +42,8 @@ export class Docs {
   async search(query: string, limit: number, tokens: number): Promise<string> {
     const names = this.#catalogue.search(query, Math.min(limit, MAX_HITS)).map(({ id }) => id);
     const text = this.write(await this.inTiers(names, tokens, MAX_HITS));
-    return text && `${text}\n${NOTATION}`;
+    const note = listsNote(names.map((name) => this.#toolOf(name)));
+    return text && [text, NOTATION, note].filter(Boolean).join("\n");
   }
 
   /** Of functions given best first, the first few in full, and a line for as many as fit, and the names of the next `named`. */
@@ -133,7 +136,8 @@ export class Docs {
     return names.map((name) => {
       const source = stubSourceOf(name, this.#toolOf(name), this.#log);
       const shape = shapes.get(name);
-      const description = "Observed in an earlier result, not guaranteed";
+      const observed = "Observed in an earlier result, not guaranteed";
+      const description = listsVary(this.#toolOf(name)) ? `${observed}. ${LISTS_VARY}` : observed;
       return shape ? { ...source, outputSchema: { ...shape, description } } : source;
     });
   }

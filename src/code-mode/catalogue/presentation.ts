@@ -5,6 +5,7 @@ import { configError } from "../../core/errors.ts";
 import { DEFAULT_LIMITS } from "../../core/limits.ts";
 import type { Tool } from "../../domain/tool.ts";
 import type { CodeModeConfig } from "../config.ts";
+import { listsNote } from "../content-blocks.ts";
 import { declareFunctions } from "../declarations.ts";
 import { chooseDirectTools } from "../direct-tools.ts";
 import { type Functions, fixedPrompt } from "../prompt.ts";
@@ -73,8 +74,11 @@ function present(catalogue: Catalogue, config: CodeModeConfig, knowsRequest: boo
   const requestTokens = maxRequestStubTokens ?? Math.min(share, DEFAULT_BUDGETS.maxRequestStubTokens);
   const vague =
     declared && knowsRequest ? [...catalogue.functions].filter(([, tool]) => hasVagueResult(tool)) : [];
+  const prompt = fixedPrompt(functions, direct.length > 0, config.maxCalls ?? DEFAULT_LIMITS.maxCalls);
+  // A declaration in TypeScript says this itself, but a direct tool has none.
+  const note = listsNote(functions.form === "typescript" ? direct : catalogue.functions.values());
   return {
-    systemPrompt: fixedPrompt(functions, direct.length > 0, config.maxCalls ?? DEFAULT_LIMITS.maxCalls),
+    systemPrompt: note ? `${prompt}\n${note}` : prompt,
     direct,
     isIndexed: !declared,
     namesAll: declared !== undefined || namesOf([...catalogue.apis.values()]) !== undefined,

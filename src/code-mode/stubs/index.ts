@@ -7,7 +7,10 @@ import { bare, type Field, notesOf, partsOf, resolve, type Type, TypeGraph } fro
 
 export { inferSchema } from "./infer-schema.ts";
 
-export type StubSource = Pick<ToolBinding, "name" | "description" | "inputSchema" | "outputSchema">;
+export type StubSource = Pick<
+  ToolBinding,
+  "name" | "description" | "inputSchema" | "outputSchema" | "resultNote"
+>;
 
 export interface TypeStubOptions {
   /** Formats, bounds and defaults are written either way. @default true */
@@ -62,14 +65,14 @@ function readSignatures(
   const noFields = graph.of({ kind: "object", fields: [] });
 
   const sorted = Object.entries(bindings).sort(([a], [b]) => (a < b ? -1 : 1));
-  return sorted.flatMap(([name, { description, inputSchema, outputSchema }]) => {
+  return sorted.flatMap(([name, { description, inputSchema, outputSchema, resultNote }]) => {
     const report = (problem: string): void => onError?.(name, new SkillwrightError("SchemaError", problem));
     if (!IDENTIFIER.test(name) || RESERVED.includes(name)) {
       report("The name is not a JavaScript identifier, so the function is left out.");
       return [];
     }
     const input = readDocument(inputSchema ?? true, context);
-    const output = readDocument(outputSchema ?? true, context);
+    const output = readDocument(outputSchema ?? (resultNote ? { description: resultNote } : true), context);
     if (input.problem) report(`The input schema is broken: ${input.problem}.`);
     else if (output.problem) report(`The output schema is broken: ${output.problem}.`);
 

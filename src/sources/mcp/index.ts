@@ -1,3 +1,4 @@
+import type { CallToolResult } from "@modelcontextprotocol/client";
 import type { Call } from "../catalog.ts";
 import { unusableCredentials } from "../credentials.ts";
 import { withDeadline } from "../deadline.ts";
@@ -6,7 +7,6 @@ import { Connection, type Endpoint, SessionExpired } from "./connection.ts";
 import { httpEndpoint } from "./http.ts";
 import { markIntegers, withExactIntegers } from "./integers.ts";
 import { followTools, type McpTool, toCatalog } from "./listing.ts";
-import { toData } from "./result.ts";
 import { type McpToolsOptions, parseSettings, secretsIn } from "./settings.ts";
 import { stdioEndpoint } from "./stdio.ts";
 
@@ -45,14 +45,12 @@ export function createMcpSource(options: McpToolsOptions): Source<Connection> {
     tool: McpTool,
     input: Record<string, unknown>,
     { signal, auth, integers }: Call,
-  ): Promise<unknown> {
-    const callOn = async (connection: Connection): Promise<unknown> =>
-      toData(
-        withExactIntegers(
-          await connection.callTool(tool, markIntegers(input), signal),
-          tool.outputSchema,
-          integers,
-        ),
+  ): Promise<CallToolResult> {
+    const callOn = async (connection: Connection): Promise<CallToolResult> =>
+      withExactIntegers(
+        await connection.callTool(tool, markIntegers(input), signal),
+        tool.outputSchema,
+        integers,
       );
     if (!auth) {
       return callOn(await source.reconnector.link()).catch(async (error) => {

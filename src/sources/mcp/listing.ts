@@ -1,11 +1,13 @@
-import { type Client, SdkHttpError } from "@modelcontextprotocol/client";
+import { type CallToolResult, type Client, SdkHttpError } from "@modelcontextprotocol/client";
 import * as z from "zod";
 import { ToolError } from "../../core/errors.ts";
+import { CONTENT, splitInput } from "../../domain/content-blocks.ts";
 import { modernizeAll } from "../../schema/dialect.ts";
 import type { Call, Catalog, Operation } from "../catalog.ts";
 import type { Censor } from "../censor.ts";
 import { type Deadline, NO_TIMEOUT, withDeadline } from "../deadline.ts";
 import type { Connection } from "./connection.ts";
+import { readResult } from "./result.ts";
 
 /** What a server says of itself. The tools are not checked yet, so that a broken one spoils no other. */
 interface Listing {
@@ -51,7 +53,7 @@ async function listTools(client: Client, signal: AbortSignal): Promise<Listing> 
 export function toCatalog(
   listing: Listing,
   censor: Censor,
-  call: (tool: McpTool, input: Record<string, unknown>, call: Call) => Promise<unknown>,
+  call: (tool: McpTool, input: Record<string, unknown>, call: Call) => Promise<CallToolResult>,
 ): Catalog {
   const operations = new Map<string, Operation>();
   const problems: string[] = [];
@@ -62,13 +64,19 @@ export function toCatalog(
       problems.push(`The tool ${Object(entry).name ?? "with no name"} is left out. ${faults.join("; ")}.`);
       continue;
     }
+    // A tool that has a parameter of this name keeps it.
+    const givesBlocks = !(CONTENT in Object(tool.inputSchema.properties));
     operations.set(tool.name, {
       name: tool.name,
       description: censor.data(tool.description ?? tool.title ?? ""),
       inputSchema: censor.data(modernizeAll(tool.inputSchema)),
       outputSchema: tool.outputSchema && censor.data(modernizeAll(tool.outputSchema)),
       readOnlyHint: tool.annotations?.readOnlyHint === true,
-      call: (input, details) => call(tool, input, details),
+      givesBlocks,
+      async call(input, details) {
+        const { own, wantsContent } = givesBlocks ? splitInput(input) : { own: input, wantsContent: false };
+        return readResult(await call(tool, own, details), wantsContent, details);
+      },
     });
   }
   return { description: censor.data(listing.description), operations: [...operations.values()], problems };

@@ -1,20 +1,69 @@
+import { isDeepStrictEqual } from "node:util";
 import type { CallToolResult, ContentBlock } from "@modelcontextprotocol/client";
 import { ToolError } from "../../core/errors.ts";
+import { withContent } from "../../domain/content-blocks.ts";
+import type { Call } from "../catalog.ts";
 import { parseJsonOrText } from "../decode.ts";
 
-/** The value that a script gets for a result. A result marked as an error is thrown. */
-export function toData({ content = [], structuredContent, isError }: CallToolResult): unknown {
-  const texts = content.flatMap((block) => (block.type === "text" ? block.text : []));
-  if (isError) {
-    const message =
-      texts.join("\n") || JSON.stringify(structuredContent) || "The tool failed and gave no reason.";
-    throw new ToolError(
-      message,
-      structuredContent === undefined ? {} : { details: { body: structuredContent } },
-    );
-  }
-  if (structuredContent !== undefined) return structuredContent;
+/** How many blocks are looked for in the whole of the structured data. Any after those count as missing from it. */
+const MAX_SEARCHES = 100;
 
+/** What a call gives. A result marked as an error is thrown. `domain/content-blocks.ts` explains the rest. */
+export function readResult(result: CallToolResult, wantsContent: boolean, { onUnread }: Call): unknown {
+  const { content = [], structuredContent, isError } = result;
+  if (isError) throw toFailure(content, structuredContent);
+  if (wantsContent) return withContent(structuredContent, content);
+  if (structuredContent === undefined) return toData(content);
+  const unread = onUnread ? missingFrom(structuredContent, content) : [];
+  if (unread.length > 0) onUnread?.(unread);
+  return structuredContent;
+}
+
+function toFailure(content: readonly ContentBlock[], body: unknown): ToolError {
+  const hasText = content.some((block) => block.type === "text" && block.text);
+  const lines = [hasText ? "" : JSON.stringify(body), ...content.map(toWords)].filter(Boolean);
+  const message = lines.join("\n") || "The tool failed and gave no reason.";
+  return new ToolError(message, body === undefined ? {} : { details: { body } });
+}
+
+/** An error is only text, so it names the files that came with it. */
+function toWords(block: ContentBlock): string {
+  if (block.type === "text") return block.text;
+  if (block.type === "resource_link") return `[link: ${block.uri}]`;
+  if (block.type !== "resource") return `[${block.mimeType}, not shown]`;
+  const { resource } = block;
+  return "text" in resource ? `${resource.uri}: ${resource.text}` : `[${resource.uri}, not shown]`;
+}
+
+/** Servers are asked to repeat their structured data as text, whole or item by item. Such a copy is not missing. */
+function missingFrom(data: unknown, content: readonly ContentBlock[]): ContentBlock[] {
+  const json = JSON.stringify(data);
+  // Copies come in the data's order. Looking on from the last one keeps a long list from taking quadratic time.
+  let from = 0;
+  let misses = 0;
+  const isInData = (part: unknown): boolean => {
+    const wanted = JSON.stringify(part);
+    const next = json.indexOf(wanted, from);
+    from = Math.max(from, next);
+    return next >= 0 || (++misses <= MAX_SEARCHES && json.includes(wanted));
+  };
+  return content.filter((block) => {
+    if (misses > MAX_SEARCHES) return true;
+    const body = bodyOf(block);
+    const parsed = block.type === "text" ? parseJsonOrText(body) : body;
+    const isCopy = isDeepStrictEqual(parsed, data) || isInData(parsed) || (parsed !== body && isInData(body));
+    return body.trim() !== "" && !isCopy;
+  });
+}
+
+function bodyOf(block: ContentBlock): string {
+  if (block.type === "text") return block.text;
+  if (block.type === "resource_link") return block.uri;
+  if (block.type !== "resource") return block.data;
+  return "text" in block.resource ? block.resource.text : block.resource.blob;
+}
+
+function toData(content: readonly ContentBlock[]): unknown {
   const values = content.map(blockToData);
   if (values.length <= 1) return values[0] ?? null;
   return values.every((value) => typeof value === "string") ? values.join("\n") : values;
