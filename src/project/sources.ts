@@ -1,5 +1,4 @@
 import { resolve } from "node:path";
-import { parseEnv } from "node:util";
 import type { DebugOption } from "../core/debug.ts";
 import { configError, describeError } from "../core/errors.ts";
 import type { McpToolsOptions } from "../sources/mcp/settings.ts";
@@ -8,7 +7,7 @@ import type { KeyPath } from "./config/document.ts";
 import { mapValues } from "./config/fields.ts";
 import type { Config } from "./config/index.ts";
 import { isUrl } from "./config/paths.ts";
-import { readArgument } from "./user-file.ts";
+import { readEnvFile } from "./env-file.ts";
 
 type Server = Config["mcpServers"][string];
 
@@ -84,13 +83,21 @@ async function createServer(
   const { command, args, env, envFile, cwd, url, headers, auth, authEnv, type, required, ...rules } = server;
   const place =
     url === undefined
-      ? { command, args, cwd, env: { ...(await environmentOf(server)), [PARENT_CONFIGS]: parentConfigs } }
+      ? {
+          command,
+          args,
+          cwd,
+          env: { ...(await environmentOf(server, debug)), [PARENT_CONFIGS]: parentConfigs },
+        }
       : { url, headers, auth: authEnv ?? auth };
   return createMcpSource({ ...rules, ...place, name, optional: !required, debug } as McpToolsOptions);
 }
 
-async function environmentOf({ env = {}, envFile }: Server): Promise<NodeJS.Dict<string>> {
-  const fromFile = envFile && parseEnv(await readArgument(envFile));
+async function environmentOf(
+  { env = {}, envFile }: Server,
+  debug: DebugOption,
+): Promise<NodeJS.Dict<string>> {
+  const fromFile = envFile && (await readEnvFile(envFile, debug));
   return { ...fromFile, ...mapValues(env, (value) => value ?? undefined) };
 }
 

@@ -1,7 +1,7 @@
-import { unescape as unescapeUri } from "node:querystring";
 import { MAX_FILE_CHARS } from "../chat/tokens.ts";
+import { decodeAs } from "../core/encodings.ts";
 import { preview } from "../core/preview.ts";
-import { decodeText } from "../core/text-file.ts";
+import { decodeDeclared } from "../core/text-file.ts";
 import { PDF, typeOfData } from "../domain/media.ts";
 import type { ContentPart } from "../domain/messages.ts";
 
@@ -85,28 +85,26 @@ function inlineData({ source }: Attachment): { contentType: string; base64?: str
   const data = source.value.slice(prefix.length);
   return {
     contentType,
-    base64: prefix && !isBase64 ? Buffer.from(unescapeUri(data)).toString("base64") : data,
+    base64: prefix && !isBase64 ? percentDecode(data).toString("base64") : data,
   };
+}
+
+/** An escape stands for a byte, which need not be part of UTF-8. */
+function percentDecode(text: string): Buffer {
+  const toByte = (code: string): string => String.fromCharCode(Number.parseInt(code.slice(1), 16));
+  return Buffer.from(
+    Buffer.from(text)
+      .toString("latin1")
+      .replace(/%[\da-f]{2}/gi, toByte),
+    "latin1",
+  );
 }
 
 /** The bytes decide, since a text file's type is often wrong: Windows calls a CSV `application/vnd.ms-excel`. */
 function readText(base64: string, contentType: string): string | undefined {
   const bytes = Buffer.from(base64, "base64");
-  const charset = /charset="?([\w-]+)/i.exec(contentType)?.[1];
-  // As a stream, because Node 20 otherwise reads Windows-1252 as Latin-1.
-  const readAs = (encoding: string): string => new TextDecoder(encoding).decode(bytes, { stream: true });
-  const readings = [
-    () => charset && readAs(charset),
-    () => decodeText(bytes, "The attachment"),
-    () => /^text\//i.test(contentType) && readAs("windows-1252"),
-  ];
-  for (const read of readings) {
-    try {
-      const text = read();
-      if (text && !text.includes("\0")) return text;
-    } catch {
-      // The next reading may be the right one.
-    }
-  }
-  return undefined;
+  const text =
+    decodeDeclared(bytes, contentType) ??
+    (/^text\//i.test(contentType) ? decodeAs(bytes, "windows-1252") : undefined);
+  return text && !text.includes("\0") ? text : undefined;
 }

@@ -36,6 +36,10 @@ describe("a text file goes as text", () => {
       attachment("document", "text/csv; charset=iso-8859-15", base64(CSV.replace("€", "\xa4"), "latin1")),
     ],
     ["as a data URL", at("document", `data:text/csv,${encodeURIComponent(CSV)}`)],
+    [
+      "as a data URL with a charset",
+      at("document", `data:text/csv;charset=cp1252,${escape(CSV.replace("€", "\x80"))}`),
+    ],
     ["as SVG", attachment("image", "image/svg+xml", base64(`<svg>${CSV}</svg>`))],
   ])("%s", async (_how, part) => {
     expect(await textSent("anthropic", part)).toContain(CSV);

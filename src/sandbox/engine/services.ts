@@ -1,4 +1,5 @@
 import { BoundedMap } from "../../core/bounded-map.ts";
+import { decodeAs } from "../../core/encodings.ts";
 import { hostTimeZone } from "../../core/time-zone.ts";
 import { URL_PARTS } from "../guest/contract.ts";
 
@@ -15,7 +16,7 @@ export const pureServices = {
   encodeText: (text: string): string => Buffer.from(text).toString("latin1"),
   encodingName: (label: string): string => new TextDecoder(label).encoding,
   decodeText: (binary: string, encoding: string, options: TextDecoderOptions & TextDecodeOptions): string =>
-    new TextDecoder(encoding, options).decode(Buffer.from(binary, "latin1"), options),
+    decodeAs(Buffer.from(binary, "latin1"), encoding, options),
   parseQuery: (query: string): [string, string][] => [...new URLSearchParams(query)],
   printQuery: (pairs: [string, string][]): string => new URLSearchParams(pairs).toString(),
   parseUrl: (url: string, base: string | null): Record<string, string> =>

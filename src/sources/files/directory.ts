@@ -1,4 +1,4 @@
-import type { Stats } from "node:fs";
+import { createReadStream, type Stats } from "node:fs";
 import {
   appendFile,
   lstat,
@@ -12,6 +12,7 @@ import {
   writeFile,
 } from "node:fs/promises";
 import { dirname, isAbsolute, join, posix, relative, resolve, sep } from "node:path";
+import { buffer } from "node:stream/consumers";
 import { Queue } from "../../core/async.ts";
 import { configError, type ErrorKind, SkillwrightError } from "../../core/errors.ts";
 import { makeFolder } from "../../core/files.ts";
@@ -28,6 +29,9 @@ interface Entry {
   type: "file" | "folder" | "other";
   bytes: number;
 }
+
+/** Reads what a write leaves in place, or the start of that. It is empty unless the write appends to a file. */
+export type ReadKept = (maxBytes?: number) => Promise<Buffer>;
 
 interface Usage {
   bytes: number;
@@ -65,9 +69,10 @@ export class Directory {
     });
   }
 
+  /** `encode` gives the bytes to write. It runs in the write's own turn, so the file that it reads is the one written to. */
   write(
     path: string,
-    content: Uint8Array,
+    encode: (readKept: ReadKept) => Promise<Uint8Array>,
     append: boolean,
     signal: AbortSignal,
   ): Promise<Omit<Entry, "type">> {
@@ -75,7 +80,10 @@ export class Directory {
       const { absolute, stats, missing } = place;
       if (stats) checkIsFile(place);
       const before = stats?.size ?? 0;
-      const bytes = content.length + (append ? before : 0);
+      const kept = append ? before : 0;
+      this.#checkSize(place, kept);
+      const content = await encode((maxBytes = kept) => readStart(absolute, Math.min(maxBytes, kept)));
+      const bytes = kept + content.length;
       this.#checkSize(place, bytes);
       await this.#reserve({ bytes: bytes - before, entries: missing });
       signal.throwIfAborted();
@@ -156,6 +164,10 @@ export class Directory {
     }
     return entries;
   }
+}
+
+async function readStart(path: string, bytes: number): Promise<Buffer> {
+  return bytes === 0 ? Buffer.alloc(0) : buffer(createReadStream(path, { end: bytes - 1 }));
 }
 
 /** A write that fails leaves the old content whole. */

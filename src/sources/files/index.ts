@@ -1,11 +1,10 @@
 import * as z from "zod";
-import { decodeText } from "../../core/text-file.ts";
 import { toJsonSchema } from "../../schema/validate.ts";
 import type { Operation } from "../catalog.ts";
-import { fromBase64 } from "../decode.ts";
 import { parseOptions, type SourceOptions, sourceOptions } from "../options.ts";
 import { Source, type ToolSource } from "../source.ts";
-import { Directory, fileError } from "./directory.ts";
+import { fromBytes, toBytes } from "./content.ts";
+import { Directory } from "./directory.ts";
 
 export interface FileToolsOptions extends Partial<SourceOptions> {
   /** Made if it does not exist. */
@@ -53,7 +52,10 @@ export function createFileSource(options: FileToolsOptions): Source {
 }
 
 const path = z.string();
-const encoding = z.enum(["text", "base64"]).optional();
+const encoding = z
+  .string()
+  .optional()
+  .describe('"text" (default), "base64", or a name such as "windows-1252"');
 const output = (schema: z.ZodType): Operation["outputSchema"] => toJsonSchema(schema, "output");
 
 function operationsOn(directory: Directory): Operation[] {
@@ -64,10 +66,7 @@ function operationsOn(directory: Directory): Operation[] {
       inputSchema: z.strictObject({ path, encoding }),
       outputSchema: output(z.string()),
       readOnlyHint: true,
-      async call({ path, encoding }) {
-        const bytes = await directory.read(path);
-        return encoding === "base64" ? bytes.toString("base64") : toText(bytes, path);
-      },
+      call: async ({ path, encoding }) => fromBytes(await directory.read(path), path, encoding),
     },
     {
       name: "write",
@@ -76,12 +75,7 @@ function operationsOn(directory: Directory): Operation[] {
       outputSchema: output(z.object({ path, bytes: z.number() })),
       readOnlyHint: false,
       call: ({ path, content, encoding, append = false }, { signal }) =>
-        directory.write(
-          path,
-          encoding === "base64" ? fromBase64(content, "content") : Buffer.from(content),
-          append,
-          signal,
-        ),
+        directory.write(path, (readKept) => toBytes(content, path, encoding, readKept), append, signal),
       filesTouched: ({ path }) => [{ path, change: "written" }],
     },
     {
@@ -104,12 +98,4 @@ function operationsOn(directory: Directory): Operation[] {
       filesTouched: ({ path }) => [{ path, change: "removed" }],
     },
   ];
-}
-
-function toText(bytes: Uint8Array, path: string): string {
-  try {
-    return decodeText(bytes, path, { keepLineEndings: true });
-  } catch {
-    throw fileError(`${path} is not UTF-8 or UTF-16 text. Read it with encoding: "base64".`);
-  }
 }

@@ -5,7 +5,7 @@ import { parse as parseYaml } from "yaml";
 import { describeError, SkillwrightError } from "../../core/errors.ts";
 import { isObject } from "../../core/json.ts";
 import { formatBytes } from "../../core/limits.ts";
-import { decodeText } from "../../core/text-file.ts";
+import { decodeDeclared, decodeText } from "../../core/text-file.ts";
 import { connectionError, httpError, limitBody } from "../http.ts";
 import { Document, METHODS, type Node } from "./document.ts";
 import { FORM, MULTIPART } from "./media.ts";
@@ -30,8 +30,13 @@ export async function loadDocument(spec: Spec, source: string, signal: AbortSign
   try {
     const response = await fetch(address, { signal });
     const bytes = Buffer.from(await limitBody(response, MAX_DOCUMENT_BYTES).arrayBuffer());
-    if (!response.ok) throw httpError(`Fetching ${label}`, response.status, bytes.toString());
-    return toDocument(parse(bytes, label), label, new URL(response.url || address));
+    const text = decodeDeclared(bytes, response.headers.get("content-type") ?? "");
+    if (!response.ok) throw httpError(`Fetching ${label}`, response.status, text ?? bytes.toString());
+    return toDocument(
+      parse(text === undefined ? bytes : Buffer.from(text), label),
+      label,
+      new URL(response.url || address),
+    );
   } catch (error) {
     throw connectionError(label, error);
   }

@@ -1,7 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { SkillwrightError, ToolError } from "../../core/errors.ts";
 import { fetchOnce } from "../../core/runtime.ts";
-import { decodeText } from "../../core/text-file.ts";
+import { decodeDeclared } from "../../core/text-file.ts";
 import type { Call } from "../catalog.ts";
 import type { Censor } from "../censor.ts";
 import type { Auth, Authenticator } from "../credentials.ts";
@@ -158,7 +158,7 @@ function toReply({ response, bytes, url, followed }: Received, exchange: Exchang
     });
   }
 
-  const text = decodeBody(bytes, contentType) ?? bytes.toString();
+  const text = decodeDeclared(bytes, contentType) ?? bytes.toString();
   const wait = waitAskedBy(response);
   const retryAfter =
     headers.get("retry-after") ?? (wait === undefined ? null : String(Math.ceil(wait / 1000)));
@@ -177,7 +177,7 @@ export function visibleHeaders(headers: Headers): Record<string, string> {
 /** JSON as data, text as a string, anything else in base64, and nothing as `null`. */
 function toData(bytes: Buffer, contentType: string, { expectsJson, censor, integers }: Exchange): unknown {
   if (bytes.length === 0) return null;
-  const text = isText(contentType) || contentType === "" ? decodeBody(bytes, contentType) : undefined;
+  const text = isText(contentType) || contentType === "" ? decodeDeclared(bytes, contentType) : undefined;
   if (text !== undefined) {
     // Servers mislabel JSON, but a text such as `42` is parsed only if the content type says JSON.
     const mayBeJson = kindOf(contentType) === "json" || (expectsJson && /^\s*[[{]/.test(text));
@@ -187,15 +187,4 @@ function toData(bytes: Buffer, contentType: string, { expectsJson, censor, integ
   // A secret could not be recognised once it is base64.
   const data = Buffer.from(censor.data(bytes.toString("latin1")), "latin1").toString("base64");
   return { data, mimeType: essenceOf(contentType) || BYTES };
-}
-
-/** Gives `undefined` for bytes that are not text in the declared encoding. */
-function decodeBody(bytes: Buffer, contentType: string): string | undefined {
-  const charset = /charset="?([\w-]+)/i.exec(contentType)?.[1];
-  try {
-    if (charset) return new TextDecoder(charset).decode(bytes);
-    return decodeText(bytes, "The response", { keepLineEndings: true });
-  } catch {
-    return undefined;
-  }
 }

@@ -1,0 +1,35 @@
+import { createDebugLog, type DebugOption } from "../core/debug.ts";
+import { readArgument } from "./user-file.ts";
+
+/**
+ * One entry: a variable, or any other line. A quoted value may span lines, if its closing quote ends one or is followed by
+ * a comment. `util.parseEnv` is not used: on Node 20 it takes an indented comment for part of the next variable's name.
+ */
+const ENTRY =
+  /[^\S\n]*(?:export[^\S\n]+)?(?<name>[^\s=#]+)[^\S\n]*=[^\S\n]*(?:(?<quote>["'`])(?<quoted>(?:(?!\k<quote>).)*)\k<quote>[^\S\n]*(?:#[^\n]*)?(?=\n|$)|(?<bare>[^\n]*))|(?<other>[^\n]+)/gs;
+
+/** Reads a `.env` file. A line that sets nothing is reported by its number alone, since it may hold a secret. */
+export async function readEnvFile(path: string, debug: DebugOption): Promise<Record<string, string>> {
+  const text = await readArgument(path);
+  const variables = new Map<string, string>();
+  for (const { groups = {}, index } of text.matchAll(ENTRY)) {
+    const { name, quote, quoted, bare = "", other = "" } = groups;
+    if (name) variables.set(name, quoted === undefined ? fromBare(bare) : fromQuoted(quoted, quote));
+    else if (!/^\s*(#|$)/.test(other)) {
+      const line = text.slice(0, index).split("\n").length;
+      createDebugLog(debug)("errors", `${path}: line ${line} is not NAME=value, and was skipped.`);
+    }
+  }
+  return Object.fromEntries(variables);
+}
+
+function fromQuoted(value: string, quote: string | undefined): string {
+  return quote === '"' ? value.replaceAll("\\n", "\n") : value;
+}
+
+/** The rest of a line, up to its comment. It starts with a quote only if more quotes of that kind are inside, as in JSON. */
+function fromBare(rest: string): string {
+  const [, quote, inner] = /^(["'`])(.*)\1\s*(?:#.*)?$/.exec(rest) ?? [];
+  if (inner !== undefined) return fromQuoted(inner.replaceAll(`\\${quote}`, `${quote}`), quote);
+  return rest.replace(/#.*/s, "").trim();
+}
