@@ -3,6 +3,7 @@ import type { JsonText } from "../core/json.ts";
 import { formatBytes, type Limits, timeoutError } from "../core/limits.ts";
 import { hostTimeZone } from "../core/time-zone.ts";
 import type { Recording } from "../domain/journal.ts";
+import { WRONG_TYPE } from "./guest/contract.ts";
 import type { LogLevel, ScriptJob } from "./types.ts";
 
 /** Helpers for running a script that every driver shares. */
@@ -57,7 +58,7 @@ const ADVICE: [RegExp, string][] = [
     /^cannot read property .* of (null|undefined)$/,
     "Check for a missing await, or return the value to see its shape.",
   ],
-  [/^not a function$|is not iterable$/, "Check for a missing await, and for the value's real type."],
+  [/^not a function$|is not iterable$/, WRONG_TYPE],
 ];
 
 /** Whether a script may reach its functions by a computed name, and so needs them all. */

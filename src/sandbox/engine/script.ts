@@ -7,6 +7,7 @@ import { PROBE_OFFSET, SCRIPT_FILE, Signal } from "../guest/contract.ts";
 import { emptyReport, type Packet, type Report, type ScriptStart, type TurnTask } from "../protocol.ts";
 import { describeScriptError, ScriptError } from "../script-error.ts";
 import type { LogLevel } from "../types.ts";
+import { findFaultSite } from "./fault-site.ts";
 import type { Instance, ScriptListener } from "./instance.ts";
 import { localeServices, pureServices } from "./services.ts";
 import { Zone } from "./zone.ts";
@@ -24,6 +25,8 @@ export class RunningScript implements ScriptListener {
   hasTrapped = false;
   readonly #limits: Limits;
   #turn!: TurnTask;
+  /** The script as it was compiled. */
+  #code = "";
   #timeZone: string | undefined;
   /** Made when the script first needs local time. */
   #zone: Zone | undefined;
@@ -111,7 +114,8 @@ export class RunningScript implements ScriptListener {
   #begin({ source, functions, seed, timeZone, traces }: ScriptStart, input: JsonText): void {
     this.#timeZone = timeZone;
     if (traces) this.instance.call("trace");
-    const script = this.instance.evaluate(compileScript(source, functions));
+    this.#code = compileScript(source, functions);
+    const script = this.instance.evaluate(this.#code);
     if (script) this.instance.call("begin", script, input, seed, functions.join(" "), timeZone ?? "");
   }
 
@@ -162,6 +166,8 @@ export class RunningScript implements ScriptListener {
       }
     };
     if (Object.hasOwn(pureServices, service)) return JSON.stringify(attempt(pureServices));
+    if (service === "faultSite")
+      return JSON.stringify(attempt({ faultSite: (stack: string) => findFaultSite(this.#code, stack) }));
 
     const { facts, elapsed } = this.#turn;
     if (facts) {

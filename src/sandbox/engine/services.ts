@@ -2,15 +2,19 @@ import { BoundedMap } from "../../core/bounded-map.ts";
 import { decodeAs } from "../../core/encodings.ts";
 import { hostTimeZone } from "../../core/time-zone.ts";
 import { URL_PARTS } from "../guest/contract.ts";
+import { byteServices } from "./bytes.ts";
+import type { FaultSite } from "./fault-site.ts";
 
 /** A value tagged with its type, since JSON would lose a `NaN`, a bigint or a date. */
 export type Tagged = string | { number?: string; bigint?: string; date?: string; json?: unknown };
 
 /** What the guest may ask of the engine's own runtime. */
-export type Services = typeof pureServices & LocaleServices & { elapsed(): number };
+export type Services = typeof pureServices &
+  LocaleServices & { elapsed(): number; faultSite(stack: string): FaultSite };
 
 /** These give the same answer on any machine, so their answers are not journalled. */
 export const pureServices = {
+  ...byteServices,
   btoa: (text: string): string => btoa(text),
   atob: (text: string): string => atob(text),
   encodeText: (text: string): string => Buffer.from(text).toString("latin1"),

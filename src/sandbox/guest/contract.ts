@@ -49,3 +49,6 @@ export const URL_PARTS =
 /** A script's value is called if it is a function. If it is a tool's function, this error is thrown instead. */
 export const UNCALLED_FUNCTION =
   "The script's value is one of its functions, which it never called. Add the call.";
+
+/** Follows an error that comes of treating a value as another type. */
+export const WRONG_TYPE = "Check for a missing await, and for the value's real type.";

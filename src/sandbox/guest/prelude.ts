@@ -3,12 +3,14 @@
 import { deserialize, serialize } from "@ungap/structured-clone";
 import { decodeJson, encodeJson, type JsonText } from "../../core/json.ts";
 import { define, send } from "./bridge.ts";
+import { installBytes } from "./bytes.ts";
 import { hostFunction, rejectCall, resolveCall, startTracing } from "./calls.ts";
 import { elapsedTime, installClock, setClock } from "./clock.ts";
 import { installConsole, show } from "./console.ts";
 import { type Guest, Signal, UNCALLED_FUNCTION } from "./contract.ts";
 import { installIntl } from "./intl.ts";
 import { correctLocalTimes, installLocalTime } from "./local-time.ts";
+import { nameWhatIsMissing } from "./missing.ts";
 import { installRandom, setSeed } from "./random.ts";
 import { installText } from "./text.ts";
 import { fire, installTimers, nextTimer } from "./timers.ts";
@@ -57,7 +59,7 @@ function fail(thrown: unknown): void {
   };
   const name = text((error) => error.name, "Error");
   const message = text(
-    (error) => show(error.message ?? thrown),
+    (error) => nameWhatIsMissing(show(error.message ?? thrown), error),
     "A value that cannot be printed was thrown.",
   );
   send(Signal.threw, `[${name},${message},${text((error) => error.stack, "")}]`);
@@ -78,6 +80,7 @@ installClock();
 installConsole();
 installIntl();
 installRandom();
+installBytes();
 installText();
 installTimers(fail);
 installUrl();

@@ -3,7 +3,7 @@ import { ask, define } from "./bridge.ts";
 /** Bytes cross to the engine as a string with one character for each. */
 const CHUNK = 8192;
 
-function toBinary(source: ArrayBuffer | ArrayBufferView): string {
+export function toBinary(source: ArrayBuffer | ArrayBufferView): string {
   const bytes = ArrayBuffer.isView(source)
     ? new Uint8Array(source.buffer, source.byteOffset, source.byteLength)
     : new Uint8Array(source);
@@ -14,14 +14,17 @@ function toBinary(source: ArrayBuffer | ArrayBufferView): string {
   return binary;
 }
 
+export function fromBinary(binary: string): Uint8Array {
+  const bytes = new Uint8Array(binary.length);
+  for (let index = 0; index < bytes.length; index++) bytes[index] = binary.charCodeAt(index);
+  return bytes;
+}
+
 class TextEncoder {
   readonly encoding = "utf-8";
 
   encode(text: unknown = ""): Uint8Array {
-    const binary = ask("encodeText", String(text));
-    const bytes = new Uint8Array(binary.length);
-    for (let index = 0; index < bytes.length; index++) bytes[index] = binary.charCodeAt(index);
-    return bytes;
+    return fromBinary(ask("encodeText", String(text)));
   }
 }
 
