@@ -5,6 +5,7 @@ import { underThisSpan } from "../core/telemetry.ts";
 import {
   type Answer,
   type CallRecord,
+  effectsOf,
   type Journal,
   type JournalStore,
   type Recording,
@@ -78,7 +79,7 @@ export class Execution {
       onStart: (record, tool) => tool.runsScript || this.#events?.called(record),
     };
 
-    outer.recorder.update(call.record, { executionId: journal.id });
+    outer.recorder.update(call.record, { executionId: journal.id, effects: undefined });
     if (call.signal.aborted) this.#abort();
     call.signal.addEventListener("abort", this.#abort);
     if (!journal.skill) this.#events?.started(journal.script.source);
@@ -122,7 +123,10 @@ export class Execution {
       // A finished script's result is returned anyway. A paused one cannot be resumed without its journal.
       if (status === "paused") return this.fail({ ...describeError(error), kind: "unavailable" });
     }
-    call.site.recorder.update(call.record, { filesTouched: filesTouchedBy(journal) });
+    call.site.recorder.update(call.record, {
+      filesTouched: filesTouchedBy(journal),
+      effects: effectsOf(journal.calls),
+    });
     if (result.status === "paused") call.pause(result.interrupts);
     if (call.site.kind === "step")
       this.#events?.finished(journal, bytesKeptOut(journal, limits.maxResultChars));

@@ -38,6 +38,8 @@ export interface CallRecord {
   readOnly?: boolean;
   /** The journal of the script that this call ran. */
   executionId?: string;
+  /** For a call that runs a script: the functions with side effects that ran under it, at any depth. Older journals lack it. */
+  effects?: string[];
   /** By the tool, or by the calls of its script. */
   filesTouched?: TouchedFile[];
   /** The tool did its work, and the answer is an error only because its result could not be passed on. */
@@ -119,13 +121,29 @@ const MAX_LISTED_CALLS = 20;
 
 /** The calls with side effects that a script had made before it stopped, so that a retry does not repeat them. */
 export function describeSideEffects(calls: readonly CallRecord[]): string | undefined {
-  const ran = calls.filter((call) => hasRun(call) && !call.readOnly);
+  const ran = calls.filter(mayHaveActed);
   if (ran.length === 0) return undefined;
   const listed = ran
     .slice(0, MAX_LISTED_CALLS)
-    .map((call) => `${call.name}(${preview(call.args, 160)}): ${stateOf(call)}`);
+    .map((call) => `${call.name}(${preview(call.args, 160)}): ${stateOf(call)}${partOf(call)}`);
   if (ran.length > listed.length) listed.push(`and ${ran.length - listed.length} more`);
   return `Calls that already ran; do not repeat those that are done:\n${listed.join("\n")}`;
+}
+
+/** The names of the functions with side effects that these calls ran, themselves or through skills. */
+export function effectsOf(calls: readonly CallRecord[]): string[] {
+  return [...new Set(calls.filter(mayHaveActed).flatMap(({ name, effects }) => effects ?? name))];
+}
+
+/** A skill is judged by what it did in this call, and not by what it could do. */
+function mayHaveActed(call: CallRecord): boolean {
+  return hasRun(call) && !call.readOnly && call.effects?.length !== 0;
+}
+
+/** A skill that did not finish may have done part of its work, so it is not simply safe to call again. */
+function partOf(call: CallRecord): string {
+  if (!call.effects || stateOf(call) === "done") return "";
+  return `, after it had called ${preview(call.effects.join(", "), 160)}`;
 }
 
 function stateOf(call: CallRecord): string {

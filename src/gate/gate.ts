@@ -227,6 +227,8 @@ async function execute(
   const { recorder, signal } = site;
   if (signal.aborted) throw cancelled(record);
   recorder.update(record, { startedAt: Date.now(), readOnly: tool.readOnly });
+  // A script that is refused before it starts has no effects. One that starts reports its own when it stops.
+  if (tool.runsScript && record.executionId === undefined) recorder.update(record, { effects: [] });
   // A side effect is written down before it starts, so that a crash can never hide one.
   if (!tool.readOnly && !tool.runsScript) {
     try {
