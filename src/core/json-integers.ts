@@ -7,8 +7,8 @@
  * JSON that this program wrote itself is not read this way: a long number there was a JavaScript number, and stays one.
  */
 
-/** An escape, a quote, or a number. Matching whole strings instead would overflow the stack on a long one. */
-const TOKENS = /\\.|"|-?\d[\d.eE+-]*/gs;
+/** Digits that are a whole number, unless they are inside a string. */
+const CANDIDATES = /(?<![\w."+-])-?\d{16,}(?![\w.])/g;
 const LONG_INTEGER = /^-?[1-9]\d{15,}$/;
 /** Passes over the digits of a quoted id and of a fraction, so most texts need no closer look. */
 const LONG_BARE_NUMBER = /(?<![\d."])\d{16}/;
@@ -34,10 +34,19 @@ export function mayHaveLargeIntegers(json: string): boolean {
 export function replaceLargeIntegers(json: string, replace: (digits: string) => string): string {
   if (!mayHaveLargeIntegers(json)) return json;
   let isInString = false;
-  return json.replace(TOKENS, (token) => {
-    if (token === '"') isInString = !isInString;
-    return !isInString && isLargeInteger(token) ? replace(token) : token;
+  let quote = json.indexOf('"');
+  return json.replace(CANDIDATES, (digits, at: number) => {
+    for (; quote >= 0 && quote < at; quote = json.indexOf('"', quote + 1)) {
+      if (!isEscaped(json, quote)) isInString = !isInString;
+    }
+    return !isInString && isLargeInteger(digits) ? replace(digits) : digits;
   });
+}
+
+function isEscaped(json: string, at: number): boolean {
+  let backslashes = 0;
+  while (json[at - backslashes - 1] === "\\") backslashes++;
+  return backslashes % 2 === 1;
 }
 
 /** JavaScript and Go write floats below 1e21 in full. One that is too large for a 64-bit id is left a number. */

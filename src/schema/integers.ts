@@ -11,6 +11,8 @@ export interface Slot {
   takesString: boolean;
   /** `"number"` if fractions are allowed too. */
   numeric: "integer" | "number" | undefined;
+  /** The format says that it is a float, and so no id. */
+  isFloat: boolean;
 }
 
 /** A time in milliseconds has this many, and so does that time scaled to nanoseconds. A rounded id nearly always has more. */
@@ -42,6 +44,7 @@ export function mapLargeNumbers(
       ? [...value.entries()]
       : Object.entries(value);
     const changed = entries.map(([key, inner]) => {
+      if (typeof inner !== "object" && !hasLargeNumbers(inner)) return [key, inner] as const;
       const next = choices.flatMap((choice) =>
         typeof key === "number" ? itemOf(choice, key) : fieldOf(choice, key),
       );
@@ -63,7 +66,8 @@ function slotOf(choices: readonly Choice[], path: Slot["path"]): Slot {
     );
   });
   const numeric = (["number", "integer"] as const).find((type) => types.includes(type));
-  return { path, takesString: types.includes("string"), numeric };
+  const isFloat = choices.some(({ schema }) => schema.format === "float" || schema.format === "double");
+  return { path, takesString: types.includes("string"), numeric, isFloat };
 }
 
 /**

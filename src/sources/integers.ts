@@ -30,19 +30,8 @@ export class LargeIntegers {
   learn(json: string): void {
     if (!mayHaveLargeIntegers(json) && !LARGE_FLOAT.test(json)) return;
     if (!isJson(json)) return;
-    // Read in both ways, a bare integer is a string in the one and a number in the other.
-    const places = [
-      { value: parseJsonOrText(json), plain: JSON.parse(json) as unknown, parent: "", field: "" },
-    ];
-    for (const { value, plain, parent, field } of places) {
-      for (const [key, inner] of Object.entries(typeof value === "object" ? (value ?? {}) : {})) {
-        if (typeof inner !== "object" && !hasLargeNumbers(inner)) continue;
-        const names = Array.isArray(value) ? { parent, field } : { parent: field, field: key };
-        places.push({ value: inner, plain: Object(plain)[key], ...names });
-      }
-    }
     // Of two fields with one name, the outer is noted last and so prevails.
-    for (const { value, plain, parent, field } of places.reverse()) {
+    for (const { value, plain, parent, field } of findLargeNumbers(json).reverse()) {
       if (isLargeInteger(value))
         for (const key of keysFor(value, field, parent)) this.#note(key, value !== plain);
       if (!isUnsafeNumber(plain)) continue;
@@ -70,10 +59,11 @@ export class LargeIntegers {
     return this.#recall(exact) ?? this.#recall(loose) ?? this.#recall(unnamed) ?? false;
   }
 
-  #mayBeRounded(number: number, { numeric }: Slot): boolean {
+  #mayBeRounded(number: number, { numeric, isFloat }: Slot): boolean {
     const hasExponent = Math.abs(number) >= LEAST_WITH_EXPONENT;
     if (numeric === "integer" && !(hasExponent && isRound(number))) return true;
-    return this.#recall(String(number)) ?? (numeric === undefined && !hasExponent && !isRound(number));
+    // Many servers declare their ids as `number`.
+    return !isFloat && (this.#recall(String(number)) ?? !(hasExponent || isRound(number)));
   }
 
   #note(key: string, fact: boolean): void {
@@ -86,8 +76,38 @@ export class LargeIntegers {
   }
 }
 
-/** Long names are cut, so that the notes stay small whatever a server sends. */
+/** A value in a JSON text, read in two ways. A bare large integer is a string in `value` and a number in `plain`. */
+interface Place {
+  value: unknown;
+  plain: unknown;
+  /** The name of the field that holds it or its list, and of the field around that. */
+  field: string;
+  parent: string;
+}
+
+/** Gives the outermost first. */
+function findLargeNumbers(json: string): Place[] {
+  const places: Place[] = [{ value: parseJsonOrText(json), plain: JSON.parse(json), field: "", parent: "" }];
+  for (const { value, plain, field, parent } of places) {
+    if (typeof value !== "object" || value === null) continue;
+    const isList = Array.isArray(value);
+    for (const key of Object.keys(value)) {
+      const inner = Object(value)[key];
+      if (typeof inner !== "object" && !hasLargeNumbers(inner)) continue;
+      places.push({
+        value: inner,
+        plain: Object(plain)[key],
+        field: isList ? field : key,
+        parent: isList ? parent : field,
+      });
+    }
+  }
+  return places.filter(({ value }) => typeof value !== "object");
+}
+
+/** Long parts are cut, so that the notes stay small whatever a server sends. */
 function keysFor(digits: string, field: string, parent: string): [exact: string, loose: string] {
-  const keyOf = (...parts: string[]): string => JSON.stringify(parts.map((part) => part.slice(0, 64)));
-  return [keyOf(digits, field, parent), keyOf(digits, field)];
+  const loose = [digits.slice(0, 100), field.slice(0, 64)];
+  // Unlike `+`, `join` copies, so a note does not keep the uncut text alive.
+  return [[...loose, parent.slice(0, 64)].join("\n"), loose.join("\n")];
 }

@@ -1,7 +1,9 @@
 import fc from "fast-check";
 import { mcpTools } from "skillwright/sources";
 import { describe, expect, it } from "vitest";
+import { setUpServer } from "../server/fixtures.ts";
 import { startApi } from "../support/api-server.ts";
+import { accept, connect as connectClient, httpTransport } from "../support/mcp-client.ts";
 import { resultOf, runScript } from "../support/scripts.ts";
 import { closedAfter } from "../support/temp.ts";
 import { answer, RECORD } from "./fixtures/integers-server.js";
@@ -93,6 +95,20 @@ describe("large integers and an OpenAPI source", () => {
     expect(last().text).toBe(record);
   });
 
+  it("come through the journal of a script that pauses for approval", async () => {
+    const record = `{"id":${ID},"ref":"${ID}"}`;
+    const { tools, last } = await apiWith(() => record, { requestBody: json({}) });
+    const { url } = await setUpServer([], { tools: tools.map((tool) => ({ ...tool, needsApproval: true })) });
+    const { run, asked } = await connectClient(httpTransport(url), { answer: accept });
+    await run("await external_api_put({ body: await external_api_get() })");
+    expect(asked.at(-1)).toContain(ID);
+    expect(last().text).toBe(record);
+  });
+
+  it("are refused as a number in frozenParams", async () => {
+    await expect(mockedApi({}, { frozenParams: { account: Number(ID) } })).rejects.toThrow("in quotes");
+  });
+
   it("leave any record unchanged that is fetched and put back", async () => {
     const large = fc.bigInt({ min: -(2n ** 80n), max: 2n ** 80n });
     const { value } = fc.letrec((tie) => ({
@@ -121,6 +137,7 @@ describe("large integers and an OpenAPI source", () => {
     ["Number(id)", {}],
     ["912345678901234567", int64],
     ["912345678901234567", {}],
+    ["912345678901234567", { type: "number" }],
     ["1000000000000000001", int64],
     ["123456789012345678901234", int64],
   ])("are not sent as %s for %j", async (rounded, id) => {
@@ -135,7 +152,7 @@ describe("large integers and an OpenAPI source", () => {
   });
 
   it("do not keep floats from being sent", async () => {
-    const schema = { properties: { energy: { type: "number" } } };
+    const schema = { properties: { energy: { type: "number", format: "double" } } };
     const { tools, last } = await apiWith(() => '{"mass":1.2345678901234568e+18}', {
       requestBody: json(schema),
     });

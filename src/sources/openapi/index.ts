@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { configError } from "../../core/errors.ts";
 import { isObject } from "../../core/json.ts";
+import { isUnsafeNumber } from "../../core/json-integers.ts";
 import type { Credential } from "../../domain/tool.ts";
 import { authOrFunctionOption, secretsAmong, secretsOf, type TokenFunction } from "../credentials.ts";
 import { withDeadline } from "../deadline.ts";
@@ -40,7 +41,17 @@ const openApiOptions = remoteOptions.extend({
   oauth: clientCredentialsOption.optional(),
   followRedirects: z.boolean().default(false),
   maxConcurrentCalls: z.int().positive().default(8),
-  frozenParams: z.record(z.string(), z.json()).default({}),
+  frozenParams: z
+    .record(
+      z.string(),
+      z
+        .json()
+        .refine(
+          (value) => !isUnsafeNumber(value),
+          "Write an integer beyond 2^53 in quotes, or it is rounded",
+        ),
+    )
+    .default({}),
 });
 
 /** A script has 30 s by default, and is better off with an error that it can catch than with none of them left. */
