@@ -18,6 +18,7 @@ import { decodeJson, isObject } from "../core/json.ts";
 import { readManifest } from "../core/manifest.ts";
 import { preview } from "../core/preview.ts";
 import { suggestNames } from "../core/suggest.ts";
+import type { EmitCustomEvent } from "../domain/events.ts";
 import type { Answer } from "../domain/journal.ts";
 import type { OpenInterrupt } from "../domain/pause.ts";
 import type { Credentials } from "../domain/tool.ts";
@@ -29,6 +30,7 @@ import { offersForms, toForm } from "./approval.ts";
 import { callWithApprovals, type Elicit, type McpCall } from "./call.ts";
 import { waitForSources, withStartingNote } from "./late-sources.ts";
 import { apisOf } from "./listings.ts";
+import { withProgress } from "./progress.ts";
 import { executeDescription, instructionsFor, NO_ELICITATION } from "./prompts.ts";
 import { listResources, listTemplates, readResource } from "./resources.ts";
 import { findTarget, listTools, type Target } from "./tools.ts";
@@ -76,11 +78,20 @@ export async function createMcpServer(connection: Connection): Promise<Server> {
 
   server.setRequestHandler("tools/list", () => answer((library) => ({ tools: listTools(library) })));
   server.setRequestHandler("tools/call", ({ params }, context) =>
-    answer(async (before) => {
-      const mayHaveChanged = await waitForSources(before, params, context.mcpReq.signal);
-      const library = mayHaveChanged ? await session.library(THREAD_ID) : before;
-      return answerCall(session, library, params, context, elicitationOf(server, connection, context));
-    }),
+    withProgress(context, (emit) =>
+      answer(async (before) => {
+        const mayHaveChanged = await waitForSources(before, params, context.mcpReq.signal);
+        const library = mayHaveChanged ? await session.library(THREAD_ID) : before;
+        return answerCall(
+          session,
+          library,
+          params,
+          context,
+          elicitationOf(server, connection, context),
+          emit,
+        );
+      }),
+    ),
   );
   server.setRequestHandler("resources/list", () =>
     answer((library) => ({ resources: listResources(library) })),
@@ -130,11 +141,12 @@ async function answerCall(
   { name, arguments: args = {} }: CallToolRequest["params"],
   { mcpReq }: ServerContext,
   elicitation: Elicitation,
+  emit: EmitCustomEvent | undefined,
 ): Promise<CallToolResult | InputRequiredResult> {
   const { storage: store, log, runner } = library;
   const { maxResultChars } = runner.limits;
   const credentials = credentialsIn(mcpReq._meta?.auth, library);
-  const run = createRunContext({ caller: store.caller, store, threadId: THREAD_ID, credentials, log });
+  const run = createRunContext({ caller: store.caller, store, threadId: THREAD_ID, credentials, log, emit });
   const ttl = Math.min(session.pauseTtl ?? DEFAULT_PAUSE_TTL, NO_TIMEOUT);
   try {
     const target = await findTarget(library, name, args);
