@@ -33,6 +33,13 @@ export function createProgram(): Command {
   declareAgentCommands(program);
   declareScriptCommands(program);
   declareSkills(program);
+  const login = program
+    .command("login")
+    .description("sign in to an MCP server that asks for OAuth")
+    .argument("<source>", "the server's name");
+  addSourceFlags(login).action(async (source) =>
+    (await import("./commands/login.ts")).login(source, flagsOf(login)),
+  );
   program
     .command("backup")
     .description("copy the database to a new file, even while it is being served")

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import type { DebugOption } from "../core/debug.ts";
 import { configError, describeError } from "../core/errors.ts";
-import type { McpToolsOptions } from "../sources/mcp/settings.ts";
+import { hasOwnAuth, LOGINS_FOLDER, type McpToolsOptions } from "../sources/mcp/settings.ts";
 import type { Source, ToolSource } from "../sources/source.ts";
 import type { KeyPath } from "./config/document.ts";
 import { mapValues } from "./config/fields.ts";
@@ -80,7 +80,8 @@ async function createServer(
 ): Promise<Source> {
   const { createMcpSource } = await import("../sources/mcp/index.ts");
   const server = config.mcpServers[name] as Server;
-  const { command, args, env, envFile, cwd, url, headers, auth, authEnv, type, required, ...rules } = server;
+  const { command, args, env, envFile, cwd, url, headers, auth, authEnv, oauth, type, required, ...rules } =
+    server;
   const place =
     url === undefined
       ? {
@@ -89,8 +90,18 @@ async function createServer(
           cwd,
           env: { ...(await environmentOf(server, debug)), [PARENT_CONFIGS]: parentConfigs },
         }
-      : { url, headers, auth: authEnv ?? auth };
+      : accessTo(config, server);
   return createMcpSource({ ...rules, ...place, name, optional: !required, debug } as McpToolsOptions);
+}
+
+/** The options with which a server is reached over HTTP. One that has no credentials uses a stored sign-in, if there is any. */
+export function accessTo(
+  { directory }: Config,
+  { url, headers, auth, authEnv, oauth }: Server,
+): Partial<McpToolsOptions> {
+  const access = { url, headers, auth: authEnv ?? auth };
+  if (!oauth && hasOwnAuth(access)) return access;
+  return { ...access, oauth: { ...oauth, directory: resolve(directory, LOGINS_FOLDER) } };
 }
 
 async function environmentOf(

@@ -3,8 +3,10 @@ import type { IncomingMessage, Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createAdaptorServer } from "@hono/node-server";
+import type { Agent } from "../agent/agent.ts";
 import { configError, SkillwrightError } from "../core/errors.ts";
 import { checkOptions, type OptionRules } from "../core/options.ts";
+import type { ToolSource } from "../sources/source.ts";
 import { APP_OPTIONS, type AppOptions, buildApp } from "./app.ts";
 import { isLoopback } from "./loopback.ts";
 
@@ -59,6 +61,7 @@ export async function serve(options: ServeOptions): Promise<RunningServer> {
     void answered.then(() => answering.delete(answered));
   });
   await listen(server, port, host.replace(/^\[|\]$/g, ""));
+  if (auth) void announceCallers(agent);
 
   const address = server.address() as AddressInfo;
   return {
@@ -72,6 +75,16 @@ export async function serve(options: ServeOptions): Promise<RunningServer> {
       await closed;
     },
   };
+}
+
+/** Lets each source warn now of state that the callers would share. With `createApp` alone, it does at its second caller. */
+async function announceCallers(agent: Agent): Promise<void> {
+  try {
+    const { setup } = await (await agent.session()).library();
+    for (const source of setup.config.sources ?? []) (source as Partial<ToolSource>).expectCallers?.();
+  } catch {
+    // What keeps the tools from opening is reported by each request.
+  }
 }
 
 /** Reads what is left of a refused body. Closing on a client that is still sending would lose its answer, or its next request. */

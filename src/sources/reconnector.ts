@@ -24,6 +24,7 @@ export class Reconnector<Open extends Link> {
   readonly #closing = new AbortController();
   /** Links that are still shutting down. */
   readonly #leaving = new Set<Promise<unknown>>();
+  readonly #others: Link[] = [];
   #current: Promise<Open> | undefined;
   #retry: ReturnType<typeof setTimeout> | undefined;
   #delay = FIRST_DELAY;
@@ -45,11 +46,16 @@ export class Reconnector<Open extends Link> {
     return this.#current;
   }
 
+  /** Has `close()` close something else too, such as a source's further sessions. */
+  closeWith(other: Link): void {
+    this.#others.push(other);
+  }
+
   async close(): Promise<void> {
     this.#closing.abort(outage(`The source ${this.#setup.name} has been closed.`));
     clearTimeout(this.#retry);
     this.#release();
-    await Promise.all(this.#leaving);
+    await Promise.all([...this.#leaving, ...this.#others.map((other) => other.close?.())]);
   }
 
   #open(): Promise<Open> {

@@ -2,8 +2,9 @@ import { BoundedMap } from "../core/bounded-map.ts";
 import { createDebugLog, type DebugLog } from "../core/debug.ts";
 import { SkillwrightError, type ToolError } from "../core/errors.ts";
 import { rememberSecret } from "../core/secrets.ts";
+import { type Caller, LOCAL_CALLER } from "../domain/caller.ts";
 import type { ServerTool, ToolContext } from "../domain/tool.ts";
-import { type Catalog, type Operation, prefixOf, toTools } from "./catalog.ts";
+import { type Call, type Catalog, type Operation, prefixOf, toTools } from "./catalog.ts";
 import { type Censor, createCensor, type Secrets } from "./censor.ts";
 import { overrideFor, secretsOf } from "./credentials.ts";
 import { outage, settlesWithin, withDeadline } from "./deadline.ts";
@@ -27,8 +28,15 @@ export interface ToolSource {
   owns(toolName: string): boolean;
   /** Tells the listener after `tools` or `error` has changed. Gives a function that stops doing so. */
   onChange(listener: (source: ToolSource) => void): () => void;
+  /** @internal Says that it will serve several callers, so that it can warn of state which they would share. */
+  expectCallers?(): void;
   /** Cancels the calls that are under way, and resolves once any child process has ended. */
   close(): Promise<void>;
+}
+
+/** What a `Source` gives each of its operations. */
+export interface SourceCall extends Call {
+  caller: Caller;
 }
 
 /** What `open` is given. It publishes a catalog before it resolves, and again whenever that changes. */
@@ -147,10 +155,10 @@ export class Source<Open extends Link = Link> {
       const onUnread = context.onUnread && ((blocks: unknown[]) => context.onUnread?.(censor.data(blocks)));
       const integers = this.#integers;
       const exact = integers.prepare(operation.inputSchema, input);
+      const caller = context.caller ?? LOCAL_CALLER;
+      const call: Omit<SourceCall, "signal"> = { auth, censor, integers, onUnread, caller };
       const run = (): Promise<unknown> =>
-        withDeadline(deadline, (signal) =>
-          operation.call(exact, { signal, auth, censor, integers, onUnread }),
-        );
+        withDeadline(deadline, (signal) => operation.call(exact, { ...call, signal }));
       // The timeout starts when the call has its turn.
       return censor.data(await this.#limiter.run(run, context.signal));
     } catch (error) {

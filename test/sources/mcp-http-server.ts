@@ -7,15 +7,18 @@ import { createServer, newState } from "./fixtures/server.js";
 /**
  * The fixture server over HTTP: with sessions as in 2025, or stateless as since 2026-07-28.
  * While `intercept` is set, the response that it gives for a request is sent in place of the server's.
+ * `moreTools` is called for each session.
  */
-export async function startMcpServer(era, port = 0) {
+export async function startMcpServer(era, port = 0, moreTools = () => ({})) {
   const state = newState();
   const sessions = new Map();
   const headers = (_input, { http }) => ({
     content: [],
     structuredContent: Object.fromEntries(http.req.headers),
   });
-  const modern = closedAfter(createMcpHandler(() => createServer(state, { headers }), { legacy: "reject" }));
+  const modern = closedAfter(
+    createMcpHandler(() => createServer(state, { headers, ...moreTools() }), { legacy: "reject" }),
+  );
 
   async function withSessions(request) {
     const id = request.headers.get("mcp-session-id");
@@ -26,7 +29,7 @@ export async function startMcpServer(era, port = 0) {
       onsessioninitialized: (id) => void sessions.set(id, transport),
       onsessionclosed: (id) => void sessions.delete(id),
     });
-    await closedAfter(createServer(state, { headers })).connect(transport);
+    await closedAfter(createServer(state, { headers, ...moreTools() })).connect(transport);
     return transport.handleRequest(request);
   }
 

@@ -90,6 +90,15 @@ export const Api = table({
   }).optional(),
 });
 
+const OAuth = table({
+  grant: z.enum(["authorization_code", "client_credentials"]).optional(),
+  clientId: scalarText.optional(),
+  clientSecret: text.optional(),
+  issuer: httpUrl.optional(),
+  scope: texts.transform((scopes) => scopes.join(" ")).optional(),
+  callbackPort: numeric(z.int().min(0).max(65_535)).optional(),
+});
+
 export const MCP_SERVER = {
   command: text.optional(),
   args: z.array(scalarText).optional(),
@@ -98,6 +107,10 @@ export const MCP_SERVER = {
   cwd: text.optional(),
   url: httpUrl.optional(),
   headers: z.record(z.string(), scalarText).optional(),
+  oauth: OAuth.optional(),
+  sessions: z.enum(["shared", "per-caller"]).optional(),
+  maxSessions: positive.optional(),
+  sessionTimeout: seconds.optional(),
   /** Clients name the transport here, which `command` or `url` says already. */
   type: text.optional(),
   ...REMOTE,
@@ -105,7 +118,7 @@ export const MCP_SERVER = {
 
 const ONLY_WITH = {
   command: ["args", "env", "envFile", "cwd"],
-  url: ["headers", "auth", "authEnv"],
+  url: ["headers", "auth", "authEnv", "oauth"],
 } as const;
 
 export const McpServer = table(MCP_SERVER).superRefine((server, context) => {

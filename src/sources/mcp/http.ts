@@ -5,49 +5,50 @@ import {
   StreamableHTTPClientTransport,
   type TransportSendOptions,
 } from "@modelcontextprotocol/client";
-import { fetchOnce } from "../../core/runtime.ts";
-import { type Auth, authorizationOf, isSecretName, unusableCredentials } from "../credentials.ts";
+import { type Auth, isSecretName } from "../credentials.ts";
 import { outage } from "../deadline.ts";
 import { limitBody, tooLarge } from "../http.ts";
+import { type Authorizer, authorizedFetch, fixedAuthorizer } from "./authorize.ts";
 import type { Endpoint } from "./connection.ts";
 import { exactFetch } from "./integers.ts";
 import type { HttpSettings } from "./settings.ts";
+import { createSseTransport, type HttpOptions } from "./sse.ts";
 
 const TERMINATE_TIMEOUT = 1000;
 
-/** With an `override`, no configured credential is sent. */
-export function httpEndpoint(settings: HttpSettings, override?: readonly Auth[]): Endpoint {
-  const keeps = ([name]: [string, string]): boolean => !override || !isSecretName(name);
-  const headers = new Headers(Object.entries(settings.headers).filter(keeps));
-  const url = new URL(settings.url);
-  for (const entry of settings.url.searchParams) if (!keeps(entry)) url.searchParams.delete(entry[0]);
-
-  for (const auth of override ?? settings.auth) {
-    if (auth.type !== "apiKey") headers.set("authorization", authorizationOf(auth));
-    else if (!auth.name)
-      throw unusableCredentials(settings.name, "Give the API key's name, such as X-API-Key.");
-    else if (auth.in === "query") url.searchParams.set(auth.name, auth.token);
-    else if (auth.in === "cookie") headers.set("cookie", `${auth.name}=${auth.token}`);
-    else headers.set(auth.name, auth.token);
-  }
+export function httpEndpoint(settings: HttpSettings, authorizer: Authorizer): Endpoint {
+  const { url, headers, maxResponseBytes } = settings;
   const label = `The MCP server ${settings.name}`;
+  const options = { requestInit: { headers }, fetch: authorizedFetch(settings, authorizer) };
   return {
     label,
     handshakes: ["auto", "legacy"],
-    createTransport: () => new HttpTransport(url, headers, settings.maxResponseBytes, label),
+    signInAdvice: authorizer.advice,
+    createTransport: () => new HttpTransport(url, options, maxResponseBytes, label),
+    createOlderTransport: () => createSseTransport(url, options, maxResponseBytes),
   };
+}
+
+/** The same server with a request's own credentials. No configured one is sent. */
+export function endpointAs(settings: HttpSettings, auths: readonly Auth[]): Endpoint {
+  const headers = Object.fromEntries(
+    Object.entries(settings.headers).filter(([name]) => !isSecretName(name)),
+  );
+  const url = new URL(settings.url);
+  for (const name of settings.url.searchParams.keys()) if (isSecretName(name)) url.searchParams.delete(name);
+  return httpEndpoint({ ...settings, url, headers }, fixedAuthorizer(settings.name, auths));
 }
 
 /** The SDK's transport, which follows no redirect to another origin, with bounds on size and on waiting. */
 class HttpTransport extends StreamableHTTPClientTransport {
   readonly #explainEnd: () => Error;
 
-  constructor(url: URL, headers: Headers, maxBytes: number, label: string) {
+  constructor(url: URL, { requestInit, fetch }: HttpOptions, maxBytes: number, label: string) {
     let isOver = false;
     super(url, {
-      requestInit: { headers },
+      requestInit,
       fetch: exactFetch(async (target, init) => {
-        const response = await fetchOnce(target, init);
+        const response = await fetch(target, init);
         const isStream = response.headers.get("content-type")?.includes("event-stream") === true;
         return limitBody(response, maxBytes, () => {
           isOver = isStream;
