@@ -11,7 +11,7 @@ import { preview } from "../core/preview.ts";
 import type { Journal } from "../domain/journal.ts";
 import type { Message } from "../domain/messages.ts";
 import { withReadableSource } from "../domain/removal.ts";
-import type { ExecutionFeedback, TurnPage } from "../domain/reports.ts";
+import type { ExecutionFeedback, ToolsReport, TurnPage } from "../domain/reports.ts";
 import type { Feedback, Skill } from "../domain/skill.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import type { PageRequest, RunStatus, StoredMessage, Thread } from "../domain/thread.ts";
@@ -28,6 +28,7 @@ import type { Capacity } from "./run/capacity.ts";
 import type { FollowOptions, Leases } from "./run/leases.ts";
 import type { EventFeed } from "./run/live-run.ts";
 import type { Toolkit } from "./toolkit.ts";
+import { listToolsForCallers } from "./views/tools.ts";
 import { readTurns } from "./views/turns.ts";
 
 /** What all of an agent's callers share. */
@@ -89,6 +90,11 @@ export class AgentSession {
       threadId,
       config: await toolkit.config(),
     });
+  }
+
+  /** @internal The tools as they are now, with the state of their sources. */
+  async listTools(): Promise<ToolsReport> {
+    return listToolsForCallers(await this.#parts.toolkit.config());
   }
 
   /** @internal */

@@ -101,6 +101,9 @@ function declareScriptCommands(program: Command): void {
     .option("-o, --out <file>", "or - for standard output (default: skillwright.d.ts beside the config)")
     .option("--check [scripts...]", "write nothing, and check these scripts, or else the skills, with tsc");
   addSourceFlags(types).action(async () => (await import("./commands/types.ts")).types(flagsOf(types)));
+
+  const tools = program.command("tools").description("list the tools, with each source's state and problems");
+  addSourceFlags(tools).action(async () => (await import("./commands/tools.ts")).tools(flagsOf(tools)));
 }
 
 function addAgentFlags(command: Command): Command {

@@ -3,6 +3,9 @@ import type { Flags } from "../project/config/flags.ts";
 import { openProject, type Project, type ProjectOptions } from "../project/index.ts";
 import { warn, withProgress } from "./terminal.ts";
 
+/** How a source logs an outage, or one of its problems. */
+const SOURCE_NEWS = /^(The source .+ is down\.|[^:/\\]+: )/;
+
 const ignore = (): void => {};
 
 /** The library's errors as one line each. Their details, which include stack traces, are for `--debug`. */
@@ -37,10 +40,11 @@ export function createDebugOption({ debug }: Flags, except?: RegExp): DebugOptio
 export async function withProject<Result>(
   flags: Flags,
   work: (project: Project) => Promise<Result>,
-  { readyBy }: Pick<ProjectOptions, "readyBy"> = {},
+  options: Pick<ProjectOptions, "readyBy" | "isInspecting"> = {},
 ): Promise<Result> {
-  const debug = createDebugOption(flags);
-  const project = await openProject(flags, { debug, readyBy, reporter: { warn, withProgress } });
+  // A command that inspects the sources prints their errors and problems itself.
+  const debug = createDebugOption(flags, options.isInspecting ? SOURCE_NEWS : undefined);
+  const project = await openProject(flags, { ...options, debug, reporter: { warn, withProgress } });
   try {
     return await work(project);
   } finally {

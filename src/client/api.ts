@@ -5,6 +5,7 @@ import type {
   ListedSkill,
   RequestUsage,
   SkillHistory,
+  ToolsReport,
   TurnPage,
   WaitingSkill,
 } from "../domain/reports.ts";
@@ -81,6 +82,10 @@ export class Api {
 
   requests(): Promise<{ requests: RequestUsage[] }> {
     return this.#get("console/requests");
+  }
+
+  tools(): Promise<ToolsReport> {
+    return this.#get("console/tools");
   }
 
   skills(filter: Query): Promise<{ skills: ListedSkill[]; cursor?: string }> {

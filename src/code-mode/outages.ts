@@ -8,6 +8,8 @@ export interface SourceStatus {
   readonly error?: Error | undefined;
   /** Set, with `error`, while its first start is still under way. Resolves once it is up or down. */
   readonly starting?: Promise<void>;
+  /** What it had to leave out, and settings that match none of its tools. */
+  readonly problems?: readonly string[];
   /** Calls the listener after its tools or `error` have changed. Gives a function that unsubscribes. */
   onChange?(listener: () => void): () => void;
   /** Whether a tool of this name would be this source's, even if the source has never been reached. */

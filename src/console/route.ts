@@ -1,6 +1,6 @@
 import { useSyncExternalStore } from "react";
 
-const VIEWS = ["chat", "skills", "waiting", "overview"] as const;
+const VIEWS = ["chat", "skills", "tools", "waiting", "overview"] as const;
 
 /** Views are named in the URL's fragment, so that the server needs only one route for the page. */
 export interface Route {

@@ -8,7 +8,18 @@ import {
   useColorScheme,
   useMediaQuery,
 } from "@mui/material";
-import { Blocks, ChartColumn, FlaskConical, Inbox, LogOut, Menu, Moon, SquarePen, Sun } from "lucide-react";
+import {
+  Blocks,
+  ChartColumn,
+  FlaskConical,
+  Inbox,
+  LogOut,
+  Menu,
+  Moon,
+  SquarePen,
+  Sun,
+  Wrench,
+} from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { ChatView } from "./chat/chat-view.tsx";
 import { ThreadList } from "./chat/thread-list.tsx";
@@ -20,6 +31,7 @@ import { SkillList } from "./skills/skill-list.tsx";
 import { SkillView } from "./skills/skill-view.tsx";
 import { Waiting } from "./skills/waiting.tsx";
 import { tint } from "./theme.ts";
+import { Tools } from "./tools.tsx";
 import { Boundary } from "./ui/boundary.tsx";
 import { Brand } from "./ui/brand.tsx";
 import { NavLink } from "./ui/nav-link.tsx";
@@ -58,6 +70,7 @@ export function Shell(): ReactNode {
 function View({ view, id }: Route): ReactNode {
   if (view === "chat") return <ChatView threadId={id} />;
   if (view === "overview") return <Overview />;
+  if (view === "tools") return <Tools />;
   if (view === "waiting") return <Waiting />;
   return id === undefined ? <SkillList /> : <SkillView key={id} name={id} />;
 }
@@ -135,6 +148,7 @@ function ScriptedBanner(): ReactNode {
 const VIEWS = [
   { view: "chat", label: "New chat", Icon: SquarePen },
   { view: "skills", label: "Skills", Icon: Blocks },
+  { view: "tools", label: "Tools", Icon: Wrench },
   { view: "waiting", label: "Waiting", Icon: Inbox },
   { view: "overview", label: "Overview", Icon: ChartColumn },
 ] as const;

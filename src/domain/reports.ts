@@ -159,3 +159,31 @@ export interface ConsoleSession {
   model: { provider: string; model: string };
   suggestions: readonly Suggestion[];
 }
+
+/** The tools that an agent or a config has, and the state of their sources. */
+export interface ToolsReport {
+  sources: ListedSource[];
+  tools: ListedTool[];
+}
+
+export interface ListedSource {
+  name: string;
+  /** `"unknown"`: tools name it as their source, but it is not among the `sources` option. */
+  state: "up" | "starting" | "down" | "unknown";
+  /** Why it is down. */
+  error?: string;
+  problems: string[];
+}
+
+export interface ListedTool {
+  name: string;
+  /** What a script calls it. */
+  function: string;
+  /** Absent for a tool of the program's own. */
+  source?: string;
+  /** The start of its description. */
+  summary: string;
+  readOnly: boolean;
+  /** `"sometimes"`: a rule decides for each call. */
+  approval: "always" | "sometimes" | "never";
+}

@@ -36,14 +36,12 @@ export interface Project {
   close(): Promise<void>;
 }
 
-export interface ProjectOptions extends Pick<SourcesSetup, "debug" | "readyBy"> {
+export interface ProjectOptions extends Pick<SourcesSetup, "debug" | "readyBy" | "isInspecting"> {
   reporter: Reporter;
 }
 
-export async function openProject(
-  flags: Flags,
-  { debug, readyBy, reporter }: ProjectOptions,
-): Promise<Project> {
+export async function openProject(flags: Flags, options: ProjectOptions): Promise<Project> {
+  const { debug, reporter } = options;
   const config = await loadConfig(flags);
   const opened: Promise<{ close(): Promise<void> } | undefined>[] = [];
 
@@ -54,7 +52,7 @@ export async function openProject(
   }
 
   const modules = once(() => importTools(config, reporter));
-  const sources = once(async () => openSources(config, { debug, readyBy, reporter, closeLater }));
+  const sources = once(async () => openSources(config, { ...options, closeLater }));
   const tools = async (): Promise<Tool[]> => {
     const [own, started] = await Promise.all([modules(), sources()]);
     return [...own, ...started.flatMap((source) => source.tools)];

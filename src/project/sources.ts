@@ -26,6 +26,8 @@ export interface SourcesSetup {
   reporter: Reporter;
   /** The `performance.now()` at which to stop waiting for sources that are not required. By default there is none. */
   readyBy?: number;
+  /** A source that fails to start is given with its error, even if it is required. */
+  isInspecting?: boolean;
   /** Is handed each source before it has started, so that one which never answers can be closed. */
   closeLater(source: Promise<ToolSource>): void;
 }
@@ -39,7 +41,8 @@ export function openSources(config: Config, setup: SourcesSetup): Promise<ToolSo
     try {
       const source = await creating;
       const maxWait = readyBy && Math.max(0, readyBy - performance.now());
-      return await reporter.withProgress(String(path.at(-1)), () => source.start(maxWait));
+      const starting = reporter.withProgress(String(path.at(-1)), () => source.start(maxWait));
+      return await (setup.isInspecting ? starting.catch(() => source.view) : starting);
     } catch (error) {
       const { name, message } = describeError(error);
       if (!CONFIG_ERRORS.has(name)) throw error;

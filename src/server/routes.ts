@@ -187,6 +187,7 @@ export function consoleRoutes(options: RouteOptions & { console: ConsoleOptions 
       const filter = parseOrThrow(SkillsQuery, context.req.query(), "InvalidRequestError");
       return context.json(await findSkills(context.var.session, filter));
     })
+    .get("/console/tools", async (context) => context.json(await context.var.session.listTools()))
     .get("/console/requests", async (context) =>
       context.json({ requests: await readUsage(context.var.session.storage) }),
     );

@@ -79,6 +79,7 @@ export async function openShop(options = {}) {
       state.waits.push(signal);
       return state.gate.opened;
     }),
+    ...(options.sources ?? []).flatMap((source) => source.tools),
   ];
 
   const scripted = scriptedText(({ messages }) => {

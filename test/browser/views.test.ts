@@ -1,5 +1,7 @@
 import { join } from "node:path";
+import { fileTools, mcpTools, openApiTools } from "skillwright/sources";
 import { describe, expect, it } from "vitest";
+import { closedAfter, tempDir } from "../support/temp.ts";
 import { auditOf, button, openPage, say, sees, settled } from "./fixtures.ts";
 import { draft, openShop } from "./shop.ts";
 
@@ -32,10 +34,31 @@ async function stock({ agent, storage }) {
   await bobs.propose(draft("my_order", 'return external_get_order({ id: "A7" });'), own);
 }
 
+/** One that is up, one with problems and many tools, and one that is down. */
+async function openSources() {
+  const ofKind = (kind) => [
+    `/${kind}`,
+    {
+      get: { operationId: `list_${kind}`, summary: `Lists the ${kind} of a warehouse, newest first` },
+      delete: { operationId: `delete_all_archived_${kind}_of_a_warehouse` },
+      trace: {},
+    },
+  ];
+  const paths = Object.fromEntries(["bins", "carriers", "parcels", "returns", "shelves"].map(ofKind));
+  const spec = { openapi: "3.0.3", info: {}, paths };
+  const rules = { trustHints: true, needsApproval: "delete_*", debug: false };
+  const sources = await Promise.all([
+    openApiTools({ name: "depot", spec, baseUrl: "http://127.0.0.1", ...rules }),
+    fileTools({ directory: tempDir() }),
+    mcpTools({ name: "wiki", command: "no-such-wiki-server", optional: true, debug: false }),
+  ]);
+  return sources.map((source) => closedAfter(source));
+}
+
 /** With SCREENSHOTS set to a folder, this also leaves a picture of every view there. */
 describe.each(["light", "dark"])("in the %s theme", (colorScheme) => {
   it.each(Object.keys(SIZES))("every view fits a %s, and axe finds nothing", async (size) => {
-    const shop = await openShop({ app: { auth: () => shop.caller } });
+    const shop = await openShop({ sources: await openSources(), app: { auth: () => shop.caller } });
     const page = await openPage(shop.url, { colorScheme, viewport: SIZES[size] });
     const findings = [];
     async function check(view) {
@@ -135,6 +158,13 @@ describe.each(["light", "dark"])("in the %s theme", (colorScheme) => {
     await check("private");
     await visit("overview", "Most reused");
     await check("overview");
+    await visit("tools", "Its program could not be started.");
+    await check("tools");
+    await button(page, "Show all 10 tools").click();
+    await sees(page, "external_depot_list_shelves");
+    await page.getByLabel("Search tools").fill("PARCELS");
+    await expect.poll(() => page.getByText(/^external_/).count()).toBe(2);
+    await check("found-tools");
     expect(findings).toEqual([]);
   });
 });

@@ -6,10 +6,9 @@ import type { StatusSummary, WaitingSkill } from "../../domain/reports.ts";
 import type { Skill, SkillIndexEntry, SkillVersion } from "../../domain/skill.ts";
 import type { SkillStorage } from "../../domain/storage.ts";
 import { print, printJson } from "../output.ts";
+import { printTable } from "../table.ts";
 import { note, plural, printable, warn } from "../terminal.ts";
 import { notFound, openWithTools, type SkillsFlags, withLibrary } from "./library.ts";
-
-const GAP = "  ";
 
 export function list(flags: SkillsFlags): Promise<void> {
   return withLibrary(flags, async (storage) => {
@@ -198,21 +197,4 @@ export function remove(name: string, flags: SkillsFlags): Promise<void> {
     if (flags.json) printJson({ removed: name });
     else print(`Removed ${name}. "skills rollback ${name}" brings it back.`);
   });
-}
-
-/** One line a row. On a terminal, the last column is cut to fit. */
-function printTable(rows: readonly (readonly string[])[]): void {
-  const flat = rows.map((cells) => cells.map((cell) => printable(cell.replace(/\s+/g, " "))));
-  const widths = (flat[0] ?? []).map((_, column) =>
-    flat.reduce((widest, cells) => Math.max(widest, cells[column]?.length ?? 0), 0),
-  );
-  const lastStartsAt = widths.slice(0, -1).reduce((sum, width) => sum + width + GAP.length, 0);
-  const room = Math.max(process.stdout.columns || Number.POSITIVE_INFINITY, lastStartsAt + 20);
-  for (const cells of flat) {
-    const line = cells
-      .map((cell, column) => (column < widths.length - 1 ? cell.padEnd(widths[column] ?? 0) : cell))
-      .join(GAP)
-      .trimEnd();
-    print(line.length > room ? `${line.slice(0, room - 1)}…` : line);
-  }
 }

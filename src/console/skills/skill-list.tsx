@@ -1,5 +1,4 @@
-import { Box, Button, ButtonBase, InputAdornment, Link, TextField, Typography } from "@mui/material";
-import { Search } from "lucide-react";
+import { Box, Button, ButtonBase, Link, TextField, Typography } from "@mui/material";
 import { type ReactNode, useCallback, useEffect, useState } from "react";
 import type { ListedSkill } from "../../client/api.ts";
 import { describeStats, facts } from "../format.ts";
@@ -8,6 +7,7 @@ import { hrefOf } from "../route.ts";
 import { useSession } from "../server.ts";
 import { Rows } from "../ui/fold.tsx";
 import { Empty, Heading, Loaded, Page } from "../ui/page.tsx";
+import { SearchField } from "../ui/search-field.tsx";
 import { Badges, STATES, TRUST } from "./badges.tsx";
 
 type Filter = { q: string; trust: string; state: string };
@@ -26,11 +26,6 @@ export function SkillList(): ReactNode {
     );
     return () => clearTimeout(timer);
   }, [typed]);
-  const icon = (
-    <InputAdornment position="start">
-      <Search size={16} />
-    </InputAdornment>
-  );
   return (
     <Page title="Skills">
       <Heading title="Skills">
@@ -40,15 +35,10 @@ export function SkillList(): ReactNode {
         role="search"
         sx={{ display: "grid", gridTemplateColumns: { xs: "1fr 1fr", sm: "1fr 150px 180px" }, gap: 1.25 }}
       >
-        <TextField
-          type="search"
-          placeholder="Search skills"
+        <SearchField
+          label="Search skills"
           value={typed}
-          onChange={(event) => setTyped(event.target.value)}
-          slotProps={{
-            input: { startAdornment: icon },
-            htmlInput: { "aria-label": "Search skills", maxLength: 2000 },
-          }}
+          onChange={setTyped}
           sx={{ gridColumn: { xs: "span 2", sm: "auto" } }}
         />
         <Choice
