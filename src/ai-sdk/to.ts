@@ -119,7 +119,7 @@ async function execute(
   if (isApproved) usedApprovals.set(approvalId, true);
   const decision = isApproved ? { approved: true } : undefined;
   const { answer } = await callTool(run, tool, input, { toolCallId, signal, decision });
-  return unwrap(answer.error || tool.toModelOutput ? answer : { value: withUnread(answer) });
+  return unwrap(answer.error ? answer : { value: withUnread(tool, answer) });
 }
 
 /**

@@ -121,9 +121,7 @@ export function toResultMessage(
       id,
       role: "tool",
       toolCallId,
-      content: isAsGiven
-        ? given.content
-        : toContent(showResult(tool, tool?.toModelOutput ? answer.value : withUnread(answer))),
+      content: isAsGiven ? given.content : toContent(showResult(tool, withUnread(tool, answer))),
     };
   } catch (error) {
     const message = `${tool?.name} ran, but its result cannot be shown: ${describeError(error).message}`;
@@ -143,8 +141,10 @@ export function lastTurn(messages: readonly Message[]): Message[] {
 }
 
 /** The value of a call that the model made itself, with any content blocks that the value leaves out. */
-export function withUnread({ value, [UNREAD]: unread }: Extract<Answer, { value: string }>): string {
-  return unread ? encodeJson(withContent(decodeJson(value), decodeJson(unread)), "result") : value;
+export function withUnread(tool: Tool | undefined, answer: Extract<Answer, { value: string }>): string {
+  const { value, [UNREAD]: unread } = answer;
+  if (!unread || tool?.toModelOutput) return value;
+  return encodeJson(withContent(decodeJson(value), decodeJson(unread)), "result");
 }
 
 export interface ShownResult {

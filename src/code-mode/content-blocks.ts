@@ -46,29 +46,37 @@ function readsPromise(source: string, functions: ReadonlyMap<string, Tool>): boo
 /** By the first character of a value's JSON. */
 const KINDS: Record<string, string> = { "[": "an array", "{": "an object", '"': "a string", n: "null" };
 
-/**
- * The blocks that a script's calls left unread. Where it returned a call's value whole, the model gets that call's
- * blocks, as it would from a direct call. Otherwise the script chose what to show, and the model only hears that they exist.
- */
-export function unreadBy({ calls, outcome }: Journal): { $content?: unknown[]; unread?: string } {
+interface Unread {
+  /** The blocks of the calls whose values the script returned whole. They go with its result, as with a direct call's. */
+  passedOn: unknown[];
+  /** The size of the other calls' blocks, by function. The script chose what to show of those. */
+  withheld: Map<string, number>;
+}
+
+export function unreadBy({ calls, outcome }: Journal): Unread {
   const returned = outcome?.error ? "" : (outcome?.value ?? "");
-  const shown: unknown[][] = [];
-  const others = new Map<string, string>();
-  for (const { name, answer } of calls) {
-    if (!answer || answer.error || !answer[UNREAD]) continue;
-    const json = answer[UNREAD];
+  const unread: Unread = { passedOn: [], withheld: new Map() };
+  for (const { name, answer, executionId } of calls) {
+    if (!answer || answer.error) continue;
+    const { value, [UNREAD]: blocks } = answer;
+    if (!blocks) continue;
     // A short value, such as `true` or `{}`, may be part of the result by chance.
-    const isReturned =
-      answer.value === returned || (/^\{"/.test(answer.value) && returned.includes(answer.value));
-    if (isReturned) shown.push(decodeJson(json) as unknown[]);
-    else others.set(name, `${name} (${formatBytes(json.length)})`);
+    const isReturned = value === returned || (value.startsWith('{"') && returned.includes(value));
+    if (isReturned) unread.passedOn = unread.passedOn.concat(decodeJson(blocks));
+    // A skill cannot be asked for its blocks, so the model is not told of them.
+    else if (!executionId) unread.withheld.set(name, blocks.length);
   }
-  const names = [...others.values()].slice(0, MAX_NAMES).join(", ");
-  const advice = `Add ${CONTENT}: true to a call's input, and its result has the blocks in ${CONTENT}.`;
+  return unread;
+}
+
+/** The fields that a script's result gains when its calls left blocks unread. */
+export function describeUnread(journal: Journal): { $content?: unknown[]; unread?: string } {
+  const { passedOn, withheld } = unreadBy(journal);
+  if (passedOn.length === 0 && withheld.size === 0) return {};
+  const names = [...withheld].slice(0, MAX_NAMES).map(([name, size]) => `${name} (${formatBytes(size)})`);
+  const missed = names.length > 0 ? `all that these gave: ${names.join(", ")}` : CONTENT;
   return {
-    ...(shown.length > 0 && { [CONTENT]: shown.flat() }),
-    ...((names || shown.length > 0) && {
-      unread: `${names ? `The script did not get all that these gave: ${names}.` : `The script did not get ${CONTENT}.`} ${advice}`,
-    }),
+    ...(passedOn.length > 0 && { [CONTENT]: passedOn }),
+    unread: `The script did not get ${missed}. Add ${CONTENT}: true to a call's input, and its result has the blocks in ${CONTENT}.`,
   };
 }

@@ -20,7 +20,7 @@ import { Recorder } from "../gate/recorder.ts";
 import { logLine } from "../sandbox/job.ts";
 import type { LogLevel, ScriptJob } from "../sandbox/types.ts";
 import type { Redact } from "./config.ts";
-import { explainShape } from "./content-blocks.ts";
+import { explainShape, unreadBy } from "./content-blocks.ts";
 import { ExecutionEvents } from "./events.ts";
 import { bytesKeptOut, filesTouchedBy } from "./result.ts";
 
@@ -127,6 +127,8 @@ export class Execution {
       filesTouched: filesTouchedBy(journal),
       effects: effectsOf(journal.calls),
     });
+    const blocks = journal.skill ? unreadBy(journal).passedOn : [];
+    if (blocks.length > 0) call.onUnread?.(blocks);
     if (result.status === "paused") call.pause(result.interrupts);
     if (call.site.kind === "step")
       this.#events?.finished(journal, bytesKeptOut(journal, limits.maxResultChars));

@@ -101,7 +101,8 @@ function hideResult(redact: Redact, callee: Callee, result: ToolResult): ToolRes
   if (isCut(text) || callee.tool?.toModelOutput) return { content: WITHHELD };
   if (callee.name === undefined) return { content: hideScriptResult(redact, callee, text) ?? WITHHELD };
   const value = parseOr(text, text);
-  const shown = hide(redact, callee.tool?.givesBlocks ? withoutContent(value) : value, callee, "result");
+  const mayHaveBlocks = callee.kind === "skill" || callee.tool?.givesBlocks;
+  const shown = hide(redact, mayHaveBlocks ? withoutContent(value) : value, callee, "result");
   return { content: typeof shown === "string" ? shown : (JSON.stringify(shown) ?? "null") };
 }
 

@@ -3,7 +3,7 @@ import { decodeJson } from "../core/json.ts";
 import type { Limits } from "../core/limits.ts";
 import { preview } from "../core/preview.ts";
 import { type CallRecord, describeSideEffects, type Journal, type TouchedFile } from "../domain/journal.ts";
-import { unreadBy } from "./content-blocks.ts";
+import { describeUnread } from "./content-blocks.ts";
 import { previewValue } from "./events.ts";
 
 export interface CodeModeToolResult {
@@ -52,7 +52,7 @@ export function toResult(journal: Journal, { maxResultChars }: Limits): CodeMode
     calls: journal.calls.map(summarize),
     bytesKeptOut: bytesKeptOut(journal, maxResultChars),
     ...(filesTouched && { filesTouched }),
-    ...unreadBy(journal),
+    ...describeUnread(journal),
   };
 }
 

@@ -39,9 +39,10 @@ const FORMATS: [string, RegExp, RegExp?][] = [
 
 /** The beginnings of those images in base64. */
 const IMAGE_START = "/9j/|iVBORw0K|R0lGOD|UklGR";
-const MAY_HOLD_FILE = new RegExp(`${IMAGE_START}|"image/|[",][\\w+/-]{${LONG_CHARS}}`);
+const MAY_HOLD_FILE = new RegExp(`${IMAGE_START}|[",][\\w+/-]{${LONG_CHARS}}`);
+const STARTS_AS_IMAGE = new RegExp(`^(data:|_9j_|${IMAGE_START})`);
 const IMAGE_IN_TEXT = new RegExp(
-  `(?:data:[\\w/.+-]{0,60};base64,)?(?<![\\w+/])((?:${IMAGE_START})[A-Za-z\\d+/]*=?=?)(…?)`,
+  `(?:data:[\\w/.+-]{0,60};base64,)?(?<![\\w+/])((?:${IMAGE_START})[A-Za-z\\d+/]{${LONG_CHARS}}[A-Za-z\\d+/]*=?=?)(…?)`,
   "g",
 );
 const DATA_URL = /^data:([\w/.+-]{0,60});base64,/;
@@ -74,6 +75,7 @@ export class ResultImages {
   }
 
   #label(text: string, statedType: string | undefined): string {
+    if (text.length <= LONG_CHARS && !STARTS_AS_IMAGE.test(text)) return text;
     const [prefix = "", stated = statedType] = DATA_URL.exec(text) ?? [];
     const data = toBase64(text.slice(prefix.length));
     if (!data) return text.replace(IMAGE_IN_TEXT, (...match) => this.#labelInText(...match));
@@ -92,7 +94,7 @@ export class ResultImages {
 
   #labelInText(whole: string, ...[data = "", cutMark]: string[]): string {
     const mimeType = typeOfData(data);
-    if (data.length <= LONG_CHARS || !isImageType(mimeType)) return whole;
+    if (!isImageType(mimeType)) return whole;
     const image = { mimeType, data };
     return cutMark || !isWhole(data) ? leftOut(image, "it is incomplete") + cutMark : this.#add(image);
   }

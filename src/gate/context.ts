@@ -73,7 +73,7 @@ export interface ScriptSite extends Site {
 export type CallSite = StepSite | ScriptSite;
 
 /** The call that one of our own tools is serving. */
-export interface Call {
+export interface Call extends Pick<ToolContext, "onUnread"> {
   site: CallSite;
   record: CallRecord;
   signal: AbortSignal;
@@ -115,7 +115,7 @@ export function callOf(context: Partial<ToolContext> = {}, defaults: Partial<Run
   const { signal = new AbortController().signal, toolCallId, caller, runId, credentials } = context;
   const gated = (context as { [CALL]?: GatedCall })[CALL];
   const given = { signal, toolCallId, namedCaller: caller === LOCAL_CALLER ? undefined : caller };
-  if (gated?.tool.runsScript) return { ...gated, ...given, isGated: true };
+  if (gated?.tool.runsScript) return { ...gated, ...given, onUnread: context.onUnread, isGated: true };
 
   const run =
     gated?.site.run ??

@@ -251,7 +251,7 @@ async function execute(
   let unread: unknown[] | undefined;
   const context = createToolContext({ site, record, tool, pause });
   // A tool that calls another with its own context must not have the other's blocks shown as its own.
-  if (tool.givesBlocks) {
+  if (tool.givesBlocks || tool.runsScript) {
     context.onUnread = (blocks) => {
       unread = blocks;
     };

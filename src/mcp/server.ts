@@ -11,7 +11,7 @@ import {
   type ServerContext,
 } from "@modelcontextprotocol/server";
 import type { AgentSession } from "../agent/session.ts";
-import { showResult } from "../chat/history.ts";
+import { showResult, withUnread } from "../chat/history.ts";
 import type { DebugLog } from "../core/debug.ts";
 import { describeError, type ErrorInfo, SkillwrightError } from "../core/errors.ts";
 import { decodeJson, isObject } from "../core/json.ts";
@@ -183,7 +183,7 @@ function toToolResult({ tool, isSkill }: Target, answer: Answer, maxChars: numbe
   if (answer.error) return toErrorResult(answer.error, maxChars);
   // The built-in tools report a failure in their result.
   const error = isSkill ? undefined : Object(decodeJson(answer.value)).error;
-  const { text, images } = showResult(tool, answer.value);
+  const { text, images } = showResult(tool, withUnread(tool, answer));
   const result = toResult(preview(text, maxChars), error);
   result.content.push(...images.map((image) => ({ type: "image" as const, ...image })));
   return result;

@@ -67,6 +67,21 @@ describe("a result with both content and structuredContent", () => {
     expect(await toAiSdkTools(tools).test_strict.execute(FILE)).toEqual(shown[0]);
   });
 
+  it("shows the model both from a skill, also one that a script calls, and clients only what redact judged", async () => {
+    const { tools } = await open();
+    const turns = [asking("read_file"), script("return skill_read_file({})"), "Done"];
+    const { adapter, storage, say } = setUp(turns, { tools, redact: (value) => value });
+    await storage.save({
+      name: "read_file",
+      description: "Read the file",
+      code: `return ${replying(FILE)};`,
+    });
+    const events = await say("Read the file");
+    const results = adapter.requests.at(-1).messages.filter(({ role }) => role === "tool");
+    expect(results.map(({ content }) => JSON.parse(content).$content)).toEqual([[BODY], [BODY]]);
+    expect(JSON.stringify(events.filter(({ type }) => type === "TOOL_CALL_RESULT"))).not.toContain(BODY.text);
+  });
+
   it("tells the model how to get what a script did not, and shows none of it", async () => {
     const { tools } = await open();
     const { shown } = await converse([script(`return (await ${replying(FILE)}).size`)], { tools });
