@@ -46,6 +46,23 @@ it("moves data between an API, an MCP server and files, with the rules of each",
   expect(stderr).toContain("written: pet.txt");
 });
 
+it("signs in to an API with client credentials", async () => {
+  const api = await startApi(({ url }) => ({ body: url === "/token" ? { access_token: "granted" } : [] }));
+  const toml = `[apis.pets]
+    spec = "pets.yaml"
+    base_url = "${api.url}"
+    follow_redirects = true
+    max_concurrent_calls = 2
+    oauth = { client_id = 7, client_secret = "s", token_url = "${api.url}/token", scope = ["a", "b"] }`;
+  const directory = projectDir({ "skillwright.toml": toml, "pets.yaml": PETS });
+  await runCli(["eval", "return external_pets_listPets()", "-c", join(directory, "skillwright.toml")]);
+
+  expect(api.requests).toMatchObject([
+    { text: "grant_type=client_credentials&scope=a+b", headers: { authorization: `Basic ${btoa("7:s")}` } },
+    { headers: { authorization: "Bearer granted" } },
+  ]);
+});
+
 it("takes sources from the command line alone, before or after the script", async () => {
   const api = await startApi(() => ({ body: ["Rex"] }));
   const cwd = projectDir({ "pets.yaml": `${PETS}servers: [{ url: "${api.url}" }]` });

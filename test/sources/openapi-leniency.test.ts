@@ -47,13 +47,19 @@ describe("an API's own record", () => {
     expect(api.requests.map(({ text }) => JSON.parse(text))).toEqual([body, body, body]);
   });
 
+  it("keeps the digits of a large id", async () => {
+    const { source, last } = await withRecord(object({ id: { type: "integer", format: "int64" } }));
+    await call(source, "replace", { id: "1", body: { id: "812345678901234567" } });
+    expect(last().text).toBe('{"id":812345678901234567}');
+  });
+
   it("is declared as the document says, and refused for a wrong type or a missing field", async () => {
     const fields = { name: string, password: { ...string, writeOnly: true }, state: { enum: ["open"] } };
     const { api, source } = await withRecord(object(fields, { required: ["name", "password"] }));
     expect(stubsOf(source)).toMatch(/state\?: ?"open"/);
     await expect(call(source, "replace", { id: "1", body: { name: 7 } })).rejects.toThrow("body.name");
     await expect(call(source, "replace", { id: "1", body: {} })).rejects.toThrow('"name"');
-    await expect(call(source, "replace", { id: "1", note: 7 })).rejects.toThrow("note");
+    await expect(call(source, "replace", { id: "1", note: true })).rejects.toThrow("note");
     await call(source, "replace", { id: "1", body: { name: "a" } });
     await call(source, "patch", { id: "1", body: {} });
     expect(api.requests).toHaveLength(2);
@@ -72,6 +78,19 @@ it("holds a command to its document, but for formats, patterns and a closed part
   expect(JSON.parse(last().text)).toEqual({ at: "2026-03-01 09:00", names: { A: "a" } });
   await expect(call(source, "command", { body: { state: "shut" } })).rejects.toThrow("body.state");
   await expect(call(source, "command", { body: { closed: { b: 1 } } })).rejects.toThrow("body.closed.b");
+});
+
+it.each([
+  [string, 7, "7", 2 ** 60],
+  [{ type: "integer", maximum: 9 }, "7", "7", "10"],
+  [{ type: "integer", enum: ["1"], multipleOf: "1", maximum: "" }, 1, "1", "one"],
+  [{ type: "array", items: string, enum: ["a"] }, ["a"], "a", [1]],
+])("takes a parameter of %j as %j", async (schema, good, sent, bad) => {
+  const get = { operationId: "op", parameters: [{ name: "q", in: "query", schema }] };
+  const { api, source } = await mockedApi({ "/": { get } });
+  await call(source, "op", { q: good });
+  await expect(call(source, "op", { q: bad })).rejects.toMatchObject({ name: "InvalidInputError" });
+  expect(api.requests.map(({ url }) => url)).toEqual([`/?q=${sent}`]);
 });
 
 describe("a document that bends the specification", () => {

@@ -24,6 +24,7 @@ const NEVER_CHECKED = /^(format|pattern|patternProperties|not|if|then|else|oneOf
 /** Stored records outlive a document's lists of values and its limits. */
 const NOT_CHECKED_IN_RECORDS =
   /^(enum|const|(min|max|exclusiveM)\w+|multipleOf|uniqueItems|contains|propertyNames|dependen\w+)$/;
+const LIMIT = /^(multipleOf|(min|max)(imum|Length|Items|Properties))$/;
 const CLOSES_OBJECT = ["additionalProperties", "unevaluatedProperties"];
 
 export interface Leniency {
@@ -42,8 +43,9 @@ export function checkedLeniently(declared: JSONSchema, leniency: Leniency): JSON
     // The gate puts a short time limit on what a schema does before it first waits. The check below has its own.
     await undefined;
     checked ??= loosenInput(declared, leniency);
-    const { problem } = await validateInTime(checked, given);
-    return problem === undefined ? { value: given } : { issues: [{ message: problem }] };
+    const value = isObject(given) ? asDeclared(given, declared, leniency) : given;
+    const { problem } = await validateInTime(checked, value);
+    return problem === undefined ? { value } : { issues: [{ message: problem }] };
   }
 
   return Object.defineProperty({ ...declared }, "~standard", {
@@ -51,11 +53,29 @@ export function checkedLeniently(declared: JSONSchema, leniency: Leniency): JSON
   });
 }
 
+/** A request spells `7` and `"7"` alike, and an API often gives an id as one and takes it as the other. */
+function asDeclared(given: object, input: JSONSchema, { record }: Leniency): object {
+  const entries = Object.entries(given).flatMap(([key, value]) => {
+    const field: unknown = Object(input.properties)[key];
+    if (key === "body" || !isObject(field)) return [[key, value]];
+    // If a `null` here were refused, the gate's repair would also drop each `null` in the record.
+    if (value === null && record) return [];
+    const { type } = field.$ref ? Object(Object(input.$defs)[nameIn(field)]) : field;
+    if (typeof value === "object" || !/^(0|-?[1-9]\d{0,14})$/.test(String(value))) return [[key, value]];
+    return [
+      [
+        key,
+        type === "string" ? String(value) : type === "integer" || type === "number" ? Number(value) : value,
+      ],
+    ];
+  });
+  return Object.fromEntries(entries);
+}
+
 function loosenInput(input: JSONSchema, { record, undeclared }: Leniency): JSONSchema {
   const definitions: Record<string, JSONSchema> = Object(input.$defs);
   /** The definitions that are reached, by their new names. One may be needed in several roles. */
   const reached = new Map<string, [JSONSchema, Role]>();
-  const nameIn = ({ $ref }: JSONSchema): string => String($ref).replace("#/$defs/", "");
   const isMarked = (schema: JSONSchema, flag: string): boolean =>
     schema[flag] === true || definitions[nameIn(schema)]?.[flag] === true;
 
@@ -67,6 +87,9 @@ function loosenInput(input: JSONSchema, { record, undeclared }: Leniency): JSONS
     const isOpen = role !== "plain" || given.patternProperties !== undefined;
     const kept = Object.entries(given).filter(([keyword, value]) => {
       if (CLOSES_OBJECT.includes(keyword)) return !given.patternProperties && !(isOpen && value === false);
+      if (keyword === "enum" && !canBeMet(value, given.type)) return false;
+      if (LIMIT.test(keyword) && (typeof value !== "number" || (keyword === "multipleOf" && value <= 0)))
+        return false;
       return !NEVER_CHECKED.test(keyword) && !(isOwn && NOT_CHECKED_IN_RECORDS.test(keyword));
     });
     const schema = mapSubschemas(Object.fromEntries(kept), (inner, keyword) =>
@@ -90,14 +113,10 @@ function loosenInput(input: JSONSchema, { record, undeclared }: Leniency): JSONS
     return schema;
   }
 
-  const fields = Object.entries(Object(input.properties)).map(([key, field]) => {
-    if (!isObject(field)) return [key, field];
-    if (!record) return [key, loosen(field, "plain")];
-    if (key === "body") return [key, loosen(field, "record")];
-    // If a `null` parameter were refused, the gate's repair would also drop each `null` in the record.
-    const schema = loosen(field, "plain");
-    return [key, listOf(input.required).includes(key) ? schema : { if: { type: "null" }, else: schema }];
-  });
+  const fields = Object.entries<JSONSchema>(Object(input.properties)).map(([key, field]) => [
+    key,
+    loosen(field, record && key === "body" ? "record" : "plain"),
+  ]);
   const $defs: Record<string, JSONSchema> = {};
   for (const [name, [schema, role]] of reached) $defs[name] = loosen(schema, role);
   return {
@@ -105,6 +124,19 @@ function loosenInput(input: JSONSchema, { record, undeclared }: Leniency): JSONS
     properties: { ...undeclared, ...Object.fromEntries(fields) },
     $defs,
   };
+}
+
+function nameIn({ $ref }: JSONSchema): string {
+  return String($ref).replace("#/$defs/", "");
+}
+
+/** Documents put a list's `enum` beside `items`, and list `"1"` for an integer. Nothing at all would then be accepted. */
+function canBeMet(values: unknown, type: unknown): boolean {
+  const types = [type].flat().map((one) => (one === "integer" ? "number" : one));
+  const given = listOf(values).filter((value) => value !== null || listOf(values).length === 1);
+  const typeOf = (value: unknown): string =>
+    value === null ? "null" : Array.isArray(value) ? "array" : typeof value;
+  return given.some((value) => type === undefined || types.includes(typeOf(value)));
 }
 
 function withType(type: unknown, added: string): unknown[] | undefined {
