@@ -1,8 +1,9 @@
 import type { DebugLog } from "../core/debug.ts";
 import { describeError } from "../core/errors.ts";
 import type { Tool } from "../domain/tool.ts";
+import { runAtOnce, type Steps } from "../search/steps.ts";
 import { toBinding } from "./bindings.ts";
-import { generateTypeStubs, type StubSource, type TypeStubOptions } from "./stubs/index.ts";
+import { type StubSource, type TypeStubOptions, typeStubSteps } from "./stubs/index.ts";
 import { deprecationOf, isDeprecated, withoutLinks } from "./stubs/prose.ts";
 
 /** Declares the functions of a script. For a direct tool, it leaves out what the tool's own definition already says. */
@@ -17,13 +18,17 @@ export function declareFunctions(
     if (!isRenamed && !tool.outputSchema) return [];
     return { ...stubSourceOf(name, tool, log), description: isRenamed ? tool.name : "", inputSchema: {} };
   });
-  return declare(sources, log);
+  return runAtOnce(declare(sources, log));
 }
 
-export function declare(sources: readonly StubSource[], log: DebugLog, options?: TypeStubOptions): string {
+export function declare(
+  sources: readonly StubSource[],
+  log: DebugLog,
+  options?: TypeStubOptions,
+): Steps<string> {
   const onError = (name: string, error: unknown): void => report(name, error, log);
   const byName = Object.fromEntries(sources.map((source) => [source.name, source]));
-  return generateTypeStubs(byName, { ...options, onError });
+  return typeStubSteps(byName, { ...options, onError });
 }
 
 /** A tool whose schemas cannot be written as JSON Schema is reported, and declared as taking anything. */

@@ -8,6 +8,7 @@ import {
 import { stubSourceOf } from "../code-mode/declarations.ts";
 import { preview } from "../core/preview.ts";
 import type { JSONSchema } from "../domain/schema.ts";
+import { runInSlices, type Steps } from "../search/steps.ts";
 import type { Library } from "../skills/library.ts";
 import { apisOf, describeApi, type ListedApi, listFunctions } from "./listings.ts";
 
@@ -34,10 +35,11 @@ const KINDS: readonly ResourceKind[] = [
     description: "The declarations of an API's functions, or their names if those are too long",
     mimeType: "text/plain",
     async read(library, { name, functions }) {
+      const { runner } = library;
       const text =
         functions.size <= MAX_DECLARED &&
-        (await library.runner.docsFor().asTypeScript([...functions.keys()]));
-      return text && fits(library, text) ? text : listFunctions(library, { api: name });
+        (await runner.docsFor().readWhole([...functions.keys()], runner.limits.maxResultChars));
+      return text || listFunctions(library, { api: name });
     },
   },
   {
@@ -45,10 +47,9 @@ const KINDS: readonly ResourceKind[] = [
     uriTemplate: "sdk://{api}/schemas",
     description: "An API's named JSON Schemas, or their names if those are too long",
     mimeType: JSON_TYPE,
-    read(library, api) {
-      const schemas = schemasOf(library, api);
-      const text = JSON.stringify(Object.fromEntries(schemas));
-      return fits(library, text) ? text : JSON.stringify([...schemas.keys()]);
+    async read(library, api) {
+      const schemas = await runInSlices(schemasOf(library, api));
+      return JSON.stringify(fits(library, schemas) ? Object.fromEntries(schemas) : [...schemas.keys()]);
     },
   },
   {
@@ -67,7 +68,8 @@ const KINDS: readonly ResourceKind[] = [
     uriTemplate: "sdk://{api}/schemas/{name}",
     description: "One named JSON Schema",
     mimeType: JSON_TYPE,
-    read: (library, api, name) => JSON.stringify(schemasOf(library, api).get(name)),
+    read: async (library, api, name) =>
+      JSON.stringify((await runInSlices(schemasOf(library, api))).get(name)),
   },
 ];
 
@@ -105,15 +107,26 @@ function decode(part: unknown = ""): string {
   }
 }
 
-function fits({ runner }: Library, text: string): boolean {
-  return text.length <= runner.limits.maxResultChars;
+/** Stops at the first that does not fit, since all of them may be megabytes. */
+function fits({ runner }: Library, schemas: ReadonlyMap<string, JSONSchema>): boolean {
+  let room = runner.limits.maxResultChars;
+  return [...schemas].every((entry) => {
+    room -= JSON.stringify(entry).length;
+    return room >= 0;
+  });
 }
 
 /** The definitions that an API's functions refer to. */
-function schemasOf({ log }: Library, { functions }: ListedApi): Map<string, JSONSchema> {
-  const roots = [...functions].flatMap(([name, tool]) => {
+function* schemasOf({ log }: Library, { functions }: ListedApi): Steps<Map<string, JSONSchema>> {
+  const schemas = new Map<string, JSONSchema>();
+  const seen = new Set<unknown>();
+  for (const [name, tool] of functions) {
     const { inputSchema, outputSchema } = stubSourceOf(name, tool, log);
-    return [inputSchema, outputSchema];
-  });
-  return new Map(roots.flatMap((root) => Object.entries<JSONSchema>(Object(root?.$defs))));
+    for (const $defs of [inputSchema?.$defs, outputSchema?.$defs].filter((one) => !seen.has(one))) {
+      seen.add($defs);
+      for (const [key, schema] of Object.entries<JSONSchema>(Object($defs))) schemas.set(key, schema);
+    }
+    yield;
+  }
+  return schemas;
 }

@@ -1,6 +1,9 @@
 import { parentPort } from "node:worker_threads";
+import { BoundedMap } from "../core/bounded-map.ts";
+import { cached } from "../core/cached.ts";
 import { describeError, type ErrorInfo } from "../core/errors.ts";
 import { decodeJson, type JsonText } from "../core/json.ts";
+import type { JSONSchema } from "../domain/schema.ts";
 import { checkWithin } from "./time-limit.ts";
 import { prepareCheck } from "./validate.ts";
 
@@ -19,9 +22,15 @@ export interface CheckReply {
   error?: ErrorInfo;
 }
 
+/** By their text. A schema is compiled once for as long as it is the same object. */
+const schemas = new BoundedMap<JsonText, JSONSchema>(32);
+
 function answer({ schema, value, timeout }: CheckRequest): CheckReply {
   try {
-    const check = prepareCheck(JSON.parse(schema), value.length);
+    const check = prepareCheck(
+      cached(schemas, schema, () => JSON.parse(schema)),
+      value.length,
+    );
     const data = decodeJson(value);
     return { problem: checkWithin(timeout, () => check(data)) };
   } catch (thrown) {

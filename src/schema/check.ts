@@ -24,6 +24,8 @@ const INLINE_MS = 100;
 const THREAD_MS = 1000;
 /** A larger value goes straight to the thread. */
 const MAX_INLINE_CHARS = 32 * 1024;
+/** So does a schema of this many objects, which takes tens of milliseconds to compile. */
+const MAX_INLINE_OBJECTS = 600;
 /** Without a keyword of `UNBOUNDED`, the work is at most in proportion to the schema's size times the value's. */
 const MAX_UNTIMED_WORK = 4_000_000;
 const UNBOUNDED = /"(pattern|patternProperties|format|uniqueItems|\$ref|\$recursiveRef|\$dynamicRef)":/;
@@ -31,7 +33,7 @@ const UNBOUNDED = /"(pattern|patternProperties|format|uniqueItems|\$ref|\$recurs
 interface Profile {
   text: JsonText;
   isUnbounded: boolean;
-  /** A check has timed out on the event loop, so later ones go straight to the thread. */
+  /** The schema is huge, or a check has timed out on the event loop. Checks then go straight to the thread. */
   isSlow: boolean;
 }
 
@@ -108,7 +110,11 @@ async function checkTimed(
 function profileOf(schema: JSONSchema): Profile {
   const describe = (): Profile => {
     const text = JSON.stringify(schema);
-    return { text, isUnbounded: UNBOUNDED.test(text), isSlow: false };
+    return {
+      text,
+      isUnbounded: UNBOUNDED.test(text),
+      isSlow: text.split("{", MAX_INLINE_OBJECTS).length === MAX_INLINE_OBJECTS,
+    };
   };
   // `true` and `false` are schemas too.
   return typeof schema === "object" ? cached(profiles, schema, describe) : describe();

@@ -62,6 +62,26 @@ describe("a large catalogue", () => {
     expect(await call("get_function_docs", { names: ["stripe_GetCharges"] })).toMatch(
       /{data:{amount:.*,refunded:boolean.*has_more/,
     );
+
+    const fieldsOf = (name) => Object.keys(spec.components.schemas[name].properties);
+    for (const [name, ...records] of [
+      ["Charges", "charge"],
+      ["ChargesCharge", "charge", "billing_details", "charge_outcome"],
+      ["Customers", "customer"],
+      ["CustomersCustomer", "customer", "invoice_setting_customer_setting"],
+      ["Invoices", "invoice"],
+      ["InvoicesInvoice", "invoice", "invoices_status_transitions"],
+      ["PaymentIntentsIntent", "payment_intent", "shipping"],
+      ["SubscriptionsSubscriptionExposedId", "subscription", "subscriptions_resource_pause_collection"],
+      ["Refunds", "refund"],
+      ["ProductsId", "product", "package_dimensions"],
+    ]) {
+      const [found] = (await call("search_docs", { query: `stripe_Get${name}` })).split("\n");
+      const read = await call("get_function_docs", { names: [`stripe_Get${name}`] });
+      for (const text of [found, read.slice(read.search(/Promise<|type \$/))])
+        expect(text.match(/\w+/g), name).toEqual(expect.arrayContaining(records.flatMap(fieldsOf)));
+      expect(read).not.toMatch(/unknown>$/);
+    }
   });
 
   it("has every stub that a request needs in the prompt, for most of Seal-Tools", async ({ annotate }) => {

@@ -1,7 +1,9 @@
+import { once } from "../../core/async.ts";
 import { byIdentifier } from "../../core/identifiers.ts";
 import { createToolRegistry } from "../../domain/registry.ts";
 import type { Tool } from "../../domain/tool.ts";
 import { createSearchIndex, type SearchHit, type SearchIndex, schemaText } from "../../search/index.ts";
+import { runInSlices, type Steps } from "../../search/steps.ts";
 import { schemaOf } from "./schemas.ts";
 
 export const FUNCTION_PREFIX = "external_";
@@ -23,7 +25,7 @@ export class Catalogue {
   readonly functions: ReadonlyMap<string, Tool>;
   readonly #tools: readonly Tool[];
   #apis: Map<string, Api> | undefined;
-  #index: SearchIndex | undefined;
+  readonly #index = once(() => runInSlices(buildIndex(this.functions)));
 
   constructor(tools: readonly Tool[]) {
     this.#tools = [...tools];
@@ -52,9 +54,8 @@ export class Catalogue {
     );
   }
 
-  search(query: string, limit: number): SearchHit[] {
-    this.#index ??= buildIndex(this.functions);
-    return this.#index.search(query.replaceAll(FUNCTION_PREFIX, ""), { limit });
+  async search(query: string, limit: number): Promise<SearchHit[]> {
+    return (await this.#index()).search(query.replaceAll(FUNCTION_PREFIX, ""), { limit });
   }
 }
 
@@ -88,11 +89,12 @@ function byKey([a]: [string, unknown], [b]: [string, unknown]): number {
   return a < b ? -1 : 1;
 }
 
-function buildIndex(functions: ReadonlyMap<string, Tool>): SearchIndex {
+function* buildIndex(functions: ReadonlyMap<string, Tool>): Steps<SearchIndex> {
   const index = createSearchIndex();
   for (const [id, tool] of functions) {
     const { name, description = "", tags } = tool;
     index.set(id, { name, description, hints: tags, parameters: schemaText(schemaOf(tool, "input")) });
+    yield;
   }
   return index;
 }

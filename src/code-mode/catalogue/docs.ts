@@ -1,7 +1,6 @@
 import * as z from "zod";
 import type { DebugLog } from "../../core/debug.ts";
 import { SkillwrightError } from "../../core/errors.ts";
-import { shortHash } from "../../core/identifiers.ts";
 import type { Limits } from "../../core/limits.ts";
 import { parseOrThrow } from "../../core/parse.ts";
 import { preview } from "../../core/preview.ts";
@@ -10,21 +9,30 @@ import type { CallRecord, Journal } from "../../domain/journal.ts";
 import { type Shape, withOpenMaps } from "../../domain/shape.ts";
 import type { ServerTool, Tool, ToolContext } from "../../domain/tool.ts";
 import type { Declared } from "../../domain/usage.ts";
+import { pace, runInSlices } from "../../search/steps.ts";
 import { listsNote } from "../content-blocks.ts";
-import { declare, stubSourceOf } from "../declarations.ts";
+import { stubSourceOf } from "../declarations.ts";
 import { NOTATION, OBSERVED } from "../prompt.ts";
-import type { StubSource } from "../stubs/index.ts";
-import { estimateTokens, takeWithin } from "../stubs/tokens.ts";
+import { estimateTokens } from "../stubs/tokens.ts";
 import type { Catalogue } from "./catalogue.ts";
-import { hasVagueResult, inputLineOf, lineOf, shapeText, topOfResult, writeLines } from "./lines.ts";
+import {
+  hasVagueResult,
+  inputLineOf,
+  type Line,
+  lineOf,
+  shapeText,
+  withTopLevels,
+  writeLines,
+} from "./lines.ts";
 import type { ShapeStore } from "./observed.ts";
+import { CHARS_PER_TOKEN, declareAs, declareWithin, type Entry, UNCUT } from "./typescript.ts";
 
 const MAX_HITS = 20;
 /** How many of the best functions are declared in full, and the share of the budget that this may add to their lines. */
 const IN_FULL = { count: 3, share: 0.2 };
+/** For the top two levels of a match's result. The smaller holds the fields of one large record, alone or in a page. */
+const TOP_TOKENS = { best: 2000, others: 400 };
 const MAX_SHAPE_TOKENS = 500;
-const SEE_BELOW = { description: "See below" };
-const CHARS_PER_TOKEN = 5;
 const MAX_BAD_CALLS = 2;
 
 /** A catalogue's declarations as one tenant sees them. */
@@ -39,29 +47,40 @@ export class Docs {
     this.#log = log;
   }
 
+  /** The room that the declarations leave goes to the top levels of results. */
   async search(query: string, limit: number, tokens: number): Promise<string> {
-    const names = this.#catalogue.search(query, Math.min(limit, MAX_HITS)).map(({ id }) => id);
-    const text = this.write(await this.inTiers(names, tokens, MAX_HITS));
+    const names = (await this.#catalogue.search(query, Math.min(limit, MAX_HITS))).map(({ id }) => id);
+    const declared = await this.inTiers(names, tokens, MAX_HITS);
+    const lines = await this.#linesOf(declared);
+    for (const [index, line] of lines.entries()) {
+      await pace();
+      const left = tokens - estimateTokens(textOf(lines, declared));
+      const share = Math.min(left, index === 0 ? TOP_TOKENS.best : TOP_TOKENS.others);
+      lines[index] = withTopLevels(line, this.#toolOf(line.name), share);
+    }
     const note = listsNote(names.map((name) => this.#toolOf(name)));
-    return text && [text, NOTATION, note].filter(Boolean).join("\n");
+    return names.length > 0 ? [textOf(lines, declared), NOTATION, note].filter(Boolean).join("\n") : "";
   }
 
   /** Of functions given best first, the first few in full, and a line for as many as fit, and the names of the next `named`. */
   async inTiers(ranked: readonly string[], tokens: number, named: number): Promise<Declared[]> {
-    const names = takeWithin(ranked, tokens, (name) => this.write([{ name, tier: "line" }]));
-    const shapes = await this.#shapesOf(names);
-    let extra = tokens * IN_FULL.share;
-    const declared = names.map((name, rank): Declared => {
+    const lines = await this.within(
+      ranked.map((name) => ({ name, tier: "line" })),
+      tokens,
+    );
+    const shapes = await this.#shapesOf(lines.map(({ name }) => name));
+    const declared = lines.map(({ name }): Declared => {
       const shape = shapes.get(name);
-      const line: Declared = { name, tier: "line", observed: shape && shapeText(shape) };
-      if (rank >= IN_FULL.count) return line;
-      const full: Declared = { ...line, tier: "full" };
-      const cost = estimateTokens(this.write([full])) - estimateTokens(this.write([line]));
-      if (cost > extra) return line;
-      extra -= cost;
-      return full;
+      return { name, tier: "line", observed: shape && shapeText(shape) };
     });
-    const fitting = this.within(declared, tokens);
+    let extra = tokens * IN_FULL.share;
+    for (const line of declared.slice(0, IN_FULL.count)) {
+      const cost = (await this.#costOf({ ...line, tier: "full" })) - (await this.#costOf(line));
+      if (cost > extra) continue;
+      extra -= cost;
+      line.tier = "full";
+    }
+    const fitting = await this.within(declared, tokens);
     const next = ranked.slice(fitting.length, fitting.length + named);
     return [...fitting, ...next.map((name): Declared => ({ name, tier: "name" }))];
   }
@@ -73,43 +92,39 @@ export class Docs {
   }
 
   /** The first of the declarations, as many as fit. */
-  within(declared: readonly Declared[], tokens: number): Declared[] {
-    return takeWithin(declared, tokens, (one) => this.write([one]));
+  async within(declared: readonly Declared[], tokens: number): Promise<Declared[]> {
+    let room = tokens;
+    for (const [index, one] of declared.entries()) {
+      room -= await this.#costOf(one);
+      if (room < 0) return declared.slice(0, index);
+    }
+    return [...declared];
   }
 
-  write(declared: readonly Declared[]): string {
-    const lines = declared.flatMap((one) => (one.tier === "name" ? [] : lineOf(this.#toolOf(one.name), one)));
-    const names = declared.flatMap(({ name, tier }) => (tier === "name" ? name : [])).join(", ");
-    return [writeLines(lines), names && `// Also: ${names}`].filter(Boolean).join("\n");
+  async write(declared: readonly Declared[]): Promise<string> {
+    return textOf(await this.#linesOf(declared), declared);
   }
 
-  async asTypeScript(names: readonly string[]): Promise<string> {
-    return this.#declare(await this.#sourcesOf(names));
+  /** Declares functions in TypeScript with nothing left out, if that fits in `maxChars`. */
+  async readWhole(names: readonly string[], maxChars: number): Promise<string | undefined> {
+    const text = await runInSlices(declareAs(UNCUT, await this.#entriesOf(names), maxChars, this.#log));
+    return text !== undefined && text.length <= maxChars ? text : undefined;
   }
 
-  /** Declares functions in TypeScript. To fit `maxChars`, it gives only the top of large results, and then no descriptions. */
+  /** Declares functions in TypeScript, cut to fit `maxChars`. */
   async read(asked: readonly string[], maxChars: number): Promise<string> {
     const names = [...new Set(asked.flatMap((name) => this.#catalogue.resolve(name) ?? []))];
-    const misses = asked.filter((name) => !this.#catalogue.resolve(name)).map((name) => this.#miss(name));
+    const unknown = asked.filter((name) => !this.#catalogue.resolve(name));
+    const misses = await Promise.all(unknown.map((name) => this.#miss(name)));
     if (names.length === 0) throw new SkillwrightError("FunctionNotFound", misses.join("\n"));
 
     const notes = misses.map((miss) => `// ${miss}\n`).join("");
-    const sources = await this.#sourcesOf(names);
-    const declareWithin = (tokens: number, includeDescriptions: boolean): string => {
-      const tops = names.map((name) => topOfResult(this.#toolOf(name), tokens / names.length));
-      const typed = sources.map((source, index) =>
-        tops[index] ? { ...source, outputSchema: SEE_BELOW } : source,
-      );
-      const results = names.flatMap((name, index) => (tops[index] ? `// ${name}(…):${tops[index]}` : []));
-      const notation = results.length > 0 ? [`// ${NOTATION}`] : [];
-      return [this.#declare(typed, includeDescriptions), ...results, ...notation].join("\n");
-    };
-    const tokens = maxChars / CHARS_PER_TOKEN;
-    let text = notes + declareWithin(tokens, true);
-    if (text.length > maxChars) text = notes + declareWithin(tokens / 3, true);
-    if (text.length > maxChars)
-      text = `${notes}// Descriptions are left out.\n${declareWithin(tokens / 3, false)}`;
-    return preview(text, maxChars);
+    const steps = declareWithin(
+      await this.#entriesOf(names),
+      Math.max(1, maxChars - notes.length),
+      this.#log,
+    );
+    return preview(notes + (await runInSlices(steps)), maxChars);
   }
 
   /** What a script guessed wrong: the input of a function that refused it, caught or not, or the shapes of results. */
@@ -117,34 +132,51 @@ export class Docs {
     const namesIn = (some: readonly CallRecord[]): string[] =>
       [...new Set(some.map(({ name }) => name))].filter((name) => this.#catalogue.functions.has(name));
     const refused = namesIn(calls.filter(hadBadInput)).slice(0, MAX_BAD_CALLS);
-    const inputs = refused.map((name) => writeLines([inputLineOf(name, this.#toolOf(name))]));
+    const inputs: string[] = [];
+    for (const name of refused) {
+      await pace();
+      inputs.push(writeLines([inputLineOf(name, this.#toolOf(name))]));
+    }
     // A TypeError usually means that the script guessed the shape of a result.
     const seen = outcome?.error?.name === "TypeError" ? await this.results(namesIn(calls)) : [];
-    const results = this.write(this.within(seen, MAX_SHAPE_TOKENS));
+    const results = await this.write(await this.within(seen, MAX_SHAPE_TOKENS));
     const lines = [...inputs, ...(results ? [OBSERVED, results] : [])];
     return lines.length > 0 ? [...lines, NOTATION].join("\n") : "";
   }
 
-  /** A conversation may hold many of these texts, so each has type names of its own. */
-  #declare(sources: readonly StubSource[], includeDescriptions = true): string {
-    const typeSuffix = `_${shortHash(sources.map(({ name }) => name).join()).slice(0, 3)}`;
-    return declare(sources, this.#log, { includeDescriptions, typeSuffix });
+  async #costOf(one: Declared): Promise<number> {
+    return estimateTokens(await this.write([one]));
   }
 
-  async #sourcesOf(names: readonly string[]): Promise<StubSource[]> {
+  /** A function's first line takes a few milliseconds to write if its schemas are large, so the event loop gets turns. */
+  async #linesOf(declared: readonly Declared[]): Promise<Line[]> {
+    const lines: Line[] = [];
+    for (const one of declared.filter(({ tier }) => tier !== "name")) {
+      await pace();
+      lines.push(lineOf(this.#toolOf(one.name), one));
+    }
+    return lines;
+  }
+
+  async #entriesOf(names: readonly string[]): Promise<Entry[]> {
     const shapes = await this.#shapesOf(names);
     return names.map((name) => {
-      const source = stubSourceOf(name, this.#toolOf(name), this.#log);
+      const tool = this.#toolOf(name);
+      const source = stubSourceOf(name, tool, this.#log);
       const shape = shapes.get(name);
       const observed = "Observed in an earlier result, not guaranteed";
-      const description = listsVary(this.#toolOf(name)) ? `${observed}. ${LISTS_VARY}` : observed;
-      return shape ? { ...source, outputSchema: { ...shape, description } } : source;
+      const description = listsVary(tool) ? `${observed}. ${LISTS_VARY}` : observed;
+      return { tool, source: shape ? { ...source, outputSchema: { ...shape, description } } : source };
     });
   }
 
   /** Declarations are of use without shapes, so a database that fails is only reported. */
   async #shapesOf(names: readonly string[]): Promise<Map<string, Shape>> {
-    const vague = names.filter((name) => hasVagueResult(this.#toolOf(name)));
+    const vague: string[] = [];
+    for (const name of names) {
+      await pace();
+      if (hasVagueResult(this.#toolOf(name))) vague.push(name);
+    }
     try {
       const shapes = vague.length > 0 ? await this.#store.shapes(vague) : [];
       return new Map([...shapes].map(([name, shape]) => [name, withOpenMaps(shape)]));
@@ -158,11 +190,16 @@ export class Docs {
     return this.#catalogue.functions.get(name) as Tool;
   }
 
-  #miss(name: string): string {
-    const hits = this.#catalogue.search(name, 3).map(({ id }) => id);
+  async #miss(name: string): Promise<string> {
+    const hits = (await this.#catalogue.search(name, 3)).map(({ id }) => id);
     const advice = hits.length > 0 ? `Did you mean ${hits.join(" or ")}?` : "Try search_docs.";
     return `There is no function ${JSON.stringify(preview(name, 80))}. ${advice}`;
   }
+}
+
+function textOf(lines: readonly Line[], declared: readonly Declared[]): string {
+  const names = declared.flatMap(({ name, tier }) => (tier === "name" ? name : [])).join(", ");
+  return [writeLines(lines), names && `// Also: ${names}`].filter(Boolean).join("\n");
 }
 
 /** The gate refused the input, or the API behind the tool did. */
@@ -171,7 +208,7 @@ function hadBadInput({ answer }: CallRecord): boolean {
   return error?.name === "InvalidInputError" || [400, 422].includes(Object(error?.details).status);
 }
 
-const SEARCH_TOKENS = 3000;
+const SEARCH_TOKENS = 4000;
 const MAX_NAMES = 20;
 
 /** Scripts often pass the query as a bare string. */
@@ -199,7 +236,11 @@ export function docsTools(
       readOnly: true,
       async execute(given, context) {
         const { query, limit = 5 } = parseOrThrow(searchInput, given, "InvalidInputError");
-        const found = await docsFor(context).search(query, limit, SEARCH_TOKENS);
+        const found = await docsFor(context).search(
+          query,
+          limit,
+          Math.min(SEARCH_TOKENS, maxResultChars / CHARS_PER_TOKEN),
+        );
         return preview(found || "No function matches. Try other words.", maxResultChars);
       },
     },

@@ -53,11 +53,11 @@ function stillApplies({ name, tier }: Declared, { catalogue, presentation }: Req
 async function chooseShapes({ catalogue, presentation, docs, messages }: RequestSetup): Promise<Declared[]> {
   const { vague, requestTokens } = presentation;
   const all = await docs.results(vague);
-  if (docs.within(all, requestTokens).length === all.length) return all;
-  const ranked = rankFunctions(catalogue, requestsIn(messages)[0] ?? "", []);
+  if ((await docs.within(all, requestTokens)).length === all.length) return all;
+  const ranked = await rankFunctions(catalogue, requestsIn(messages)[0] ?? "", []);
   const place = ({ name }: Declared): number =>
     ranked.includes(name) ? ranked.indexOf(name) : ranked.length;
-  const fitting = docs.within(
+  const fitting = await docs.within(
     all.toSorted((a, b) => place(a) - place(b)),
     requestTokens,
   );
@@ -72,7 +72,7 @@ async function chooseFunctions(setup: RequestSetup, kept: Declared[] | undefined
 
   async function choose(request: string): Promise<Declared[]> {
     uses ??= (await usage.uses().catch(reporter(setup))) ?? [];
-    const ranked = rankFunctions(catalogue, request, uses);
+    const ranked = await rankFunctions(catalogue, request, uses);
     return docs.inTiers(
       ranked.filter((name) => !isDirect(name)),
       requestTokens,
@@ -84,14 +84,14 @@ async function chooseFunctions(setup: RequestSetup, kept: Declared[] | undefined
   const requests = [first, ...later.slice(-REPLAYED_REQUESTS)];
   let declared = kept ?? (await choose(first));
   for (let turn = kept ? requests.length - 1 : 1; turn < requests.length; turn++) {
-    const wanted = plainlyAskedFor(catalogue, requests.slice(0, turn + 1));
+    const wanted = await plainlyAskedFor(catalogue, requests.slice(0, turn + 1));
     const isMissing = wanted !== undefined && !isDirect(wanted) && !declares(declared, wanted);
     // A conversation that began with a greeting has nothing yet, and little history to lose.
     if (!isMissing && (declared.length > 0 || turn > 1)) continue;
     const added = await choose(requests[turn] ?? "");
     if (added.every(({ name }) => declares(declared, name) || !declares(added, name))) continue;
     const earlier = declared.filter(({ name }) => declares(declared, name) && !declares(added, name));
-    declared = docs.within([...added.filter(({ tier }) => tier !== "name"), ...earlier], threadTokens);
+    declared = await docs.within([...added.filter(({ tier }) => tier !== "name"), ...earlier], threadTokens);
   }
   return declared;
 }

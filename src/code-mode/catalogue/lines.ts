@@ -1,6 +1,7 @@
 /** Declarations for prompts, one function to a line: `external_getOrder({id}):{id,total:number} // Get an order`. */
 
 import { cached } from "../../core/cached.ts";
+import type { SchemaSide } from "../../domain/schema.ts";
 import type { Shape } from "../../domain/shape.ts";
 import type { Tool } from "../../domain/tool.ts";
 import type { Declared } from "../../domain/usage.ts";
@@ -34,8 +35,10 @@ const DETAILS: Record<Detail, { input: OutlineOptions; result: OutlineOptions; d
 /** A declared result with `unknown` in it says nothing useful if it is this short, as `{result:unknown}` is. */
 const MAX_VAGUE_TOKENS = 16;
 
-/** The deeper levels of a huge type are seldom read, so its top gets only this share of the room. */
-const TOP_SHARE = 0.25;
+/** The deeper levels of a huge result are seldom read, so they are added only until it takes this share of the room. */
+const DEEP_SHARE = 0.25;
+/** The share of a huge input's room that its notes get. */
+const NOTES_SHARE = 0.3;
 
 interface Parts {
   input: Outline;
@@ -44,6 +47,7 @@ interface Parts {
 }
 
 const partsByTool = new WeakMap<Tool, Map<Detail, Parts>>();
+const vagueResults = new WeakMap<Tool, boolean>();
 
 export interface Line {
   name: string;
@@ -106,26 +110,37 @@ export function shapeText(shape: Shape): string {
   return text.replace(/:null(?=[,}])/g, ":unknown").replaceAll("|undefined", "");
 }
 
-/** The top of a result that is too large to declare in `tokens`. */
-export function topOfResult(tool: Tool, tokens: number): string | undefined {
-  const outline = (budget: number): Outline =>
-    outlineOf(schemaOf(tool, "output"), { ...DETAILS.full.result, tokens: budget });
-  const { text, isWhole } = outline(tokens);
-  // A small type that contains itself is not whole either.
-  return isWhole || estimateTokens(text) < tokens / 2 ? undefined : outline(tokens * TOP_SHARE).text;
+/** A line whose result was cut, with as much of that result's top two levels as fits in `tokens`. */
+export function withTopLevels(line: Line, tool: Tool, tokens: number): Line {
+  if (!line.result.includes("…") || hasVagueResult(tool)) return line;
+  const options = { ...DETAILS.full.result, tokens: 0, topTokens: tokens };
+  const { text } = outlineOf(schemaOf(tool, "output"), options);
+  return text.length > line.result.length ? { ...line, result: text } : line;
+}
+
+/** A schema as a TypeScript type of at most about `tokens`, cut by depth. */
+export function cutType(tool: Tool, side: SchemaSide, tokens: number): string {
+  const options: OutlineOptions =
+    side === "input"
+      ? { ...DETAILS.full.input, tokens: tokens * (1 - NOTES_SHARE), noteTokens: tokens * NOTES_SHARE }
+      : { ...DETAILS.full.result, tokens: tokens * DEEP_SHARE, topTokens: tokens };
+  return outlineOf(schemaOf(tool, side), { ...options, isTypeScript: true }).text;
 }
 
 /** Whether only calling a tool shows what it gives. */
 export function hasVagueResult(tool: Tool): boolean {
   if (!tool.outputSchema) return true;
-  const { text } = partsOf(tool, "line").result;
-  return /\bunknown\b|^\{\}$/.test(text) && estimateTokens(text) <= MAX_VAGUE_TOKENS;
+  return cached(vagueResults, tool, () => {
+    const { text } = outlineOf(schemaOf(tool, "output"), DETAILS.line.result);
+    return /\bunknown\b|^\{\}$/.test(text) && estimateTokens(text) <= MAX_VAGUE_TOKENS;
+  });
 }
 
 function partsOf(tool: Tool, detail: Detail): Parts {
   const known = cached(partsByTool, tool, () => new Map<Detail, Parts>());
   return cached(known, detail, () => {
     const { input, result, descriptionChars } = DETAILS[detail];
+    let gives: Outline | undefined;
     const inputSchema = schemaOf(tool, "input");
     const takes = outlineOf(inputSchema, input);
     // A bare `{type: "object"}` is how a tool says that it takes nothing.
@@ -133,7 +148,11 @@ function partsOf(tool: Tool, detail: Detail): Parts {
       /^\{(\[key:string\]:unknown)?\}$/.test(takes.text) && !inputSchema.additionalProperties;
     return {
       input: takesNothing ? { ...takes, text: "" } : takes,
-      result: outlineOf(schemaOf(tool, "output"), result),
+      // The error of a bad call has no use for it.
+      get result() {
+        gives ??= outlineOf(schemaOf(tool, "output"), result);
+        return gives;
+      },
       description: describe(String(tool.description ?? ""), descriptionChars),
     };
   });

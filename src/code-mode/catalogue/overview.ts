@@ -1,8 +1,9 @@
+import { cached } from "../../core/cached.ts";
 import { toIdentifier } from "../../core/identifiers.ts";
 import { isStopWord } from "../../search/terms.ts";
 import { simpleWordsOf } from "../../search/words.ts";
 import { summaryOf } from "../stubs/prose.ts";
-import { estimateTokens, takeWithin } from "../stubs/tokens.ts";
+import { fitsIn, takeWithin } from "../stubs/tokens.ts";
 import { type Api, FUNCTION_PREFIX } from "./catalogue.ts";
 
 const MAX_NAMES_TOKENS = 900;
@@ -16,10 +17,12 @@ export const VERBS = "get list fetch read retrieve create add post put patch upd
   " ",
 );
 
+const topics = new WeakMap<Api, string[]>();
+
 /** The name of every function, by source, unless they are too many. */
 export function namesOf(apis: readonly Api[]): string | undefined {
   const names = apis.map((api) => `${headingOf(api)}: ${operationsOf(api).join(" ")}`).join("\n");
-  return estimateTokens(names) <= MAX_NAMES_TOKENS ? names : undefined;
+  return fitsIn(names, MAX_NAMES_TOKENS) ? names : undefined;
 }
 
 /** What a model is told of functions that are too many to declare: their names if those fit, or else their topics. */
@@ -30,7 +33,7 @@ export function overviewOf(apis: readonly Api[]): string {
   const largest = apis.toSorted((a, b) => b.functions.size - a.functions.size);
   const described = largest.slice(0, MAX_DESCRIBED_APIS);
   const lines = described.map((api) => {
-    const words = [...headingOf(api).split(" "), "on:", ...topicsOf(api)];
+    const words = [...headingOf(api).split(" "), "on:", ...cached(topics, api, () => topicsOf(api))];
     return takeWithin(words, MAX_TOPICS_TOKENS / described.length).join(" ");
   });
   const others = largest.slice(MAX_DESCRIBED_APIS).map(({ name }) => name);

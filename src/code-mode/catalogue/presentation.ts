@@ -9,10 +9,12 @@ import { listsNote } from "../content-blocks.ts";
 import { declareFunctions } from "../declarations.ts";
 import { chooseDirectTools } from "../direct-tools.ts";
 import { type Functions, fixedPrompt } from "../prompt.ts";
-import { estimateTokens } from "../stubs/tokens.ts";
+import { isTooLong } from "../stubs/size.ts";
+import { fitsIn } from "../stubs/tokens.ts";
 import type { Catalogue } from "./catalogue.ts";
 import { hasVagueResult, type Line, wholeLinesOf, writeLines } from "./lines.ts";
 import { namesOf, overviewOf } from "./overview.ts";
+import { schemaOf } from "./schemas.ts";
 
 const DEFAULT_BUDGETS = { maxStubTokens: 6000, maxRequestStubTokens: 2000 };
 /** Up to this, declaring everything in the prompt that threads share is cheaper than choosing and looking up. */
@@ -21,6 +23,10 @@ const SMALL_CATALOGUE_TOKENS = 1800;
 const FEW_FUNCTIONS = { count: 20, tokens: 4000 };
 /** A request gets about half of what a line for every function would cost, within these bounds. */
 const REQUEST_TOKENS = { perFunction: 36, least: 600 };
+/** Real declarations have about half as many. */
+const MOST_CHARS_PER_TOKEN = 8;
+/** How often the lines so far are measured, so that those which cannot fit are not all written. */
+const LINES_PER_CHECK = 8;
 const MAX_PRESENTATIONS = 16;
 
 /** What the model is told of a catalogue, the same on every request. */
@@ -91,15 +97,16 @@ function present(catalogue: Catalogue, config: CodeModeConfig, knowsRequest: boo
 function asLines(catalogue: Catalogue, direct: ReadonlySet<Tool>): Functions | undefined {
   const room =
     catalogue.functions.size <= FEW_FUNCTIONS.count ? FEW_FUNCTIONS.tokens : SMALL_CATALOGUE_TOKENS;
-  if (leastTokens(catalogue, direct) > room) return undefined;
+  if (!mayFit(catalogue, direct, room)) return undefined;
   const lines: Line[] = [];
   for (const [name, tool] of [...catalogue.apis.values()].flatMap(({ functions }) => [...functions])) {
     const own = wholeLinesOf(name, tool, direct.has(tool));
     if (!own) return undefined;
     lines.push(...own);
+    if (lines.length % LINES_PER_CHECK === 0 && !fitsIn(writeLines(lines), room)) return undefined;
   }
   const text = writeLines(lines);
-  return estimateTokens(text) <= room ? { form: "lines", text } : undefined;
+  return fitsIn(text, room) ? { form: "lines", text } : undefined;
 }
 
 function asTypeScript(
@@ -108,13 +115,18 @@ function asTypeScript(
   config: CodeModeConfig,
 ): Functions | undefined {
   const budget = config.maxStubTokens ?? DEFAULT_BUDGETS.maxStubTokens;
-  if (leastTokens(catalogue, direct) > budget) return undefined;
+  if (!mayFit(catalogue, direct, budget)) return undefined;
+  const schemas = [...catalogue.functions.values()].flatMap((tool) => [
+    direct.has(tool) ? {} : schemaOf(tool, "input"),
+    schemaOf(tool, "output"),
+  ]);
+  if (isTooLong(schemas, budget * MOST_CHARS_PER_TOKEN, true)) return undefined;
   const text = declareFunctions(catalogue.functions, direct, createDebugLog(config.debug));
-  return estimateTokens(text) <= budget ? { form: "typescript", text } : undefined;
+  return fitsIn(text, budget) ? { form: "typescript", text } : undefined;
 }
 
 /** Thousands of functions need not be declared to see that they would not fit. */
-function leastTokens({ functions }: Catalogue, direct: ReadonlySet<Tool>): number {
+function mayFit({ functions }: Catalogue, direct: ReadonlySet<Tool>, tokens: number): boolean {
   const others = [...functions].filter(([, tool]) => !direct.has(tool));
-  return estimateTokens(others.map(([name, tool]) => `${name} ${tool.description}`).join(" "));
+  return fitsIn(others.map(([name, tool]) => `${name} ${tool.description}`).join(" "), tokens);
 }

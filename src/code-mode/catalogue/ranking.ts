@@ -3,6 +3,7 @@
 import { cached } from "../../core/cached.ts";
 import type { Tool } from "../../domain/tool.ts";
 import type { Use } from "../../domain/usage.ts";
+import { runInSlices, type Steps } from "../../search/steps.ts";
 import { isFraming, isStopWord, termOf } from "../../search/terms.ts";
 import { simpleWordsOf } from "../../search/words.ts";
 import { isDeprecated } from "../stubs/prose.ts";
@@ -44,12 +45,16 @@ const ID_WORD = /^(id|ids|sid|uuid|key|number|slug|sku|sha)$/;
 const SEARCH_WORD = /^(search|find|lookup|query)$/;
 
 /** Best first. A function with no evidence is left out, and so is a deprecated one that nobody has used. */
-export function rankFunctions(catalogue: Catalogue, request: string, uses: readonly Use[]): string[] {
+export async function rankFunctions(
+  catalogue: Catalogue,
+  request: string,
+  uses: readonly Use[],
+): Promise<string[]> {
   const known = uses.map(({ terms, functions }) => ({
     terms,
     functions: functions.filter((name) => catalogue.functions.has(name)),
   }));
-  const { firm: scores, faint } = matchesOf(catalogue, request);
+  const { firm: scores, faint } = await matchesOf(catalogue, request);
   for (const [name, score] of alikeScores(termsOf(request), known)) add(scores, name, score);
   const frequent = frequencyScores(known);
   const evidence = new Map(scores);
@@ -57,7 +62,7 @@ export function rankFunctions(catalogue: Catalogue, request: string, uses: reado
   const sources = likelySources(catalogue, evidence);
   for (const [name, score] of [...faint, ...frequent])
     if (sources.has(catalogue.apiOf(name))) add(scores, name, score);
-  addLookUps(catalogue, scores);
+  await runInSlices(addLookUps(catalogue, scores));
   favourSources(catalogue, scores, sources);
   return bestFirst(scores).filter(
     (name) => frequent.has(name) || !isDeprecated(catalogue.functions.get(name)?.description),
@@ -68,9 +73,12 @@ export function rankFunctions(catalogue: Catalogue, request: string, uses: reado
  * The function that the last of a conversation's requests plainly asks for, if any: its best match, if the request has a
  * word of that function's name, and the conversation has most of them.
  */
-export function plainlyAskedFor(catalogue: Catalogue, requests: readonly string[]): string | undefined {
+export async function plainlyAskedFor(
+  catalogue: Catalogue,
+  requests: readonly string[],
+): Promise<string | undefined> {
   const last = requests.at(-1) ?? "";
-  const [best] = bestFirst(matchesOf(catalogue, last).firm);
+  const [best] = bestFirst((await matchesOf(catalogue, last)).firm);
   const tool = catalogue.functions.get(best ?? "");
   const subjects = tool ? subjectsOf(tool) : [];
   const countIn = (terms: readonly string[]): number =>
@@ -102,8 +110,8 @@ function withoutValues(request: string): string {
  * Each match with its share of the best one's score. A faint match has only common words of its description in the request,
  * such as "use". It counts only in a source that other evidence points to.
  */
-function matchesOf(catalogue: Catalogue, request: string): Record<"firm" | "faint", Scores> {
-  const hits = catalogue.search(withoutValues(request), MAX_HITS);
+async function matchesOf(catalogue: Catalogue, request: string): Promise<Record<"firm" | "faint", Scores>> {
+  const hits = await catalogue.search(withoutValues(request), MAX_HITS);
   const terms = new Set(termsOf(request));
   const { most, perLogOfSize } = RARE_WORD_SCORE;
   // With one source, even a faint match cannot point to the wrong one.
@@ -156,12 +164,13 @@ function frequencyScores(uses: readonly Use[]): Scores {
 }
 
 /** People name things and functions want ids, so a likely function brings in those that find the ids it requires. */
-function addLookUps(catalogue: Catalogue, scores: Scores): void {
+function* addLookUps(catalogue: Catalogue, scores: Scores): Steps {
   for (const name of bestFirst(scores).slice(0, TRACED)) {
     const tool = catalogue.functions.get(name) as Tool;
     const score = (scores.get(name) ?? 0) * WEIGHTS.lookUp;
     for (const thing of thingsRequiredBy(tool))
       for (const found of lookUpsOf(catalogue.apiOf(name), thing)) raise(scores, found, score);
+    yield;
   }
 }
 

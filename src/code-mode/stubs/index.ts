@@ -1,7 +1,9 @@
 import { SkillwrightError } from "../../core/errors.ts";
+import type { SchemaSide } from "../../domain/schema.ts";
 import type { ToolBinding } from "../../sandbox/types.ts";
+import { runAtOnce, type Steps } from "../../search/steps.ts";
 import { nameTypes } from "./names.ts";
-import { type ReadContext, readDocument } from "./read-document.ts";
+import { type Document, type ReadContext, readDocument } from "./read-document.ts";
 import { keyText } from "./schema-type.ts";
 import { bare, type Field, notesOf, partsOf, resolve, type Type, TypeGraph } from "./type-graph.ts";
 
@@ -10,7 +12,10 @@ export { inferSchema } from "./infer-schema.ts";
 export type StubSource = Pick<
   ToolBinding,
   "name" | "description" | "inputSchema" | "outputSchema" | "resultNote"
->;
+> & {
+  /** @internal Types as text, which are declared in place of schemas that are too large. */
+  cut?: Partial<Record<SchemaSide, string>>;
+};
 
 export interface TypeStubOptions {
   /** Formats, bounds and defaults are written either way. @default true */
@@ -43,8 +48,16 @@ export function generateTypeStubs(
   bindings: Record<string, StubSource>,
   options: TypeStubOptions = {},
 ): string {
+  return runAtOnce(typeStubSteps(bindings, options));
+}
+
+/** `generateTypeStubs`, with a step for each function. */
+export function* typeStubSteps(
+  bindings: Record<string, StubSource>,
+  options: TypeStubOptions,
+): Steps<string> {
   const graph = new TypeGraph();
-  const signatures = readSignatures(bindings, graph, options);
+  const signatures = yield* readSignatures(bindings, graph, options);
   const roots = signatures.flatMap(({ name, input, output }) => {
     const subject = name.replace(/^(external|skill)_/, "");
     return [
@@ -55,36 +68,41 @@ export function generateTypeStubs(
   return printSignatures(signatures, nameTypes(roots, graph.definitions, options.typeSuffix), graph);
 }
 
-function readSignatures(
+function* readSignatures(
   bindings: Record<string, StubSource>,
   graph: TypeGraph,
   { includeDescriptions = true, onError }: TypeStubOptions,
-): Signature[] {
+): Steps<Signature[]> {
   const context: ReadContext = { graph, includeDescriptions, selfContained: new Map() };
   const anyObject = graph.of({ kind: "object", fields: [], rest: graph.unknown });
   const noFields = graph.of({ kind: "object", fields: [] });
+  const read = (schema: unknown, text: string | undefined): Document =>
+    text === undefined ? readDocument(schema ?? true, context) : { type: graph.atom(text) };
 
   const sorted = Object.entries(bindings).sort(([a], [b]) => (a < b ? -1 : 1));
-  return sorted.flatMap(([name, { description, inputSchema, outputSchema, resultNote }]) => {
+  const signatures: Signature[] = [];
+  for (const [name, { description, inputSchema, outputSchema, resultNote, cut }] of sorted) {
     const report = (problem: string): void => onError?.(name, new SkillwrightError("SchemaError", problem));
     if (!IDENTIFIER.test(name) || RESERVED.includes(name)) {
       report("The name is not a JavaScript identifier, so the function is left out.");
-      return [];
+      continue;
     }
-    const input = readDocument(inputSchema ?? true, context);
-    const output = readDocument(outputSchema ?? (resultNote ? { description: resultNote } : true), context);
+    const input = read(inputSchema, cut?.input);
+    const output = read(outputSchema ?? (resultNote ? { description: resultNote } : true), cut?.output);
     if (input.problem) report(`The input schema is broken: ${input.problem}.`);
     else if (output.problem) report(`The output schema is broken: ${output.problem}.`);
 
     // A bare `{type: "object"}` is how a tool says that it takes nothing.
     const takesNothing = bare(input.type) === anyObject && !inputSchema.additionalProperties;
-    return {
+    signatures.push({
       name,
       description: includeDescriptions ? String(description ?? "").trim() : "",
       input: takesNothing ? graph.noted(noFields, notesOf(input.type)) : input.type,
       output: output.type,
-    };
-  });
+    });
+    yield;
+  }
+  return signatures;
 }
 
 /** Tells whether `{}`, which is what a call without an argument sends, fits a type. */

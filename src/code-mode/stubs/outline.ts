@@ -16,6 +16,8 @@ import { bare, type Field, notesOf, type Type, TypeGraph } from "./type-graph.ts
 export interface OutlineOptions {
   /** For fields and their types. The outermost get them first. */
   tokens: number;
+  /** What the top two levels may take, if that is more than `tokens`. */
+  topTokens?: number;
   /** For notes. The hints that tell which values a field takes get them first. */
   noteTokens: number;
   /** Whole descriptions may take the tokens that hints leave, and every optional field is marked. */
@@ -24,6 +26,8 @@ export interface OutlineOptions {
   choices: number;
   /** An input shows its outermost required fields, whatever they cost. */
   isInput?: boolean;
+  /** Writes valid TypeScript: a string has its type, and `…` is in a comment. */
+  isTypeScript?: boolean;
 }
 
 export interface Outline {
@@ -50,6 +54,7 @@ interface Note {
 
 type Piece = string | Slot | Note;
 
+const TOP_LEVELS = 2;
 const MAX_NOTE_CHARS = 500;
 /** How far references, lists and combinators are followed between one object and the next. */
 const MAX_NESTING = 12;
@@ -72,11 +77,11 @@ export function outlineOf(schema: unknown, options: OutlineOptions): Outline {
 }
 
 function write(schema: unknown, options: OutlineOptions): Outline {
-  const { tokens, noteTokens, choices, isInput } = options;
+  const { tokens, topTokens = 0, noteTokens, choices, isInput, isTypeScript } = options;
   const { root, open, hints } = readLazily(schema, noteTokens > 0);
   const notes: Note[] = [];
   let isWhole = true;
-  let room = tokens;
+  let spent = 0;
 
   function spell(noted: Type, outer: readonly Type[], isOperand = false): Piece[] {
     const type = bare(noted);
@@ -93,7 +98,8 @@ function write(schema: unknown, options: OutlineOptions): Outline {
     const members = type.members.slice(0, choices).map((member) => spell(member, outer, !isUnion));
     if (members.length < type.members.length) {
       isWhole = false;
-      members.push(["…"]);
+      if (isTypeScript) members.at(-1)?.push("/*…*/");
+      else members.push(["…"]);
     }
     return wrap(join(members, isUnion ? "|" : "&"));
   }
@@ -117,14 +123,14 @@ function write(schema: unknown, options: OutlineOptions): Outline {
     // Many APIs list no required fields in any result, and then the mark says nothing.
     const isMarked = optional && (isInput || options.describes || fields?.some((field) => !field.optional));
     const label = key === ANY_KEY ? key : `${keyText(key)}${isMarked ? "?" : ""}`;
-    const isString = pieces.length === 1 && pieces[0] === "string" && key !== ANY_KEY;
+    const isString = !isTypeScript && pieces.length === 1 && pieces[0] === "string" && key !== ANY_KEY;
     return [label, ...(isString ? [] : [":", ...pieces]), noteOn(type)];
   }
 
   /** The objects of one level take turns, so that the first does not use up the room. Gives the next level. */
-  function fill(level: readonly Slot[]): Slot[] {
+  function fill(level: readonly Slot[], budget: number): Slot[] {
     const turns = level.flatMap((slot) => {
-      if (room <= 0 || slot.outer.includes(slot.type)) return [];
+      if (spent >= budget || slot.outer.includes(slot.type)) return [];
       slot.fields = fieldsOf(open(slot.type));
       const ordered = slot.fields.toSorted((a, b) => urgency(b, isInput) - urgency(a, isInput));
       return ordered.map((field, turn) => ({ slot, field, turn }));
@@ -133,9 +139,9 @@ function write(schema: unknown, options: OutlineOptions): Outline {
       .sort((a, b) => a.turn - b.turn)
       .flatMap(({ slot, field }) => {
         const isOwed = isInput && slot.outer.length === 0 && !field.optional;
-        if (room <= 0 && !isOwed) return [];
+        if (spent >= budget && !isOwed) return [];
         const pieces = spellField(field, slot);
-        room -= estimateTokens(pieces.map((piece) => (isSlot(piece) ? "{}" : print(piece))).join("")) + 1;
+        spent += estimateTokens(pieces.map((piece) => (isSlot(piece) ? "{}" : print(piece))).join("")) + 1;
         slot.shown.set(field, pieces);
         return pieces.filter(isSlot);
       });
@@ -147,16 +153,17 @@ function write(schema: unknown, options: OutlineOptions): Outline {
     const texts = (fields ?? []).flatMap((field) => shown.get(field)?.map(print).join("") ?? []);
     if (texts.length === fields?.length) return `{${texts.join(",")}}`;
     isWhole = false;
-    return `{${[...texts, "…"].join(",")}}`;
+    return `{${[...texts, isTypeScript ? "/*…*/" : "…"].join(",")}}`;
   }
 
   const pieces = [...spell(root, []), noteOn(root)];
-  for (let level = pieces.filter(isSlot); level.length > 0; ) level = fill(level);
+  for (let level = pieces.filter(isSlot), depth = 0; level.length > 0; depth++)
+    level = fill(level, depth < TOP_LEVELS ? Math.max(tokens, topTokens) : tokens);
   grantNotes(notes, options);
   const text = pieces
     .map(print)
     .join("")
-    .replace(/\{…\}(\|\{…\})+/g, "{…}");
+    .replace(/(\{(?:…|\/\*…\*\/)\})(?:\|\1)+/g, "$1");
   return { text, isWhole };
 }
 

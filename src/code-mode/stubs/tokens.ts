@@ -6,6 +6,13 @@ export function estimateTokens(text: string): number {
   return text.match(PIECE)?.length ?? 0;
 }
 
+/** Reads no more of a long text than it has to. */
+export function fitsIn(text: string, tokens: number): boolean {
+  let room = tokens;
+  for (const _ of text.matchAll(PIECE)) if (--room < 0) return false;
+  return true;
+}
+
 /** The first of the items, as many as fit together. */
 export function takeWithin<Item>(
   items: readonly Item[],

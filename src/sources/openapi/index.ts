@@ -3,8 +3,8 @@ import { configError } from "../../core/errors.ts";
 import { isObject } from "../../core/json.ts";
 import { isUnsafeNumber } from "../../core/json-integers.ts";
 import type { Credential } from "../../domain/tool.ts";
+import { runInSlices } from "../../search/steps.ts";
 import { authOrFunctionOption, secretsAmong, secretsOf, type TokenFunction } from "../credentials.ts";
-import { withDeadline } from "../deadline.ts";
 import { httpUrl, parseOptions, type RemoteOptions, remoteOptions } from "../options.ts";
 import { Source, type ToolSource } from "../source.ts";
 import {
@@ -81,18 +81,20 @@ export function createOpenApiSource(options: OpenApiToolsOptions): Source {
 
   const source: Source = new Source(settings, host, async ({ publish, signal }) => {
     const deadline = { timeout, subject: `The server with the document of ${name}`, signals: [signal] };
-    const document = await withDeadline(deadline, (loading) => loadDocument(spec, name, loading));
+    const document = await loadDocument(spec, name, deadline);
     const server = (): URL => baseUrl ?? serverOf(undefined, { document, settings });
     const getToken = oauth && clientCredentials(oauth, document, { ...settings, server, signal });
-    publish(
-      toCatalog(document, {
-        ...settings,
-        auth: getToken ?? auth,
-        keys: getToken && typeof auth !== "function" ? auth : [],
-        hide: (secrets) => source.hide(secrets),
-        patience: options.timeout ?? DEFAULT_PATIENCE,
-      }),
-    );
+    const steps = toCatalog(document, {
+      ...settings,
+      auth: getToken ?? auth,
+      keys: getToken && typeof auth !== "function" ? auth : [],
+      hide: (secrets) => source.hide(secrets),
+      patience: options.timeout ?? DEFAULT_PATIENCE,
+    });
+    const catalog = await runInSlices(steps);
+    // The source may have been closed meanwhile.
+    signal.throwIfAborted();
+    publish(catalog);
     return {};
   });
   return source;

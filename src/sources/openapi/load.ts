@@ -1,41 +1,52 @@
+import { once } from "node:events";
 import { readFile, stat } from "node:fs/promises";
 import { fileURLToPath } from "node:url";
-import { upgradeFromTwoToThree } from "@scalar/openapi-upgrader/2.0-to-3.0";
-import { parse as parseYaml } from "yaml";
-import { describeError, SkillwrightError } from "../../core/errors.ts";
-import { isObject } from "../../core/json.ts";
+import { Worker } from "node:worker_threads";
+import { describeError, toError } from "../../core/errors.ts";
 import { formatBytes } from "../../core/limits.ts";
-import { decodeDeclared, decodeText } from "../../core/text-file.ts";
+import { decodeDeclared } from "../../core/text-file.ts";
+import { runInSlices } from "../../search/steps.ts";
+import { type Deadline, NO_TIMEOUT, withDeadline } from "../deadline.ts";
 import { connectionError, httpError, limitBody } from "../http.ts";
-import { Document, METHODS, type Node } from "./document.ts";
-import { FORM, MULTIPART } from "./media.ts";
+import { Document, type Node } from "./document.ts";
+import { buffersOf, pack, unpack } from "./packed.ts";
+import { isOpenApi3, type Origin, parse, specError, toOpenApi3 } from "./parse.ts";
+import type { ParseReply, ParseRequest } from "./parse-thread.ts";
 
 export type Spec = string | URL | Node;
 
 const MAX_DOCUMENT_BYTES = 128 * 1024 * 1024;
-/** Generated documents reuse one anchor hundreds of times, past the parser's default. */
-const MAX_ALIASES = 100_000;
+/** Parsing more than this would hold the event loop for tens of milliseconds. */
+const MAX_INLINE_BYTES = { json: 2 * 1024 * 1024, yaml: 24 * 1024 };
 
-/** Reads the one file or URL that it is given, and nothing that the document refers to. */
-export async function loadDocument(spec: Spec, source: string, signal: AbortSignal): Promise<Document> {
-  if (typeof spec !== "string" && !(spec instanceof URL))
-    return toDocument(spec, `The document of ${source}`);
-  const address = String(spec);
+/** Reads the one file or URL that it is given, and nothing that the document refers to. Only fetching has a time limit. */
+export async function loadDocument(spec: Spec, source: string, deadline: Deadline): Promise<Document> {
+  const { content, ...origin }: Origin & { content: Uint8Array | Node } =
+    typeof spec === "string" || spec instanceof URL
+      ? await withDeadline(deadline, (signal) => readSpec(String(spec), signal))
+      : { content: spec, label: `The document of ${source}` };
+  const root = await withDeadline({ ...deadline, timeout: NO_TIMEOUT }, (signal) =>
+    toRoot(content, origin, signal),
+  );
+  return new Document(root, origin.url === undefined ? undefined : new URL(origin.url));
+}
+
+async function readSpec(address: string, signal: AbortSignal): Promise<Origin & { content: Uint8Array }> {
   if (!/^https?:\/\//i.test(address)) {
     const path = address.startsWith("file:") ? fileURLToPath(address) : address;
-    return toDocument(parse(await read(path), path), path);
+    return { content: await read(path), label: path };
   }
   // The rest of the URL may hold a key.
   const label = address.replace(/[?#].*/s, "").replace(/\/\/[^/]*@/, "//");
   try {
     const response = await fetch(address, { signal });
-    const bytes = Buffer.from(await limitBody(response, MAX_DOCUMENT_BYTES).arrayBuffer());
-    const text = decodeDeclared(bytes, response.headers.get("content-type") ?? "");
-    if (!response.ok) throw httpError(`Fetching ${label}`, response.status, text ?? bytes.toString());
-    return toDocument(
-      parse(text === undefined ? bytes : Buffer.from(text), label),
-      label,
-      new URL(response.url || address),
+    const content = Buffer.from(await limitBody(response, MAX_DOCUMENT_BYTES).arrayBuffer());
+    const contentType = response.headers.get("content-type") ?? "";
+    if (response.ok) return { content, label, contentType, url: response.url || address };
+    throw httpError(
+      `Fetching ${label}`,
+      response.status,
+      decodeDeclared(content, contentType) ?? content.toString(),
     );
   } catch (error) {
     throw connectionError(label, error);
@@ -52,115 +63,45 @@ async function read(path: string): Promise<Uint8Array> {
   throw specError(path, `is over the limit of ${formatBytes(MAX_DOCUMENT_BYTES)}.`);
 }
 
-function parse(bytes: Uint8Array, label: string): unknown {
-  const text = decodeText(bytes, label);
-  const isJson = /^\s*(\{|\/[/*])/.test(text);
+/** Starting a thread costs more than reading a small document does, so only a large one gets a thread. */
+async function toRoot(content: Uint8Array | Node, origin: Origin, signal: AbortSignal): Promise<Node> {
+  const isBytes = content instanceof Uint8Array;
+  const parsedElsewhere = isBytes && isLarge(content) && (await readOnThread({ content, ...origin }, signal));
+  const root = parsedElsewhere || (isBytes ? parse(content, origin) : content);
+  if (isOpenApi3(root)) return root;
+  // A host's object may hold something that cannot travel, such as a function.
+  const packed = await runInSlices(pack(root)).catch(() => []);
+  const upgraded = packed.length > 1 && (await readOnThread({ content: packed, ...origin }, signal));
+  return upgraded || toOpenApi3(root, origin);
+}
+
+function isLarge(bytes: Uint8Array): boolean {
+  const isJson = /^\s*\{/.test(new TextDecoder().decode(bytes.subarray(0, 100)));
+  return bytes.length > MAX_INLINE_BYTES[isJson ? "json" : "yaml"];
+}
+
+/** Gives nothing if no thread can start: a bundler may have left its file behind. Otherwise the content is used up. */
+async function readOnThread(request: ParseRequest, signal: AbortSignal): Promise<Node | undefined> {
+  let worker: Worker | undefined;
+  let isReady = false;
+  let reply: ParseReply;
   try {
-    // The YAML parser reads JSON too, but slowly, and would take a comment for part of a key.
-    return isJson
-      ? JSON.parse(text)
-      : parseYaml(text, { merge: true, maxAliasCount: MAX_ALIASES, logLevel: "error" });
+    // The built file, from src/ as from dist/. The program's own flags, such as --eval, are not for the thread.
+    worker = new Worker(new URL("../../../dist/sources/openapi/parse-thread.js", import.meta.url), {
+      execArgv: [],
+    });
+    await once(worker, "message", { signal });
+    isReady = true;
+    worker.postMessage(request, buffersOf([request.content].flat()));
+    [reply] = await once(worker, "message", { signal });
   } catch (error) {
-    const [reason = ""] = describeError(error).message.split(/:?\n/);
-    const onLine = (_match: string, offset: string): string =>
-      `on line ${text.slice(0, Number(offset)).split("\n").length}`;
-    throw specError(
-      label,
-      `is not valid ${isJson ? "JSON" : "YAML"}: ${reason.replace(/at position (\d+).*/, onLine)}.`,
-    );
+    signal.throwIfAborted();
+    if (!isReady) return undefined;
+    throw specError(request.label, `cannot be read: ${describeError(error).message}.`);
+  } finally {
+    // An error that comes after a cancellation would otherwise be thrown in the host.
+    void worker?.on("error", () => {}).terminate();
   }
-}
-
-function toDocument(root: unknown, label: string, url?: URL): Document {
-  if (isObject(root) && /^3(\.|$)/.test(String(root.openapi))) return new Document(root, url);
-  if (!isObject(root) || !/^2(\.0|$)/.test(String(root.swagger))) {
-    throw specError(
-      label,
-      'is not an OpenAPI 3 or Swagger 2.0 document: it has no such "openapi" or "swagger" field.',
-    );
-  }
-  try {
-    return new Document(upgradeSwagger(root, url), url);
-  } catch (error) {
-    throw specError(label, `cannot be read as Swagger 2.0: ${describeError(error).message}.`);
-  }
-}
-
-function specError(label: string, problem: string): SkillwrightError {
-  return new SkillwrightError("SpecError", `${label} ${problem}`);
-}
-
-const STYLES: Record<string, string> = { ssv: "spaceDelimited", tsv: "tabDelimited", pipes: "pipeDelimited" };
-
-/**
- * The library does the conversion. It is first given each operation whole, since it would lose shared parameters,
- * an operation's own `produces`, some array formats, and all but the type of a form's fields.
- */
-function upgradeSwagger(original: Node, url: URL | undefined): Node {
-  const document = new Document(original);
-  const { parameters: _shared, produces: _produces, ...root } = original;
-  const paths = Object.entries(Object(root.paths)).map(([path, item]) => [
-    path,
-    spellOut(Object(item), document),
-  ]);
-  // With no scheme the library picks plain HTTP, over which credentials would travel in the clear.
-  const schemes = [root.schemes ?? url?.protocol.slice(0, -1) ?? "https"].flat();
-  const prepared = {
-    ...root,
-    swagger: "2.0",
-    host: root.host ?? url?.host,
-    schemes: schemes.includes("https") ? ["https"] : schemes,
-    paths: Object.fromEntries(paths),
-  };
-  // A copy in which nothing is shared: the library changes what it is given.
-  return upgradeFromTwoToThree(JSON.parse(JSON.stringify(prepared)));
-}
-
-function spellOut(item: Node, document: Document): Node {
-  const { consumes, produces } = document.root;
-  const operations = METHODS.filter((method) => isObject(item[method])).map((method) => {
-    const operation: Node = { consumes, produces, ...(item[method] as Node) };
-    const given = [item.parameters ?? [], operation.parameters ?? []].flat();
-    const inlined = given.map((one) => inline(one, document));
-    const distinct = new Map(inlined.map((one) => [one.$ref ?? `${one.in} ${one.name}`, one]));
-    return [method, withParameters(operation, [...distinct.values()])];
-  });
-  return { ...Object.fromEntries(operations), $ref: item.$ref };
-}
-
-function withParameters(operation: Node, all: readonly Node[]): Node {
-  const fields = all.filter((one) => one.in === "formData");
-  const parameters = all.filter((one) => one.in !== "formData").map((one) => ({ ...one, ...styleOf(one) }));
-  if (fields.length === 0) return { ...operation, parameters };
-
-  const offered = [operation.consumes].flat();
-  const hasFile = fields.some(({ type }) => type === "file");
-  const mediaType = hasFile || (offered.includes(MULTIPART) && !offered.includes(FORM)) ? MULTIPART : FORM;
-  return { ...operation, consumes: [mediaType], parameters: [...parameters, toBody(fields)] };
-}
-
-/** A reference that cannot be followed stays, and is reported with its operation. */
-function inline(parameter: unknown, document: Document): Node {
-  try {
-    return Object(document.resolve(parameter));
-  } catch {
-    return parameter as Node;
-  }
-}
-
-function styleOf({ type, in: place, collectionFormat }: Node): Node {
-  if (type !== "array" || collectionFormat === "multi") return {};
-  const plain = place === "path" || place === "header" ? "simple" : "form";
-  return { style: STYLES[String(collectionFormat)] ?? plain, explode: false };
-}
-
-function toBody(fields: readonly Node[]): Node {
-  const required = fields.filter((field) => field.required).map(({ name }) => name);
-  const properties = Object.fromEntries(fields.map(({ name, ...schema }) => [name, schema]));
-  return {
-    in: "body",
-    required: required.length > 0,
-    schema: { type: "object", properties, required },
-    "x-encoding": Object.fromEntries(fields.map((field) => [field.name, styleOf(field)])),
-  };
+  if ("error" in reply) throw toError(reply.error);
+  return (await runInSlices(unpack(reply.root))) as Node;
 }

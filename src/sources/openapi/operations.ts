@@ -1,6 +1,7 @@
 import type * as z from "zod";
 import { configError, describeError, SkillwrightError } from "../../core/errors.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
+import type { Steps } from "../../search/steps.ts";
 import type { Catalog, Operation } from "../catalog.ts";
 import { type Auth, Authenticator, type TokenFunction } from "../credentials.ts";
 import type { RemoteSettings } from "../options.ts";
@@ -53,7 +54,7 @@ const HOST_WITHOUT_SCHEME = /^(\/\/)?[\w-]+\.(([\w-]+\.)+[a-z]{2,}|com|org|net|i
 
 type PathItem = z.output<typeof pathItemSchema>;
 
-export function toCatalog(document: Document, settings: ApiSettings): Catalog {
+export function* toCatalog(document: Document, settings: ApiSettings): Steps<Catalog> {
   const api: Api = {
     document,
     settings,
@@ -91,7 +92,10 @@ export function toCatalog(document: Document, settings: ApiSettings): Catalog {
         );
       }
     });
+    yield;
   }
+  yield* api.schemas.define();
+  yield* api.responseSchemas.define();
   if (operations.length + problems.length === 0) problems.push("The document has no operations under paths.");
 
   const { title, summary, description } = infoSchema.parse(document.root.info);

@@ -4,6 +4,7 @@ import { shortHash } from "../../core/identifiers.ts";
 import { isObject } from "../../core/json.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import { mapSubschemas, modernize } from "../../schema/dialect.ts";
+import type { Steps } from "../../search/steps.ts";
 import type { Document, Node } from "./document.ts";
 
 /** Examples and extensions are most of a large document. An `$id` would change what our references mean. */
@@ -19,6 +20,8 @@ export class Schemas {
   readonly #names = new Map<Node, string>();
   readonly #named = new Map<string, Node>();
   readonly #definitions = new Map<string, { schema: JSONSchema; uses: string[] }>();
+  /** By the names that a schema refers to itself, joined by spaces. */
+  readonly #defsByUses = new Map<string, Record<string, JSONSchema>>();
   readonly #open = new Set<Node>();
 
   constructor(document: Document, direction: "request" | "response") {
@@ -36,15 +39,26 @@ export class Schemas {
     return isShared ? this.#refer(node, "Cycle", String(this.#names.size)) : this.#expand(node);
   }
 
-  /** Adds the definitions that a schema reaches, and no others. */
+  /** Adds `$defs`, which stay empty until `define` has run. Schemas with the same references share theirs. */
   complete(root: JSONSchema): JSONSchema {
-    const reached = new Set(usesOf(root));
-    for (const name of reached) for (const used of this.#define(name).uses) reached.add(used);
-    if (reached.size === 0) return root;
-    return {
-      ...root,
-      $defs: Object.fromEntries([...reached].map((name) => [name, this.#define(name).schema])),
-    };
+    const uses = [...new Set(usesOf(root))];
+    return uses.length === 0
+      ? root
+      : { ...root, $defs: cached(this.#defsByUses, uses.join(" "), () => ({})) };
+  }
+
+  /** Fills each schema's `$defs` with the definitions that it reaches, and no others. */
+  *define(): Steps {
+    for (const [uses, $defs] of this.#defsByUses) {
+      const reached = new Set(uses.split(" "));
+      for (const name of reached) {
+        if (!this.#definitions.has(name)) yield;
+        const definition = this.#definitionOf(name);
+        $defs[name] = definition.schema;
+        for (const used of definition.uses) reached.add(used);
+      }
+      yield;
+    }
   }
 
   /** A schema and those that it is composed of, through references and the given keywords. */
@@ -57,15 +71,21 @@ export class Schemas {
     return [...parts];
   }
 
-  /** For a reference that cannot be followed. */
+  /** For a reference that cannot be followed, or a schema that cannot be read. */
   report(error: unknown): void {
     this.problems.add(`${describeError(error).message}. Anything is accepted in its place.`);
   }
 
-  #define(name: string): { schema: JSONSchema; uses: string[] } {
+  #definitionOf(name: string): { schema: JSONSchema; uses: string[] } {
     return cached(this.#definitions, name, () => {
-      const schema = this.#expand(this.#named.get(name) ?? {});
-      return { schema, uses: usesOf(schema) };
+      try {
+        const schema = this.#expand(this.#named.get(name) ?? {});
+        return { schema, uses: usesOf(schema) };
+      } catch (error) {
+        this.#open.clear();
+        this.report(`The schema ${name} cannot be read: ${describeError(error).message}`);
+        return { schema: {}, uses: [] };
+      }
     });
   }
 
@@ -125,7 +145,8 @@ export class Schemas {
     let name = this.#names.get(node);
     if (name === undefined) {
       name = hint.replace(/[^\w.-]/g, "_");
-      if (this.#named.has(name)) name += `_${shortHash(key)}`;
+      // Assigned as a key, `__proto__` would define nothing.
+      if (this.#named.has(name) || name === "" || name === "__proto__") name += `_${shortHash(key)}`;
       this.#names.set(node, name);
       this.#named.set(name, node);
     }
