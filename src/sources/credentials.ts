@@ -92,6 +92,11 @@ export class Authenticator {
     return isSame(auths, rejected) ? undefined : auths;
   }
 
+  /** Hides these again before a response is read, since a slow request may have outlasted many newer tokens. */
+  keepHidden(auths: readonly Auth[]): void {
+    if (typeof this.#auth === "function") this.#hide(secretsOf(auths));
+  }
+
   #ask(getToken: TokenFunction, isRefresh: boolean): Asking {
     const asking: Asking = {
       isRefresh,

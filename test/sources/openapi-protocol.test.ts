@@ -54,6 +54,13 @@ describe("$response", () => {
     expect(last().url).toBe(`/items?tenant=a&key=own&${sent}`);
   });
 
+  it("keeps the digits of a large id in the next page's input", async () => {
+    const get = { operationId: "get", parameters: [{ name: "id", in: "path", schema: { type: "integer" } }] };
+    const { source } = await mockedApi({ "/{id}": { get } }, { answer: () => linking("<?p=2>; rel=next") });
+    const { next } = await call(source, "get", { id: "812345678901234567", $response: true });
+    expect(next.id).toBe("812345678901234567");
+  });
+
   it("refuses a page that a script made up, or that it cannot reach", async () => {
     const { api, source } = await answering(inTurn(linking('</items/2>; rel="next"')));
     const { next } = await call(source, "get", { $response: true });

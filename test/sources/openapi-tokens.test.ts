@@ -1,6 +1,7 @@
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { startApi } from "../support/api-server.ts";
-import { call, mockedApi } from "./support.ts";
+import { deferred } from "../support/scripts.ts";
+import { call, mockedApi, until } from "./support.ts";
 
 const paths = {
   "/": { get: { operationId: "get" }, post: { operationId: "post" } },
@@ -35,6 +36,20 @@ describe("a token function", () => {
     await call(source, "get", {}, { credentials: { api: "own" } });
     const sent = api.requests.map(({ headers }) => headers.authorization);
     expect([count, ...sent]).toEqual([2, "Bearer t1", "Bearer t2", undefined, "Bearer own"]);
+  });
+
+  it("has its token hidden from a slow call, however many newer ones it has given", async () => {
+    const slow = deferred();
+    async function answer({ method, headers }) {
+      if (method === "POST") await slow.promise;
+      return { body: headers.authorization };
+    }
+    const { api, source } = await mockedApi(paths, { auth: () => crypto.randomUUID(), answer });
+    const pending = call(source, "post");
+    await until(() => api.requests[0]);
+    for (let count = 0; count < 20; count++) await call(source, "get");
+    slow.resolve();
+    expect(await pending).toBe("[hidden]");
   });
 
   it("does not repeat a write whose 401 came after a redirect", async () => {

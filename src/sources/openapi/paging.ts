@@ -7,6 +7,7 @@
 
 import { BoundedMap } from "../../core/bounded-map.ts";
 import { SkillwrightError } from "../../core/errors.ts";
+import { parseExactJson, stringifyExactJson } from "../../core/json-integers.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import { isAmong } from "../credentials.ts";
 import { fixedQueryOf, type Route } from "./request.ts";
@@ -37,7 +38,8 @@ export class Pager {
     const url = new URL(link, base);
     this.#linkedNames ??= new BoundedMap(MAX_LINKED_NAMES);
     for (const name of url.searchParams.keys()) this.#linkedNames.set(name, true);
-    return { ...input, $page: url.href };
+    // A large integer is a `bigint` by now, and goes back to the script as its digits.
+    return { ...Object(parseExactJson(stringifyExactJson(input))), $page: url.href };
   }
 
   /** The address of the first page, with the query of `page` in place of the script's own. The host's part stays. */

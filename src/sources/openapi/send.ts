@@ -64,6 +64,7 @@ export async function send(
   for (let attempt = 1; ; attempt++) {
     const request = build(auths);
     const received = await receive(request, exchange);
+    authenticator.keepHidden(auths);
     const { response, followed, isAbroad } = received;
     const isRead = isReading(request);
 
