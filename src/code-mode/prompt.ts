@@ -4,7 +4,7 @@ import { suggestNames } from "../core/suggest.ts";
 
 export function introOf(maxCalls: number): string {
   return `Use execute_typescript to call functions and compute the answer: only what the script returns or logs reaches you.
-A script is an async function body with \`input\`, standard JavaScript and the async functions below; no imports, network or files. Use Promise.all with no batching: concurrency is handled. Limit: ${maxCalls} calls, those inside skills included.`;
+A script is an async function body with \`input\`, standard JavaScript and the async functions below; no imports, network or files. Use Promise.all with no batching: concurrency is handled. Limit: ${maxCalls} calls a script, those inside skills included.`;
 }
 
 const DIRECT =

@@ -143,15 +143,18 @@ export async function prepareSkills(
     knowsRequest: asked !== undefined,
   });
 
-  const keep =
+  const autoSaver =
     skills.autoSave && adapter
       ? createAutoSaver(library, { ...skills, adapter, request: asked ? textOf(asked) : "" })
       : undefined;
   const saving: SaveContext = { library, hasTools: true, onLearned };
   const codeMode = assembleCodeMode(library.runner, {
-    save: (...args) => saveExecution(saving, ...args),
+    save(saveAs, journal, call) {
+      autoSaver?.forget(call);
+      return saveExecution(saving, saveAs, journal, call);
+    },
     onUnsaved: async (journal, call) =>
-      keep?.(journal, call) ? undefined : hintIfRepeated(library.forCall(call), journal),
+      autoSaver?.consider(journal, call) ? undefined : hintIfRepeated(library.forCall(call), journal),
   });
   const registry = createToolRegistry([...codeMode.tools, ...managementTools(saving)]);
 

@@ -77,6 +77,14 @@ test.each([
       "75",
     ],
   ],
+  [
+    "came before one that the model saved",
+    [
+      script("return external_list(input)", { input: MAX }),
+      script(SPENT, { input: ADA, saveAs: { name: "own", description: "Own" } }),
+      "75",
+    ],
+  ],
   ["ran with autoSave off", [spent, "75"], { skills: { autoSave: false } }],
 ])("the selector is not asked about a script that %s", async (_, turns, options) => {
   const { ask, namings } = withNamer(turns, undefined, options);

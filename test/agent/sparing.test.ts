@@ -91,6 +91,15 @@ test.each([
   },
 );
 
+test("a skill that a run saves can be called in it, and does not change its list of tools", async () => {
+  const lesson = script(SPENT, { input: ADA, saveAs: { name: "spent", description: "Sums orders" } });
+  const { say, adapter } = setUp([lesson, call("spent", { customer: "max" }), "Done"], {
+    tools: createStoreFront().tools,
+  });
+  expect(resultsOf(await say("Go")).at(-1)).toBe('{"spent":16}');
+  expect(namesOf(adapter.requests[2])).toEqual(namesOf(adapter.requests[0]));
+});
+
 describe("more than a few tools", () => {
   const tools = () => Array.from({ length: 10 }, (_, n) => spyTool(`tool${n}`, () => n));
 

@@ -3,10 +3,10 @@
 import * as z from "zod";
 import { describeError } from "../../core/errors.ts";
 import { decodeJson, isObject } from "../../core/json.ts";
-import type { Journal } from "../../domain/journal.ts";
+import { type Journal, unwrap } from "../../domain/journal.ts";
 import type { TextAdapter } from "../../domain/model.ts";
 import { problemWithName } from "../../domain/skill.ts";
-import type { AfterAnswer, Call } from "../../gate/context.ts";
+import type { AfterAnswer, Call, RunContext } from "../../gate/context.ts";
 import { checkDependencies, shapeOf } from "../dependencies.ts";
 import { skillNameOf } from "../function-names.ts";
 import type { Library } from "../library.ts";
@@ -28,30 +28,32 @@ export interface AutoSaveOptions {
   request: string;
 }
 
-/**
- * Gives the function that hears of each script which succeeds and is not saved. It says whether the script's run will see to
- * it. Of a run's scripts only the last that took input is kept: those before it were usually a look at the data.
- */
-export function createAutoSaver(
-  library: Library,
-  options: AutoSaveOptions,
-): (journal: Journal, call: Call) => boolean {
-  const tasks = new WeakMap<object, { journal: Journal; call: Call }>();
-  return (journal, call) => {
-    const { run } = call.site;
-    if (!run.afterAnswer) return false;
-    if (!isReusable(journal)) return true;
-    if (!tasks.has(run)) {
+export interface AutoSaver {
+  /** Hears of a script that succeeded and was not saved. Says whether its run will see to that. */
+  consider(journal: Journal, call: Call): boolean;
+  /** Hears that the model has saved a script itself. */
+  forget(call: Call): void;
+}
+
+/** Of a run's scripts only the last that took input is kept: those before it were usually a look at the data. */
+export function createAutoSaver(library: Library, options: AutoSaveOptions): AutoSaver {
+  const latest = new WeakMap<RunContext, Journal>();
+  return {
+    consider(journal, call) {
+      const { run } = call.site;
+      if (!run.afterAnswer) return false;
+      if (!isReusable(journal)) return true;
+      latest.set(run, journal);
       run.afterAnswer(async (after) => {
-        const last = tasks.get(run) ?? { journal, call };
-        const view = { ...library.forCall(last.call), emit: undefined };
-        await autoSave(view, last.journal, options, after).catch((error) =>
+        if (latest.get(run) !== journal) return;
+        const view = { ...library.forCall(call), emit: undefined };
+        await autoSave(view, journal, options, after).catch((error) =>
           view.log("errors", `A script could not be kept as a skill. ${describeError(error).message}`),
         );
       });
-    }
-    tasks.set(run, { journal, call });
-    return true;
+      return true;
+    },
+    forget: (call) => void latest.delete(call.site.run),
   };
 }
 
@@ -83,7 +85,7 @@ async function autoSave(
   const reply = await complete(
     { adapter, timeout: Math.max(selectorTimeout, MIN_TIMEOUT), signal, log, onUsage },
     NAMING_INSTRUCTIONS,
-    namingRequest(request, Object.keys(input), code),
+    namingRequest(request, input, code, journal.outcome && unwrap(journal.outcome)),
   );
   const named = readName(reply);
   const name = named && (await freeName(library, named.name));

@@ -14,6 +14,8 @@ const LAST_MESSAGE_BYTES = 800;
 const EARLIER_MESSAGE_BYTES = 160;
 /** How many of the first candidates are shown with what they take and return. */
 const MAX_OUTLINED = 5;
+/** And how many with the fields inside their fields too. */
+const MAX_DETAILED = 2;
 /** Leaves room for a model that reasons first. */
 const MAX_REPLY_TOKENS = 2000;
 const MAX_REPLY_CHARS = 16_000;
@@ -141,7 +143,7 @@ function catalogue(candidates: readonly Candidate[]): string {
   const named = candidates.flatMap(({ name, isUnlikely }) => (isUnlikely ? name : []));
   const frames = described.map(({ name, signature, inputSchema, outputSchema }, index) => {
     const [takes, gives] = [inputSchema, outputSchema].map((schema) =>
-      index < MAX_OUTLINED ? outlineFields(schema) : "",
+      index < MAX_OUTLINED ? outlineFields(schema, index < MAX_DETAILED ? 2 : 1) : "",
     );
     return [
       `${name}: `,
