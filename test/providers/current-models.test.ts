@@ -25,8 +25,17 @@ describe("thinking that is bound to the tools and prompts", () => {
       const words = step % 2 ? { text: "Seen." } : { calls: [{ name: "execute_typescript", input }] };
       return { reasoning: `Thought ${++step}.`, ...words };
     });
+    // An agent keeps its tools the same within a run, but middleware may not.
+    const late = { ...tools[0], name: "late" };
+    const middleware = [
+      { onConfig: (_, config) => ({ tools: step > 0 ? [...config.tools, late] : config.tools }) },
+    ];
     const agent = closedAfter(
-      createAgent({ adapter: adapterFor("anthropic", model.url, { model: CLAUDE, ...options }), tools }),
+      createAgent({
+        adapter: adapterFor("anthropic", model.url, { model: CLAUDE, ...options }),
+        tools,
+        middleware,
+      }),
     );
     let messages = [];
     for (let turn = 0; turn < 5; turn++) {

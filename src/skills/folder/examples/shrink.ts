@@ -16,7 +16,7 @@ export const MAX_EXAMPLE_CALLS = 30;
 const SAMPLE_SIZES = [10, 5, 2];
 const MAX_TRIALS = 200;
 /** Timers really wait in a replay, so the number of trials alone does not bound the time. */
-const MAX_SEARCH_MS = 10_000;
+const MAX_SEARCH_MS = 60_000;
 
 /** `example` has to pass. Gives nothing if it cannot be made small. */
 export async function shrink(replay: Replay, code: string, example: Example): Promise<Example | undefined> {
