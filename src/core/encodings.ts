@@ -74,11 +74,11 @@ function tableOf(encoding: string): Map<string, string> {
     ? from(0x81).flatMap((lead) => trails.map((trail) => lead + trail))
     : [];
   const sequences = [...from(0x80), ...pairs];
-  const decoder = new TextDecoder(encoding);
+  // One call is far quicker than thousands. A line break is never part of a sequence, so the results stay apart.
+  const characters = decodeAs(Buffer.from(sequences.join("\n"), "latin1"), encoding).split("\n");
   table = new Map();
-  for (const sequence of sequences) {
-    const bytes = Buffer.from(sequence, "latin1");
-    const character = pairs.length > 0 ? decoder.decode(bytes) : decodeAs(bytes, encoding);
+  for (const [index, sequence] of sequences.entries()) {
+    const character = characters[index] ?? "\ufffd";
     if (character !== "\ufffd" && !table.has(character)) table.set(character, sequence);
   }
   tables.set(encoding, table);

@@ -27,9 +27,9 @@ function fromQuoted(value: string, quote: string | undefined): string {
   return quote === '"' ? value.replaceAll("\\n", "\n") : value;
 }
 
-/** The rest of a line, up to its comment. It starts with a quote only if more quotes of that kind are inside, as in JSON. */
+/** The rest of a line, up to its comment. It may still be quoted: with more such quotes inside, or with a stray `;` after. */
 function fromBare(rest: string): string {
-  const [, quote, inner] = /^(["'`])(.*)\1\s*(?:#.*)?$/.exec(rest) ?? [];
+  const [, quote, inner] = /^(["'`])(.*)\1\s*(?:#.*)?$/.exec(rest) ?? /^(["'`])(.*?)\1/.exec(rest) ?? [];
   if (inner !== undefined) return fromQuoted(inner.replaceAll(`\\${quote}`, `${quote}`), quote);
   return rest.replace(/#.*/s, "").trim();
 }

@@ -124,6 +124,7 @@ describe("an env_file", () => {
     ["  # a comment, with A=0 and a ' in it", {}],
     [" \t ", {}],
     ["\texport  B = 'x # y' # it's z", { B: "x # y" }],
+    ['B="x#y";', { B: "x#y" }],
     ["B=x y # z", { B: "x y" }],
     ["B= \nC=''", { B: "", C: "" }],
     ['B="a\\nb"\nC=\'a\\nb\'\nD=`a"b`', { B: "a\nb", C: "a\\nb", D: 'a"b' }],
