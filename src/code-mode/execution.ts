@@ -54,6 +54,7 @@ export class Execution {
   readonly #running = new Set<Promise<unknown>>();
   readonly #abort = (): void => this.#controller.abort(this.#setup.call.signal.reason);
   readonly #unread = { chars: 0, count: 0, functions: new Set<string>() };
+  #announceStop = (): void => {};
   #hasEnded = false;
 
   constructor(setup: ExecutionSetup) {
@@ -75,6 +76,12 @@ export class Execution {
       ...{ kind: "script", run, signal, answers, toolCallId },
       recorder: new Recorder(journal, { store, parent: outer.recorder, confirmLease: run.confirmLease }),
       budget: outer.kind === "script" ? outer.budget : newBudget(),
+      stopped:
+        outer.kind === "script"
+          ? outer.stopped
+          : new Promise((resolve) => {
+              this.#announceStop = resolve;
+            }),
       depth: outer.kind === "script" ? outer.depth + 1 : journal.skill ? 1 : 0,
       onStart: (record, tool) => tool.runsScript || this.#events?.called(record),
     };
@@ -113,6 +120,7 @@ export class Execution {
     const { journal, call, limits } = this.#setup;
     const { log } = this.#site.run;
     call.signal.removeEventListener("abort", this.#abort);
+    this.#announceStop();
     if (result.status === "done") await this.#end(result.answer);
 
     const status = result.status === "paused" ? "paused" : result.answer.error ? "failed" : "succeeded";

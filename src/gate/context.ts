@@ -61,6 +61,8 @@ export interface StepSite extends Site {
 export interface ScriptSite extends Site {
   kind: "script";
   budget: Budget;
+  /** Resolves when the outermost script ends or pauses. */
+  stopped: Promise<void>;
   /** How many skills deep the script is. */
   depth: number;
   /** The model's call that led to the script. */
@@ -135,6 +137,12 @@ export function callOf(context: Partial<ToolContext> = {}, defaults: Partial<Run
     answers: undefined,
   };
   return { ...given, site, record: { index: 0, name: "", args: "" }, isGated: false, pause: ignore };
+}
+
+/** For a tool that keeps something for as long as the script that called it runs. Nothing if no script made the call. */
+export function scriptStopOf(context: Partial<ToolContext>): Promise<void> | undefined {
+  const site = (context as { [CALL]?: GatedCall })[CALL]?.site;
+  return site?.kind === "script" ? site.stopped : undefined;
 }
 
 /** The id of the model's call: this one, or the one whose script made it. */

@@ -4,6 +4,7 @@ import { SkillwrightError, type ToolError } from "../core/errors.ts";
 import { rememberSecret } from "../core/secrets.ts";
 import { type Caller, LOCAL_CALLER } from "../domain/caller.ts";
 import type { ServerTool, ToolContext } from "../domain/tool.ts";
+import { scriptStopOf } from "../gate/context.ts";
 import { type Call, type Catalog, type Operation, prefixOf, toTools } from "./catalog.ts";
 import { type Censor, createCensor, type Secrets } from "./censor.ts";
 import { overrideFor, secretsOf } from "./credentials.ts";
@@ -37,6 +38,8 @@ export interface ToolSource {
 /** What a `Source` gives each of its operations. */
 export interface SourceCall extends Call {
   caller: Caller;
+  /** If a script made the call, resolves when that script ends or pauses. */
+  scriptStop: Promise<void> | undefined;
 }
 
 /** What `open` is given. It publishes a catalog before it resolves, and again whenever that changes. */
@@ -156,7 +159,14 @@ export class Source<Open extends Link = Link> {
       const integers = this.#integers;
       const exact = integers.prepare(operation.inputSchema, input);
       const caller = context.caller ?? LOCAL_CALLER;
-      const call: Omit<SourceCall, "signal"> = { auth, censor, integers, onUnread, caller };
+      const call: Omit<SourceCall, "signal"> = {
+        auth,
+        censor,
+        integers,
+        onUnread,
+        caller,
+        scriptStop: scriptStopOf(context),
+      };
       const run = (): Promise<unknown> =>
         withDeadline(deadline, (signal) => operation.call(exact, { ...call, signal }));
       // The timeout starts when the call has its turn.

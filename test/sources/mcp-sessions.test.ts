@@ -3,6 +3,7 @@ import { describe, expect, it, vi } from "vitest";
 import { setUpServer } from "../server/fixtures.ts";
 import { newStorage, openRequest } from "../skills/fixtures.ts";
 import { skippableClock } from "../support/clock.ts";
+import { resultOf, spyTool } from "../support/scripts.ts";
 import { closedAfter } from "../support/temp.ts";
 import { startMcpServer } from "./mcp-http-server.ts";
 import { call, isRunning, stdioSource, until } from "./support.ts";
@@ -58,6 +59,18 @@ describe("a session for each caller", () => {
     expect([await visit(as("a")), server.sessions.size]).toEqual([1, 2]);
     controller.abort();
     expect([(await busy).kind, await waiting]).toEqual(["cancelled", 1]);
+  });
+
+  it("is kept for a script between its calls", async () => {
+    const { source, visit } = await connect({ sessions, maxSessions: 1 });
+    let other;
+    const interrupt = spyTool("interrupt", () => {
+      other = visit(as("b"));
+    });
+    const script =
+      "await external_web_visit({}); await external_interrupt({}); return external_web_visit({})";
+    expect(await resultOf(script, { tools: [...source.tools, interrupt], context: as("a") })).toBe(2);
+    expect(await other).toBe(1);
   });
 
   it("expires when idle, and is replaced if the server forgets it", async () => {

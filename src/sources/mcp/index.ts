@@ -64,7 +64,7 @@ export function createMcpSource(options: McpToolsOptions): Source<Connection> {
   }
 
   async function call(tool: McpTool, input: Record<string, unknown>, details: Call): Promise<CallToolResult> {
-    const { auth, caller, integers } = details as SourceCall;
+    const { auth, caller, integers, scriptStop } = details as SourceCall;
     if (auth && !("url" in settings))
       throw unusableCredentials(name, "A local process takes none with a request.");
     const deadline = { timeout: settings.timeout, subject: name, signals: [details.signal] };
@@ -73,7 +73,8 @@ export function createMcpSource(options: McpToolsOptions): Source<Connection> {
         connection.callTool(tool, markIntegers(input), signal, onProgress);
       async function send(): Promise<CallToolResult> {
         // A session may hold one account's state, so a request's own credentials never use the shared one.
-        if (auth || settings.sessions === "per-caller") return sessions.use({ caller, auth }, signal, callOn);
+        if (auth || settings.sessions === "per-caller")
+          return sessions.use({ caller, auth }, signal, callOn, scriptStop);
         sharing?.noteCaller(caller);
         return callOn(await untilAborted(source.reconnector.link(), signal));
       }

@@ -24,8 +24,8 @@ interface Session {
   connection: Promise<Connection>;
   /** Stops a connection that is still opening. */
   opening: AbortController;
-  /** The calls that are under way. A session that has any is not ended to make room, and does not expire. */
-  calls: number;
+  /** One for each call that is under way, or whose script is. A session that has any is not ended to make room, and does not expire. */
+  holds: number;
   expiry?: ReturnType<typeof setTimeout>;
 }
 
@@ -48,6 +48,7 @@ export class Sessions {
     owner: Owner,
     signal: AbortSignal,
     work: (connection: Connection) => Promise<Result>,
+    scriptStop?: Promise<void>,
   ): Promise<Result> {
     const key = keyOf(owner);
     let session: Session | undefined;
@@ -57,11 +58,12 @@ export class Sessions {
       if (!session) await this.#nextChange(signal);
     }
     clearTimeout(session.expiry);
-    session.calls++;
+    session.holds++;
     try {
       return await work(await untilAborted(session.connection, signal));
     } finally {
-      this.#release(session);
+      if (scriptStop) scriptStop.then(() => this.#release(session));
+      else this.#release(session);
     }
   }
 
@@ -73,7 +75,7 @@ export class Sessions {
   #openIfRoom(key: string, owner: Owner): Session | undefined {
     let room: Promise<unknown> = Promise.resolve();
     if (this.#sessions.size >= this.#setup.maxSessions) {
-      const idle = [...this.#sessions.values()].find(({ calls }) => calls === 0);
+      const idle = [...this.#sessions.values()].find(({ holds }) => holds === 0);
       if (!idle) return undefined;
       // The old process ends before the new one starts, so that the limit holds for processes too.
       room = this.#end(idle);
@@ -81,14 +83,14 @@ export class Sessions {
     const opening = new AbortController();
     const lose = (): void => void this.#end(session);
     const connection = room.then(() => this.#setup.open(owner, opening.signal, lose));
-    const session: Session = { key, connection, opening, calls: 0 };
+    const session: Session = { key, connection, opening, holds: 0 };
     connection.catch(lose);
     this.#sessions.set(key, session);
     return session;
   }
 
   #release(session: Session): void {
-    if (--session.calls > 0 || !this.#remove(session)) return;
+    if (--session.holds > 0 || !this.#remove(session)) return;
     this.#sessions.set(session.key, session);
     session.expiry = setTimeout(() => this.#end(session), this.#setup.sessionTimeout).unref();
   }
