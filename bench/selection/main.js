@@ -2,6 +2,7 @@
 import { describeMachine, figure, printTable } from "../measure.js";
 import { loadMetatool, loadSealTools } from "./datasets.js";
 import { largestSelectorPrompt, recallInTopFive, timeOfOneCall } from "./measures.js";
+import { measureSureness } from "./sureness.js";
 
 const atLeast = (measure, target, value) => ({
   measure,
@@ -20,6 +21,7 @@ const atMost = (measure, target, value) => ({
 
 const seal = loadSealTools();
 const times = await timeOfOneCall(seal, [10, 10_000]);
+const sureness = await measureSureness(loadMetatool({ served: [0, 10] }));
 const rows = [
   atLeast("MetaTool, recall in the top 5", 0.7, await recallInTopFive(loadMetatool())),
   atLeast(
@@ -38,7 +40,9 @@ const rows = [
 ];
 
 if (process.argv.includes("--json")) {
-  console.log(JSON.stringify({ machine: describeMachine(), rows, callMilliseconds: times }, undefined, 2));
+  console.log(
+    JSON.stringify({ machine: describeMachine(), rows, sureness, callMilliseconds: times }, undefined, 2),
+  );
 } else {
   console.log(describeMachine());
   const shown = (value) => (Number.isInteger(value) ? value : figure(value));
@@ -53,6 +57,9 @@ if (process.argv.includes("--json")) {
   ]);
   console.log(
     `\nThe script took ${figure(times[10])} ms with 10 skills, and ${figure(times[10_000])} ms with 10,000.`,
+  );
+  console.log(
+    `Search spared the selector for ${figure(sureness.spared)} of MetaTool's requests, and was right in ${figure(sureness.right)} of those.`,
   );
   console.log(
     "No model ran. Tokens are o200k_base's, over Seal-Tools' queries, with its tools repeated to fill the library.",

@@ -23,7 +23,11 @@ export function outageOf(
   tool?: Tool,
 ): string | undefined {
   const down = sources.find((source) => source.error && isSourceOf(source, functionName, tool));
-  return down && `the source ${down.name} is ${down.starting ? "still starting" : "down"}`;
+  if (!down) return undefined;
+  // Its other errors may hold addresses and paths, which are for the operator's log.
+  const needsLogin = down.error?.message.includes("skillwright login");
+  const state = needsLogin ? `down until someone runs \`skillwright login ${down.name}\`` : "down";
+  return `the source ${down.name} is ${down.starting ? "still starting" : state}`;
 }
 
 export function isSourceOf(source: SourceStatus, functionName: string, tool?: Tool): boolean {

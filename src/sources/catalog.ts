@@ -1,6 +1,7 @@
 import { distance } from "fastest-levenshtein";
 import { byIdentifier, toIdentifier } from "../core/identifiers.ts";
 import { suggestNames } from "../core/suggest.ts";
+import type { Caller } from "../domain/caller.ts";
 import type { JSONSchema, SchemaInput } from "../domain/schema.ts";
 import type { ServerTool, Tool, ToolContext } from "../domain/tool.ts";
 import { simpleWordsOf } from "../search/words.ts";
@@ -36,6 +37,9 @@ export interface Call extends Pick<ToolContext, "onUnread"> {
   /** Set when the request brought credentials of its own. */
   auth: Auth[] | undefined;
   censor: Censor;
+  caller: Caller;
+  /** If a script made the call, resolves when that script ends or pauses. */
+  scriptStop: Promise<void> | undefined;
   /** Is shown the JSON of each result. It has put a `bigint` in the input for each large integer that is to be sent bare. */
   integers: LargeIntegers;
 }

@@ -2,7 +2,7 @@ import { BoundedMap } from "../core/bounded-map.ts";
 import { createDebugLog, type DebugLog } from "../core/debug.ts";
 import { SkillwrightError, type ToolError } from "../core/errors.ts";
 import { rememberSecret } from "../core/secrets.ts";
-import { type Caller, LOCAL_CALLER } from "../domain/caller.ts";
+import { LOCAL_CALLER } from "../domain/caller.ts";
 import type { ServerTool, ToolContext } from "../domain/tool.ts";
 import { scriptStopOf } from "../gate/context.ts";
 import { type Call, type Catalog, type Operation, prefixOf, toTools } from "./catalog.ts";
@@ -33,13 +33,6 @@ export interface ToolSource {
   expectCallers?(): void;
   /** Cancels the calls that are under way, and resolves once any child process has ended. */
   close(): Promise<void>;
-}
-
-/** What a `Source` gives each of its operations. */
-export interface SourceCall extends Call {
-  caller: Caller;
-  /** If a script made the call, resolves when that script ends or pauses. */
-  scriptStop: Promise<void> | undefined;
 }
 
 /** What `open` is given. It publishes a catalog before it resolves, and again whenever that changes. */
@@ -159,7 +152,7 @@ export class Source<Open extends Link = Link> {
       const integers = this.#integers;
       const exact = integers.prepare(operation.inputSchema, input);
       const caller = context.caller ?? LOCAL_CALLER;
-      const call: Omit<SourceCall, "signal"> = {
+      const call: Omit<Call, "signal"> = {
         auth,
         censor,
         integers,

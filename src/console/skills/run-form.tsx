@@ -1,8 +1,7 @@
 import { Button, Stack, TextField } from "@mui/material";
 import { Play } from "lucide-react";
 import { type ReactNode, useState } from "react";
-import type { SkillHistory } from "../../client/api.ts";
-import { parseExactJson } from "../../client/api.ts";
+import { parseExactJson, type SkillHistory } from "../../client/api.ts";
 import type { HttpError } from "../../client/index.ts";
 import { json } from "../format.ts";
 import { useAction } from "../requests.ts";

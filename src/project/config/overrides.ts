@@ -36,14 +36,19 @@ export function applyFlags(settings: Settings, flags: Flags): Settings {
   };
 }
 
+const KEPT_RULES =
+  "include exclude needsApproval readOnly trustHints required sessions maxSessions sessionTimeout maxConcurrentCalls".split(
+    " ",
+  );
+
 /** A source that the file has too keeps its rules, such as which of its tools need approval. */
 function sourcesWith(settings: Sources, { specs = [], mcp = [], auth = [] }: Flags): Sources {
   const apis = { ...settings.apis };
   const mcpServers = { ...settings.mcpServers };
   for (const [name, spec] of distinct(specs.map(readSpec))) apis[name] = { ...apis[name], spec };
   for (const [name, server] of distinct(mcp.map(readServer))) {
-    const { include, exclude, needsApproval, readOnly, trustHints, required } = mcpServers[name] ?? {};
-    mcpServers[name] = { include, exclude, needsApproval, readOnly, trustHints, required, ...server };
+    const rules = Object.entries(mcpServers[name] ?? {}).filter(([key]) => KEPT_RULES.includes(key));
+    mcpServers[name] = { ...Object.fromEntries(rules), ...server };
   }
 
   distinct<unknown>([...Object.entries(apis), ...Object.entries(mcpServers)]);

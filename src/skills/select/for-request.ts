@@ -20,9 +20,9 @@ const MAX_COMPARED = 5;
 const MAX_RESEMBLING = 2;
 /**
  * The resemblance at which search is sure. A wrong choice costs one short model call, about as much as asking the selector.
- * Without a selector a right one saves several times that, so less is enough. `bench/selection` measures both.
+ * Without a selector a right one saves several times that, so less is enough.
  */
-export const SURE = { withSelector: 0.6, alone: 0.3 };
+const SURE = { withSelector: 0.6, alone: 0.3 };
 const ASSENT =
   /^(?:(?:yes|yeah|yep|sure|ok|okay|please|go ahead|do it|proceed|confirm(?:ed)?|correct|thanks|thank you)(?:[\s,.!]+|$)){1,6}$/i;
 

@@ -3,7 +3,7 @@ import { untilAborted } from "../../core/async.ts";
 import type { Call } from "../catalog.ts";
 import { Authenticator, unusableCredentials } from "../credentials.ts";
 import { NO_TIMEOUT, withDeadline } from "../deadline.ts";
-import { type OpenContext, Source, type SourceCall, type ToolSource } from "../source.ts";
+import { type OpenContext, Source, type ToolSource } from "../source.ts";
 import { type Authorizer, fixedAuthorizer } from "./authorize.ts";
 import { Connection, type Endpoint, SessionExpired } from "./connection.ts";
 import { endpointAs, httpEndpoint } from "./http.ts";
@@ -64,7 +64,7 @@ export function createMcpSource(options: McpToolsOptions): Source<Connection> {
   }
 
   async function call(tool: McpTool, input: Record<string, unknown>, details: Call): Promise<CallToolResult> {
-    const { auth, caller, integers, scriptStop } = details as SourceCall;
+    const { auth, caller, integers, scriptStop } = details;
     if (auth && !("url" in settings))
       throw unusableCredentials(name, "A local process takes none with a request.");
     const deadline = { timeout: settings.timeout, subject: name, signals: [details.signal] };
