@@ -1,4 +1,4 @@
-/** How long large OpenAPI documents hold the event loop: `CORPUS_DIR=… npm run bench:documents [-- more.json …]`. */
+/** How long large OpenAPI documents hold the event loop: `CORPUS_DIR=… npm run bench:documents [-- other.json …]`. */
 import { execFileSync } from "node:child_process";
 import { mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -17,9 +17,13 @@ const CORPUS = [
 ];
 const ONE_DOCUMENT = fileURLToPath(new URL("use-document.js", import.meta.url));
 
-if (!process.env.CORPUS_DIR) throw new Error("Set CORPUS_DIR to the folder of public test data.");
 const { positionals } = parseArgs({ allowPositionals: true });
-const files = [...CORPUS.map((name) => resolve(process.env.CORPUS_DIR, `${name}.json`)), ...positionals];
+if (positionals.length === 0 && !process.env.CORPUS_DIR)
+  throw new Error("Set CORPUS_DIR to the folder of public test data.");
+const files =
+  positionals.length > 0
+    ? positionals
+    : CORPUS.map((name) => resolve(process.env.CORPUS_DIR, `${name}.json`));
 const folder = mkdtempSync(join(tmpdir(), "skillwright-bench-"));
 
 /** Each in a new process, since the first use of any code is its slowest. */

@@ -17,7 +17,7 @@ export type Spec = string | URL | Node;
 
 const MAX_DOCUMENT_BYTES = 128 * 1024 * 1024;
 /** Parsing more than this would hold the event loop for tens of milliseconds. */
-const MAX_INLINE_BYTES = { json: 2 * 1024 * 1024, yaml: 24 * 1024 };
+const MAX_INLINE_BYTES = { json: 1024 * 1024, yaml: 24 * 1024 };
 
 /** Reads the one file or URL that it is given, and nothing that the document refers to. Only fetching has a time limit. */
 export async function loadDocument(spec: Spec, source: string, deadline: Deadline): Promise<Document> {
