@@ -56,7 +56,12 @@ export interface Tool<Input = any, Output = any> {
   /** @internal Set by tools whose results come as content blocks. See `content-blocks.ts`. */
   givesBlocks?: boolean;
   /** The API, server or folder that the tool came from. */
-  source?: { name: string; description?: string };
+  source?: {
+    name: string;
+    description?: string;
+    /** @internal What holds for all its tools, which the model is told once. */
+    note?: string;
+  };
   /** The groups that its source puts it in. */
   tags?: readonly string[];
   /** @internal What a tool that runs scripts brings to the `chat()` that offers it. */

@@ -13,6 +13,8 @@ import type { Settings } from "./options.ts";
 /** What a source can do, in its own terms. */
 export interface Catalog {
   description?: string;
+  /** What holds for all its operations, which the model is told once. */
+  note?: string;
   operations: Operation[];
   /** What had to be left out, and why. */
   problems: string[];
@@ -50,11 +52,11 @@ const SELECTORS = ["include", "exclude", "needsApproval", "readOnly"] as const;
 
 /** Names are given before anything is left out, so that no setting renames a tool. */
 export function toTools(
-  { description, operations, problems }: Catalog,
+  { description, note, operations, problems }: Catalog,
   settings: Settings,
   invoke: Invoke,
 ): { tools: ServerTool[]; problems: string[]; allNeedApproval: boolean } {
-  const source = { name: settings.name, description };
+  const source = { name: settings.name, description, ...(note && { note }) };
   const named = byIdentifier(operations, ({ name, route }) => ({
     name: prefixOf(settings) + name,
     key: route ?? name,

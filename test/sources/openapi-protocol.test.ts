@@ -1,3 +1,4 @@
+import { createCodeMode } from "skillwright";
 import { describe, expect, it } from "vitest";
 import { waitAskedBy } from "../../src/sources/openapi/retry-after.ts";
 import { startApi } from "../support/api-server.ts";
@@ -22,6 +23,17 @@ const inTurn =
 const linking = (link) => ({ headers: { link }, body: [] });
 
 describe("$response", () => {
+  it("is explained once in the prompt for all APIs, and once in a look-up", async () => {
+    const apis = await Promise.all(["a", "b"].map((name) => answering(undefined, { name })));
+    const { systemPrompt, tools } = createCodeMode({
+      tools: apis.flatMap(({ source }) => source.tools),
+      maxStubTokens: 0,
+    });
+    const docs = await tools.find(({ name }) => name === "get_function_docs").execute(["b_get", "b_post"]);
+    expect(systemPrompt.match(/^.*\$response/gm)).toEqual(["a, b: add $response"]);
+    expect(docs.match(/^.*\$response/gm)).toEqual(["// b: add $response"]);
+  });
+
   it("gives the status and headers, without cookies or credentials", async () => {
     const headers = { location: "/items/1", "set-cookie": "sid=1", "x-echo": "a-secret-token" };
     const { source, last } = await answering(

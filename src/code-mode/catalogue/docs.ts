@@ -13,6 +13,7 @@ import { pace, runInSlices } from "../../search/steps.ts";
 import { listsNote } from "../content-blocks.ts";
 import { stubSourceOf } from "../declarations.ts";
 import { NOTATION, OBSERVED } from "../prompt.ts";
+import { sourceNotes } from "../source-notes.ts";
 import { estimateTokens } from "../stubs/tokens.ts";
 import type { Catalogue } from "./catalogue.ts";
 import {
@@ -118,7 +119,9 @@ export class Docs {
     const misses = await Promise.all(unknown.map((name) => this.#miss(name)));
     if (names.length === 0) throw new SkillwrightError("FunctionNotFound", misses.join("\n"));
 
-    const notes = misses.map((miss) => `// ${miss}\n`).join("");
+    // An MCP host may never show the model the prompt that has the sources' notes.
+    const lines = [...misses, ...sourceNotes(names.map((name) => this.#toolOf(name)))];
+    const notes = lines.map((line) => `// ${line}\n`).join("");
     const steps = declareWithin(
       await this.#entriesOf(names),
       Math.max(1, maxChars - notes.length),

@@ -33,7 +33,9 @@ export function shapesIn(
   functions: ReadonlyMap<string, Tool>,
 ): Map<string, Shape> {
   return shapesOf(
-    calls.filter(({ name }) => {
+    calls.filter(({ name, args }) => {
+      // Such a call gives a whole HTTP response, which is not the function's usual result.
+      if (args.includes('"$response":true')) return false;
       const tool = functions.get(name);
       return tool && isServerTool(tool) && hasVagueResult(tool);
     }),

@@ -9,6 +9,7 @@ import { listsNote } from "../content-blocks.ts";
 import { declareFunctions } from "../declarations.ts";
 import { chooseDirectTools } from "../direct-tools.ts";
 import { type Functions, fixedPrompt } from "../prompt.ts";
+import { sourceNotes } from "../source-notes.ts";
 import { isTooLong } from "../stubs/size.ts";
 import { fitsIn } from "../stubs/tokens.ts";
 import type { Catalogue } from "./catalogue.ts";
@@ -84,7 +85,7 @@ function present(catalogue: Catalogue, config: CodeModeConfig, knowsRequest: boo
   // A declaration in TypeScript says this itself, but a direct tool has none.
   const note = listsNote(functions.form === "typescript" ? direct : catalogue.functions.values());
   return {
-    systemPrompt: note ? `${prompt}\n${note}` : prompt,
+    systemPrompt: [prompt, note, ...sourceNotes(catalogue.functions.values())].filter(Boolean).join("\n"),
     direct,
     isIndexed: !declared,
     namesAll: declared !== undefined || namesOf([...catalogue.apis.values()]) !== undefined,

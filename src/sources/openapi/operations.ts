@@ -18,7 +18,7 @@ import {
 import { checkedLeniently, type Leniency } from "./lenient.ts";
 import { BINARY, isText, kindOf } from "./media.ts";
 import { mendOperation, mendPathItem } from "./mend.ts";
-import { PAGE_INPUT, Pager, RESPONSE_INPUT } from "./paging.ts";
+import { PAGE_INPUT, Pager, RESPONSE_INPUT, RESPONSE_NOTE } from "./paging.ts";
 import { PATH_VARIABLE, type ParameterSetup, readParameters } from "./parameters.ts";
 import { type ApiRequest, buildRequest, type Route } from "./request.ts";
 import { Schemas } from "./schemas.ts";
@@ -101,6 +101,7 @@ export function* toCatalog(document: Document, settings: ApiSettings): Steps<Cat
   const { title, summary, description } = infoSchema.parse(document.root.info);
   return {
     description: paragraphs(title, summary ?? description),
+    note: RESPONSE_NOTE,
     operations,
     problems: [...new Set([...problems, ...api.schemas.problems, ...api.responseSchemas.problems])],
   };

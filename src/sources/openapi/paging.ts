@@ -16,6 +16,10 @@ import type { Placed } from "./security.ts";
 export const RESPONSE_INPUT: Record<string, JSONSchema> = { $response: { type: "boolean" } };
 export const PAGE_INPUT: Record<string, JSONSchema> = { $page: { type: "string" } };
 
+/** Told to the model once for all APIs, in place of declaring `$response` on each function. */
+export const RESPONSE_NOTE =
+  "add $response:true to an input to get {status,headers,body,next}; next is the input for the Link header's next page, or null.";
+
 const MAX_LINKED_NAMES = 64;
 /** A link's address, and its parameters, in which a quoted text may hold any sign. */
 const LINK = /<([^<>]*)>((?:[^<"]|"[^"]*")*)/g;
