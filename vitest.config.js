@@ -14,6 +14,11 @@ const alias = Object.entries(exports)
     replacement: fileURLToPath(new URL(target.default.replace(/dist(.*)js$/, "src$1ts"), import.meta.url)),
   }));
 
+function filesUnder(folder) {
+  const path = fileURLToPath(new URL(folder, import.meta.url)).replaceAll("\\", "/");
+  return new RegExp(`^${path.replace(/\W/g, "\\$&")}`);
+}
+
 /** Each of these starts many whole programs, or runs one for long. */
 const SLOW = [
   "test/bench/*.test.ts",
@@ -34,10 +39,10 @@ const onLoopback = {
   env: { NODE_EXTRA_CA_CERTS: "" },
 };
 
-/** These files mostly wait for real time to pass, which costs nothing while the others keep the cores busy. */
+/** These files wait long for real time to pass or for downloads, which costs nothing while the others keep the cores busy. */
 class WaitersFirst extends BaseSequencer {
   async sort(files) {
-    const waits = ({ moduleId }) => /server\/(replicas|runtimes)\.test/.test(moduleId);
+    const waits = ({ moduleId }) => /\/(replicas|runtimes|package)\.test/.test(moduleId);
     return (await super.sort(files)).toSorted((a, b) => waits(b) - waits(a));
   }
 }
@@ -52,6 +57,10 @@ export default defineConfig({
     hookTimeout: 180_000,
     expect: { poll: { timeout: 60_000 } },
     sequence: { sequencer: WaitersFirst },
+    // Each project and each runtime would otherwise transform all of src/ again.
+    experimental: { fsModuleCache: true },
+    // The benchmarks and the build are plain JavaScript, which the runtime loads and runs faster by itself.
+    server: { deps: { external: ["dist/", "bench/"].map(filesUnder) } },
     env: { DENO_NO_UPDATE_CHECK: "1", DO_NOT_TRACK: "1" },
     projects: [
       {
