@@ -8,7 +8,7 @@ import { loadSealTools, meanRecall } from "../../bench/selection/datasets.js";
 import { toIdentifier } from "../../src/core/identifiers.ts";
 import { newStorage, openRequest } from "../skills/fixtures.ts";
 import { declaredIn, fixedTokens, tokensOf } from "../support/catalogue.ts";
-import { corpusPath } from "./corpus.ts";
+import { corpusPath, everyNth } from "./corpus.ts";
 
 const github = () => JSON.parse(readFileSync(corpusPath("mcp-tools/github-official.json"), "utf8")).tools;
 
@@ -85,7 +85,8 @@ describe("a large catalogue", () => {
   });
 
   it("has every stub that a request needs in the prompt, for most of Seal-Tools", async ({ annotate }) => {
-    const { tools, cases } = loadSealTools();
+    const { tools, cases: all } = loadSealTools();
+    const cases = everyNth(5, all);
     const storage = newStorage();
     const prompts = [];
     for (const { query } of cases)

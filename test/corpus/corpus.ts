@@ -9,3 +9,6 @@ export function corpusPath(...parts) {
   }
   return resolve(root, ...parts);
 }
+
+/** Every nth case, for a test whose whole set would take long. `CORPUS_WHOLE=1` gives them all. */
+export const everyNth = (n, cases) => cases.filter((_, index) => process.env.CORPUS_WHOLE || index % n === 0);

@@ -2,10 +2,22 @@ import { describe, expect, it } from "vitest";
 import { runWorkload } from "../../bench/tokens/run.js";
 import { summarize } from "../../bench/tokens/summary.js";
 import { loadTau2 } from "../../bench/tokens/tau2/index.js";
-import { corpusPath } from "./corpus.ts";
+import { corpusPath, everyNth } from "./corpus.ts";
 
 const workload = loadTau2(corpusPath());
 const isWrite = ({ name }) => /^(cancel|exchange|modify|return)_/.test(name);
+
+/** Every fifth task, and the first to use each tool that those leave out. `npm run bench:tokens` runs them all. */
+function sampleTasks() {
+  const toolsOf = ({ turns }) =>
+    turns.flatMap(({ steps }) => steps).flatMap(({ calls = [] }) => calls.map(({ name }) => name));
+  const sample = everyNth(5, workload.tasks);
+  for (const task of workload.tasks) {
+    const used = new Set(sample.flatMap(toolsOf));
+    if (toolsOf(task).some((name) => !used.has(name))) sample.push(task);
+  }
+  return sample;
+}
 
 /** Runs one task on `direct`, with one tool's work changed. */
 async function isCorrectWith(id, name, change) {
@@ -20,9 +32,11 @@ async function isCorrectWith(id, name, change) {
 
 describe("tau2-retail, with a scripted model", () => {
   it("is solved by each arm in the same words, and by skills in no more tokens than by direct calls", async () => {
-    const records = await runWorkload(workload, ["direct", "codeMode", "skills"]);
+    const tasks = sampleTasks();
+    const records = await runWorkload({ ...workload, tasks }, ["direct", "codeMode", "skills"]);
     const { direct, codeMode, skills } = summarize(records);
-    expect([direct.correct, codeMode.correct, skills.correct]).toEqual([114, 114, 114]);
+    expect(workload.tasks).toHaveLength(114);
+    expect([direct.correct, codeMode.correct, skills.correct]).toEqual(Array(3).fill(tasks.length));
     const words = (arm) => records[arm].map(({ replies }) => replies);
     expect([words("codeMode"), words("skills")]).toEqual([words("direct"), words("direct")]);
     expect(skills.totalTokens).toBeLessThanOrEqual(direct.totalTokens);
