@@ -18,13 +18,17 @@ console.log(
 const folder = mkdtempSync(join(tmpdir(), "skillwright-demo-"));
 const database = pathToFileURL(join(folder, "demo.db")).href;
 
-function ask(title, name) {
-  const question = `Which licences does ${name} bring in, transitively?`;
+function ask(title, question) {
   console.log(`\n${styled("inverse", `── ${title}: ${question}`)}`);
   const program = fileURLToPath(new URL("ask.js", import.meta.url));
   return spawnSync(process.execPath, [program, database, question], { stdio: "inherit" }).status === 0;
 }
 
-const worked = ask("First process", first) && ask("Second process, same database", second);
+const worked =
+  ask("First process", `Which licences does ${first} bring in, transitively?`) &&
+  ask(
+    "Second process, same database",
+    `Our lawyers are auditing the release. What licences does ${second} bring in?`,
+  );
 rmSync(folder, { recursive: true, force: true });
 process.exitCode = worked ? 0 : 1;

@@ -90,14 +90,15 @@ describe("the demo", () => {
         expect.stringMatching(/^acorn@/),
       ]);
       expect(server.refusals).toEqual([]);
+      // The second question is in other words, so search alone is not sure of the skill.
       expect(server.requests.map(({ body }) => body.model)).toEqual([main, main, selector, main, main]);
       expect(server.requests[2].body).toMatchObject(selectorOptions);
     },
   );
 });
 
+// The demo itself does this on Node.
 it.each([
-  ["Node", ["node"]],
   ["Deno", ["node_modules/.bin/deno", "run", "-A"]],
   ["Bun", ["node_modules/.bin/bun"]],
 ])("learns, restarts and reuses on %s", async (_runtime, command) => {
