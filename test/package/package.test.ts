@@ -1,5 +1,6 @@
 import { execFile, spawn } from "node:child_process";
-import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { createHash } from "node:crypto";
+import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -24,39 +25,72 @@ const env = Object.fromEntries(
   ),
 );
 
-async function run([command, ...args], cwd) {
-  return (await promisify(execFile)(command, args, { cwd, env })).stdout;
+async function run([command, ...args], cwd, moreEnv) {
+  return (await promisify(execFile)(command, args, { cwd, env: { ...env, ...moreEnv } })).stdout;
 }
 
-async function pack(folder) {
-  const output = await run(
-    ["npm", "pack", "--ignore-scripts", "--silent", "--pack-destination", folder],
-    ".",
-  );
-  return join(folder, output.trim().split("\n").at(-1));
+const scratch = mkdtempSync(join(tmpdir(), "skillwright-user-"));
+afterAll(() => rmSync(scratch, { recursive: true, force: true }), INSTALL_MS);
+
+async function pack() {
+  const output = await run(["npm", "pack", "--ignore-scripts", "--silent", "--pack-destination", scratch]);
+  return join(scratch, output.trim().split("\n").at(-1));
 }
+
+/** Commits the checkout as it is to a new repository, so that git and the tarball have the same sources. Gives its URL. */
+async function commitElsewhere() {
+  const repository = join(scratch, "repository.git");
+  const git = (...args) => run(["git", `--git-dir=${repository}`, "--work-tree=.", ...args]);
+  await run(["git", "init", "--bare", repository]);
+  await git("add", "--all");
+  await git("-c", "user.name=Test", "-c", "user.email=test@example.com", "commit", "--no-gpg-sign", "-qm.");
+  return `git+${pathToFileURL(repository)}`;
+}
+
+/** Gives the files of the installed package, each with a hash of its content. */
+function installedIn(folder) {
+  const root = join(folder, "node_modules/skillwright");
+  const hashOf = (file) => createHash("sha256").update(readFileSync(file)).digest("hex");
+  return Object.fromEntries(
+    readdirSync(root, { recursive: true })
+      .filter((path) => !path.startsWith("node_modules") && statSync(join(root, path)).isFile())
+      .map((path) => [path, hashOf(join(root, path))]),
+  );
+}
+
+async function install(source, folder, moreEnv) {
+  cpSync("test/package/fixtures", folder, { recursive: true });
+  writeFileSync(join(folder, "package.json"), "{}");
+  await run(["npm", "install", "--prefer-offline", source], folder, moreEnv);
+}
+
+const folder = join(scratch, "from-tarball");
+const inFolder = (...command) => run(command, folder);
+let tarball;
+beforeAll(async () => {
+  tarball = await pack();
+  await install(tarball, folder);
+}, INSTALL_MS);
 
 it("passes publint", async () => {
-  expect(await run(["node_modules/.bin/publint", "--strict"], ".")).toContain("All good");
+  expect(await run(["node_modules/.bin/publint", "--strict", tarball])).toContain("All good");
 });
 
-describe.each([
-  ["its tarball", pack],
-  [
-    "a git URL",
-    async () => `git+${pathToFileURL(".")}#${(await run(["git", "rev-parse", "HEAD"], ".")).trim()}`,
-  ],
-])("installed from %s into an empty folder", (_source, locate) => {
-  const folder = mkdtempSync(join(tmpdir(), "skillwright-user-"));
-  const inFolder = (...command) => run(command, folder);
+it("installs from a git URL as the same files as from its tarball", { timeout: INSTALL_MS }, async () => {
+  const other = join(scratch, "from-git");
+  // npm installs the development packages in its clone before it builds there. A git hook lends it this checkout's.
+  await install(await commitElsewhere(), other, {
+    GIT_CONFIG_COUNT: "1",
+    GIT_CONFIG_KEY_0: "core.hooksPath",
+    GIT_CONFIG_VALUE_0: resolve("test/package/hooks"),
+    LENT_PACKAGES: resolve("node_modules"),
+  });
+  expect(Object.keys(installedIn(other))).toContain(manifest.bin.skillwright);
+  expect(installedIn(other)).toEqual(installedIn(folder));
+  expect(await run(["node_modules/.bin/skillwright", "eval", "return 6 * 7"], other)).toBe("42\n");
+});
 
-  beforeAll(async () => {
-    writeFileSync(join(folder, "package.json"), "{}");
-    await inFolder("npm", "install", "--prefer-offline", await locate(folder));
-    cpSync("test/package/fixtures", folder, { recursive: true });
-  }, INSTALL_MS);
-  afterAll(() => rmSync(folder, { recursive: true, force: true }));
-
+describe("installed from its tarball into an empty folder", () => {
   it("loads every entry point by require, but for the one that needs a peer", async () => {
     const names = Object.keys(manifest.exports).filter((path) => path !== "./ai-sdk");
     const script = names.map((path) => `require("skillwright${path.slice(1)}");`).join("");
