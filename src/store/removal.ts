@@ -158,8 +158,15 @@ async function eraseSubject(database: Database, tenant: string, subject: string)
     ...deleteVersions(orm, tenant, isRemoved),
     ...deleteRows(orm, tenant, (table) => table.subject && eq(table.subject, subject)),
     orm.update(skillVersions).set({ savedBy: null, executionId: null }).where(isTheirs),
+    forgetDeclaredShapes(orm, tenant),
   ]);
-  return { found: hasChanged(results), keptSkills };
+  return { found: hasChanged(results.slice(0, -1)), keptSkills };
+}
+
+/** A thread keeps the shapes in its prompt, with no note of whose scripts taught them. Its next request chooses again. */
+function forgetDeclaredShapes(orm: Orm, tenant: string): Statement {
+  const { threadDeclarations: table } = usageSchema;
+  return orm.delete(table).where(and(eq(table.tenant, tenant), sql`instr(${table.declared}, '"observed":')`));
 }
 
 /** Later versions inherit examples. One that release 1 stored belongs to whoever saved the first version that has it. */

@@ -30,6 +30,21 @@ function heldTool() {
   return { tool, reached: reached.promise, release: () => released.resolve("private-result") };
 }
 
+test("what an erased user's scripts taught leaves the prompts of other users' threads", async () => {
+  const { storage, find } = openFile();
+  const tools = [spyTool("scores", () => ({ annsmith: 3 }), { readOnly: true })];
+  const { say, adapter } = setUp([script("return external_scores()"), "3", "Hi", "Bye"], { storage, tools });
+  const prompt = () => adapter.requests.at(-1).systemPrompts.join();
+  await say("Scores?", { caller: ann });
+  await say("Hi", { caller: bob });
+  expect(prompt()).toContain("annsmith");
+
+  await storage.as(boss).erase(ann);
+  expect(find("annsmith")).toEqual([]);
+  await say("Bye", { caller: bob });
+  expect(prompt()).not.toContain("annsmith");
+});
+
 describe("purge", () => {
   test("takes a skill out of the conversations that wrote, ran and read it, which go on", async () => {
     const { storage, find } = openFile();
