@@ -1,5 +1,5 @@
 import type { JsonText } from "../core/json.ts";
-import type { Recording } from "./journal.ts";
+import type { Journal, Recording } from "./journal.ts";
 import type { JSONSchema } from "./schema.ts";
 import type { SkillStats, TrustLevel } from "./trust.ts";
 
@@ -155,6 +155,8 @@ export interface Provenance
   /** The form of the code by which a duplicate is known. */
   canonical: string;
   executionId?: string;
+  /** The execution, for a save that outlives its run. Nothing is stored if it has been erased, or deleted with its thread. */
+  unlessRemoved?: Journal;
   /** The request that led to it. */
   request?: string;
   /** Deleting this thread removes the request from the search index. */

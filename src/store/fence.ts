@@ -41,11 +41,14 @@ export class Fence {
 
   /** Throws for a write that comes from a refused journal's work. */
   check(journalId: string | undefined): void {
-    if (!this.hasStopped(journalId)) return;
-    throw new SkillwrightError("DataRemoved", "This work's data was removed for good while it ran.", {
-      kind: "cancelled",
-    });
+    if (this.hasStopped(journalId)) throw dataRemoved();
   }
+}
+
+export function dataRemoved(): SkillwrightError {
+  return new SkillwrightError("DataRemoved", "This work's data was removed for good while it ran.", {
+    kind: "cancelled",
+  });
 }
 
 function keyOf({ tenant, subject, skill }: Removed): string {

@@ -5,6 +5,7 @@ import { BoundedMap } from "../core/bounded-map.ts";
 import { configError, SkillwrightError } from "../core/errors.ts";
 import type { Caller } from "../domain/caller.ts";
 import { type Draft, parseDraft } from "../domain/draft.ts";
+import type { Journal } from "../domain/journal.ts";
 import { checkErasure, withReadableSource } from "../domain/removal.ts";
 import type {
   OutcomeDetails,
@@ -28,7 +29,7 @@ import {
 import { pace } from "../search/steps.ts";
 import type { ConnectionOptions } from "./connection.ts";
 import { Database } from "./database.ts";
-import { Fence } from "./fence.ts";
+import { dataRemoved, Fence } from "./fence.ts";
 import { createJournalRepository, type JournalRepository } from "./journals.ts";
 import { createPauseStore } from "./pauses.ts";
 import { countExecution, countFeedback, MAX_OUTCOMES, readFeedback, readOutcomes } from "./records.ts";
@@ -203,12 +204,17 @@ export function createSkillStorage(
     fence.check(provenance.executionId);
     const draft = parseDraft(input);
     refuseIfReviewed(draft.name, engine.reviewed);
-    const version = await addVersion(database, caller, draft, {
-      provenance,
-      calleeHashes: await calleeHashes(draft),
-    });
+    const hashes = await calleeHashes(draft);
+    if (provenance.unlessRemoved) await refuseIfRemoved(provenance.unlessRemoved);
+    const version = await addVersion(database, caller, draft, { provenance, calleeHashes: hashes });
     const [saved] = await versions(draft.name, version);
     return saved as SkillVersion;
+  }
+
+  /** The database shows a removal that any replica has finished, and the fence one that this process is still making. */
+  async function refuseIfRemoved(journal: Journal): Promise<void> {
+    if (!(await journals.readJournal(journal.id, journal.owner))) throw dataRemoved();
+    fence.checkJournal({ ...journal, owner: caller });
   }
 
   async function retire(name: string): Promise<boolean> {

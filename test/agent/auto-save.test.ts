@@ -52,6 +52,21 @@ test.each([
   expect([namings().length, await library(ann)]).toEqual([1, []]);
 });
 
+test.each([
+  ["its user is erased", ({ storage }) => storage.as({ ...ann, admin: true }).erase(ann)],
+  ["its tenant is erased", ({ storage }) => storage.as({ ...ann, admin: true }).erase({ tenant: "acme" })],
+  ["its thread is deleted", async ({ agent }) => (await agent.session(ann)).deleteThread("t")],
+])("a script is not kept if %s while it is being named", async (_, remove) => {
+  const naming = deferred();
+  const parts = withNamer([spent, "75"], () => naming.promise);
+  await parts.say("What has ada spent?", { caller: ann });
+  await expect.poll(() => parts.namings().length).toBe(1);
+  await remove(parts);
+  naming.resolve(NAMED);
+  await parts.agent.settled();
+  expect(await parts.library(ann)).toEqual([]);
+});
+
 test("closing without grace does not wait for the selector", async () => {
   const { say, agent, namings } = withNamer([spent, "75"], never);
   await say("What has ada spent?");

@@ -87,7 +87,7 @@ export interface SaveContext {
   onLearned?(skill: Skill): void | Promise<void>;
 }
 
-interface Checked extends Contender, Repetition, Pick<Provenance, "reads" | "copyOf"> {
+interface Checked extends Contender, Repetition, Pick<Provenance, "reads" | "copyOf" | "unlessRemoved"> {
   draft: SkillDraft & SkillContent;
 }
 
@@ -184,6 +184,7 @@ async function check(
     ...{ ...repetition, ...(await withEarlierDoubts(library, found, current, examinee)), draft, declared },
     skeleton: shape.skeleton,
     autoSaved: request.autoSaved,
+    unlessRemoved: request.autoSaved && journal,
     hasRun: match !== undefined,
     isRepair: Boolean(request.fixes?.trim()),
     reads: trial && !isNothing(trial) ? shapesOf(trial) : undefined,
@@ -248,7 +249,7 @@ async function store(
 ): Promise<LearnResult> {
   const { library, hasTools } = saving;
   const { storage } = library;
-  const { draft, skeleton, match, checks, doubts, autoSaved, reads, copyOf } = checked;
+  const { draft, skeleton, match, checks, doubts, autoSaved, reads, copyOf, unlessRemoved } = checked;
   const { name } = draft;
   const weighed = await weigh(library, checked, current, hasTools);
   const { takeover } = weighed;
@@ -271,7 +272,7 @@ async function store(
       note: fixes?.slice(0, MAX_NOTE_CHARS),
     });
   const saved = await storage.propose(draft, {
-    ...{ reads, copyOf, findings: { checks, doubts, autoSaved } },
+    ...{ reads, copyOf, unlessRemoved, findings: { checks, doubts, autoSaved } },
     verified: doubts.length === 0,
     examples: examplesToKeep([...(match ? [match.example] : []), ...weighed.inherited]),
     triedInputs: reads &&
