@@ -47,6 +47,11 @@ export function withinDeadline<T>(work: T | Promise<T>, limits: Limits, signal?:
 
 /** Adds what to try instead, for the mistakes that models make most. */
 export function explained(error: ErrorInfo, job: Pick<ScriptJob, "explain" | "explainShape">): ErrorInfo {
+  // Where the sandbox could name the method that was missing, it has given the usual advice itself.
+  if (error.message.endsWith(WRONG_TYPE)) {
+    const fault = error.message.slice(0, -WRONG_TYPE.length);
+    return { ...error, message: fault + (job.explainShape?.() ?? WRONG_TYPE) };
+  }
   const undefinedName = /^'?([^\s']+)'? is not defined$/.exec(error.message)?.[1];
   const usual = ADVICE.find(([fault]) => fault.test(error.message))?.[1];
   const advice = undefinedName ? job.explain(undefinedName) : usual && (job.explainShape?.() ?? usual);
