@@ -95,6 +95,19 @@ describe("large integers and an OpenAPI source", () => {
     expect(last().text).toBe(record);
   });
 
+  it("go back as they came from the body of an error", async () => {
+    const paths = {
+      "/one": { get: { operationId: "get" }, put: { operationId: "put", requestBody: json({}) } },
+    };
+    const record = `{"existing":${ID}}`;
+    const { source, last } = await mockedApi(paths, {
+      answer: ({ method }) => (method === "GET" ? { status: 409, ...raw(record) } : raw("{}")),
+    });
+    const script = "await external_api_get().catch(({ body }) => external_api_put({ body }))";
+    await resultOf(script, { tools: source.tools });
+    expect(last().text).toBe(record);
+  });
+
   it("come through the journal of a script that pauses for approval", async () => {
     const record = `{"id":${ID},"ref":"${ID}"}`;
     const { tools, last } = await apiWith(() => record, { requestBody: json({}) });
@@ -195,6 +208,13 @@ describe("large integers and an MCP source", () => {
     expect(await call(source, "echo", { id: "9223372036854775807" })).toContain('{"id":9223372036854775807}');
     await expect(call(source, "echo", { id: "92233720368547758070" })).rejects.toThrow("is greater than");
     await expect(call(source, "echo", { id: Number(ID) })).rejects.toThrow("may have been rounded");
+  });
+
+  it("keep their digits in the metadata of a block", async () => {
+    const source = await connect("events");
+    expect(await call(source, "get", { asMeta: true })).toBe("A row");
+    const { $content } = await call(source, "get", { asMeta: true, $content: true });
+    expect($content).toMatchObject([{ text: "A row", _meta: { id: ID } }]);
   });
 
   it("go back as they came from JSON in a text", async () => {

@@ -20,12 +20,14 @@ const ORIGINAL = "skillwright/original";
 function keepOriginal(json: string): string {
   if (!mayHaveLargeIntegers(json) || !isJson(json)) return json;
   const message = JSON.parse(json);
-  if (message?.result?.structuredContent === undefined) return json;
+  const { structuredContent, content } = Object(message?.result);
+  const hasMetadata = Array.isArray(content) && content.some((block) => block?._meta);
+  if (structuredContent === undefined && !hasMetadata) return json;
   const _meta = { ...message.result._meta, [ORIGINAL]: json };
   return JSON.stringify({ ...message, result: { ...message.result, _meta } });
 }
 
-/** Reads a result's `structuredContent` again from the original text, and notes which of its integers were bare. */
+/** Reads a result's data and its blocks' `_meta` again from the original text, and notes which integers were bare. */
 export function withExactIntegers(
   result: CallToolResult,
   outputSchema: JSONSchema | undefined,
@@ -35,12 +37,15 @@ export function withExactIntegers(
   const { [ORIGINAL]: json, ..._meta } = result._meta ?? {};
   if (typeof json !== "string" || !isJson(json)) return result;
   integers.learn(json);
-  const data = Object(parseExactJson(json)).result?.structuredContent;
+  const exact = Object(parseExactJson(json)).result;
+  const content = result.content?.map((block, index) =>
+    block._meta ? { ...block, _meta: exact?.content?.[index]?._meta } : block,
+  );
   const structuredContent = restoreQuantities(
     outputSchema ?? {},
-    data,
+    exact?.structuredContent,
   ) as CallToolResult["structuredContent"];
-  return { ...result, _meta, structuredContent };
+  return { ...result, _meta, content, structuredContent };
 }
 
 /** Replaces each `bigint` in a call's arguments, for `exactFetch` or `unmarkIntegers` to write as a bare number. */

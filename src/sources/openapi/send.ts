@@ -142,7 +142,7 @@ function withoutCredentials({ method, url, headers }: ApiRequest, censor: Censor
 }
 
 function toReply({ response, bytes, url, followed }: Received, exchange: Exchange): Reply {
-  const { label, censor, wantsResponse } = exchange;
+  const { label, censor, integers, wantsResponse } = exchange;
   const { status, headers } = response;
   const contentType = headers.get("content-type") ?? "";
   const target = targetOf(response, url);
@@ -160,6 +160,8 @@ function toReply({ response, bytes, url, followed }: Received, exchange: Exchang
   }
 
   const text = decodeDeclared(bytes, contentType) ?? bytes.toString();
+  // A conflict, say, names the record that the script goes on to use.
+  integers.learn(text);
   const wait = waitAskedBy(response);
   const retryAfter =
     headers.get("retry-after") ?? (wait === undefined ? null : String(Math.ceil(wait / 1000)));
