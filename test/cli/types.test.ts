@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
+import { pathTo } from "../sources/support.ts";
 import { projectDir } from "../support/cli.ts";
 import { callCli } from "../support/cli-in-process.ts";
 import { compile, compileProject } from "../support/compile.ts";
@@ -81,6 +82,46 @@ it("--check holds a skill to its own input schema, and checks what is returned",
     ],
   });
   expect(named).toMatchObject({ status: 1, stdout: expect.stringMatching(/^script.ts:3: Type 'boolean'/) });
+});
+
+it("--check knows what $response and $content add to a result", async () => {
+  const schema = { type: "array", items: { type: "string" } };
+  const get = {
+    operationId: "list",
+    parameters: [{ name: "owner", in: "query", required: true, schema: { type: "string" } }],
+    responses: { 200: { description: "Names", content: { "application/json": { schema } } } },
+  };
+  const cwd = projectDir({
+    "skillwright.toml": `[apis.shop]
+      spec = "shop.json"
+      base_url = "http://127.0.0.1"
+      [mcp_servers.db]
+      command = "node"
+      args = ${JSON.stringify([pathTo("fixtures/integers-server.js"), "--stdio"])}`,
+    "shop.json": { openapi: "3.1.0", info: { title: "Shop", version: "1" }, paths: { "/names": { get } } },
+    "right.ts": `const names: string[] = await external_shop_list({ owner: "a" });
+      const plain: Awaited<ReturnType<typeof external_shop_list>> = names;
+      plain.push(...(await external_shop_list({ owner: "a", $response: false })));
+      let page = { owner: "a", $response: true };
+      while (page) {
+        const { body, next } = await external_shop_list(page);
+        names.push(...body);
+        page = next;
+      }
+      const { status, headers } = await external_shop_list({ owner: "a", $response: true });
+      const { size, $content } = await external_db_echo({ id: 1, $content: true });
+      return [status + 1, headers.link, size, $content[0].text, await external_db_get(), await external_db_get({ $content: true })];`,
+    "wrong.ts": `(await external_shop_list({ owner: "a" })).status;
+      (await external_shop_list({ owner: "a", $response: true })).body[0].toFixed();
+      external_shop_list({ $response: true });
+      external_shop_list({ owner: "a", $content: true });
+      external_db_echo({ id: true, $content: true });
+      external_shop_list();`,
+  });
+  const { stdout } = await callCli(["types", "--json", "--check", "right.ts", "wrong.ts"], { cwd });
+  expect(JSON.parse(stdout).problems).toMatchObject(
+    [1, 2, 3, 4, 5, 6].map((line) => ({ file: "wrong.ts", line })),
+  );
 });
 
 it("--check fails for a skill that cannot be read", async () => {

@@ -4,6 +4,7 @@ import { tmpdir } from "node:os";
 import { dirname, join, relative, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { toolsToBindings } from "../../code-mode/bindings.ts";
+import { nameFunctions } from "../../code-mode/catalogue/catalogue.ts";
 import { generateTypeStubs, type StubSource } from "../../code-mode/stubs/index.ts";
 import { describeError, SkillwrightError, usageError } from "../../core/errors.ts";
 import { createFile, makeFolder } from "../../core/files.ts";
@@ -15,6 +16,7 @@ import type { Config } from "../../project/config/index.ts";
 import { readArgument, relativeFolder } from "../../project/user-file.ts";
 import { describeProblem, readSkillFolder } from "../../skills/folder/index.ts";
 import { functionNameOf } from "../../skills/function-names.ts";
+import { withCallOptions } from "../call-options.ts";
 import { EXIT_FAILURE } from "../failure.ts";
 import { print, printJson, stdout } from "../output.ts";
 import { withProject } from "../project.ts";
@@ -138,7 +140,8 @@ function declareAll(tools: readonly Tool[], skills: readonly SkillIndexEntry[]):
       sources[name] = { name, description: binding.description, inputSchema: {} };
     }
   }
-  return `${HEADER}\n${generateTypeStubs(sources, { onError: report })}\n`;
+  const stubs = generateTypeStubs(sources, { onError: report });
+  return `${HEADER}\n${withCallOptions(stubs, nameFunctions(tools, "external_"))}\n`;
 }
 
 function report(name: string, error: unknown): void {
