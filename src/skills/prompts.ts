@@ -2,7 +2,7 @@ import { generateTypeStubs } from "../code-mode/stubs/index.ts";
 import { inferSchema } from "../code-mode/stubs/infer-schema.ts";
 import { preview } from "../core/preview.ts";
 import type { JSONSchema } from "../domain/schema.ts";
-import type { Doubt, Skill } from "../domain/skill.ts";
+import type { Doubt, Skill, SkillVersion } from "../domain/skill.ts";
 import { type Outline, outlineOf } from "../schema/compatibility.ts";
 import type { Dependencies } from "./dependencies.ts";
 import { functionNameOf } from "./function-names.ts";
@@ -78,6 +78,28 @@ const MAX_DOUBTS_SHOWN = 3;
 export function describeDoubts(doubts: readonly Doubt[]): string {
   const advice = doubts.slice(0, MAX_DOUBTS_SHOWN).map((doubt) => doubt.advice);
   return `Not verified, so no other user has it. ${advice.join(" ")}`.replace(/\s+/g, " ");
+}
+
+/** What the model has to know of a version that does not simply serve everyone. */
+export function describeSaved(
+  { state, audience, doubts = [], copyOf }: SkillVersion,
+  newEffects: readonly string[],
+): string {
+  const waits =
+    newEffects.length > 0
+      ? `It adds a side effect (${newEffects.slice(0, 3).join(", ")}), so it waits for an admin. To use it now, save it under another name.`
+      : "It is not known to do what the present version does, so that one serves until a person promotes this. If that one is wrong, save again with fixes.";
+  const notes = [
+    doubts.length > 0 && describeDoubts(doubts),
+    state === "candidate" &&
+      (doubts.length === 0 || newEffects.length > 0 ? waits : "The present version still serves."),
+    state === "active" &&
+      audience === "author" &&
+      doubts.length === 0 &&
+      "It serves this user now, and others once an admin promotes it.",
+    copyOf && `The skill ${copyOf} gives the same result. Prefer that one.`,
+  ];
+  return notes.filter(Boolean).join(" ");
 }
 
 const MAX_QUOTED_CHARS = 800;

@@ -1,22 +1,15 @@
-import { and, desc, eq, gte, isNull, lte, type SQL, sql } from "drizzle-orm";
+import { and, eq, gte, isNull, lte, type SQL, sql } from "drizzle-orm";
 import type { RunnableQuery } from "drizzle-orm/runnable-query";
 import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
 import type { Caller } from "../domain/caller.ts";
-import { FAILURES_TO_FALTER, RECENT_EXECUTIONS, statsOf, trustAfter } from "../domain/health.ts";
-import type { Feedback, OutcomeDetails, SkillFeedback, SkillOutcome } from "../domain/skill.ts";
-import { type TrustStrategy, trustScore } from "../domain/trust.ts";
+import { FAILURES_TO_FALTER, RECENT_EXECUTIONS, trustAfter } from "../domain/health.ts";
+import type { Feedback, OutcomeDetails } from "../domain/skill.ts";
+import type { TrustStrategy } from "../domain/trust.ts";
 import type { Database, Orm, Statement } from "./database.ts";
-import {
-  callerRecords,
-  skillFeedback,
-  skillOutcomes,
-  skillRecords,
-  skillStatuses,
-  skillVersions,
-} from "./schema.ts";
+import { callerRecords, skillFeedback, skillOutcomes, skillRecords, skillVersions } from "./schema.ts";
 import type { StoredVersion } from "./skill-reader.ts";
-import { isReadableBy, setStatus } from "./statuses.ts";
-import { ofSkill, ofVersion, rememberRequest, type SkillKey } from "./versions.ts";
+import { setStatus } from "./statuses.ts";
+import { ofVersion, rememberRequest } from "./versions.ts";
 
 /** For each version and tenant. */
 export const MAX_OUTCOMES = 200;
@@ -24,7 +17,7 @@ export const MAX_OUTCOMES = 200;
 /** `usedAt` is written again only after this long, which spares most executions a statement. */
 const USED_AT_PRECISION = 24 * 60 * 60 * 1000;
 /** The error of an outcome that a person has called wrong. */
-const REPORTED_WRONG = "ReportedWrong";
+export const REPORTED_WRONG = "ReportedWrong";
 
 type TenantRecord = typeof skillRecords.$inferSelect;
 
@@ -210,68 +203,6 @@ async function updateTrust(
       .set({ level: fromRecord(skillRecords.level, execution) })
       .where(and(belongsTo(skillOutcomes, execution), gte(skillOutcomes.executions, record.executions))),
   ]);
-}
-
-/** A member is given those of the versions that they may read, and is not told who else reported a wrong answer. */
-export async function readOutcomes(
-  database: Database,
-  caller: Caller,
-  key: SkillKey,
-  limit: number,
-): Promise<SkillOutcome[]> {
-  const rows = await database.read((orm) =>
-    orm
-      .select({ version: skillVersions.version, outcome: skillOutcomes })
-      .from(skillVersions)
-      .leftJoin(skillStatuses, ofVersion(skillStatuses, caller.tenant, sql`${skillVersions.id}`))
-      .crossJoin(skillOutcomes)
-      .where(
-        and(
-          ofSkill(skillVersions, key),
-          isReadableBy(caller),
-          eq(skillOutcomes.tenant, caller.tenant),
-          eq(skillOutcomes.versionId, skillVersions.id),
-        ),
-      )
-      .orderBy(desc(skillOutcomes.id))
-      .limit(limit),
-  );
-  const isHidden = ({ error, subject }: typeof skillOutcomes.$inferSelect): boolean =>
-    error === REPORTED_WRONG && subject !== caller.subject && caller.admin !== true;
-  return rows.map(({ version, outcome }) => ({
-    version,
-    success: outcome.success,
-    at: new Date(outcome.at).toISOString(),
-    subject: outcome.subject,
-    trustLevel: outcome.level,
-    trustScore: trustScore(statsOf(outcome.executions, outcome.successes)),
-    executionId: outcome.executionId ?? undefined,
-    duration: outcome.duration ?? undefined,
-    error: isHidden(outcome) ? undefined : (outcome.error ?? undefined),
-  }));
-}
-
-/** Newest first. */
-export async function readFeedback(database: Database, condition: SQL | undefined): Promise<SkillFeedback[]> {
-  const { subject, executionId, correct, note, at } = skillFeedback;
-  const rows = await database.read((orm) =>
-    orm
-      .select({
-        name: skillVersions.name,
-        version: skillVersions.version,
-        subject,
-        executionId,
-        correct,
-        note,
-        at,
-      })
-      .from(skillFeedback)
-      .innerJoin(skillVersions, eq(skillVersions.id, skillFeedback.versionId))
-      .where(condition)
-      .orderBy(desc(at))
-      .limit(MAX_OUTCOMES),
-  );
-  return rows.map((row) => ({ ...row, note: row.note ?? undefined, at: new Date(row.at).toISOString() }));
 }
 
 function addOutcome(orm: Orm, execution: CountedExecution): Statement[] {

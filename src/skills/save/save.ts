@@ -4,21 +4,13 @@ import { decodeJson, valueAtPath } from "../../core/json.ts";
 import { fingerprintOfInput, mergeFindings } from "../../domain/evidence.ts";
 import type { Journal } from "../../domain/journal.ts";
 import { MAX_NOTE_CHARS } from "../../domain/reports.ts";
-import type {
-  Doubt,
-  Findings,
-  Provenance,
-  Skill,
-  SkillContent,
-  SkillDraft,
-  SkillVersion,
-} from "../../domain/skill.ts";
+import type { Doubt, Findings, Provenance, Skill, SkillContent, SkillDraft } from "../../domain/skill.ts";
 import type { Call } from "../../gate/context.ts";
 import type { ScriptShape } from "../../sandbox/types.ts";
 import { findCallee } from "../dependencies.ts";
 import { skillsAmong } from "../function-names.ts";
 import type { Library } from "../library.ts";
-import { describeDoubts } from "../prompts.ts";
+import { describeDoubts, describeSaved } from "../prompts.ts";
 import { shapesOf } from "../verify/drift.ts";
 import { type Examination, type Examinee, examine } from "../verify/examine.ts";
 import { isNothing } from "../verify/results.ts";
@@ -292,26 +284,4 @@ async function store(
   library.emit?.("skill:registered", { id, name, description, version, verified });
   await saving.onLearned?.({ ...saved, flagged: [] });
   return result;
-}
-
-/** What the model has to know of a version that does not simply serve everyone. */
-function describeSaved(
-  { state, audience, doubts = [], copyOf }: SkillVersion,
-  newEffects: readonly string[],
-): string {
-  const waits =
-    newEffects.length > 0
-      ? `It adds a side effect (${newEffects.slice(0, 3).join(", ")}), so it waits for an admin. To use it now, save it under another name.`
-      : "It is not known to do what the present version does, so that one serves until a person promotes this. If that one is wrong, save again with fixes.";
-  const notes = [
-    doubts.length > 0 && describeDoubts(doubts),
-    state === "candidate" &&
-      (doubts.length === 0 || newEffects.length > 0 ? waits : "The present version still serves."),
-    state === "active" &&
-      audience === "author" &&
-      doubts.length === 0 &&
-      "It serves this user now, and others once an admin promotes it.",
-    copyOf && `The skill ${copyOf} gives the same result. Prefer that one.`,
-  ];
-  return notes.filter(Boolean).join(" ");
 }
