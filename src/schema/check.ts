@@ -40,12 +40,27 @@ interface Profile {
 const profiles = new WeakMap<object, Profile>();
 const hasPatterns = new WeakMap<object, boolean>();
 
+type Check = (value: unknown) => Promise<Validation>;
+const ownChecks = new WeakMap<object, Check>();
+
 /** By a schema or its text, the last of the checks that wait on it. */
 const queues = new Map<unknown, Promise<unknown>>();
+
+/**
+ * Gives a copy of `schema` for which `validateInTime` calls `check`. To other libraries it stays plain JSON Schema: some
+ * refuse a Standard Schema that answers with a promise.
+ */
+export function withOwnCheck(schema: JSONSchema, check: Check): JSONSchema {
+  const copy = { ...schema };
+  ownChecks.set(copy, check);
+  return copy;
+}
 
 /** `validate`, with a time limit. Whatever the host checks against a tool's schema goes through this. */
 export async function validateInTime(given: SchemaInput | undefined, value: unknown): Promise<Validation> {
   if (given === undefined) return { value };
+  const ownCheck = ownChecks.get(given);
+  if (ownCheck) return ownCheck(value);
   const schema = resolveShape(given);
   if (!isStandard(schema)) {
     const problem = await findValidationError(schema, encodeJson(value, "value"));

@@ -5,7 +5,7 @@
 
 import { isObject } from "../../core/json.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
-import { validateInTime } from "../../schema/check.ts";
+import { validateInTime, withOwnCheck } from "../../schema/check.ts";
 import { listOf, mapSubschemas } from "../../schema/dialect.ts";
 
 /** What a value is, which decides how much of its schema it is held to. */
@@ -34,22 +34,12 @@ export interface Leniency {
   undeclared: Record<string, JSONSchema>;
 }
 
-/** Makes `declared` a Standard Schema too, which the gate then checks by the looser rules. As JSON it is unchanged. */
+/** Gives `declared` as a schema that the gate checks by the looser rules. */
 export function checkedLeniently(declared: JSONSchema, leniency: Leniency): JSONSchema {
-  let checked: JSONSchema | undefined;
-  const describe = (): JSONSchema => ({ ...declared });
-
-  async function validate(given: unknown): Promise<object> {
-    // The gate puts a short time limit on what a schema does before it first waits. The check below has its own.
-    await undefined;
-    checked ??= loosenInput(declared, leniency);
-    const value = isObject(given) ? asDeclared(given, declared, leniency) : given;
-    const { problem } = await validateInTime(checked, value);
-    return problem === undefined ? { value } : { issues: [{ message: problem }] };
-  }
-
-  return Object.defineProperty({ ...declared }, "~standard", {
-    value: { version: 1, vendor: "skillwright", validate, jsonSchema: { input: describe, output: describe } },
+  let loosened: JSONSchema | undefined;
+  return withOwnCheck(declared, (given) => {
+    loosened ??= loosenInput(declared, leniency);
+    return validateInTime(loosened, isObject(given) ? asDeclared(given, declared, leniency) : given);
   });
 }
 
