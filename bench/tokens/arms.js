@@ -5,7 +5,6 @@ import {
   createQuickJSIsolateDriver,
   createRelaxedTrustStrategy,
 } from "../../dist/index.js";
-import { toJsonSchema } from "../../dist/schema/validate.js";
 
 /**
  * An arm takes `{tools, systemPrompts, strong, cheap, settings}`. It gives `converse()`, which begins a conversation and
@@ -18,12 +17,7 @@ export const ARMS = {
   async tanstack(setup) {
     // Only this arm needs the benchmarks' own node_modules.
     const peer = await import("@tanstack/ai-code-mode");
-    const tools = setup.tools.map((tool) => ({
-      ...tool,
-      inputSchema: forPeer(tool.inputSchema, "input"),
-      outputSchema: forPeer(tool.outputSchema, "output"),
-      __toolSide: "server",
-    }));
+    const tools = setup.tools.map((tool) => ({ ...tool, __toolSide: "server" }));
     return overChat(setup, peer.createCodeMode({ tools, driver: createQuickJSIsolateDriver() }));
   },
 
@@ -39,11 +33,6 @@ export const VARIANTS = {
   "skills-relaxed": (setup) =>
     overAgent(setup, { selector: setup.cheap, skills: { trustStrategy: createRelaxedTrustStrategy() } }),
 };
-
-/** Our own schemas may validate asynchronously, which TanStack's code mode refuses. It gets their JSON Schema. */
-function forPeer(schema, side) {
-  return schema?.["~standard"]?.vendor === "skillwright" ? toJsonSchema(schema, side) : schema;
-}
 
 function overChat({ strong, systemPrompts }, { tools, systemPrompt = [] }) {
   function converse() {

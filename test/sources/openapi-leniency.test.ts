@@ -125,3 +125,11 @@ describe("a document that bends the specification", () => {
     await expect(load("index.php/api")).rejects.toThrow("Set baseUrl");
   });
 });
+
+it("shows other libraries an operation's input as plain JSON Schema", async () => {
+  const { source } = await withRecord(object({ name: string }));
+  expect(source.tools).toHaveLength(5);
+  for (const { inputSchema } of source.tools) {
+    expect(Reflect.ownKeys(inputSchema)).toEqual(Object.keys(JSON.parse(JSON.stringify(inputSchema))));
+  }
+});
