@@ -159,8 +159,9 @@ function createConfig(
 }
 
 /**
- * With `focus`, a request that one skill covers gets only that skill and `show_all_tools`, and no prompt about scripts.
- * The model gets everything once it calls any other tool, or a call fails.
+ * With `focus`, a request that one skill covers lists only that skill and `show_all_tools`, with no prompt about scripts.
+ * The other tools can still be called, since the owner's prompt may name them. The model is shown everything once it
+ * calls one, or a call fails.
  */
 function toolsForStep(
   kit: CodeModeWithSkillsResult,
@@ -174,12 +175,14 @@ function toolsForStep(
     message.role === "tool"
       ? message.error !== undefined
       : callsOf(message).some((call) => call.function.name !== soleTool);
-  if (skill && !messages.some(needsMore))
-    return { tools: [skill, showAllTools], systemPrompts: [`${FOCUS_GUIDE}\n${today}`] };
   const tools = [...registry.list(), ...spare];
-  return {
-    tools,
-    systemPrompts,
-    unlisted: new Set(tools.map(({ name }) => name).filter((name) => !listed.has(name))),
-  };
+  const names = tools.map(({ name }) => name);
+  if (skill && !messages.some(needsMore)) {
+    return {
+      tools: [...tools, showAllTools],
+      systemPrompts: [`${FOCUS_GUIDE}\n${today}`],
+      unlisted: new Set(names.filter((name) => name !== soleTool)),
+    };
+  }
+  return { tools, systemPrompts, unlisted: new Set(names.filter((name) => !listed.has(name))) };
 }

@@ -60,6 +60,15 @@ describe("when the selector says that one skill is enough", () => {
     expect(requests()[1].systemPrompts.join()).toContain("execute_typescript");
   });
 
+  test.each([
+    ["a direct tool", call("price", { item: "rice" }), "400"],
+    ["a script", script("return external_price({ item: 'rice' })"), '"result":400'],
+  ])("%s that the model calls without having been shown it runs", async (_, turn, result) => {
+    const { say, requests } = await withSkill([turn, "400"]);
+    expect(resultsOf(await say("And rice?"))).toEqual([expect.stringContaining(result)]);
+    expect(namesOf(requests()[0])).toEqual(FOCUSED);
+  });
+
   test("a call of it that waits for approval goes on", async () => {
     const { say } = await withSkill([coffee, "600"], { skills: { policy: { minLevel: "provisional" } } });
     const resumed = await say([], { resume: decide(await say("And coffee?"), { approved: true }) });
