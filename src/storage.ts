@@ -3,7 +3,8 @@ import { LOCAL_CALLER } from "./domain/caller.ts";
 import type { SkillStorage } from "./domain/storage.ts";
 import { createDefaultTrustStrategy, type TrustStrategy } from "./domain/trust.ts";
 import type { ConnectionOptions } from "./store/connection.ts";
-import { createSkillStorage, Engine } from "./store/skill-storage.ts";
+import { Engine } from "./store/engine.ts";
+import { createSkillStorage } from "./store/skill-storage.ts";
 
 export type { Erasure, ErasureTarget } from "./domain/removal.ts";
 export type {
