@@ -2,7 +2,7 @@ import { setImmediate } from "node:timers/promises";
 import fc from "fast-check";
 import { createCodeMode, createQuickJSIsolateDriver } from "skillwright";
 import { describe, expect, it, vi } from "vitest";
-import { parseReport } from "../../src/sandbox/host/shared-process.ts";
+import { parseReport } from "../../src/sandbox/host/parse-report.ts";
 import { encodeFrame, FrameReader } from "../../src/sandbox/protocol.ts";
 import { skippableClock } from "../support/clock.ts";
 import { sandboxProcesses } from "../support/processes.ts";
