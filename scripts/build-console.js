@@ -1,15 +1,20 @@
-/** Writes the page as one file, fonts included. */
+import { writeFileSync } from "node:fs";
+import { writeAsset } from "./build-assets.js";
+
+const LICENCES = "THIRD-PARTY-LICENSES-console.md";
+
+/** Writes the page as one asset, fonts included. */
 export async function buildConsole(outDir) {
   // Vite follows this, and a test runner that starts a build has set it to something else.
   process.env.NODE_ENV = "production";
   const { build } = await import("vite");
-  await build({
+  const { output } = await build({
     configFile: false,
     publicDir: false,
     logLevel: "warn",
     build: {
-      outDir,
-      license: { fileName: "THIRD-PARTY-LICENSES.md" },
+      write: false,
+      license: { fileName: LICENCES },
       reportCompressedSize: false,
       chunkSizeWarningLimit: 1500,
       rolldownOptions: {
@@ -20,4 +25,9 @@ export async function buildConsole(outDir) {
       },
     },
   });
+  const [script, licences] = ["console.js", LICENCES].map((name) =>
+    output.find(({ fileName }) => fileName === name),
+  );
+  writeAsset(outDir, "console", script.code);
+  writeFileSync(`${outDir}/${LICENCES}`, licences.source);
 }

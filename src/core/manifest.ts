@@ -1,6 +1,6 @@
-import { createRequire } from "node:module";
+import manifest from "#assets/manifest";
 
-/** This package's own `package.json`. The path is the same from `src/` and `dist/`. */
+/** What this package's own `package.json` said when it was built. */
 export function readManifest(): { name: string; version: string; description: string } {
-  return createRequire(import.meta.url)("../../package.json");
+  return manifest;
 }

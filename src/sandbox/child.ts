@@ -2,16 +2,16 @@
 import { readSync, writeSync } from "node:fs";
 import { setImmediate } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
+import { blocking, STDIN, STDOUT } from "./blocking.ts";
 import { Engine } from "./engine/engine.ts";
 import { emptyReport, encodeFrame, FrameReader, type Packet, type Report, type Request } from "./protocol.ts";
 
-const [STDIN, STDOUT] = [0, 1];
-const [wasmFile = "", parentId] = process.argv.slice(2);
+const parentId = process.argv.at(-1);
 
 async function serve(): Promise<void> {
-  const engine = await Engine.start(wasmFile);
+  const engine = await Engine.start();
   send(emptyReport());
-  new Worker(`(${watchParent})(${Number(parentId)})`, { eval: true }).unref();
+  new Worker(`(${watchParent})(${Number(parentId)})`, { eval: true, execArgv: [] }).unref();
   await setImmediate();
 
   const frames = new FrameReader();
@@ -34,20 +34,6 @@ async function serve(): Promise<void> {
 function send(report: Packet<Report>): void {
   const frame = encodeFrame(report);
   for (let sent = 0; sent < frame.length; ) sent += blocking(() => writeSync(STDOUT, frame, sent));
-}
-
-/** Some runtimes hand their children non-blocking pipes. */
-function blocking(transfer: () => number): number {
-  for (;;) {
-    try {
-      return transfer();
-    } catch (error) {
-      const { code } = error as NodeJS.ErrnoException;
-      if (code === "EOF" || code === "EPIPE") process.exit();
-      if (code !== "EAGAIN" && code !== "EINTR") throw error;
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
-    }
-  }
 }
 
 /** Runs on a thread of its own: a script stuck in a built-in would never notice standard input closing. */

@@ -6,7 +6,6 @@ import { type Limits, resolveLimits } from "../core/limits.ts";
 import { suggestNames } from "../core/suggest.ts";
 import type { Answer, CallRecord } from "../domain/journal.ts";
 import { answerOf } from "../domain/pause.ts";
-import { wasmPath } from "./assets.ts";
 import type { Engine } from "./engine/engine.ts";
 import { Playback } from "./host/playback.ts";
 import { DEFAULT_POOL, type PoolOptions, ProcessPool } from "./host/pool.ts";
@@ -133,7 +132,7 @@ async function inspect(host: ScriptHost, source: string, limits: Limits): Promis
 
 /** Runs scripts on the host's own thread, which is blocked for as long as a script computes. */
 class InlineHost implements ScriptHost {
-  readonly #engine = once(() => import("./engine/engine.ts").then(({ Engine }) => Engine.start(wasmPath())));
+  readonly #engine = once(() => import("./engine/engine.ts").then(({ Engine }) => Engine.start()));
   readonly #queue = new Queue();
   #lastId = 0;
 

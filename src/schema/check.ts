@@ -116,7 +116,7 @@ async function checkTimed(
     value,
     timeout: timeLimitFor(value.length, THREAD_MS),
   });
-  // A bundler may have left the thread's file behind.
+  // The runtime may not allow threads.
   if (!reply) return checkWithin(timeLimitFor(value.length, INLINE_MS), prepare());
   if (reply.error) throw toError(reply.error);
   return reply.problem;
@@ -153,7 +153,8 @@ let thread: { worker: Worker; waiting: ((reply: CheckReply | undefined) => void)
 /** Gives nothing if the thread cannot run. */
 async function askThread(request: CheckRequest): Promise<CheckReply | undefined> {
   try {
-    thread ??= startThread();
+    const { default: program } = await import("#assets/check-thread");
+    thread ??= startThread(program);
   } catch {
     return undefined;
   }
@@ -163,9 +164,9 @@ async function askThread(request: CheckRequest): Promise<CheckReply | undefined>
   return new Promise((resolve) => waiting.push(resolve));
 }
 
-function startThread(): NonNullable<typeof thread> {
-  // The built file, from src/ as from dist/. The program's own flags, such as --eval, are not for the thread.
-  const worker = new Worker(new URL("../../dist/schema/check-thread.js", import.meta.url), { execArgv: [] });
+function startThread(program: string): NonNullable<typeof thread> {
+  // The application's own flags, such as --import, are not for the thread.
+  const worker = new Worker(program, { eval: true, execArgv: [] });
   const waiting: ((reply: CheckReply | undefined) => void)[] = [];
   worker.on("message", (reply: CheckReply) => {
     waiting.shift()?.(reply);

@@ -1,5 +1,4 @@
 import { createHash, randomBytes } from "node:crypto";
-import { readFile } from "node:fs/promises";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 import type { Context, Handler } from "hono";
@@ -18,9 +17,6 @@ interface Bundle {
   plain: Uint8Array<ArrayBuffer>;
   gzipped: Uint8Array<ArrayBuffer>;
 }
-
-/** This path resolves from both src/server and dist/server. */
-const BUNDLE = new URL("../../dist/console/console.js", import.meta.url);
 
 const ICON = `data:image/svg+xml,${encodeURIComponent(
   '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32"><rect width="32" height="32" rx="8" fill="#4f46e5"/><path d="M9 11l6 5-6 5M17 22h6" fill="none" stroke="#fff" stroke-width="2.6" stroke-linecap="round" stroke-linejoin="round"/></svg>',
@@ -41,10 +37,11 @@ export const servePage: Handler = async (context) => {
 };
 
 async function loadBundle(): Promise<Bundle> {
-  const plain = await readFile(BUNDLE).catch((cause) => {
+  const { default: script } = await import("#assets/console").catch((cause) => {
     const message = "The console is not in this build. Run npm run build.";
     throw new SkillwrightError("ConsoleNotFound", message, { cause });
   });
+  const plain = Buffer.from(script);
   const hash = createHash("sha256").update(plain).digest("hex").slice(0, 16);
   return { hash, plain, gzipped: await promisify(gzip)(plain) };
 }

@@ -1,6 +1,5 @@
-import { fileURLToPath } from "node:url";
 import type { Client } from "@libsql/client";
-import { type MigrationMeta, readMigrationFiles } from "drizzle-orm/migrator";
+import shipped from "#assets/migrations";
 import { SkillwrightError } from "../core/errors.ts";
 import { readManifest } from "../core/manifest.ts";
 import { isBusy } from "./errors.ts";
@@ -8,15 +7,11 @@ import { isBusy } from "./errors.ts";
 /** Drizzle's own bookkeeping table, so that `drizzle-kit migrate` agrees on what has been applied. */
 const TABLE = "__drizzle_migrations";
 
-let shipped: MigrationMeta[] | undefined;
-
 /**
  * Applies the shipped migrations that the database lacks, in one write transaction. Drizzle's migrator
  * uses a deferred one, and fails when another process gets there first. Refuses a database that a newer version has migrated.
  */
 export async function migrate(client: Client): Promise<void> {
-  const migrationsFolder = fileURLToPath(new URL("../../migrations", import.meta.url));
-  shipped ??= readMigrationFiles({ migrationsFolder });
   const latest = shipped.at(-1)?.folderMillis ?? 0;
 
   await client.execute(

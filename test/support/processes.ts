@@ -5,7 +5,7 @@ export function sandboxProcesses(parent = process.pid) {
   return execFileSync("ps", ["-A", "-ww", "-o", "pid=,stat=,rss=,args="], { encoding: "utf8" })
     .split("\n")
     .map((line) => line.trim().split(/\s+/))
-    .filter((words) => words.at(-3)?.endsWith("child.bundle.js") && words.at(-1) === String(parent))
+    .filter((words) => words.at(-3) === "skillwright-sandbox" && words.at(-1) === String(parent))
     .filter(([, state]) => !state.startsWith("Z"))
     .map(([pid, state, rss]) => ({
       pid: Number(pid),

@@ -1,6 +1,6 @@
-import { readFileSync } from "node:fs";
+import prelude from "#assets/prelude";
+import wasm from "#assets/quickjs-wasm";
 import { DEFAULT_LIMITS } from "../../core/limits.ts";
-import { bundlePath } from "../assets.ts";
 import { readShape } from "../compile/shape.ts";
 import { emptyReport, type Packet, type Report, type Request } from "../protocol.ts";
 import { describeScriptError } from "../script-error.ts";
@@ -20,11 +20,9 @@ export class Engine {
     this.#template = template;
   }
 
-  static async start(wasmFile: string): Promise<Engine> {
-    const module = new WebAssembly.Module(readFileSync(wasmFile));
-    const engine = new Engine(
-      await Instance.createTemplate(module, readFileSync(bundlePath("prelude"), "utf8")),
-    );
+  static async start(): Promise<Engine> {
+    const module = new WebAssembly.Module(Buffer.from(wasm, "base64"));
+    const engine = new Engine(await Instance.createTemplate(module, prelude));
     // The first script pays for compiling the parsers, so run one now, outside any real script's time limit.
     const start = { source: "const n: number = 1; n", seed: "", functions: [], limits: DEFAULT_LIMITS };
     const message: Request = {

@@ -1,11 +1,23 @@
 import { spawn } from "node:child_process";
-import { dirname } from "node:path";
-import { childProcessFlags, unrefChild } from "../../core/runtime.ts";
-import { bundlePath, wasmPath } from "../assets.ts";
+import { parse } from "node:path";
+import bootstrap from "#assets/bootstrap";
+import { describeError } from "../../core/errors.ts";
+import { evalArguments, findWhyNoRuntime, RUNTIME_ENV, unrefChild } from "../../core/runtime.ts";
 import { encodeFrame, FrameReader, type Packet, type Report, type Request } from "../protocol.ts";
 import { parseReport } from "./parse-report.ts";
 
+/** What a child runs. */
+export interface ChildProgram {
+  /** For `ps`, which shows `skillwright-sandbox NAME PARENT_ID`. Those are the last three of the child's `argv`. */
+  name: string;
+  /** Imports one of the `PROGRAMS` of `scripts/build-assets.js`. */
+  load(): Promise<{ default: string }>;
+}
+
+const QUICKJS: ChildProgram = { name: "quickjs", load: () => import("#assets/quickjs-child") };
+
 export interface ChildProcess {
+  /** Not before the first report, since the child reads its program from the same pipe. */
   send(request: Packet<Request>): void;
   kill(): void;
 }
@@ -27,14 +39,26 @@ const KEPT_ERROR_CHARS = 500;
 export function startChild(
   onReport: (report: Packet<Report>) => void,
   onFailure: (reason: string) => void,
+  program: ChildProgram = QUICKJS,
 ): ChildProcess {
-  const entry = bundlePath("child");
+  // Only a child has this. If it is running the application, each generation would start another.
+  const obstacle = process.env.SKILLWRIGHT_BOOTSTRAP
+    ? "its executable runs the application instead of a script"
+    : findWhyNoRuntime();
+  if (obstacle) throw new Error(obstacle);
+
   const inherited = INHERITED.flatMap((name) => (process.env[name] ? [[name, process.env[name]]] : []));
-  const child = spawn(process.execPath, [...childProcessFlags(), entry, wasmPath(), String(process.pid)], {
-    cwd: dirname(entry),
-    env: { ...Object.fromEntries(inherited), DENO_NO_UPDATE_CHECK: "1", DO_NOT_TRACK: "1" },
-    windowsHide: true,
-  });
+  const title = ["skillwright-sandbox", program.name, String(process.pid)];
+  const child = spawn(
+    process.execPath,
+    [...evalArguments("eval(process.env.SKILLWRIGHT_BOOTSTRAP)"), ...title],
+    {
+      // The application's folder may be deleted while it runs.
+      cwd: parse(process.execPath).root,
+      env: { ...Object.fromEntries(inherited), ...RUNTIME_ENV, SKILLWRIGHT_BOOTSTRAP: bootstrap },
+      windowsHide: true,
+    },
+  );
 
   let isOver = false;
   const kill = (): void => {
@@ -65,6 +89,10 @@ export function startChild(
   // A write to a dead child fails too, but `close` says why.
   child.stdin.on("error", () => {});
   unrefChild(child);
+  program
+    .load()
+    .then(({ default: text }) => isOver || child.stdin.write(`${text}\0`))
+    .catch((error) => fail(`its program did not load: ${describeError(error).message}`));
 
   return { send: (request) => void (isOver || child.stdin.write(encodeFrame(request))), kill };
 }

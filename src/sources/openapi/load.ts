@@ -80,16 +80,15 @@ function isLarge(bytes: Uint8Array): boolean {
   return bytes.length > MAX_INLINE_BYTES[isJson ? "json" : "yaml"];
 }
 
-/** Gives nothing if no thread can start: a bundler may have left its file behind. Otherwise the content is used up. */
+/** Gives nothing if the runtime allows no thread. Otherwise the content is used up. */
 async function readOnThread(request: ParseRequest, signal: AbortSignal): Promise<Node | undefined> {
   let worker: Worker | undefined;
   let isReady = false;
   let reply: ParseReply;
   try {
-    // The built file, from src/ as from dist/. The program's own flags, such as --eval, are not for the thread.
-    worker = new Worker(new URL("../../../dist/sources/openapi/parse-thread.js", import.meta.url), {
-      execArgv: [],
-    });
+    const { default: program } = await import("#assets/parse-thread");
+    // The application's own flags, such as --import, are not for the thread.
+    worker = new Worker(program, { eval: true, execArgv: [] });
     await once(worker, "message", { signal });
     isReady = true;
     worker.postMessage(request, buffersOf([request.content].flat()));

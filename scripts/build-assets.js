@@ -1,0 +1,88 @@
+/**
+ * Writes all that the library would otherwise find by a path (programs, WebAssembly, migrations) as modules in
+ * `dist/assets/`. The source imports them as `#assets/NAME`, so an application's bundler carries them like other code.
+ */
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { readMigrationFiles } from "drizzle-orm/migrator";
+import { build } from "esbuild";
+
+/** The entries of child processes and threads. Each becomes the text of one script that needs no file. */
+const PROGRAMS = {
+  bootstrap: "src/sandbox/bootstrap.ts",
+  "quickjs-child": "src/sandbox/child.ts",
+  "check-thread": "src/schema/check-thread.ts",
+  "parse-thread": "src/sources/openapi/parse-thread.ts",
+};
+
+const QUICKJS = "@jitl/quickjs-wasmfile-release-sync";
+
+export function writeAsset(outDir, name, value) {
+  mkdirSync(`${outDir}/assets`, { recursive: true });
+  writeFileSync(`${outDir}/assets/${name}.js`, `export default ${JSON.stringify(value)};\n`);
+}
+
+export async function buildAssets(outDir) {
+  const inputs = [];
+  async function bundle(entry, options) {
+    const { outputFiles, metafile } = await build({
+      entryPoints: [entry],
+      bundle: true,
+      write: false,
+      metafile: true,
+      format: "iife",
+      target: "es2023",
+      legalComments: "none",
+      logLevel: "warning",
+      ...options,
+    });
+    inputs.push(...Object.keys(metafile.inputs));
+    return outputFiles[0].text;
+  }
+
+  const { name, version, description } = JSON.parse(readFileSync("package.json", "utf8"));
+  writeAsset(outDir, "manifest", { name, version, description });
+  writeAsset(outDir, "migrations", readMigrationFiles({ migrationsFolder: "migrations" }));
+  writeAsset(outDir, "quickjs-wasm", readFileSync(new URL(import.meta.resolve(`${QUICKJS}/wasm`)), "base64"));
+  // QuickJS keeps each function's source in the heap that every script copies, so whitespace has a cost.
+  const prelude = { globalName: "prelude", minifyWhitespace: true, banner: { js: '"use strict";' } };
+  writeAsset(outDir, "prelude", await bundle("src/sandbox/guest/prelude.ts", prelude));
+
+  const program = {
+    platform: "node",
+    minify: true,
+    // A program has no place on disk, so all that it can load is the runtime's own modules.
+    banner: { js: '"use strict";((require)=>{' },
+    footer: { js: "})(process.getBuiltinModule);" },
+    supported: { "dynamic-import": false },
+    define: { "import.meta.url": '"file:///"' },
+    alias: {
+      "#assets": resolve(outDir, "assets"),
+      // This build of QuickJS's loader does not look for its own folder.
+      [`${QUICKJS}/emscripten-module`]: `./node_modules/${QUICKJS}/dist/emscripten-module.browser.mjs`,
+    },
+  };
+  await Promise.all(
+    Object.entries(PROGRAMS).map(async ([name, entry]) =>
+      writeAsset(outDir, name, await bundle(entry, program)),
+    ),
+  );
+  writeFileSync(`${outDir}/THIRD-PARTY-LICENSES.txt`, licencesOf(inputs));
+}
+
+function licencesOf(files) {
+  const folders = new Set(
+    files.flatMap((file) => file.match(/^.*node_modules\/(@[^/]+\/)?[^/.][^/]*/)?.[0] ?? []),
+  );
+  return [...folders]
+    .sort()
+    .map((folder) => {
+      const { name, license } = JSON.parse(readFileSync(`${folder}/package.json`, "utf8"));
+      const file = readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
+      return `${name} (${license})\n\n${file ? readFileSync(`${folder}/${file}`, "utf8") : ""}`;
+    })
+    .join("\n\n");
+}
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) await buildAssets("dist");
