@@ -51,7 +51,7 @@ export type ErrorCode =
   | "StreamCutOffError" | "TokenLimitError" | "RefusalError" | "EmptyReplyError" | "AuthenticationError"
   | "RateLimitError" | "ContextLengthError"
   | "SandboxError" | "SandboxBusyError" | "ReplayError" | "StalledError" | "CallLimitError" | "DepthLimitError"
-  | "SourceLimitError" | "ValueLimitError" | "TransferLimitError"
+  | "MemoryLimitError" | "SourceLimitError" | "ValueLimitError" | "TransferLimitError"
   | "SkillNotFound" | "SkillNotTrusted" | "SkillStale" | "SkillUnavailable" | "SkillRefused" | "SkillReviewed"
   | "SkillBroken" | "InvalidSkill"
   | "StoreError" | "StoreUnavailable" | "StoreClosed" | "TooLargeToStore" | "DatabaseTooNew" | "DataRemoved"

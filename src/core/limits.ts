@@ -64,6 +64,11 @@ export function timeoutError({ timeout }: Limits): SkillwrightError {
   );
 }
 
+export function memoryError({ memoryLimit }: Pick<Limits, "memoryLimit">): SkillwrightError {
+  const message = `The script ran out of memory at its limit of ${memoryLimit} MB. Keep less data at once.`;
+  return new SkillwrightError("MemoryLimitError", message);
+}
+
 export function callLimitError({ maxCalls }: Limits): SkillwrightError {
   const message = `The script passed the limit of ${maxCalls} calls. Do the work in smaller parts.`;
   return new SkillwrightError("CallLimitError", message);

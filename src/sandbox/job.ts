@@ -63,7 +63,7 @@ const ADVICE: [RegExp, string][] = [
     /^cannot read property .* of (null|undefined)$/,
     "Check for a missing await, or return the value to see its shape.",
   ],
-  [/^not a function$|is not iterable$/, WRONG_TYPE],
+  [/not a function$|is not iterable( \(.*\))?$/, WRONG_TYPE],
 ];
 
 /** Whether a script may reach its functions by a computed name, and so needs them all. */

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { existsSync, readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { describe, expect, it, vi } from "vitest";
-import { GUEST_GLOBALS } from "../../src/sandbox/compile/names.ts";
+import { GUEST_GLOBALS } from "../../src/sandbox/guest/globals.ts";
 import { sandboxProcesses } from "../support/processes.ts";
 import { resultOf, spyTool } from "../support/scripts.ts";
 

@@ -1,5 +1,6 @@
 import type { AnyNode, Identifier, Program } from "acorn";
 import { fullAncestor } from "acorn-walk";
+import { GUEST_GLOBALS } from "../guest/globals.ts";
 
 export interface NameUse {
   node: Identifier;
@@ -53,16 +54,3 @@ function isUnguardedCall({ node, path }: NameUse): boolean {
   const isCall = parent?.type === "CallExpression" && parent.callee === node;
   return isCall && !path.some(({ type }) => type === "TryStatement");
 }
-
-/** Every name that a script can use without declaring it, apart from its functions. */
-export const GUEST_GLOBALS: ReadonlySet<string> = new Set(
-  `AggregateError Array ArrayBuffer BigInt BigInt64Array BigUint64Array Boolean DataView Date Error EvalError
-  FinalizationRegistry Float16Array Float32Array Float64Array Function Infinity Int16Array Int32Array Int8Array
-  InternalError Iterator JSON Map Math NaN Number Object Promise Proxy RangeError ReferenceError Reflect RegExp Set
-  SharedArrayBuffer String Symbol SyntaxError TypeError URIError Uint16Array Uint32Array Uint8Array
-  Uint8ClampedArray WeakMap WeakRef WeakSet decodeURI decodeURIComponent encodeURI encodeURIComponent escape eval
-  globalThis isFinite isNaN parseFloat parseInt undefined unescape
-
-  Intl TextDecoder TextEncoder URL URLSearchParams atob btoa clearImmediate clearInterval clearTimeout console crypto
-  input performance queueMicrotask setImmediate setInterval setTimeout structuredClone`.split(/\s+/),
-);

@@ -12,8 +12,8 @@ const MAX_SPARE_INSTANCES = 16;
 /** Holds one QuickJS instance for each running script. Takes one request at a time. */
 export class Engine {
   readonly #template: Template;
-  readonly #scripts = new Map<number, RunningScript>();
-  readonly #finished: RunningScript[] = [];
+  readonly #scripts = new Map<number, RunningScript<Instance>>();
+  readonly #finished: RunningScript<Instance>[] = [];
   readonly #spares: Instance[] = [];
 
   private constructor(template: Template) {
@@ -59,7 +59,7 @@ export class Engine {
   /** Resets finished scripts' instances for reuse. Gives `true` if it dropped one whose memory had grown. */
   recycle(): boolean {
     let droppedGrown = false;
-    for (const { instance, hasTrapped } of this.#finished.splice(0)) {
+    for (const { isolate: instance, hasTrapped } of this.#finished.splice(0)) {
       droppedGrown ||= instance.hasGrown;
       if (hasTrapped || instance.hasGrown || instance.isOutOfMemory) continue;
       instance.listener = undefined;

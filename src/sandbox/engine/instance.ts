@@ -1,19 +1,11 @@
 import { type Guest, SCRIPT_FILE } from "../guest/contract.ts";
+import type { Isolate, ScriptListener } from "./isolate.ts";
 import { HeapImage, INITIAL_MEGABYTES, instantiate, MAX_STACK_BYTES, type QuickJS } from "./quickjs.ts";
 
 const PAGES_PER_MEGABYTE = 16;
 const MAX_MEGABYTES = 2048;
 const JOBS_PER_BATCH = 256;
 const GUEST_METHODS = ["wake", "begin", "trace", "resolve", "reject", "tick", "fail"] as const;
-
-/** How an instance reaches the `RunningScript` that is using it. */
-export interface ScriptListener {
-  receive(signal: number, first: string, second: string): string | undefined;
-  /** Polled as the script computes. `true` interrupts it. */
-  shouldStop(): boolean;
-  /** The minutes by which the script's zone is ahead of UTC at a moment, or `undefined` for the process's own zone. */
-  offsetAt(time: number): number | undefined;
-}
 
 /** Addresses inside a heap image, and so the same in every instance made from it. */
 interface Handles {
@@ -39,7 +31,8 @@ const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
 /** One QuickJS in a WebAssembly memory of its own, whose maximum is what enforces the memory limit. */
-export class Instance {
+export class Instance implements Isolate {
+  readonly family = "quickjs";
   listener: ScriptListener | undefined;
   /** The last attempt to get more memory was refused. */
   isOutOfMemory = false;

@@ -56,6 +56,12 @@ export function localeServices(timeZone: string | undefined): LocaleServices {
   };
 }
 
+/** Whether a request to the locale services, with its arguments as JSON, asks which of two strings comes first. */
+export function isComparison(service: string, args: string): boolean {
+  if (service === "localeMethod") return args.startsWith('["localeCompare"');
+  return service === "intl" && args.startsWith('["Collator"') && args.includes('","compare",[');
+}
+
 /** Makes a zone the default of a date's format. The process's own is left out, since formatting is then far quicker. */
 function inZone(options: unknown, timeZone: string | undefined): unknown {
   return timeZone === undefined || timeZone === hostTimeZone() ? options : { timeZone, ...Object(options) };
@@ -65,8 +71,16 @@ function inZone(options: unknown, timeZone: string | undefined): unknown {
 const LOCALE_METHOD =
   /^(compare|format(Range)?(ToParts)?|of|select(Range)?|segment|resolvedOptions|supported(Locales|Values)Of|getCanonicalLocales|localeCompare|toLocale(Date|Time)?String|toLocale(Upper|Lower)Case)$/;
 
+/** In a Worker this file shares its built-ins with the guest, whose prelude replaces the methods that are wanted here. */
+const NATIVE_METHODS = new Map<unknown, PropertyDescriptorMap>(
+  [0, 0n, "", new Date(0)]
+    .map((value) => Object.getPrototypeOf(value))
+    .map((prototype) => [prototype, Object.getOwnPropertyDescriptors(prototype)]),
+);
+
 function invoke(target: unknown, method: string, args: unknown[]): unknown {
-  const member = LOCALE_METHOD.test(method) ? Object(target)[method] : undefined;
+  const native = NATIVE_METHODS.get(Object.getPrototypeOf(Object(target)))?.[method]?.value;
+  const member = LOCALE_METHOD.test(method) ? (native ?? Object(target)[method]) : undefined;
   if (typeof member !== "function") throw new TypeError(`${method} is not a function`);
   // JSON turned each `undefined` into `null`, which these methods refuse.
   return Reflect.apply(

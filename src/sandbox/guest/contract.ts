@@ -10,6 +10,7 @@ export const Signal = {
   ask: 5,
   read: 6,
   probeZone: 7,
+  offsetAt: 8,
 } as const;
 
 /** While `probeZone` is "on", the zone is this many minutes ahead of UTC, which no real zone is. */

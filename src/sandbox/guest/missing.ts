@@ -1,16 +1,21 @@
 import { ask } from "./bridge.ts";
 import { WRONG_TYPE } from "./contract.ts";
 
-/** QuickJS's messages for using something that is not there. None of them says what. */
-const VAGUE = /^(not a function|parent class must be constructor|cannot read property .* of undefined)$/;
+/** The messages of QuickJS and V8 for using something that is not there. None of them says that a built-in is missing. */
+const VAGUE =
+  /not a function$| is not a constructor( or null)?$|^parent class must be constructor$|^cannot read property .* of undefined$/;
+/** The commonest fault of all is worded as QuickJS words it, on every engine. */
+const V8_READ = /^Cannot read properties of (null|undefined) \(reading '(.*)'\)$/;
 
 /** Rewrites the message of the error that ended a script, to name the built-in or the function that was missing. */
-export function nameWhatIsMissing(message: string, error: Partial<Error>): string {
+export function nameWhatIsMissing(given: string, error: Partial<Error>): string {
   try {
-    return error instanceof TypeError && VAGUE.test(message) ? reword(message, String(error.stack)) : message;
+    if (!(error instanceof TypeError)) return given;
+    const message = given.replace(V8_READ, "cannot read property '$2' of $1");
+    return VAGUE.test(message) ? reword(message, String(error.stack)) : message;
   } catch {
     // The script may have replaced the built-ins that this needs.
-    return message;
+    return given;
   }
 }
 
@@ -20,7 +25,9 @@ function reword(message: string, stack: string): string {
     const missing = findMissing(chain);
     if (missing) return `${missing} is not available in the sandbox. Do without it, or use a tool.`;
   }
-  if (!callee || message !== "not a function") return message;
+  const isOfCallee =
+    message === "not a function" || message.endsWith(`${method ?? callee} is not a function`);
+  if (!callee || !isOfCallee) return message;
   if (method === undefined) return `${callee} is not a function.`;
   const advice = isBuiltInMethod(method)
     ? WRONG_TYPE

@@ -1,4 +1,4 @@
-/** Runs once in QuickJS. Every script starts from a copy of the heap that it leaves. */
+/** Makes a script's globals, on every engine. In QuickJS it runs once, and each script starts from a copy of the heap. */
 
 import { deserialize, serialize } from "@ungap/structured-clone";
 import { decodeJson, encodeJson, type JsonText } from "../../core/json.ts";

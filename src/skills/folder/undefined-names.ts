@@ -2,8 +2,9 @@ import { type AnyNode, getLineInfo } from "acorn";
 import { full } from "acorn-walk";
 import { analyze } from "eslint-scope";
 import { suggestNames } from "../../core/suggest.ts";
-import { GUEST_GLOBALS, HOST_FUNCTION } from "../../sandbox/compile/names.ts";
+import { HOST_FUNCTION } from "../../sandbox/compile/names.ts";
 import { parseScript } from "../../sandbox/compile/strip.ts";
+import { GUEST_GLOBALS } from "../../sandbox/guest/globals.ts";
 
 export interface UndefinedName {
   line: number;
