@@ -68,6 +68,8 @@ export function withOpenMaps(shape: Shape, name = ""): Shape {
 
 /** Whether a sample adds to the kept ones, or lacks something that one of them always had. */
 export function isNews(sample: Shape, kept: readonly Shape[]): boolean {
+  // The usual case, and far quicker than merging.
+  if (kept.length > 0 && kept.every((old) => isDeepStrictEqual(old, sample))) return false;
   return (
     !isDeepStrictEqual(mergeShapes([...kept, sample]), mergeShapes(kept)) ||
     kept.some((old) => contradicts(sample, old))

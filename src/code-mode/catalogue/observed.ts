@@ -68,6 +68,19 @@ function stringsIn(json: JsonText): string[] {
   return json.match(STRING_VALUE)?.map((text) => text.slice(1, -1)) ?? [];
 }
 
+/** The strings in parsed data that are not keys. */
+function stringsOf(data: object): Set<string> {
+  const strings = new Set<string>();
+  const unread = [data];
+  for (let next = unread.pop(); next; next = unread.pop()) {
+    for (const value of Object.values(next)) {
+      if (typeof value === "string") strings.add(value);
+      else if (typeof value === "object" && value !== null) unread.push(value);
+    }
+  }
+  return strings;
+}
+
 function shapesOf(calls: readonly CallRecord[]): Map<string, Shape> {
   const results = new Map<string, { args: JsonText; value: JsonText }[]>();
   for (const { name, args, answer } of calls)
@@ -82,13 +95,13 @@ function shapesOf(calls: readonly CallRecord[]): Map<string, Shape> {
       if (fits) room -= value.length;
       return fits;
     });
-    return { name, some };
+    return { name, some: some.map(({ args, value }) => ({ args, data: decodeJson(value) })) };
   });
-  const values = new Set(read.flatMap(({ some }) => some.flatMap(({ value }) => stringsIn(value))));
+  const values = stringsOf(read.map(({ some }) => some.map(({ data }) => data)));
   return new Map(
     read.flatMap(({ name, some }) => {
-      const samples = some.map(({ args, value }) =>
-        sample(decodeJson(value), { given: new Set(stringsIn(args)), values }, 0),
+      const samples = some.map(({ args, data }) =>
+        sample(data, { given: new Set(stringsIn(args)), values }, 0),
       );
       return samples.length > 0 ? [[name, inferShape(samples)] as const] : [];
     }),

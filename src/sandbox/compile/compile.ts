@@ -5,6 +5,7 @@ import {
   parseExpressionAt,
   type Token,
 } from "acorn";
+import { BoundedMap } from "../../core/bounded-map.ts";
 import { ScriptError } from "../script-error.ts";
 import { findNames, HOST_FUNCTION, type Names, neededFunctions } from "./names.ts";
 import { type ParsedScript, parseScript } from "./strip.ts";
@@ -34,12 +35,30 @@ export function readScript(source: string, tokens?: Token[]): ReadScript {
  * the caller is to call it with the input. A function that does not exist is reported here, before any call runs.
  */
 export function compileScript(source: string, functions: readonly string[]): string {
-  const { code, program, names, entry } = readScript(source);
-  for (const [name, position] of neededFunctions(names)) {
+  const compiled = recent.get(source) ?? compile(source);
+  if (source.length <= MAX_KEPT_CHARS) recent.set(source, compiled);
+  for (const [name, position] of compiled.needs) {
     if (functions.includes(name)) continue;
-    throw new ScriptError("ReferenceError", `'${name}' is not defined`, getLineInfo(code, position).line);
+    const { line } = getLineInfo(compiled.stripped, position);
+    throw new ScriptError("ReferenceError", `'${name}' is not defined`, line);
   }
+  return compiled.expression;
+}
 
+interface Compiled {
+  expression: string;
+  /** The source without its types. */
+  stripped: string;
+  /** The functions that the host must supply, each with where `stripped` first uses it. */
+  needs: Map<string, number>;
+}
+
+/** A skill runs the same source again and again, and so does a replay. */
+const recent = new BoundedMap<string, Compiled>(256);
+const MAX_KEPT_CHARS = 16 * 1024;
+
+function compile(source: string): Compiled {
+  const { code, program, names, entry } = readScript(source);
   let body = "";
   let copied = 0;
   for (const statement of program.body) {
@@ -48,7 +67,8 @@ export function compileScript(source: string, functions: readonly string[]): str
     body += code.slice(copied, statement.start) + replacement;
     copied = statement.end;
   }
-  return escapeLoneSurrogates(`(async () => {${body}${code.slice(copied)}\n${closingReturn(entry)}})`);
+  const expression = `(async () => {${body}${code.slice(copied)}\n${closingReturn(entry)}})`;
+  return { expression: escapeLoneSurrogates(expression), stripped: code, needs: neededFunctions(names) };
 }
 
 /** QuickJS reads UTF-8, which cannot hold a lone surrogate. */

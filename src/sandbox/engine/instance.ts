@@ -1,10 +1,13 @@
 import { type Guest, SCRIPT_FILE } from "../guest/contract.ts";
+import { toBinaryValue } from "./binary-value.ts";
 import type { Isolate, ScriptListener } from "./isolate.ts";
 import { HeapImage, INITIAL_MEGABYTES, instantiate, MAX_STACK_BYTES, type QuickJS } from "./quickjs.ts";
 
 const PAGES_PER_MEGABYTE = 16;
 const MAX_MEGABYTES = 2048;
 const JOBS_PER_BATCH = 256;
+/** A list or object with more JSON than this is parsed outside the guest. */
+const LARGE_RESULT_CHARS = 4096;
 const GUEST_METHODS = ["wake", "begin", "trace", "resolve", "reject", "tick", "fail"] as const;
 
 /** Addresses inside a heap image, and so the same in every instance made from it. */
@@ -91,7 +94,7 @@ export class Instance implements Isolate {
   call(method: keyof Guest, ...args: Argument[]): number {
     const { context, guest, argv } = this.#handles;
     const quickjs = this.#quickjs;
-    const values = args.map((arg) => this.#toValue(arg));
+    const values = args.map((arg) => (method === "resolve" ? this.#toResult(arg) : this.#toValue(arg)));
     new Uint32Array(quickjs.HEAPU8.buffer, argv, values.length).set(values);
     const result = quickjs._QTS_Call(
       context,
@@ -191,6 +194,26 @@ export class Instance implements Isolate {
     const value = this.#quickjs._QTS_NewString(context, text);
     this.#quickjs._free(text);
     return this.#allocated(value);
+  }
+
+  #toResult(json: Argument): number {
+    const isLarge = typeof json === "string" && json.length > LARGE_RESULT_CHARS && /^[[{]/.test(json);
+    if (!isLarge) return this.#toValue(json);
+    const { context } = this.#handles;
+    const quickjs = this.#quickjs;
+    const [head, body] = toBinaryValue(json);
+    const size = head.length + body.length;
+    const pointer = this.#allocated(quickjs._malloc(size));
+    quickjs.HEAPU8.set(head, pointer);
+    quickjs.HEAPU8.set(body, pointer + head.length);
+    // The buffer takes the memory over, and frees it.
+    const buffer = this.#allocated(quickjs._QTS_NewArrayBuffer(context, pointer, size));
+    const value = this.#allocated(quickjs._QTS_bjson_decode(context, buffer));
+    quickjs._QTS_FreeValuePointer(context, buffer);
+    // With memory to spare, only a value that is nested too deeply for the stack can fail.
+    if (quickjs._QTS_ResolveException(context, value))
+      throw new RangeError("The result is nested too deeply.");
+    return value;
   }
 
   #write(text: string): number {

@@ -24,6 +24,8 @@ export interface QuickJS {
   _QTS_NewFunction(context: number, name: number, length: number, isConstructor: number, id: number): number;
   _QTS_NewString(context: number, text: number): number;
   _QTS_NewFloat64(context: number, value: number): number;
+  _QTS_NewArrayBuffer(context: number, bytes: number, length: number): number;
+  _QTS_bjson_decode(context: number, buffer: number): number;
   _QTS_GetString(context: number, value: number): number;
   _QTS_GetFloat64(context: number, value: number): number;
   _QTS_GetProp(context: number, object: number, key: number): number;

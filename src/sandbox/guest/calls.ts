@@ -42,8 +42,8 @@ function close(index: number): OpenCall {
   return call;
 }
 
-export function resolveCall(index: number, value: JsonText): void {
-  const result = decodeJson(value);
+export function resolveCall(index: number, value: JsonText | object): void {
+  const result = typeof value === "string" ? decodeJson(value) : value;
   close(index).resolve(isTracing ? traceReads(index, result) : result);
 }
 

@@ -30,7 +30,8 @@ export interface Guest {
   ): void;
   /** From now on, reports which fields of its calls' results the script reads. */
   trace(): void;
-  resolve(call: number, value: string): void;
+  /** `value` is JSON, or a list or object that the engine has parsed already. */
+  resolve(call: number, value: string | object): void;
   reject(call: number, error: string): void;
   /** Fires the next timer if it is due, and gives 1. Otherwise says when that will be, and gives 0. */
   tick(): number;
