@@ -6,12 +6,12 @@ export function quantile(values, share) {
 
 /**
  * The median milliseconds of each arm. Arms take turns in rounds, so that a busy moment on the machine falls on all
- * of them, and the first round is a warm-up. Each call gets a number that no other has.
+ * of them, and the warm-up rounds are not counted. Each call gets a number that no other has.
  */
-export async function compare(arms, { rounds = 5, perRound }) {
+export async function compare(arms, { rounds = 5, warmUps = 1, perRound }) {
   const times = Object.fromEntries(Object.keys(arms).map((name) => [name, []]));
   let serial = 0;
-  for (let round = 0; round <= rounds; round++) {
+  for (let round = 1 - warmUps; round <= rounds; round++) {
     for (const [name, work] of Object.entries(arms)) {
       for (let count = 0; count < perRound; count++) {
         const began = performance.now();

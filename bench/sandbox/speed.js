@@ -54,29 +54,30 @@ const megabytes = (count) => figure(JSON.stringify(tables[count]).length / 1e6);
 
 export async function measureSpeed() {
   const arms = { ours: skillwright(handlers), run: vercelRun(handlers), fresh: freshContext(handlers) };
-  const across = (workload, perRound, names = Object.keys(arms)) =>
-    compare(Object.fromEntries(names.map((name) => [name, timed(arms[name], workload)])), { perRound });
+  const across = (workload, counts, names = Object.keys(arms)) =>
+    compare(Object.fromEntries(names.map((name) => [name, timed(arms[name], workload)])), counts);
 
   const results = [
-    ["A short script with five parallel calls", await across(short, 600), "15×"],
-    ["200 sequential calls", await across(sequential, 15), "4×"],
-    [`Summing ${megabytes(10_000)} MB, 10,000 rows`, await across(summing(10_000), 8), "6×"],
-    [
-      `Summing ${megabytes(100_000)} MB, 100,000 rows`,
-      await across(summing(100_000), 2, ["ours", "run"]),
-      "",
-    ],
-    ["Two million loop steps", await across(computing, 2), ""],
+    // This comes first, before anything has warmed the process or its sandboxes.
+    ["A short script, a process's first 500", await across(short, { perRound: 50, rounds: 10, warmUps: 0 })],
+    ["The same, once warm", await across(short, { perRound: 600 })],
+    ["200 sequential calls", await across(sequential, { perRound: 15 })],
   ];
+  const small = await across(summing(10_000), { perRound: 8 });
+  const large = await across(summing(100_000), { perRound: 2 }, ["ours", "run"]);
+  results.push(
+    [`Summing ${megabytes(10_000)} MB, 10,000 rows`, small],
+    [`Summing ${megabytes(100_000)} MB, 100,000 rows`, large],
+    ["Two million loop steps", await across(computing, { perRound: 2 })],
+  );
   printTable([
-    ["Work", "skillwright, ms", "`run`, ms", "Fresh context, ms", "Faster than `run`", "Target"],
-    ...results.map(([work, { ours, run, fresh }, target]) => [
+    ["Work", "skillwright, ms", "`run`, ms", "Fresh context, ms", "Faster than `run`"],
+    ...results.map(([work, { ours, run, fresh }]) => [
       work,
       figure(ours),
       figure(run),
       fresh ? figure(fresh) : "not run",
       `${figure(run / ours)}×`,
-      target,
     ]),
   ]);
 
@@ -91,10 +92,10 @@ export async function measureSpeed() {
     { perRound: 2 },
   );
   printTable([
-    ["Cost of", "Against", "Ratio", "Target"],
-    ["100,000 rows", "10,000 rows", figure(results[3][1].ours / results[2][1].ours), "at most 12"],
-    ["300 tools", "10 tools", figure(catalogue.many / catalogue.few), "at most 1.3"],
-    ["Two million loop steps", "The host's JIT, with no sandbox", figure(cpu.ours / cpu.jit), ""],
+    ["Cost of", "Against", "Ratio"],
+    ["100,000 rows", "10,000 rows", figure(large.ours / small.ours)],
+    ["300 tools", "10 tools", figure(catalogue.many / catalogue.few)],
+    ["Two million loop steps", "The host's JIT, with no sandbox", figure(cpu.ours / cpu.jit)],
   ]);
 }
 
