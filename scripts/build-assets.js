@@ -2,7 +2,7 @@
  * Writes all that the library would otherwise find by a path (programs, WebAssembly, migrations) as modules in
  * `dist/assets/`. The source imports them as `#assets/NAME`, so an application's bundler carries them like other code.
  */
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { readMigrationFiles } from "drizzle-orm/migrator";
@@ -17,12 +17,17 @@ const PROGRAMS = {
 };
 
 const QUICKJS = "@jitl/quickjs-wasmfile-release-sync";
+/** An alias to the build of QuickJS's loader that does not look for its own folder. */
+export const QUICKJS_LOADER = {
+  [`${QUICKJS}/emscripten-module`]: resolve(`node_modules/${QUICKJS}/dist/emscripten-module.browser.mjs`),
+};
 
 export function writeAsset(outDir, name, value) {
   mkdirSync(`${outDir}/assets`, { recursive: true });
   writeFileSync(`${outDir}/assets/${name}.js`, `export default ${JSON.stringify(value)};\n`);
 }
 
+/** Gives the files that went into them. */
 export async function buildAssets(outDir) {
   const inputs = [];
   async function bundle(entry, options) {
@@ -57,32 +62,14 @@ export async function buildAssets(outDir) {
     footer: { js: "})(process.getBuiltinModule);" },
     supported: { "dynamic-import": false },
     define: { "import.meta.url": '"file:///"' },
-    alias: {
-      "#assets": resolve(outDir, "assets"),
-      // This build of QuickJS's loader does not look for its own folder.
-      [`${QUICKJS}/emscripten-module`]: `./node_modules/${QUICKJS}/dist/emscripten-module.browser.mjs`,
-    },
+    alias: { ...QUICKJS_LOADER, "#assets": resolve(outDir, "assets") },
   };
   await Promise.all(
     Object.entries(PROGRAMS).map(async ([name, entry]) =>
       writeAsset(outDir, name, await bundle(entry, program)),
     ),
   );
-  writeFileSync(`${outDir}/THIRD-PARTY-LICENSES.txt`, licencesOf(inputs));
-}
-
-function licencesOf(files) {
-  const folders = new Set(
-    files.flatMap((file) => file.match(/^.*node_modules\/(@[^/]+\/)?[^/.][^/]*/)?.[0] ?? []),
-  );
-  return [...folders]
-    .sort()
-    .map((folder) => {
-      const { name, license } = JSON.parse(readFileSync(`${folder}/package.json`, "utf8"));
-      const file = readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
-      return `${name} (${license})\n\n${file ? readFileSync(`${folder}/${file}`, "utf8") : ""}`;
-    })
-    .join("\n\n");
+  return inputs;
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) await buildAssets("dist");

@@ -1,9 +1,10 @@
 import { closeSync, existsSync, fsyncSync, linkSync, openSync, renameSync, rmSync } from "node:fs";
 import { dirname } from "node:path";
 import { pathToFileURL } from "node:url";
-import { type Client, createClient, type Transaction } from "@libsql/client";
+import type { Client, Transaction } from "@libsql/client";
 import { SkillwrightError } from "../core/errors.ts";
 import { makeFolder } from "../core/files.ts";
+import { openClient } from "./client.ts";
 import { Connection, type ConnectionOptions, pathOf } from "./connection.ts";
 import { codeOf, toStoreError } from "./errors.ts";
 import { inSnapshot, pagesOf } from "./large-answers.ts";
@@ -45,7 +46,7 @@ async function copyFile(source: Client, file: string): Promise<void> {
 
 /** A server has no `VACUUM INTO`, so its tables are read row by row. */
 async function copyServer(source: Client, file: string): Promise<void> {
-  const target = createClient({ url: pathToFileURL(file).href, concurrency: 1 });
+  const target = await openClient({ url: pathToFileURL(file).href, concurrency: 1 });
   try {
     await target.executeMultiple("PRAGMA foreign_keys = OFF; PRAGMA synchronous = OFF");
     await inSnapshot(source, async (snapshot) => {

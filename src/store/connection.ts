@@ -1,11 +1,12 @@
 import { accessSync, closeSync, constants, existsSync, openSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Client, createClient } from "@libsql/client";
+import type { Client } from "@libsql/client";
 import { once, Queue } from "../core/async.ts";
 import { configError, SkillwrightError } from "../core/errors.ts";
 import { makeFolder } from "../core/files.ts";
 import { rememberSecret } from "../core/secrets.ts";
+import { isLocal, openClient } from "./client.ts";
 import { adviceOn, codeOf, isBusy, isRefusal, unavailable } from "./errors.ts";
 import { migrate } from "./migrate.ts";
 
@@ -46,7 +47,7 @@ export class Connection {
     this.#authToken = authToken;
     this.#timeout = timeout;
     this.#prepare = prepare;
-    this.#isLocal = /^(file|:memory):/i.test(url);
+    this.#isLocal = isLocal(url);
   }
 
   /** `work` makes one call, which is made again for as long as the database is locked. */
@@ -154,7 +155,7 @@ export class Connection {
   }
 
   async #createClient(): Promise<Client> {
-    const client = createClient({
+    const client = await openClient({
       url: this.#url,
       authToken: this.#authToken,
       timeout: BLOCKING_WAIT_MS,

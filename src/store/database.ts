@@ -1,7 +1,9 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Client, ResultSet } from "@libsql/client";
 import type { BatchItem, BatchResponse } from "drizzle-orm/batch";
-import { drizzle, type LibSQLDatabase } from "drizzle-orm/libsql";
+import type { LibSQLDatabase } from "drizzle-orm/libsql";
+// The same as the above, but without loading the native addon.
+import { drizzle } from "drizzle-orm/libsql/http";
 import { SkillwrightError } from "../core/errors.ts";
 import { Connection, type ConnectionOptions } from "./connection.ts";
 import { isRefusal, toStoreError } from "./errors.ts";

@@ -57,7 +57,14 @@ it.each([
   const cwd = projectDir({ "hooks.mjs": hooks, "register.mjs": register });
   execFileSync(process.execPath, ["--import", "./register.mjs", CLI, ...args], { cwd });
   const loaded = readFileSync(join(cwd, "loaded.txt"), "utf8");
-  const packages = [...new Set(loaded.match(/(?<=node_modules\/)(@[^/]+\/)?[^/]+/g))];
+  // A chunk of the build names each file that went into it.
+  const chunks = loaded
+    .match(/^file:.*\/dist\/chunks\/.*/gm)
+    .map((url) => readFileSync(new URL(url), "utf8"));
+  const inlined = chunks.flatMap((chunk) => chunk.match(/^\/\/.*node_modules\/.*/gm) ?? []);
+  const packages = [
+    ...new Set([loaded, ...inlined].join("\n").match(/(?<=node_modules\/)(@[^/]+\/)?[^/]+/g)),
+  ];
   expect(packages).toEqual(expect.arrayContaining(expected));
   expect(packages.join(" ")).not.toMatch(/anthropic|openai|modelcontext|libsql|drizzle|hono|jose|yaml/);
 });
