@@ -42,7 +42,8 @@ export async function openAgent({ database, modelUrl, model, hasSelector, ...opt
     async run(request) {
       let last;
       for await (const event of agent.chat(request)) {
-        if (event.type === "TOOL_CALL_RESULT" && event.content.includes('"error"')) throw new Error(event.content);
+        if (event.type === "TOOL_CALL_RESULT" && event.content.includes('"error"'))
+          throw new Error(event.content);
         last = event;
       }
       if (last.type !== "RUN_FINISHED") throw new Error(last.message);

@@ -77,15 +77,25 @@ async function requests() {
         proxy.requests.length = 0;
         await agent.run({ threadId, messages: sayScript(code) });
         // What a turn leaves to the background counts too.
-        await sleep(300);
+        await sleep(150);
         return [...proxy.requests];
       }
       for (const [name, code] of Object.entries(SCRIPTS)) {
-        await count(crypto.randomUUID(), code);
-        const threadId = crypto.randomUUID();
-        const turns = [await count(threadId, code), await count(threadId, code)];
+        const samples = [];
+        while (samples.length < 7) {
+          const threadId = crypto.randomUUID();
+          samples.push([await count(threadId, code), await count(threadId, code)]);
+        }
+        // The median leaves out the process's first turn, and any that was slow enough to renew its lease.
+        const turns = [0, 1].map(
+          (turn) => samples.map((pair) => pair[turn]).sort((a, b) => a.length - b.length)[3],
+        );
         rows.push([name, hasSelector ? "yes" : "no", ...turns.map(({ length }) => length)]);
-        if (flags.statements) console.dir(turns.map((turn) => turn.map(summarize)), { depth: 3 });
+        if (flags.statements)
+          console.dir(
+            turns.map((turn) => turn.map(summarize)),
+            { depth: 3 },
+          );
       }
       await agent.close();
     }
@@ -97,7 +107,9 @@ async function requests() {
 }
 
 const summarize = ({ statements }) =>
-  statements.flatMap((sql) => /^(\w+).*?(?:from|into|) "(\w+)"(?: |$)/s.exec(sql)?.slice(1).join(" ") ?? []).join(", ");
+  statements
+    .flatMap((sql) => /^(\w+).*?(?:from|into|) "(\w+)"(?: |$)/s.exec(sql)?.slice(1).join(" ") ?? [])
+    .join(", ");
 
 const historyOf = (length) =>
   Array.from({ length }, (_, index) => ({
@@ -160,10 +172,16 @@ async function approvals() {
     for (let count = 0; count < mark - 40; count++) await approve();
     loops.unshift({ approve, times: [] });
   }
-  for (let count = 0; count < 40; count++) for (const { approve, times } of loops) times.push(await approve());
+  for (let count = 0; count < 40; count++)
+    for (const { approve, times } of loops) times.push(await approve());
   await agent.close();
   const row = (name, key) => {
-    const [early, late] = loops.map(({ times }) => quantile(times.map((time) => time[key]), 0.5));
+    const [early, late] = loops.map(({ times }) =>
+      quantile(
+        times.map((time) => time[key]),
+        0.5,
+      ),
+    );
     return [name, ...[early, late, late / early].map(figure)];
   };
   printTable([["An approval, ms", "100th", "1,000th", "Ratio"], row("Host CPU", "cpu"), row("Wall", "wall")]);

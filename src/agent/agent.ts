@@ -124,7 +124,7 @@ async function startRun(opened: Opened, given: AgentRequest): Promise<LiveRun> {
     // Most clients' stop button only hangs up. Their next message cancels the run that they left, rather than wait for it.
     const displaces = decisions.size === 0 && messages.at(-1)?.role === "user" ? "deserted" : "none";
     const { signal } = place.controller;
-    return await opened.leases.start(run, { place, displaces }, (previous) =>
+    const starting = opened.leases.start(run, { place, displaces }, (previous) =>
       beginRun({
         settings,
         toolkit,
@@ -133,11 +133,15 @@ async function startRun(opened: Opened, given: AgentRequest): Promise<LiveRun> {
         request,
         run,
         previous,
+        early,
         signal,
         sharedBudget,
         inBackground: opened.capacity.inBackground,
       }),
     );
+    // Asked for now, it shares the claim's trip to the database.
+    const early = storage.threads.readHeld(run).catch(() => undefined);
+    return await starting;
   } catch (error) {
     place.leave();
     throw error;

@@ -12,16 +12,15 @@ import { isBuiltInTool } from "../domain/skill.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import type { BroughtTool } from "../domain/thread.ts";
 import type { CallRedactor, Tool } from "../domain/tool.ts";
-import { type CodeModeWithSkillsResult, prepareSkills } from "../skills/code-mode-with-skills.ts";
+import {
+  type CodeModeWithSkillsResult,
+  prepareSkills,
+  type SkillsSetup,
+} from "../skills/code-mode-with-skills.ts";
 import { ALL_TOOLS_DESCRIPTION, FOCUS_GUIDE } from "../skills/prompts.ts";
 import type { AgentSettings } from "./options.ts";
 
-interface Conversation {
-  messages: readonly Message[];
-  threadId?: string;
-  signal?: AbortSignal;
-  timeZone?: string;
-}
+type Conversation = Pick<SkillsSetup, "messages" | "threadId" | "signal" | "timeZone" | "onShown">;
 
 /** One for each set of tools that clients bring. */
 const MAX_CONFIGS = 32;
@@ -77,14 +76,14 @@ export class Toolkit {
   /** Selects skills for a conversation, and gives them with code mode's tools and prompts. */
   async open(
     storage: SkillStorage,
-    { messages, threadId, signal, timeZone }: Conversation,
+    { messages, threadId, signal, timeZone, onShown }: Conversation,
     clientTools?: readonly BroughtTool[],
   ): Promise<CodeModeWithSkillsResult> {
     const { selector: adapter, skills, skillsAsTools } = this.#settings;
     // Focus would hide the client's tools, so it is off when the client brings any.
     const focus = (skills?.focus ?? true) && !clientTools?.length;
     return prepareSkills({
-      ...{ messages, threadId, signal, timeZone, adapter, skillsAsTools },
+      ...{ messages, threadId, signal, timeZone, onShown, adapter, skillsAsTools },
       config: await this.config(clientTools),
       skills: {
         ...skills,
@@ -101,8 +100,9 @@ export class Toolkit {
     storage: SkillStorage,
     clientTools: readonly BroughtTool[],
     context: StartContext,
+    onShown: Conversation["onShown"],
   ): Promise<OfferFor> {
-    const kit = await this.open(storage, context, clientTools);
+    const kit = await this.open(storage, { ...context, onShown }, clientTools);
     if (kit.selectorUsage) context.addUsage(kit.selectorUsage);
     const skills = kit.selectedSkills.map(({ name, version, trustLevel }) => ({ name, version, trustLevel }));
     if (skills.length > 0) context.emitCustomEvent("skill:selected", { skills });

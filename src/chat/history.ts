@@ -43,8 +43,9 @@ export function toModelHistory(messages: readonly Message[], maxResultChars: num
     if (message.role !== "assistant") history.push(message);
     else if (message.content || calls.length > 0) {
       // One at a time: spreading a long list into `push` overflows the stack.
-      for (const next of [...reasoning, withCalls(message, calls), ...calls.map(resultOf)])
-        history.push(next);
+      for (const thought of reasoning) history.push(thought);
+      history.push(withCalls(message, calls));
+      for (const call of calls) history.push(resultOf(call));
     }
     // Providers refuse reasoning that led to no reply.
     reasoning = [];
@@ -94,6 +95,7 @@ function pairResults(messages: readonly Message[]): Map<ToolCall, ToolMessage> {
 }
 
 function withCalls(message: AssistantMessage, calls: readonly ToolCall[]): AssistantMessage {
+  if (!message.toolCalls) return message;
   const { toolCalls: _all, ...rest } = message;
   return calls.length > 0 ? { ...rest, toolCalls: calls.map(withObjectArguments) } : rest;
 }

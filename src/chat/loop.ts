@@ -243,7 +243,10 @@ function newBatch(run: ChatRun, tools: Batch["tools"]): Batch {
 /** Runs a reply's calls side by side. If some pause, the others have their results by the time the step does. */
 async function runCalls(batch: Batch, calls: readonly ToolCall[]): Promise<StepResult> {
   const { run, step } = batch;
-  const answered = await Promise.all(calls.map((call) => runCall(batch, call)));
+  let running = calls.length;
+  // The journal is written along with the last result, which spares a commit.
+  const onReturned = (): void => void (--running === 0 && step.close().catch(() => {}));
+  const answered = await Promise.all(calls.map((call) => runCall(batch, call, onReturned)));
   const { pauseTtl: ttl, storeMessage } = run.setup;
   if (!run.signal.aborted)
     return step.end({ ttl, messages: storeMessage ? lastTurn(run.messages) : run.messages });
@@ -258,7 +261,7 @@ async function runCalls(batch: Batch, calls: readonly ToolCall[]): Promise<StepR
 }
 
 /** Says whether the call got its result. Never rejects, so that the step always waits for the other calls. */
-async function runCall(batch: Batch, toolCall: ToolCall): Promise<boolean> {
+async function runCall(batch: Batch, toolCall: ToolCall, onReturned: () => void): Promise<boolean> {
   const { run, tools, clientResults } = batch;
   const { id: toolCallId, function: request } = toolCall;
   const tool = tools.get(request.name);
@@ -272,6 +275,7 @@ async function runCall(batch: Batch, toolCall: ToolCall): Promise<boolean> {
   const startedAt = Date.now();
 
   const result = await answerCall(batch, info).catch((error) => void run.fail(error));
+  onReturned();
   if (result?.status !== "done") return false;
   const { answer } = result;
   const duration = Date.now() - startedAt;

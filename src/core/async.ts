@@ -25,6 +25,12 @@ export function untilAborted<Result>(
   });
 }
 
+/** Marks work that was started before it is known to be needed. Its failure reaches only those who await it. */
+export function ahead<Result>(work: Promise<Result>): Promise<Result> {
+  work.catch(() => {});
+  return work;
+}
+
 /** Gives a function that starts the work at its first call, and gives the same promise ever after. */
 export function once<Result>(work: () => Promise<Result>): () => Promise<Result> {
   let started: Promise<Result> | undefined;

@@ -47,6 +47,11 @@ export interface Pause {
   expiresAt: number;
 }
 
+/** The key by which a thread's pause is found. */
+export function threadPauseKey(threadId: string): string {
+  return `thread:${threadId}`;
+}
+
 export interface PauseStore {
   savePause(pause: Pause): Promise<void>;
   /** The last one saved with this key, expired or not. Another subject's pause is not found. */

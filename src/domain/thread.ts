@@ -2,6 +2,8 @@ import type { Caller } from "./caller.ts";
 import type { ChatEvent } from "./events.ts";
 import type { Message } from "./messages.ts";
 import type { ToolSpec } from "./model.ts";
+import type { Pause } from "./pause.ts";
+import type { Declared } from "./usage.ts";
 
 export interface Thread {
   id: string;
@@ -37,15 +39,25 @@ export interface ThreadChange {
   clientTools: readonly BroughtTool[];
 }
 
+/** What a request has shown the model, which its thread keeps for later ones. */
+export interface Shown {
+  /** Skills to add to the thread's selection. */
+  skills?: readonly string[];
+  /** Takes the place of the thread's declarations. */
+  declared?: readonly Declared[];
+}
+
 export interface ThreadStore {
   /** Most recently used first. */
   list(caller: Caller, page: PageRequest): Promise<{ threads: Thread[]; cursor?: string }>;
   /** With `page`, gives the last messages only, and a cursor for those before them. */
   read(caller: Caller, id: string, page?: PageRequest): Promise<StoredThread | undefined>;
+  /** What a run starts from, read after the writes that are waiting. Gives nothing unless the run then holds its thread. */
+  readHeld(run: RunRef): Promise<HeldThread | undefined>;
   /** Writes all or nothing, and nothing if the run no longer holds its thread. */
   write(run: RunRef, change: ThreadChange): Promise<void>;
   /** Also writes nothing if the run no longer holds its thread. */
-  append(run: RunRef, position: number, message: Message): Promise<void>;
+  append(run: RunRef, position: number, message: Message, shown?: Shown): Promise<void>;
   /** Takes its runs, events, journals, pauses and remembered requests with it. The run must hold the thread. */
   delete(run: RunRef): Promise<void>;
   /** The ids of the journals of a run's steps, newest first. */
@@ -62,6 +74,12 @@ export interface StoredThread extends Thread {
   /** The client tools that came with its last request. */
   clientTools: readonly BroughtTool[];
   cursor?: string;
+}
+
+export interface HeldThread {
+  /** A new thread is not stored yet. */
+  thread: StoredThread | undefined;
+  pause: Pause | undefined;
 }
 
 /** `"lost"`: the process that ran it stopped renewing its lease. */

@@ -1,7 +1,7 @@
 import { SkillwrightError } from "../core/errors.ts";
 import { type CallRecord, describeSideEffects, type Journal, type JournalStore } from "../domain/journal.ts";
 import type { Message } from "../domain/messages.ts";
-import type { OpenInterrupt, Pause } from "../domain/pause.ts";
+import { type OpenInterrupt, type Pause, threadPauseKey } from "../domain/pause.ts";
 import type { PausableRun, RunContext } from "./context.ts";
 import { Recorder } from "./recorder.ts";
 
@@ -40,7 +40,9 @@ export async function savePause(
 ): Promise<Pause> {
   const threadId = messages && run.threadId;
   const ids = new Set([...questions.map(({ id }) => id), ...calls.flatMap((call) => call.toolCallId ?? [])]);
-  const keys = [...ids].map((id) => `id:${id}`).concat(threadId === undefined ? [] : `thread:${threadId}`);
+  const keys = [...ids]
+    .map((id) => `id:${id}`)
+    .concat(threadId === undefined ? [] : threadPauseKey(threadId));
   const createdAt = Date.now();
   const pause: Pause = {
     ...{ id: crypto.randomUUID(), owner, threadId, runId: run.runId, journalId, questions, keys },
@@ -56,7 +58,7 @@ export function findPause({ store, caller }: Pauses, id: string): Promise<Pause 
 }
 
 export function findThreadPause({ store, caller }: Pauses, threadId: string): Promise<Pause | undefined> {
-  return stored(store.findPause(`thread:${threadId}`, caller));
+  return stored(store.findPause(threadPauseKey(threadId), caller));
 }
 
 export function isExpired({ expiresAt }: Pause): boolean {

@@ -37,6 +37,8 @@ export class Recorder {
   readonly #changed = new Set<CallRecord>();
   /** One write at a time, so that parallel calls share the next one. */
   readonly #writes = new Queue();
+  /** Calls were written since the lease was last confirmed. */
+  #isUnconfirmed = false;
 
   constructor(journal: Journal, options: RecorderOptions = {}) {
     this.journal = journal;
@@ -50,9 +52,12 @@ export class Recorder {
 
   /** Makes every update so far durable, with those of the outer journals that lead to this one. */
   async flush(): Promise<void> {
-    const { store, parent } = this.#options;
-    if (parent) await parent.flush();
-    if (store) await this.#writes.add(() => (this.#changed.size > 0 ? this.#write(store) : undefined));
+    await this.#writeChanges();
+    // After the writes, so that whoever takes the thread over next is sure to find the call in the journal.
+    await this.#writes.add(async () => {
+      if (this.#isUnconfirmed) await this.#options.confirmLease?.();
+      this.#isUnconfirmed = false;
+    });
   }
 
   async close(status: Journal["status"]): Promise<void> {
@@ -62,14 +67,21 @@ export class Recorder {
     if (store) await this.#writes.add(() => this.#write(store));
   }
 
+  /** The journals are written side by side, so that they share a commit. */
+  async #writeChanges(): Promise<void> {
+    const { store, parent } = this.#options;
+    await Promise.all([
+      parent ? parent.#writeChanges() : undefined,
+      store && this.#writes.add(() => (this.#changed.size > 0 ? this.#write(store) : undefined)),
+    ]);
+  }
+
   async #write(store: JournalStore): Promise<void> {
     const calls = [...this.#changed];
-    const mayStartCalls = this.journal.status === "running";
+    this.#isUnconfirmed ||= this.journal.status === "running";
     this.#changed.clear();
     try {
       await store.writeJournal(this.journal, calls);
-      // After the write, so that whoever takes the thread over next is sure to find the call in the journal.
-      if (mayStartCalls) await this.#options.confirmLease?.();
     } catch (error) {
       for (const call of calls) this.#changed.add(call);
       throw error;

@@ -1,4 +1,5 @@
 import { setMaxListeners } from "node:events";
+import { once } from "../core/async.ts";
 import { encodeJson, type JsonText } from "../core/json.ts";
 import type { Answer, CallRecord, Decision, Journal } from "../domain/journal.ts";
 import type { CallResult, InterruptAnswers, OpenInterrupt, Pause } from "../domain/pause.ts";
@@ -62,7 +63,7 @@ export class Step {
 
   /** Writes the journal and, if any call is waiting, stores a pause. */
   async end(options?: PauseOptions): Promise<StepResult> {
-    await this.#close();
+    await this.close();
     const interrupts = this.journal.calls.flatMap((record) => this.#interrupts.get(record) ?? []);
     if (interrupts.length === 0) return { status: "done" };
     // Only a step that was given `answers` can have interrupts, and only a pausable run gives them.
@@ -72,15 +73,16 @@ export class Step {
 
   /** Ends a step that nobody will come back to. Afterwards each call in its journal has an answer. */
   async cancel(): Promise<void> {
-    await this.#close();
+    await this.close();
     if (this.journal.status === "paused") await abandonStep(this.#site.run, this.journal);
   }
 
-  #close(): Promise<void> {
-    return stored(
+  /** Writes the journal, once every call has returned. `end` and `cancel` do so too, and report its failure. */
+  readonly close: () => Promise<void> = once(() =>
+    stored(
       this.#site.recorder.close(this.journal.calls.every(({ answer }) => answer) ? "succeeded" : "paused"),
-    );
-  }
+    ),
+  );
 
   #recordFor(name: string, { toolCallId, args, decision }: CallRequest): CallRecord {
     const { calls } = this.journal;

@@ -1,6 +1,7 @@
 import { parseWords } from "../chat/parse-messages.ts";
 import { assembleCodeMode, promptForRequest } from "../code-mode/code-mode.ts";
 import { type CodeModeConfig, checkCodeModeConfig } from "../code-mode/config.ts";
+import { ahead } from "../core/async.ts";
 import type { DebugOption } from "../core/debug.ts";
 import { checkOptions, type OptionKinds } from "../core/options.ts";
 import { checkTimeZone, describeToday } from "../core/time-zone.ts";
@@ -9,7 +10,9 @@ import type { TokenUsage } from "../domain/events.ts";
 import { type Message, type MessageInput, textOf } from "../domain/messages.ts";
 import { createToolRegistry, type ToolRegistry } from "../domain/registry.ts";
 import type { Skill } from "../domain/skill.ts";
+import type { Shown } from "../domain/thread.ts";
 import { checkPolicy } from "../domain/trust.ts";
+import type { UsageStore } from "../domain/usage.ts";
 import { functionNameOf } from "./function-names.ts";
 import { LIBRARY_MISTAKES, type LibraryOptions } from "./library.ts";
 import { managementTools } from "./management-tools.ts";
@@ -120,25 +123,25 @@ export function checkSkillsConfig(
   if (skills?.policy) checkPolicy(skills.policy);
 }
 
+export interface SkillsSetup extends Omit<CodeModeWithSkillsOptions, "messages"> {
+  messages: readonly Message[];
+  /** Is told what the thread should keep, and sees to storing it. Without it, that is stored at once. */
+  onShown?(shown: Shown): void;
+}
+
 /** `codeModeWithSkills`, for options and messages that have been checked. */
-export async function prepareSkills(
-  options: Omit<CodeModeWithSkillsOptions, "messages"> & { messages: readonly Message[] },
-): Promise<CodeModeWithSkillsResult> {
+export async function prepareSkills(options: SkillsSetup): Promise<CodeModeWithSkillsResult> {
   const { config, skills, messages, adapter, signal, caller, threadId, skillsAsTools = true } = options;
   const maxSkills = checkMaxSkills("maxSkillsInContext", skills?.maxSkillsInContext);
   const asked = messages.findLast(({ role }) => role === "user");
   const request = asked && skills?.rememberRequests !== false ? textOf(asked) : undefined;
-  const words = messages
-    .flatMap((message) => (message.role === "user" ? textOf(message) : []))
-    .join("\n")
-    .slice(-MAX_WORDS_CHARS);
   const library = openLibrary({
     ...skills,
     config,
     caller,
     threadId,
     request,
-    words,
+    words: lastWords(messages),
     timeZone: options.timeZone,
     knowsRequest: asked !== undefined,
   });
@@ -169,7 +172,15 @@ export async function prepareSkills(
   }
 
   let selectorUsage: TokenUsage | undefined;
+  const { runner, storage, log } = library;
+  const { onShown } = options;
+  const usage: UsageStore = onShown
+    ? { ...storage.usage, setDeclared: async (_, declared) => onShown({ declared }) }
+    : storage.usage;
+  // The two are independent, and side by side they share their trips to the database.
+  const declaring = ahead(promptForRequest(runner, { messages, threadId, usage, log }));
   const selection = await selectForRequest(library, {
+    keep: async (id, names) => (onShown ? onShown({ skills: names }) : storage.extendSelection(id, names)),
     adapter,
     signal,
     messages,
@@ -196,8 +207,7 @@ export async function prepareSkills(
     isLibraryEmpty:
       selection.skills.length === 0 && (await library.storage.list({ limit: 1 })).skills.length === 0,
   });
-  const { runner, storage, log } = library;
-  const functions = await promptForRequest(runner, { messages, threadId, usage: storage.usage, log });
+  const functions = await declaring;
   const systemPrompts: [string, string] = [
     `${codeMode.systemPrompt}\n${SKILLS_GUIDE}`,
     [functions, offer, describeToday(options.timeZone)].filter(Boolean).join("\n"),
@@ -211,6 +221,17 @@ export async function prepareSkills(
     firstCall: selection.first && toFirstCall(selection.first, toolOf(selection.first.skill)),
     soleTool: selection.sole && toolOf(selection.sole),
   };
+}
+
+function lastWords(messages: readonly Message[]): string {
+  const said: string[] = [];
+  for (let index = messages.length - 1, chars = 0; index >= 0 && chars <= MAX_WORDS_CHARS; index--) {
+    const message = messages[index] as Message;
+    if (message.role !== "user") continue;
+    said.push(textOf(message));
+    chars += textOf(message).length + 1;
+  }
+  return said.reverse().join("\n").slice(-MAX_WORDS_CHARS);
 }
 
 /** A skill that is not offered as a tool is called from a script of one line. */

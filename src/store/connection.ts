@@ -26,10 +26,10 @@ const MAX_CHECKPOINTS = 10;
 
 /** A libSQL client that opens and migrates on first use, and waits out other processes' locks. */
 export class Connection {
+  readonly isLocal: boolean;
   readonly #url: string;
   readonly #authToken: string | undefined;
   readonly #timeout: number;
-  readonly #isLocal: boolean;
   readonly #prepare: (client: Client) => Promise<void>;
   #client: Promise<Client> | undefined;
   /** The file that is open, if the database is one. */
@@ -47,7 +47,7 @@ export class Connection {
     this.#authToken = authToken;
     this.#timeout = timeout;
     this.#prepare = prepare;
-    this.#isLocal = isLocal(url);
+    this.isLocal = isLocal(url);
   }
 
   /** `work` makes one call, which is made again for as long as the database is locked. */
@@ -55,7 +55,7 @@ export class Connection {
     const deadline = Date.now() + this.#timeout;
     for (let attempt = 0; ; attempt++) {
       try {
-        return await (this.#isLocal ? this.#serialized(work) : this.#run(work));
+        return await (this.isLocal ? this.#serialized(work) : this.#run(work));
       } catch (error) {
         if (!isBusy(error) || Date.now() > deadline) throw error;
         await sleep(Math.random() * Math.min(2 ** attempt, MAX_BACKOFF_MS));
@@ -162,7 +162,7 @@ export class Connection {
       fetch: (request: Request) => send(request, this.#timeout),
     });
     try {
-      if (this.#isLocal) await startLog(client);
+      if (this.isLocal) await startLog(client);
       await this.#prepare(client);
       return client;
     } catch (error) {

@@ -178,8 +178,14 @@ async function scrubThread(
       changes.push((orm) => orm.update(threadMessages).set({ message }).where(isSame));
   }
 
-  const [first, ...others] = changes;
-  if (first) await database.write((orm) => [first(orm), ...others.map((change) => change(orm))]);
+  if (changes.length === 0) return;
+  await database.write((orm) => [
+    orm
+      .update(threads)
+      .set({ rewrites: sql`${threads.rewrites} + 1` })
+      .where(owned(threads, thread, eq(threads.id, thread.id))),
+    ...changes.map((change) => change(orm)),
+  ]);
 }
 
 /** A pause that waits to run the skill, or whose step has run it, could not be resumed and is deleted. Others go on. */

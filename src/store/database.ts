@@ -14,36 +14,54 @@ export type Orm = LibSQLDatabase;
 export type Statement = BatchItem<"sqlite">;
 type Statements = readonly [Statement, ...Statement[]];
 
-interface Write {
+/** A write or a read that waits for its trip to the database. */
+interface Task {
   statements: Query[];
+  isRead: boolean;
   resolve(results: ResultSet[]): void;
   reject(error: unknown): void;
 }
 
+type Send = (queries: Query[]) => Promise<ResultSet[]>;
+
 const MAX_WRITES_PER_COMMIT = 256;
+/** A server runs one request's queries one after another, so many are spread over several. */
+const MAX_READS_PER_REQUEST = 32;
 /** Large writes are committed one by one, so that a lease can be renewed between them. */
 const MAX_CHARS_PER_COMMIT = 4 * 1024 * 1024;
 
 /**
  * What repositories query through. No write is an interactive transaction, which a server times out: it is one
  * batch, with its conditions in its statements.
+ *
+ * Each request to a server is a network trip, so whatever is asked for in one turn of the event loop shares a request.
  */
 export class Database {
   readonly #connection: Connection;
   readonly #reader: Orm;
+  readonly #queuedReader: Orm;
   readonly #writer: Orm;
   readonly #urgentWriter: Orm;
-  readonly #queue: Write[] = [];
+  /** What the single writer has yet to commit, in order. */
+  readonly #queue: Task[] = [];
+  /** Reads of a server that need not wait for the writer. */
+  readonly #reads: Task[] = [];
   readonly #underWay = new Set<Promise<unknown>>();
+  #isScheduled = false;
   #isWriting = false;
   #isClosed = false;
 
   constructor(options: ConnectionOptions) {
-    const connection = new Connection(options);
-    this.#connection = connection;
-    const read = (queries: Query[]): Promise<ResultSet[]> =>
-      connection.use((client) => readAll(client, queries));
-    this.#reader = ormOver((queries) => readWhole(read, queries));
+    this.#connection = new Connection(options);
+    const readerOver = (read: Send): Orm => ormOver((queries) => readWhole(read, queries));
+    this.#reader = readerOver((queries) =>
+      this.#connection.isLocal
+        ? this.#readNow(queries)
+        : this.#submit(queries, true, (task) => this.#reads.push(task)),
+    );
+    this.#queuedReader = readerOver((queries) =>
+      this.#submit(queries, true, (task) => this.#queue.push(task)),
+    );
     this.#writer = ormOver((statements) => this.#enqueue(statements, "push"));
     this.#urgentWriter = ormOver((statements) => this.#enqueue(statements, "unshift"));
   }
@@ -51,6 +69,11 @@ export class Database {
   /** Runs one query, or an `orm.batch` of queries that see the same state. */
   read<Result>(query: (orm: Orm) => PromiseLike<Result>): Promise<Result> {
     return this.#track(() => query(this.#reader));
+  }
+
+  /** The same, after the writes that are waiting, and if it can be in their request. */
+  readAfterWrites<Result>(query: (orm: Orm) => PromiseLike<Result>): Promise<Result> {
+    return this.#track(() => query(this.#queuedReader));
   }
 
   /** Applies all the statements or none, durably. They and their values are read before this returns. */
@@ -102,43 +125,80 @@ export class Database {
 
   async #enqueue(statements: Query[], add: "push" | "unshift"): Promise<ResultSet[]> {
     const groups = statements.map(withParts);
-    const results = await new Promise<ResultSet[]>((resolve, reject) => {
-      this.#queue[add]({ statements: groups.flat(), resolve, reject });
-      if (!this.#isWriting) void this.#drain();
-    });
+    const results = await this.#submit(groups.flat(), false, (task) => this.#queue[add](task));
     return groups.map(({ length }) => results.splice(0, length)[0] as ResultSet);
   }
 
-  /** The single writer. The writes that wait together share a transaction, and so a disk sync or a round trip. */
-  async #drain(): Promise<void> {
-    this.#isWriting = true;
-    while (this.#queue.length > 0) {
-      await nextTurn();
-      await this.#commit(this.#queue.splice(0, countForCommit(this.#queue)));
-    }
-    this.#isWriting = false;
+  #submit(statements: Query[], isRead: boolean, add: (task: Task) => void): Promise<ResultSet[]> {
+    return new Promise((resolve, reject) => {
+      add({ statements, isRead, resolve, reject });
+      void this.#sendSoon();
+    });
   }
 
-  async #commit(writes: Write[]): Promise<void> {
-    const statements = writes.flatMap((write) => write.statements);
+  /** The writes that wait together share a transaction, and so a disk sync or a round trip. Only one is under way at a time. */
+  async #sendSoon(): Promise<void> {
+    if (this.#isScheduled) return;
+    this.#isScheduled = true;
+    await nextTurn();
+    // Work that is paced gives up one turn before it reads, and should still share the request.
+    if (!this.#connection.isLocal) await nextTurn();
+    this.#isScheduled = false;
+
+    const queued = this.#isWriting ? [] : this.#queue.splice(0, countForCommit(this.#queue));
+    const tasks = [...queued, ...this.#reads.splice(0, MAX_READS_PER_REQUEST)];
+    const isWriting = tasks.some(({ isRead }) => !isRead);
+    this.#isWriting ||= isWriting;
+    if (this.#reads.length > 0 || (!this.#isWriting && this.#queue.length > 0)) void this.#sendSoon();
+    if (!isWriting) return this.#readTogether(tasks);
+
+    await this.#commit(tasks);
+    this.#isWriting = false;
+    if (this.#queue.length > 0) void this.#sendSoon();
+  }
+
+  async #commit(tasks: Task[]): Promise<void> {
     try {
-      const results = await this.#connection.use((client) => client.batch(statements, "write"));
-      for (const write of writes) write.resolve(results.splice(0, write.statements.length));
+      const statements = tasks.flatMap((task) => task.statements);
+      share(tasks, await this.#connection.use((client) => client.batch(statements, "write")));
     } catch (error) {
-      if (!isRefusal(error)) {
-        // A lost answer may hide a commit, so nothing is sent twice. Those behind would only wait to fail too.
-        for (const write of [...writes, ...this.#queue.splice(0)]) write.reject(error);
-      } else if (writes.length === 1) {
-        writes[0]?.reject(error);
-      } else {
-        for (const write of writes) await this.#commit([write]);
+      if (isRefusal(error) && tasks.length > 1) {
+        for (const task of tasks)
+          await (task.isRead ? void this.#readTogether([task]) : this.#commit([task]));
+        return;
+      }
+      // A lost answer may hide a commit, so no write is sent twice. Those behind would only wait to fail too.
+      const failed = isRefusal(error) ? tasks : [...tasks, ...this.#queue.splice(0)];
+      for (const task of failed) if (!task.isRead) task.reject(error);
+      // A database that takes no write, such as a full one, can still be read.
+      void this.#readTogether(failed.filter(({ isRead }) => isRead));
+    }
+  }
+
+  async #readTogether(tasks: Task[]): Promise<void> {
+    if (tasks.length === 0) return;
+    try {
+      share(tasks, await this.#readNow(tasks.flatMap((task) => task.statements)));
+    } catch (error) {
+      for (const task of tasks) {
+        if (isRefusal(error) && tasks.length > 1) void this.#readTogether([task]);
+        else task.reject(error);
       }
     }
   }
+
+  #readNow(queries: Query[]): Promise<ResultSet[]> {
+    return this.#connection.use((client) => readAll(client, queries));
+  }
+}
+
+/** Gives each task the results of its own statements. */
+function share(tasks: readonly Task[], results: ResultSet[]): void {
+  for (const task of tasks) task.resolve(results.splice(0, task.statements.length));
 }
 
 /** How many of the first writes go into one commit. */
-function countForCommit(queue: readonly Write[]): number {
+function countForCommit(queue: readonly Task[]): number {
   let chars = 0;
   const writes = queue.slice(0, MAX_WRITES_PER_COMMIT);
   const firstOver = writes.findIndex(({ statements }) => {
@@ -150,7 +210,7 @@ function countForCommit(queue: readonly Write[]): number {
 }
 
 /** Drizzle calls only these two methods of a client, unless it is asked for a transaction. */
-function ormOver(batch: (queries: Query[]) => Promise<ResultSet[]>): Orm {
+function ormOver(batch: Send): Orm {
   const execute = async (query: Query): Promise<ResultSet | undefined> => (await batch([query]))[0];
   return drizzle({ client: { batch, execute } as unknown as Client });
 }

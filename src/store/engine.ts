@@ -9,6 +9,7 @@ import { createJournalRepository, type JournalRepository } from "./journals.ts";
 import { ReviewedSet } from "./reviewed.ts";
 import { healthProbes } from "./schema.ts";
 import { SkillIndex } from "./skill-index.ts";
+import { ThreadCache } from "./thread-cache.ts";
 import type { PendingShapes } from "./usage.ts";
 
 /** A health check writes several pages, since a database at its size limit still takes a write that needs no new page. */
@@ -22,6 +23,7 @@ export class Engine {
   readonly journals: JournalRepository;
   readonly fence = new Fence();
   readonly pendingShapes: PendingShapes = new Set();
+  readonly threadCache = new ThreadCache();
   #reviewed: ReviewedSet;
   readonly #indexes = new BoundedMap<string, SkillIndex>(MAX_INDEXES);
 
@@ -53,6 +55,7 @@ export class Engine {
   /** Clears what a removal has left of a tenant's data in this process's memory and in the database's file. */
   clearTraces(tenant: string): Promise<void> {
     this.#indexes.delete(tenant);
+    this.threadCache.clear();
     return this.database.compact();
   }
 

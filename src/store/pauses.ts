@@ -1,8 +1,19 @@
 import { desc, eq } from "drizzle-orm";
 import type { PauseStore } from "../domain/pause.ts";
 import type { Database } from "./database.ts";
-import { inGroups, owned } from "./rows.ts";
+import { prepared } from "./prepared.ts";
+import { inGroups, owned, ownerOf } from "./rows.ts";
 import { pauseKeys, pauses } from "./thread-schema.ts";
+
+export const selectPause = prepared({ ...ownerOf(pauseKeys), key: pauseKeys.key }, (orm, wanted) =>
+  orm
+    .select({ pause: pauses.pause })
+    .from(pauseKeys)
+    .innerJoin(pauses, eq(pauses.id, pauseKeys.pauseId))
+    .where(owned(pauseKeys, wanted, eq(pauseKeys.key, wanted.key)))
+    .orderBy(desc(pauseKeys.id))
+    .limit(1),
+);
 
 export function createPauseStore(database: Database): PauseStore {
   return {
@@ -16,15 +27,7 @@ export function createPauseStore(database: Database): PauseStore {
     },
 
     async findPause(key, caller) {
-      const [found] = await database.read((orm) =>
-        orm
-          .select({ pause: pauses.pause })
-          .from(pauseKeys)
-          .innerJoin(pauses, eq(pauses.id, pauseKeys.pauseId))
-          .where(owned(pauseKeys, caller, eq(pauseKeys.key, key)))
-          .orderBy(desc(pauseKeys.id))
-          .limit(1),
-      );
+      const [found] = await database.read((orm) => selectPause(orm, { ...caller, key }));
       return found?.pause;
     },
 

@@ -6,13 +6,21 @@ const ROWS_PER_STATEMENT = 500;
 
 type Owned = { tenant: Column; subject: Column };
 
+/** The placeholders of a prepared statement that stand for its caller. */
+export type CallerPlaceholders = Record<keyof Owned, SQL>;
+
 /** Matches the rows that meet the conditions and belong to a caller, or to the owner of another table's row. */
 export function owned(
   table: Owned,
-  { tenant, subject }: Caller | Owned,
+  { tenant, subject }: Caller | Owned | CallerPlaceholders,
   ...conditions: (SQL | undefined)[]
 ): SQL {
   return and(eq(table.tenant, tenant), eq(table.subject, subject), ...conditions) as SQL;
+}
+
+/** A table's owner columns, as the encoders of a prepared statement's caller. */
+export function ownerOf<Table extends Owned>({ tenant, subject }: Table): Pick<Table, keyof Owned> {
+  return { tenant, subject };
 }
 
 /** Splits rows into groups that each fit in one statement. */

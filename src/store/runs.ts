@@ -1,7 +1,8 @@
 import { and, desc, eq, gt, lt, type SQL, sql } from "drizzle-orm";
-import type { EventBatch, NumberedEvent, RunLog, RunRef, RunState } from "../domain/thread.ts";
-import type { Database, Orm, Statement } from "./database.ts";
-import { owned } from "./rows.ts";
+import type { EventBatch, NumberedEvent, RunLog } from "../domain/thread.ts";
+import type { Database, Orm } from "./database.ts";
+import { NUMBER, prepared } from "./prepared.ts";
+import { owned, ownerOf } from "./rows.ts";
 import { runEvents, runs } from "./thread-schema.ts";
 
 const BATCHES_PER_POLL = 100;
@@ -28,16 +29,47 @@ const STATE = {
  * The value while the run holds its lease, and NULL after. In a NOT NULL column that undoes the whole write, so a
  * replica that was taken for dead cannot add to what another has taken over.
  */
-export function whileHeld({ key }: RunRef, value: string | number): SQL {
+export function whileHeld(key: string | SQL, value: number | SQL): SQL {
   return sql`(select ${value} from ${runs} where ${runs.key} = ${key} and ${IS_RUNNING})`;
 }
 
-export function createRunLog(database: Database): RunLog {
-  async function newest(condition: SQL): Promise<RunState | undefined> {
-    const [state] = await database.read((orm) => selectNewest(orm, condition));
-    return state;
-  }
+const IN_THREAD = { ...ownerOf(runs), threadId: runs.threadId };
 
+const selectById = prepared({ ...ownerOf(runs), id: runs.id }, (orm, run) =>
+  selectNewest(orm, owned(runs, run, eq(runs.id, run.id))),
+);
+
+export const selectLastRun = prepared(IN_THREAD, (orm, run) =>
+  selectNewest(orm, owned(runs, run, eq(runs.threadId, run.threadId))),
+);
+
+const declareLostInThread = prepared(IN_THREAD, (orm, run) =>
+  declareLost(orm, owned(runs, run, eq(runs.threadId, run.threadId))),
+);
+
+const insertRun = prepared(
+  { ...IN_THREAD, key: runs.key, id: runs.id, startedAt: NUMBER, ttl: NUMBER },
+  (orm, { ttl, ...run }) =>
+    orm
+      .insert(runs)
+      .values({ ...run, leasedUntil: sql`${NOW} + ${ttl}`, status: "running" })
+      .onConflictDoNothing(),
+);
+
+const insertEvents = prepared(
+  { ...ownerOf(runEvents), key: runs.key, lastId: NUMBER, events: runEvents.events },
+  (orm, { key, ...row }) =>
+    orm
+      .insert(runEvents)
+      .values({ ...row, runKey: whileHeld(key, key) })
+      .onConflictDoNothing(),
+);
+
+const setStatus = prepared({ key: runs.key, status: runs.status }, (orm, { key, status }) =>
+  orm.update(runs).set({ status }).where(eq(runs.key, key)),
+);
+
+export function createRunLog(database: Database): RunLog {
   async function update(key: string, changes: { isCancelled: true } | { watchedUntil: SQL }): Promise<void> {
     await database.write((orm) => [orm.update(runs).set(changes).where(eq(runs.key, key))]);
   }
@@ -61,17 +93,12 @@ export function createRunLog(database: Database): RunLog {
 
   return {
     async open({ caller, ...run }, ttl) {
-      const { tenant, subject } = caller;
-      const inThread = owned(runs, caller, eq(runs.threadId, run.threadId));
-      const row = { ...run, tenant, subject, startedAt: Date.now(), leasedUntil: sql`${NOW} + ${ttl}` };
+      const row = { ...caller, ...run, startedAt: Date.now(), ttl };
       const [, [namesake], [previous], { rowsAffected }] = await database.write((orm) => [
-        declareLost(orm, inThread),
-        selectNewest(orm, owned(runs, caller, eq(runs.id, run.id))),
-        selectNewest(orm, inThread),
-        orm
-          .insert(runs)
-          .values({ ...row, status: "running" })
-          .onConflictDoNothing(),
+        declareLostInThread(orm, row),
+        selectById(orm, row),
+        selectLastRun(orm, row),
+        insertRun(orm, row),
       ]);
       return { isOpen: rowsAffected > 0, other: namesake ?? previous };
     },
@@ -93,21 +120,18 @@ export function createRunLog(database: Database): RunLog {
       return states;
     },
 
-    async append(run, batch, status) {
-      const { tenant, subject } = run.caller;
+    async append({ caller, key }, batch, status) {
       await database.write((orm) => [
-        orm
-          .insert(runEvents)
-          .values({ runKey: whileHeld(run, run.key), tenant, subject, ...batch })
-          .onConflictDoNothing(),
-        ...(status ? [orm.update(runs).set({ status }).where(eq(runs.key, run.key))] : []),
+        insertEvents(orm, { ...caller, key, ...batch }),
+        ...(status ? [setStatus(orm, { key, status })] : []),
       ]);
     },
 
     discard: async ({ key }) =>
       void (await database.write((orm) => [orm.delete(runs).where(eq(runs.key, key))])),
-    find: (caller, id) => newest(owned(runs, caller, eq(runs.id, id))),
-    last: (caller, threadId) => newest(owned(runs, caller, eq(runs.threadId, threadId))),
+    find: async (caller, id) => (await database.read((orm) => selectById(orm, { ...caller, id })))[0],
+    last: async (caller, threadId) =>
+      (await database.read((orm) => selectLastRun(orm, { ...caller, threadId })))[0],
     poll,
     watch: (key, ttl) => update(key, { watchedUntil: sql`${NOW} + ${ttl}` }),
     cancel: (key) => update(key, { isCancelled: true }),
@@ -118,7 +142,7 @@ function selectNewest(orm: Orm, condition: SQL) {
   return orm.select(STATE).from(runs).where(condition).orderBy(desc(sql`rowid`)).limit(1);
 }
 
-function declareLost(orm: Orm, condition: SQL): Statement {
+function declareLost(orm: Orm, condition: SQL) {
   return orm.update(runs).set({ status: "lost" }).where(and(condition, IS_OVERDUE));
 }
 

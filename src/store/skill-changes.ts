@@ -1,6 +1,7 @@
 import { and, eq, gt, inArray, notExists, type SQL, sql } from "drizzle-orm";
 import type { SkillContent } from "../domain/skill.ts";
 import type { Database } from "./database.ts";
+import { NUMBER, prepared } from "./prepared.ts";
 import { ownSkills, skillRequests, skills, skillVersions } from "./schema.ts";
 import { ofSkill } from "./versions.ts";
 
@@ -40,20 +41,22 @@ export async function* changesAfter(
   }
 }
 
-async function listChanged(database: Database, tenant: string, after: number): Promise<Changed[]> {
+const selectChanged = prepared({ tenant: skills.tenant, after: NUMBER }, (orm, { tenant, after }) => {
   const ownBytes = sql`(select total(${BYTES}) from ${ownSkills}
     join ${skillVersions} on ${skillVersions.id} = ${ownSkills.versionId} where ${ofSkill(ownSkills, skills)})`;
-  const rows = await database.read((orm) =>
-    orm
-      .select({
-        changed: sql<string>`json_array(${skills.name}, ${skills.revision}, coalesce(${BYTES}, 0) + ${ownBytes})`,
-      })
-      .from(skills)
-      .leftJoin(skillVersions, eq(skillVersions.id, skills.versionId))
-      .where(and(eq(skills.tenant, tenant), gt(skills.revision, after)))
-      .orderBy(skills.revision)
-      .limit(NAMES_PER_PAGE),
-  );
+  return orm
+    .select({
+      changed: sql<string>`json_array(${skills.name}, ${skills.revision}, coalesce(${BYTES}, 0) + ${ownBytes})`,
+    })
+    .from(skills)
+    .leftJoin(skillVersions, eq(skillVersions.id, skills.versionId))
+    .where(and(eq(skills.tenant, tenant), gt(skills.revision, after)))
+    .orderBy(skills.revision)
+    .limit(NAMES_PER_PAGE);
+});
+
+async function listChanged(database: Database, tenant: string, after: number): Promise<Changed[]> {
+  const rows = await database.read((orm) => selectChanged(orm, { tenant, after }));
   return rows.map(({ changed }) => JSON.parse(changed));
 }
 

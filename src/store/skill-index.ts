@@ -1,4 +1,4 @@
-import { Queue } from "../core/async.ts";
+import { ahead, Queue } from "../core/async.ts";
 import { cached } from "../core/cached.ts";
 import type { SkillIndexEntry } from "../domain/skill.ts";
 import { isUnused, mostTrustedFirst } from "../domain/versions.ts";
@@ -21,6 +21,8 @@ const STANDINGS_PER_READ = 1_000;
 const SPARE_HITS = 10;
 
 type Candidate = Contender & { name: string };
+
+type ReadEntries = SkillReader["entries"];
 
 interface Wanted {
   limit: number;
@@ -55,9 +57,13 @@ export class SkillIndex {
       const filter = this.#authors.size > 0 ? (id: string) => this.#serves(id, subject) : undefined;
       return runInSlices(this.#index.find(query, filter));
     });
+    // A few hits would all be read anyway, so they are read along with their standings.
+    const few =
+      hits.length <= pageSize(wanted) ? ahead(reader.entries(hits.map(({ id }) => nameOf(id)))) : undefined;
+    const read: ReadEntries = (names) => few ?? reader.entries(names);
     const found: SkillIndexEntry[] = [];
     for await (const candidates of this.#candidates(hits, subject, wanted)) {
-      found.push(...(await readBest(reader, candidates, { ...wanted, limit: wanted.limit - found.length })));
+      found.push(...(await readBest(read, candidates, { ...wanted, limit: wanted.limit - found.length })));
       if (found.length >= wanted.limit) break;
     }
     return found;
@@ -144,8 +150,12 @@ function nameOf(id: string): string {
   return end < 0 ? id : id.slice(0, end);
 }
 
+function pageSize({ limit }: Wanted): number {
+  return Math.min(limit + SPARE_HITS, ENTRIES_PER_READ);
+}
+
 async function readBest(
-  reader: SkillReader,
+  read: ReadEntries,
   candidates: readonly Candidate[],
   { limit, includeFailing }: Wanted,
 ): Promise<SkillIndexEntry[]> {
@@ -153,8 +163,8 @@ async function readBest(
   const found: (Candidate & { entry: SkillIndexEntry })[] = [];
   while (found.length < limit && waiting.length > 0) {
     await pace();
-    const page = waiting.splice(0, Math.min(limit + SPARE_HITS, ENTRIES_PER_READ));
-    const entries = await reader.entries(page.map(({ name }) => name));
+    const page = waiting.splice(0, pageSize({ limit }));
+    const entries = await read(page.map(({ name }) => name));
     for (const candidate of page) {
       const entry = entries.find(({ name }) => name === candidate.name);
       if (entry && (includeFailing || entry.health !== "failing")) found.push({ ...candidate, entry });

@@ -1,24 +1,23 @@
-import { and, desc, eq, getTableColumns, gt, inArray, isNotNull, or, type SQL, sql } from "drizzle-orm";
+import { and, eq, inArray, type SQL, sql } from "drizzle-orm";
 import type { Caller } from "../domain/caller.ts";
 import { type Draft, hashOf } from "../domain/draft.ts";
-import { type CallerRecord, healthOf, standingFor, statsOf } from "../domain/health.ts";
+import { healthOf, standingFor, statsOf } from "../domain/health.ts";
 import { SKILL_NAME, type SkillExample, type SkillIndexEntry, type SkillVersion } from "../domain/skill.ts";
 import { type TrustStrategy, trustScore } from "../domain/trust.ts";
 import { startingTrust } from "../domain/versions.ts";
 import type { Database } from "./database.ts";
 import type { ReviewedSet } from "./reviewed.ts";
-import { owned } from "./rows.ts";
+import { SHARED_TENANT, skillStatuses, skills, skillVersions } from "./schema.ts";
 import {
-  callerRecords,
-  ownSkills,
-  SHARED_TENANT,
-  skillFeedback,
-  skillRecords,
-  skillRequests,
-  skillStatuses,
-  skills,
-  skillVersions,
-} from "./schema.ts";
+  type EntryRow,
+  selectEntries,
+  selectOwnNames,
+  selectRequests,
+  selectServing,
+  selectSharedNames,
+  selectVersions,
+  type VersionRow,
+} from "./skill-queries.ts";
 import { ofSkill, type SkillKey, servingId } from "./versions.ts";
 
 /** A version, and the row that it is stored in. */
@@ -32,36 +31,6 @@ export interface StoredVersion {
   callersRecent: string | undefined;
   skill: Omit<SkillVersion, "state">;
 }
-
-const { examples: _examples, bodyHash: _bodyHash, ...VERSION_COLUMNS } = getTableColumns(skillVersions);
-const { code: _code, toolSchemas: _toolSchemas, ...ENTRY_COLUMNS } = VERSION_COLUMNS;
-
-const {
-  tenant: _tenant,
-  versionId: _versionId,
-  reads: _reads,
-  ...STATUS_COLUMNS
-} = getTableColumns(skillStatuses);
-const { executions, successes, recent, level } = skillRecords;
-const { forfeitedExecutions, forfeitedSuccesses } = callerRecords;
-
-const JOINED_COLUMNS = {
-  record: { executions, successes, recent, level },
-  status: STATUS_COLUMNS,
-  own: { recent: callerRecords.recent, forfeitedExecutions, forfeitedSuccesses },
-};
-
-const IS_OWN = sql`exists (select 1 from ${ownSkills}
-  where ${ofSkill(ownSkills, skillVersions)} and ${ownSkills.versionId} = ${skillVersions.id})`.mapWith(
-  Boolean,
-);
-
-type EntryRow = Pick<typeof skillVersions.$inferSelect, keyof typeof ENTRY_COLUMNS> & {
-  record: Pick<typeof skillRecords.$inferSelect, keyof typeof JOINED_COLUMNS.record> | null;
-  status: Pick<typeof skillStatuses.$inferSelect, keyof typeof STATUS_COLUMNS> | null;
-  own: CallerRecord | null;
-  reportedWrong: string | null;
-};
 
 /** Whose library is read. With an empty subject, which no caller has, it is what the whole tenant shares. */
 export type Viewer = Pick<Caller, "tenant" | "subject">;
@@ -97,21 +66,9 @@ export class SkillReader {
 
   /** The first `limit` names after `cursor`. */
   async names(cursor: string, limit: number): Promise<string[]> {
+    const page = { ...this.#viewer, cursor, limit };
     const stored = await this.#database.read((orm) =>
-      orm.batch([
-        orm
-          .select({ name: skills.name })
-          .from(skills)
-          .where(and(eq(skills.tenant, this.#tenant), gt(skills.name, cursor), isNotNull(skills.versionId)))
-          .orderBy(skills.name)
-          .limit(limit),
-        orm
-          .select({ name: ownSkills.name })
-          .from(ownSkills)
-          .where(this.#isCallers(ownSkills, gt(ownSkills.name, cursor)))
-          .orderBy(ownSkills.name)
-          .limit(limit),
-      ]),
+      orm.batch([selectSharedNames(orm, page), selectOwnNames(orm, page)]),
     );
     const reviewed = [...this.#reviewed.drafts.keys()].filter((name) => name > cursor);
     return [...new Set([...stored.flat().map(({ name }) => name), ...reviewed])].sort().slice(0, limit);
@@ -119,27 +76,16 @@ export class SkillReader {
 
   /** The serving versions of those that exist, in the order of `names`. */
   async entries(names: readonly string[]): Promise<SkillIndexEntry[]> {
-    const isServing = await this.#isServing(names);
-    if (!isServing) return [];
-    const rows = await this.#database.read((orm) =>
-      orm
-        .select({ ...ENTRY_COLUMNS, ...JOINED_COLUMNS, reportedWrong: this.#openReport() })
-        .from(skillVersions)
-        .leftJoin(skillRecords, this.#isTenants(skillRecords))
-        .leftJoin(skillStatuses, this.#isTenants(skillStatuses))
-        .leftJoin(
-          callerRecords,
-          this.#isCallers(callerRecords, eq(callerRecords.versionId, skillVersions.id)),
-        )
-        .where(isServing),
-    );
+    const wanted = await this.#wanted(names);
+    const rows = wanted ? await this.#database.read((orm) => selectEntries(orm, wanted)) : [];
     const byName = new Map(rows.map((row) => [row.name, this.#toEntry(row)]));
     return names.flatMap((name) => byName.get(name) ?? []);
   }
 
   async serving(names: readonly string[]): Promise<StoredVersion[]> {
-    const isServing = await this.#isServing(names);
-    return isServing ? this.#load(isServing) : [];
+    const wanted = await this.#wanted(names);
+    const rows = wanted ? await this.#database.read((orm) => selectServing(orm, wanted)) : [];
+    return rows.map((row) => this.#toVersion(row));
   }
 
   /** Newest first. */
@@ -161,13 +107,7 @@ export class SkillReader {
   }
 
   async requests(names: readonly string[]): Promise<Map<string, string[]>> {
-    const { name, request, tenant } = skillRequests;
-    const rows = await this.#database.read((orm) =>
-      orm
-        .select({ name, request })
-        .from(skillRequests)
-        .where(and(eq(tenant, this.#tenant), inArray(name, [...names]))),
-    );
+    const rows = await this.#database.read((orm) => selectRequests(orm, { tenant: this.#tenant, names }));
     return new Map(
       names.map((wanted) => [wanted, rows.flatMap((row) => (row.name === wanted ? row.request : []))]),
     );
@@ -203,72 +143,34 @@ export class SkillReader {
     );
   }
 
-  async #load(condition: SQL | undefined): Promise<StoredVersion[]> {
-    const rows = await this.#database.read((orm) =>
-      orm
-        .select({
-          ...VERSION_COLUMNS,
-          ...JOINED_COLUMNS,
-          reportedWrong: this.#openReport(),
-          reads: skillStatuses.reads,
-          isOwn: IS_OWN,
-        })
-        .from(skillVersions)
-        .leftJoin(skillRecords, this.#isTenants(skillRecords))
-        .leftJoin(skillStatuses, this.#isTenants(skillStatuses))
-        .leftJoin(
-          callerRecords,
-          this.#isCallers(callerRecords, eq(callerRecords.versionId, skillVersions.id)),
-        )
-        .where(condition)
-        .orderBy(skillVersions.name, desc(skillVersions.version)),
-    );
-    return rows.map((row) => {
-      const toolSchemas = (this.#draftOf(row) ?? row).toolSchemas ?? undefined;
-      const skill = { ...this.#toEntry(row), code: row.code, toolSchemas, reads: row.reads ?? undefined };
-      const { id: versionId, hasServed, isOwn, status, own } = row;
-      return {
-        versionId,
-        hasServed,
-        isOwn,
-        isRetired: status?.isRetired === true,
-        callersRecent: own?.recent,
-        skill,
-      };
-    });
+  get #viewer(): Viewer {
+    return { tenant: this.#tenant, subject: this.subject };
   }
 
-  /** Gives no condition if no skill can have any of the names. */
-  async #isServing(names: readonly string[]): Promise<SQL | undefined> {
+  async #load(condition: SQL | undefined): Promise<StoredVersion[]> {
+    const rows = await this.#database.read((orm) => selectVersions(orm, this.#viewer, condition));
+    return rows.map((row) => this.#toVersion(row));
+  }
+
+  /** Gives nothing if no skill can have any of the names. */
+  async #wanted(names: readonly string[]): Promise<Parameters<typeof selectServing>[1] | undefined> {
     const learned = names.filter((name) => SKILL_NAME.test(name) && !this.#reviewed.claims(name));
     const reviewedIds = await this.#reviewed.versionIds(names);
-    const learnedIds = sql`(select ${servingId(this.subject)} from ${skills}
-      where ${eq(skills.tenant, this.#tenant)} and ${inArray(skills.name, learned)})`;
-    return or(
-      learned.length > 0 ? inArray(skillVersions.id, learnedIds) : undefined,
-      reviewedIds.length > 0 ? inArray(skillVersions.id, reviewedIds) : undefined,
-    );
+    return learned.length + reviewedIds.length > 0 ? { ...this.#viewer, learned, reviewedIds } : undefined;
   }
 
-  #isTenants(table: typeof skillRecords | typeof skillStatuses): SQL | undefined {
-    return and(eq(table.tenant, this.#tenant), eq(table.versionId, skillVersions.id));
-  }
-
-  #isCallers(
-    table: typeof ownSkills | typeof callerRecords | typeof skillFeedback,
-    ...conditions: SQL[]
-  ): SQL {
-    return owned(table, { tenant: this.#tenant, subject: this.subject }, ...conditions);
-  }
-
-  /** The note of the caller's latest report that the version gave a wrong answer. */
-  #openReport(): SQL<string | null> {
-    const { note, versionId, isOpen, at } = skillFeedback;
-    // The plus sign keeps SQLite from reading all the tenant's open reports by their index.
-    const isReport = this.#isCallers(skillFeedback, eq(versionId, skillVersions.id), sql`+${isOpen}`);
-    return sql`(select coalesce(${note}, '""') from ${skillFeedback} where ${isReport} order by +${at} desc limit 1)`.mapWith(
-      note,
-    );
+  #toVersion(row: VersionRow): StoredVersion {
+    const toolSchemas = (this.#draftOf(row) ?? row).toolSchemas ?? undefined;
+    const skill = { ...this.#toEntry(row), code: row.code, toolSchemas, reads: row.reads ?? undefined };
+    const { id: versionId, hasServed, isOwn, status, own } = row;
+    return {
+      versionId,
+      hasServed,
+      isOwn,
+      isRetired: status?.isRetired === true,
+      callersRecent: own?.recent,
+      skill,
+    };
   }
 
   /** Replicas share a reviewed version's row, so the fields that its hash leaves out are read from this process's draft. */

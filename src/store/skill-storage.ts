@@ -312,12 +312,12 @@ export function createSkillStorage(
       await pauses.savePause(pause);
     },
     usage: createUsageStore(engine, caller),
-    threads: createThreadStore(database),
+    threads: createThreadStore(database, engine.threadCache),
     runs: createRunLog(database),
     reports: createReportStore(database, caller),
     tokens: createTokenLedger(database),
     checkHealth: engine.checkHealth,
-    close: () => database.close(),
+    close: () => database.close().finally(() => engine.threadCache.clear()),
   };
 }
 

@@ -17,6 +17,8 @@ export const threads = sqliteTable(
     createdAt: integer("created_at").notNull(),
     updatedAt: integer("updated_at").notNull(),
     clientTools: largeJson<readonly BroughtTool[]>("client_tools").notNull(),
+    /** Counts the times that its messages were changed in place, so that a replica can tell that its copy is out of date. */
+    rewrites: integer("rewrites").notNull().default(0),
   },
   (table) => [
     primaryKey({ columns: [table.tenant, table.subject, table.id] }),

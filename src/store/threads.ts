@@ -3,13 +3,18 @@ import type { SQLiteTable } from "drizzle-orm/sqlite-core";
 import * as z from "zod";
 import { SkillwrightError } from "../core/errors.ts";
 import type { Caller } from "../domain/caller.ts";
+import { threadPauseKey } from "../domain/pause.ts";
 import type { LearningStore } from "../domain/storage.ts";
-import type { StoredMessage, Thread, ThreadStore } from "../domain/thread.ts";
+import type { HeldThread, RunRef, StoredMessage, Thread, ThreadStore } from "../domain/thread.ts";
 import type { Database, Orm } from "./database.ts";
-import { inGroups, owned } from "./rows.ts";
-import { IS_RUNNING, whileHeld } from "./runs.ts";
+import { selectPause } from "./pauses.ts";
+import { NUMBER, prepared } from "./prepared.ts";
+import { inGroups, owned, ownerOf } from "./rows.ts";
+import { IS_RUNNING, selectLastRun, whileHeld } from "./runs.ts";
 import { executions, skillRequests, threadSkills, tokenTotals } from "./schema.ts";
+import { copyOf, extend, type KnownMessages, NOTHING_KNOWN, type ThreadCache } from "./thread-cache.ts";
 import { pauses, runs, threadMessages, threads } from "./thread-schema.ts";
+import { upsertDeclared } from "./usage.ts";
 import { functionUses, threadDeclarations } from "./usage-schema.ts";
 import { touchSkill } from "./versions.ts";
 
@@ -19,8 +24,89 @@ const SWEEP_ROWS = 200;
 const ThreadCursor = z.tuple([z.number(), z.string()]);
 const MessageCursor = z.number();
 
-export function createThreadStore(database: Database): ThreadStore {
+const IN_THREAD = { ...ownerOf(threads), threadId: threads.id };
+const MESSAGE_COLUMNS = {
+  position: threadMessages.position,
+  runId: threadMessages.runId,
+  createdAt: threadMessages.createdAt,
+  message: threadMessages.message,
+};
+
+const selectThread = prepared(IN_THREAD, (orm, thread) =>
+  orm
+    .select()
+    .from(threads)
+    .where(owned(threads, thread, eq(threads.id, thread.threadId))),
+);
+
+const upsertThread = prepared(
+  { ...IN_THREAD, key: runs.key, title: threads.title, clientTools: threads.clientTools, now: NUMBER },
+  (orm, { threadId, key, now, ...row }) =>
+    orm
+      .insert(threads)
+      .values({ ...row, id: threadId, createdAt: now, updatedAt: whileHeld(key, now) })
+      .onConflictDoUpdate({
+        target: [threads.tenant, threads.subject, threads.id],
+        set: { title: row.title, updatedAt: now, clientTools: sql`excluded.client_tools` },
+      }),
+);
+
+const FROM_POSITION = { ...IN_THREAD, from: NUMBER };
+
+function isFrom(place: Record<keyof typeof FROM_POSITION, SQL>): SQL {
+  const { threadId, position } = threadMessages;
+  return owned(threadMessages, place, eq(threadId, place.threadId), gte(position, place.from));
+}
+
+const selectMessagesFrom = prepared(FROM_POSITION, (orm, place) =>
+  orm.select(MESSAGE_COLUMNS).from(threadMessages).where(isFrom(place)).orderBy(threadMessages.position),
+);
+
+const deleteMessagesFrom = prepared(FROM_POSITION, (orm, place) =>
+  orm.delete(threadMessages).where(isFrom(place)),
+);
+
+const insertMessage = prepared({ ...IN_THREAD, ...MESSAGE_COLUMNS, key: runs.key }, (orm, { key, ...row }) =>
+  orm.insert(threadMessages).values({ ...row, createdAt: whileHeld(key, row.createdAt) }),
+);
+
+const selectSelection = prepared(IN_THREAD, (orm, thread) =>
+  orm
+    .select({ name: threadSkills.name })
+    .from(threadSkills)
+    .where(owned(threadSkills, thread, eq(threadSkills.threadId, thread.threadId)))
+    .orderBy(threadSkills.id),
+);
+
+const insertSelected = prepared({ ...IN_THREAD, name: threadSkills.name, selectedAt: NUMBER }, (orm, row) =>
+  orm.insert(threadSkills).values(row).onConflictDoNothing(),
+);
+
+export function createThreadStore(database: Database, cache: ThreadCache): ThreadStore {
+  async function readHeld(run: RunRef, known: KnownMessages): Promise<HeldThread | undefined> {
+    const place = { ...run.caller, threadId: run.threadId };
+    const [[holder], [thread], rows, [paused]] = await database.readAfterWrites((orm) =>
+      orm.batch([
+        selectLastRun(orm, place),
+        selectThread(orm, place),
+        selectMessagesFrom(orm, { ...place, from: known.messages.at(-1)?.position ?? 0 }),
+        selectPause(orm, { ...place, key: threadPauseKey(run.threadId) }),
+      ]),
+    );
+    if (holder?.key !== run.key || holder.status !== "running") return undefined;
+    const current = extend(known, rows, thread?.rewrites ?? 0);
+    if (!current) return readHeld(run, NOTHING_KNOWN);
+    cache.set(run, current);
+    const messages = current.messages.map((row) => ({ ...row, message: copyOf(row.message) }));
+    return {
+      thread: thread && { ...toThread(thread), clientTools: thread.clientTools, messages },
+      pause: paused?.pause,
+    };
+  }
+
   return {
+    readHeld: (run) => readHeld(run, cache.get(run)),
+
     async list(caller, { cursor, limit }) {
       const older = cursor ? olderThan(...readCursor(ThreadCursor, cursor)) : undefined;
       const rows = await database.read((orm) =>
@@ -49,10 +135,7 @@ export function createThreadStore(database: Database): ThreadStore {
       const limit = page?.limit ?? Number.POSITIVE_INFINITY;
       const [[thread], rows] = await database.read((orm) =>
         Promise.all([
-          orm
-            .select()
-            .from(threads)
-            .where(owned(threads, caller, eq(threads.id, id))),
+          selectThread(orm, { ...caller, threadId: id }),
           readMessages(orm, owned(threadMessages, caller, eq(threadId, id), earlier), limit + 1),
         ]),
       );
@@ -62,49 +145,31 @@ export function createThreadStore(database: Database): ThreadStore {
     },
 
     async write(run, { from, messages, title, clientTools }) {
-      const { caller, threadId } = run;
+      const { key, id: runId, threadId } = run;
+      const place = { tenant: run.caller.tenant, subject: run.caller.subject, threadId };
       const now = Date.now();
-      const common = { tenant: caller.tenant, subject: caller.subject, createdAt: now };
       const rows = messages.map((message, index) => ({
-        ...common,
-        threadId,
-        runId: run.id,
+        ...place,
+        runId,
+        createdAt: now,
         position: from + index,
         message,
       }));
       await database.write((orm) => [
-        orm
-          .insert(threads)
-          .values({
-            ...common,
-            id: threadId,
-            title,
-            updatedAt: whileHeld(run, now),
-            clientTools,
-          })
-          .onConflictDoUpdate({
-            target: [threads.tenant, threads.subject, threads.id],
-            set: { title, updatedAt: now, clientTools: sql`excluded.client_tools` },
-          }),
-        orm
-          .delete(threadMessages)
-          .where(
-            owned(
-              threadMessages,
-              caller,
-              eq(threadMessages.threadId, threadId),
-              gte(threadMessages.position, from),
-            ),
-          ),
+        upsertThread(orm, { ...place, key, title, clientTools, now }),
+        deleteMessagesFrom(orm, { ...place, from }),
         ...inGroups(rows).map((group) => orm.insert(threadMessages).values(group)),
       ]);
     },
 
-    async append(run, position, message) {
-      const { tenant, subject } = run.caller;
-      const createdAt = whileHeld(run, Date.now());
-      const row = { tenant, subject, threadId: run.threadId, runId: run.id, position, message, createdAt };
-      await database.write((orm) => [orm.insert(threadMessages).values(row)]);
+    async append({ caller, key, id: runId, threadId }, position, message, { skills = [], declared } = {}) {
+      const thread = { tenant: caller.tenant, subject: caller.subject, threadId };
+      const now = Date.now();
+      await database.write((orm) => [
+        insertMessage(orm, { ...thread, key, runId, position, message, createdAt: now }),
+        ...skills.map((name) => insertSelected(orm, { ...thread, name, selectedAt: now })),
+        ...(declared ? [upsertDeclared(orm, { ...thread, declared, declaredAt: now })] : []),
+      ]);
     },
 
     async delete({ caller, threadId }) {
@@ -129,6 +194,7 @@ export function createThreadStore(database: Database): ThreadStore {
         // So that each replica's search index forgets the requests too.
         ...served.map(({ name }) => touchSkill(orm, { tenant: caller.tenant, name })),
       ]);
+      cache.delete({ caller, threadId });
     },
 
     async steps(caller, threadId, runId) {
@@ -179,13 +245,7 @@ export function createSelectionStore(
   const { tenant, subject } = caller;
   return {
     async selection(threadId) {
-      const rows = await database.read((orm) =>
-        orm
-          .select({ name: threadSkills.name })
-          .from(threadSkills)
-          .where(owned(threadSkills, caller, eq(threadSkills.threadId, threadId)))
-          .orderBy(threadSkills.id),
-      );
+      const rows = await database.read((orm) => selectSelection(orm, { tenant, subject, threadId }));
       return rows.map(({ name }) => name);
     },
 
@@ -234,12 +294,11 @@ export async function readMessages(
   condition: SQL | undefined,
   limit: number = Number.POSITIVE_INFINITY,
 ): Promise<StoredMessage[]> {
-  const { position, runId, createdAt, message } = threadMessages;
   const rows = await orm
-    .select({ position, runId, createdAt, message })
+    .select(MESSAGE_COLUMNS)
     .from(threadMessages)
     .where(condition)
-    .orderBy(desc(position))
+    .orderBy(desc(threadMessages.position))
     .limit(Math.min(limit, Number.MAX_SAFE_INTEGER));
   return rows.reverse();
 }

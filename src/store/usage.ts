@@ -1,11 +1,12 @@
-import { and, desc, eq, inArray, lte, type SQL, sql } from "drizzle-orm";
+import { and, desc, eq, lte, type SQL, sql } from "drizzle-orm";
 import type { Caller } from "../domain/caller.ts";
 import type { Journal } from "../domain/journal.ts";
 import { isNews, KEPT_SAMPLES, mergeShapes, type Shape } from "../domain/shape.ts";
 import type { UsageStore } from "../domain/usage.ts";
 import type { Database, Orm, Statement } from "./database.ts";
 import type { Fence } from "./fence.ts";
-import { owned } from "./rows.ts";
+import { isIn, LIST, NUMBER, prepared } from "./prepared.ts";
+import { owned, ownerOf } from "./rows.ts";
 import { functionUses, resultShapes, scriptSketches, threadDeclarations } from "./usage-schema.ts";
 
 /** For each tenant. The oldest go first. */
@@ -23,21 +24,46 @@ interface UsageParts {
   pendingShapes: PendingShapes;
 }
 
+const selectSamples = prepared({ tenant: resultShapes.tenant, names: LIST }, (orm, { tenant, names }) => {
+  const { id, functionName, shape } = resultShapes;
+  return orm
+    .select({ functionName, shape })
+    .from(resultShapes)
+    .where(and(eq(resultShapes.tenant, tenant), isIn(functionName, names)))
+    .orderBy(functionName, id);
+});
+
+const IN_THREAD = { ...ownerOf(threadDeclarations), threadId: threadDeclarations.threadId };
+
+const selectDeclared = prepared(IN_THREAD, (orm, thread) =>
+  orm
+    .select({ declared: threadDeclarations.declared })
+    .from(threadDeclarations)
+    .where(owned(threadDeclarations, thread, eq(threadDeclarations.threadId, thread.threadId))),
+);
+
+export const upsertDeclared = prepared(
+  { ...IN_THREAD, declared: threadDeclarations.declared, declaredAt: NUMBER },
+  (orm, row) =>
+    orm
+      .insert(threadDeclarations)
+      .values(row)
+      .onConflictDoUpdate({
+        target: Object.values(IN_THREAD),
+        set: { declared: row.declared, declaredAt: row.declaredAt },
+      }),
+);
+
 export function createUsageStore({ database, fence, pendingShapes }: UsageParts, caller: Caller): UsageStore {
   const { tenant, subject } = caller;
-  const ofFunctions = (names: readonly string[]): SQL | undefined =>
-    and(eq(resultShapes.tenant, tenant), inArray(resultShapes.functionName, [...names]));
+  const ofFunction = (name: string): SQL | undefined =>
+    and(eq(resultShapes.tenant, tenant), eq(resultShapes.functionName, name));
 
   /** Gives a function that finds one function's samples, oldest first. */
   async function readSamples(names: readonly string[]): Promise<(name: string) => Shape[]> {
-    const { id, functionName, shape } = resultShapes;
-    const rows = await database.read((orm) =>
-      orm
-        .select({ functionName, shape })
-        .from(resultShapes)
-        .where(ofFunctions(names))
-        .orderBy(functionName, id),
-    );
+    // The column holds each name as JSON.
+    const stored = names.map((name) => JSON.stringify(name));
+    const rows = await database.read((orm) => selectSamples(orm, { tenant, names: stored }));
     return (name) => rows.filter((row) => row.functionName === name).map((row) => row.shape);
   }
 
@@ -50,7 +76,7 @@ export function createUsageStore({ database, fence, pendingShapes }: UsageParts,
       orm
         .insert(resultShapes)
         .values(news.map(([functionName, shape]) => ({ tenant, subject, functionName, shape }))),
-      ...news.map(([name]) => keepLast(orm, resultShapes, ofFunctions([name]), KEPT_SAMPLES)),
+      ...news.map(([name]) => keepLast(orm, resultShapes, ofFunction(name), KEPT_SAMPLES)),
       keepLast(orm, resultShapes, eq(resultShapes.tenant, tenant), MAX_SAMPLES),
     ]);
   }
@@ -110,24 +136,13 @@ export function createUsageStore({ database, fence, pendingShapes }: UsageParts,
     },
 
     async declared(threadId) {
-      const [row] = await database.read((orm) =>
-        orm
-          .select({ declared: threadDeclarations.declared })
-          .from(threadDeclarations)
-          .where(owned(threadDeclarations, caller, eq(threadDeclarations.threadId, threadId))),
-      );
+      const [row] = await database.read((orm) => selectDeclared(orm, { tenant, subject, threadId }));
       return row && [...row.declared];
     },
 
     async setDeclared(threadId, declared) {
-      const set = { declared, declaredAt: Date.now() };
-      const target = [threadDeclarations.tenant, threadDeclarations.subject, threadDeclarations.threadId];
-      await database.write((orm) => [
-        orm
-          .insert(threadDeclarations)
-          .values({ tenant, subject, threadId, ...set })
-          .onConflictDoUpdate({ target, set }),
-      ]);
+      const row = { tenant, subject, threadId, declared, declaredAt: Date.now() };
+      await database.write((orm) => [upsertDeclared(orm, row)]);
     },
   };
 }

@@ -26,14 +26,14 @@ export function ofSkill(table: Keyed, { tenant, name }: SkillKey | Keyed): SQL {
 /** Matches a tenant's rows for one version. */
 export function ofVersion(
   table: { tenant: SQLiteColumn; versionId: SQLiteColumn },
-  tenant: string,
+  tenant: string | SQL,
   id: number | SQL,
 ): SQL {
   return and(eq(table.tenant, tenant), eq(table.versionId, id)) as SQL;
 }
 
 /** In a query of `skills`: the id of the version that serves this subject. */
-export function servingId(subject: string): SQL {
+export function servingId(subject: string | SQL): SQL {
   const isOwn = and(ofSkill(ownSkills, skills), eq(ownSkills.subject, subject));
   return sql`coalesce((select ${ownSkills.versionId} from ${ownSkills} where ${isOwn}), ${skills.versionId})`;
 }

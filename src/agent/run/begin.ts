@@ -9,9 +9,9 @@ import { type ChatEvent, EventType } from "../../domain/events.ts";
 import { callsOf, type Message, textOf } from "../../domain/messages.ts";
 import type { Pause } from "../../domain/pause.ts";
 import type { SkillStorage } from "../../domain/storage.ts";
-import type { RunRef, RunState, StoredThread } from "../../domain/thread.ts";
+import type { HeldThread, RunRef, RunState, Shown, StoredThread } from "../../domain/thread.ts";
 import { createRunContext } from "../../gate/context.ts";
-import { findThreadPause, isExpired } from "../../gate/pauses.ts";
+import { isExpired } from "../../gate/pauses.ts";
 import type { AgentSettings } from "../options.ts";
 import type { ParsedRequest } from "../request.ts";
 import { cutAt, isAnswer, reconcile } from "../thread/reconcile.ts";
@@ -30,6 +30,8 @@ export interface RunStart {
   run: RunRef;
   /** The run that had the thread before this one. */
   previous: RunState | undefined;
+  /** The thread, if it was read along with a claim that succeeded at once. */
+  early: Promise<HeldThread | undefined>;
   signal: AbortSignal;
   sharedBudget: SharedBudget | undefined;
   inBackground: RunSetup["inBackground"];
@@ -49,10 +51,9 @@ export async function beginRun(start: RunStart): Promise<AsyncIterable<ChatEvent
       if ((await storage.runs.find(caller, runId))?.status !== "running") throw toError(RUN_LOST);
     },
   });
-  const [thread, pause] = await Promise.all([
-    storage.threads.read(caller, threadId),
-    findThreadPause(context, threadId),
-  ]);
+  const held = (await start.early) ?? (await storage.threads.readHeld(run));
+  if (!held) throw toError(RUN_LOST);
+  const { thread, pause } = held;
   checkDecisions(request.decisions, pause);
   context.timeZone ??= pause?.timeZone;
 
@@ -67,6 +68,8 @@ export async function beginRun(start: RunStart): Promise<AsyncIterable<ChatEvent
   if (isAnswer(history.at(-1)) && !pause) return emptyRun(run);
 
   let position = from + added.length;
+  // Which skills and functions the model was shown matters only once it has replied, so that is stored with its reply.
+  let shown: Shown = {};
   const paused = pause && readAnswers(pause, request.decisions, [...history, ...results]);
   return runChat({
     ...model,
@@ -85,9 +88,12 @@ export async function beginRun(start: RunStart): Promise<AsyncIterable<ChatEvent
       // So that whoever follows the run, or reads the thread later, learns what was decided.
       for (const [interruptId, { decision }] of request.decisions)
         hookContext.emitCustomEvent("approval:answered", { interruptId, ...decision });
-      return toolkit.prepare(storage, clientTools, hookContext);
+      return toolkit.prepare(storage, clientTools, hookContext, (more) => Object.assign(shown, more));
     },
-    storeMessage: (message) => storage.threads.append(run, position++, message),
+    async storeMessage(message) {
+      await storage.threads.append(run, position++, message, shown);
+      shown = {};
+    },
   });
 }
 

@@ -30,13 +30,17 @@ export function reconcile(
   const given = messages.filter(({ role }) => role === "user" || role === "assistant" || role === "tool");
   if (stored.length === 0) return { kept: 0, added: firstHistory(given) };
 
-  const starts = stored.flatMap(({ role }, index) => (role === "user" ? [index] : []));
+  const all = stored.length;
   const last = given.at(-1);
+  // A lone message is new even if it repeats an earlier one, as "yes" may. The thread need not be lined up for it.
+  if (given.length === 1 && last?.role === "user" && !isAnswering && !stored.some(({ id }) => id === last.id))
+    return { kept: all, added: wordsOnly(last) };
+
+  const starts = [...stored.keys()].filter((index) => stored[index]?.role === "user");
   const edited = last && isUser(last) ? indexOfEdited(stored, last) : -1;
   if (last && edited >= 0 && !isAnswering) return { kept: edited, added: wordsOnly(last) };
 
   const { turns, fresh } = align(stored, given, isAnswering);
-  const all = stored.length;
   if (isAnswering) return { kept: all, added: fresh };
   if (fresh.length > 0) return { kept: starts[turns] ?? all, added: fresh };
 
@@ -51,6 +55,7 @@ export function reconcile(
 /** Keeps the first `length` messages, and their calls' results. A paused call's may be stored after the next message. */
 export function cutAt(messages: readonly Message[], length: number): Message[] {
   const kept = messages.slice(0, length);
+  if (length >= messages.length) return kept;
   const callIds = new Set(kept.flatMap(callsOf).map(({ id }) => id));
   return [
     ...kept,
@@ -80,7 +85,6 @@ function align(
     const place = places.get(identity(given[anchor] as Message)) as number;
     start = stored.slice(0, place + 1).filter(isUser).length;
   } else if (isAnswering || given.findIndex(isUser) < given.length - 1) {
-    // A lone message is new even if it repeats an earlier one, as "yes" may.
     start = findOverlap(asked, said);
   }
   if (start === undefined) {

@@ -1,3 +1,4 @@
+import { ahead } from "../../core/async.ts";
 import { inSpan } from "../../core/telemetry.ts";
 import type { Message } from "../../domain/messages.ts";
 import type { Skill, SkillIndexEntry } from "../../domain/skill.ts";
@@ -8,7 +9,7 @@ import type { Library } from "../library.ts";
 import type { BlockedSkill } from "../prompts.ts";
 import { isBlocked, isProven, mayOffer, mayRunFirst, mayServeAlone } from "../status.ts";
 import type { Candidate, Choice } from "./ask-model.ts";
-import { conversationOf, rankSkills, type SelectorOptions } from "./rank.ts";
+import { conversationOf, type Ranking, rankSkills, type SelectorOptions, startReading } from "./rank.ts";
 import { resemblance } from "./resemble.ts";
 
 /** How many of the best candidates have their input schema shown to the selector, and how long one may be. */
@@ -31,6 +32,8 @@ export interface SelectionRequest extends SelectorOptions {
   maxSkills: number;
   runFirst: boolean;
   mayFocus: boolean;
+  /** Adds skills to those that the thread keeps. */
+  keep(threadId: string, names: readonly string[]): Promise<void>;
 }
 
 export interface Selection {
@@ -66,7 +69,13 @@ async function select(library: Library, request: SelectionRequest): Promise<Sele
   const selection: Selection = { skills: [], blocked: [] };
   const lookUp = createLookUp(library);
 
+  /** Skills that are looked up together share a trip to the database. */
+  function lookAhead(names: readonly string[]): void {
+    for (const name of names.slice(0, maxSkills)) ahead(lookUp(name));
+  }
+
   async function offer(names: readonly string[]): Promise<void> {
+    if (selection.skills.length < maxSkills) lookAhead(names);
     for (const name of names) {
       if (selection.skills.length >= maxSkills) return;
       if ([...selection.skills, ...selection.blocked].some((other) => other.name === name)) continue;
@@ -78,28 +87,36 @@ async function select(library: Library, request: SelectionRequest): Promise<Sele
     }
   }
 
-  const kept = setup.threadId === undefined ? [] : await storage.selection(setup.threadId);
-  await offer(kept);
-
   const runFirst = request.runFirst && adapter !== undefined && messages.at(-1)?.role === "user";
   const waiting = callsUnderWay(messages);
-  const isSettled = selection.skills.length >= maxSkills || (waiting.length > 0 && kept.length > 0);
   const conversation = conversationOf(messages);
   const last = conversation.findLast(({ role }) => role === "user")?.text ?? "";
   // The skills for what the user is agreeing to were selected when they asked for it.
   const isAssent =
     setup.threadId !== undefined && conversation.at(-2)?.role === "assistant" && ASSENT.test(last);
+  // Most requests turn out to need the search, so it begins along with the read of the thread's skills.
+  const reading =
+    isAssent || waiting.length > 0 ? undefined : startReading({ storage, conversation, maxSkills, adapter });
+  const kept = setup.threadId === undefined ? [] : await storage.selection(setup.threadId);
+  await offer(kept);
+
+  const isSettled = selection.skills.length >= maxSkills || (waiting.length > 0 && kept.length > 0);
   if ((runFirst || !isSettled) && !isAssent) {
-    const { choices, isExhaustive } = await rankSkills({
+    const ranking: Ranking = {
       ...request,
       storage,
       log,
       conversation,
-      decide: (hits) => decideBySearch(library, { ...request, runFirst }, last, hits, lookUp),
+      decide(hits) {
+        // Without a selector, the best hits are what will be offered.
+        if (!adapter) lookAhead(hits.map(({ name }) => name));
+        return decideBySearch(library, { ...request, runFirst }, last, hits, lookUp);
+      },
       policy: setup.policy,
       timeZone: setup.timeZone,
       present: runFirst ? (entries) => withSignatures(library, entries, lookUp) : undefined,
-    });
+    };
+    const { choices, isExhaustive } = await rankSkills(ranking, reading);
     selection.isExhaustive = isExhaustive;
     await offer(choices.map(({ name }) => name));
     if (runFirst) selection.first = await firstCall(library, choices, lookUp);
@@ -107,7 +124,7 @@ async function select(library: Library, request: SelectionRequest): Promise<Sele
   }
 
   const added = selection.skills.map(({ name }) => name).filter((name) => !kept.includes(name));
-  if (setup.threadId !== undefined) await storage.extendSelection(setup.threadId, added);
+  if (setup.threadId !== undefined) await request.keep(setup.threadId, added);
 
   // A call that waits for approval needs its tool on resume, whatever is selected by then.
   for (const name of waiting) {

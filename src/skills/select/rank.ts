@@ -1,5 +1,6 @@
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import { parseWords } from "../../chat/parse-messages.ts";
+import { ahead } from "../../core/async.ts";
 import { createDebugLog, type DebugLog, type DebugOption } from "../../core/debug.ts";
 import { configError } from "../../core/errors.ts";
 import { checkOptions, type OptionKinds } from "../../core/options.ts";
@@ -79,12 +80,31 @@ export async function selectRelevantSkills(options: SelectRelevantSkillsOptions)
   return skills.filter((skill) => skill !== null);
 }
 
-export interface Ranking extends SelectorOptions {
+export interface Search extends Pick<SelectorOptions, "adapter"> {
   storage: SkillQueries;
   conversation: readonly Line[];
   maxSkills: number;
-  log: DebugLog;
   among?: ReadonlySet<string>;
+}
+
+/** What ranking reads from the storage. */
+export interface Reading {
+  hits: Promise<SkillIndexEntry[]>;
+  /** The whole library, if it is small and there is a selector to show it to. */
+  small: Promise<SkillIndexEntry[]>;
+}
+
+/** Starts both reads at once, so that they share their trips to the database. Gives nothing if no skill can be selected. */
+export function startReading(search: Search): Reading | undefined {
+  if (search.maxSkills === 0 || search.conversation.length === 0) return undefined;
+  return {
+    hits: ahead(searchFor(search)),
+    small: search.adapter ? ahead(smallLibrary(search)) : Promise.resolve([]),
+  };
+}
+
+export interface Ranking extends SelectorOptions, Search {
+  log: DebugLog;
   mayFocus?: boolean;
   timeZone?: string;
   policy?: TrustPolicy;
@@ -101,19 +121,22 @@ export interface Ranked {
 }
 
 /** Best first. Search alone gives more than `maxSkills`, so that any which turn out unusable can be passed over. */
-export async function rankSkills(ranking: Ranking): Promise<Ranked> {
+export async function rankSkills(
+  ranking: Ranking,
+  reading: Reading | undefined = startReading(ranking),
+): Promise<Ranked> {
   const { adapter, conversation, maxSkills, log, selectorTimeout: timeout = 5000 } = ranking;
-  if (maxSkills === 0 || conversation.length === 0) return { choices: [] };
+  if (!reading) return { choices: [] };
   const isOffered = (entry: SkillIndexEntry): boolean =>
     mayOffer(entry, ranking.policy) && !isUnused(entry) && ranking.among?.has(entry.name) !== false;
 
-  const found = (await searchFor(ranking)).filter(isOffered).slice(0, Math.max(SHORTLIST, maxSkills));
+  const found = (await reading.hits).filter(isOffered).slice(0, Math.max(SHORTLIST, maxSkills));
   const decided = await ranking.decide?.(found);
   if (decided) {
     log("skills", `phase=select by=resemblance candidates=${found.length}`);
     return { choices: decided };
   }
-  const small = adapter ? await smallLibrary(ranking) : [];
+  const small = await reading.small;
   const shown = unique([...found, ...small.filter(isOffered)]);
   let choices: Choice[] | undefined;
   if (adapter && shown.length > 0) {
@@ -132,13 +155,14 @@ export async function rankSkills(ranking: Ranking): Promise<Ranked> {
 
 /** What the user and the assistant last said, without tool traffic. */
 export function conversationOf(messages: readonly Message[]): Line[] {
-  return messages
-    .flatMap((message) => {
-      const { role } = message;
-      const text = role === "user" || role === "assistant" ? textOf(message).trim() : "";
-      return text ? [{ role, text } as Line] : [];
-    })
-    .slice(-RECENT_MESSAGES);
+  const lines: Line[] = [];
+  for (let index = messages.length - 1; index >= 0 && lines.length < RECENT_MESSAGES; index--) {
+    const message = messages[index] as Message;
+    const { role } = message;
+    const text = role === "user" || role === "assistant" ? textOf(message).trim() : "";
+    if (text) lines.unshift({ role, text } as Line);
+  }
+  return lines;
 }
 
 export function checkMaxSkills(option: string, value = 5): number {
@@ -147,7 +171,7 @@ export function checkMaxSkills(option: string, value = 5): number {
 }
 
 /** A follow-up such as "and for March?" has few words of its own, so the earlier requests fill the list. */
-async function searchFor({ storage, conversation, maxSkills, among }: Ranking): Promise<SkillIndexEntry[]> {
+async function searchFor({ storage, conversation, maxSkills, among }: Search): Promise<SkillIndexEntry[]> {
   const [last = "", ...earlier] = conversation
     .flatMap(({ role, text }) => (role === "user" ? [text] : []))
     .reverse();
@@ -161,7 +185,7 @@ async function searchFor({ storage, conversation, maxSkills, among }: Ranking): 
   return unique([...own.slice(0, lead), ...inherited.slice(0, 5), ...own, ...inherited]);
 }
 
-async function smallLibrary({ storage, among }: Ranking): Promise<SkillIndexEntry[]> {
+async function smallLibrary({ storage, among }: Search): Promise<SkillIndexEntry[]> {
   if (among && among.size <= SMALL_LIBRARY) {
     return (await Promise.all([...among].map((name) => storage.get(name)))).filter((skill) => skill !== null);
   }

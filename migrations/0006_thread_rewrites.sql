@@ -1,0 +1,1 @@
+ALTER TABLE `threads` ADD `rewrites` integer DEFAULT 0 NOT NULL;
