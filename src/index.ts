@@ -1,9 +1,15 @@
 export { type Agent, createAgent } from "./agent/agent.ts";
+export type { GenerateRequest, GenerateResult } from "./agent/generate.ts";
 export type { AgentOptions } from "./agent/options.ts";
 export type { AgentRequest } from "./agent/request.ts";
-export type { AgentSession } from "./agent/session.ts";
+export type { AgentSession, SkillRun, ThreadPage } from "./agent/session.ts";
 export { chat } from "./chat/chat.ts";
-export type { ChatConfig, ChatMiddleware, ChatMiddlewareContext } from "./chat/middleware.ts";
+export type {
+  ChatConfig,
+  ChatMiddleware,
+  ChatMiddlewareContext,
+  RunFinishReason,
+} from "./chat/middleware.ts";
 export { type AgentLoopStrategy, type ChatOptions, maxIterations } from "./chat/options.ts";
 export {
   toHttpResponse,
@@ -23,19 +29,29 @@ export type { CodeModeConfig } from "./code-mode/config.ts";
 export type { CodeModeToolResult } from "./code-mode/result.ts";
 export { generateTypeStubs, type TypeStubOptions } from "./code-mode/stubs/index.ts";
 export type { DebugCategory, DebugOption, Logger } from "./core/debug.ts";
-export { ToolError } from "./core/errors.ts";
+export { type ErrorCode, type ErrorInfo, SkillwrightError, ToolError } from "./core/errors.ts";
 export type { Limits } from "./core/limits.ts";
 export type { Caller } from "./domain/caller.ts";
-export type { ChatEvent } from "./domain/events.ts";
+export { type CustomEventValues, isSkillwrightEvent, type SkillwrightEvent } from "./domain/custom-events.ts";
+export {
+  type ApprovalInterrupt,
+  type ChatEvent,
+  EventType,
+  type ResumeEntry,
+  type RunOutcome,
+  type TokenUsage,
+} from "./domain/events.ts";
 export type { Journal, TouchedFile } from "./domain/journal.ts";
 export type { Message, MessageInput } from "./domain/messages.ts";
-export type { ModelPart, ModelRequest, TextAdapter } from "./domain/model.ts";
+export type { ModelPart, ModelRequest, TextAdapter, ToolChoice } from "./domain/model.ts";
 export type { Pause, RunStore } from "./domain/pause.ts";
 export { createToolRegistry, type ToolRegistry } from "./domain/registry.ts";
 export type { JSONSchema, SchemaInput } from "./domain/schema.ts";
-export type { Skill, SkillDraft, SkillIndexEntry, SkillVersion } from "./domain/skill.ts";
+export type { Feedback, Skill, SkillDraft, SkillIndexEntry, SkillVersion } from "./domain/skill.ts";
 export type { SkillStorage } from "./domain/storage.ts";
 export {
+  type Register,
+  type RequestContext,
   type ServerTool,
   type Tool,
   type ToolContext,

@@ -1,15 +1,18 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { locatePause } from "../chat/resume.ts";
+import type { AnswerRule } from "../chat/run.ts";
 import { shared } from "../core/async.ts";
 import { createDebugLog, type DebugLog } from "../core/debug.ts";
 import { describeError, type ErrorInfo, SkillwrightError } from "../core/errors.ts";
 import { DEFAULT_LIMITS } from "../core/limits.ts";
 import type { Caller } from "../domain/caller.ts";
 import { type ChatEvent, EventType } from "../domain/events.ts";
+import type { SchemaInput } from "../domain/schema.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import { inspectOn } from "../sandbox/dispatch.ts";
 import { createQuickJSIsolateDriver } from "../sandbox/driver.ts";
 import type { IsolateDriver } from "../sandbox/types.ts";
+import { type GenerateRequest, type GenerateResult, generate, type OutputOf } from "./generate.ts";
 import { type AgentOptions, type AgentSettings, resolveOptions } from "./options.ts";
 import { type AgentRequest, parseRequest } from "./request.ts";
 import { beginRun } from "./run/begin.ts";
@@ -22,6 +25,13 @@ import { type AgentParts, AgentSession } from "./session.ts";
 import { Toolkit } from "./toolkit.ts";
 
 export interface Agent {
+  /**
+   * One run, read to its end. Rejects when the run fails or is cancelled.
+   * @example const { output } = await agent.generate({ prompt, outputSchema: z.object({ total: z.number() }) });
+   */
+  generate<Schema extends SchemaInput | undefined = undefined>(
+    request: GenerateRequest<Schema>,
+  ): Promise<GenerateResult<OutputOf<Schema>>>;
   /** One run, as with `chat()`: it starts when read, stops with its reader, and fails with a `RUN_ERROR`. */
   chat(request: AgentRequest): AsyncIterableIterator<ChatEvent>;
   /** Starts a run that goes on by itself, for a session to follow. Rejects if the request is refused. */
@@ -68,10 +78,14 @@ export function createAgent(options: AgentOptions): Agent {
     return opening;
   }
 
+  const chat = (request: AgentRequest, rule?: AnswerRule): AsyncIterableIterator<ChatEvent> =>
+    stream(request, async () => startRun(await open(), request, rule));
+
   return {
     log,
     model: { provider, model },
-    chat: (request) => stream(request, async () => startRun(await open(), request)),
+    generate: (request) => generate(request, chat),
+    chat: (request) => chat(request),
     async start(request) {
       const { ref } = await startRun(await open(), request);
       return { threadId: ref.threadId, runId: ref.id };
@@ -105,7 +119,7 @@ function viewFor({ storage, sweeper, settings }: Opened, caller: Caller = storag
 }
 
 /** Checks a request, finds room for it, takes its thread's lease, and begins the run. */
-async function startRun(opened: Opened, given: AgentRequest): Promise<LiveRun> {
+async function startRun(opened: Opened, given: AgentRequest, answerRule?: AnswerRule): Promise<LiveRun> {
   const { settings, toolkit, log } = opened;
   const request = parseRequest(given, settings.debug);
   const storage = viewFor(opened, request.caller);
@@ -136,6 +150,7 @@ async function startRun(opened: Opened, given: AgentRequest): Promise<LiveRun> {
         early,
         signal,
         sharedBudget,
+        answerRule,
         inBackground: opened.capacity.inBackground,
       }),
     );

@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { parseResume, type ResumeDecision } from "../chat/interrupts.ts";
 import { parseMessages } from "../chat/parse-messages.ts";
+import { ToolChoiceSchema } from "../chat/tool-choice.ts";
 import type { DebugOption } from "../core/debug.ts";
 import { describeError } from "../core/errors.ts";
 import { isObject } from "../core/json.ts";
@@ -10,9 +11,10 @@ import { isTimeZone, TIME_ZONE_ADVICE } from "../core/time-zone.ts";
 import type { Caller } from "../domain/caller.ts";
 import type { ResumeEntry } from "../domain/events.ts";
 import type { Message, MessageInput } from "../domain/messages.ts";
+import type { ToolChoice } from "../domain/model.ts";
 import type { SchemaInput } from "../domain/schema.ts";
 import type { BroughtTool } from "../domain/thread.ts";
-import { mayAskApproval, type Tool } from "../domain/tool.ts";
+import { mayAskApproval, type RequestContext, type Tool } from "../domain/tool.ts";
 import { isStandard, toJsonSchema } from "../schema/validate.ts";
 
 /** A tool that the client runs: as AG-UI describes one, with `parameters`, or a tool definition. */
@@ -39,11 +41,19 @@ export interface AgentRequest {
   tools?: readonly ClientToolInput[];
   /** An IANA name, for the date in the prompt and for scripts. @default the host's */
   timeZone?: string;
+  /** In place of the agent's own. */
+  toolChoice?: ToolChoice;
+  /** Your own value, for tools, approval rules and middleware. It is never stored, so give it again with `resume`. */
+  requestContext?: RequestContext;
   /** Cancels the run. */
   signal?: AbortSignal;
 }
 
-export interface ParsedRequest extends Pick<AgentRequest, "threadId" | "caller" | "timeZone" | "signal"> {
+export interface ParsedRequest
+  extends Pick<
+    AgentRequest,
+    "threadId" | "caller" | "timeZone" | "toolChoice" | "requestContext" | "signal"
+  > {
   runId: string;
   messages: Message[];
   decisions: ReadonlyMap<string, ResumeDecision>;
@@ -129,6 +139,7 @@ const Fields = z.object({
   threadId: Id,
   runId: Id,
   timeZone: z.custom<string>(isTimeZone, TIME_ZONE_ADVICE).nullish(),
+  toolChoice: ToolChoiceSchema.optional(),
   messages: bounded(MAX_MESSAGE_VALUES)
     .pipe(z.array(z.unknown()).max(MAX_MESSAGES, `Send at most ${MAX_MESSAGES}: the thread is stored.`))
     .nullish(),
@@ -142,23 +153,27 @@ const REQUEST_FIELDS: OptionKinds<AgentRequest> = {
   resume: "plain",
   tools: "plain",
   timeZone: "plain",
+  toolChoice: "plain",
+  requestContext: "plain",
   signal: "plain",
   caller: "safety",
 };
 
+export const REQUEST_RULES = {
+  known: REQUEST_FIELDS,
+  aliases: { abortSignal: "signal" },
+  mistakes: { context: "requestContext" },
+} satisfies OptionRules;
+
 export function parseRequest(given: AgentRequest, debug: DebugOption | undefined): ParsedRequest {
-  const request = checkOptions(
-    "An agent's request",
-    given,
-    { known: REQUEST_FIELDS, aliases: { abortSignal: "signal" } },
-    debug,
-  );
+  const request = checkOptions("An agent's request", given, REQUEST_RULES, debug);
   const {
     threadId,
     runId = crypto.randomUUID(),
     messages,
     tools,
     timeZone,
+    toolChoice,
   } = parseOrThrow(Fields, request, "InvalidRequestError");
   const decisions = parseResume(request.resume);
   return {
@@ -166,6 +181,8 @@ export function parseRequest(given: AgentRequest, debug: DebugOption | undefined
     runId,
     caller: request.caller,
     timeZone: timeZone ?? undefined,
+    toolChoice,
+    requestContext: request.requestContext,
     signal: request.signal,
     decisions,
     messages: parseMessages(messages ?? (decisions.size > 0 ? [] : undefined), MAX_MESSAGE_ITEMS),

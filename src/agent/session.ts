@@ -1,4 +1,3 @@
-import type { RunFinishedOutcome } from "@ag-ui/core";
 import * as z from "zod";
 import { toOutcome } from "../chat/interrupts.ts";
 import { redactMessages } from "../chat/redact.ts";
@@ -8,6 +7,7 @@ import { type ErrorInfo, SkillwrightError } from "../core/errors.ts";
 import { decodeJson } from "../core/json.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import { preview } from "../core/preview.ts";
+import type { RunOutcome } from "../domain/events.ts";
 import type { Journal } from "../domain/journal.ts";
 import type { Message } from "../domain/messages.ts";
 import { withReadableSource } from "../domain/removal.ts";
@@ -24,6 +24,7 @@ import type { Library } from "../skills/library.ts";
 import { openLibrary, skillToTool } from "../skills/run/skill-tools.ts";
 import { giveFeedback } from "./feedback.ts";
 import type { AgentSettings } from "./options.ts";
+import type { AgentRequest } from "./request.ts";
 import type { Capacity } from "./run/capacity.ts";
 import type { FollowOptions, Leases } from "./run/leases.ts";
 import type { EventFeed } from "./run/live-run.ts";
@@ -47,7 +48,7 @@ export interface ThreadPage extends Thread {
   cursor?: string;
   lastRun?: { id: string; status: RunStatus };
   /** What the thread is waiting for, as the run that paused said it. */
-  waiting?: RunFinishedOutcome;
+  waiting?: RunOutcome;
 }
 
 export type SkillRun =
@@ -118,10 +119,19 @@ export class AgentSession {
   }
 
   /** Nobody can be asked here, so a call that needs approval is refused. */
-  async runSkill(name: string, input: unknown, { signal }: { signal?: AbortSignal } = {}): Promise<SkillRun> {
+  async runSkill(
+    name: string,
+    input: unknown,
+    { signal, requestContext }: Pick<AgentRequest, "signal" | "requestContext"> = {},
+  ): Promise<SkillRun> {
     const skill = await this.getSkill(name);
     const tool = skillToTool(await this.library(), skill);
-    const run = createRunContext({ caller: this.storage.caller, log: this.#parts.log, store: this.storage });
+    const run = createRunContext({
+      caller: this.storage.caller,
+      log: this.#parts.log,
+      store: this.storage,
+      requestContext,
+    });
     const { answer, executionId } = await this.asRun(signal, (signal) =>
       callTool(run, tool, input, { signal }),
     );

@@ -8,6 +8,7 @@ import { ScriptRunner } from "../code-mode/runner.ts";
 import { BoundedMap } from "../core/bounded-map.ts";
 import { describeToday } from "../core/time-zone.ts";
 import { callsOf, type Message } from "../domain/messages.ts";
+import type { ToolChoice } from "../domain/model.ts";
 import { isBuiltInTool } from "../domain/skill.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import type { BroughtTool } from "../domain/thread.ts";
@@ -100,9 +101,11 @@ export class Toolkit {
     storage: SkillStorage,
     clientTools: readonly BroughtTool[],
     context: StartContext,
-    onShown: Conversation["onShown"],
+    { toolChoice, onShown }: Pick<Conversation, "onShown"> & { toolChoice: ToolChoice },
   ): Promise<OfferFor> {
-    const kit = await this.open(storage, { ...context, onShown }, clientTools);
+    const opened = await this.open(storage, { ...context, onShown }, clientTools);
+    // Running a skill first, or showing it alone, would overrule the request's own choice.
+    const kit = toolChoice === "auto" ? opened : { ...opened, firstCall: undefined, soleTool: undefined };
     if (kit.selectorUsage) context.addUsage(kit.selectorUsage);
     const skills = kit.selectedSkills.map(({ name, version, trustLevel }) => ({ name, version, trustLevel }));
     if (skills.length > 0) context.emitCustomEvent("skill:selected", { skills });

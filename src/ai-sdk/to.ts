@@ -18,8 +18,15 @@ import type { Caller } from "../domain/caller.ts";
 import type { EmitCustomEvent } from "../domain/events.ts";
 import { type JournalStore, unwrap } from "../domain/journal.ts";
 import { createToolRegistry, type ToolRegistry } from "../domain/registry.ts";
-import { asksApproval, checkTool, isServerTool, mayAskApproval, type Tool } from "../domain/tool.ts";
-import { createRunContext, type RunContext } from "../gate/context.ts";
+import {
+  asksApproval,
+  checkTool,
+  isServerTool,
+  mayAskApproval,
+  type Tool,
+  type ToolContext,
+} from "../domain/tool.ts";
+import { contextIn, createRunContext, type RunContext } from "../gate/context.ts";
 import { validateArguments } from "../gate/gate.ts";
 import { callTool } from "../gate/step.ts";
 import { toJsonSchema } from "../schema/validate.ts";
@@ -76,7 +83,10 @@ function toAiSdkTool(tool: Tool, bridge: Bridge): AiSdkTool {
   const converted: AiSdkTool = {
     description,
     inputSchema: jsonSchema(() => toJsonSchema(inputSchema, "input")),
-    needsApproval: mayAskApproval(tool) && ((input: unknown) => mustAsk(tool, input)),
+    needsApproval:
+      mayAskApproval(tool) &&
+      ((input: unknown, { toolCallId }: { toolCallId: string }) =>
+        mustAsk(tool, input, contextIn(bridge.run, new AbortController().signal, toolCallId))),
     toModelOutput: ({ output }) => {
       const shown = showResult(tool, encodeJson(output, "result"));
       const text = preview(shown.text, bridge.maxResultChars);
@@ -97,11 +107,11 @@ function toAiSdkTool(tool: Tool, bridge: Bridge): AiSdkTool {
  * Nobody is asked about a call that the gate is going to refuse, for its input or because its rule throws. A client's
  * tool passes no gate, so such a call to it does need approval.
  */
-async function mustAsk(tool: Tool, input: unknown): Promise<boolean> {
+async function mustAsk(tool: Tool, input: unknown, context: ToolContext): Promise<boolean> {
   const passesGate = isServerTool(tool);
   try {
     const parsed = await validateArguments(tool, input);
-    return parsed.problem === undefined ? await asksApproval(tool, parsed.value) : !passesGate;
+    return parsed.problem === undefined ? await asksApproval(tool, parsed.value, context) : !passesGate;
   } catch {
     return !passesGate;
   }

@@ -33,6 +33,7 @@ export function chat(given: ChatOptions): AsyncIterableIterator<ChatEvent> {
   const timeZone = checkTimeZone(options.timeZone);
   const context = createRunContext({
     ...{ caller: options.caller, threadId, runId, timeZone, store, toolTimeout: settings.toolTimeout },
+    requestContext: options.requestContext,
     log: createDebugLog(options.debug),
     scriptStore: scripts.find((script) => script.store)?.store,
   });

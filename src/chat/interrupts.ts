@@ -1,9 +1,8 @@
-import type { RunFinishedOutcome } from "@ag-ui/core";
 import * as z from "zod";
 import { SkillwrightError } from "../core/errors.ts";
 import { parseToFirstIssue } from "../core/parse.ts";
 import { preview } from "../core/preview.ts";
-import type { Interrupt } from "../domain/events.ts";
+import type { ApprovalInterrupt, RunOutcome } from "../domain/events.ts";
 import type { Decision } from "../domain/journal.ts";
 import type { OpenInterrupt, Pause } from "../domain/pause.ts";
 import { parseArguments } from "./history.ts";
@@ -42,14 +41,17 @@ const ResumeEntries = z
   .max(MAX_ENTRIES);
 
 /** AG-UI's outcome has either approvals or calls for the client. With both, the approvals are asked for first. */
-export function toOutcome(pause: Pause): RunFinishedOutcome {
+export function toOutcome(pause: Pause): RunOutcome {
   const approvals = pause.questions.filter(({ kind }) => kind === "approval");
   if (approvals.length === 0)
     return { type: "success", pendingToolCallIds: pause.questions.map(({ id }) => id) };
   return { type: "interrupt", interrupts: approvals.map((question) => toInterrupt(question, pause)) };
 }
 
-function toInterrupt({ id, tool, args, toolCallId }: OpenInterrupt, { runId, expiresAt }: Pause): Interrupt {
+function toInterrupt(
+  { id, tool, args, toolCallId }: OpenInterrupt,
+  { runId, expiresAt }: Pause,
+): ApprovalInterrupt {
   return {
     id,
     reason: "tool_call",

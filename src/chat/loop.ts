@@ -6,7 +6,7 @@ import { preview } from "../core/preview.ts";
 import { suggestNames } from "../core/suggest.ts";
 import { inSpan } from "../core/telemetry.ts";
 import { type ChatEvent, EventType, tokensOf } from "../domain/events.ts";
-import type { Message, ToolCall } from "../domain/messages.ts";
+import type { ToolCall } from "../domain/messages.ts";
 import type { FinishReason, ModelRequest } from "../domain/model.ts";
 import { type CallResult, isScriptCallId, type Pause } from "../domain/pause.ts";
 import { abandonPause } from "../gate/pauses.ts";
@@ -83,6 +83,9 @@ async function drive(run: ChatRun): Promise<void> {
   await ended;
 }
 
+/** How often an answer that breaks the run's `answerRule` is sent back to the model. */
+const MAX_CORRECTIONS = 2;
+
 async function converse(run: ChatRun): Promise<Ending> {
   const { messages, paused, seenCalls, redactor } = await untilAborted(
     run.setup.open(),
@@ -95,15 +98,19 @@ async function converse(run: ChatRun): Promise<Ending> {
   let step = await begin(run, paused);
   let finishReason: FinishReason | null = null;
   let content = "";
+  let correction: string | undefined;
+  let corrections = 0;
   for (let count = 0; step.status === "done"; count++) {
     if (!run.setup.agentLoopStrategy({ iterationCount: count, messages: run.messages, finishReason }))
       return { finishReason: "max-iterations", content };
     run.iteration = count;
     let reply: Reply;
-    [reply, step] = await takeStep(run);
+    [reply, step] = await takeStep(run, correction);
     finishReason = reply.finishReason ?? "stop";
     content = reply.text;
-    if (reply.calls.length === 0)
+    const mayCorrect = reply.calls.length === 0 && finishReason === "stop" && corrections++ < MAX_CORRECTIONS;
+    correction = mayCorrect ? await run.setup.answerRule?.correct(content) : undefined;
+    if (reply.calls.length === 0 && !correction)
       return { finishReason: finishReason === "tool-calls" ? "stop" : finishReason, content };
   }
   await showScriptCalls(run, step.pause, seenCalls);
@@ -137,24 +144,29 @@ async function begin(run: ChatRun, paused: PausedStep | undefined): Promise<Step
   return runCalls(newBatch(run, (await configureStep(run)).tools), reply.calls);
 }
 
-async function takeStep(run: ChatRun): Promise<[Reply, StepResult]> {
+async function takeStep(run: ChatRun, correction: string | undefined): Promise<[Reply, StepResult]> {
   run.signal.throwIfAborted();
   const stepName = `step-${run.iteration + 1}`;
   run.log("agentLoop", `run=${run.context.runId} iteration=${run.iteration}`);
   await run.send({ type: EventType.STEP_STARTED, stepName });
   try {
     const { request, tools } = await configureStep(run);
-    const reply = await askModel(run, request);
-    return [
-      reply,
-      reply.calls.length > 0 ? await runCalls(newBatch(run, tools), reply.calls) : { status: "done" },
-    ];
+    const reply = await askModel(run, correction ? withNote(request, correction) : request);
+    if (reply.calls.length === 0) return [reply, { status: "done" }];
+    // Some servers ignore the choice.
+    const callable = request.toolChoice === "none" ? new Map() : tools;
+    return [reply, await runCalls(newBatch(run, callable), reply.calls)];
   } finally {
     await run.send({ type: EventType.STEP_FINISHED, stepName });
   }
 }
 
-/** Sent after a reply with nothing in it. It is not kept in the conversation. */
+/** Adds words for this model call alone. They are not kept in the conversation. */
+function withNote(request: ModelRequest, content: string): ModelRequest {
+  return { ...request, messages: [...request.messages, { id: crypto.randomUUID(), role: "user", content }] };
+}
+
+/** Sent after a reply with nothing in it. */
 const ASK_AGAIN =
   "Your last reply had no answer and no tool call. A call written as text does not run. Make a real tool call, or answer in words.";
 
@@ -162,8 +174,7 @@ const ASK_AGAIN =
 async function askModel(run: ChatRun, request: ModelRequest): Promise<Reply> {
   const first = await callModel(run, request);
   if (!first.isEmpty) return first;
-  const again: Message = { id: crypto.randomUUID(), role: "user", content: ASK_AGAIN };
-  const second = await callModel(run, { ...request, messages: [...request.messages, again] });
+  const second = await callModel(run, withNote(request, ASK_AGAIN));
   if (!second.isEmpty) return second;
   if (second.finishReason === "refusal")
     throw new SkillwrightError(

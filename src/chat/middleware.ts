@@ -2,8 +2,8 @@ import type { ErrorInfo } from "../core/errors.ts";
 import type { Caller } from "../domain/caller.ts";
 import type { ChatEvent, EmitCustomEvent, TokenUsage } from "../domain/events.ts";
 import type { Message, ToolCall } from "../domain/messages.ts";
-import type { FinishReason } from "../domain/model.ts";
-import type { Tool } from "../domain/tool.ts";
+import type { FinishReason, ToolChoice } from "../domain/model.ts";
+import type { RequestContext, Tool } from "../domain/tool.ts";
 
 /** One object for the whole run, so it can key a `WeakMap` of a middleware's own state. */
 export interface ChatMiddlewareContext {
@@ -12,6 +12,7 @@ export interface ChatMiddlewareContext {
   readonly caller: Caller;
   /** The zone that the request gave, if any. */
   readonly timeZone?: string;
+  readonly requestContext?: RequestContext;
   readonly provider: string;
   readonly model: string;
   /** The model call that is being made or was made last, counted from 0. */
@@ -37,6 +38,7 @@ export interface ChatConfig {
   messages: readonly Message[];
   systemPrompts: readonly string[];
   tools: readonly Tool[];
+  toolChoice?: ToolChoice;
   maxTokens?: number;
   temperature?: number;
   modelOptions?: Record<string, unknown>;

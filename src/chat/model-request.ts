@@ -4,7 +4,8 @@ import type { ModelRequest, ToolSpec } from "../domain/model.ts";
 import { checkTool, type Tool } from "../domain/tool.ts";
 import { toJsonSchema } from "../schema/validate.ts";
 import { toModelHistory } from "./history.ts";
-import type { ChatRun } from "./run.ts";
+import type { AnswerRule, ChatRun } from "./run.ts";
+import { checkChoice, choiceForStep } from "./tool-choice.ts";
 
 /** What one step works with. */
 export interface StepConfig {
@@ -22,20 +23,24 @@ export async function configureStep(run: ChatRun): Promise<StepConfig> {
   const offer = run.offerFor(run.messages);
   const config = await run.hooks.configure({
     ...{ messages: run.messages, maxTokens, temperature, modelOptions },
-    systemPrompts: [...ownPrompts, ...offer.systemPrompts],
+    systemPrompts: withRule([...ownPrompts, ...offer.systemPrompts], run.setup.answerRule),
     tools: offer.tools,
+    toolChoice: choiceForStep(run.setup.toolChoice, run.iteration === 0 && run.resumedCalls.length === 0),
   });
+  const { toolChoice } = config;
+  const chosen = typeof toolChoice === "object" ? toolChoice.toolName : undefined;
 
   const tools = new Map<string, Tool>();
   const specs = new Map<string, ToolSpec>();
   for (const tool of config.tools.map(checkTool)) {
     try {
-      if (!offer.unlisted?.has(tool.name)) specs.set(tool.name, toSpec(tool));
+      if (tool.name === chosen || !offer.unlisted?.has(tool.name)) specs.set(tool.name, toSpec(tool));
       tools.set(tool.name, tool);
     } catch (error) {
       reportBroken(run, tool, error);
     }
   }
+  checkChoice(toolChoice, [...tools.keys()]);
   run.useTools(tools);
   const messages = toModelHistory(config.messages, maxResultChars);
   // Empty prompts keep their places: a provider's cache ends before the last one.
@@ -44,6 +49,11 @@ export async function configureStep(run: ChatRun): Promise<StepConfig> {
   const { timeZone } = run.context;
   const systemPrompts = timeZone ? withToday(texts, timeZone) : texts;
   return { request: { ...config, messages, systemPrompts, tools: [...specs.values()], signal, log }, tools };
+}
+
+/** The rule joins the last prompt, which is the one that may change between requests without losing the provider's cache. */
+function withRule(prompts: readonly string[], rule: AnswerRule | undefined): readonly string[] {
+  return rule ? [...prompts.slice(0, -1), `${prompts.at(-1) ?? ""}\n\n${rule.prompt}`.trim()] : prompts;
 }
 
 /** Throws for a schema that would make the provider refuse the whole request. */

@@ -1,18 +1,21 @@
+import * as z from "zod";
 import type { DebugOption } from "../core/debug.ts";
 import { configError } from "../core/errors.ts";
 import { checkPositive, resolveLimits } from "../core/limits.ts";
 import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
+import { parseOrThrow } from "../core/parse.ts";
 import type { Caller } from "../domain/caller.ts";
 import type { ResumeEntry } from "../domain/events.ts";
 import type { Message, MessageInput } from "../domain/messages.ts";
-import type { FinishReason, TextAdapter } from "../domain/model.ts";
+import type { FinishReason, TextAdapter, ToolChoice } from "../domain/model.ts";
 import { MODELS } from "../domain/models.ts";
 import type { RunStore } from "../domain/pause.ts";
 import { createToolRegistry, type ToolRegistry } from "../domain/registry.ts";
-import type { Tool } from "../domain/tool.ts";
+import type { RequestContext, Tool } from "../domain/tool.ts";
 import { DEFAULT_TOOL_TIMEOUT } from "../gate/context.ts";
 import { DEFAULT_PAUSE_TTL } from "../gate/pauses.ts";
 import type { ChatMiddleware } from "./middleware.ts";
+import { ToolChoiceSchema } from "./tool-choice.ts";
 
 /** What one run may use. Times are in milliseconds, and `Infinity` lifts a limit. */
 export interface RunLimits {
@@ -35,6 +38,8 @@ export interface ModelOptions extends Partial<RunLimits> {
   agentLoopStrategy?: AgentLoopStrategy;
   /** @default [] */
   middleware?: readonly ChatMiddleware[];
+  /** `"required"` and a named tool hold for the first model call of a request. `"none"` holds for all. @default "auto" */
+  toolChoice?: ToolChoice;
   /** For each reply. @default the adapter's */
   maxTokens?: number;
   /** @default the provider's */
@@ -70,6 +75,8 @@ export interface ChatOptions extends ModelOptions {
   caller?: Caller;
   /** An IANA name. The model is told today's date there, and scripts run in that zone. @default no date is added */
   timeZone?: string;
+  /** Your own value, for tools, approval rules and middleware. It is never stored or shown to a model. */
+  requestContext?: RequestContext;
   /** The answers to the interrupts that the last run ended with. */
   resume?: readonly ResumeEntry[];
   /** Keeps journals and pauses. @default this process's memory, which keeps only what is paused */
@@ -83,6 +90,7 @@ export const MODEL_OPTIONS = {
   agentLoopStrategy: "plain",
   middleware: "plain",
   debug: "plain",
+  toolChoice: "plain",
   maxTokens: "plain",
   temperature: "plain",
   modelOptions: "plain",
@@ -117,12 +125,13 @@ const CHAT_OPTIONS: OptionRules = {
     threadId: "plain",
     runId: "plain",
     timeZone: "plain",
+    requestContext: "plain",
     resume: "plain",
     store: "plain",
     caller: "safety",
   } satisfies OptionKinds<ChatOptions>,
   aliases: { ...MODEL_OPTION_NAMES.aliases, abortSignal: "signal" },
-  mistakes: { ...MODEL_OPTION_NAMES.mistakes, storage: "store" },
+  mistakes: { ...MODEL_OPTION_NAMES.mistakes, storage: "store", context: "requestContext" },
 };
 
 const HOOKS: OptionKinds<ChatMiddleware> = {
@@ -155,6 +164,7 @@ export function resolveModelSettings(options: ModelOptions): ModelSettings {
     checkPositive(name, options[name] ?? byDefault);
   return {
     ...{ adapter, middleware, maxTokens, temperature, modelOptions, pauseTtl },
+    ...parseOrThrow(z.object({ toolChoice: ToolChoiceSchema.optional() }), options, "ConfigError"),
     systemPrompts: [options.systemPrompts ?? []].flat(),
     agentLoopStrategy: options.agentLoopStrategy ?? maxIterations(10),
     maxResultChars: resolveLimits({ maxResultChars: options.maxResultChars }).maxResultChars,

@@ -36,8 +36,17 @@ export interface RunSetup extends ModelSettings {
   /** Stores each message that the run adds, before its tools start. A pause then holds only its own turn. */
   storeMessage?(message: Message): Promise<void>;
   sharedBudget?: SharedBudget;
+  answerRule?: AnswerRule;
   /** Is given the work that follows the answer, before the run's last event, so that a shutdown can wait for it. */
   inBackground?(work: (signal: AbortSignal) => Promise<void>): void;
+}
+
+/** The form that the run's answer must have. */
+export interface AnswerRule {
+  /** Tells the model the form. */
+  prompt: string;
+  /** Gives what to tell the model, if its answer has another form. */
+  correct(text: string): Promise<string | undefined>;
 }
 
 export interface Opening {
@@ -254,10 +263,10 @@ export class ChatRun {
 }
 
 function createHookContext(run: ChatRun): StartContext {
-  const { threadId, runId, caller, timeZone } = run.context;
+  const { threadId, runId, caller, timeZone, requestContext } = run.context;
   const { provider, model } = run.setup.adapter;
   return {
-    ...{ threadId, runId, caller, timeZone, provider, model },
+    ...{ threadId, runId, caller, timeZone, requestContext, provider, model },
     get iteration() {
       return run.iteration;
     },

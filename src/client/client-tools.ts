@@ -67,7 +67,7 @@ export async function runClientTool(
     const checked = await validate(tool.inputSchema, restoreQuantities(schema, input));
     if (checked.problem !== undefined) return { error: `Invalid input for ${name}: ${checked.problem}` };
     // The server asks by its own definition of the tool, if it has one, and that may lack the rule.
-    if (!isApproved && (await asksApproval(tool, checked.value)))
+    if (!isApproved && (await asksApproval(tool, checked.value, { signal, toolCallId })))
       return { error: `${name} needs approval, and the server did not ask for it. It did not run.` };
     const output = await tool.execute(checked.value, { signal, toolCallId });
     // Tried here, so that a result with no JSON form is the tool's failure.

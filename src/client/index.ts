@@ -1,3 +1,4 @@
+export { isSkillwrightEvent, type SkillwrightEvent } from "../domain/custom-events.ts";
 export { toolDefinition } from "../domain/tool.ts";
 export { clientTools } from "./client-tools.ts";
 export {

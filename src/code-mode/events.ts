@@ -1,5 +1,6 @@
 import { decodeJson, encodeJson, type JsonText } from "../core/json.ts";
 import { preview } from "../core/preview.ts";
+import type { CustomEventName } from "../domain/custom-events.ts";
 import type { EmitCustomEvent } from "../domain/events.ts";
 import type { Answer, CallRecord, Journal } from "../domain/journal.ts";
 import type { LogLevel } from "../sandbox/types.ts";
@@ -88,12 +89,18 @@ export class ExecutionEvents {
     this.#send("code_mode:execution_finished", { status, calls: calls.length, duration, bytesKeptOut });
   }
 
-  #sendFor({ name, index }: CallRecord, event: string, field: string, json: JsonText, more?: object): void {
+  #sendFor(
+    { name, index }: CallRecord,
+    event: CustomEventName,
+    field: string,
+    json: JsonText,
+    more?: object,
+  ): void {
     const value = valueForEvent(json, this.#redact, { event, name });
     this.#send(event, { function: name, callIndex: index, [field]: value, ...more });
   }
 
-  #send(event: string, payload: object): void {
+  #send(event: CustomEventName, payload: object): void {
     try {
       this.#emit(event, { ...payload, ...this.#ids, timestamp: Date.now() });
     } catch {

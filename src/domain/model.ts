@@ -10,12 +10,17 @@ export interface ToolSpec {
   inputSchema: JSONSchema;
 }
 
+/** Whether the model may, must or must not call a tool, or which one it must call. */
+export type ToolChoice = "auto" | "none" | "required" | { type: "tool"; toolName: string };
+
 export interface ModelRequest {
   /** Each tool call has an object as its arguments, and the calls' results follow their message in order. */
   messages: readonly Message[];
   /** Most stable first: of several, only the last is expected to change between requests. */
   systemPrompts: readonly string[];
   tools: readonly ToolSpec[];
+  /** A named tool is among `tools`. @default "auto" */
+  toolChoice?: ToolChoice;
   maxTokens?: number;
   temperature?: number;
   /** Fields for the provider's own request body, such as `thinking` or `reasoning`. */

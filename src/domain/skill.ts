@@ -244,3 +244,6 @@ export function problemWithName(name: string): string | undefined {
     return `"${name}" is reserved. Choose another name.`;
   return undefined;
 }
+
+/** What a skills folder's index says of a skill. */
+export type SkillSummary = Pick<SkillContent, "name" | "description" | "usageHints">;

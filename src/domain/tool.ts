@@ -15,6 +15,19 @@ export type Credential =
 /** By source name. They stand in for the configured ones during one request, and are never stored. */
 export type Credentials = Readonly<Record<string, Credential | readonly Credential[]>>;
 
+/**
+ * Declare your `requestContext` here once, and it is typed in every request and every tool.
+ * @example
+ * declare module "skillwright" {
+ *   interface Register { requestContext: { userId: string } }
+ * }
+ */
+// biome-ignore lint/suspicious/noEmptyInterface: applications add to it.
+export interface Register {}
+
+/** The application's own value for one request. It is never stored or shown to a model. */
+export type RequestContext = Register extends { requestContext: infer Given } ? Given : unknown;
+
 export interface ToolContext {
   /** Aborted when nobody waits for the result any more. */
   signal: AbortSignal;
@@ -27,9 +40,14 @@ export interface ToolContext {
   /** The id that the model gave the call, or the call whose script is running. */
   toolCallId?: string;
   credentials?: Credentials;
+  /** What the request gave as `requestContext`, if anything. */
+  requestContext?: RequestContext;
   /** @internal Reports the content blocks that the tool's result leaves out. */
   onUnread?(blocks: unknown[]): void;
 }
+
+/** Gives `false` for the calls that need no approval. */
+export type ApprovalRule<Input> = (input: Input, context: ToolContext) => boolean | Promise<boolean>;
 
 // biome-ignore lint/suspicious/noExplicitAny: a list of tools mixes input and output types.
 export interface Tool<Input = any, Output = any> {
@@ -38,7 +56,7 @@ export interface Tool<Input = any, Output = any> {
   inputSchema?: SchemaInput;
   outputSchema?: SchemaInput;
   /** `true`, or a rule that gives `false` for the calls that need no approval. @default false */
-  needsApproval?: boolean | ((input: Input) => boolean | Promise<boolean>);
+  needsApproval?: boolean | ApprovalRule<Input>;
   /** Says that it has no side effects. @default false */
   readOnly?: boolean;
   /** A tool with no `execute`, or one made by `.client()`, is handed to the client. */
@@ -95,22 +113,27 @@ export interface ToolConfig<Name extends string, In, Out> {
   inputSchema?: In;
   outputSchema?: Out;
   /** `true`, or a rule that gives `false` for the calls that need no approval. @default false */
-  needsApproval?: boolean | ((input: InferSchema<In, "output">) => boolean | Promise<boolean>);
+  needsApproval?: boolean | ApprovalRule<InferSchema<In, "output">>;
   /** Says that it has no side effects. @default false */
   readOnly?: boolean;
 }
 
-export type ToolHandler<In, Out> = (
+export type ToolHandler<In, Result> = (
   input: InferSchema<In, "output">,
   context: ToolContext,
-) => InferSchema<Out, "input"> | Promise<InferSchema<Out, "input">>;
+) => Result | Promise<Result>;
 
-export type ImplementedTool<Name extends string, In, Out> = ToolConfig<Name, In, Out> &
-  ServerTool<InferSchema<In, "output">, InferSchema<Out, "input">>;
+export type ImplementedTool<Name extends string, In, Out, Result> = ToolConfig<Name, In, Out> &
+  ServerTool<InferSchema<In, "output">, Result>;
+
+/** Gives a tool that returns what the handler returns, which has to fit the output schema if there is one. */
+type Implement<Name extends string, In, Out> = <Result extends InferSchema<Out, "input">>(
+  handler: ToolHandler<In, Result>,
+) => ImplementedTool<Name, In, Out, Result>;
 
 export interface ToolDefinition<Name extends string, In, Out> extends ToolConfig<Name, In, Out> {
-  server(handler: ToolHandler<In, Out>): ImplementedTool<Name, In, Out>;
-  client(handler: ToolHandler<In, Out>): ImplementedTool<Name, In, Out>;
+  server: Implement<Name, In, Out>;
+  client: Implement<Name, In, Out>;
 }
 
 const TOOL_FIELDS: OptionRules = {
@@ -163,9 +186,13 @@ export function mayAskApproval({ needsApproval }: { needsApproval?: unknown }): 
 }
 
 /** Whether a call needs approval. Any result of a rule but `false` means that it does. If the rule throws, this rejects. */
-export async function asksApproval(tool: Tool, input: unknown): Promise<boolean> {
+export async function asksApproval(
+  tool: Tool,
+  input: unknown,
+  context: Partial<ToolContext>,
+): Promise<boolean> {
   return typeof tool.needsApproval === "function"
-    ? (await tool.needsApproval(input)) !== false
+    ? (await tool.needsApproval(input, completeContext(context))) !== false
     : mayAskApproval(tool);
 }
 
@@ -184,16 +211,14 @@ export function toolDefinition<
     throw configError("A tool needs a name.");
   }
   const config = checkOptions(`The tool ${given.name}`, given, DEFINITION_FIELDS);
-  const implement = (side: Tool["side"], handler: ToolHandler<In, Out>): ImplementedTool<Name, In, Out> => ({
-    ...config,
-    side,
-    execute: async (input, context) => handler(input, completeContext(context)),
-  });
-  return {
-    ...config,
-    server: (handler) => implement("server", handler),
-    client: (handler) => implement("client", handler),
-  };
+  const implement =
+    (side: Tool["side"]): Implement<Name, In, Out> =>
+    (handler) => ({
+      ...config,
+      side,
+      execute: async (input, context) => handler(input, completeContext(context)),
+    });
+  return { ...config, server: implement("server"), client: implement("client") };
 }
 
 export function isServerTool(tool: Tool): tool is ServerTool {

@@ -3,7 +3,7 @@ import { type Caller, LOCAL_CALLER } from "../domain/caller.ts";
 import type { EmitCustomEvent, TokenUsage } from "../domain/events.ts";
 import type { CallRecord, JournalStore } from "../domain/journal.ts";
 import type { InterruptAnswers, OpenInterrupt, RunStore } from "../domain/pause.ts";
-import type { Credentials, Tool, ToolContext } from "../domain/tool.ts";
+import type { Credentials, RequestContext, Tool, ToolContext } from "../domain/tool.ts";
 import type { Budget } from "./budget.ts";
 import { createJournal, Recorder } from "./recorder.ts";
 
@@ -13,6 +13,7 @@ export interface RunContext {
   threadId?: string;
   runId?: string;
   credentials?: Credentials;
+  requestContext?: RequestContext;
   /** The IANA name that the request gave, if any. */
   timeZone?: string;
   log: DebugLog;
@@ -93,19 +94,28 @@ type GatedCall = Pick<Call, "site" | "record" | "pause"> & { tool: Tool };
 /** A symbol keeps the call out of sight, yet lets it survive `{...context}` in a tool that wraps another. */
 const CALL = Symbol("call");
 
-export function createToolContext(call: GatedCall): ToolContext {
-  const { run, signal } = call.site;
-  const context: ToolContext & { [CALL]: GatedCall } = {
+/** What a call's approval rule is told. Its tool is told the same. */
+export function contextOf(site: CallSite, record: CallRecord): ToolContext {
+  return contextIn(site.run, site.signal, toolCallIdOf(site, record));
+}
+
+export function contextIn(run: RunContext, signal: AbortSignal, toolCallId?: string): ToolContext {
+  return {
     signal,
     abortSignal: signal,
     emitCustomEvent: run.emit ?? ignore,
     caller: run.caller,
     threadId: run.threadId,
     runId: run.runId,
-    toolCallId: toolCallIdOf(call.site, call.record),
+    toolCallId,
     credentials: run.credentials,
-    [CALL]: call,
+    requestContext: run.requestContext,
   };
+}
+
+export function createToolContext(call: GatedCall): ToolContext {
+  const context: ToolContext & { [CALL]?: GatedCall } = contextOf(call.site, call.record);
+  context[CALL] = call;
   return context;
 }
 
@@ -126,6 +136,7 @@ export function callOf(context: Partial<ToolContext> = {}, defaults: Partial<Run
       threadId: context.threadId ?? defaults.threadId,
       runId,
       credentials,
+      requestContext: context.requestContext,
       emit: context.emitCustomEvent,
       log: defaults.log,
     });

@@ -11,7 +11,7 @@ import { validateInTime } from "../schema/check.ts";
 import { findRounded, restoreQuantities } from "../schema/integers.ts";
 import { repairInput } from "../schema/repair.ts";
 import { schemaForLargeNumbers, toJsonSchema, type Validation } from "../schema/validate.ts";
-import { type CallSite, createToolContext, type StepSite, toolCallIdOf } from "./context.ts";
+import { type CallSite, contextOf, createToolContext, type StepSite, toolCallIdOf } from "./context.ts";
 
 /**
  * The gate is the one function that every tool call passes, from the model, a script or a skill. A rule that must hold
@@ -83,7 +83,8 @@ async function attempt(site: CallSite, tool: Tool, record: CallRecord): Promise<
   const mustAsk =
     !record.decision &&
     (record.question?.kind === "approval" ||
-      (mayAskApproval(tool) && (await unlessCancelled(asksApproval(tool, input), site, record))));
+      (mayAskApproval(tool) &&
+        (await unlessCancelled(asksApproval(tool, input, contextOf(site, record)), site, record))));
   if (mustAsk) {
     const given = answerTo(site, record, "approval");
     if (!given) return interrupt(site, tool, record, "approval");

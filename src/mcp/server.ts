@@ -21,7 +21,7 @@ import { suggestNames } from "../core/suggest.ts";
 import type { EmitCustomEvent } from "../domain/events.ts";
 import type { Answer } from "../domain/journal.ts";
 import type { OpenInterrupt } from "../domain/pause.ts";
-import type { Credentials } from "../domain/tool.ts";
+import type { Credentials, RequestContext } from "../domain/tool.ts";
 import { createRunContext } from "../gate/context.ts";
 import { DEFAULT_PAUSE_TTL } from "../gate/pauses.ts";
 import type { Library } from "../skills/library.ts";
@@ -40,6 +40,7 @@ const THREAD_ID = "skillwright:mcp";
 
 interface Connection {
   session: AgentSession;
+  requestContext?: RequestContext;
   log: DebugLog;
   /** `"legacy"` is any revision of the protocol before 2026-07-28. */
   era: McpRequestContext["era"];
@@ -83,7 +84,7 @@ export async function createMcpServer(connection: Connection): Promise<Server> {
         const mayHaveChanged = await waitForSources(before, params, context.mcpReq.signal);
         const library = mayHaveChanged ? await session.library(THREAD_ID) : before;
         return answerCall(
-          session,
+          connection,
           library,
           params,
           context,
@@ -136,7 +137,7 @@ function elicitationOf(server: Server, connection: Connection, { mcpReq }: Serve
 }
 
 async function answerCall(
-  session: AgentSession,
+  { session, requestContext }: Connection,
   library: Library,
   { name, arguments: args = {} }: CallToolRequest["params"],
   { mcpReq }: ServerContext,
@@ -146,7 +147,15 @@ async function answerCall(
   const { storage: store, log, runner } = library;
   const { maxResultChars } = runner.limits;
   const credentials = credentialsIn(mcpReq._meta?.auth, library);
-  const run = createRunContext({ caller: store.caller, store, threadId: THREAD_ID, credentials, log, emit });
+  const run = createRunContext({
+    caller: store.caller,
+    store,
+    threadId: THREAD_ID,
+    credentials,
+    requestContext,
+    log,
+    emit,
+  });
   const ttl = Math.min(session.pauseTtl ?? DEFAULT_PAUSE_TTL, NO_TIMEOUT);
   try {
     const target = await findTarget(library, name, args);

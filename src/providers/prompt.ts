@@ -15,6 +15,8 @@ export interface Prompt extends Pick<ModelRequest, "systemPrompts" | "maxTokens"
   model: string;
   tools: readonly WireTool[];
   history: readonly HistoryEntry[];
+  /** Missing where the model is free to choose. `name` is the tool's name on the wire. */
+  toolChoice?: "none" | "required" | { name: string };
   modelOptions: Record<string, unknown>;
 }
 
@@ -29,7 +31,22 @@ export function toPrompt(request: ModelRequest, model: string, issuer: string): 
   for (const call of history.flatMap((entry) => (entry.role === "assistant" ? entry.calls : []))) {
     call.arguments = renameKeys(call.arguments, keysOf.get(call.name));
   }
-  return { model, systemPrompts, history, tools, maxTokens, temperature, modelOptions };
+  return {
+    model,
+    systemPrompts,
+    history,
+    tools,
+    toolChoice: choiceOf(request),
+    maxTokens,
+    temperature,
+    modelOptions,
+  };
+}
+
+function choiceOf({ toolChoice = "auto", tools }: ModelRequest): Prompt["toolChoice"] {
+  // Providers refuse a choice that comes with no tools.
+  if (toolChoice === "auto" || tools.length === 0) return undefined;
+  return typeof toolChoice === "object" ? { name: wireName(toolChoice.toolName) } : toolChoice;
 }
 
 export function joinPrompts(prompts: readonly string[]): string | undefined {

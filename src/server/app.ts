@@ -6,6 +6,8 @@ import { describeError, SkillwrightError } from "../core/errors.ts";
 import { DEFAULT_BODY_LIMITS } from "../core/json-body.ts";
 import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import { parseOrThrow } from "../core/parse.ts";
+import type { Caller } from "../domain/caller.ts";
+import type { RequestContext } from "../domain/tool.ts";
 import type { Auth } from "./auth.ts";
 import { toErrorResponse } from "./errors.ts";
 import { createGuard } from "./guard.ts";
@@ -18,6 +20,8 @@ export interface AppOptions {
   agent: Agent;
   /** Without it, every request is the local admin's, and must come from this machine and from no other site. */
   auth?: Auth;
+  /** Makes the `requestContext` of each chat, skill run and MCP request, once it is authenticated. */
+  requestContext?(request: Request, caller: Caller): RequestContext | Promise<RequestContext>;
   /** The origins whose pages may call the API, such as `"https://app.example.com"`. @default [] */
   cors?: readonly string[];
   /** @default 10485760 (10 MiB) */
@@ -44,6 +48,7 @@ export const APP_OPTIONS: OptionRules = {
   known: {
     agent: "plain",
     auth: "safety",
+    requestContext: "plain",
     cors: "safety",
     maxBodyBytes: "plain",
     maxDepth: "plain",
@@ -68,6 +73,12 @@ const Settings = z.object({
     (agent) => typeof Object(agent).session === "function",
     "Give one from createAgent().",
   ),
+  requestContext: z
+    .custom<AppOptions["requestContext"]>(
+      (given) => typeof given === "function",
+      "Give a function of the request and its caller.",
+    )
+    .optional(),
   cors: z.array(Origin).default([]),
   maxBodyBytes: z.int().positive().default(DEFAULT_BODY_LIMITS.maxBodyBytes),
   maxDepth: z.int().positive().default(DEFAULT_BODY_LIMITS.maxDepth),

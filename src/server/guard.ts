@@ -3,6 +3,7 @@ import type { Agent } from "../agent/agent.ts";
 import type { AgentSession } from "../agent/session.ts";
 import { describeError } from "../core/errors.ts";
 import type { Caller } from "../domain/caller.ts";
+import type { RequestContext } from "../domain/tool.ts";
 import { type Auth, createAuthenticator } from "./auth.ts";
 import { checkHead } from "./body.ts";
 import { ExpiredToken } from "./jwt.ts";
@@ -12,13 +13,18 @@ import { createRateLimit, MINUTE } from "./rate-limit.ts";
 interface GuardOptions {
   agent: Agent;
   auth?: Auth;
+  requestContext?(request: Request, caller: Caller): RequestContext | Promise<RequestContext>;
   cors: readonly string[];
   requestsPerMinute: number;
 }
 
 /** What a route behind the guard finds in its context. */
 export interface Guarded {
-  Variables: { session: AgentSession };
+  Variables: {
+    session: AgentSession;
+    /** Only the routes that run tools ask for it. */
+    requestContext(): Promise<RequestContext>;
+  };
 }
 
 const MAX_REFUSALS_PER_MINUTE = 100;
@@ -42,6 +48,9 @@ export function createGuard(options: GuardOptions): MiddlewareHandler<Guarded> {
     const { tenant, subject } = session.storage.caller;
     count(JSON.stringify([tenant, subject]));
     context.set("session", session);
+    context.set("requestContext", async () =>
+      options.requestContext?.(context.req.raw, session.storage.caller),
+    );
     await next();
   };
 }

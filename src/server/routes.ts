@@ -42,7 +42,8 @@ export function runRoutes(options: RouteOptions): Hono<Guarded> {
       if (after !== undefined && typeof runId === "string")
         return streamEvents(context, options, runId, after);
       const { caller } = context.var.session.storage;
-      const run = await agent.start({ messages, threadId, runId, resume, tools, timeZone, caller });
+      const own = { caller, requestContext: await context.var.requestContext() };
+      const run = await agent.start({ messages, threadId, runId, resume, tools, timeZone, ...own });
       return streamEvents(context, options, run.runId);
     })
     .get("/runs/:runId/events", (context) =>
@@ -114,7 +115,10 @@ export function skillRoutes(limits: BodyLimits): Hono<Guarded> {
       const { input = {} } = await readJson(context.req.raw, limits);
       const excess = findEmbeddedExcess(input);
       if (excess) throw new SkillwrightError("InvalidInputError", `input holds JSON text that ${excess}.`);
-      const result = await context.var.session.runSkill(context.req.param("name"), input, context.req.raw);
+      const result = await context.var.session.runSkill(context.req.param("name"), input, {
+        signal: context.req.raw.signal,
+        requestContext: await context.var.requestContext(),
+      });
       if (result.success) return context.json(result);
       const { name: code, message, kind } = result.error;
       // A script may give its error any name, so once it has executed, only the error's `kind` sets the status.

@@ -4,6 +4,7 @@ import { createDebugLog, type DebugLog } from "../core/debug.ts";
 import { configError } from "../core/errors.ts";
 import type { OptionKinds } from "../core/options.ts";
 import { type Caller, isSameSubject } from "../domain/caller.ts";
+import type { CustomEventName } from "../domain/custom-events.ts";
 import type { Journal } from "../domain/journal.ts";
 import type { Skill } from "../domain/skill.ts";
 import type { SkillStorage } from "../domain/storage.ts";
@@ -56,7 +57,7 @@ export interface Library {
   readonly threadId: string | undefined;
   readonly log: DebugLog;
   /** Sends an event to the run's client, if there is one. */
-  readonly emit: ((event: string, payload: object) => void) | undefined;
+  readonly emit: ((event: CustomEventName, payload: object) => void) | undefined;
   /** The same library with the caller, thread, log and events of a call. Each of the skills' tools begins with this. */
   forCall(call: Call): Library;
   find(name: string): Promise<Skill | undefined>;

@@ -1,7 +1,7 @@
 import { eq, sql } from "drizzle-orm";
 import { type Caller, LOCAL_CALLER } from "../domain/caller.ts";
 import type { Draft } from "../domain/draft.ts";
-import type { SkillContent } from "../domain/skill.ts";
+import type { SkillSummary } from "../domain/skill.ts";
 import { createDefaultTrustStrategy } from "../domain/trust.ts";
 import type { Database } from "./database.ts";
 import { ReviewedSet } from "./reviewed.ts";
@@ -9,8 +9,6 @@ import { skills, skillVersions } from "./schema.ts";
 import { SkillReader, type StoredVersion } from "./skill-reader.ts";
 import { setStatus } from "./statuses.ts";
 import { addVersion, dropOwnVersion, servingId, touchSkill } from "./versions.ts";
-
-export type ListedSkill = Pick<SkillContent, "name" | "description" | "usageHints">;
 
 /**
  * One tenant's learned skills, for a folder to mirror. The folder is the local user's, so it has that user's own versions and
@@ -42,7 +40,7 @@ export class LearnedSkills {
   }
 
   /** Read as one row, since the driver's cost is by the row. The last two columns hold JSON already. */
-  async listing(): Promise<ListedSkill[]> {
+  async listing(): Promise<SkillSummary[]> {
     const { name, description, usageHints } = skillVersions;
     const entry = sql`'{"name":"' || ${name} || '","description":' || ${description} || ',"usageHints":' || ${usageHints} || '}'`;
     const [row] = await this.#database.read((orm) =>

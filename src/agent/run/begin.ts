@@ -35,6 +35,7 @@ export interface RunStart {
   signal: AbortSignal;
   sharedBudget: SharedBudget | undefined;
   inBackground: RunSetup["inBackground"];
+  answerRule: RunSetup["answerRule"];
 }
 
 const TITLE = /^.{0,80}/su;
@@ -47,6 +48,7 @@ export async function beginRun(start: RunStart): Promise<AsyncIterable<ChatEvent
   const context = createRunContext({
     ...{ caller, threadId, runId, log, store: storage, toolTimeout: model.toolTimeout },
     timeZone: request.timeZone,
+    requestContext: request.requestContext,
     async confirmLease() {
       if ((await storage.runs.find(caller, runId))?.status !== "running") throw toError(RUN_LOST);
     },
@@ -71,8 +73,11 @@ export async function beginRun(start: RunStart): Promise<AsyncIterable<ChatEvent
   // Which skills and functions the model was shown matters only once it has replied, so that is stored with its reply.
   let shown: Shown = {};
   const paused = pause && readAnswers(pause, request.decisions, [...history, ...results]);
+  const { toolChoice = model.toolChoice ?? "auto" } = request;
   return runChat({
     ...model,
+    toolChoice: toolChoice === "auto" ? undefined : toolChoice,
+    answerRule: start.answerRule,
     adapter: withinContext(model.adapter, settings.contextTokens),
     context,
     signals: [start.signal],
@@ -88,7 +93,10 @@ export async function beginRun(start: RunStart): Promise<AsyncIterable<ChatEvent
       // So that whoever follows the run, or reads the thread later, learns what was decided.
       for (const [interruptId, { decision }] of request.decisions)
         hookContext.emitCustomEvent("approval:answered", { interruptId, ...decision });
-      return toolkit.prepare(storage, clientTools, hookContext, (more) => Object.assign(shown, more));
+      return toolkit.prepare(storage, clientTools, hookContext, {
+        toolChoice,
+        onShown: (more) => Object.assign(shown, more),
+      });
     },
     async storeMessage(message) {
       await storage.threads.append(run, position++, message, shown);

@@ -40,6 +40,7 @@ export function toBody(prompt: Prompt, quirks: Quirks): Body {
     max_tokens: prompt.maxTokens ?? Math.max(DEFAULT_MAX_TOKENS, thinkingBudget + MIN_ANSWER_TOKENS),
     temperature: prompt.temperature,
     ...(tools.length > 0 && { tools }),
+    tool_choice: toToolChoice(prompt),
     ...(system.length > 0 && { system }),
     messages,
     ...modelOptions,
@@ -55,6 +56,11 @@ function toTools({ tools }: Prompt, marker: Marker): Anthropic.Tool[] {
     input_schema: inputSchema as Anthropic.Tool.InputSchema,
     cache_control: index === tools.length - 1 ? marker : undefined,
   }));
+}
+
+function toToolChoice({ toolChoice }: Prompt): Anthropic.ToolChoice | undefined {
+  if (typeof toolChoice === "object") return { type: "tool", name: toolChoice.name };
+  return toolChoice && { type: toolChoice === "required" ? "any" : "none" };
 }
 
 /** System messages join the prompts, since only some models take one among the messages. */

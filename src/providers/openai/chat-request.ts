@@ -41,10 +41,12 @@ export function toChatBody(
   }));
   // Servers that lack the newer name may ignore it without a word, so the older one is tried first.
   const limit = isVendorsOwn || quirks.has("maxCompletionTokens") ? "max_completion_tokens" : "max_tokens";
+  const { toolChoice } = prompt;
   return {
     model: prompt.model,
     messages: toMessages(prompt, quirks),
     ...(tools.length > 0 && { tools }),
+    tool_choice: typeof toolChoice === "object" ? { type: "function", function: toolChoice } : toolChoice,
     [limit]: prompt.maxTokens,
     temperature: prompt.temperature,
     stream_options: quirks.has("noStreamOptions") ? undefined : { include_usage: true },

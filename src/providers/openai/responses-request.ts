@@ -36,11 +36,13 @@ export function toResponsesBody(
     // Left unset, this API makes every optional field required.
     strict: false,
   }));
+  const { toolChoice } = prompt;
   return {
     model: prompt.model,
     instructions: joinPrompts(prompt.systemPrompts),
     input: prompt.history.flatMap((entry) => toItems(entry, quirks)),
     ...(tools.length > 0 && { tools }),
+    tool_choice: typeof toolChoice === "object" ? { type: "function", ...toolChoice } : toolChoice,
     max_output_tokens: prompt.maxTokens,
     temperature: prompt.temperature,
     // The history is ours to keep, so reasoning travels with it.

@@ -66,7 +66,13 @@ export function createMcpEndpoint(options: EndpointOptions): Handler<Guarded> {
       return refuse(context, 409, ProtocolErrorCode.InvalidRequest, NOT_WAITING);
 
     const factory: McpServerFactory = async ({ era }) => {
-      const server = await createMcpServer({ session, log, era, elicit: post && relay.elicitFor(post) });
+      const server = await createMcpServer({
+        session,
+        log,
+        era,
+        requestContext: await context.var.requestContext(),
+        elicit: post && relay.elicitFor(post),
+      });
       if (post) relay.follow(post, server);
       return server;
     };

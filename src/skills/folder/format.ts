@@ -4,11 +4,10 @@ import * as z from "zod";
 import { describeError } from "../../core/errors.ts";
 import { isObject } from "../../core/json.ts";
 import { type Draft, draftSchema, parseDraft, plainCode } from "../../domain/draft.ts";
-import { problemWithName, type Skill, type SkillContent } from "../../domain/skill.ts";
+import { problemWithName, type Skill, type SkillContent, type SkillSummary } from "../../domain/skill.ts";
 import { readShape } from "../../sandbox/compile/shape.ts";
 import { describeScriptError } from "../../sandbox/script-error.ts";
 import type { ScriptShape } from "../../sandbox/types.ts";
-import type { ListedSkill } from "../../store/learned.ts";
 import { skillsAmong } from "../function-names.ts";
 import { lineAt, lineOfValue, parseJson, renderJson } from "./json.ts";
 import { BrokenSkill } from "./problem.ts";
@@ -53,7 +52,7 @@ export function isRenderingOf(skill: WrittenSkill | undefined, files: SkillFiles
   );
 }
 
-export function renderIndex(skills: readonly ListedSkill[]): string {
+export function renderIndex(skills: readonly SkillSummary[]): string {
   const entries = skills.map(({ name, description, usageHints }) => ({ name, description, usageHints }));
   return renderJson(entries.sort((a, b) => (a.name < b.name ? -1 : 1)));
 }

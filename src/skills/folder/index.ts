@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { type Draft, parseDraft } from "../../domain/draft.ts";
+import type { SkillSummary } from "../../domain/skill.ts";
 import type { SkillStorage } from "../../domain/storage.ts";
 import { codeOf } from "../../store/errors.ts";
-import type { ListedSkill } from "../../store/learned.ts";
 import { isMissing, listFolders, readSkillFiles, writeFiles } from "./files.ts";
 import { FILE_NAMES, parseSkill, renderIndex, renderSkill, type WrittenSkill } from "./format.ts";
 import { attempt, type SkillProblem } from "./problem.ts";
@@ -65,6 +65,6 @@ export function writeSkill(directory: string, skill: WrittenSkill, scratch?: str
 }
 
 /** Writes `_index.json`, from which TanStack's storage lists a folder. Nothing here reads it. */
-export function writeIndex(directory: string, skills: readonly ListedSkill[], scratch?: string): void {
+export function writeIndex(directory: string, skills: readonly SkillSummary[], scratch?: string): void {
   writeFiles(directory, { "_index.json": renderIndex(skills) }, scratch);
 }

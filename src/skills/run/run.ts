@@ -1,6 +1,7 @@
 import { valueForEvent } from "../../code-mode/events.ts";
 import { describeError, SkillwrightError, toError } from "../../core/errors.ts";
 import { decodeJson, encodeJson, type JsonText } from "../../core/json.ts";
+import type { CustomEventName } from "../../domain/custom-events.ts";
 import type { CallRecord, Journal } from "../../domain/journal.ts";
 import type { Skill } from "../../domain/skill.ts";
 import type { Call } from "../../gate/context.ts";
@@ -25,7 +26,7 @@ export async function runSkill(
   const isInSkill = site.recorder.journal.skill !== undefined;
   // Tells apart the calls that a script makes to one skill at the same time.
   const place = site.kind === "script" && { parentId: site.recorder.journal.id, callIndex: record.index };
-  const report = (event: string, field: string, json: JsonText, more?: object): void =>
+  const report = (event: CustomEventName, field: string, json: JsonText, more?: object): void =>
     library.emit?.(event, {
       skill: offered.name,
       [field]: valueForEvent(json, library.setup.config.redact, { event, name: offered.name }),

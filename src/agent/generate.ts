@@ -1,0 +1,142 @@
+import type { RunFinishReason } from "../chat/middleware.ts";
+import type { AnswerRule } from "../chat/run.ts";
+import { describeError, SkillwrightError, toError } from "../core/errors.ts";
+import { parseExactJson } from "../core/json-integers.ts";
+import { checkOptions, type OptionRules } from "../core/options.ts";
+import {
+  type ApprovalInterrupt,
+  type ChatEvent,
+  EventType,
+  type TokenUsage,
+  tokensOf,
+} from "../domain/events.ts";
+import type { InferSchema, SchemaInput } from "../domain/schema.ts";
+import { validateInTime } from "../schema/check.ts";
+import { toJsonSchema, type Validation } from "../schema/validate.ts";
+import { type AgentRequest, REQUEST_RULES } from "./request.ts";
+
+export interface GenerateRequest<Schema extends SchemaInput | undefined = undefined> extends AgentRequest {
+  /** One user message, in place of `messages`. */
+  prompt?: string;
+  /** The model is asked for JSON that fits this, and is corrected up to twice. */
+  outputSchema?: Schema;
+}
+
+export interface GenerateResult<Output = undefined> {
+  /** The model's last reply. */
+  text: string;
+  /** The reply as `outputSchema` parses it. It is missing while the run is paused. */
+  output?: Output;
+  /** All the run's model calls together. A count that no provider reported is 0. */
+  usage: { inputTokens: number; outputTokens: number; totalTokens: number; byModel: TokenUsage[] };
+  threadId: string;
+  finishReason: RunFinishReason;
+  /** The calls that wait for approval. Answer them with `resume`, in another request on this thread. */
+  interrupts?: ApprovalInterrupt[];
+}
+
+export type OutputOf<Schema> = Schema extends undefined ? undefined : InferSchema<Schema, "output">;
+
+type Finished = Extract<ChatEvent, { type: EventType.RUN_FINISHED }>;
+
+const RULES: OptionRules = {
+  known: { ...REQUEST_RULES.known, prompt: "plain", outputSchema: "plain" },
+  aliases: REQUEST_RULES.aliases,
+  mistakes: {
+    ...REQUEST_RULES.mistakes,
+    schema: "outputSchema",
+    output: "outputSchema",
+    input: "prompt",
+    message: "prompt",
+  },
+};
+
+/** Reads one run to its end. `run` starts it. */
+export async function generate<Schema extends SchemaInput | undefined>(
+  given: GenerateRequest<Schema>,
+  run: (request: AgentRequest, rule: AnswerRule | undefined) => AsyncIterable<ChatEvent>,
+): Promise<GenerateResult<OutputOf<Schema>>> {
+  if (typeof given !== "object" || given === null)
+    throw invalid('It takes an object, as in { prompt: "Hi" }.');
+  const { prompt, outputSchema, ...request } = checkOptions("generate()", given, RULES);
+  if (prompt !== undefined) {
+    if (typeof prompt !== "string") throw invalid("prompt must be a string.");
+    if (request.messages) throw invalid("Give prompt or messages, not both.");
+    request.messages = [{ id: crypto.randomUUID(), role: "user", content: prompt }];
+  } else if (!request.messages && !request.resume) throw invalid("It needs prompt, messages or resume.");
+
+  const { text, finished } = await readToEnd(run(request, outputSchema && ruleFor(outputSchema)));
+  const { threadId, outcome, usage = [], metadata } = finished;
+  const finishReason: RunFinishReason = metadata?.finishReason ?? "stop";
+  const result = { text, usage: totalOf(usage), threadId, finishReason };
+  if (outcome?.type === "interrupt") return { ...result, interrupts: outcome.interrupts };
+  if (!outputSchema || finishReason === "paused") return result;
+
+  const output = await readOutput(outputSchema, text);
+  if (output.problem === undefined) return { ...result, output: output.value as OutputOf<Schema> };
+  const message = `The model's answer does not fit outputSchema: ${output.problem}.${ADVICE[finishReason] ?? ""}`;
+  throw new SkillwrightError("InvalidOutputError", message, { details: { threadId, text } });
+}
+
+const ADVICE: Partial<Record<RunFinishReason, string>> = {
+  length: " It was cut short. Raise maxTokens.",
+  "max-iterations": " The run used all its model calls. Raise agentLoopStrategy's limit.",
+  refusal: " The model refused.",
+};
+
+async function readToEnd(events: AsyncIterable<ChatEvent>): Promise<{ text: string; finished: Finished }> {
+  let text = "";
+  let threadId: string | undefined;
+  for await (const event of events) {
+    if (event.type === EventType.RUN_STARTED) threadId = event.threadId;
+    if (event.type === EventType.STEP_STARTED) text = "";
+    if (event.type === EventType.TEXT_MESSAGE_CONTENT) text += event.delta;
+    if (event.type === EventType.RUN_ERROR)
+      throw toError({ name: event.code ?? "Error", message: event.message, details: { threadId } });
+    if (event.type === EventType.RUN_FINISHED && event.outcome?.type !== "cancelled")
+      return { text, finished: event };
+  }
+  throw new SkillwrightError("AbortError", "The run was cancelled.", {
+    kind: "cancelled",
+    details: { threadId },
+  });
+}
+
+/** Asking in words works with every provider, and beside tools, which some providers' own JSON modes rule out. */
+function ruleFor(schema: SchemaInput): AnswerRule {
+  const json = JSON.stringify(toJsonSchema(schema, "input"));
+  return {
+    prompt: `Your final answer is read by a program. Write only JSON that fits this JSON Schema: ${json}`,
+    async correct(text) {
+      const { problem } = await readOutput(schema, text);
+      return problem && `Your answer does not fit the schema: ${problem}. Write it again, as JSON alone.`;
+    },
+  };
+}
+
+const FENCED = /^```\w*\s*$(?<json>[\s\S]*)^```\s*$/m;
+
+async function readOutput(schema: SchemaInput, text: string): Promise<Validation> {
+  let value: unknown;
+  try {
+    value = parseExactJson(FENCED.exec(text)?.groups?.json ?? text);
+  } catch (error) {
+    return { problem: `it is not JSON (${describeError(error).message})` };
+  }
+  return validateInTime(schema, value);
+}
+
+function totalOf(usage: readonly TokenUsage[]): GenerateResult["usage"] {
+  const sum = (field: "inputTokens" | "outputTokens"): number =>
+    usage.reduce((total, model) => total + (model[field] ?? 0), 0);
+  return {
+    inputTokens: sum("inputTokens"),
+    outputTokens: sum("outputTokens"),
+    totalTokens: tokensOf(usage) ?? 0,
+    byModel: [...usage],
+  };
+}
+
+function invalid(problem: string): SkillwrightError {
+  return new SkillwrightError("InvalidRequestError", `generate() was called wrongly. ${problem}`);
+}
