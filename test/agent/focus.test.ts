@@ -45,6 +45,14 @@ describe("when the selector says that one skill is enough", () => {
     expect(requests().map(namesOf)).toEqual([FOCUSED]);
   });
 
+  test("a request's own toolChoice neither runs the skill first nor hides the other tools", async () => {
+    const choice = { ...ENOUGH, input: { item: "coffee" } };
+    const { say, storage, requests } = await withSkill(["No."], { choice });
+    for (let run = 0; run < 10; run++) await storage.updateStats("item_price", true);
+    expect(resultsOf(await say("And coffee?", { toolChoice: "none" }))).toEqual([]);
+    expect(namesOf(requests()[0])).toEqual(expect.arrayContaining(["execute_typescript", "item_price"]));
+  });
+
   test.each([
     ["asks for them", call("show_all_tools")],
     ["sees the skill fail", call("item_price", { item: "gold" })],

@@ -148,22 +148,6 @@ describe("toolChoice", () => {
     await expect(agent.generate({ prompt: "Hi", toolChoice: named("get9") })).rejects.toThrow("names get9");
   });
 
-  it("neither runs a matching skill first nor hides the other tools", async () => {
-    const get = spyTool("get", () => ({ total: 3 }), { readOnly: true });
-    const saveAs = { name: "order_total", description: "Gives the total of the orders" };
-    const selector = scriptedText(() => '[{"name":"order_total","enough":true,"input":{}}]');
-    const turns = [script("return (await external_get()).total", { saveAs }), "3", "3", "No."];
-    const { agent, adapter, storage } = setUp(turns, { tools: [get], selector });
-    const ranSkill = () => adapter.requests.at(-1).messages.some(({ role }) => role === "tool");
-    await agent.generate({ prompt: "The total of the orders" });
-    for (let run = 0; run < 10; run++) await storage.updateStats("order_total", true);
-    await agent.generate({ prompt: "The total of the orders" });
-    expect(ranSkill()).toBe(true);
-    await agent.generate({ prompt: "The total of the orders", toolChoice: "none" });
-    expect(ranSkill()).toBe(false);
-    expect(adapter.requests.at(-1).tools.map(({ name }) => name)).toContain("execute_typescript");
-  });
-
   const ON_THE_WIRE = {
     anthropic: (name) => [{ type: "none" }, { type: "any" }, { type: "tool", name }],
     responses: (name) => ["none", "required", { type: "function", name }],
