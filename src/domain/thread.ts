@@ -3,7 +3,6 @@ import type { ChatEvent } from "./events.ts";
 import type { Message } from "./messages.ts";
 import type { ToolSpec } from "./model.ts";
 import type { Pause } from "./pause.ts";
-import type { Declared } from "./usage.ts";
 
 export interface Thread {
   id: string;
@@ -37,6 +36,15 @@ export interface ThreadChange {
   messages: readonly Message[];
   title: string;
   clientTools: readonly BroughtTool[];
+}
+
+/** One function in a thread's prompt, with all that is needed to write its declaration the same way again. */
+export interface Declared {
+  name: string;
+  /** `result` is for a function that the fixed prompt declares, and adds only the shape of its result. */
+  tier: "full" | "line" | "name" | "result";
+  /** The observed shape of its result, as it was written when the function was declared. */
+  observed?: string;
 }
 
 /** What a request has shown the model, which its thread keeps for later ones. */

@@ -1,5 +1,6 @@
 import type { Journal } from "./journal.ts";
 import type { Shape } from "./shape.ts";
+import type { Declared } from "./thread.ts";
 
 /** The functions that one successful script called. */
 export interface Use {
@@ -14,15 +15,6 @@ export interface Sketch {
   functions: string;
   /** Of each field that it reads. */
   fields: string[];
-}
-
-/** One function in a thread's prompt, with all that is needed to write its declaration the same way again. */
-export interface Declared {
-  name: string;
-  /** `result` is for a function that the fixed prompt declares, and adds only the shape of its result. */
-  tier: "full" | "line" | "name" | "result";
-  /** The observed shape of its result, as it was written when the function was declared. */
-  observed?: string;
 }
 
 /** What scripts have taught about a tenant's tools, as one caller reads and adds to it. */

@@ -1,6 +1,7 @@
 import { index, integer, primaryKey, sqliteTable, text } from "drizzle-orm/sqlite-core";
 import type { Shape } from "../domain/shape.ts";
-import type { Declared, Use } from "../domain/usage.ts";
+import type { Declared } from "../domain/thread.ts";
+import type { Use } from "../domain/usage.ts";
 import { outsideText, owner } from "./schema.ts";
 
 const json = { mode: "json" } as const;

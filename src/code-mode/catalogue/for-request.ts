@@ -6,7 +6,8 @@
 
 import type { DebugLog } from "../../core/debug.ts";
 import { type Message, textOf } from "../../domain/messages.ts";
-import type { Declared, UsageStore, Use } from "../../domain/usage.ts";
+import type { Declared } from "../../domain/thread.ts";
+import type { UsageStore, Use } from "../../domain/usage.ts";
 import type { Catalogue } from "./catalogue.ts";
 import type { Docs } from "./docs.ts";
 import type { Presentation } from "./presentation.ts";

@@ -3,8 +3,8 @@
 import { cached } from "../../core/cached.ts";
 import type { SchemaSide } from "../../domain/schema.ts";
 import type { Shape } from "../../domain/shape.ts";
+import type { Declared } from "../../domain/thread.ts";
 import type { Tool } from "../../domain/tool.ts";
-import type { Declared } from "../../domain/usage.ts";
 import { OBSERVED_MARK } from "../prompt.ts";
 import { type Outline, type OutlineOptions, outlineOf } from "../stubs/outline.ts";
 import { deprecationOf, isDeprecated, oneLine, purposeOf } from "../stubs/prose.ts";
