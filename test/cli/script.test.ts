@@ -47,8 +47,8 @@ describe("eval and run", () => {
     const utf16 = Buffer.from("\ufeffreturn input.n + 1;\r\n", "utf16le");
     const cwd = projectDir({ "next.ts": utf16, "input.json": { n: 2 } });
     const runs = await Promise.all([
-      runCli(["run", "next.ts", "--input", '{"n": 1}'], { cwd }),
-      runCli(["run", "next.ts", "--input", "@input.json"], { cwd }),
+      await callCli(["run", "next.ts", "--input", '{"n": 1}'], { cwd }),
+      await callCli(["run", "next.ts", "--input", "@input.json"], { cwd }),
       runCli(["run", "next.ts", "--input", "-"], { cwd, input: '{"n": 3}' }),
       runCli(["run", "-", "--input", '{"n": 4}'], { cwd, input: utf16 }),
       runCli(["eval", "-"], { cwd, input: "6" }),
@@ -69,7 +69,7 @@ describe("eval and run", () => {
 
   it("fail with the file and line of a script's error", async () => {
     const cwd = projectDir({ "bad.ts": "const a = null;\n\nreturn a.b;" });
-    const ended = await runCli(["run", "bad.ts"], { cwd });
+    const ended = await callCli(["run", "bad.ts"], { cwd });
     expect(ended).toEqual({
       status: 1,
       stdout: "",

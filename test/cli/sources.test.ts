@@ -55,7 +55,7 @@ it("signs in to an API with client credentials", async () => {
     max_concurrent_calls = 2
     oauth = { client_id = 7, client_secret = "s", token_url = "${api.url}/token", scope = ["a", "b"] }`;
   const directory = projectDir({ "skillwright.toml": toml, "pets.yaml": PETS });
-  await runCli(["eval", "return external_pets_listPets()", "-c", join(directory, "skillwright.toml")]);
+  await callCli(["eval", "return external_pets_listPets()", "-c", join(directory, "skillwright.toml")]);
 
   expect(api.requests).toMatchObject([
     { text: "grant_type=client_credentials&scope=a+b", headers: { authorization: `Basic ${btoa("7:s")}` } },

@@ -1,6 +1,8 @@
+import { readFileSync } from "node:fs";
 import { generateTypeStubs, toolsToBindings } from "skillwright";
 import { openApiTools } from "skillwright/sources";
 import { describe, expect, it } from "vitest";
+import { parse } from "yaml";
 import { validate } from "../../src/schema/validate.ts";
 import { call } from "../sources/support.ts";
 import { startApi } from "../support/api-server.ts";
@@ -10,11 +12,9 @@ import { closedAfter } from "../support/temp.ts";
 import { corpusPath } from "./corpus.ts";
 
 /** The documents name real hosts, so each is pointed at a mock. */
-async function load(file, { answer, ...options } = {}) {
+async function load(file, { answer, spec = corpusPath("openapi", file), ...options } = {}) {
   const api = await startApi(answer);
-  const source = closedAfter(
-    await openApiTools({ name: "api", spec: corpusPath("openapi", file), baseUrl: api.url, ...options }),
-  );
+  const source = closedAfter(await openApiTools({ name: "api", spec, baseUrl: api.url, ...options }));
   const send = async (name, input) => {
     await call(source, name, input);
     return api.requests.at(-1);
@@ -44,6 +44,8 @@ it.each([
 
 /** The expected values are the specification's Style Examples, which follow RFC 6570. */
 describe("parameters-style.yaml", () => {
+  // Parsing it takes far longer than any of these tests. The test above loads it from its file.
+  const spec = parse(readFileSync(corpusPath("openapi", "parameters-style.yaml"), "utf8"));
   const primitive = "blue";
   const array = ["blue", "black"];
   const object = { name: "Rex", description: "a dog" };
@@ -92,7 +94,7 @@ describe("parameters-style.yaml", () => {
       "/query/deepObject?object%5Bname%5D=Rex&object%5Bdescription%5D=a%20dog",
     ],
   ])("%s", async (name, input, url) => {
-    const { send } = await load("parameters-style.yaml");
+    const { send } = await load("parameters-style.yaml", { spec });
     expect((await send(name, input)).url).toBe(`/anything${url}`);
   });
 
@@ -101,7 +103,7 @@ describe("parameters-style.yaml", () => {
     ["headers_simple_nonExploded", "name,Rex,description,a dog"],
     ["headers_simple_exploded", "name=Rex,description=a dog"],
   ])("%s", async (name, object) => {
-    const { send } = await load("parameters-style.yaml");
+    const { send } = await load("parameters-style.yaml", { spec });
     expect((await send(name, all)).headers).toMatchObject({ primitive, array: "blue,black", object });
   });
 
@@ -111,7 +113,7 @@ describe("parameters-style.yaml", () => {
     ["cookies_form_exploded", "primitive=blue; array=blue; array=black; name=Rex; description=a%20dog"],
     ["cookies_form_nonExploded", "primitive=blue; array=blue,black; object=name,Rex,description,a%20dog"],
   ])("%s", async (name, cookie) => {
-    const { send } = await load("parameters-style.yaml");
+    const { send } = await load("parameters-style.yaml", { spec });
     expect(await send(name, all)).toMatchObject({ url: "/cookies", headers: { cookie } });
   });
 
@@ -135,7 +137,7 @@ describe("parameters-style.yaml", () => {
     ],
     ["form_data_deepObject_exploded", { object }, "object[name]=Rex;object[description]=a dog"],
   ])("%s", async (name, body, parts) => {
-    const { send } = await load("parameters-style.yaml");
+    const { send } = await load("parameters-style.yaml", { spec });
     const form = await (await send(name, { body })).form();
     expect([...form].map((part) => part.join("=")).join(";")).toBe(parts);
   });
