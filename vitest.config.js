@@ -24,6 +24,7 @@ const SLOW = [
   "test/bench/*.test.ts",
   "test/cli/{chat,init,mcp-late-sources,program,script,serve,skills,sources,types}.test.ts",
   "test/cli/*.portable.test.ts",
+  "test/container/files.test.ts",
   "test/examples/*.test.ts",
   "test/server/{fuzz,runtimes}.test.ts",
   "test/skills/folder/crash.test.ts",
@@ -68,12 +69,13 @@ export default defineConfig({
         test: {
           name: "main",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/package/**", "test/corpus/**", "test/browser/**", ...SLOW],
+          exclude: ["test/package/**", "test/corpus/**", "test/browser/**", "test/container/**", ...SLOW],
           ...onLoopback,
         },
       },
       { extends: true, test: { name: "slow", include: SLOW, ...onLoopback } },
       { extends: true, test: { name: "package", include: ["test/package/*.test.ts"] } },
+      { extends: true, test: { name: "container", include: ["test/container/image.test.ts"] } },
       {
         extends: true,
         test: {
@@ -81,6 +83,7 @@ export default defineConfig({
           include: ["test/browser/*.test.ts"],
           fileParallelism: false,
           testTimeout: 300_000,
+          ...onLoopback,
         },
       },
       { extends: true, test: { name: "corpus", include: ["test/corpus/**/*.test.ts"], ...onLoopback } },

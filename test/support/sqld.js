@@ -19,7 +19,7 @@ export const hasSqld = existsSync(binary);
  * A real libSQL server on loopback, which starts from a copy of the file `database` if that is given. After `stop()`,
  * `start()` brings it back with its data and address.
  */
-export async function startSqld({ flags = [], database } = {}) {
+export async function startSqld({ flags = [], env, database } = {}) {
   const directory = mkdtempSync(join(tmpdir(), "skillwright-sqld-"));
   const address = `127.0.0.1:${await freePort()}`;
   const url = `http://${address}`;
@@ -28,7 +28,7 @@ export async function startSqld({ flags = [], database } = {}) {
 
   async function start() {
     const args = ["-d", directory, "--http-listen-addr", address, "--no-welcome", "--disable-metrics"];
-    server = spawn(binary, [...args, ...flags], { stdio: "ignore" });
+    server = spawn(binary, [...args, ...flags], { stdio: "ignore", env: { ...process.env, ...env } });
     const isUp = () =>
       fetch(`${url}/health`).then(
         ({ ok }) => ok,
@@ -54,7 +54,7 @@ export async function startSqld({ flags = [], database } = {}) {
 }
 
 /** Below the range that the system hands out, so that no other socket takes it while the server is down. */
-async function freePort() {
+export async function freePort() {
   for (;;) {
     const port = randomInt(20_000, 32_000);
     const probe = createServer().listen(port, "127.0.0.1");
