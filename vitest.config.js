@@ -69,11 +69,12 @@ export default defineConfig({
         test: {
           name: "main",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/package/**", "test/corpus/**", "test/browser/**", "test/container/**", ...SLOW],
+          exclude: ["test/{package,corpus,browser,container,engines}/**", ...SLOW],
           ...onLoopback,
         },
       },
       { extends: true, test: { name: "slow", include: SLOW, ...onLoopback } },
+      { extends: true, test: { name: "engines", include: ["test/engines/*.test.ts"], ...onLoopback } },
       { extends: true, test: { name: "package", include: ["test/package/*.test.ts"] } },
       { extends: true, test: { name: "container", include: ["test/container/image.test.ts"] } },
       {

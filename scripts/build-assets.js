@@ -12,6 +12,7 @@ import { build } from "esbuild";
 const PROGRAMS = {
   bootstrap: "src/sandbox/bootstrap.ts",
   "quickjs-child": "src/sandbox/child.ts",
+  "v8-child": "src/sandbox/v8/child.ts",
   "check-thread": "src/schema/check-thread.ts",
   "parse-thread": "src/sources/openapi/parse-thread.ts",
 };
@@ -53,6 +54,9 @@ export async function buildAssets(outDir) {
   // QuickJS keeps each function's source in the heap that every script copies, so whitespace has a cost.
   const prelude = { globalName: "prelude", minifyWhitespace: true, banner: { js: '"use strict";' } };
   writeAsset(outDir, "prelude", await bundle("src/sandbox/guest/prelude.ts", prelude));
+  // Its value is the guest's `perform`. It has an import for side effects, which the manifest says that nothing has.
+  const v8Guest = await bundle("src/sandbox/guest/v8/index.ts", { ...prelude, ignoreAnnotations: true });
+  writeAsset(outDir, "v8-guest", `(()=>{${v8Guest}return prelude.perform})()`);
 
   const program = {
     platform: "node",
@@ -69,6 +73,14 @@ export async function buildAssets(outDir) {
       writeAsset(outDir, name, await bundle(entry, program)),
     ),
   );
+  const workerIsolate = await bundle("src/sandbox/cloudflare/isolate/main.ts", {
+    format: "esm",
+    minify: true,
+    external: ["node:*", "script.json"],
+    inject: ["src/sandbox/cloudflare/isolate/natives.ts"],
+    alias: { "#assets": program.alias["#assets"] },
+  });
+  writeAsset(outDir, "worker-isolate", workerIsolate);
   return inputs;
 }
 

@@ -5,6 +5,7 @@ import { devNull } from "node:os";
 
 const isDeno = "Deno" in globalThis;
 const isBun = "Bun" in globalThis;
+export const isNode: boolean = !isDeno && !isBun;
 
 /** What to put before a script's path to run it in a new process of this runtime, with no project settings. */
 export function childProcessFlags(): string[] {

@@ -7,51 +7,46 @@ import { suggestNames } from "../core/suggest.ts";
 import type { Answer, CallRecord } from "../domain/journal.ts";
 import { answerOf } from "../domain/pause.ts";
 import type { Engine } from "./engine/engine.ts";
+import type { ChildProgram } from "./host/child-process.ts";
 import { Playback } from "./host/playback.ts";
-import { DEFAULT_POOL, type PoolOptions, ProcessPool } from "./host/pool.ts";
+import { checkPoolOptions, type PoolOptions, poolFor } from "./host/pool.ts";
 import { type ScriptHost, type Slot, withSlot } from "./host/slot.ts";
 import { logLine, newRecording, withinDeadline } from "./job.ts";
 import type { Packet, Report, Request } from "./protocol.ts";
 import type { ExecutionResult, IsolateConfig, IsolateContext, IsolateDriver, ScriptFacts } from "./types.ts";
 
-export interface QuickJSDriverOptions extends Partial<PoolOptions> {
-  /** `"inline"` starts no process, and so cannot keep a busy script from blocking the host. @default "process" */
-  isolation?: "process" | "inline";
+export interface DriverLimits {
   /** Milliseconds, for contexts that do not set their own. @default 30_000 */
   timeout?: number;
   /** Megabytes, for contexts that do not set their own. @default 128 */
   memoryLimit?: number;
 }
 
-/** Drivers with the same settings share a pool, so making one for each request costs nothing. */
-const hosts = new Map<string, ScriptHost>();
+export interface QuickJSDriverOptions extends DriverLimits, Partial<PoolOptions> {
+  /** `"inline"` starts no process, and so cannot keep a busy script from blocking the host. @default "process" */
+  isolation?: "process" | "inline";
+}
+
+const QUICKJS: ChildProgram = { name: "quickjs", load: () => import("#assets/quickjs-child") };
+let inlineHost: ScriptHost | undefined;
 
 /**
  * Makes the default driver, which runs scripts in QuickJS in a pool of child processes.
  * @example createCodeMode({ tools, driver: createQuickJSIsolateDriver({ maxProcesses: 4 }) });
  */
 export function createQuickJSIsolateDriver(options: QuickJSDriverOptions = {}): IsolateDriver {
-  const host = hostFor(options);
-  const defaults = { timeout: options.timeout, memoryLimit: options.memoryLimit };
-  return { defaults, createContext: async (config) => createContext(host, config, defaults) };
+  const { isolation = "process" } = options;
+  if (isolation === "process") return createDriver(poolFor(options, QUICKJS), options);
+  if (isolation !== "inline") throw configError(`isolation must be "process" or "inline", not ${isolation}.`);
+  checkPoolOptions(options);
+  inlineHost ??= new InlineHost();
+  return createDriver(inlineHost, options);
 }
 
-function hostFor({ isolation = "process", ...options }: QuickJSDriverOptions): ScriptHost {
-  if (isolation !== "process" && isolation !== "inline") {
-    throw configError(`isolation must be "process" or "inline", not ${isolation}.`);
-  }
-  const pool = { ...DEFAULT_POOL };
-  for (const key of Object.keys(pool) as (keyof PoolOptions)[]) {
-    pool[key] = options[key] ?? pool[key];
-    const least = key === "maxQueued" ? 0 : 1;
-    if (!Number.isInteger(pool[key]) || pool[key] < least) {
-      throw configError(`${key} must be a whole number from ${least} up, not ${pool[key]}.`);
-    }
-  }
-  const key = isolation === "inline" ? isolation : JSON.stringify(pool);
-  const host = hosts.get(key) ?? (isolation === "inline" ? new InlineHost() : new ProcessPool(pool));
-  hosts.set(key, host);
-  return host;
+/** The driver of any of our engines. They differ only in where they run scripts. */
+export function createDriver(host: ScriptHost, { timeout, memoryLimit }: DriverLimits): IsolateDriver {
+  const defaults = { timeout, memoryLimit };
+  return { defaults, createContext: async (config) => createContext(host, config, defaults) };
 }
 
 function createContext(host: ScriptHost, config: IsolateConfig, defaults: Partial<Limits>): IsolateContext {
@@ -121,9 +116,10 @@ async function execute<T>(
 async function inspect(host: ScriptHost, source: string, limits: Limits): Promise<ScriptFacts> {
   const signal = new AbortController().signal;
   try {
-    const { message } = await withSlot(host, { nested: true, signal }, (slot) =>
-      withinDeadline(slot.send({ type: "inspect", source }, []), limits),
-    );
+    const { message } = await withSlot(host, { nested: true, signal }, (slot) => {
+      const report = slot.send({ type: "inspect", source }, []);
+      return host.keepsDeadlines ? report : withinDeadline(report, limits);
+    });
     return message.shape ?? { error: message.error ?? describeError("The script could not be read.") };
   } catch (thrown) {
     return { error: describeError(thrown) };
@@ -132,7 +128,7 @@ async function inspect(host: ScriptHost, source: string, limits: Limits): Promis
 
 /** Runs scripts on the host's own thread, which is blocked for as long as a script computes. */
 class InlineHost implements ScriptHost {
-  readonly #engine = once(() => import("./engine/engine.ts").then(({ Engine }) => Engine.start()));
+  readonly #engine = once(() => import("./engine/instances.ts").then(({ startQuickJS }) => startQuickJS()));
   readonly #queue = new Queue();
   #lastId = 0;
 

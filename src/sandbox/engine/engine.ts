@@ -1,28 +1,29 @@
-import prelude from "#assets/prelude";
-import wasm from "#assets/quickjs-wasm";
 import { DEFAULT_LIMITS } from "../../core/limits.ts";
-import { readShape } from "../compile/shape.ts";
-import { emptyReport, type Packet, type Report, type Request } from "../protocol.ts";
-import { describeScriptError } from "../script-error.ts";
-import { Instance, type Template } from "./instance.ts";
+import type { Packet, Report, Request } from "../protocol.ts";
+import { inspect } from "./inspect.ts";
+import type { Isolate } from "./isolate.ts";
 import { RunningScript } from "./script.ts";
 
-const MAX_SPARE_INSTANCES = 16;
+/** Where an engine gets its isolates. */
+export interface Isolates<Own extends Isolate> {
+  /** Gives one that holds nothing of any other script. */
+  take(megabytes: number): Own | Promise<Own>;
+  /** Takes one back. Gives `true` if it left much memory for the garbage collector to free. */
+  recycle(isolate: Own, hasTrapped: boolean): boolean;
+}
 
-/** Holds one QuickJS instance for each running script. Takes one request at a time. */
-export class Engine {
-  readonly #template: Template;
-  readonly #scripts = new Map<number, RunningScript<Instance>>();
-  readonly #finished: RunningScript<Instance>[] = [];
-  readonly #spares: Instance[] = [];
+/** Holds one isolate for each running script. Takes one request at a time. */
+export class Engine<Own extends Isolate = Isolate> {
+  readonly #isolates: Isolates<Own>;
+  readonly #scripts = new Map<number, RunningScript<Own>>();
+  readonly #finished: RunningScript<Own>[] = [];
 
-  private constructor(template: Template) {
-    this.#template = template;
+  private constructor(isolates: Isolates<Own>) {
+    this.#isolates = isolates;
   }
 
-  static async start(): Promise<Engine> {
-    const module = new WebAssembly.Module(Buffer.from(wasm, "base64"));
-    const engine = new Engine(await Instance.createTemplate(module, prelude));
+  static async start<Own extends Isolate>(isolates: Isolates<Own>): Promise<Engine<Own>> {
+    const engine = new Engine(isolates);
     // The first script pays for compiling the parsers, so run one now, outside any real script's time limit.
     const start = { source: "const n: number = 1; n", seed: "", functions: [], limits: DEFAULT_LIMITS };
     const message: Request = {
@@ -46,32 +47,20 @@ export class Engine {
 
     if (message.start) {
       const { limits } = message.start;
-      const instance =
-        this.#takeSpare(limits.memoryLimit) ?? (await Instance.create(this.#template, limits.memoryLimit));
-      this.#scripts.set(id, new RunningScript(instance, limits));
+      this.#scripts.set(id, new RunningScript(await this.#isolates.take(limits.memoryLimit), limits));
     }
-    const script = this.#scripts.get(id) as RunningScript;
+    const script = this.#scripts.get(id) as RunningScript<Own>;
     const report = script.play(message, values);
     if (script.hasEnded) this.#finish(id);
     return report;
   }
 
-  /** Resets finished scripts' instances for reuse. Gives `true` if it dropped one whose memory had grown. */
+  /** Hands back finished scripts' isolates, once their reports are on their way. Gives `true` if garbage should be collected. */
   recycle(): boolean {
-    let droppedGrown = false;
-    for (const { isolate: instance, hasTrapped } of this.#finished.splice(0)) {
-      droppedGrown ||= instance.hasGrown;
-      if (hasTrapped || instance.hasGrown || instance.isOutOfMemory) continue;
-      instance.listener = undefined;
-      instance.reset(this.#template);
-      if (this.#spares.push(instance) > MAX_SPARE_INSTANCES) this.#spares.shift();
-    }
-    return droppedGrown;
-  }
-
-  #takeSpare(megabytes: number): Instance | undefined {
-    const at = this.#spares.findLastIndex((instance) => instance.megabytes === megabytes);
-    return at < 0 ? undefined : this.#spares.splice(at, 1)[0];
+    let hasGarbage = false;
+    for (const { isolate, hasTrapped } of this.#finished.splice(0))
+      hasGarbage = this.#isolates.recycle(isolate, hasTrapped) || hasGarbage;
+    return hasGarbage;
   }
 
   #finish(id: number): void {
@@ -79,14 +68,4 @@ export class Engine {
     if (script) this.#finished.push(script);
     this.#scripts.delete(id);
   }
-}
-
-function inspect(source: string): Packet<Report> {
-  const report = emptyReport();
-  try {
-    report.message.shape = readShape(source);
-  } catch (thrown) {
-    report.message.error = describeScriptError(thrown);
-  }
-  return report;
 }

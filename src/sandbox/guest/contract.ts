@@ -38,6 +38,14 @@ export interface Guest {
   fail(thrown: unknown): void;
 }
 
+export interface GuestCall {
+  method: keyof Guest;
+  args: unknown[];
+}
+
+/** What the guest for V8 gives the engine. It makes the calls in order, and gives `true` if the last fired a timer. */
+export type Perform = (calls: GuestCall[]) => boolean;
+
 /** The file name that the script has in stack traces. */
 export const SCRIPT_FILE = "script";
 

@@ -12,9 +12,10 @@ export interface ChildProgram {
   name: string;
   /** Imports one of the `PROGRAMS` of `scripts/build-assets.js`. */
   load(): Promise<{ default: string }>;
+  /** For Node, after its usual ones. */
+  flags?: string[];
+  env?: Record<string, string>;
 }
-
-const QUICKJS: ChildProgram = { name: "quickjs", load: () => import("#assets/quickjs-child") };
 
 export interface ChildProcess {
   /** Not before the first report, since the child reads its program from the same pipe. */
@@ -39,7 +40,7 @@ const KEPT_ERROR_CHARS = 500;
 export function startChild(
   onReport: (report: Packet<Report>) => void,
   onFailure: (reason: string) => void,
-  program: ChildProgram = QUICKJS,
+  program: ChildProgram,
 ): ChildProcess {
   // Only a child has this. If it is running the application, each generation would start another.
   const obstacle = process.env.SKILLWRIGHT_BOOTSTRAP
@@ -51,11 +52,16 @@ export function startChild(
   const title = ["skillwright-sandbox", program.name, String(process.pid)];
   const child = spawn(
     process.execPath,
-    [...evalArguments("eval(process.env.SKILLWRIGHT_BOOTSTRAP)"), ...title],
+    [...evalArguments("eval(process.env.SKILLWRIGHT_BOOTSTRAP)"), ...(program.flags ?? []), ...title],
     {
       // The application's folder may be deleted while it runs.
       cwd: parse(process.execPath).root,
-      env: { ...Object.fromEntries(inherited), ...RUNTIME_ENV, SKILLWRIGHT_BOOTSTRAP: bootstrap },
+      env: {
+        ...Object.fromEntries(inherited),
+        ...RUNTIME_ENV,
+        ...program.env,
+        SKILLWRIGHT_BOOTSTRAP: bootstrap,
+      },
       windowsHide: true,
     },
   );

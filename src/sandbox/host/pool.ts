@@ -1,5 +1,7 @@
 import { availableParallelism } from "node:os";
-import { describeError, SkillwrightError } from "../../core/errors.ts";
+import { cached } from "../../core/cached.ts";
+import { configError, describeError, SkillwrightError } from "../../core/errors.ts";
+import type { ChildProgram } from "./child-process.ts";
 import { SharedProcess } from "./shared-process.ts";
 import type { ScriptHost, Slot } from "./slot.ts";
 
@@ -14,7 +16,7 @@ export interface PoolOptions {
   queueTimeout: number;
 }
 
-export const DEFAULT_POOL: PoolOptions = {
+const DEFAULT_POOL: PoolOptions = {
   maxProcesses: Math.max(8, availableParallelism()),
   maxScripts: 256,
   maxQueued: 1024,
@@ -30,17 +32,39 @@ interface Waiter {
   settle(outcome: Slot | Error): void;
 }
 
+const pools = new Map<string, ProcessPool>();
+
+/** Drivers with the same settings share a pool, so making one for each request costs nothing. */
+export function poolFor(options: Partial<PoolOptions>, program: ChildProgram): ScriptHost {
+  const settings = checkPoolOptions(options);
+  return cached(pools, JSON.stringify([settings, program]), () => new ProcessPool(settings, program));
+}
+
+export function checkPoolOptions(options: Partial<PoolOptions>): PoolOptions {
+  const settings = { ...DEFAULT_POOL };
+  for (const key of Object.keys(settings) as (keyof PoolOptions)[]) {
+    settings[key] = options[key] ?? settings[key];
+    const least = key === "maxQueued" ? 0 : 1;
+    if (!Number.isInteger(settings[key]) || settings[key] < least) {
+      throw configError(`${key} must be a whole number from ${least} up, not ${settings[key]}.`);
+    }
+  }
+  return settings;
+}
+
 /** Starts processes as they are needed, and decides which script goes where. */
-export class ProcessPool implements ScriptHost {
+class ProcessPool implements ScriptHost {
   readonly #options: PoolOptions;
+  readonly #program: ChildProgram;
   readonly #waiting = new Set<Waiter>();
   #processes: SharedProcess[] = [];
   #running = 0;
   #isCrowded = false;
   #idleTimer: NodeJS.Timeout | undefined;
 
-  constructor(options: PoolOptions) {
+  constructor(options: PoolOptions, program: ChildProgram) {
     this.#options = options;
+    this.#program = program;
   }
 
   async takeSlot(admitted: boolean, signal: AbortSignal): Promise<Slot> {
@@ -118,7 +142,7 @@ export class ProcessPool implements ScriptHost {
 
   #start(isNeeded: boolean): void {
     try {
-      this.#processes.push(new SharedProcess(() => this.#serveWaiting()));
+      this.#processes.push(new SharedProcess(this.#program, () => this.#serveWaiting()));
     } catch (cause) {
       if (!isNeeded) return;
       const message = `The sandbox's process could not start: ${describeError(cause).message}. Allow this program to start processes, or use isolation: "inline".`;

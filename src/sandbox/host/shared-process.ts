@@ -1,6 +1,6 @@
 import { SkillwrightError } from "../../core/errors.ts";
 import type { Packet, Report } from "../protocol.ts";
-import { type ChildProcess, startChild } from "./child-process.ts";
+import { type ChildProcess, type ChildProgram, startChild } from "./child-process.ts";
 import { type Slot, SlotLost } from "./slot.ts";
 
 /** When a script turn takes longer than this, its script becomes the process's owner, and the others are evicted. */
@@ -34,11 +34,12 @@ export class SharedProcess {
   #timer: NodeJS.Timeout | undefined;
   #lastId = 0;
 
-  constructor(onChange: () => void) {
+  constructor(program: ChildProgram, onChange: () => void) {
     this.#onChange = onChange;
     this.#child = startChild(
       (report) => this.#receive(report),
       (reason) => this.#end(reason, true),
+      program,
     );
     this.#timer = setTimeout(() => this.#end("it did not answer", true), START_TIMEOUT_MS).unref();
   }

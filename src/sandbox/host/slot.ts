@@ -11,8 +11,10 @@ export interface Slot {
   release(): void;
 }
 
-/** Where scripts run: a pool of processes, or this one. */
+/** Where scripts run: a pool of processes, this process, or a Worker. */
 export interface ScriptHost {
+  /** Its slots give up on a task by themselves, and can tell an outage from a slow script. */
+  readonly keepsDeadlines?: boolean;
   /** With `admitted`, the script or its caller holds a slot already, so `maxScripts` and `maxQueued` do not apply. */
   takeSlot(admitted: boolean, signal: AbortSignal): Promise<Slot>;
 }
