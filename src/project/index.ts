@@ -11,6 +11,7 @@ import type { SkillsConfig } from "../skills/code-mode-with-skills.ts";
 import type { ToolSource } from "../sources/source.ts";
 import type { Flags } from "./config/flags.ts";
 import { type Config, loadConfig } from "./config/index.ts";
+import { openDriver } from "./driver.ts";
 import { hasDatabase, openStorage, skillOptions } from "./library.ts";
 import { type Models, openModels } from "./models.ts";
 import { openSources, type Reporter, type SourcesSetup } from "./sources.ts";
@@ -26,7 +27,7 @@ export interface Project {
   sources(): Promise<ToolSource[]>;
   /** The modules' tools, and those that the sources have at this moment. */
   tools(): Promise<Tool[]>;
-  /** Those tools, with the limits. */
+  /** Those tools, with the limits and the engine. */
   codeMode(): Promise<CodeModeConfig>;
   /** With `skills_dir` as its reviewed set. It makes the database if there is none. */
   storage(): Promise<SkillStorage>;
@@ -52,6 +53,7 @@ export async function openProject(flags: Flags, options: ProjectOptions): Promis
   }
 
   const modules = once(() => importTools(config, reporter));
+  const driver = once(() => openDriver(config));
   const sources = once(async () => openSources(config, { ...options, closeLater }));
   const tools = async (): Promise<Tool[]> => {
     const [own, started] = await Promise.all([modules(), sources()]);
@@ -67,7 +69,13 @@ export async function openProject(flags: Flags, options: ProjectOptions): Promis
     skills: skillOptions(config),
     sources,
     tools,
-    codeMode: async () => ({ ...config.limits, tools: await tools(), sources: await sources(), debug }),
+    codeMode: async () => ({
+      ...config.limits,
+      driver: await driver(),
+      tools: await tools(),
+      sources: await sources(),
+      debug,
+    }),
     storage,
     async existingStorage() {
       if (hasDatabase(config)) return storage();

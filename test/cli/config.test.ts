@@ -222,6 +222,13 @@ describe("a mistake", () => {
       "2: trust.strategy: This is not one of the choices. Did you mean relaxed?",
     ],
     ['[trust]\nbelow = "refuse"', "2: trust.below: This needs min_level too."],
+    ['[sandbox]\nengine = "V8"', "2: sandbox.engine: This is not one of the choices. Did you mean v8?"],
+    ['[sandbox]\nengine = "cloudflare"', "1: sandbox.authorization: The cloudflare engine needs this."],
+    [
+      '[sandbox]\nworker_url = "https://a.example"',
+      '2: sandbox.worker_url: This needs engine = "cloudflare"',
+    ],
+    ['engine = "v8"', "1: engine: This key belongs in [sandbox]."],
     ["[limits]\nmax_calls = -1", "2: limits.max_calls: This must be at least 0."],
     ["[limits]\nmax_calls = 1\nmaxCalls = 2", "3: limits.maxCalls: This sets max_calls a second time."],
     ['[server]\ncors = ["https://a.example/app"]', "2: server.cors[0]: An origin has no path"],

@@ -23,7 +23,10 @@ export function prune(data: unknown, file: string): unknown {
 
   return mapTable(data, (value, key) => {
     const setting = settingOf(key);
-    const isIgnored = isClients && !Object.hasOwn(SETTINGS, setting) && !ASKS_FOR_APPROVAL.test(key);
+    // Some clients have a `sandbox` of their own, which names no engine.
+    const isOurs =
+      setting === "sandbox" ? isTable(value) && "engine" in value : Object.hasOwn(SETTINGS, setting);
+    const isIgnored = isClients && !isOurs && !ASKS_FOR_APPROVAL.test(key);
     if (key === "$schema" || isIgnored) return undefined;
     if (setting === "mcpServers" && isTable(value)) return mapTable(value, pruneServer);
     if (setting === "apis" && isTable(value)) return mapTable(value, ifEnabled);

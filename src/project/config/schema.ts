@@ -40,6 +40,19 @@ const LIMITS = {
   maxRequestStubTokens: count.optional(),
 };
 
+// Beside another engine the Worker's keys are left unused, so that one file can take its engine from a variable.
+const Sandbox = table({
+  engine: z.enum(["quickjs", "v8", "cloudflare"]).optional(),
+  workerUrl: httpUrl.optional(),
+  authorization: z.string().optional(),
+}).superRefine((sandbox, context) => {
+  const refuse = (key: string, message: string): void =>
+    context.addIssue({ code: "custom", path: [key], message });
+  if (sandbox.workerUrl && !sandbox.engine) refuse("workerUrl", 'This needs engine = "cloudflare" too.');
+  for (const key of ["workerUrl", "authorization"] as const)
+    if (sandbox.engine === "cloudflare" && !sandbox[key]) refuse(key, "The cloudflare engine needs this.");
+});
+
 const Threshold = table({ executions: count, successRate: numeric(z.number().min(0).max(1)) });
 
 const Trust = table({
@@ -153,6 +166,7 @@ export const SETTINGS = {
   frozenParams: frozenParams.default({}),
   io: Io.optional(),
   limits: table(LIMITS).default({}),
+  sandbox: Sandbox.default({}),
   trust: Trust.default({}),
   skills: Skills.default({}),
   auth: Auth.optional(),
@@ -167,5 +181,6 @@ export type Settings = z.output<typeof Settings>;
 export function whereItBelongs(setting: string): string | undefined {
   if (Object.hasOwn(SETTINGS, setting)) return AT_THE_TOP;
   if (Object.hasOwn(LIMITS, setting)) return "This key belongs in [limits].";
+  if (setting === "engine" || setting === "workerUrl") return "This key belongs in [sandbox].";
   return Object.hasOwn(SERVER, setting) ? "This key belongs in [server]." : undefined;
 }
