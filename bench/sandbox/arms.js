@@ -24,7 +24,8 @@ function throughTool(tool) {
   };
 }
 
-export const skillwright = (handlers) => throughTool(createCodeMode({ tools: toTools(handlers) }).tool);
+export const skillwright = (handlers, driver) =>
+  throughTool(createCodeMode({ tools: toTools(handlers), driver }).tool);
 
 /** With each journal written to `storage`, and first each call too unless the tools are `readOnly`. */
 export async function journalled(handlers, storage, readOnly) {

@@ -16,7 +16,7 @@ const makeRows = (count) =>
   }));
 const tables = { 10000: makeRows(10_000), 100000: makeRows(100_000) };
 
-const handlers = {
+export const handlers = {
   get: async ({ id }) => ({ id, value: id * 2 }),
   rows: async ({ id }) => tables[id],
 };
@@ -25,30 +25,30 @@ const handlers = {
  * Each script holds the number `n`, so no two runs have the same source, and each result is checked. They have no
  * types, which `run` cannot strip on Node 20; skillwright parses them as TypeScript all the same.
  */
-const short = {
+export const short = {
   source: (n) => `const ids = [1, 2, 3, 4, ${n}];
     const items = await Promise.all(ids.map((id) => external_get({ id })));
     return items.reduce((sum, item) => sum + item.value, 0);`,
   expected: (n) => 20 + 2 * n,
 };
-const sequential = {
+export const sequential = {
   source: (n) => `let sum = ${n};
     for (let id = 0; id < 200; id++) sum += (await external_get({ id })).value;
     return sum;`,
   expected: (n) => n + 39_800,
 };
-const summing = (count) => ({
+export const summing = (count) => ({
   source: (n) => `const rows = await external_rows({ id: ${count} });
     return rows.reduce((sum, row) => sum + row.amount, ${n});`,
   expected: (n) => n + count * 49.5,
 });
-const computing = {
+export const computing = {
   source: (n) => `let x = 0; for (let i = 0; i < 2e6; i++) x = (x + i * i) % 1000003; return x + ${n};`,
   expected: (n) => n + squares,
 };
 const squares = Array.from({ length: 2e6 }).reduce((x, _, i) => (x + i * i) % 1_000_003, 0);
 
-const timed = (run, workload) => async (n) =>
+export const timed = (run, workload) => async (n) =>
   assert.equal(await run(workload.source(n)), workload.expected(n));
 const megabytes = (count) => figure(JSON.stringify(tables[count]).length / 1e6);
 
