@@ -11,7 +11,7 @@ import { createMemoryRunStore } from "../gate/memory-store.ts";
 import { abandonPause } from "../gate/pauses.ts";
 import { answerOfAbandoned, callTool } from "../gate/step.ts";
 import { readArgument } from "../project/user-file.ts";
-import { askApproval, canAsk } from "./approval.ts";
+import { type AskApproval, canAsk, createApprover } from "./approval.ts";
 import { stopSignal } from "./failure.ts";
 import { readFromTerminal } from "./lines.ts";
 import { note } from "./terminal.ts";
@@ -30,11 +30,12 @@ export async function callFromTerminal(
     onScriptLog,
   });
   const options = { signal: stopSignal(), canAsk: canAsk() };
+  const askApproval = createApprover((prompt) => readFromTerminal(prompt, options.signal));
 
   let result = await callTool(run, tool, input, options);
   while (result.status === "paused") {
     const { pause } = result;
-    const answers = await ask(pause, options.signal);
+    const answers = await ask(pause, askApproval);
     if (!answers) return answerOfAbandoned(await abandonPause(run, pause));
     result = await callTool(run, tool, input, { ...options, resume: { pause, answers } });
   }
@@ -42,14 +43,14 @@ export async function callFromTerminal(
 }
 
 /** Gives nothing if the user leaves. */
-async function ask({ questions }: Pause, signal: AbortSignal): Promise<InterruptAnswers | undefined> {
+async function ask({ questions }: Pause, askApproval: AskApproval): Promise<InterruptAnswers | undefined> {
   const answers = new Map<string, InterruptAnswer>();
   for (const { id, kind, tool, args } of questions) {
     if (kind === "client") {
       answers.set(id, clientAnswer("", `${tool} runs on a client, and the command line has none.`));
       continue;
     }
-    const decision = await askApproval(tool, decodeJson(args), (prompt) => readFromTerminal(prompt, signal));
+    const decision = await askApproval(tool, decodeJson(args));
     if (!decision) return undefined;
     answers.set(id, { kind, decision });
   }

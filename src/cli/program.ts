@@ -98,7 +98,7 @@ function declareScriptCommands(program: Command): void {
   const types = program
     .command("types")
     .description("declare the tools and skills, so that an editor can check scripts")
-    .option("-o, --out <file>", "or - for standard output (default: skillwright.d.ts beside the config)")
+    .option("-o, --out <file>", "or - for standard output (default: beside the config)")
     .option("--check [scripts...]", "write nothing, and check these scripts, or else the skills, with tsc");
   addSourceFlags(types).action(async () => (await import("./commands/types.ts")).types(flagsOf(types)));
 

@@ -1,4 +1,6 @@
+import { statSync } from "node:fs";
 import { createDebugLog, type DebugOption } from "../core/debug.ts";
+import { describeError } from "../core/errors.ts";
 import { readArgument } from "./user-file.ts";
 
 /**
@@ -7,6 +9,18 @@ import { readArgument } from "./user-file.ts";
  */
 const ENTRY =
   /[^\S\n]*(?:export[^\S\n]+)?(?<name>[^\s=#]+)[^\S\n]*=[^\S\n]*(?:(?<quote>["'`])(?<quoted>(?:(?!\k<quote>).)*)\k<quote>[^\S\n]*(?:#[^\n]*)?(?=\n|$)|(?<bare>[^\n]*))|(?<other>[^\n]+)/gs;
+
+/** Adds a project's `.env`, if it has one, to the environment. A variable that is set already keeps its value. */
+export async function loadEnvFile(path: string, debug: DebugOption): Promise<void> {
+  try {
+    // A Python environment is often a folder of this name. A secret manager may put a pipe there, which is read.
+    if (statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? true) return;
+    for (const [name, value] of Object.entries(await readEnvFile(path, debug))) process.env[name] ??= value;
+  } catch (error) {
+    // The file may be another program's, with nothing in it that this one needs.
+    createDebugLog(debug)("errors", `${path} was skipped. ${describeError(error).message}`);
+  }
+}
 
 /** Reads a `.env` file. A line that sets nothing is reported by its number alone, since it may hold a secret. */
 export async function readEnvFile(path: string, debug: DebugOption): Promise<Record<string, string>> {

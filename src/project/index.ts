@@ -43,7 +43,7 @@ export interface ProjectOptions extends Pick<SourcesSetup, "debug" | "readyBy" |
 
 export async function openProject(flags: Flags, options: ProjectOptions): Promise<Project> {
   const { debug, reporter } = options;
-  const config = await loadConfig(flags);
+  const config = await loadConfig(flags, debug);
   const opened: Promise<{ close(): Promise<void> } | undefined>[] = [];
 
   function closeLater<Part extends { close(): Promise<void> }>(opening: Promise<Part>): Promise<Part> {

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, it, vi } from "vitest";
 import { projectDir, runCli, startCliOnTerminal } from "../support/cli.ts";
-import { payments, script, scriptedProvider, WITH_TOOLS } from "./fixtures.ts";
+import { payments, script, scriptedProvider, WITH_SKILL, WITH_TOOLS } from "./fixtures.ts";
 
 const CHAT = ["chat", "--model", "openai-chat:test"];
 const said = ({ body }) => body.messages.filter(({ role }) => role === "user").map(({ content }) => content);
@@ -58,6 +58,26 @@ describe("chat with piped input", () => {
     const { status, stderr } = await runCli(CHAT, { env, input: "Hello" });
     expect(stderr).toMatch(/^error: .*No such model.*\n$/);
     expect(status).toBe(1);
+  });
+
+  it("approves the rest of one message's calls after all, and asks again for the next", async () => {
+    const loop = script("for (const amount of [1, 2, 3]) await external_pay({ amount })");
+    const { env } = await scriptedProvider(loop, { text: "Paid" }, loop, { text: "Not paid" });
+    const cwd = projectDir(WITH_TOOLS);
+    const { stderr } = await runCli(CHAT, { cwd, env, input: "Pay\nall\nPay again\nn\n" });
+    expect(payments(cwd)).toEqual([1, 2, 3]);
+    expect(stderr.match(/Allow it\?/g)).toHaveLength(2);
+    expect(stderr.match(/pay is approved:/g)).toHaveLength(2);
+  });
+
+  it("answers /help and /skills itself, and reads the key from .env", async () => {
+    const { env, requests } = await scriptedProvider({ text: "A folder" });
+    const variables = Object.entries(env).map(([name, value]) => `${name}=${value}`);
+    const cwd = projectDir({ ...WITH_SKILL, ".env": variables.join("\n") });
+    const { stdout, stderr } = await runCli(CHAT, { cwd, input: "/help\n/skills\n/tmp" });
+    expect(stdout).toBe("A folder\n");
+    expect(stderr).toMatch(/\/skills +Lists.*^quadruple \(untrusted\): /ms);
+    expect(requests.map(said)).toEqual([["/tmp"]]);
   });
 
   it("says so when a run ends at max_iterations", async () => {

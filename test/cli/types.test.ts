@@ -46,13 +46,37 @@ it("makes scripts and skills check where they are, but for a return outside a fu
   ]);
 });
 
-it("keeps a tsconfig.json that is there, and prints declarations that suit an application's too", async () => {
-  const cwd = projectDir({ ...WITH_SKILL, "tsconfig.json": "{}" });
-  await callCli(["types"], { cwd });
+it.each([
+  ["beside the config", "."],
+  ["above the config", "agent"],
+])("leaks no global into an application whose tsconfig.json is %s", async (_, folder) => {
+  const tsconfig = JSON.stringify({ compilerOptions: { noEmit: true }, exclude: ["**/skills"] });
+  const own = Object.entries(WITH_SKILL).map(([name, text]) => [join(folder, name), text]);
+  const root = projectDir({
+    ...Object.fromEntries(own),
+    "tsconfig.json": tsconfig,
+    "app.ts": "input;\nexternal_double;",
+  });
+  const cwd = join(root, folder);
+  expect((await callCli(["types"], { cwd })).stderr).toBe("");
+  expect(readFileSync(join(root, "tsconfig.json"), "utf8")).toBe(tsconfig);
+  expect(places(compileProject(root))).toEqual(["app.ts:1 TS2552", "app.ts:2 TS2304"]);
+  expect(places(compileProject(join(cwd, "skills")))).toEqual(["quadruple/code.ts:2 TS1108"]);
+});
+
+it("gives a package no tsconfig.json, and prints declarations that stand alone", async () => {
+  const cwd = projectDir({ ...WITH_SKILL, "package.json": "{}" });
+  const { written } = JSON.parse((await callCli(["types", "--json"], { cwd })).stdout);
+  expect(written).toEqual([".skillwright.d.ts", join("skills", "tsconfig.json")]);
   const { stdout } = await callCli(["types", "--out", "-"], { cwd });
-  expect(readFileSync(join(cwd, "tsconfig.json"), "utf8")).toBe("{}");
-  expect(readFileSync(join(cwd, "skillwright.d.ts"), "utf8")).toBe(stdout);
+  expect(readFileSync(join(cwd, ".skillwright.d.ts"), "utf8")).toBe(stdout);
   expect(compile({ "skillwright.d.ts": stdout, "good.ts": GOOD })).toEqual([]);
+});
+
+it("goes on writing a skillwright.d.ts that an application has, and warns of it", async () => {
+  const cwd = projectDir({ ...WITH_SKILL, "tsconfig.json": "{}", "skillwright.d.ts": "" });
+  expect((await callCli(["types"], { cwd })).stderr).toContain("gives your application the scripts' globals");
+  expect(readFileSync(join(cwd, "skillwright.d.ts"), "utf8")).toContain("external_double");
 });
 
 it("--check passes a skill that returns, and writes nothing", async () => {

@@ -8,10 +8,11 @@ import { loadConfig } from "../../project/config/index.ts";
 import { connectionOf, hasDatabase } from "../../project/library.ts";
 import { backUp } from "../../store/backup.ts";
 import { print, printJson } from "../output.ts";
+import { createDebugOption } from "../project.ts";
 import { withProgress } from "../terminal.ts";
 
 export async function backup(path: string, flags: Flags): Promise<void> {
-  const config = await loadConfig(flags);
+  const config = await loadConfig(flags, createDebugOption(flags));
   const { database } = config;
   if (!hasDatabase(config)) {
     const place = database === ":memory:" ? "is kept in memory" : `${fileURLToPath(database)} does not exist`;

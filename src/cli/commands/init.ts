@@ -8,11 +8,13 @@ import type { Flags } from "../../project/config/flags.ts";
 import { CONFIG_FILES } from "../../project/config/index.ts";
 import { print, printJson } from "../output.ts";
 
-const ANTHROPIC_MODELS = `# The key comes from ANTHROPIC_API_KEY. Other providers: "openai:…", and "openai-chat:…" with OPENAI_BASE_URL.
+const ANTHROPIC_MODELS = `# The key comes from ANTHROPIC_API_KEY, in the environment or in a .env file beside this one.
+# Other providers: "openai:…", and "openai-chat:…" with OPENAI_BASE_URL.
 model = "anthropic:${MODELS.anthropic.main}"
 selector = "anthropic:${MODELS.anthropic.selector}"`;
 
-const OPENAI_MODELS = `# The key comes from OPENAI_API_KEY. Other providers: "anthropic:…", and "openai-chat:…" with OPENAI_BASE_URL.
+const OPENAI_MODELS = `# The key comes from OPENAI_API_KEY, in the environment or in a .env file beside this one.
+# Other providers: "anthropic:…", and "openai-chat:…" with OPENAI_BASE_URL.
 model = "openai:${MODELS.openai.main}"
 selector = "openai:${MODELS.openai.selector}"`;
 
@@ -47,7 +49,9 @@ function showNextSteps(file: string, hasTools: boolean, usesOpenAI: boolean): vo
   const script = hasTools ? 'external_countWords({ text: "one two" })' : "1 + 1";
   print(dirname(file) === "." ? "\nNext:" : `\nNext, in ${dirname(file)}:`);
   print(`  skillwright eval${flag} '${script}'`);
-  print(`  skillwright chat${flag}    # needs ${usesOpenAI ? "OPENAI" : "ANTHROPIC"}_API_KEY`);
+  print(
+    `  skillwright chat${flag}    # needs ${usesOpenAI ? "OPENAI" : "ANTHROPIC"}_API_KEY, which may be in .env`,
+  );
   print(`  skillwright serve${flag}`);
 }
 

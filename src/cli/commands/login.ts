@@ -6,10 +6,11 @@ import { accessTo } from "../../project/sources.ts";
 import { logIn } from "../../sources/mcp/oauth/login.ts";
 import type { McpToolsOptions } from "../../sources/mcp/settings.ts";
 import { print, printJson } from "../output.ts";
+import { createDebugOption } from "../project.ts";
 import { note } from "../terminal.ts";
 
 export async function login(name: string, flags: Flags): Promise<void> {
-  const config = await loadConfig(flags);
+  const config = await loadConfig(flags, createDebugOption(flags));
   const servers = new Map(Object.entries(config.mcpServers).filter(([, { url }]) => url !== undefined));
   const server = servers.get(name);
   if (!server) {

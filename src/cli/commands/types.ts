@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join, relative, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -27,6 +27,8 @@ export interface TypesFlags extends Flags {
   /** `true` when no script is named. */
   check?: true | string[];
 }
+
+const FILE = "skillwright.d.ts";
 
 const HEADER = `// Written by \`skillwright types\`. Run it again when the tools or skills change.
 
@@ -80,12 +82,19 @@ function write(
   { directory, skillsDir, tools }: Config,
   { out, json }: TypesFlags,
 ): void {
-  const file = resolve(out ?? join(directory, "skillwright.d.ts"));
+  // TypeScript passes over a file whose name starts with a dot, so the scripts' globals stay out of an application.
+  const isHidden = isInApplication(directory) && !existsSync(join(directory, FILE));
+  const file = resolve(out ?? join(directory, isHidden ? `.${FILE}` : FILE));
+  if (out === undefined && !isHidden && isInApplication(directory))
+    warn(
+      `${FILE} gives your application the scripts' globals. Delete it, and skills' tsconfig.json, and run this again.`,
+    );
   makeFolder(dirname(file));
   writeFileSync(file, declarations);
 
   // An editor uses the nearest tsconfig.json, so the skills get their own: the project's may be an application's.
-  const folders = new Set([directory, ...(skillsDir && existsSync(skillsDir) ? [skillsDir] : [])]);
+  const folders = new Set(isInApplication(directory) ? [] : [directory]);
+  if (skillsDir && existsSync(skillsDir)) folders.add(skillsDir);
   const configs = [...folders].flatMap((folder) => {
     const from = (path: string): string => relative(folder, path).replaceAll(sep, "/");
     const tsconfig = {
@@ -101,6 +110,15 @@ function write(
   const written = [file, ...configs].map((path) => relative(".", path));
   if (json) printJson({ written });
   else for (const path of written) print(`Wrote ${path}`);
+}
+
+/** Whether the folder is a package or is in a TypeScript project, unless that project was set up for scripts. */
+function isInApplication(directory: string): boolean {
+  const tsconfig = ancestorsOf(directory)
+    .map((folder) => join(folder, "tsconfig.json"))
+    .find((path) => existsSync(path));
+  if (tsconfig) return !readFileSync(tsconfig, "utf8").includes(`"${FILE}"`);
+  return existsSync(join(directory, "package.json"));
 }
 
 async function check(declarations: string, config: Config, flags: TypesFlags): Promise<void> {
@@ -158,7 +176,7 @@ function checkScripts(
   const directory = mkdtempSync(join(tmpdir(), "skillwright-types-"));
   try {
     writeFileSync(join(directory, "tsconfig.json"), JSON.stringify({ compilerOptions: COMPILER_OPTIONS }));
-    writeFileSync(join(directory, "skillwright.d.ts"), declarations);
+    writeFileSync(join(directory, FILE), declarations);
     for (const [index, { code, inputOf }] of scripts.entries()) {
       // At the end, so that no line moves.
       const input = inputOf ? `\ndeclare const input: NonNullable<Parameters<typeof ${inputOf}>[0]>;` : "";

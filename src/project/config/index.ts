@@ -1,9 +1,11 @@
 import { existsSync } from "node:fs";
-import { basename, dirname, resolve } from "node:path";
+import { basename, dirname, join, relative, resolve } from "node:path";
 import * as z from "zod";
+import type { DebugOption } from "../../core/debug.ts";
 import { configError, usageError } from "../../core/errors.ts";
 import { valueAtPath } from "../../core/json.ts";
 import { suggestNames } from "../../core/suggest.ts";
+import { loadEnvFile } from "../env-file.ts";
 import { readArgument } from "../user-file.ts";
 import { type ConfigDocument, type KeyPath, type Problem, parseDocument } from "./document.ts";
 import { isTable, settingOf, toSnakeCase } from "./fields.ts";
@@ -38,7 +40,7 @@ const KINDS: Readonly<Record<string, string>> = {
   record: "a table",
 };
 
-export async function loadConfig(flags: Flags): Promise<Config> {
+export async function loadConfig(flags: Flags, debug: DebugOption): Promise<Config> {
   const file = flags.config ?? CONFIG_FILES.find((name) => existsSync(name));
   const label = file ?? "skillwright.toml";
   const document = parseDocument(file === undefined ? "" : await readArgument(file), label);
@@ -47,6 +49,7 @@ export async function loadConfig(flags: Flags): Promise<Config> {
   const directory = dirname(resolve(label));
   // An editor keeps its file one folder below the workspace that the file speaks of.
   const workspace = /^\.(vscode|cursor)$/.test(basename(directory)) ? dirname(directory) : directory;
+  await loadEnvFile(relative(".", join(workspace, ".env")), debug);
   const { data, problems } = expandVariables(prune(document.data, label), workspace);
   if (problems.length > 0) throw refuse(problems);
   const parsed = Settings.safeParse(data, { reportInput: true });
