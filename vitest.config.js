@@ -25,6 +25,7 @@ const SLOW = [
   "test/cli/{chat,init,mcp-late-sources,program,script,serve,skills,sources,types}.test.ts",
   "test/cli/*.portable.test.ts",
   "test/container/files.test.ts",
+  "test/docs/{examples,tutorial}.test.ts",
   "test/examples/*.test.ts",
   "test/server/{fuzz,runtimes}.test.ts",
   "test/skills/folder/crash.test.ts",

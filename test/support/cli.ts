@@ -40,7 +40,7 @@ export function runCli(args: readonly string[], options: CliOptions = {}) {
 /** As `startCli`, with pipes that claim to be a terminal: a real one would need a native package. Node only. */
 export function startCliOnTerminal(args: readonly string[], options: CliOptions = {}) {
   const claim = "data:text/javascript,process.stdin.isTTY = process.stderr.isTTY = true";
-  return start([process.execPath, "--import", claim, CLI, ...args], {
+  return startProgram([process.execPath, "--import", claim, CLI, ...args], {
     ...options,
     env: { TERM: "xterm", ...options.env },
   });
@@ -48,10 +48,13 @@ export function startCliOnTerminal(args: readonly string[], options: CliOptions 
 
 /** Starts `skillwright ...args`, and kills it when the test ends. */
 export function startCli(args: readonly string[], options: CliOptions = {}) {
-  return start([...CLI_COMMAND, ...args], options);
+  return startProgram([...CLI_COMMAND, ...args], options);
 }
 
-function start([command, ...args]: readonly string[], { cwd = projectDir(), env, input }: CliOptions) {
+export function startProgram(
+  [command, ...args]: readonly string[],
+  { cwd = projectDir(), env, input }: CliOptions,
+) {
   const inherited = Object.entries(process.env).filter(([name]) => !/^(ANTHROPIC|OPENAI)_/.test(name));
   const child = spawn(command, args, {
     cwd,
