@@ -19,6 +19,10 @@ export function compile(files, options = {}) {
     target: "es2023",
     moduleDetection: "force",
     types: [],
+    // Checking the DOM's own declarations is half the work, and only a global declaration can break them.
+    skipDefaultLibCheck: !Object.entries(files).some(
+      ([name, source]) => name.endsWith(".d.ts") || source.includes("declare global"),
+    ),
     ...options,
   };
   try {
