@@ -16,6 +16,7 @@ const INLINED = [
   // As they are published, they fail in an application's bundle: they call `require`, look for files, or lack `exports`.
   "@jitl/quickjs-wasmfile-release-sync",
   "@libsql/client/http",
+  "@modelcontextprotocol/client/stdio",
   "cross-spawn",
   "eslint-scope",
   "fastest-levenshtein",
@@ -55,6 +56,8 @@ export async function buildModules(outDir) {
       esmExternalRequirePlugin({ external: [/^node:/, ...builtinModules] }),
       { name: "no-own-path", transform: { filter: { id: /emscripten-module/ }, handler: withoutOwnPath } },
     ],
+    // Otherwise the one function that we take from MCP's stdio module would bring a second copy of the whole SDK.
+    treeshake: { moduleSideEffects: [{ test: /@modelcontextprotocol/, sideEffects: false }] },
     preserveEntrySignatures: "allow-extension",
     output: {
       dir: outDir,
@@ -83,8 +86,9 @@ function isExternal(name, importer, isResolved) {
   return !INLINED.some((inlined) => name === inlined || name.startsWith(`${inlined}/`));
 }
 
+/** The bundler's own virtual modules count too. In a chunk of ours, they would make chunks import each other. */
 function isPackage(file) {
-  return relative(".", file).includes("node_modules");
+  return !file.startsWith(resolve("src"));
 }
 
 /** An application's bundler would look for the WebAssembly beside this module, although it is always passed in. */

@@ -1,14 +1,17 @@
 import { SkillwrightError } from "../core/errors.ts";
 import { preview } from "../core/preview.ts";
 import type { ChatEvent } from "../domain/events.ts";
-import { connectionError } from "./http.ts";
+import { connectionError, throwIfAborted } from "./http.ts";
 
 /** A body's text as it arrives. Disconnects after `getIdleTimeout()` milliseconds of silence, or when reading stops. */
 export async function* readText(
-  { body }: Response,
+  response: Response,
   signal: AbortSignal | undefined,
   getIdleTimeout: () => number | undefined = () => undefined,
 ): AsyncGenerator<string> {
+  const { body } = response;
+  // React Native's own `fetch` has no streams, and gives the text when all of it has come.
+  if (body === undefined) yield await response.text();
   if (!body) return;
   // Safari cannot iterate over a stream.
   const reader = body.getReader();
@@ -23,7 +26,7 @@ export async function* readText(
       if (done) break;
       yield decoder.decode(value, { stream: true });
     }
-    signal?.throwIfAborted();
+    throwIfAborted(signal);
   } catch (cause) {
     throw connectionError("The connection was lost", cause, signal);
   } finally {

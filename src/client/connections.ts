@@ -4,7 +4,7 @@ import { withNewestImages } from "../domain/media.ts";
 import type { MessageInput } from "../domain/messages.ts";
 import { parseEvent, readLines, readText } from "./body.ts";
 import type { ClientToolSpec } from "./client-tools.ts";
-import { connectionError, type HttpOptions, type Lazy, resolve, send } from "./http.ts";
+import { connectionError, type HttpOptions, type Lazy, resolve, send, throwIfAborted } from "./http.ts";
 import { createId } from "./ids.ts";
 import { toModelMessages } from "./model-messages.ts";
 import type { UIMessage } from "./parts.ts";
@@ -90,7 +90,7 @@ export function fetchHttpStream(url: Lazy<string>, options: Lazy<ConnectionOptio
     async *connect(...request) {
       const { response, signal } = await post(url, options, "application/x-ndjson", request);
       for await (const line of readLines(readText(response, signal))) {
-        signal?.throwIfAborted();
+        throwIfAborted(signal);
         if (line.trim()) yield parseEvent(line);
       }
     },
@@ -109,7 +109,7 @@ export function fetchJSON(url: Lazy<string>, options: Lazy<ConnectionOptions> = 
       const events = await response.json().catch((cause) => {
         if (cause?.name !== "SyntaxError") throw connectionError("The connection was lost", cause, signal);
       });
-      signal?.throwIfAborted();
+      throwIfAborted(signal);
       if (!Array.isArray(events)) {
         const message = "Expected a JSON array of events. Have the server answer with toJSONResponse().";
         throw new SkillwrightError("InvalidEventError", message);

@@ -44,7 +44,7 @@ export async function send(url: string, options: HttpOptions, request: HttpReque
   };
   const merged = merge(await resolve(options.headers), headers);
   const init = { method, credentials, signal, body: json, headers: merged };
-  signal?.throwIfAborted();
+  throwIfAborted(signal);
   const response = await fetchClient(url, init).catch((cause) => {
     throw connectionError("The server cannot be reached", cause, signal);
   });
@@ -53,9 +53,19 @@ export async function send(url: string, options: HttpOptions, request: HttpReque
 }
 
 export function connectionError(what: string, cause: unknown, signal: AbortSignal | undefined): unknown {
-  if (signal?.aborted) return signal.reason;
+  if (signal?.aborted) return reasonOf(signal);
   const message = `${what} (${describeError(cause).message}). Check the network, and that the server is running.`;
   return new SkillwrightError("ConnectionError", message, { cause });
+}
+
+/** React Native's signals have neither this method nor a `reason`. */
+export function throwIfAborted(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw reasonOf(signal);
+}
+
+function reasonOf({ reason }: AbortSignal): unknown {
+  if (reason !== undefined) return reason;
+  return Object.assign(new Error("The request was aborted."), { name: "AbortError" });
 }
 
 /** Our headers override the application's, whatever the case of their names. */

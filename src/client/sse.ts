@@ -2,7 +2,7 @@ import { createParser } from "eventsource-parser";
 import { SkillwrightError } from "../core/errors.ts";
 import { type ChatEvent, EventType } from "../domain/events.ts";
 import { parseEvent, readText } from "./body.ts";
-import { HttpError } from "./http.ts";
+import { HttpError, throwIfAborted } from "./http.ts";
 
 export interface ReconnectOptions {
   /** How many times in a row to try again with no new event. @default 10 */
@@ -34,7 +34,7 @@ export async function* followEvents(
       for await (const { id, data } of readFrames(readText(response, signal, getIdleTimeout))) {
         if (data === "[DONE]") return;
         const event = parseEvent(data);
-        signal?.throwIfAborted();
+        throwIfAborted(signal);
         lastId = id ?? lastId;
         retries = 0;
         yield event;

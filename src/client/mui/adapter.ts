@@ -8,6 +8,7 @@ import type { Thread } from "../../domain/thread.ts";
 import type { Tool } from "../../domain/tool.ts";
 import { Api, type ApiOptions, THREADS_PER_PAGE } from "../api.ts";
 import { fetchServerSentEvents } from "../connections.ts";
+import { throwIfAborted } from "../http.ts";
 import { createId } from "../ids.ts";
 import type { ReconnectOptions } from "../sse.ts";
 import { toMuiMessage } from "./messages.ts";
@@ -100,7 +101,7 @@ export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {})
       const { conversationId, message, messages = [], signal } = input;
       const thread = open(conversationId ?? ((messages.length > 1 && current?.id) || createId()));
       const content = await toContent(input as Draft);
-      signal?.throwIfAborted();
+      throwIfAborted(signal);
       signal?.addEventListener("abort", () => thread === current && thread.stop());
       const stream = await thread.ask(message.id, content);
       unsent.delete(thread.id);

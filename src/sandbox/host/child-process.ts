@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { parse } from "node:path";
 import bootstrap from "#assets/bootstrap";
-import { describeError } from "../../core/errors.ts";
+import { describeError, SkillwrightError } from "../../core/errors.ts";
 import { evalArguments, findWhyNoRuntime, RUNTIME_ENV, unrefChild } from "../../core/runtime.ts";
 import { encodeFrame, FrameReader, type Packet, type Report, type Request } from "../protocol.ts";
 import { parseReport } from "./parse-report.ts";
@@ -44,9 +44,12 @@ export function startChild(
 ): ChildProcess {
   // Only a child has this. If it is running the application, each generation would start another.
   const obstacle = process.env.SKILLWRIGHT_BOOTSTRAP
-    ? "its executable runs the application instead of a script"
+    ? "this executable runs the application instead of a script"
     : findWhyNoRuntime();
-  if (obstacle) throw new Error(obstacle);
+  if (obstacle) {
+    const message = `The sandbox's process could not start: ${obstacle}. Run it with node, deno or bun, or use the QuickJS driver with isolation: "inline".`;
+    throw new SkillwrightError("SandboxError", message, { kind: "unavailable" });
+  }
 
   const inherited = INHERITED.flatMap((name) => (process.env[name] ? [[name, process.env[name]]] : []));
   const title = ["skillwright-sandbox", program.name, String(process.pid)];

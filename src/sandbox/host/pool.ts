@@ -145,6 +145,7 @@ class ProcessPool implements ScriptHost {
       this.#processes.push(new SharedProcess(this.#program, () => this.#serveWaiting()));
     } catch (cause) {
       if (!isNeeded) return;
+      if (cause instanceof SkillwrightError) throw cause;
       const message = `The sandbox's process could not start: ${describeError(cause).message}. Allow this program to start processes, or use isolation: "inline".`;
       throw new SkillwrightError("SandboxError", message, { kind: "unavailable", cause });
     }
