@@ -7,12 +7,12 @@
  */
 
 import { setTimeout as sleep } from "node:timers/promises";
-import { configError } from "../core/errors.ts";
+import { configError, SkillwrightError } from "../core/errors.ts";
 import type { OptionKinds, OptionRules } from "../core/options.ts";
 import { preview } from "../core/preview.ts";
 import type { ModelPart, ModelRequest, TextAdapter } from "../domain/model.ts";
 import { type Endpoint, type EndpointOptions, resolveEndpoint, type Vendor } from "./endpoint.ts";
-import { readFailure, retryDelay, StreamError, toProviderError } from "./failure.ts";
+import { type Failure, readFailure, retryDelay, StreamError, toEndpointError } from "./failure.ts";
 import {
   type Attempt,
   amendPrompt,
@@ -22,7 +22,7 @@ import {
   withoutRefusedOptions,
 } from "./fallbacks.ts";
 import { type Prompt, toPrompt } from "./prompt.ts";
-import { ReplyWriter } from "./reply-writer.ts";
+import { type ReplyOrigin, ReplyWriter } from "./reply-writer.ts";
 import { shortHash, wellFormed } from "./wire-text.ts";
 
 export type Send<Body, Chunk> = (body: Body, signal: AbortSignal) => Promise<AsyncIterable<Chunk>>;
@@ -84,7 +84,6 @@ const MAX_ATTEMPTS = 40;
 const MAX_OMISSIONS = 10_000;
 const MAX_REASON_CHARS = 500;
 
-/** Gives the function that streams one server's replies, and that remembers what the server has turned out to need. */
 function connect<Body extends object, Chunk, Quirk extends string>(
   protocol: Protocol<Body, Chunk, Quirk>,
   model: string,
@@ -93,7 +92,35 @@ function connect<Body extends object, Chunk, Quirk extends string>(
   const provider = protocol.vendor.name;
   // Hashed, because clients see it and the host may be a private one.
   const issuer = `${provider}:${shortHash(`${protocol.scope} ${endpoint.url.hostname}`)}`;
-  const send = protocol.connect(endpoint);
+  return streamFrom<Body, Chunk, Quirk>({
+    origin: { provider, model, issuer },
+    quirks: protocol.quirks,
+    send: protocol.connect(endpoint),
+    toBody: (prompt, quirks) => protocol.toBody(prompt, quirks, endpoint),
+    createReader: protocol.createReader,
+    toError(failure) {
+      const mayBeWrongUrl = failure.status === 404 && !endpoint.isVendorsOwn;
+      return toEndpointError(failure, endpoint, mayBeWrongUrl ? protocol.notFoundAdvice : undefined);
+    },
+  });
+}
+
+/** One model on one server, however it is reached. */
+export interface Connection<Body, Chunk, Quirk extends string>
+  extends Pick<Protocol<Body, Chunk, Quirk>, "quirks" | "createReader"> {
+  origin: ReplyOrigin;
+  /** Fails with an error that `readFailure` can read, or with one of ours, which is passed on as it is. */
+  send: Send<Body, Chunk>;
+  toBody(prompt: Prompt, quirks: ReadonlySet<Quirk>): Body;
+  toError(failure: Failure): Error;
+}
+
+/** Gives the function that streams one server's replies, and that remembers what the server has turned out to need. */
+export function streamFrom<Body extends object, Chunk, Quirk extends string>(
+  connection: Connection<Body, Chunk, Quirk>,
+): TextAdapter["stream"] {
+  const { origin, send } = connection;
+  const { provider, model, issuer } = origin;
   const knownQuirks = new Set<string>();
   const knownOmissions = new Set<string>();
 
@@ -121,13 +148,11 @@ function connect<Body extends object, Chunk, Quirk extends string>(
         return;
       } catch (thrown) {
         signal.throwIfAborted();
+        if (thrown instanceof SkillwrightError) throw thrown;
         const failure = readFailure(thrown);
         const amended = amend({ failure, prompt, body }, attempt, refused);
         const delay = amended ? 0 : retryDelay(failure, retries++);
-        if (hasBegun || delay === undefined) {
-          const mayBeWrongUrl = failure.status === 404 && !endpoint.isVendorsOwn;
-          throw toProviderError(failure, endpoint, mayBeWrongUrl ? protocol.notFoundAdvice : undefined);
-        }
+        if (hasBegun || delay === undefined) throw connection.toError(failure);
 
         log("provider", `asking again in ${Math.round(delay)} ms`, { ...failure });
         if (amended) {
@@ -141,8 +166,8 @@ function connect<Body extends object, Chunk, Quirk extends string>(
 
   async function* ask(body: Body, { tools }: Prompt, request: ModelRequest): AsyncGenerator<ModelPart> {
     const { signal, log } = request;
-    const reply = new ReplyWriter({ provider, model, issuer }, tools);
-    const read = protocol.createReader(reply);
+    const reply = new ReplyWriter(origin, tools);
+    const read = connection.createReader(reply);
     // The OpenAI SDK never removes its listener, so it gets a signal that lasts for one request only.
     const controller = new AbortController();
     const abort = (): void => controller.abort();
@@ -169,7 +194,7 @@ function connect<Body extends object, Chunk, Quirk extends string>(
 
   function bodyOf(prompt: Prompt, attempt: Attempt): Body {
     const quirks = new Set(attempt.quirks as Quirk[]);
-    const body = protocol.toBody(amendPrompt(prompt, attempt), quirks, endpoint);
+    const body = connection.toBody(amendPrompt(prompt, attempt), quirks);
     return wellFormed(withoutRefusedOptions(body, attempt));
   }
 
@@ -177,7 +202,7 @@ function connect<Body extends object, Chunk, Quirk extends string>(
   function amend(rejection: Rejection, attempt: Attempt, refused: Set<string>): Attempt | undefined {
     const hashOf = (body: object): string => shortHash(JSON.stringify(body));
     if (refused.add(hashOf(rejection.body)).size >= MAX_ATTEMPTS) return undefined;
-    for (const other of fallbacks(rejection, attempt, protocol.quirks)) {
+    for (const other of fallbacks(rejection, attempt, connection.quirks)) {
       if (!refused.has(hashOf(bodyOf(rejection.prompt, other)))) return other;
     }
     return undefined;

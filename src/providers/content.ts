@@ -8,7 +8,7 @@ import type { ContentPart } from "../domain/messages.ts";
 /** An image or a PDF, either at an address or as base64. */
 export interface Media {
   type: "image" | "pdf";
-  source: { url: string } | { mimeType: string; base64: string };
+  source: { url: string; mimeType?: string } | { mimeType: string; base64: string };
   /** Its name, type and address, as far as they are known. */
   label: string;
   messageId: string;
@@ -62,7 +62,7 @@ function fromAttachment(attachment: Attachment, messageId: string): Part {
   const label = preview(facts.join(", "), MAX_LABEL_CHARS);
 
   const kind = kindOf(type, mimeType);
-  if (kind && url) return { type: kind, source: { url }, label, messageId };
+  if (kind && url) return { type: kind, source: { url, mimeType }, label, messageId };
   if (kind && base64 && mimeType) return { type: kind, source: { mimeType, base64 }, label, messageId };
   const text = base64 && !/^(audio|video)$/.test(type) && readText(base64, contentType);
   if (!text) return noteFor({ label });

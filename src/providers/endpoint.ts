@@ -89,10 +89,14 @@ function parseHeaders(given: EndpointOptions["headers"]): Record<string, string>
     // The runtime's own message repeats the value, which may be a key.
     throw configError("headers must map HTTP header names to single lines of Latin-1 text.");
   }
+  rememberSecretHeaders(headers);
+  return Object.fromEntries(headers);
+}
+
+export function rememberSecretHeaders(headers: Iterable<[string, string]>): void {
   for (const [name, value] of headers) {
     if (/auth|key|token|secret|cookie/.test(name)) rememberSecret(value.replace(/^(Bearer|Basic) /i, ""));
   }
-  return Object.fromEntries(headers);
 }
 
 function variable(name: string): string | undefined {

@@ -64,22 +64,30 @@ const ERROR_NAMES: Partial<Record<Failure["cause"], ErrorCode>> = {
   size: "ContextLengthError",
 };
 
-export function toProviderError(failure: Failure, endpoint: Endpoint, advice?: string): SkillwrightError {
-  const { cause, status, retryAfterMs } = failure;
+export function toEndpointError(failure: Failure, endpoint: Endpoint, advice?: string): SkillwrightError {
   const { url, vendor, apiKey } = endpoint;
-  const lead =
-    cause === "connection"
-      ? `The connection to ${url.host} failed`
-      : `${url.host} answered ${status ?? "with an error"}`;
-  const answer = `${lead}: ${preview(hideSecrets(failure.message), MAX_MESSAGE_CHARS)}`;
-  if (cause === "key" && !apiKey) return missingKey(vendor, answer);
+  if (failure.cause !== "key") return toProviderError(failure, url.host, advice);
+  if (!apiKey) return missingKey(vendor, describeAnswer(failure, url.host));
+  return toProviderError(failure, url.host, `Check ${vendor.keyVariables[0]}, or the adapter's apiKey.`);
+}
 
-  const next = cause === "key" ? `Check ${vendor.keyVariables[0]}, or the adapter's apiKey.` : advice;
+export function toProviderError(failure: Failure, server: string, advice?: string): SkillwrightError {
+  const { cause, status, retryAfterMs } = failure;
+  const answer = describeAnswer(failure, server);
+  const message = advice ? `${answer}\n${advice}` : answer;
   // The SDK's error is not kept as the cause: some servers repeat the key in their answer.
-  return new SkillwrightError(ERROR_NAMES[cause] ?? "ProviderError", next ? `${answer}\n${next}` : answer, {
+  return new SkillwrightError(ERROR_NAMES[cause] ?? "ProviderError", message, {
     kind: isTransient(failure) ? "unavailable" : undefined,
     details: { status, retryAfterMs },
   });
+}
+
+function describeAnswer({ cause, status, message }: Failure, server: string): string {
+  const lead =
+    cause === "connection"
+      ? `The connection to ${server} failed`
+      : `${server} answered ${status ?? "with an error"}`;
+  return `${lead}: ${preview(hideSecrets(message), MAX_MESSAGE_CHARS)}`;
 }
 
 function isTransient({ cause }: Failure): boolean {

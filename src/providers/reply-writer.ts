@@ -11,7 +11,7 @@ export interface OpenCall {
   data?: unknown;
 }
 
-interface ReplyOrigin {
+export interface ReplyOrigin {
   provider: string;
   model: string;
   issuer: string;
