@@ -74,6 +74,17 @@ export default defineConfig({
           ...onLoopback,
         },
       },
+      {
+        extends: true,
+        // The same tests and the same source, with the next major version in place of `ai`.
+        resolve: { alias: [{ find: /^ai(\/test)?$/, replacement: "ai7$1" }] },
+        test: {
+          name: "ai7",
+          include: ["test/ai-sdk/{ai-sdk,approval,use-chat}.test.ts"],
+          ...onLoopback,
+          env: { ...onLoopback.env, AI_MAJOR: "7" },
+        },
+      },
       { extends: true, test: { name: "slow", include: SLOW, ...onLoopback } },
       { extends: true, test: { name: "engines", include: ["test/engines/*.test.ts"], ...onLoopback } },
       { extends: true, test: { name: "package", include: ["test/package/*.test.ts"] } },

@@ -1,12 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import {
-  type Tool as AiSdkTool,
-  jsonSchema,
-  type ModelMessage,
-  type ToolCallPart,
-  type ToolExecutionOptions,
-  type ToolSet,
-} from "ai";
+import { type Tool as AiSdkTool, jsonSchema, type ModelMessage, type ToolCallPart, type ToolSet } from "ai";
 import { showResult, withUnread } from "../chat/history.ts";
 import { BoundedMap } from "../core/bounded-map.ts";
 import { createDebugLog, type DebugOption } from "../core/debug.ts";
@@ -17,12 +10,14 @@ import { preview } from "../core/preview.ts";
 import type { Caller } from "../domain/caller.ts";
 import type { EmitCustomEvent } from "../domain/events.ts";
 import { type JournalStore, unwrap } from "../domain/journal.ts";
+import type { Image } from "../domain/media.ts";
 import { createToolRegistry, type ToolRegistry } from "../domain/registry.ts";
 import {
   asksApproval,
   checkTool,
   isServerTool,
   mayAskApproval,
+  type RequestContext,
   type Tool,
   type ToolContext,
 } from "../domain/tool.ts";
@@ -30,11 +25,14 @@ import { contextIn, createRunContext, type RunContext } from "../gate/context.ts
 import { validateArguments } from "../gate/gate.ts";
 import { callTool } from "../gate/step.ts";
 import { toJsonSchema } from "../schema/validate.ts";
+import { IS_AI_6 } from "./version.ts";
 
 export interface ToAiSdkOptions {
   /** @default the local admin */
   caller?: Caller;
   threadId?: string;
+  /** For tools and approval rules, where the SDK's call gives the tool no context of its own. */
+  requestContext?: RequestContext;
   /** Keeps a journal of each call. */
   store?: JournalStore;
   /** Receives the `code_mode:*` and `skill:*` events, and those that tools send. */
@@ -47,6 +45,7 @@ export interface ToAiSdkOptions {
 const OPTIONS: OptionKinds<ToAiSdkOptions> = {
   caller: "safety",
   threadId: "plain",
+  requestContext: "plain",
   store: "plain",
   emitCustomEvent: "plain",
   maxResultChars: "plain",
@@ -63,16 +62,27 @@ interface Bridge {
   maxResultChars: number;
 }
 
+/** What the SDK tells a tool, or its approval rule, of one call. */
+interface SdkCall {
+  toolCallId?: string;
+  messages?: readonly ModelMessage[];
+  abortSignal?: AbortSignal;
+  /** In `ai` 6. */
+  experimental_context?: unknown;
+  /** In `ai` 7: the tool's entry in `toolsContext`. */
+  context?: unknown;
+}
+
 /**
- * Converts skillwright's tools for the AI SDK's loop. Their calls still pass the gate.
+ * Converts skillwright's tools for the AI SDK's loop. Their calls are still validated, approved and journaled.
  * @example
  * await generateText({ model, prompt, tools: toAiSdkTools(registry) });
  */
 export function toAiSdkTools(tools: readonly Tool[] | ToolRegistry, options: ToAiSdkOptions = {}): ToolSet {
   checkOptions("toAiSdkTools", options, { known: OPTIONS });
-  const { caller, threadId, store, emitCustomEvent: emit, debug } = options;
+  const { caller, threadId, requestContext, store, emitCustomEvent: emit, debug } = options;
   const { maxResultChars } = resolveLimits({ maxResultChars: options.maxResultChars });
-  const run = createRunContext({ caller, threadId, store, emit, log: createDebugLog(debug) });
+  const run = createRunContext({ caller, threadId, requestContext, store, emit, log: createDebugLog(debug) });
   const bridge = { run, usedApprovals: new BoundedMap<string, true>(MAX_USED_APPROVALS), maxResultChars };
   const registry = "list" in tools ? tools : createToolRegistry(tools);
   return Object.fromEntries(registry.list().map((tool) => [tool.name, toAiSdkTool(checkTool(tool), bridge)]));
@@ -85,22 +95,30 @@ function toAiSdkTool(tool: Tool, bridge: Bridge): AiSdkTool {
     inputSchema: jsonSchema(() => toJsonSchema(inputSchema, "input")),
     needsApproval:
       mayAskApproval(tool) &&
-      ((input: unknown, { toolCallId }: { toolCallId: string }) =>
-        mustAsk(tool, input, contextIn(bridge.run, new AbortController().signal, toolCallId))),
+      ((input: unknown, call: SdkCall = {}) =>
+        mustAsk(tool, input, contextIn(runFor(bridge, call), new AbortController().signal, call.toolCallId))),
     toModelOutput: ({ output }) => {
       const shown = showResult(tool, encodeJson(output, "result"));
       const text = preview(shown.text, bridge.maxResultChars);
       if (shown.images.length === 0) return { type: "text", value: text };
-      const images = shown.images.map(({ data, mimeType }) => ({
-        type: "image-data" as const,
-        data,
-        mediaType: mimeType,
-      }));
-      return { type: "content", value: [{ type: "text", text }, ...images] };
+      return { type: "content", value: [{ type: "text", text }, ...shown.images.map(toImagePart)] };
     },
   };
   if (!isServerTool(tool)) return converted;
   return { ...converted, execute: (input, options) => execute(tool, bridge, input, options) };
+}
+
+function runFor({ run }: Bridge, call: SdkCall): RunContext {
+  return { ...run, requestContext: call.context ?? call.experimental_context ?? run.requestContext };
+}
+
+/** The result is cast, because each version's types have only its own form. */
+function toImagePart({ data, mimeType: mediaType }: Image): never {
+  return (
+    IS_AI_6
+      ? { type: "image-data", data, mediaType }
+      : { type: "file", data: { type: "data", data }, mediaType }
+  ) as never;
 }
 
 /**
@@ -117,18 +135,14 @@ async function mustAsk(tool: Tool, input: unknown, context: ToolContext): Promis
   }
 }
 
-async function execute(
-  tool: Tool,
-  { run, usedApprovals }: Bridge,
-  input: unknown,
-  options: Partial<ToolExecutionOptions> = {},
-): Promise<unknown> {
-  const { toolCallId = crypto.randomUUID(), abortSignal: signal, messages = [] } = options;
+async function execute(tool: Tool, bridge: Bridge, input: unknown, call: SdkCall = {}): Promise<unknown> {
+  const { usedApprovals } = bridge;
+  const { toolCallId = crypto.randomUUID(), abortSignal: signal, messages = [] } = call;
   const approvalId = findApproval({ toolCallId, toolName: tool.name, input }, messages);
   const isApproved = approvalId !== undefined && !usedApprovals.has(approvalId);
   if (isApproved) usedApprovals.set(approvalId, true);
   const decision = isApproved ? { approved: true } : undefined;
-  const { answer } = await callTool(run, tool, input, { toolCallId, signal, decision });
+  const { answer } = await callTool(runFor(bridge, call), tool, input, { toolCallId, signal, decision });
   return unwrap(answer.error ? answer : { value: withUnread(tool, answer) });
 }
 

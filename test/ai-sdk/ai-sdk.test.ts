@@ -1,5 +1,4 @@
-import { generateText, jsonSchema, stepCountIs, tool } from "ai";
-import { MockLanguageModelV3 } from "ai/test";
+import { generateText, jsonSchema, tool } from "ai";
 import { chat, codeModeWithSkills, createCodeMode } from "skillwright";
 import { fromAiSdkTools, toAiSdkTools } from "skillwright/ai-sdk";
 import { createMemorySkillStorage } from "skillwright/storage";
@@ -8,30 +7,8 @@ import { describe, expect, it, vi } from "vitest";
 import * as z from "zod";
 import { collect, interruptsOf } from "../support/events.ts";
 import { resultOf, runScript, spyTool } from "../support/scripts.ts";
+import { IS_7, lastShown, modelCalling, stopWhen } from "./fixtures.ts";
 
-/** The SDK's own scripted model: makes each call in turn, then says "Done". */
-function modelCalling(...calls) {
-  const usage = { inputTokens: {}, outputTokens: {} };
-  const model = new MockLanguageModelV3({
-    async doGenerate() {
-      const index = model.doGenerateCalls.length - 1;
-      const [toolName, input] = calls[index] ?? [];
-      const part = toolName
-        ? { type: "tool-call", toolCallId: `call${index}`, toolName, input: JSON.stringify(input) }
-        : { type: "text", text: "Done" };
-      return {
-        content: [part],
-        finishReason: { unified: toolName ? "tool-calls" : "stop" },
-        usage,
-        warnings: [],
-      };
-    },
-  });
-  return model;
-}
-
-const lastShown = (model) => model.doGenerateCalls.at(-1).prompt.at(-1).content[0].output;
-const stopWhen = stepCountIs(5);
 const amount = z.object({ amount: z.number() });
 
 describe("toAiSdkTools, in the AI SDK's loop", () => {
@@ -254,7 +231,7 @@ describe("fromAiSdkTools", () => {
       execute: () => "paid",
     }),
   };
-  const tools = fromAiSdkTools(toolSet, { readOnly: ["double"] });
+  const tools = fromAiSdkTools(toolSet, { readOnly: ["double"], ...(IS_7 && { toolApproval: {} }) });
 
   it("gives scripts typed functions", async () => {
     expect(await resultOf("[external_double(), external_count({ to: 3 })]", { tools })).toEqual([
