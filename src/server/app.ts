@@ -8,6 +8,7 @@ import { checkOptions, type OptionKinds, type OptionRules } from "../core/option
 import { parseOrThrow } from "../core/parse.ts";
 import type { Caller } from "../domain/caller.ts";
 import type { RequestContext } from "../domain/tool.ts";
+import { aiSdkRoutes } from "./ai-sdk/routes.ts";
 import type { Auth } from "./auth.ts";
 import { toErrorResponse } from "./errors.ts";
 import { createGuard } from "./guard.ts";
@@ -94,6 +95,7 @@ const Settings = z.object({
 /** Listed one by one, so that an app which mounts this one keeps the rest of `/api` for itself. */
 const GUARDED = [
   "/api/chat",
+  "/api/ai-sdk/*",
   "/api/runs/*",
   "/api/executions/*",
   "/api/threads/*",
@@ -140,6 +142,7 @@ export function buildApp(options: AppOptions): Hono {
   });
   for (const routes of [runRoutes(settings), threadRoutes(), skillRoutes(settings), consoleRoutes(settings)])
     app.route("/api", routes);
+  app.route("/api/ai-sdk", aiSdkRoutes(settings));
   app.all("/mcp", createMcpEndpoint(settings));
   if (settings.console) app.get("/", servePage);
 

@@ -20,9 +20,9 @@ export async function streamEvents(
   { agent: { log }, heartbeat }: { agent: Agent; heartbeat: number },
   runId: string,
   after?: number,
+  format: EventFormat = chooseFormat(context.req.header("Accept") ?? ""),
 ): Promise<Response> {
   const request = context.req.raw;
-  const format = chooseFormat(request.headers.get("Accept") ?? "");
   const left = new AbortController();
   const batches = await context.var.session.followRun(runId, { after, signal: left.signal });
   const feed = batches[Symbol.asyncIterator]();
