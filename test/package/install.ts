@@ -47,7 +47,7 @@ export async function commitElsewhere() {
   await run(["git", "init", "--bare", repository]);
   await git("add", "--all");
   await git("-c", "user.name=Test", "-c", "user.email=test@example.com", "commit", "--no-gpg-sign", "-qm.");
-  return `git+${pathToFileURL(repository)}`;
+  return `git+${pathToFileURL(repository)}#${(await git("rev-parse", "HEAD")).trim()}`;
 }
 
 /** Gives the files of the installed package, each with a hash of its content. */

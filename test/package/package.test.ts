@@ -29,7 +29,8 @@ beforeAll(async () => {
 }, INSTALL_MS);
 afterAll(async () => {
   await model?.close();
-  rmSync(scratch, { recursive: true, force: true });
+  // Several times quicker than `rmSync` for this many files.
+  await run(["rm", "-rf", scratch]);
 }, INSTALL_MS);
 
 it.concurrent("passes publint", async () => {
@@ -45,12 +46,15 @@ it.concurrent("installs from a git URL as the same files as from its tarball", {
   await run(["cp", "-al", join(folder, "node_modules"), other]);
   for (const own of ["skillwright", ".bin/skillwright", ".package-lock.json"])
     rmSync(join(other, "node_modules", own), { recursive: true });
-  // npm installs the development packages in its clone before it builds there. A git hook lends it this checkout's.
-  await install(await commitElsewhere(), other, {
+  // npm would install the development packages in its clone before it builds there, as `npm ci` has done here. A git
+  // hook lends it this checkout's, and npm skips that install for a commit that the last variable names.
+  const commit = await commitElsewhere();
+  await install(commit, other, {
     GIT_CONFIG_COUNT: "1",
     GIT_CONFIG_KEY_0: "core.hooksPath",
     GIT_CONFIG_VALUE_0: resolve("test/package/hooks"),
     LENT_PACKAGES: resolve("node_modules"),
+    _PACOTE_NO_PREPARE_: commit,
   });
   expect(Object.keys(installedIn(other))).toContain(manifest.bin.skillwright);
   expect(installedIn(other)).toEqual(installedIn(folder));
