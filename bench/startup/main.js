@@ -12,6 +12,8 @@ const ARMS = [
   [],
   ["ai"],
   ["skillwright"],
+  // `ai` loads all of Zod, and skillwright has the part that it needs built in.
+  ["skillwright", "zod"],
   ["skillwright", "skillwright/storage"],
   ["skillwright", "skillwright/storage", "skillwright/server"],
   ["skillwright/client"],
