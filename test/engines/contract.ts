@@ -16,7 +16,7 @@ export function describeContract(getDriver) {
     expect(await resultOf("typeof InternalError")).toBe("undefined");
   });
 
-  for (const name of ["contract", "scripts", "built-ins.portable", "globals.portable", "time-zone.portable"])
+  for (const name of ["contract", "built-ins.portable", "globals.portable", "time-zone.portable"])
     describe(name, () => import(`../sandbox/${name}.test.ts`));
 
   describe.each([

@@ -12,6 +12,9 @@ const driver = createNodeIsolateDriver({ directory: import.meta.dirname });
 
 describeContract(() => driver);
 
+// These are mostly about compiling, which the engines share. On workerd they would take five times as long.
+describe("scripts", () => import("../sandbox/scripts.test.ts"));
+
 describe("V8", () => {
   it.each([
     ["typed arrays", "const kept = []; for (;;) kept.push(new Uint8Array(2 ** 20))"],
