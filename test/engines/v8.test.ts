@@ -24,7 +24,7 @@ describe("V8", () => {
     ],
     ["one allocation that ends its process", "Array(3e7).fill(1.5)"],
   ])("holds the memory limit against %s", async (_what, code) => {
-    expect((await runScript(code, { memoryLimit: 8 })).error.name).toBe("MemoryLimitError");
+    expect((await runScript(code, { memoryLimit: 8, timeout: 600_000 })).error.name).toBe("MemoryLimitError");
     expect(await resultOf("1")).toBe(1);
   });
 

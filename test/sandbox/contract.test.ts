@@ -54,14 +54,25 @@ describe("a script's world", () => {
   });
 
   it.each([
-    ["a fault", "let total: number;\nfor (const n of [1]) await 0;\ntotal.x", /^cannot read property 'x' of undefined. Check/],
+    [
+      "a fault",
+      "let total: number;\nfor (const n of [1]) await 0;\ntotal.x",
+      /^cannot read property 'x' of undefined. Check/,
+    ],
     ["a failing call", "\n\nawait external_fail()", /^down/],
     ["a name that is not defined", "\n\nprocess.env", /is not defined. .*only through their functions/],
-    ["a missing await", "\n\nfor (const row of external_fail());", /is not iterable. Check for a missing await/],
+    [
+      "a missing await",
+      "\n\nfor (const row of external_fail());",
+      /is not iterable. Check for a missing await/,
+    ],
     ["a syntax error", "\nlet a;\nlet a;", /already been declared/],
   ])("gives the line of %s, and advice", async (_what, code, message) => {
     const tools = [spyTool("fail", () => Promise.reject(new Error("down")))];
-    expect(await errorOf(code, { tools })).toMatchObject({ line: 3, message: expect.stringMatching(message) });
+    expect(await errorOf(code, { tools })).toMatchObject({
+      line: 3,
+      message: expect.stringMatching(message),
+    });
   });
 
   it("keeps a message that only looks like the engine's", async () => {

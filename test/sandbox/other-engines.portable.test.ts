@@ -7,6 +7,7 @@ import { DEFAULT_LIMITS } from "../../src/core/limits.ts";
 import { isNode } from "../../src/core/runtime.ts";
 import { PROTOCOL } from "../../src/sandbox/cloudflare/wire.ts";
 import { inspectOn } from "../../src/sandbox/dispatch.ts";
+import { draft, newStorage, openRequest } from "../skills/fixtures.ts";
 import { startApi } from "../support/api-server.ts";
 import { projectDir } from "../support/cli.ts";
 import { skippableClock } from "../support/clock.ts";
@@ -15,7 +16,7 @@ const SECRET = "a-secret-for-the-tests";
 const headers = { [PROTOCOL.header]: PROTOCOL.version };
 
 async function execute(driver) {
-  const context = await driver.createContext({ bindings: {} });
+  const context = await driver.createContext({ bindings: { f: { execute: async () => 1 } } });
   return (await context.execute("return 1")).error;
 }
 
@@ -68,6 +69,7 @@ describe("the Cloudflare driver", () => {
     ["endless losses", { status: 409, headers }, /keeps losing the script/, 3],
     ["a long complaint", { status: 500, headers, body: "x".repeat(5000) }, /more than 4 KB/, 1],
     ["no report", { headers, body: [] }, /invalid message/, 1],
+    ["a call of another function", reporting({ calls: ["g"] }, [""]), /over the script's limits/, 1],
     ["a result that is no JSON", reporting({ returned: true }, ["{"]), /invalid message/, 1],
     [
       "too many calls",
@@ -87,6 +89,15 @@ describe("the Cloudflare driver", () => {
     expect(error).toEqual(outage(message));
     expect(error.message).not.toContain(SECRET);
     expect(server.requests).toHaveLength(requests);
+  });
+
+  it("does not count an outage against a skill", async () => {
+    const [storage, server] = [newStorage(), await startApi(() => ({ status: 503, body: "" }))];
+    await storage.save(draft("one", { code: "return 1" }));
+    const config = { tools: [], driver: driverFor(server), debug: false };
+    const { call } = await openRequest(storage, { config, ask: "one" });
+    await expect(call("one", {})).rejects.toThrow("HTTP 503");
+    expect((await storage.get("one")).stats.executions).toBe(0);
   });
 
   it("tries again when a connection is lost", async () => {

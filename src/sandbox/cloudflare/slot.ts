@@ -4,7 +4,7 @@ import { isJson, type JsonText } from "../../core/json.ts";
 import { DEFAULT_LIMITS, type Limits, sizeError, startTimer } from "../../core/limits.ts";
 import { parseReport } from "../host/parse-report.ts";
 import { type Slot, SlotLost } from "../host/slot.ts";
-import type { Packet, Report, Task } from "../protocol.ts";
+import type { Packet, Report, ScriptStart, Task } from "../protocol.ts";
 import { Lost, type WorkerClient } from "./client.ts";
 
 /** A script that runs out of time is reported by the Worker. So silence for this much longer is an outage. */
@@ -25,18 +25,22 @@ export class WorkerSlot implements Slot {
   readonly #client: WorkerClient;
   readonly #tasks: Packet<Task>[] = [];
   readonly #reports: Packet<Report>[] = [];
-  readonly #used = { calls: 0, valueBytes: 0, textBytes: 0 };
+  readonly #used = { calls: 0, valueBytes: 0, factBytes: 0, textBytes: 0 };
   #id = crypto.randomUUID();
-  #limits: Limits = DEFAULT_LIMITS;
+  #start: ScriptStart | undefined;
   #request: AbortController | undefined;
 
   constructor(client: WorkerClient) {
     this.#client = client;
   }
 
+  get #limits(): Limits {
+    return this.#start?.limits ?? DEFAULT_LIMITS;
+  }
+
   async send(task: Task, values: JsonText[]): Promise<Packet<Report>> {
     const turn = task.type === "turn" ? task : undefined;
-    this.#limits = turn?.start?.limits ?? this.#limits;
+    this.#start ??= turn?.start;
     const sent = { message: { ...task }, values };
     this.#tasks.push(sent);
 
@@ -98,18 +102,26 @@ export class WorkerSlot implements Slot {
     }
   }
 
-  /** The engine checks these too, but out there, and in the same isolate as the script. */
-  #isWithinLimits({ message: { calls, logs, error }, values }: Packet<Report>): boolean {
+  /** The engine checks all this too, but out there, and in the same isolate as the script. */
+  #isWithinLimits({ message, values }: Packet<Report>): boolean {
+    const { calls, logs, facts, error, nanAt } = message;
     const [used, limits] = [this.#used, this.#limits];
     used.calls += calls.length;
-    for (const text of [error?.name, error?.message, ...logs.map(({ message }) => message)])
+    used.factBytes += facts.length > 0 ? JSON.stringify(facts).length - 1 : 0;
+    for (const text of [error?.name, error?.message, nanAt, ...logs.map((line) => line.message)])
       used.textBytes += text === undefined ? 0 : text.length + 1;
     const valuesFit = values.every((value) => {
       const bytes = Buffer.byteLength(value);
       used.valueBytes += bytes;
       return !sizeError(limits, "A value", bytes, used.valueBytes);
     });
-    return valuesFit && used.calls <= limits.maxCalls && used.textBytes <= limits.maxLogBytes + SLACK_BYTES;
+    return (
+      valuesFit &&
+      calls.every((name) => this.#start?.functions.includes(name)) &&
+      used.calls <= limits.maxCalls &&
+      used.factBytes <= limits.maxValueBytes &&
+      used.textBytes <= limits.maxLogBytes + SLACK_BYTES
+    );
   }
 }
 

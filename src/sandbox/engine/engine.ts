@@ -8,7 +8,7 @@ import { RunningScript } from "./script.ts";
 export interface Isolates<Own extends Isolate> {
   /** Gives one that holds nothing of any other script. */
   take(megabytes: number): Own | Promise<Own>;
-  /** Takes one back. Gives `true` if it left much memory for the garbage collector to free. */
+  /** Takes one back. Gives `true` if it left memory that only the garbage collector or the event loop can free. */
   recycle(isolate: Own, hasTrapped: boolean): boolean;
 }
 
@@ -55,7 +55,7 @@ export class Engine<Own extends Isolate = Isolate> {
     return report;
   }
 
-  /** Hands back finished scripts' isolates, once their reports are on their way. Gives `true` if garbage should be collected. */
+  /** Hands back finished scripts' isolates, once their reports are on their way. Gives `true` if any left memory to free. */
   recycle(): boolean {
     let hasGarbage = false;
     for (const { isolate, hasTrapped } of this.#finished.splice(0))

@@ -146,7 +146,7 @@ class ProcessPool implements ScriptHost {
     } catch (cause) {
       if (!isNeeded) return;
       if (cause instanceof SkillwrightError) throw cause;
-      const message = `The sandbox's process could not start: ${describeError(cause).message}. Allow this program to start processes, or use isolation: "inline".`;
+      const message = `The sandbox's process could not start: ${describeError(cause).message}. Allow this program to start processes, or use QuickJS with isolation: "inline".`;
       throw new SkillwrightError("SandboxError", message, { kind: "unavailable", cause });
     }
   }

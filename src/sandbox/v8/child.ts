@@ -22,7 +22,8 @@ async function start(path: string): Promise<Engine> {
     recycle(isolate) {
       isolate.dispose();
       spare ??= new AddonIsolate(addon, isolate.megabytes);
-      return false;
+      // The addon lets go of an isolate's callback, and so of the script's data, only from the event loop.
+      return true;
     },
   });
 }
