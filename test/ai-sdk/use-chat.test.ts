@@ -5,6 +5,7 @@ import {
   isToolUIPart,
   lastAssistantMessageIsCompleteWithApprovalResponses,
   lastAssistantMessageIsCompleteWithToolCalls,
+  validateUIMessages,
 } from "ai";
 import { describe, expect, it, vi } from "vitest";
 import { call, script } from "../agent/fixtures.ts";
@@ -113,6 +114,7 @@ describe("useChat", () => {
     const { url } = await setUpServer([script(code), "Done."], { tools: [pay] });
     const chat = openChat(url);
     await chat.sendMessage({ text: "Pay" });
+    await validateUIMessages({ messages: chat.messages });
     const [first, second] = askedIn(chat);
     expect([first.toolName, first.input, second.input]).toEqual(["pay", { n: 1 }, { n: 2 }]);
 
@@ -129,6 +131,7 @@ describe("useChat", () => {
       "pay output-denied",
       "pay output-available",
     ]);
+    await validateUIMessages({ messages: chat.messages });
     expect(callsIn(chat)[0].output.result).toEqual([expect.stringContaining("Too much"), 3]);
     expect([chat.messages.length, pay.calls]).toEqual([2, [{ n: 1 }, { n: 3 }]]);
   });

@@ -80,7 +80,7 @@ export function readChatRequest(body: unknown): ChatRequest {
   return { request, shown };
 }
 
-/** Every call is sent as `providerExecuted` but for those that the client is to run. */
+/** An output that came from the server is marked `providerExecuted`. */
 export function isClientResult({ state, providerExecuted }: ToolPart): boolean {
   return !providerExecuted && (state === "output-available" || state === "output-error");
 }

@@ -2,8 +2,8 @@
  * Writes a run's events as the AI SDK's UI message stream. The SDK's client decides by itself when to run a tool and when to
  * send an answer, from the states of a message's tool parts. Three rules make it do so at the right moments:
  *
- * - Every call is marked `providerExecuted`. The mark is taken off only when a run ends by handing the call to the client,
- *   so `onToolCall` never sees a server's tool, or one that is still to be approved.
+ * - Calls are marked `providerExecuted`, which keeps them from `onToolCall`. A call is sent again without the mark when a run
+ *   ends by handing it to the client, so the client never runs a server's tool, or one that is still to be approved.
  * - A part holds one approval, and a script may wait for several. So each of a script's approvals gets a part of its own.
  * - The client sends its approvals once every other call has an output. So a call that is held up by them gets `WAITING`
  *   as its output, until the real one replaces it.
@@ -167,16 +167,21 @@ export class UiMessageStream implements EventFormat {
 
   #ask(interrupts: readonly ApprovalInterrupt[]): Chunk[] {
     const heldUp = new Set([...this.#calls].flatMap(([id, { state }]) => (state === "open" ? id : [])));
-    const requests = interrupts.flatMap(
-      ({ id: approvalId, toolCallId: modelsId = "", metadata }): Chunk[] => {
-        const isModelsOwn = this.#calls.get(modelsId)?.toolName === metadata.toolName;
-        const toolCallId = isModelsOwn ? modelsId : APPROVAL_PART + approvalId;
-        heldUp.delete(toolCallId);
-        const request = { type: "tool-approval-request", approvalId, toolCallId };
-        // Dynamic, because the part will never hold the tool's own result, which goes to the script.
-        return isModelsOwn ? [request] : [{ ...inputChunk(toolCallId, metadata), dynamic: true }, request];
-      },
-    );
+    const requests: Chunk[] = [];
+    for (const { id: approvalId, toolCallId: modelsId = "", metadata } of interrupts) {
+      const { toolName, input = {} } = metadata;
+      const isModelsOwn = this.#calls.get(modelsId)?.toolName === toolName;
+      const toolCallId = isModelsOwn ? modelsId : APPROVAL_PART + approvalId;
+      heldUp.delete(toolCallId);
+      // A script's is dynamic, because its part will never hold the tool's own result.
+      const dynamic = !isModelsOwn || undefined;
+      // Early releases of `ai` 6 send no answer for a marked part. Streaming its input unmarks it without `onToolCall`.
+      requests.push(
+        { type: "tool-input-start", toolCallId, toolName, dynamic, providerExecuted: false },
+        { type: "tool-input-delta", toolCallId, inputTextDelta: JSON.stringify(input) },
+        { type: "tool-approval-request", approvalId, toolCallId },
+      );
+    }
     return [...[...heldUp].map((toolCallId) => resultChunk(toolCallId, WAITING)), ...requests];
   }
 
@@ -188,7 +193,7 @@ export class UiMessageStream implements EventFormat {
   }
 }
 
-function inputChunk(toolCallId: string, { toolName, input = {} }: Pick<Call, "toolName" | "input">): Chunk {
+function inputChunk(toolCallId: string, { toolName, input = {} }: Call): Chunk {
   return { type: "tool-input-available", toolCallId, toolName, input, providerExecuted: true };
 }
 
