@@ -1,7 +1,8 @@
-import { and, desc, eq, gte, sql } from "drizzle-orm";
+import { and, desc, eq, gte, not, sql } from "drizzle-orm";
 import type { Caller } from "../domain/caller.ts";
 import type { CallRecord, Journal, JournalStore, ScriptTurn } from "../domain/journal.ts";
 import type { Database, Orm, Statement } from "./database.ts";
+import { REFERENCE_MARK } from "./large-values.ts";
 import { inGroups, owned } from "./rows.ts";
 import { executionCalls, executionScripts, executions, executionTurns } from "./schema.ts";
 
@@ -10,6 +11,13 @@ type Part = Journal["owner"] & { executionId: string };
 export interface JournalRepository extends JournalStore {
   recentExecutions(caller: Caller, threadId: string, limit: number): Promise<string[]>;
 }
+
+/** The driver's cost is by the row, so short calls are read many to a row. Such a row is at most 1 MB. */
+const IS_SHORT = sql`(octet_length(${executionCalls.call}) <= 2000 and ${executionCalls.call} not like ${`${REFERENCE_MARK}%`})`;
+const GROUP_OF_CALL = sql`${executionCalls.position} / 500`;
+const CALLS_OF_GROUP = sql`group_concat(${executionCalls.call})`.mapWith((text: string): CallRecord[] =>
+  JSON.parse(`[${text}]`),
+);
 
 export function createJournalRepository(database: Database): JournalRepository {
   /** How many script turns each journal has in the database. One whose script is not stored yet has no entry. */
@@ -36,7 +44,7 @@ export function createJournalRepository(database: Database): JournalRepository {
     async readJournal(id, caller) {
       const isWanted = (table: typeof executionScripts | typeof executionTurns | typeof executionCalls) =>
         owned(table, caller, eq(table.executionId, id));
-      const [[head], [stored], chunks, calls] = await database.read((orm) =>
+      const [[head], [stored], chunks, groups, long] = await database.read((orm) =>
         orm.batch([
           orm
             .select()
@@ -48,9 +56,15 @@ export function createJournalRepository(database: Database): JournalRepository {
             .where(isWanted(executionScripts)),
           orm.select().from(executionTurns).where(isWanted(executionTurns)).orderBy(executionTurns.position),
           orm
+            .select({ calls: CALLS_OF_GROUP })
+            .from(executionCalls)
+            .where(and(isWanted(executionCalls), IS_SHORT))
+            .groupBy(GROUP_OF_CALL)
+            .orderBy(GROUP_OF_CALL),
+          orm
             .select({ call: executionCalls.call })
             .from(executionCalls)
-            .where(isWanted(executionCalls))
+            .where(and(isWanted(executionCalls), not(IS_SHORT)))
             .orderBy(executionCalls.position),
         ]),
       );
@@ -63,7 +77,9 @@ export function createJournalRepository(database: Database): JournalRepository {
         status: head.status,
         startedAt: head.startedAt,
         script: stored && { ...stored.script, turns: joinTurns(chunks) },
-        calls: calls.map(({ call }) => call),
+        calls: [...groups.flatMap(({ calls }) => calls), ...long.map(({ call }) => call)].sort(
+          (a, b) => a.index - b.index,
+        ),
       };
     },
 
