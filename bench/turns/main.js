@@ -45,7 +45,7 @@ async function compareCpu(arms, { rounds, perRound }) {
 
 async function streaming() {
   const rows = [];
-  for (const model of ["paced", "burst"]) {
+  for (const model of ["burst", "paced"]) {
     for (const hasSelector of [false, true]) {
       const agent = await openAgent({ database: newFile(), modelUrl, model, hasSelector });
       const ask = bareSdk(modelUrl, model);

@@ -1,4 +1,5 @@
 import { mayHaveLargeIntegers } from "./json-integers.ts";
+import { mapChunks } from "./streams.ts";
 
 /** A blank line. */
 const EVENT_END = /\n\r?\n|\r\r/g;
@@ -13,31 +14,31 @@ export function rewriteMessages(response: Response, rewrite: (json: string) => s
   if (!body || status !== 200) return response;
   const isWhole = /\bjson\b/i.test(headers.get("content-type") ?? "");
   const [decoder, encoder] = [new TextDecoder(), new TextEncoder()];
-  const finish = (text: string): Uint8Array => {
-    if (!mayHaveLargeIntegers(text)) return encoder.encode(text);
-    return encoder.encode(isWhole ? rewrite(text) : rewriteEvent(text, rewrite));
+  const finish = (text: string): string => {
+    if (!mayHaveLargeIntegers(text)) return text;
+    return isWhole ? rewrite(text) : rewriteEvent(text, rewrite);
   };
 
   let pending = "";
   /** The end of the last chunk, where a blank line may have begun. Searching all that is pending would be quadratic. */
   let tail = "";
-  const messages = new TransformStream<Uint8Array, Uint8Array>({
-    transform(bytes, controller) {
-      const text = decoder.decode(bytes, { stream: true });
-      const searched = tail + text;
-      let start = 0;
-      for (const match of isWhole ? [] : searched.matchAll(EVENT_END)) {
-        const end = match.index + match[0].length - tail.length;
-        if (end <= start) continue;
-        controller.enqueue(finish(pending + text.slice(start, end)));
-        [pending, start] = ["", end];
-      }
-      pending += text.slice(start);
-      tail = searched.slice(-2);
-    },
-    flush: (controller) => controller.enqueue(finish(pending + decoder.decode())),
+  const messages = mapChunks(body, (bytes) => {
+    if (!bytes) return encoder.encode(finish(pending + decoder.decode()));
+    const text = decoder.decode(bytes, { stream: true });
+    const searched = tail + text;
+    let finished = "";
+    let start = 0;
+    for (const match of isWhole ? [] : searched.matchAll(EVENT_END)) {
+      const end = match.index + match[0].length - tail.length;
+      if (end <= start) continue;
+      finished += finish(pending + text.slice(start, end));
+      [pending, start] = ["", end];
+    }
+    pending += text.slice(start);
+    tail = searched.slice(-2);
+    return encoder.encode(finished);
   });
-  const rewritten = new Response(body.pipeThrough(messages), { status, statusText, headers });
+  const rewritten = new Response(messages, { status, statusText, headers });
   return Object.defineProperty(rewritten, "url", { value: url });
 }
 

@@ -28,15 +28,18 @@ const MAX_LABEL_CHARS = 300;
 
 /** Blank text is left out: Anthropic refuses it. */
 export function toParts(content: string | readonly ContentPart[], messageId: string): Part[] {
-  const parts = typeof content === "string" ? [{ type: "text" as const, text: content }] : content;
-  return parts.flatMap((part): Part[] => {
+  if (typeof content === "string") return content.trim() ? [{ type: "text", text: content }] : [];
+  return content.flatMap((part): Part[] => {
     if (part.type !== "text") return [fromAttachment(part, messageId)];
     return part.text.trim() ? [{ type: "text", text: part.text }] : [];
   });
 }
 
 export function joinText(parts: readonly Part[]): string {
-  return parts.flatMap((part) => (part.type === "text" ? [part.text] : [])).join("\n");
+  return parts
+    .filter((part) => part.type === "text")
+    .map(({ text }) => text)
+    .join("\n");
 }
 
 export function mediaOf(parts: readonly Part[]): Media[] {

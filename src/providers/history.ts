@@ -110,7 +110,7 @@ export function piecesOf({ thoughts, text, calls }: AssistantEntry): Piece[] {
 }
 
 export function systemTexts(history: readonly HistoryEntry[]): string[] {
-  return history.flatMap((entry) => (entry.role === "system" ? [entry.text] : []));
+  return history.filter((entry) => entry.role === "system").map(({ text }) => text);
 }
 
 export function thoughtsOf(history: readonly HistoryEntry[]): Thought[] {

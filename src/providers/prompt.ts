@@ -28,8 +28,9 @@ export function toPrompt(request: ModelRequest, model: string, issuer: string): 
   });
   const keysOf = new Map(tools.map(({ name, keys }) => [name, keys]));
   const history = toHistory(request.messages, issuer);
-  for (const call of history.flatMap((entry) => (entry.role === "assistant" ? entry.calls : []))) {
-    call.arguments = renameKeys(call.arguments, keysOf.get(call.name));
+  for (const entry of history) {
+    if (entry.role !== "assistant") continue;
+    for (const call of entry.calls) call.arguments = renameKeys(call.arguments, keysOf.get(call.name));
   }
   return {
     model,

@@ -50,5 +50,11 @@ export function wellFormed<Value>(value: Value): Value {
   if (typeof value === "string") return value.toWellFormed() as Value;
   if (typeof value !== "object" || value === null) return value;
   if (Array.isArray(value)) return value.map(wellFormed) as Value;
-  return Object.fromEntries(Object.entries(value).map(wellFormed)) as Value;
+  // Going through entries is slow for a long history, so that is left to the rare object whose keys need it.
+  const copy = { ...value };
+  for (const key in copy) {
+    if (!key.isWellFormed()) return Object.fromEntries(Object.entries(value).map(wellFormed)) as Value;
+    copy[key] = wellFormed(copy[key]);
+  }
+  return copy;
 }

@@ -1,5 +1,6 @@
 import OpenAI, { type APIError } from "openai";
 import { Stream } from "openai/streaming";
+import { mapChunks } from "../../core/streams.ts";
 import type { Send } from "../adapter.ts";
 import { clientOptions, type Endpoint } from "../endpoint.ts";
 
@@ -35,16 +36,11 @@ export function connectChat(endpoint: Endpoint): Send<OpenAI.ChatCompletionCreat
 async function* chunksOf(response: Response, client: OpenAI): AsyncGenerator<unknown> {
   const decoder = new TextDecoder();
   let tail = "";
-  const watch = new TransformStream<Uint8Array, Uint8Array>({
-    transform(bytes, controller): void {
-      tail = (tail + decoder.decode(bytes.subarray(-64))).slice(-64);
-      controller.enqueue(bytes);
-    },
-  });
-  yield* Stream.fromSSEResponse(
-    new Response(response.body?.pipeThrough(watch) ?? ""),
-    new AbortController(),
-    client,
-  );
+  const watch = (bytes: Uint8Array | undefined): Uint8Array | undefined => {
+    tail = (tail + decoder.decode(bytes?.subarray(-64))).slice(-64);
+    return bytes;
+  };
+  const watched = new Response(response.body ? mapChunks(response.body, watch) : "");
+  yield* Stream.fromSSEResponse(watched, new AbortController(), client);
   if (/^data: ?\[DONE\]/m.test(tail)) yield DONE;
 }
