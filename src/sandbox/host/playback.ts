@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { SkillwrightError } from "../../core/errors.ts";
 import type { JsonText } from "../../core/json.ts";
 import { timeoutError } from "../../core/limits.ts";
@@ -12,6 +13,8 @@ import { type ScriptHost, type Slot, withSlot } from "./slot.ts";
 
 /** How long past its deadline a computing script has to stop by itself, which lets it report its logs. */
 const GRACE_MS = 50;
+/** A script with fewer script turns is replayed so quickly that parking it is not worth the memory. */
+const MIN_TURNS_TO_PARK = 32;
 
 /**
  * How replay works.
@@ -26,6 +29,9 @@ const GRACE_MS = 50;
  *
  * So one mechanism resumes a script after an approval, moves it to another process when its own is lost, and checks a skill
  * against an old execution with no side effect. A script that departs from its recording fails with `ReplayError`.
+ *
+ * A loop that pauses in each round would be replayed at ever greater length. So a long script that pauses is parked in its
+ * process for a while, under a hash of all that it was given. That is only a cache of what replay would arrive at.
  */
 export class Playback {
   readonly #job: ScriptJob;
@@ -59,7 +65,7 @@ export class Playback {
     try {
       if (job.signal.aborted) throw abortError(job.signal);
       checkSource(job.recording.source, job.limits);
-      return await withSlot(host, job, (slot) => this.#playIn(slot));
+      return await withSlot(host, { ...job, key: parkingKey(job) }, (slot) => this.#playIn(slot));
     } catch (thrown) {
       return { status: "done", answer: { error: describeScriptError(this.#stopped ?? thrown) } };
     } finally {
@@ -72,19 +78,23 @@ export class Playback {
     const reached = this.#stopwatch.elapsed;
     /** The stopwatch goes back to this if the slot is lost, so time spent queued behind another script is not counted. */
     let sentAt = reached;
-    let made = 0;
+    let made = slot.wasParked ? calls.length : 0;
     let wakeAt: number | undefined;
     this.#slot = slot;
     // The replayed part has been timed once already, so the stopwatch starts at 0 and then jumps to `reached`.
     this.#stopwatch.runFrom(0);
     try {
-      for (let index = 0; ; index++) {
+      for (let index = slot.wasParked ? turns.length : 0; ; index++) {
         const recorded = turns[index];
         if (!recorded && this.#stopwatch.elapsed < reached) this.#stopwatch.runFrom(reached);
         if (!recorded && index > 0) {
           this.#dispatch(made);
-          if (!this.#unreported && !(await this.#untilWoken(wakeAt)))
+          if (!this.#unreported && !(await this.#untilWoken(wakeAt))) {
+            // Only a replay would report a pending timer again.
+            const key = wakeAt === undefined && parkingKey(this.#job);
+            if (key) slot.park?.(key);
             return { status: "paused", interrupts: this.#interrupts };
+          }
         }
         const turn = recorded ?? this.#newTurn(index);
 
@@ -235,6 +245,15 @@ export class Playback {
     this.#stopped ??= reason;
     this.#rejectWait?.(this.#stopped);
   }
+}
+
+/** Covers everything that a script's state follows from. Gives nothing for a script that is not to be parked. */
+function parkingKey({ recording, functions, limits, experiment }: ScriptJob): string | undefined {
+  const { source, input, seed, timeZone, turns, calls } = recording;
+  if (experiment || turns.length < MIN_TURNS_TO_PARK) return undefined;
+  const made = calls.map(({ name, args, answer }) => [name, args, answer]);
+  const json = JSON.stringify([source, input, seed, timeZone, functions, limits, turns, made]);
+  return createHash("sha256").update(json).digest("base64");
 }
 
 function diverged(how: string): never {

@@ -67,8 +67,8 @@ class ProcessPool implements ScriptHost {
     this.#program = program;
   }
 
-  async takeSlot(admitted: boolean, signal: AbortSignal): Promise<Slot> {
-    const slot = this.#waiting.size === 0 ? this.#tryTakeSlot(admitted) : undefined;
+  async takeSlot(admitted: boolean, signal: AbortSignal, key?: string): Promise<Slot> {
+    const slot = this.#waiting.size === 0 ? this.#tryTakeSlot(admitted, key) : undefined;
     if (slot) return slot;
     const { maxScripts, maxQueued, queueTimeout } = this.#options;
     if (!admitted && this.#running + this.#waiting.size >= maxScripts + maxQueued) {
@@ -113,12 +113,13 @@ class ProcessPool implements ScriptHost {
     }
   }
 
-  #tryTakeSlot(admitted: boolean): Slot | undefined {
+  #tryTakeSlot(admitted: boolean, key?: string): Slot | undefined {
     if (!admitted && this.#running >= this.#options.maxScripts) return undefined;
-    const process = this.#choose(admitted);
+    const process =
+      this.#processes.find((one) => one.hasParked(key) && !one.isOwned) ?? this.#choose(admitted);
     if (!process) return undefined;
     if (!admitted) this.#running++;
-    return process.slot(() => {
+    return process.slot(key, () => {
       if (!admitted) this.#running--;
       if (this.#waiting.size > 0) this.#serveWaiting();
       if (this.#processes.length > 1) this.#stopIdleLater();

@@ -6,12 +6,16 @@ import { type Slot, SlotLost } from "./slot.ts";
 /** When a script turn takes longer than this, its script becomes the process's owner, and the others are evicted. */
 const LONG_TURN_MS = 100;
 const START_TIMEOUT_MS = 30_000;
+/** Parked scripts hold memory and count against no other limit, so they are few and not kept long. */
+const MAX_PARKED = 4;
+const PARKED_MS = 60_000;
 
 interface Script {
   id: number;
   /** Why it no longer has its slot. */
   lost?: string;
   hasEnded?: boolean;
+  parkAs?: string;
 }
 
 interface OpenTask {
@@ -29,6 +33,7 @@ export class SharedProcess {
   readonly #onChange: () => void;
   readonly #scripts = new Set<Script>();
   readonly #open: OpenTask[] = [];
+  readonly #parked = new Map<string, { id: number; timer: NodeJS.Timeout }>();
   #owner: Script | undefined;
   #runningSince = 0;
   #timer: NodeJS.Timeout | undefined;
@@ -56,8 +61,13 @@ export class SharedProcess {
     return this.#owner !== undefined;
   }
 
-  slot(onRelease: () => void): Slot {
-    const script: Script = { id: ++this.#lastId };
+  hasParked(key: string | undefined): key is string {
+    return key !== undefined && this.#parked.has(key);
+  }
+
+  slot(key: string | undefined, onRelease: () => void): Slot {
+    const wasParked = this.hasParked(key);
+    const script: Script = { id: wasParked ? this.#unpark(key) : ++this.#lastId };
     this.#scripts.add(script);
     return {
       send: (task, values) =>
@@ -68,8 +78,13 @@ export class SharedProcess {
           this.#child.send({ message: { id: script.id, ...task }, values });
         }),
       isQueued: () => this.#open.findIndex((task) => task.script === script) > 0,
+      wasParked,
+      park: (as) => {
+        script.parkAs = as;
+      },
       release: () => {
-        this.#evict(script, "it was released");
+        if (script.parkAs && this.#scripts.delete(script)) this.#park(script.parkAs, script.id);
+        else this.#evict(script, "it was released");
         if (this.#owner === script) this.#releaseOwner();
         onRelease();
       },
@@ -78,6 +93,25 @@ export class SharedProcess {
 
   stop(): void {
     this.#end("it was stopped", false);
+  }
+
+  #park(key: string, id: number): void {
+    this.#dropParked(key);
+    if (this.#parked.size === MAX_PARKED) this.#dropParked(this.#parked.keys().next().value as string);
+    this.#parked.set(key, { id, timer: setTimeout(() => this.#dropParked(key), PARKED_MS).unref() });
+  }
+
+  /** Gives the script's id. */
+  #unpark(key: string): number {
+    const { id, timer } = this.#parked.get(key) as { id: number; timer: NodeJS.Timeout };
+    clearTimeout(timer);
+    this.#parked.delete(key);
+    return id;
+  }
+
+  #dropParked(key: string): void {
+    if (this.#parked.has(key))
+      this.#child.send({ message: { id: this.#unpark(key), type: "drop" }, values: [] });
   }
 
   #receive(report: Packet<Report>): void {
@@ -147,6 +181,7 @@ export class SharedProcess {
     clearTimeout(this.#timer);
     this.#open[0]?.reject(new SlotLost(reason, crashed));
     for (const script of this.#scripts) this.#evict(script, reason);
+    for (const key of this.#parked.keys()) this.#unpark(key);
     this.#open.length = 0;
     this.#onChange();
   }

@@ -8,6 +8,10 @@ export interface Slot {
   send(task: Task, values: JsonText[]): Promise<Packet<Report>>;
   /** Whether its task waits behind another script's. */
   isQueued(): boolean;
+  /** It holds the script that was parked under the key that it was asked for with. */
+  readonly wasParked?: boolean;
+  /** Asks that the script be kept for a while after `release`, for whoever next asks for a slot with this key. */
+  park?(key: string): void;
   release(): void;
 }
 
@@ -16,7 +20,7 @@ export interface ScriptHost {
   /** Its slots give up on a task by themselves, and can tell an outage from a slow script. */
   readonly keepsDeadlines?: boolean;
   /** With `admitted`, the script or its caller holds a slot already, so `maxScripts` and `maxQueued` do not apply. */
-  takeSlot(admitted: boolean, signal: AbortSignal): Promise<Slot>;
+  takeSlot(admitted: boolean, signal: AbortSignal, key?: string): Promise<Slot>;
 }
 
 export class SlotLost extends Error {
@@ -36,10 +40,10 @@ const MAX_MOVES = 32;
 /** Does `work` in a slot, and over again in another each time that one is lost. */
 export async function withSlot<T>(
   host: ScriptHost,
-  { nested, signal }: { nested: boolean; signal: AbortSignal },
+  { nested, signal, key }: { nested: boolean; signal: AbortSignal; key?: string },
   work: (slot: Slot) => Promise<T>,
 ): Promise<T> {
-  let slot = await host.takeSlot(nested, signal);
+  let slot = await host.takeSlot(nested, signal, key);
   // Only the first slot counts towards `maxScripts`. It is held to the end, so a script that moves keeps its place.
   const first = slot;
   try {
