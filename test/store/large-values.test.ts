@@ -72,6 +72,10 @@ describe.each([
     await threads.write(run, { from: 0, messages, title: "", clientTools: [] });
     const { messages: stored } = await threads.read(ann, "t");
     expect(digest(stored.map(({ message }) => message))).toBe(digest(messages));
+
+    // The read shares a request with the write, which the server's refusal must not apply twice.
+    const [, held] = await Promise.all([threads.append(run, 60, user("Last")), threads.readHeld(run)]);
+    expect(held.thread.messages).toHaveLength(61);
   });
 
   test("every kind of record keeps a large value, can still be found, and takes its parts with it", async () => {
