@@ -9,6 +9,7 @@ import type { Caller } from "../domain/caller.ts";
 import { type ChatEvent, EventType } from "../domain/events.ts";
 import type { SchemaInput } from "../domain/schema.ts";
 import type { SkillStorage } from "../domain/storage.ts";
+import { findThreadPause } from "../gate/pauses.ts";
 import { inspectOn } from "../sandbox/dispatch.ts";
 import { createQuickJSIsolateDriver } from "../sandbox/driver.ts";
 import type { IsolateDriver } from "../sandbox/types.ts";
@@ -40,7 +41,10 @@ export interface Agent {
   session(caller?: Caller): Promise<AgentSession>;
   /** Rejects if the agent is closing, its database takes no write, or its sandbox cannot start. */
   checkHealth(): Promise<void>;
-  /** Takes no more runs, and cancels those left, and any `autoSave`, after `grace` milliseconds. A storage that it was given stays open. */
+  /**
+   * Takes no more runs, and cancels those left, and any `autoSave`, after `grace` milliseconds. With no `grace`, runs are
+   * cancelled at once and `autoSave` gets five seconds. A storage that it was given stays open.
+   */
   close(options?: { grace?: number }): Promise<void>;
   /** @internal Resolves once the scripts that `autoSave` is keeping have been stored. */
   settled(): Promise<void>;
@@ -84,7 +88,11 @@ export function createAgent(options: AgentOptions): Agent {
   return {
     log,
     model: { provider, model },
-    generate: (request) => generate(request, chat),
+    generate: (request) =>
+      generate(request, chat, async (threadId) => {
+        const store = viewFor(await open(), request.caller);
+        return findThreadPause({ caller: store.caller, store }, threadId);
+      }),
     chat: (request) => chat(request),
     async start(request) {
       const { ref } = await startRun(await open(), request);
@@ -99,7 +107,7 @@ export function createAgent(options: AgentOptions): Agent {
       capacity.checkOpen();
       await Promise.all([(await open()).storage.checkHealth(), checkSandbox()]);
     },
-    async close({ grace = 0 } = {}) {
+    async close({ grace } = {}) {
       await capacity.close(grace);
       const opened = await opening;
       await opened?.sweeper.stop();

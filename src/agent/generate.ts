@@ -1,3 +1,4 @@
+import { parseArguments } from "../chat/history.ts";
 import type { RunFinishReason } from "../chat/middleware.ts";
 import type { AnswerRule } from "../chat/run.ts";
 import { describeError, SkillwrightError, toError } from "../core/errors.ts";
@@ -10,6 +11,7 @@ import {
   type TokenUsage,
   tokensOf,
 } from "../domain/events.ts";
+import type { Pause } from "../domain/pause.ts";
 import type { InferSchema, SchemaInput } from "../domain/schema.ts";
 import { validateInTime } from "../schema/check.ts";
 import { toJsonSchema, type Validation } from "../schema/validate.ts";
@@ -33,6 +35,8 @@ export interface GenerateResult<Output = undefined> {
   finishReason: RunFinishReason;
   /** The calls that wait for approval. Answer them with `resume`, in another request on this thread. */
   interrupts?: ApprovalInterrupt[];
+  /** The calls that wait for a client's tools. Answer each with a `tool` message, in another request on this thread. */
+  clientCalls?: { id: string; name: string; input: unknown }[];
 }
 
 export type OutputOf<Schema> = Schema extends undefined ? undefined : InferSchema<Schema, "output">;
@@ -55,6 +59,7 @@ const RULES: OptionRules = {
 export async function generate<Schema extends SchemaInput | undefined>(
   given: GenerateRequest<Schema>,
   run: (request: AgentRequest, rule: AnswerRule | undefined) => AsyncIterable<ChatEvent>,
+  findPause: (threadId: string) => Promise<Pause | undefined>,
 ): Promise<GenerateResult<OutputOf<Schema>>> {
   if (typeof given !== "object" || given === null)
     throw invalid('It takes an object, as in { prompt: "Hi" }.');
@@ -70,7 +75,17 @@ export async function generate<Schema extends SchemaInput | undefined>(
   const finishReason: RunFinishReason = metadata?.finishReason ?? "stop";
   const result = { text, usage: totalOf(usage), threadId, finishReason };
   if (outcome?.type === "interrupt") return { ...result, interrupts: outcome.interrupts };
-  if (!outputSchema || finishReason === "paused") return result;
+  if (finishReason === "paused") {
+    // A call that had to be approved first was in the events of an earlier run, so these are read from the pause.
+    const { questions = [] } = (await findPause(threadId)) ?? {};
+    const clientCalls = questions.map(({ id, tool, args }) => ({
+      id,
+      name: tool,
+      input: parseArguments(args),
+    }));
+    return { ...result, clientCalls };
+  }
+  if (!outputSchema) return result;
 
   const output = await readOutput(outputSchema, text);
   if (output.problem === undefined) return { ...result, output: output.value as OutputOf<Schema> };

@@ -1,6 +1,6 @@
 import { chat, codeModeWithSkills } from "skillwright";
 import { scriptedText } from "skillwright/testing";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { newStorage } from "../skills/fixtures.ts";
 import { ADA, createStoreFront, MAX, SPENT } from "../skills/store-front.ts";
 import { collect, resultsOf, textOf } from "../support/events.ts";
@@ -67,11 +67,25 @@ test.each([
   expect(await parts.library(ann)).toEqual([]);
 });
 
-test("closing without grace does not wait for the selector", async () => {
+test("a plain close lets the skill be saved", async () => {
+  const naming = deferred();
+  const { say, agent, library, namings } = withNamer([spent, "75"], () => naming.promise);
+  await say("What has ada spent?", { caller: ann });
+  const clock = vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+  const closing = agent.close();
+  clock.advanceTimersByTime(1000);
+  clock.useRealTimers();
+  await expect.poll(() => namings().length).toBe(1);
+  naming.resolve(NAMED);
+  await closing;
+  expect(await library()).toMatchObject([{ name: "spent" }]);
+});
+
+test("closing with a grace of 0 does not wait for the selector", async () => {
   const { say, agent, namings } = withNamer([spent, "75"], never);
   await say("What has ada spent?");
   await expect.poll(() => namings().length).toBe(1);
-  await agent.close();
+  await agent.close({ grace: 0 });
   expect(namings()[0].signal.aborted).toBe(true);
 });
 

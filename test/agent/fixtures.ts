@@ -19,7 +19,7 @@ export function setUp(turns, options = {}) {
   const storage = options.storage ?? createMemorySkillStorage();
   const agent = createAgent({ debug: false, ...options, adapter, storage });
   onTestFinished(async () => {
-    await agent.close();
+    await agent.close({ grace: 0 });
     if (!options.storage) await storage.close();
   });
   return {

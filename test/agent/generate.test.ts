@@ -96,6 +96,25 @@ describe("agent.generate", () => {
     expect(done).not.toHaveProperty("interrupts");
   });
 
+  it.each([
+    ["the model", call("locate", { exact: true }), false],
+    ["a script", script("return external_locate({ exact: true })"), false],
+    ["the model, once approved", call("locate", { exact: true }), true],
+    ["a script, once approved", script("return external_locate({ exact: true })"), true],
+  ])("gives the calls that %s makes to a client's tool", async (_, turn, needsApproval) => {
+    const { agent, adapter } = setUp([turn, "In Oslo."]);
+    const request = { threadId: "t", tools: [{ name: "locate", needsApproval }] };
+    let paused = await agent.generate({ ...request, prompt: "Where am I?" });
+    if (needsApproval) {
+      const resume = [{ interruptId: paused.interrupts[0].id, status: "resolved", payload: true }];
+      paused = await agent.generate({ ...request, resume });
+    }
+    expect(paused.clientCalls).toEqual([{ id: expect.any(String), name: "locate", input: { exact: true } }]);
+    const messages = [{ role: "tool", toolCallId: paused.clientCalls[0].id, content: "Oslo" }];
+    expect((await agent.generate({ ...request, messages })).text).toBe("In Oslo.");
+    expect(adapter.requests[1].messages.at(-1).content).toContain("Oslo");
+  });
+
   it("rejects with the run's error, and when cancelled", async () => {
     const controller = new AbortController();
     const { agent } = setUp([{ error: "Overloaded" }, () => controller.abort() ?? "Late"]);

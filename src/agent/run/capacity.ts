@@ -8,6 +8,9 @@ export interface Place {
   leave(): void;
 }
 
+/** A short program closes its agent right after an answer, and should not lose the skill that is being saved. */
+const BACKGROUND_GRACE_MS = 5000;
+
 /** Counts what is running in this process, so that it can be limited, and waited for at shutdown. */
 export class Capacity {
   readonly #settings: AgentLimits;
@@ -69,15 +72,18 @@ export class Capacity {
   }
 
   /** Lets nothing more in, and cancels what has not ended after `grace` milliseconds. */
-  async close(grace: number): Promise<void> {
+  async close(grace: number | undefined): Promise<void> {
     this.#isClosed = true;
-    const timer = setTimeout(() => {
+    const cancelRuns = (): void => {
       for (const { controller } of this.#taken.keys()) controller.abort();
-      this.#shutdown.abort();
-    }, grace);
+    };
+    const timers = [
+      setTimeout(cancelRuns, grace ?? 0),
+      setTimeout(() => this.#shutdown.abort(), grace ?? BACKGROUND_GRACE_MS),
+    ];
     await Promise.all([...this.#taken.values()].map(({ left }) => left));
     await this.backgroundDone();
-    clearTimeout(timer);
+    for (const timer of timers) clearTimeout(timer);
   }
 }
 
