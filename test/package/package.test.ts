@@ -77,6 +77,18 @@ describe.concurrent("installed from its tarball into an empty folder", () => {
     expect(await ask()).toBe(81);
   });
 
+  it("has declarations that pass without skipLibCheck, and the manual", async () => {
+    const names = Object.keys(manifest.exports).filter((path) => !/ai-sdk|package.json/.test(path));
+    const imports = names.map(
+      (path, index) => `export * as entry${index} from "skillwright${path.slice(1)}";`,
+    );
+    writeFileSync(join(folder, "entries.mts"), imports.join("\n"));
+    const flags = `--ignoreConfig --noEmit --strict --skipLibCheck false --module nodenext --types node --typeRoots`;
+    const tsc = [resolve("node_modules/.bin/tsc"), ...flags.split(" "), resolve("node_modules/@types")];
+    expect(await inFolder(...tsc, "entries.mts").catch((error) => error.stdout)).toBe("");
+    expect(Object.keys(installedIn(folder))).toContain("docs/tutorial.md");
+  });
+
   it("puts the command on the path", async () => {
     expect(await inFolder("node_modules/.bin/skillwright", "eval", "return 6 * 7")).toBe("42\n");
   });
