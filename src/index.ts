@@ -46,6 +46,7 @@ export type { Message, MessageInput } from "./domain/messages.ts";
 export type { ModelPart, ModelRequest, TextAdapter, ToolChoice } from "./domain/model.ts";
 export type { Pause, RunStore } from "./domain/pause.ts";
 export { createToolRegistry, type ToolRegistry } from "./domain/registry.ts";
+export type { ListedThread } from "./domain/reports.ts";
 export type { JSONSchema, SchemaInput } from "./domain/schema.ts";
 export type { Feedback, Skill, SkillDraft, SkillIndexEntry, SkillVersion } from "./domain/skill.ts";
 export type { SkillStorage } from "./domain/storage.ts";

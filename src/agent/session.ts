@@ -11,7 +11,7 @@ import type { RunOutcome } from "../domain/events.ts";
 import type { Journal } from "../domain/journal.ts";
 import type { Message } from "../domain/messages.ts";
 import { withReadableSource } from "../domain/removal.ts";
-import type { ExecutionFeedback, ToolsReport, TurnPage } from "../domain/reports.ts";
+import type { ExecutionFeedback, ListedThread, ToolsReport, TurnPage } from "../domain/reports.ts";
 import type { Feedback, Skill } from "../domain/skill.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import type { PageRequest, RunStatus, StoredMessage, Thread } from "../domain/thread.ts";
@@ -29,6 +29,7 @@ import type { Capacity } from "./run/capacity.ts";
 import type { FollowOptions, Leases } from "./run/leases.ts";
 import type { EventFeed } from "./run/live-run.ts";
 import type { Toolkit } from "./toolkit.ts";
+import { withLastRuns } from "./views/threads.ts";
 import { listToolsForCallers } from "./views/tools.ts";
 import { readTurns } from "./views/turns.ts";
 
@@ -93,9 +94,9 @@ export class AgentSession {
     });
   }
 
-  /** @internal The tools as they are now, with the state of their sources. */
-  async listTools(): Promise<ToolsReport> {
-    return listToolsForCallers(await this.#parts.toolkit.config());
+  /** @internal The tools as they are now, with the state of their sources. With `name`, only that tool. */
+  async listTools(name?: string): Promise<ToolsReport> {
+    return listToolsForCallers(await this.#parts.toolkit.config(), name);
   }
 
   /** @internal */
@@ -163,8 +164,10 @@ export class AgentSession {
     return this.#parts.leases.cancel(this.storage.caller, runId);
   }
 
-  async listThreads(page: Partial<PageRequest> = {}): Promise<{ threads: Thread[]; cursor?: string }> {
-    return this.storage.threads.list(this.storage.caller, parseOrThrow(Page, page, "InvalidInputError"));
+  async listThreads(page: Partial<PageRequest> = {}): Promise<{ threads: ListedThread[]; cursor?: string }> {
+    const { threads, reports, caller } = this.storage;
+    const listed = await threads.list(caller, parseOrThrow(Page, page, "InvalidInputError"));
+    return { ...listed, threads: await withLastRuns(reports, listed.threads) };
   }
 
   async readThread(threadId: string, page: Partial<PageRequest> = {}): Promise<ThreadPage> {

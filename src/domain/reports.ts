@@ -2,7 +2,7 @@ import type { Caller } from "./caller.ts";
 import type { ChatEvent } from "./events.ts";
 import type { UserMessage } from "./messages.ts";
 import type { Feedback, Skill, SkillFeedback, SkillIndexEntry, SkillOutcome, SkillVersion } from "./skill.ts";
-import type { RunStatus, StoredMessage } from "./thread.ts";
+import type { RunStatus, StoredMessage, Thread } from "./thread.ts";
 
 /** A user's message, and what came of it. */
 export interface ThreadTurn {
@@ -25,15 +25,54 @@ export interface TurnPage {
   cursor?: string;
 }
 
-/** What one request used. It has no text and no id, since a whole tenant may see it. */
+/** The `code` and `message` of the `RUN_ERROR` that ended a run. */
+export interface RunFailure {
+  code: string;
+  message: string;
+}
+
+export interface ListedThread extends Thread {
+  /** Absent once the run is no longer kept. A run that failed or was lost has an `error`. */
+  lastRun?: { id: string; status: RunStatus; error?: RunFailure };
+  /** When its pause expires. Present only while the thread waits for an approval or a client tool. */
+  waitingUntil?: string;
+}
+
+/**
+ * How a request ended. `"incomplete"`: the model declined, or reached its limit on tokens or steps. `"cancelled"`: it was
+ * stopped, or a new message took the place of an approval. `"expired"`: nobody answered its pause in time.
+ */
+export type RequestOutcome =
+  "answered" | "incomplete" | "failed" | "lost" | "cancelled" | "waiting" | "expired";
+
+/** What a request has come to, judged by its last run's status alone. */
+export function outcomeOf(status: RunStatus, isWaiting: boolean): RequestOutcome | "running" {
+  if (status === "paused") return isWaiting ? "waiting" : "expired";
+  return status === "succeeded" ? "answered" : status;
+}
+
+/** What one request used, and how it ended. A whole tenant may see it, so it has none of the request's words. */
 export interface RequestUsage {
   at: string;
+  outcome: RequestOutcome;
+  /**
+   * Its latest failure, even if a retry then answered it. A message may quote the request, so only its author and admins
+   * are given that.
+   */
+  error?: { code: string; message?: string };
+  /** Only for the caller's own requests. */
+  threadId?: string;
   /** The first of these that is true of it. `"plain"`: it ran no script. */
   kind: "reused" | "learned" | "script" | "plain";
   /** The skills that it ran with success. */
   skills: string[];
   /** Absent if no model reported any. */
   tokens?: number;
+  /**
+   * An estimate, for a request that a skill answered: the tokens of the request that the skill was learned from, less its
+   * own. It may be negative. Absent if the two cannot be compared.
+   */
+  tokensSaved?: number;
   bytesKeptOut: number;
 }
 
@@ -43,12 +82,26 @@ export interface RunEntry {
   status: RunStatus;
 }
 
-export interface TenantRun extends RunEntry {
-  /** The same for the runs of one thread, and for no others. */
-  thread: string;
+/** A run as a report shows it. One whose lease has run out is `"lost"`, even before a replica has marked it. */
+export interface ReportedRun extends RunEntry {
+  threadId: string;
+  /** When the thread's pause expires, if this run is paused and the pause is still open. */
+  waitingUntil: number | null;
+}
+
+export interface TenantRun extends ReportedRun {
+  subject: string;
   startedAt: number;
   /** It brought a message of the user's. */
   hasRequest: boolean;
+}
+
+/** The run whose script was saved as a skill. */
+export interface SkillOrigin {
+  name: string;
+  runKey: string;
+  /** That run and those next to it in its thread, oldest first. One request may have taken several. */
+  runs: TenantRun[];
 }
 
 /** One caller's queries for a thread's history and for the console. */
@@ -60,6 +113,12 @@ export interface ReportStore {
   ): Promise<{ messages: StoredMessage[]; runs: RunEntry[]; hasEarlier: boolean } | undefined>;
   /** Of all the tenant's subjects, oldest first. */
   recentRuns(limit: number): Promise<TenantRun[]>;
+  /** The last run of each of these threads of the caller's. */
+  lastRuns(threadIds: readonly string[]): Promise<ReportedRun[]>;
+  /** For each of these skills, the origin of its earliest version whose run is still kept. */
+  origins(names: readonly string[]): Promise<SkillOrigin[]>;
+  /** Those of these executions that anyone in the tenant saved as a skill. */
+  savedAmong(executionIds: readonly string[]): Promise<Set<string>>;
   /** Each run's `CUSTOM` events, or only those with these names, and its last event. */
   notes(runKeys: readonly string[], names?: readonly string[]): Promise<Map<string, ChatEvent[]>>;
   /** The names of the tenant's retired skills, in order. */
@@ -183,6 +242,8 @@ export interface ListedTool {
   source?: string;
   /** The start of its description. */
   summary: string;
+  /** All of it. Given only when one tool is asked for by name. */
+  description?: string;
   readOnly: boolean;
   /** `"sometimes"`: a rule decides for each call. */
   approval: "always" | "sometimes" | "never";

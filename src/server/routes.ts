@@ -191,8 +191,10 @@ export function consoleRoutes(options: RouteOptions & { console: ConsoleOptions 
       const filter = parseOrThrow(SkillsQuery, context.req.query(), "InvalidRequestError");
       return context.json(await findSkills(context.var.session, filter));
     })
-    .get("/console/tools", async (context) => context.json(await context.var.session.listTools()))
+    .get("/console/tools", async (context) =>
+      context.json(await context.var.session.listTools(context.req.query("name"))),
+    )
     .get("/console/requests", async (context) =>
-      context.json({ requests: await readUsage(context.var.session.storage) }),
+      context.json({ requests: await readUsage(context.var.session.storage, options.agent.model) }),
     );
 }

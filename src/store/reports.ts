@@ -1,13 +1,30 @@
-import { and, desc, eq, exists, gt, gte, inArray, isNull, lt, lte, notExists, sql } from "drizzle-orm";
+import {
+  and,
+  desc,
+  eq,
+  exists,
+  gt,
+  gte,
+  inArray,
+  isNull,
+  lt,
+  lte,
+  notExists,
+  or,
+  type SQL,
+  sql,
+} from "drizzle-orm";
 import type { Caller } from "../domain/caller.ts";
 import { type ChatEvent, EventType } from "../domain/events.ts";
-import type { ReportStore } from "../domain/reports.ts";
+import type { ReportStore, SkillOrigin, TenantRun } from "../domain/reports.ts";
+import type { RunStatus } from "../domain/thread.ts";
 import type { Database, Orm } from "./database.ts";
 import { REFERENCE_MARK } from "./large-values.ts";
-import { owned } from "./rows.ts";
-import { ownSkills, skillStatuses, skills, skillVersions } from "./schema.ts";
+import { inGroups, owned } from "./rows.ts";
+import { IS_OVERDUE } from "./runs.ts";
+import { executions, ownSkills, skillStatuses, skills, skillVersions } from "./schema.ts";
 import { isReadableBy } from "./statuses.ts";
-import { runEvents, runs, threadMessages, threads } from "./thread-schema.ts";
+import { pauses, runEvents, runs, threadMessages, threads } from "./thread-schema.ts";
 import { readMessages } from "./threads.ts";
 import { ofSkill, ofVersion } from "./versions.ts";
 
@@ -15,6 +32,9 @@ const IS_REQUEST = sql`${threadMessages.message} ->> 'role' = 'user'`;
 const RUN = { key: runs.key, id: runs.id, status: runs.status };
 const ENDINGS = [EventType.RUN_FINISHED, EventType.RUN_ERROR];
 const IS_LARGE = sql`substr(${runEvents.events}, 1, 1) = ${REFERENCE_MARK}`;
+const ROW = sql<number>`${runs}.rowid`;
+/** How many runs to read on each side of the one that a skill was learned in. */
+const NEAR_RUNS = 20;
 
 export function createReportStore(database: Database, caller: Caller): ReportStore {
   const { tenant } = caller;
@@ -49,27 +69,37 @@ export function createReportStore(database: Database, caller: Caller): ReportSto
     },
 
     recentRuns(limit) {
+      return database.read((orm) =>
+        selectTenantRuns(orm, isAmongFirst(orm, eq(runs.tenant, tenant), desc(ROW), limit)),
+      );
+    },
+
+    lastRuns(threadIds) {
       return database.read((orm) => {
-        const isOfRun = and(eq(threadMessages.threadId, runs.threadId), eq(threadMessages.runId, runs.id));
-        const isItsRequest = owned(threadMessages, runs, isOfRun, IS_REQUEST);
-        const request = orm.select({ found: sql`1` }).from(threadMessages).where(isItsRequest);
-        const newest = orm
-          .select({ row: sql`rowid` })
+        const last = orm
+          .select({ row: sql`max(${ROW})` })
           .from(runs)
-          .where(eq(runs.tenant, tenant))
-          .orderBy(desc(sql`rowid`))
-          .limit(limit);
-        return orm
-          .select({
-            ...RUN,
-            thread: sql<string>`${runs.subject} || ${runs.threadId}`,
-            startedAt: runs.startedAt,
-            hasRequest: sql`exists ${request}`.mapWith(Boolean),
-          })
-          .from(runs)
-          .where(inArray(sql`rowid`, newest))
-          .orderBy(sql`rowid`);
+          .where(owned(runs, caller, inArray(runs.threadId, [...threadIds])))
+          .groupBy(runs.threadId);
+        return orm.select(reportedRun(orm)).from(runs).where(inArray(ROW, last));
       });
+    },
+
+    origins: (names) => database.read((orm) => readOrigins(orm, tenant, names)),
+
+    async savedAmong(executionIds) {
+      const { executionId } = skillVersions;
+      const groups = await database.read((orm) =>
+        Promise.all(
+          inGroups(executionIds).map((ids) =>
+            orm
+              .select({ executionId })
+              .from(skillVersions)
+              .where(and(eq(skillVersions.tenant, tenant), inArray(executionId, ids))),
+          ),
+        ),
+      );
+      return new Set(groups.flat().flatMap((row) => row.executionId ?? []));
     },
 
     notes: (keys, names) => database.read((orm) => readNotes(orm, keys, names)),
@@ -140,12 +170,74 @@ export function createReportStore(database: Database, caller: Caller): ReportSto
   };
 }
 
+function reportedRun(orm: Orm) {
+  const isOpen = and(eq(pauses.threadId, runs.threadId), gt(pauses.expiresAt, Date.now()));
+  const expiry = orm
+    .select({ at: sql`max(${pauses.expiresAt})` })
+    .from(pauses)
+    .where(owned(pauses, runs, isOpen));
+  return {
+    ...RUN,
+    threadId: runs.threadId,
+    status: sql<RunStatus>`case when ${IS_OVERDUE} then 'lost' else ${runs.status} end`,
+    waitingUntil: sql<number | null>`case when ${runs.status} = 'paused' then ${expiry} end`,
+  };
+}
+
+function selectTenantRuns(orm: Orm, condition: SQL | undefined): Promise<TenantRun[]> {
+  const isOfRun = and(eq(threadMessages.threadId, runs.threadId), eq(threadMessages.runId, runs.id));
+  const isItsRequest = owned(threadMessages, runs, isOfRun, IS_REQUEST);
+  const request = orm.select({ found: sql`1` }).from(threadMessages).where(isItsRequest);
+  return orm
+    .select({
+      ...reportedRun(orm),
+      subject: runs.subject,
+      startedAt: runs.startedAt,
+      hasRequest: sql`exists ${request}`.mapWith(Boolean),
+    })
+    .from(runs)
+    .where(condition)
+    .orderBy(ROW);
+}
+
+/** Matches the first `limit` of the runs that meet a condition. */
+function isAmongFirst(orm: Orm, condition: SQL, order: SQL, limit: number): SQL {
+  return inArray(ROW, orm.select({ row: ROW }).from(runs).where(condition).orderBy(order).limit(limit));
+}
+
+async function readOrigins(orm: Orm, tenant: string, names: readonly string[]): Promise<SkillOrigin[]> {
+  const { name, version, executionId } = skillVersions;
+  const found = await orm
+    .select({ name, version, runKey: runs.key, row: ROW, subject: runs.subject, threadId: runs.threadId })
+    .from(skillVersions)
+    .innerJoin(executions, and(eq(executions.id, executionId), eq(executions.tenant, skillVersions.tenant)))
+    // `->` gives the id as JSON, which is how its column stores it.
+    .innerJoin(runs, owned(runs, executions, sql`${runs.id} = ${executions.details} -> 'runId'`))
+    .where(and(eq(skillVersions.tenant, tenant), inArray(name, [...names])));
+  const earliest = new Map(found.sort((a, b) => b.version - a.version).map((one) => [one.name, one]));
+
+  return Promise.all(
+    [...earliest.values()].map(async ({ name, runKey, row, subject, threadId }) => {
+      const near = (side: SQL, order: SQL): SQL =>
+        isAmongFirst(
+          orm,
+          owned(runs, { tenant, subject }, eq(runs.threadId, threadId), side),
+          order,
+          NEAR_RUNS,
+        );
+      const isNear = or(near(lt(ROW, row), desc(ROW)), near(gte(ROW, row), ROW));
+      return { name, runKey, runs: await selectTenantRuns(orm, isNear) };
+    }),
+  );
+}
+
 /** Each run's custom events, or those with one of `names`, and the event that ended it. */
 async function readNotes(
   orm: Orm,
   keys: readonly string[],
   names: readonly string[] | undefined,
 ): Promise<Map<string, ChatEvent[]>> {
+  if (keys.length === 0) return new Map();
   const { runKey, lastId, events } = runEvents;
   const isOfRuns = inArray(runKey, [...keys]);
   const [field, wanted] = names ? ["name", [...names]] : ["type", [EventType.CUSTOM]];

@@ -11,7 +11,7 @@ const BATCHES_PER_POLL = 100;
 export const NOW = sql`cast((julianday('now') - 2440587.5) * 86400000 as integer)`;
 
 export const IS_RUNNING = sql`${runs.status} = 'running'`;
-const IS_OVERDUE = sql`(${IS_RUNNING} and ${lt(runs.leasedUntil, NOW)})`;
+export const IS_OVERDUE = sql`(${IS_RUNNING} and ${lt(runs.leasedUntil, NOW)})`;
 
 const STATE = {
   key: runs.key,

@@ -20,7 +20,11 @@ it("shows authenticated callers the tools and their sources, with no credential,
     elsewhere.map(($ref, index) => [`/${index}`, { get: { parameters: [{ $ref }] } }]),
   );
   paths["/pets"] = {
-    get: { operationId: "list", summary: "Cats and/or dogs in /srv/SECRET, for SECRET-api-key" },
+    get: {
+      operationId: "list",
+      summary: "Cats and/or dogs in /srv/SECRET, for SECRET-api-key",
+      description: "Newest first, from /srv/SECRET",
+    },
   };
   const optional = { optional: true, debug: false };
   const opened = await Promise.all([
@@ -58,4 +62,10 @@ it("shows authenticated callers the tools and their sources, with no credential,
   );
   expect(report.tools.map(({ name }) => name).sort()).toEqual(["files_read", "own", "pets_list"]);
   expect(text).toContain("Cats and/or dogs in [hidden] for [hidden]");
+
+  const one = await (
+    await app.request("/api/console/tools?name=pets_list", { headers: bearer(TOKEN) })
+  ).json();
+  expect(one.tools).toMatchObject([{ description: expect.stringContaining("Newest first, from [hidden]") }]);
+  expect(JSON.stringify(one)).not.toContain("SECRET");
 });

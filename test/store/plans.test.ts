@@ -24,6 +24,7 @@ async function useEverything(storage) {
   await storage.recentExecutions("t", 1);
   await storage.threads.steps(storage.caller, "t", "r");
   await storage.reports.savedFrom("an execution");
+  expect(await storage.reports.origins(["paying"])).toHaveLength(1);
   await storage.as({ tenant: "local", subject: "bob" }).outcomes("paying");
   const { cursor } = await storage.threads.list(storage.caller, { limit: 1 });
   for (const route of [

@@ -14,15 +14,19 @@ export function listTools(config: Config): ToolsReport {
   return report(config, ({ message }) => hideSecrets(message), hideSecrets);
 }
 
-/** For callers of the server, who must learn no credential, URL or path from it. */
-export function listToolsForCallers(config: Config): ToolsReport {
-  return report(config, reasonFor, (text) => hideSecrets(text).replace(PLACES, HIDDEN));
+/**
+ * For callers of the server, who must learn no credential, URL or path from it. With `only`, it lists the tool of that name,
+ * with its whole description.
+ */
+export function listToolsForCallers(config: Config, only?: string): ToolsReport {
+  return report(config, reasonFor, (text) => hideSecrets(text).replace(PLACES, HIDDEN), only);
 }
 
 function report(
   { tools, sources = [] }: Config,
   explain: (error: Error) => string,
   clean: (text: string) => string,
+  only?: string,
 ): ToolsReport {
   const watched = sources.map(
     (source): ListedSource => ({
@@ -34,16 +38,20 @@ function report(
   );
   const others = new Set(tools.flatMap(({ source }) => source?.name ?? []));
   for (const { name } of sources) others.delete(name);
+  const listed = [...catalogueOf(tools).functions].filter(
+    ([, { name }]) => only === undefined || name === only,
+  );
   return {
     sources: [
       ...watched,
       ...[...others].map((name): ListedSource => ({ name, state: "unknown", problems: [] })),
     ],
-    tools: [...catalogueOf(tools).functions].map(([name, tool]) => ({
+    tools: listed.map(([name, tool]) => ({
       name: tool.name,
       function: name,
       source: tool.source?.name,
       summary: shorten(clean(firstLineOf(tool))),
+      ...(only !== undefined && { description: clean(tool.description?.trim() ?? "") }),
       readOnly: tool.readOnly === true,
       approval: approvalOf(tool),
     })),
