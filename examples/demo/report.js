@@ -4,6 +4,8 @@ const SHOWN_CALLS = 4;
 
 export const styled = (style, text) => (process.stdout.isTTY ? styleText(style, text) : text);
 
+const number = (value) => value.toLocaleString("en");
+
 function section(title, body) {
   console.log(`\n${styled("bold", title)}`);
   if (body) console.log(body.replace(/^(?=.)/gm, "  "));
@@ -24,7 +26,7 @@ export function createReporter() {
         `Calls: ${calls.length}, in ${duration} ms`,
         [...calls.slice(0, SHOWN_CALLS), ...more].join("\n"),
       );
-      section(`Kept from the model: ${bytesKeptOut.toLocaleString("en")} bytes`);
+      section(`Kept from the model: ${number(bytesKeptOut)} bytes`);
       calls = [];
     },
     "skill:registered": ({ name, verified }) =>
@@ -46,6 +48,7 @@ export function createReporter() {
       section("Answer", text);
       text = "";
     },
+    RUN_FINISHED: ({ usage }) => showTokens(usage),
     RUN_ERROR: ({ message }) => {
       section("The run failed", message);
       process.exitCode = 1;
@@ -62,6 +65,19 @@ function showToolCall({ name, args }) {
   } catch {
     section("Script", args);
   }
+}
+
+function showTokens(usage) {
+  if (usage.length === 0) return section("Tokens: not known", "The model reported none.");
+  const [input, output] = ["inputTokens", "outputTokens"].map((field) =>
+    usage.reduce((sum, entry) => sum + (entry[field] ?? 0), 0),
+  );
+  section(
+    `Tokens: ${number(input + output)} (${number(input)} in, ${number(output)} out)`,
+    usage[0].provider === "scripted"
+      ? "Counted from a scripted model's prompts and replies with gpt-tokenizer, not a provider's bill"
+      : "As the provider reported them",
+  );
 }
 
 export function showTrust(skills) {

@@ -1,4 +1,5 @@
 import { scriptedText } from "skillwright/testing";
+import { countUsage, textOf } from "./count-tokens.js";
 
 /** Stands in for a model when there is no key. It knows two requests, and takes every figure from tool results. */
 
@@ -34,22 +35,26 @@ const NO_MODEL = `No model is connected, so my words are scripted and I know onl
 To connect a model, set \`ANTHROPIC_API_KEY\` or \`OPENAI_API_KEY\` and start again.`;
 
 export function scriptedModel() {
-  return scriptedText(({ messages, tools }) => {
-    const { content } = messages.findLast(({ role }) => role === "user");
-    const question = typeof content === "string" ? content : content.map((part) => part.text ?? "").join(" ");
-    const asked = /licen[cs]es does (\S+) bring in/i.exec(question)?.[1];
-    const noticed = /licen[cs]e notice for (\S+?)\.?$/i.exec(question.trim())?.[1];
-    const name = asked ?? noticed;
-    if (!name) return NO_MODEL;
-
-    const last = messages.at(-1);
-    if (last.role === "tool") return answer(name, last);
-    if (noticed) return execute({ typescriptCode: NOTICE, input: { name } });
-    if (tools.some((tool) => tool.name === SKILL)) return { toolCalls: [{ name: SKILL, input: { name } }] };
-    const description =
-      "Lists the licences that an installed npm package brings in, through all its dependencies";
-    return execute({ typescriptCode: WALK, input: { name }, saveAs: { name: SKILL, description } });
+  return scriptedText((request) => {
+    const reply = replyTo(request);
+    return { ...reply, usage: countUsage(request, reply) };
   });
+}
+
+function replyTo({ messages, tools }) {
+  const question = textOf(messages.findLast(({ role }) => role === "user").content);
+  const asked = /licen[cs]es does (\S+) bring in/i.exec(question)?.[1];
+  const noticed = /licen[cs]e notice for (\S+?)\.?$/i.exec(question.trim())?.[1];
+  const name = asked ?? noticed;
+  if (!name) return { text: NO_MODEL };
+
+  const last = messages.at(-1);
+  if (last.role === "tool") return { text: answer(name, last) };
+  if (noticed) return execute({ typescriptCode: NOTICE, input: { name } });
+  if (tools.some((tool) => tool.name === SKILL)) return { toolCalls: [{ name: SKILL, input: { name } }] };
+  const description =
+    "Lists the licences that an installed npm package brings in, through all its dependencies";
+  return execute({ typescriptCode: WALK, input: { name }, saveAs: { name: SKILL, description } });
 }
 
 const execute = (input) => ({ toolCalls: [{ name: "execute_typescript", input }] });

@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
+import { countTokens } from "gpt-tokenizer/encoding/o200k_base";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { scriptedModel } from "../../examples/demo/scripted-model.js";
 import { MODELS } from "../../src/domain/models.ts";
@@ -66,6 +67,20 @@ describe("the demo", () => {
     expect(second).toMatch(
       /transitive_licences v1: verified, untrusted, score 0\.\d+; runs: 1 as a skill, 1 successful/,
     );
+
+    const [learning, reuse] = [first, second].map((output) => {
+      const counts = /Tokens: (\S+) \((\S+) in, (\S+) out\)\n.*scripted model.*not a provider's bill/.exec(
+        output,
+      );
+      return counts.slice(1).map((count) => Number(count.replaceAll(",", "")));
+    });
+    expect(learning[0]).toBe(learning[1] + learning[2]);
+    // The model wrote the script and the answer that were printed.
+    const written = /Script, with.*\n([\s\S]*?)\nCalls:[\s\S]*Answer\n([\s\S]*?)\nTokens/
+      .exec(first)
+      .slice(1);
+    expect(learning[2] / countTokens(written.join(""))).toBeCloseTo(1.1, 0);
+    expect(reuse[0]).toBeLessThan(learning[0]);
   });
 
   it.each(Object.keys(MODELS))(
@@ -89,6 +104,7 @@ describe("the demo", () => {
         expect.stringMatching(/^acorn-walk@/),
         expect.stringMatching(/^acorn@/),
       ]);
+      expect(second).toMatch(/Tokens: [\d,]+ .*\n.*As the provider reported/);
       expect(server.refusals).toEqual([]);
       // The second question is in other words, so search alone is not sure of the skill.
       expect(server.requests.map(({ body }) => body.model)).toEqual([main, main, selector, main, main]);
