@@ -3,6 +3,7 @@ import type {
   ConsoleSession,
   ExecutionFeedback,
   ListedSkill,
+  ListedThread,
   RequestUsage,
   SkillHistory,
   ToolsReport,
@@ -10,7 +11,6 @@ import type {
   WaitingSkill,
 } from "../domain/reports.ts";
 import type { Feedback } from "../domain/skill.ts";
-import type { Thread } from "../domain/thread.ts";
 import { type HttpOptions, type HttpRequest, send } from "./http.ts";
 
 export { spellOutInvisible } from "../core/invisible.ts";
@@ -19,7 +19,7 @@ export { parseExactJson } from "../core/json-integers.ts";
 export { type TokenUsage, tokensOf } from "../domain/events.ts";
 export type { Journal } from "../domain/journal.ts";
 export type * from "../domain/reports.ts";
-export { MAX_NOTE_CHARS } from "../domain/reports.ts";
+export { MAX_NOTE_CHARS, outcomeOf } from "../domain/reports.ts";
 export type { Feedback, SkillFeedback, SkillOutcome, SkillVersion } from "../domain/skill.ts";
 export type { TrustLevel } from "../domain/trust.ts";
 
@@ -44,7 +44,7 @@ export class Api {
     this.#options = options;
   }
 
-  threads(page: Query): Promise<{ threads: Thread[]; cursor?: string }> {
+  threads(page: Query): Promise<{ threads: ListedThread[]; cursor?: string }> {
     return this.#get("threads", page);
   }
 
@@ -84,8 +84,8 @@ export class Api {
     return this.#get("console/requests");
   }
 
-  tools(): Promise<ToolsReport> {
-    return this.#get("console/tools");
+  tools(filter: { name?: string } = {}): Promise<ToolsReport> {
+    return this.#get("console/tools", filter);
   }
 
   skills(filter: Query): Promise<{ skills: ListedSkill[]; cursor?: string }> {

@@ -12,7 +12,12 @@ export {
   type ServerSentEventsOptions,
 } from "./connections.ts";
 export type { HttpError } from "./http.ts";
-export { createMuiChatAdapter, type MuiChatAdapter, type MuiChatAdapterOptions } from "./mui/adapter.ts";
+export {
+  type ConversationMetadata,
+  createMuiChatAdapter,
+  type MuiChatAdapter,
+  type MuiChatAdapterOptions,
+} from "./mui/adapter.ts";
 export type { AnswerMetadata, DataParts } from "./mui/messages.ts";
 export type * from "./parts.ts";
 export type { ProcessorResult, ProcessorState } from "./reducer.ts";

@@ -12,6 +12,9 @@ const dateTime = new Intl.DateTimeFormat(undefined, {
 
 const MINUTE = 60_000;
 
+/** Goes with every count of a scripted model's tokens. */
+export const SCRIPTED_TOKENS = "counted from a scripted model, not a provider's bill";
+
 export const number = (value: number): string => whole.format(Math.round(value));
 export const shortNumber = (value: number): string => compact.format(value);
 export const percent = (share: number): string => `${Math.round(share * 100)}%`;

@@ -24,7 +24,7 @@ import { type ReactNode, useState } from "react";
 import { ChatView } from "./chat/chat-view.tsx";
 import { ThreadList } from "./chat/thread-list.tsx";
 import { facts } from "./format.ts";
-import { Overview } from "./overview.tsx";
+import { Overview } from "./overview/overview.tsx";
 import { hrefOf, type Route, useRoute } from "./route.ts";
 import { useSession } from "./server.ts";
 import { SkillList } from "./skills/skill-list.tsx";

@@ -13,6 +13,8 @@ async function start(request) {
   return { ...shop, page };
 }
 
+const listed = (page) => page.getByRole("list", { name: "Chats" });
+
 async function expectSameAfterReload(page) {
   await button(page, "Send").waitFor();
   const before = await page.getByRole("log").innerText();
@@ -56,14 +58,17 @@ describe("the chat", () => {
   it("keeps an approval over a reload, and makes the call once it is approved", async () => {
     const { page, state } = await start("Refund A2");
     const approval = page.getByRole("group", { name: "Approval of refund" });
-    await approval.waitFor();
+    await sees(approval, "back to the customer. It <b>cannot</b> be undone.");
+    await sees(listed(page), "Waiting");
     await expectSameAfterReload(page);
+    await sees(listed(page), "Waiting");
     expect(JSON.parse(await approval.locator("pre").innerText())).toEqual({ id: "A2", amount: 20 });
     expect(state.refunds).toEqual([]);
 
     await button(page, "Approve").click();
     expect(await settled(page, "Refunded.")).toMatch(/Approved\s+refund/);
     expect(state.refunds).toEqual([{ id: "A2", amount: 20 }]);
+    await expect.poll(() => listed(page).innerText()).toBe("Refund A2");
     await expectSameAfterReload(page);
   });
 
@@ -123,9 +128,11 @@ describe("the chat", () => {
     const { page, state, stored, agent } = await start();
     state.outages = 1;
     await say(page, "Hi");
-    expect(await settled(page, "The answer failed")).toMatch(/Overloaded.*Retry in a moment/s);
+    expect(await settled(page, "The answer failed")).toMatch(/ProviderError.*Overloaded.*Retry in a moment/s);
+    await sees(listed(page), "Failed");
     expect(await page.getByRole("textbox").inputValue()).toBe("");
     await expectSameAfterReload(page);
+    await listed(page).getByTitle("ProviderError: The provider answered 529").waitFor();
 
     await button(page, "Retry").click();
     expect(await settled(page, "Hello.")).not.toContain("failed");

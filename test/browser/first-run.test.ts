@@ -39,11 +39,11 @@ describe("the first run", () => {
     await settled(page, "I wrote nothing");
     await say(page, "What is the weather?");
     await settled(page, "ANTHROPIC_API_KEY");
-    expect(await page.getByRole("log").innerText()).not.toMatch(/\d tokens/);
+    await settled(page, /\d tokens .*, counted from a scripted model, not a provider's bill/);
 
     await page.getByRole("link", { name: "Overview" }).click();
-    await sees(page, "A scripted model uses none.");
-    await page.getByRole("img", { name: "Of 4 requests, 25% reused a skill." }).waitFor();
+    await sees(page, "Tokens are counted from a scripted model");
+    await page.getByRole("img", { name: "Of 4 answers, 25% reused a skill." }).waitFor();
   });
 
   it("asks for a token, and keeps it until sign-out", async () => {

@@ -7,6 +7,8 @@ import { setUpServer } from "../server/fixtures.ts";
 
 export const MARKUP = `<img src=x onerror="window.hacked=1"><script>window.hacked=1</script>`;
 
+const REFUNDS = "Pays an order's amount back to the customer.\nIt <b>cannot</b> be undone.";
+
 const TOTAL = `// Only the sum leaves the sandbox.
 const orders = await Promise.all(input.ids.map((id: string) => external_get_order({ id })));
 console.log("Read", orders.length, "orders");
@@ -71,8 +73,11 @@ export async function openShop(options = {}) {
       if (!/^A\d$/.test(id)) throw new Error(`There is no order ${id}.`);
       return { id, amount: 10 * Number(id[1]), history: "packed, sent, delivered; ".repeat(40) };
     }),
-    define("refund", { id: z.string(), amount: z.number() }, { needsApproval: true }, (input) =>
-      state.refunds.push(input),
+    define(
+      "refund",
+      { id: z.string(), amount: z.number() },
+      { needsApproval: true, description: REFUNDS },
+      (input) => state.refunds.push(input),
     ),
     define("echo", { text: z.string() }, {}, ({ text }) => text),
     define("wait", {}, {}, (_, { signal }) => {

@@ -136,11 +136,19 @@ describe("the skills", () => {
     expect(parseSkill("skills/greet", files).hash).toBe((await storage.get("greet")).hash);
   });
 
-  it("have an overview of reuse and tokens", async () => {
-    const { url, say } = await openShop();
+  it("have an overview of reuse and tokens, which failures do not distort", async () => {
+    const { url, say, state } = await openShop();
     for (const request of ["Total of some orders", "Again for other orders"]) await say(request);
+    state.outages = 3;
+    for (const threadId of ["a", "b", "c"]) await say("Hi", { threadId });
     const page = await openPage(`${url}/#/overview`);
-    await page.getByRole("img", { name: "Of 2 requests, 50% reused a skill." }).waitFor();
+    await sees(page, "Overloaded");
+    const shown = (await page.getByRole("main").innerText()).replace(/\s+/g, " ");
+    expect(shown).toMatch(
+      /Answered 2 of 5 Failed or lost 3 .* per answer 2,525 Tokens saved \(estimate\) 850 /,
+    );
+    expect(shown).toContain("Failed ProviderError 3 requests");
+    await page.getByRole("img", { name: "Of 2 answers, 50% reused a skill." }).waitFor();
     await page
       .getByRole("img", { name: /Reused a skill: 2,100 tokens.*Learned one: 2,950 tokens/ })
       .waitFor();

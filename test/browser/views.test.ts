@@ -5,7 +5,7 @@ import { closedAfter, tempDir } from "../support/temp.ts";
 import { auditOf, button, openPage, say, sees, settled } from "./fixtures.ts";
 import { draft, openShop } from "./shop.ts";
 
-const SIZES = { desktop: { width: 1280, height: 860 }, phone: { width: 375, height: 740 } };
+const SIZES = { desktop: { width: 1280, height: 860 }, phone: { width: 375, height: 667 } };
 const AMOUNT = "const order = await external_get_order(input);\nreturn order.amount;";
 
 async function stock({ agent, storage }) {
@@ -144,6 +144,8 @@ describe.each(["light", "dark"])("in the %s theme", (colorScheme) => {
     await button(page, "Cancel").click();
     await visit("skills/order_amount", "A new version is waiting");
     await check("warnings");
+    const code = await page.getByRole("tabpanel").locator("pre").first().boundingBox();
+    if (size === "phone") expect(code.y + code.height).toBeLessThan(SIZES.phone.height);
     await page.getByRole("tab", { name: "Activity" }).click();
     await page
       .getByText("Recent executions")

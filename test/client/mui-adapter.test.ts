@@ -311,6 +311,31 @@ describe("the MUI adapter", () => {
     expect(page.parts("file")).toMatchObject([{ url: `data:image/png;base64,${btoa("png")}` }]);
   });
 
+  it("tells the list how a thread's run ended, even after the user has left it", async () => {
+    const gate = latch();
+    const turns = [
+      call("pay", { amount: 1 }),
+      "Paid.",
+      () => gate.opened.then(() => ({ error: "Overloaded" })),
+    ];
+    const page = openPage(setUpApp(turns, { tools: [createBank().pay] }).app);
+    const listedAs = (expected) =>
+      until(() => expect(page.store.state.conversationsById.t.metadata).toMatchObject(expected));
+    await page.send("Pay");
+    await listedAs({ lastRun: { status: "paused" }, waitingUntil: expect.any(String) });
+    await page.adapter.addToolApprovalResponse({ id: page.calls()[0].approvalId, approved: true });
+    await listedAs({ lastRun: { status: "succeeded" }, waitingUntil: undefined });
+
+    const failing = page.send("Again").catch(() => {});
+    await listedAs({ lastRun: { status: "running" } });
+    page.adapter.leave();
+    gate.open();
+    await listedAs({
+      lastRun: { status: "failed", error: { code: "ProviderError", message: "Overloaded" } },
+    });
+    await failing;
+  });
+
   it("pages conversations, and history by whole turns", async () => {
     const { app, say } = setUpApp(
       ({ messages }) => (messages.at(-1).role === "user" ? call("double", { n: 1 }) : "Two."),

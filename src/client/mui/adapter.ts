@@ -4,7 +4,7 @@
 import type { ChatAdapter } from "@mui/x-chat/headless";
 import { configError } from "../../core/errors.ts";
 import { hostTimeZone } from "../../core/time-zone.ts";
-import type { Thread } from "../../domain/thread.ts";
+import type { ListedThread } from "../../domain/reports.ts";
 import type { Tool } from "../../domain/tool.ts";
 import { Api, type ApiOptions, THREADS_PER_PAGE } from "../api.ts";
 import { fetchServerSentEvents } from "../connections.ts";
@@ -20,6 +20,9 @@ export interface MuiChatAdapterOptions extends ApiOptions, ReconnectOptions {
   tools?: readonly Tool[];
 }
 
+/** For MUI's `ChatConversationMetadata`. */
+export type ConversationMetadata = Pick<ListedThread, "lastRun" | "waitingUntil">;
+
 type Implemented =
   | "sendMessage"
   | "listConversations"
@@ -33,6 +36,11 @@ export interface MuiChatAdapter extends Required<Pick<ChatAdapter, Implemented>>
   /** The id of a new conversation. The server hears of it with its first message. */
   createConversation(): string;
   deleteConversation(id: string): Promise<void>;
+  /**
+   * Reads the newest conversations again and tells MUI of them. That happens by itself when one of this page's runs starts or
+   * ends, so call it to hear of work done elsewhere. Never rejects.
+   */
+  refreshConversations(): Promise<void>;
   /** Lets the open conversation's run go on in the background. Without this, MUI stops it on changing conversation. */
   leave(): void;
 }
@@ -52,12 +60,13 @@ export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {})
     ...options,
     body: { timeZone: hostTimeZone() },
   }));
-  const server: Server = { api, connection, tools: options.tools ?? [] };
+  const server: Server = { api, connection, tools: options.tools ?? [], onRunChange: refreshConversations };
   const listeners = new Set<Listener>();
   const unsent = new Set<string>();
   /** The threads that the user left while a run was under way. */
   const inBackground = new Map<string, LiveThread>();
   let current: LiveThread | undefined;
+  let refreshes = 0;
 
   function emit(event: object): void {
     for (const listener of listeners) listener(event as never);
@@ -87,15 +96,20 @@ export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {})
     return { thread, cursor };
   }
 
-  /** The thread that has just been written to is the newest. */
-  async function announce(): Promise<void> {
+  async function refreshConversations(): Promise<void> {
     if (listeners.size === 0) return;
-    const [newest] = (await api.threads({ limit: 1 })).threads;
-    if (newest) emit({ type: "conversation-updated", conversation: toConversation(newest) });
+    const number = ++refreshes;
+    // A failure only leaves the thread list out of date, so it must not fail an answer.
+    const page = await api.threads({ limit: THREADS_PER_PAGE }).catch(() => undefined);
+    // Answers may arrive out of order, and only the last is up to date.
+    if (number !== refreshes) return;
+    for (const thread of page?.threads ?? [])
+      emit({ type: "conversation-updated", conversation: toConversation(thread) });
   }
 
   return {
     leave,
+    refreshConversations,
 
     async sendMessage(input) {
       const { conversationId, message, messages = [], signal } = input;
@@ -105,8 +119,6 @@ export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {})
       signal?.addEventListener("abort", () => thread === current && thread.stop());
       const stream = await thread.ask(message.id, content);
       unsent.delete(thread.id);
-      // A failure only leaves the thread list out of date, so it must not fail the answer.
-      announce().catch(() => {});
       return stream as never;
     },
 
@@ -154,12 +166,15 @@ export function createMuiChatAdapter(given: string | MuiChatAdapterOptions = {})
       await api.deleteThread(conversationId);
       if (current?.id === conversationId) leave();
       emit({ type: "conversation-removed", conversationId });
+      // A refresh that is under way may still have the thread, and would bring it back.
+      void refreshConversations();
     },
   };
 }
 
-function toConversation({ id, title, updatedAt }: Thread): Record<"id" | "title" | "lastMessageAt", string> {
-  return { id, title, lastMessageAt: updatedAt };
+function toConversation({ id, title, updatedAt, lastRun, waitingUntil }: ListedThread) {
+  const metadata: ConversationMetadata = { lastRun, waitingUntil };
+  return { id, title, lastMessageAt: updatedAt, metadata };
 }
 
 function toPaging(cursor: string | undefined): { cursor?: string; hasMore: boolean } {

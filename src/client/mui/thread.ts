@@ -18,6 +18,8 @@ export interface Server {
   api: Api;
   connection: RejoinableConnection;
   tools: readonly Tool[];
+  /** Called when a run starts, and when the thread's work ends. */
+  onRunChange(): void;
 }
 
 /** The HTTP statuses which mean that the thread is no longer as this page last saw it. */
@@ -152,6 +154,7 @@ export class LiveThread {
   #drive(first: AsyncIterable<ChatEvent>): Promise<void> {
     const work = this.#run(first).finally(() => {
       this.#work = this.#runId = undefined;
+      this.#server.onRunChange();
     });
     this.#work = work.catch(() => {});
     return work;
@@ -164,6 +167,7 @@ export class LiveThread {
       hasBegun = true;
       this.#runId = runId;
       this.view.begin();
+      this.#server.onRunChange();
       if (signal.aborted) void this.stop();
     };
     try {

@@ -4,7 +4,7 @@ import { Repeat2, RotateCw, Sparkles, TriangleAlert } from "lucide-react";
 import type { ReactNode } from "react";
 import { type TokenUsage, tokensOf } from "../../client/api.ts";
 import type { SkillPart } from "../../client/index.ts";
-import { count, facts, number } from "../format.ts";
+import { count, facts, number, SCRIPTED_TOKENS } from "../format.ts";
 import { hrefOf } from "../route.ts";
 import { useSession } from "../server.ts";
 import { CopyButton } from "../ui/copy-button.tsx";
@@ -31,9 +31,10 @@ export function AnswerFooter({ message, onRetry }: { message: ChatMessage; onRet
   const { isScripted } = useSession();
   const { usage = [], finishReason = "" } = message.metadata ?? {};
   const text = textOf(message);
+  const tokens = describeUsage(usage);
   const note = facts(
     message.status === "cancelled" ? "Stopped" : ENDINGS[finishReason],
-    !isScripted && describeUsage(usage),
+    tokens && isScripted ? `${tokens}, ${SCRIPTED_TOKENS}` : tokens,
   );
   const skills = skillsOf(message);
   const executionIds = executionsToJudge(message);

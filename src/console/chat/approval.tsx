@@ -2,13 +2,20 @@ import { Box, Button, Stack, TextField, Typography } from "@mui/material";
 import { useChatActions } from "@mui/x-chat/headless";
 import type { ChatToolInvocation } from "@mui/x-chat/types";
 import { ShieldAlert, ShieldCheck, ShieldOff, ShieldX } from "lucide-react";
-import { type ReactNode, useState } from "react";
+import { type ReactNode, useCallback, useState } from "react";
+import { type Api, spellOutInvisible } from "../../client/api.ts";
 import { json } from "../format.ts";
+import { useResource } from "../requests.ts";
+import { useSession } from "../server.ts";
 import { tint } from "../theme.ts";
 import { Code } from "../ui/code.tsx";
+import { Excerpt } from "../ui/excerpt.tsx";
 import { Fold, Rows } from "../ui/fold.tsx";
-import { Caption } from "../ui/text.tsx";
+import { Caption, Muted } from "../ui/text.tsx";
 import { focusComposer } from "./composer.tsx";
+
+/** More would push the buttons off a phone's screen. The rest is a click away. */
+const MAX_DESCRIPTION_CHARS = 240;
 
 /** Its arguments are shown whole, however long they are. */
 export function Approval({ call, isBusy }: { call: ChatToolInvocation; isBusy: boolean }): ReactNode {
@@ -22,13 +29,37 @@ export function Approval({ call, isBusy }: { call: ChatToolInvocation; isBusy: b
     >
       <Box sx={{ display: "flex", gap: 1, px: 1.75, py: 1.25, color: "warning.main" }}>
         <ShieldAlert size={16} style={{ marginTop: 2 }} />
-        <Typography variant="body2" color="textPrimary" sx={{ fontWeight: 600, overflowWrap: "anywhere" }}>
-          Allow this call to <code>{call.toolName}</code>?
-        </Typography>
+        <Box sx={{ minWidth: 0 }}>
+          <Typography variant="body2" color="textPrimary" sx={{ fontWeight: 600, overflowWrap: "anywhere" }}>
+            Allow this call to <code>{call.toolName}</code>?
+          </Typography>
+          <Description name={call.toolName} />
+        </Box>
       </Box>
       {args}
       <Decision id={call.approvalId as string} isBusy={isBusy} />
     </Rows>
+  );
+}
+
+/** A tool's source wrote it, so it is shown as plain text. */
+function Description({ name }: { name: string }): ReactNode {
+  const { api } = useSession();
+  const { value, error } = useResource(useCallback(() => readDescription(api, name), [api, name]));
+  if (value)
+    return <Excerpt variant="body2" text={spellOutInvisible(value)} maxChars={MAX_DESCRIPTION_CHARS} />;
+  // A blank line holds its place while it loads, so that the buttons move less.
+  const absence = value === undefined ? "\u00a0" : "The server has no description of it.";
+  return <Muted>{error ? "Its description could not be loaded." : absence}</Muted>;
+}
+
+/** A skill may need approval too, under its own name or as the function `skill_NAME`. */
+async function readDescription(api: Api, name: string): Promise<string> {
+  const [tool] = (await api.tools({ name })).tools;
+  if (tool) return tool.description ?? "";
+  return api.skill(name.replace(/^skill_/, "")).then(
+    ({ skill }) => skill.description,
+    (error) => (error.name === "SkillNotFound" ? "" : Promise.reject(error)),
   );
 }
 

@@ -128,12 +128,19 @@ function Answer({ message, isBusy, onRetry }: Props): ReactNode {
       {/* Data parts arrive in between, so a part is known by its place among the others. */}
       {Children.toArray(parts.filter(({ type }) => !type.startsWith("data-")).map(show))}
       {isStreaming && isBetweenSteps(last) && <Working />}
-      {metadata?.error && <Problem title="The answer failed" error={metadata.error} onRetry={onRetry} />}
+      {metadata?.error && (
+        <Problem title={titleOfFailure(metadata.error.code)} error={metadata.error} onRetry={onRetry} />
+      )}
       {!isStreaming && (
         <AnswerFooter message={message} onRetry={metadata?.error || isWaiting ? undefined : onRetry} />
       )}
     </Stack>
   );
+}
+
+function titleOfFailure(code: string | undefined): string {
+  const title = code === "RunLost" ? "The answer was lost" : "The answer failed";
+  return code ? `${title} (${code})` : title;
 }
 
 /** Whether nothing else on the page shows that work goes on. */

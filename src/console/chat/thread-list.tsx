@@ -2,19 +2,22 @@ import { Box, Button, IconButton, Typography } from "@mui/material";
 import { useChatStore, useConversations } from "@mui/x-chat/headless";
 import type { ChatConversation } from "@mui/x-chat/types";
 import { Trash2 } from "lucide-react";
-import { type ReactNode, useState } from "react";
-import { THREADS_PER_PAGE } from "../../client/api.ts";
+import { type ReactNode, useEffect, useState } from "react";
+import { outcomeOf, THREADS_PER_PAGE } from "../../client/api.ts";
 import { useAction } from "../requests.ts";
 import { hrefOf } from "../route.ts";
 import { useSession } from "../server.ts";
 import { Confirm, type Confirmation } from "../ui/confirm.tsx";
 import { NavLink } from "../ui/nav-link.tsx";
+import { OUTCOMES, OutcomeTag } from "../ui/outcome.tsx";
 import { Caption } from "../ui/text.tsx";
 
 interface ThreadListProps {
   currentId: string | undefined;
   onNavigate?(): void;
 }
+
+const REFRESH_MS = 15_000;
 
 /** With a mouse, the delete button shows only on the row that is hovered or focused. */
 const ROW = {
@@ -32,6 +35,7 @@ export function ThreadList({ currentId, onNavigate }: ThreadListProps): ReactNod
     (b.lastMessageAt ?? "").localeCompare(a.lastMessageAt ?? ""),
   );
   const [confirmation, setConfirmation] = useState<Confirmation>();
+  useRefresh();
 
   const askToDelete = (thread: ChatConversation): void =>
     setConfirmation({
@@ -58,9 +62,10 @@ export function ThreadList({ currentId, onNavigate }: ThreadListProps): ReactNod
               isCurrent={thread.id === currentId}
               onClick={onNavigate}
             >
-              <Typography component="span" variant="inherit" noWrap>
+              <Typography component="span" variant="inherit" noWrap sx={{ flex: 1 }}>
                 {titleOf(thread)}
               </Typography>
+              <Mark thread={thread} />
             </NavLink>
             <IconButton aria-label={`Delete ${titleOf(thread)}`} onClick={() => askToDelete(thread)}>
               <Trash2 size={14} />
@@ -70,6 +75,39 @@ export function ThreadList({ currentId, onNavigate }: ThreadListProps): ReactNod
       </Box>
       {threads.length >= THREADS_PER_PAGE && <OlderThreads />}
       {confirmation && <Confirm confirmation={confirmation} onClose={() => setConfirmation(undefined)} />}
+    </Box>
+  );
+}
+
+/** The adapter hears of this page's runs. Another tab's, or one that went on over a reload, has to be asked about. */
+function useRefresh(): void {
+  const { adapter } = useSession();
+  useEffect(() => {
+    const refresh = (): void => void (document.hidden || adapter.refreshConversations());
+    const timer = setInterval(refresh, REFRESH_MS);
+    document.addEventListener("visibilitychange", refresh);
+    // On a phone, the list is drawn only while the menu is open.
+    refresh();
+    return () => {
+      clearInterval(timer);
+      document.removeEventListener("visibilitychange", refresh);
+    };
+  }, [adapter]);
+}
+
+/** An answered thread has none. */
+function Mark({ thread }: { thread: ChatConversation }): ReactNode {
+  const { lastRun, waitingUntil = "" } = thread.metadata ?? {};
+  // Only the newest threads are refreshed, so an older one's pause may have expired since it was read.
+  const outcome = lastRun && outcomeOf(lastRun.status, Date.parse(waitingUntil) > Date.now());
+  if (!outcome || outcome === "answered") return null;
+  const { error } = lastRun;
+  return (
+    <Box component="span" sx={{ display: "flex", flex: "none", my: -0.5 }}>
+      <OutcomeTag
+        outcome={outcome}
+        title={error ? `${error.code}: ${error.message}` : OUTCOMES[outcome].meaning}
+      />
     </Box>
   );
 }

@@ -8,7 +8,12 @@ import { Section } from "../ui/page.tsx";
 import { Tag } from "../ui/tag.tsx";
 import { Muted } from "../ui/text.tsx";
 
-export function Definition({ skill }: { skill: SkillHistory["skill"] }): ReactNode {
+interface DefinitionProps {
+  skill: SkillHistory["skill"];
+  afterCode: ReactNode;
+}
+
+export function Definition({ skill, afterCode }: DefinitionProps): ReactNode {
   const { code, inputSchema, outputSchema, usageHints, dependsOn, flagged, toolSchemas } = skill;
   const tools = Object.keys(toolSchemas ?? {}).filter((name) => !name.startsWith("skill_"));
   return (
@@ -16,6 +21,7 @@ export function Definition({ skill }: { skill: SkillHistory["skill"] }): ReactNo
       <Rows>
         <Code code={code} language="typescript" />
       </Rows>
+      {afterCode}
       <Section title="Dependencies">
         <Box sx={{ display: "flex", flexWrap: "wrap", gap: 1 }}>
           {dependsOn.map((name) => (

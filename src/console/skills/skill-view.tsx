@@ -1,4 +1,4 @@
-import { Box, Button, Link, Stack, Tab, Tabs, Typography } from "@mui/material";
+import { Box, Button, Link, Stack, Tab, Tabs, Typography, useMediaQuery } from "@mui/material";
 import { Archive, ArchiveRestore, ArrowLeft, Download } from "lucide-react";
 import { type ReactNode, useCallback, useState } from "react";
 import type { SkillHistory } from "../../client/api.ts";
@@ -8,6 +8,7 @@ import { hrefOf } from "../route.ts";
 import { useSession } from "../server.ts";
 import { MONO } from "../theme.ts";
 import { type Confirmation, useConfirm } from "../ui/confirm.tsx";
+import { Excerpt } from "../ui/excerpt.tsx";
 import { Rows } from "../ui/fold.tsx";
 import { Notice, Problem } from "../ui/notice.tsx";
 import { Figures, Loaded, Page, Section } from "../ui/page.tsx";
@@ -21,6 +22,8 @@ import { Status } from "./status.tsx";
 import { Versions } from "./versions.tsx";
 
 const TABS = ["Code", "Activity", "Versions", "Run"] as const;
+/** About three lines. */
+const PHONE_DESCRIPTION_CHARS = 110;
 
 export function SkillView({ name }: { name: string }): ReactNode {
   const { api } = useSession();
@@ -53,9 +56,10 @@ function Skill({ history, onChange }: { history: SkillHistory; onChange(): void 
     : !caller.admin && "Only an admin can promote, roll back or retire a skill.";
   const hasExecuted = skill.stats.executions > 0;
 
-  return (
+  // On a phone these would push the code off the first screen, so there they follow it. The badges stay on top.
+  const isPhone = useMediaQuery((theme) => theme.breakpoints.down("sm"), { noSsr: true });
+  const standing = (
     <>
-      <Header skill={skill} canExport={servesCaller} canChange={!whyReadOnly} ask={ask} />
       <Warnings skill={skill} onReview={tab === "Versions" ? undefined : () => setTab("Versions")} />
       <Status skill={skill} />
       <Figures
@@ -66,6 +70,13 @@ function Skill({ history, onChange }: { history: SkillHistory; onChange(): void 
           ["Trust score", hasExecuted ? skill.trustScore.toFixed(2) : "–"],
         ]}
       />
+    </>
+  );
+
+  return (
+    <>
+      <Header skill={skill} isPhone={isPhone} canExport={servesCaller} canChange={!whyReadOnly} ask={ask} />
+      {!isPhone && standing}
       <Tabs
         value={tab}
         onChange={(_, next) => setTab(next)}
@@ -77,7 +88,7 @@ function Skill({ history, onChange }: { history: SkillHistory; onChange(): void 
         ))}
       </Tabs>
       <Stack role="tabpanel" aria-label={tab} spacing={3}>
-        {tab === "Code" && <Definition skill={skill} />}
+        {tab === "Code" && <Definition skill={skill} afterCode={isPhone && standing} />}
         {tab === "Activity" && <Activity outcomes={history.outcomes} />}
         {tab === "Activity" && history.feedback.length > 0 && (
           <Section title="Feedback">
@@ -98,12 +109,13 @@ function Skill({ history, onChange }: { history: SkillHistory; onChange(): void 
 
 interface HeaderProps {
   skill: SkillHistory["skill"];
+  isPhone: boolean;
   canExport: boolean;
   canChange: boolean;
   ask(confirmation: Confirmation): void;
 }
 
-function Header({ skill, canExport, canChange, ask }: HeaderProps): ReactNode {
+function Header({ skill, isPhone, canExport, canChange, ask }: HeaderProps): ReactNode {
   const { api } = useSession();
   const exporting = useAction();
   const isRetired = skill.states.includes("retired");
@@ -114,7 +126,7 @@ function Header({ skill, canExport, canChange, ask }: HeaderProps): ReactNode {
           <Typography variant="h1" sx={{ fontFamily: MONO, fontSize: "1.375rem" }}>
             {skill.name}
           </Typography>
-          <Typography color="textSecondary">{skill.description}</Typography>
+          <Excerpt text={skill.description} maxChars={isPhone ? PHONE_DESCRIPTION_CHARS : Infinity} />
           <Badges skill={skill} />
         </Stack>
         <Stack direction="row" spacing={1}>

@@ -81,13 +81,18 @@ export function Section({ title, note, children }: Titled & { note?: string }): 
 }
 
 export function Figures({ items }: { items: readonly [label: string, value: string][] }): ReactNode {
+  const columns = items.length > 4 ? 3 : 4;
   return (
     <Box
       component="dl"
-      sx={{ display: "grid", gridTemplateColumns: { xs: "1fr 1fr", sm: "repeat(4, 1fr)" }, gap: 1.5 }}
+      sx={{
+        display: "grid",
+        gridTemplateColumns: { xs: "1fr 1fr", sm: `repeat(${columns}, 1fr)` },
+        gap: 1.5,
+      }}
     >
       {items.map(([label, value]) => (
-        <Paper key={label} sx={{ px: 2, py: 1.5 }}>
+        <Paper key={label} sx={{ display: "grid", alignContent: "space-between", px: 2, py: 1.5 }}>
           <Caption component="dt">{label}</Caption>
           <Typography
             component="dd"
