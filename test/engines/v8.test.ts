@@ -15,6 +15,8 @@ describeContract(() => driver);
 // These are mostly about compiling, which the engines share. On workerd they would take five times as long.
 describe("scripts", () => import("../sandbox/scripts.test.ts"));
 
+describe("parking", () => import("../sandbox/parking.test.ts"));
+
 describe("V8", () => {
   it.each([
     ["typed arrays", "const kept = []; for (;;) kept.push(new Uint8Array(2 ** 20))"],

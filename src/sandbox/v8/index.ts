@@ -35,7 +35,7 @@ export function createNodeIsolateDriver(options: NodeIsolateDriverOptions = {}):
     env: { [ADDON_VARIABLE]: findAddon(options.directory ?? process.cwd()) },
   });
   const host: ScriptHost = {
-    takeSlot: async (admitted, signal) => namingMemoryFaults(await pool.takeSlot(admitted, signal)),
+    takeSlot: async (...request) => namingMemoryFaults(await pool.takeSlot(...request)),
   };
   return createDriver(host, options);
 }
