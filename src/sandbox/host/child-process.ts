@@ -81,6 +81,8 @@ export function startChild(
     onFailure(reason);
   };
   child.on("error", (error) => fail(error.message));
+  // Without file descriptors to spare, Node gives a child that has no pipes, and says why in the event above.
+  if (!child.stdout) return { send: () => {}, kill };
 
   const frames = new FrameReader();
   child.stdout.on("data", (chunk: Buffer) => {
