@@ -244,11 +244,13 @@ describe("a child process", () => {
   });
 
   it("replays a script whose process was killed from outside", async () => {
+    // With a second process killed too, the script could crash twice, and be taken for the cause.
+    const driver = createQuickJSIsolateDriver({ maxProcesses: 1 });
     const kill = spyTool("kill", () => {
       for (const { pid } of sandboxProcesses()) process.kill(pid, "SIGKILL");
     });
     const code = "const at = Date.now(); await external_kill({ at }); return at";
-    const result = await resultOf(code, { tools: [kill] });
+    const result = await resultOf(code, { driver, tools: [kill] });
     expect(kill.calls).toEqual([{ at: result }]);
   });
 });

@@ -1,9 +1,14 @@
+import { execFile } from "node:child_process";
 import { setImmediate } from "node:timers/promises";
+import { promisify } from "node:util";
 import fc from "fast-check";
 import { createCodeMode, createQuickJSIsolateDriver } from "skillwright";
-import { describe, expect, it, vi } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
+import * as children from "../../src/sandbox/host/child-process.ts";
 import { parseReport } from "../../src/sandbox/host/parse-report.ts";
-import { encodeFrame, FrameReader } from "../../src/sandbox/protocol.ts";
+import { poolFor } from "../../src/sandbox/host/pool.ts";
+import { withSlot } from "../../src/sandbox/host/slot.ts";
+import { emptyReport, encodeFrame, FrameReader } from "../../src/sandbox/protocol.ts";
 import { skippableClock } from "../support/clock.ts";
 import { sandboxProcesses } from "../support/processes.ts";
 import { deferred, resultOf, runScript, spyTool } from "../support/scripts.ts";
@@ -79,6 +84,57 @@ describe("the pool", () => {
     await vi.waitUntil(() => wait.calls.length === 200);
     release.resolve();
     expect(await Promise.all(runs)).toEqual([...Array(200).keys()]);
+  });
+
+  it("finishes a script that is evicted again and again, as on a machine where every turn is slow", async () => {
+    const skip = skippableClock();
+    // These children answer at once, except for a script named "slow", which they answer when they are told to.
+    let finishSlowTurn = () => {};
+    const start = vi.spyOn(children, "startChild").mockImplementation((onReport) => {
+      let queue = Promise.resolve().then(() => onReport(emptyReport()));
+      const answer = async ({ source }) => {
+        if (source === "slow") await new Promise((resolve) => (finishSlowTurn = resolve));
+        onReport(emptyReport());
+      };
+      return {
+        send({ message }) {
+          if (message.type !== "drop") queue = queue.then(() => answer(message));
+        },
+        kill() {},
+      };
+    });
+    onTestFinished(() => start.mockRestore());
+    const pool = poolFor({ maxProcesses: 1 }, { name: "scripted" });
+    const { signal } = new AbortController();
+    const task = (source) => ({ type: "inspect", source });
+
+    let attempts = 0;
+    await withSlot(pool, { nested: false, signal }, async (slot) => {
+      attempts++;
+      const neighbour = await pool.takeSlot(true, signal);
+      const turns = Promise.allSettled([neighbour.send(task("slow"), []), slot.send(task("quick"), [])]);
+      await skip(150);
+      await setImmediate();
+      finishSlowTurn();
+      const [, own] = await turns;
+      neighbour.release();
+      if (own.reason) throw own.reason;
+    });
+    expect(attempts).toBeGreaterThan(1);
+  });
+
+  it("fails a script while the host has no file descriptor for a process, and then recovers", async () => {
+    const program = `import { closeSync, openSync } from "node:fs";
+      import { createQuickJSIsolateDriver } from "skillwright";
+      const context = await createQuickJSIsolateDriver().createContext({ bindings: {} });
+      const files = [];
+      try { for (;;) files.push(openSync("/dev/null")) } catch {}
+      const { error } = await context.execute("1");
+      files.forEach((file) => closeSync(file));
+      console.log(error.message, (await context.execute("6 * 7")).value);`;
+    const command = 'ulimit -n 256 && exec "$0" --input-type=module --eval "$1"';
+    const { stdout } = await promisify(execFile)("sh", ["-c", command, process.execPath, program]);
+    expect(stdout).toMatch(/could not start: .*EMFILE 42/);
   });
 
   it.each([[{ maxProcesses: 0 }], [{ maxScripts: 1.5 }], [{ isolation: "thread" }]])(

@@ -5,6 +5,8 @@ import { type Slot, SlotLost } from "./slot.ts";
 
 /** When a script turn takes longer than this, its script becomes the process's owner, and the others are evicted. */
 const LONG_TURN_MS = 100;
+/** The same, while the process holds a script that has been evicted many times. */
+const PATIENT_TURN_MS = 2000;
 const START_TIMEOUT_MS = 30_000;
 /** Parked scripts hold memory and count against no other limit, so they are few and not kept long. */
 const MAX_PARKED = 4;
@@ -15,6 +17,7 @@ interface Script {
   /** Why it no longer has its slot. */
   lost?: string;
   hasEnded?: boolean;
+  isPatient?: boolean;
   parkAs?: string;
 }
 
@@ -82,6 +85,9 @@ export class SharedProcess {
       park: (as) => {
         script.parkAs = as;
       },
+      bePatient: () => {
+        script.isPatient = true;
+      },
       release: () => {
         if (script.parkAs && this.#scripts.delete(script)) this.#park(script.parkAs, script.id);
         else this.#evict(script, "it was released");
@@ -143,7 +149,8 @@ export class SharedProcess {
     this.#timer = undefined;
     const running = this.#open[0]?.script;
     if (!running) return;
-    const timeLeft = LONG_TURN_MS - (now - this.#runningSince);
+    const isPatient = [...this.#scripts].some((script) => script.isPatient && script !== running);
+    const timeLeft = (isPatient ? PATIENT_TURN_MS : LONG_TURN_MS) - (now - this.#runningSince);
     if (timeLeft <= 0 && running.lost) {
       this.#end("a script that had been stopped went on computing", false);
       return;
@@ -154,7 +161,7 @@ export class SharedProcess {
         if (other !== running) this.#evict(other, "another script kept it busy");
       this.#onChange();
     }
-    this.#checkAfter(timeLeft > 0 ? timeLeft : LONG_TURN_MS);
+    this.#checkAfter(timeLeft > 0 ? Math.min(timeLeft, LONG_TURN_MS) : LONG_TURN_MS);
   }
 
   /** Killing is the only way to stop a script that is inside a built-in. */

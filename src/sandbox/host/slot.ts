@@ -12,6 +12,8 @@ export interface Slot {
   readonly wasParked?: boolean;
   /** Asks that the script be kept for a while after `release`, for whoever next asks for a slot with this key. */
   park?(key: string): void;
+  /** Asks that other scripts get longer for a turn before this one is evicted. */
+  bePatient?(): void;
   release(): void;
 }
 
@@ -36,6 +38,8 @@ export class SlotLost extends Error {
 /** A script whose process crashes twice under it is assumed to be the cause. */
 const MAX_CRASHES = 2;
 const MAX_MOVES = 32;
+/** After this many moves, the likely cause is a machine so busy that any turn is long. Replays would only add to its load. */
+const MOVES_BEFORE_PATIENCE = 8;
 
 /** Does `work` in a slot, and over again in another each time that one is lost. */
 export async function withSlot<T>(
@@ -63,6 +67,7 @@ export async function withSlot<T>(
         if (slot !== first) slot.release();
       }
       slot = await host.takeSlot(true, signal);
+      if (moves >= MOVES_BEFORE_PATIENCE) slot.bePatient?.();
     }
   } finally {
     first.release();
