@@ -62,7 +62,7 @@ export interface ParsedRequest
 
 const MAX_MESSAGES = 10_000;
 /** Messages, parts and tool calls together. */
-const MAX_MESSAGE_ITEMS = 100_000;
+export const MAX_MESSAGE_ITEMS = 100_000;
 /** Leaves room for large records in `metadata` and in the arguments of calls. */
 const MAX_MESSAGE_VALUES = 2_000_000;
 const MAX_CLIENT_TOOLS = 128;

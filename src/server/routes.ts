@@ -28,8 +28,22 @@ const MAX_QUERY_CHARS = 2000;
 const MAX_FOUND = 100;
 const MAX_TURNS = 100;
 
+/** Starts a run as the request's caller, and gives its id. */
+export async function startRun(
+  context: Context<Guarded>,
+  agent: Agent,
+  request: AgentRequest,
+): Promise<string> {
+  const { caller } = context.var.session.storage;
+  const { runId } = await agent.start({
+    ...request,
+    caller,
+    requestContext: await context.var.requestContext(),
+  });
+  return runId;
+}
+
 export function runRoutes(options: RouteOptions): Hono<Guarded> {
-  const { agent } = options;
   return new Hono<Guarded>()
     .post("/chat", async (context) => {
       // Arguments and results are text here. A long number is a bound in a tool's schema, or the client's own state.
@@ -41,10 +55,8 @@ export function runRoutes(options: RouteOptions): Hono<Guarded> {
       const after = lastEventId(context);
       if (after !== undefined && typeof runId === "string")
         return streamEvents(context, options, runId, after);
-      const { caller } = context.var.session.storage;
-      const own = { caller, requestContext: await context.var.requestContext() };
-      const run = await agent.start({ messages, threadId, runId, resume, tools, timeZone, ...own });
-      return streamEvents(context, options, run.runId);
+      const request = { messages, threadId, runId, resume, tools, timeZone };
+      return streamEvents(context, options, await startRun(context, options.agent, request));
     })
     .get("/runs/:runId/events", (context) =>
       streamEvents(context, options, context.req.param("runId"), lastEventId(context)),

@@ -184,6 +184,71 @@ describe("useChat", () => {
     expect([onToolCall.mock.calls.length, seen().at(-1)]).toEqual([1, expect.stringContaining("Oslo")]);
   });
 
+  /** Answers each approval as `decide` says, and each call of `locate`, until the model has said "Done." */
+  async function runToEnd(url, decide, start = (chat) => chat.sendMessage({ text: "Where?" })) {
+    const onToolCall = vi.fn(({ toolCall: { toolName, toolCallId } }) => {
+      if (!onToolCall.isDeaf) chat.addToolOutput({ tool: toolName, toolCallId, output: { city: "Oslo" } });
+    });
+    const chat = openChat(url, { onToolCall });
+    await start(chat, onToolCall);
+    for (;;) {
+      await settled(chat, () => askedIn(chat).length > 0 || wordsIn(chat).at(-1) === "Done.");
+      const [asked] = askedIn(chat);
+      if (!asked) return chat;
+      await chat.addToolApprovalResponse({ id: asked.approval.id, approved: decide(asked) });
+    }
+  }
+  const locate = { name: "locate", description: "Finds the user" };
+
+  it.each([
+    ["the model", { toolCalls: [{ name: "pay" }, { name: "locate" }] }],
+    ["a script", script("await external_pay({}).catch(() => {}); return await external_locate({})")],
+  ])("sends the client's result after a denial, for %s", async (_, turn) => {
+    const tools = [locate, spyTool("pay", undefined, { needsApproval: true })];
+    const where = turn.toolCalls.length > 1 ? direct(...tools) : { tools };
+    const { url, seen } = await setUpServer([turn, "Done."], where);
+    const chat = await runToEnd(url, () => false);
+    expect([statesIn(chat), seen().join()]).toEqual([
+      expect.arrayContaining(["pay output-denied", "locate output-available"]),
+      expect.stringContaining("Oslo"),
+    ]);
+    await validateUIMessages({ messages: chat.messages });
+  });
+
+  it("does not send a skill's approval again with the result that the skill waits for", async () => {
+    const options = { tools: [locate], skills: { policy: { minLevel: "trusted" } } };
+    const { url, storage, seen } = await setUpServer([call("where_am_i"), "Done."], options);
+    await storage.save({
+      name: "where_am_i",
+      description: "Where",
+      code: "return await external_locate({})",
+    });
+    const decide = vi.fn(() => true);
+    await runToEnd(url, decide);
+    expect([decide.mock.calls.length, seen().at(-1)]).toEqual([1, expect.stringContaining("Oslo")]);
+  });
+
+  it.each([false, true])(
+    "runs the client's tool in a regenerated answer (approval: %s)",
+    async (needsApproval) => {
+      const { url, seen } = await setUpServer(
+        [call("locate"), "Done."],
+        direct({ ...locate, needsApproval }),
+      );
+      await runToEnd(
+        url,
+        () => true,
+        async (chat, onToolCall) => {
+          onToolCall.isDeaf = true;
+          await chat.sendMessage({ text: "Where?" });
+          onToolCall.isDeaf = false;
+          await chat.regenerate();
+        },
+      );
+      expect(seen().at(-1)).toContain("Oslo");
+    },
+  );
+
   it("stops, and the run is cancelled", async () => {
     const slow = spyTool("slow", never);
     const options = { ...direct(slow), reconnectGrace: 1 };

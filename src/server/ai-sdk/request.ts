@@ -1,14 +1,11 @@
 /** Reads what `useChat` sends. The agent then checks the result, and trusts it no more than any client's history. */
 
 import * as z from "zod";
-import type { AgentRequest } from "../../agent/request.ts";
+import { type AgentRequest, MAX_MESSAGE_ITEMS } from "../../agent/request.ts";
 import { isObject } from "../../core/json.ts";
 import { parseOrThrow } from "../../core/parse.ts";
 import type { ResumeEntry } from "../../domain/events.ts";
 import type { ContentPart, MessageInput } from "../../domain/messages.ts";
-
-/** Messages and parts together, as for `/api/chat`. */
-const MAX_ITEMS = 100_000;
 
 const TextPart = z.object({ type: z.literal("text"), text: z.string() });
 
@@ -52,8 +49,8 @@ const Body = z.object({
   id: z.string().min(1),
   messages: z
     .array(z.unknown())
-    .refine((messages) => countItems(messages) <= MAX_ITEMS, {
-      error: `Send at most ${MAX_ITEMS} messages and parts in all.`,
+    .refine((messages) => countItems(messages) <= MAX_MESSAGE_ITEMS, {
+      error: `Send at most ${MAX_MESSAGE_ITEMS} messages and parts in all.`,
     })
     .pipe(z.array(UiMessage)),
   /** The message that the client goes on with, or edits. */
@@ -61,7 +58,7 @@ const Body = z.object({
 });
 
 export interface ChatRequest {
-  request: Pick<AgentRequest, "threadId" | "messages" | "resume">;
+  request: Pick<AgentRequest, "messages" | "resume"> & { threadId: string };
   /** The calls in the message that the client will add the answer to. Missing if it will start a new message. */
   shown: ToolPart[] | undefined;
 }

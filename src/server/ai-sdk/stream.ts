@@ -5,7 +5,7 @@
  * - Calls are marked `providerExecuted`, which keeps them from `onToolCall`. A call is sent again without the mark when a run
  *   ends by handing it to the client, so the client never runs a server's tool, or one that is still to be approved.
  * - A part holds one approval, and a script may wait for several. So each of a script's approvals gets a part of its own.
- * - The client sends its approvals once every other call has an output. So a call that is held up by them gets `WAITING`
+ * - The client sends its approvals once every other call has an output. So a call that is held up by a pause gets `WAITING`
  *   as its output, until the real one replaces it.
  */
 
@@ -14,6 +14,7 @@ import { type EventFormat, SSE } from "../../chat/responses.ts";
 import { parseExactJson } from "../../core/json-integers.ts";
 import { isSkillwrightEvent } from "../../domain/custom-events.ts";
 import { type ApprovalInterrupt, type ChatEvent, EventType } from "../../domain/events.ts";
+import type { ToolCall } from "../../domain/messages.ts";
 import { isClientResult, type ToolPart } from "./request.ts";
 
 type Chunk = { type: string; [field: string]: unknown };
@@ -47,11 +48,16 @@ export class UiMessageStream implements EventFormat {
   readonly #shown: readonly ToolPart[] | undefined;
   /** The client fails on a chunk for a call that it has no part for, such as one from before it reloaded. */
   readonly #calls = new Map<string, Call>();
+  readonly #paused: readonly ToolCall[];
   #hasEnded = false;
 
-  /** `shown` is the calls in the message that the client goes on with, if it does. */
-  constructor(shown?: readonly ToolPart[]) {
+  /**
+   * `shown` is the calls in the message that the client goes on with, if it does. `paused` is the model's calls in a turn
+   * that waits. The run does not announce those again, and a client that regenerates has dropped them.
+   */
+  constructor(shown?: readonly ToolPart[], paused: readonly ToolCall[] = []) {
     this.#shown = shown;
+    this.#paused = paused;
     for (const { toolCallId, toolName, input, approval, state } of shown ?? []) {
       const call = { toolName, input, args: "", approvalId: approval?.id };
       this.#calls.set(toolCallId, { ...call, state: state.startsWith("output-") ? "settled" : "open" });
@@ -146,11 +152,14 @@ export class UiMessageStream implements EventFormat {
     const [toolCallId, call] =
       [...this.#calls].find(([, { approvalId }]) => approvalId === interruptId) ?? [];
     if (!toolCallId || !call) return [data];
+    const isApprovalPart = toolCallId === APPROVAL_PART + interruptId;
     if (!approved) {
       call.state = "denied";
-      return [data, { type: "tool-output-denied", toolCallId }];
+      // The part is marked again. The client sends its own results only once every unmarked part has an output.
+      const marked = { ...inputChunk(toolCallId, call), dynamic: isApprovalPart || undefined };
+      return [data, marked, { type: "tool-output-denied", toolCallId }];
     }
-    if (toolCallId !== APPROVAL_PART + interruptId) return [data];
+    if (!isApprovalPart) return [data];
     call.state = "settled";
     return [data, resultChunk(toolCallId, { approved })];
   }
@@ -162,38 +171,46 @@ export class UiMessageStream implements EventFormat {
         ? this.#ask(outcome.interrupts)
         : this.#handOver(outcome?.pendingToolCallIds);
     const finishReason = FINISH_REASONS[metadata?.finishReason] ?? "other";
-    return [...waits, { type: "finish", finishReason, messageMetadata: { usage } }];
+    return [...this.#heldUpBy(waits), ...waits, { type: "finish", finishReason, messageMetadata: { usage } }];
+  }
+
+  /** An approved call needs its `WAITING` too, or the client would send the same approval with its next request. */
+  #heldUpBy(waits: readonly Chunk[]): Chunk[] {
+    if (waits.length === 0) return [];
+    const asked = new Set(waits.map(({ toolCallId }) => toolCallId));
+    return [...this.#calls].flatMap(([id, { state }]) =>
+      state === "open" && !asked.has(id) ? resultChunk(id, WAITING) : [],
+    );
   }
 
   #ask(interrupts: readonly ApprovalInterrupt[]): Chunk[] {
-    const heldUp = new Set([...this.#calls].flatMap(([id, { state }]) => (state === "open" ? id : [])));
-    const requests: Chunk[] = [];
-    for (const { id: approvalId, toolCallId: modelsId = "", metadata } of interrupts) {
+    return interrupts.flatMap(({ id: approvalId, toolCallId: modelsId = "", metadata }) => {
       const { toolName, input = {} } = metadata;
       const isModelsOwn = this.#calls.get(modelsId)?.toolName === toolName;
       const toolCallId = isModelsOwn ? modelsId : APPROVAL_PART + approvalId;
-      heldUp.delete(toolCallId);
       // A script's is dynamic, because its part will never hold the tool's own result.
       const dynamic = !isModelsOwn || undefined;
       // Early releases of `ai` 6 send no answer for a marked part. Streaming its input unmarks it without `onToolCall`.
-      requests.push(
+      return [
         { type: "tool-input-start", toolCallId, toolName, dynamic, providerExecuted: false },
         { type: "tool-input-delta", toolCallId, inputTextDelta: JSON.stringify(input) },
         { type: "tool-approval-request", approvalId, toolCallId },
-      );
-    }
-    return [...[...heldUp].map((toolCallId) => resultChunk(toolCallId, WAITING)), ...requests];
+      ];
+    });
   }
 
   #handOver(toolCallIds: readonly string[] = []): Chunk[] {
     return toolCallIds.flatMap((toolCallId) => {
-      const call = this.#calls.get(toolCallId);
+      const made = this.#paused.findLast(({ id }) => id === toolCallId)?.function;
+      const call =
+        this.#calls.get(toolCallId) ??
+        (made && { toolName: made.name, input: parseArguments(made.arguments) });
       return call ? { ...inputChunk(toolCallId, call), providerExecuted: false } : [];
     });
   }
 }
 
-function inputChunk(toolCallId: string, { toolName, input = {} }: Call): Chunk {
+function inputChunk(toolCallId: string, { toolName, input = {} }: Pick<Call, "toolName" | "input">): Chunk {
   return { type: "tool-input-available", toolCallId, toolName, input, providerExecuted: true };
 }
 
