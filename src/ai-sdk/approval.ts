@@ -1,10 +1,11 @@
 /** The `toolApproval` setting of `ai` 7, as approval rules. Its types are repeated here, because `ai` 6 has none. */
 
 import type { InferToolInput, ModelMessage, ToolSet } from "ai";
-import { configError, SkillwrightError } from "../core/errors.ts";
+import { configError } from "../core/errors.ts";
 import { isObject } from "../core/json.ts";
 import { checkOptions } from "../core/options.ts";
 import type { Tool, ToolContext } from "../domain/tool.ts";
+import { denial } from "../gate/gate.ts";
 
 type StatusName = "not-applicable" | "approved" | "denied" | "user-approval";
 type Status = StatusName | { type: StatusName; reason?: string } | undefined;
@@ -89,9 +90,7 @@ export function withPolicy(tool: Tool, policy: Policy): Tool {
   async function needsApproval(input: unknown, context: Partial<ToolContext> = {}): Promise<boolean> {
     const status = typeof policy === "function" ? await policy(input, context) : policy;
     if (nameOf(status) !== "denied") return asksPerson(status);
-    const { reason } = Object(status);
-    const message = `The call to ${tool.name} was denied${reason ? `: ${reason}` : "."}`;
-    throw new SkillwrightError("ApprovalDenied", message, { kind: "denied" });
+    throw denial(tool, Object(status));
   }
 
   // A call that a person has approved skips its rule. As in the SDK, a denial still holds, so `execute` checks such calls.

@@ -202,7 +202,7 @@ function interrupt(site: CallSite, tool: Tool, record: CallRecord, kind: OpenInt
   return { status: "paused", interrupts: [{ id, kind, tool: tool.name, args: record.args, toolCallId }] };
 }
 
-function denial({ name }: Tool, { reason }: Decision): SkillwrightError {
+export function denial({ name }: Tool, { reason }: Pick<Decision, "reason">): SkillwrightError {
   const message = `The call to ${name} was denied${reason ? `: ${reason}` : "."}`;
   return new SkillwrightError("ApprovalDenied", message, { kind: "denied" });
 }

@@ -78,6 +78,11 @@ export class ReplyWriter {
     if (!this.#ownKeys.has(call.id)) this.#parts.push({ type: "tool-call-args", id: call.id, delta });
   }
 
+  /** For an API that gives a call's whole arguments at its end, whether or not it has streamed them. */
+  completeArguments(call: OpenCall, whole: string | undefined): void {
+    if (whole?.startsWith(call.arguments)) this.addArguments(call, whole.slice(call.arguments.length));
+  }
+
   usage(counts: Counts): void {
     const { provider, model } = this.#origin;
     const all = { provider, model, ...counts, totalTokens: counts.inputTokens + counts.outputTokens };

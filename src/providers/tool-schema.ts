@@ -224,7 +224,7 @@ function isPortablePattern(pattern: string): boolean {
 }
 
 /** What a JSON Pointer within the same document leads to. */
-export function resolve(reference: unknown, root: JSONSchema): unknown {
+function resolve(reference: unknown, root: JSONSchema): unknown {
   const isLocal = typeof reference === "string" && reference.startsWith("#/");
   return isLocal ? valueAt(root, unescapeUri(reference)) : undefined;
 }

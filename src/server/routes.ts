@@ -27,6 +27,7 @@ export interface RouteOptions extends BodyLimits {
 const MAX_QUERY_CHARS = 2000;
 const MAX_FOUND = 100;
 const MAX_TURNS = 100;
+const WHOLE_NUMBER = /^\d{1,15}$/;
 
 /** Starts a run as the request's caller, and gives its id. */
 export async function startRun(
@@ -149,15 +150,11 @@ function pageOf({ req }: Context): { cursor?: string; limit?: number } {
 
 function wholeNumber(name: string, text: string | undefined): number | undefined {
   if (!text) return undefined;
-  if (/^\d{1,15}$/.test(text)) return Number(text);
+  if (WHOLE_NUMBER.test(text)) return Number(text);
   throw invalidRequest(`${name} must be a whole number.`);
 }
 
-const whole = (name: string) =>
-  z
-    .string()
-    .regex(/^\d{1,15}$/, `Expected ${name}.`)
-    .transform(Number);
+const whole = (name: string) => z.string().regex(WHOLE_NUMBER, `Expected ${name}.`).transform(Number);
 
 const TurnsQuery = z.object({
   cursor: whole("a cursor that the last page gave").optional(),

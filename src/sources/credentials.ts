@@ -26,7 +26,7 @@ const credential = z.union([
     .transform(({ key, ...place }) => ({ ...place, type: "apiKey" as const, token: key })),
 ]);
 
-export const authOption = z.union([credential.transform((one) => [one]), z.array(credential)], {
+const authOption = z.union([credential.transform((one) => [one]), z.array(credential)], {
   error: EXPECTED,
 });
 

@@ -14,5 +14,9 @@ export function parseJsonOrText(text: string): unknown {
 export function fromBase64(text: string, field: string): Buffer<ArrayBuffer> {
   const digits = text.replace(/\r?\n/g, "").replace(/={1,2}$/, "");
   if (!/[^\w+/-]/.test(digits) && digits.length % 4 !== 1) return Buffer.from(digits, "base64");
-  throw new SkillwrightError("InvalidInputError", `${field} is not base64.`);
+  throw invalidInput(`${field} is not base64.`);
+}
+
+export function invalidInput(message: string): SkillwrightError {
+  return new SkillwrightError("InvalidInputError", message);
 }

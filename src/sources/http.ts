@@ -3,6 +3,8 @@ import { formatBytes } from "../core/limits.ts";
 import { outage } from "./deadline.ts";
 import { parseJsonOrText } from "./decode.ts";
 
+export const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
+
 /** The error for a response that is not a success. A script finds `status` and `body` on what it catches. */
 export function httpError(
   subject: string,

@@ -1,10 +1,9 @@
-import { SkillwrightError } from "../core/errors.ts";
 import { isJson } from "../core/json.ts";
 import { isLargeInteger, isUnsafeNumber, mayHaveLargeIntegers } from "../core/json-integers.ts";
 import type { SchemaInput } from "../domain/schema.ts";
 import { describeRounded, hasLargeNumbers, isRound, mapLargeNumbers, type Slot } from "../schema/integers.ts";
 import { toJsonSchema } from "../schema/validate.ts";
-import { parseJsonOrText } from "./decode.ts";
+import { invalidInput, parseJsonOrText } from "./decode.ts";
 
 /** A large integer takes three notes, so a source remembers at least its last 25,000. */
 const NOTES_PER_GENERATION = 75_000;
@@ -45,7 +44,7 @@ export class LargeIntegers {
     return mapLargeNumbers(toJsonSchema(schema, "input"), input, (large, slot) => {
       if (typeof large === "string") return this.#isBare(large, slot) ? BigInt(large) : large;
       if (!this.#mayBeRounded(large, slot)) return large;
-      throw new SkillwrightError("InvalidInputError", `${describeRounded(large, slot)}.`);
+      throw invalidInput(`${describeRounded(large, slot)}.`);
     });
   }
 

@@ -54,8 +54,7 @@ export function createReader(reply: ReplyWriter): (part: StreamPart) => void {
       case "tool-call": {
         const call = calls.get(part.toolCallId) ?? startCall(part.toolCallId, part.toolName);
         calls.delete(part.toolCallId);
-        if (part.input.startsWith(call.arguments))
-          reply.addArguments(call, part.input.slice(call.arguments.length));
+        reply.completeArguments(call, part.input);
         if (metadata) call.data = { own: metadata } satisfies Kept;
         return;
       }

@@ -18,10 +18,7 @@ export function createResponsesReader(
     if (item.type === "reasoning") reply.endReasoning(toReasoning(item));
     if (item.type !== "function_call") return;
     // Some servers send the arguments only here.
-    const call = callAt(index, item);
-    if (item.arguments?.startsWith(call.arguments)) {
-      reply.addArguments(call, item.arguments.slice(call.arguments.length));
-    }
+    reply.completeArguments(callAt(index, item), item.arguments);
     calls.delete(index);
   };
 

@@ -1,8 +1,7 @@
 import { decodeIfValid, encodeAs, encodingNamed } from "../../core/encodings.ts";
-import { SkillwrightError } from "../../core/errors.ts";
 import { preview } from "../../core/preview.ts";
 import { decodeDeclared, detectEncoding, encodingOf, markedEncoding } from "../../core/text-file.ts";
-import { fromBase64 } from "../decode.ts";
+import { fromBase64, invalidInput } from "../decode.ts";
 import { fileError, type ReadKept } from "./directory.ts";
 
 /** Turns a file's bytes into what a script sees, and back, as the tools' `encoding` says. */
@@ -52,8 +51,7 @@ function encodingToAppend(kept: Buffer, path: string, named: string | undefined)
 function parseEncoding(encoding: string): string | undefined {
   const named = encodingNamed(encoding);
   if (named || encoding === "text") return named;
-  throw new SkillwrightError(
-    "InvalidInputError",
+  throw invalidInput(
     `The encoding "${preview(encoding, 40)}" is not known. Give "text", "base64", or a name such as "windows-1252" or "utf-16le".`,
   );
 }

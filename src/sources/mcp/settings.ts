@@ -3,6 +3,7 @@ import * as z from "zod";
 import { configError } from "../../core/errors.ts";
 import type { Credential } from "../../domain/tool.ts";
 import { authOrFunctionOption, secretsAmong, secretsOf, type TokenFunction } from "../credentials.ts";
+import { HEADER_NAME } from "../http.ts";
 import { httpUrl, parseOptions, type RemoteOptions, remoteOptions } from "../options.ts";
 
 export interface OAuthOptions {
@@ -100,7 +101,7 @@ const httpOptions = serverOptions.extend({
   url: httpUrl,
   headers: z
     .record(
-      z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/),
+      z.string().regex(HEADER_NAME),
       z
         .string()
         .trim()

@@ -23,7 +23,7 @@ import { PATH_VARIABLE, type ParameterSetup, readParameters } from "./parameters
 import { type ApiRequest, buildRequest, type Route } from "./request.ts";
 import { Schemas } from "./schemas.ts";
 import { type PlaceCredentials, readSecurity } from "./security.ts";
-import { send, visibleHeaders } from "./send.ts";
+import { isReading, send, visibleHeaders } from "./send.ts";
 
 interface ApiSettings extends RemoteSettings {
   baseUrl?: URL;
@@ -113,7 +113,7 @@ function readOperation(key: string, path: string, item: PathItem, api: Api): Ope
   const label = `${method} ${path}`;
   const mended = mendOperation(item[key], item.parameters ?? [], path, document);
   const operation = document.read(operationSchema, mended.operation, "operation");
-  const isRead = method === "GET" || method === "HEAD";
+  const isRead = isReading({ method });
   if (method === "TRACE") throw new Error("fetch cannot send this method");
 
   const body = operation.requestBody ? readBody(operation.requestBody, method, api) : undefined;

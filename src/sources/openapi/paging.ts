@@ -6,10 +6,10 @@
  */
 
 import { BoundedMap } from "../../core/bounded-map.ts";
-import { SkillwrightError } from "../../core/errors.ts";
 import { parseExactJson, stringifyExactJson } from "../../core/json-integers.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import { isAmong } from "../credentials.ts";
+import { invalidInput } from "../decode.ts";
 import { fixedQueryOf, type Route } from "./request.ts";
 import type { Placed } from "./security.ts";
 
@@ -48,7 +48,7 @@ export class Pager {
 
   /** The address of the first page, with the query of `page` in place of the script's own. The host's part stays. */
   turn(first: URL, page: string, credentials: readonly Placed[]): URL {
-    if (!URL.canParse(page, first)) throw invalid("$page is not a URL.");
+    if (!URL.canParse(page, first)) throw invalidInput("$page is not a URL.");
     const link = new URL(page, first);
     const { parameters, server, path } = this.#route;
     const inQuery = parameters.filter((parameter) => parameter.in === "query");
@@ -65,12 +65,14 @@ export class Pager {
     const linked = pairsOf(link).filter((pair) => !isHosts(pair));
     for (const name of linked.map(nameIn)) {
       if (!isAmong(name, declared) && !this.#linkedNames?.has(name))
-        throw invalid(`$page has ${name}, which is neither a parameter nor in a link that the API gave.`);
+        throw invalidInput(
+          `$page has ${name}, which is neither a parameter nor in a link that the API gave.`,
+        );
     }
     const url = new URL(first);
     url.search = [...pairsOf(first).filter(isHosts), ...linked].join("&");
     if (link.pathname !== first.pathname && (linked.length === 0 || url.search === first.search))
-      throw invalid(
+      throw invalidInput(
         `The next page differs only in its path, ${link.pathname}. Ask for it by its parameters.`,
       );
     return url;
@@ -92,8 +94,4 @@ function pairsOf({ search }: URL): string[] {
 
 function nameIn(pair: string): string {
   return [...new URLSearchParams(pair).keys()][0] ?? "";
-}
-
-function invalid(message: string): SkillwrightError {
-  return new SkillwrightError("InvalidInputError", message);
 }

@@ -1,4 +1,5 @@
 import type { JSONSchema } from "../../domain/schema.ts";
+import { HEADER_NAME } from "../http.ts";
 import { type Document, type ParameterObject, parameterSchema } from "./document.ts";
 import { kindOf } from "./media.ts";
 import type { Schemas } from "./schemas.ts";
@@ -39,8 +40,6 @@ export const PATH_VARIABLE = /\{([^{}]+)\}/g;
 const HOST_HEADERS =
   /^(accept|content-type|authorization|cookie|host|content-length|transfer-encoding|connection)$/i;
 const LOCATIONS: readonly Location[] = ["path", "query", "header", "cookie"];
-
-const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 
 /** Of two declarations of one parameter the later wins, so a path's go before its operation's. */
 export function readParameters(

@@ -1,8 +1,7 @@
-import { SkillwrightError } from "../../core/errors.ts";
 import { isObject } from "../../core/json.ts";
 import { stringifyExactJson } from "../../core/json-integers.ts";
 import { isAmong } from "../credentials.ts";
-import { fromBase64 } from "../decode.ts";
+import { fromBase64, invalidInput } from "../decode.ts";
 import type { Body, Format } from "./body.ts";
 import { BYTES, MULTIPART } from "./media.ts";
 import { fills, type Location, PATH_VARIABLE, type Parameter } from "./parameters.ts";
@@ -96,7 +95,7 @@ function createNameCheck({ parameters, body, server }: Route, credentials: reado
     ...server.searchParams.keys(),
   ];
   return (name) => {
-    if (isAmong(name, names)) throw invalid(`${name} cannot be set by a script.`);
+    if (isAmong(name, names)) throw invalidInput(`${name} cannot be set by a script.`);
   };
 }
 
@@ -107,7 +106,7 @@ function fillPath(template: string, given: readonly Given[]): string {
     const filled = fill(segment, given, { keepsSlashes: true }).replace(/^\//, "");
     const parts = (index === all.length - 1 ? filled.replace(/\/$/, "") : filled).split("/");
     if (filled === segment || !parts.some((part) => /^\.{0,2}$/.test(part))) return filled;
-    throw invalid(`${segment} in the path cannot be ${JSON.stringify(filled)}.`);
+    throw invalidInput(`${segment} in the path cannot be ${JSON.stringify(filled)}.`);
   });
   return segments.join("/");
 }
@@ -115,7 +114,7 @@ function fillPath(template: string, given: readonly Given[]): string {
 function fill(template: string, given: readonly Given[], { keepsSlashes = false } = {}): string {
   return template.replace(PATH_VARIABLE, (_variable, name: string) => {
     const parameter = given.find((one) => one.in === "path" && one.name === name);
-    if (!parameter) throw invalid(`${name} is required.`);
+    if (!parameter) throw invalidInput(`${name} is required.`);
     return toText(parameter, keepsSlashes && parameter.allowReserved ? keepReserved : percentEncode);
   });
 }
@@ -123,11 +122,7 @@ function fill(template: string, given: readonly Given[], { keepsSlashes = false 
 function headerOf(parameter: Given): string {
   const text = toText(parameter, verbatim);
   if (/^[\t -~]*$/.test(text)) return text;
-  throw invalid(`${parameter.name} is sent as a header, so it must be one line of ASCII.`);
-}
-
-function invalid(message: string): SkillwrightError {
-  return new SkillwrightError("InvalidInputError", message);
+  throw invalidInput(`${parameter.name} is sent as a header, so it must be one line of ASCII.`);
 }
 
 interface Payload {
@@ -156,7 +151,7 @@ function toPayload({ usual, list, upload }: Body, given: unknown, check: NameChe
     return { contentType: mediaType.includes("*") ? contentType : mediaType, content };
   }
 
-  if (!isObject(given ?? {})) throw invalid("body must be an object of the form's fields.");
+  if (!isObject(given ?? {})) throw invalidInput("body must be an object of the form's fields.");
   const partsOf = (fields: unknown): Part[] =>
     Object.entries(fields ?? {}).flatMap(([name, value]) => toParts(name, value, format));
   const own = partsOf(given);
@@ -204,7 +199,7 @@ function toFile(name: string, value: unknown, declared = BYTES): Part & Payload 
     typeof value === "string" ? Buffer.from(value) : fromBase64(String(data), `The data of ${name}`);
   const contentType = mimeType ?? (declared.includes("*") ? BYTES : declared);
   if (/^[ -~]+$/.test(contentType)) return { name, content, contentType, filename };
-  throw invalid(`The mimeType of ${name} is not a media type.`);
+  throw invalidInput(`The mimeType of ${name} is not a media type.`);
 }
 
 /** `FormData` cannot give a part a content type without making it a file, and it rewrites line breaks. */

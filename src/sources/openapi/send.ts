@@ -81,7 +81,7 @@ export async function send(
   }
 }
 
-function isReading({ method }: ApiRequest): boolean {
+export function isReading({ method }: Pick<ApiRequest, "method">): boolean {
   return method === "GET" || method === "HEAD";
 }
 
