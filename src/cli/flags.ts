@@ -53,6 +53,11 @@ export function addServerFlags(command: Command): Command {
     .option("--auth-jwks-uri <url>", "the issuer's keys (default: from its metadata)");
 }
 
+export function notEmpty(text: string): string {
+  if (text === "") throw new InvalidArgumentError("It is empty.");
+  return text;
+}
+
 export function integerFrom(least: number, most: number): (text: string) => number {
   return (text) => {
     if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);

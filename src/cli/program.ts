@@ -7,9 +7,10 @@ import {
   addServerFlags,
   addSourceFlags,
   flagsOf,
+  notEmpty,
 } from "./flags.ts";
 import { stdout } from "./output.ts";
-import { declareSkills, notEmpty } from "./skills/index.ts";
+import { declareSkills } from "./skills/index.ts";
 
 /** Only declares the commands. Each imports its code when it runs, so that none pays for another's dependencies. */
 export function createProgram(): Command {

@@ -1,6 +1,7 @@
 import { statSync } from "node:fs";
 import { createDebugLog, type DebugOption } from "../core/debug.ts";
 import { describeError } from "../core/errors.ts";
+import { lineAt } from "../core/lines.ts";
 import { readArgument } from "./user-file.ts";
 
 /**
@@ -30,7 +31,7 @@ export async function readEnvFile(path: string, debug: DebugOption): Promise<Rec
     const { name, quote, quoted, bare = "", other = "" } = groups;
     if (name) variables.set(name, quoted === undefined ? fromBare(bare) : fromQuoted(quoted, quote));
     else if (!/^\s*(#|$)/.test(other)) {
-      const line = text.slice(0, index).split("\n").length;
+      const line = lineAt(text, index);
       createDebugLog(debug)("errors", `${path}: line ${line} is not NAME=value, and was skipped.`);
     }
   }

@@ -8,7 +8,6 @@ import { describeError } from "../core/errors.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import type { Tool } from "../domain/tool.ts";
 import type { SkillsConfig } from "../skills/code-mode-with-skills.ts";
-import type { ToolSource } from "../sources/source.ts";
 import type { Flags } from "./config/flags.ts";
 import { type Config, loadConfig } from "./config/index.ts";
 import { openDriver } from "./driver.ts";
@@ -23,11 +22,9 @@ export interface Project {
   readonly log: DebugLog;
   /** The trust policy and the selection's settings. The storage has the trust strategy. */
   readonly skills: Omit<SkillsConfig, "storage">;
-  /** The APIs, the MCP servers and the folder for files, whether up or down. */
-  sources(): Promise<ToolSource[]>;
   /** The modules' tools, and those that the sources have at this moment. */
   tools(): Promise<Tool[]>;
-  /** Those tools, with the limits and the engine. */
+  /** Those tools, with the limits, the engine, and every source, whether up or down. */
   codeMode(): Promise<CodeModeConfig>;
   /** With `skills_dir` as its reviewed set. It makes the database if there is none. */
   storage(): Promise<SkillStorage>;
@@ -67,7 +64,6 @@ export async function openProject(flags: Flags, options: ProjectOptions): Promis
     debug,
     log: createDebugLog(debug),
     skills: skillOptions(config),
-    sources,
     tools,
     codeMode: async () => ({
       ...config.limits,

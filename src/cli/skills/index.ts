@@ -1,5 +1,5 @@
-import { Argument, type Command, InvalidArgumentError, Option } from "commander";
-import { addLimitFlags, flagsOf, integerFrom } from "../flags.ts";
+import { Argument, type Command, Option } from "commander";
+import { addLimitFlags, flagsOf, integerFrom, notEmpty } from "../flags.ts";
 
 const TENANT = "whose learned skills and statistics to use (default: local)";
 
@@ -114,9 +114,4 @@ function version(byDefault: string): Argument {
   return new Argument("[version]", `its number (default: ${byDefault})`).argParser((text) =>
     parse(text.replace(/^v/, "")),
   );
-}
-
-export function notEmpty(text: string): string {
-  if (text === "") throw new InvalidArgumentError("It is empty.");
-  return text;
 }

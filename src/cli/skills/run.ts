@@ -3,10 +3,10 @@ import { decodeJson } from "../../core/json.ts";
 import type { SkillStorage } from "../../domain/storage.ts";
 import type { Project } from "../../project/index.ts";
 import { repairAdvice } from "../../skills/prompts.ts";
-import { openLibrary, skillToTool } from "../../skills/run/skill-tools.ts";
+import { skillToTool } from "../../skills/run/skill-tools.ts";
 import { callFromTerminal, readInput } from "../call.ts";
 import { printJson } from "../output.ts";
-import { findSkill, type SkillsFlags, withLibrary } from "./library.ts";
+import { findSkill, openWithTools, type SkillsFlags, withLibrary } from "./library.ts";
 
 export async function run(
   name: string,
@@ -19,8 +19,7 @@ export async function run(
 
   async function call(storage: SkillStorage, project: Project): Promise<void> {
     const skill = await findSkill(storage, name);
-    const config = await project.codeMode();
-    const tool = skillToTool(openLibrary({ ...project.skills, storage, config }), skill);
+    const tool = skillToTool(await openWithTools(storage, project), skill);
     const answer = await callFromTerminal(tool, input, {
       store: storage,
       log: project.log,

@@ -9,6 +9,7 @@ import {
 import { parse as parseToml, TomlError } from "smol-toml";
 import { configError } from "../../core/errors.ts";
 import { valueAtPath } from "../../core/json.ts";
+import { lineAt } from "../../core/lines.ts";
 
 export type KeyPath = readonly (string | number)[];
 
@@ -47,19 +48,18 @@ function readJson(source: Source): ConfigDocument {
   const { text } = source;
   const errors: ParseError[] = [];
   const tree = parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
-  const lineAt = (offset: number): number => text.slice(0, offset).split("\n").length;
   const [error] = errors;
   if (error) {
     const problem = printParseErrorCode(error.error).replace(/\B[A-Z]/g, " $&");
-    throw syntaxError(source, lineAt(error.offset), problem.toLowerCase());
+    throw syntaxError(source, lineAt(text, error.offset), problem.toLowerCase());
   }
   const repeated = tree && findRepeatedKey(tree);
-  if (repeated) throw syntaxError(source, lineAt(repeated.offset), `${repeated.value} is set twice`);
+  if (repeated) throw syntaxError(source, lineAt(text, repeated.offset), `${repeated.value} is set twice`);
   return {
     data: tree ? getNodeValue(tree) : {},
     lineOf(path) {
       const node = tree && findNodeAtLocation(tree, [...path]);
-      return node && lineAt(node.offset);
+      return node && lineAt(text, node.offset);
     },
   };
 }

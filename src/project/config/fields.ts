@@ -86,6 +86,7 @@ export const boolean = z.preprocess(
 
 export const count = numeric(z.int32().min(0));
 export const positive = numeric(z.int32().min(1));
+export const port = numeric(z.int().min(0).max(65_535));
 
 /** Written in seconds, and given in the library's milliseconds. */
 export const seconds = numeric(z.number().min(0.001).max(MAX_SECONDS)).transform(toMilliseconds);

@@ -2,7 +2,7 @@ import * as z from "zod";
 import { suggestNames } from "../../core/suggest.ts";
 import { MODELS } from "../../domain/models.ts";
 import { TRUST_LEVELS } from "../../domain/trust.ts";
-import { boolean, count, httpUrl, numeric, positive, seconds, table, text, texts } from "./fields.ts";
+import { boolean, count, httpUrl, numeric, port, positive, seconds, table, text, texts } from "./fields.ts";
 import { Api, frozenParams, Io, McpServer } from "./sources.ts";
 
 const PROVIDERS = ["anthropic", "openai", "openai-chat"] as const;
@@ -116,7 +116,7 @@ const Origin = httpUrl.refine(
 );
 
 const SERVER = {
-  port: numeric(z.int().min(0).max(65_535)).optional(),
+  port: port.optional(),
   host: text.optional(),
   cors: texts.pipe(z.array(Origin)).optional(),
   maxBodyBytes: positive.optional(),

@@ -5,6 +5,7 @@ import {
   httpUrl,
   isTable,
   numeric,
+  port,
   positive,
   scalarText,
   seconds,
@@ -18,6 +19,7 @@ const bytes = numeric(z.int().min(1));
 const toolFilter = z
   .union([boolean, texts], { error: "Give true, false or a list of tool names." })
   .optional();
+const scope = texts.transform((names) => names.join(" ")).optional();
 
 const variable = text
   .refine(isSet, { error: ({ input }) => notSet(String(input)) })
@@ -85,7 +87,7 @@ export const Api = table({
     clientId: scalarText,
     clientSecret: text,
     tokenUrl: httpUrl.optional(),
-    scope: texts.transform((names) => names.join(" ")).optional(),
+    scope,
     params: z.record(z.string(), scalarText).optional(),
   }).optional(),
 });
@@ -95,8 +97,8 @@ const OAuth = table({
   clientId: scalarText.optional(),
   clientSecret: text.optional(),
   issuer: httpUrl.optional(),
-  scope: texts.transform((scopes) => scopes.join(" ")).optional(),
-  callbackPort: numeric(z.int().min(0).max(65_535)).optional(),
+  scope,
+  callbackPort: port.optional(),
 });
 
 export const MCP_SERVER = {

@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { lineAt } from "../../core/lines.ts";
 import type { Skill, ToolSchemas } from "../../domain/skill.ts";
 import { checkDependencies } from "../dependencies.ts";
 import { functionNameOf } from "../function-names.ts";
@@ -10,7 +11,7 @@ import { EXAMPLES } from "./examples/file.ts";
 import { readSkillFiles } from "./files.ts";
 import { CODE, META } from "./format.ts";
 import { findRawInvisible } from "./invisible.ts";
-import { lineAt, lineOfValue } from "./json.ts";
+import { lineOfValue } from "./json.ts";
 import type { SkillProblem } from "./problem.ts";
 import { findUndefinedNames } from "./undefined-names.ts";
 

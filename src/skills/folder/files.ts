@@ -51,7 +51,7 @@ export function readText(directory: string, path: string): string | undefined {
     if (!stats.isFile()) throw new BrokenSkill(path, 1, "This is not a file.");
     if (stats.size > MAX_FILE_BYTES)
       throw new BrokenSkill(path, 1, "The file is too large. A skill may be 1 MB at most.");
-    return decodeText(readFileSync(path), "The file").replaceAll("\r", "\n");
+    return decodeText(readFileSync(path), "The file");
   } catch (error) {
     if (isMissing(error)) return undefined;
     if (error instanceof BrokenSkill) throw error;

@@ -3,18 +3,20 @@ import { distance } from "fastest-levenshtein";
 import * as z from "zod";
 import { describeError } from "../../core/errors.ts";
 import { isObject } from "../../core/json.ts";
+import { lineAt } from "../../core/lines.ts";
 import { type Draft, draftSchema, parseDraft, plainCode } from "../../domain/draft.ts";
 import { problemWithName, type Skill, type SkillContent, type SkillSummary } from "../../domain/skill.ts";
 import { readShape } from "../../sandbox/compile/shape.ts";
 import { describeScriptError } from "../../sandbox/script-error.ts";
 import type { ScriptShape } from "../../sandbox/types.ts";
 import { skillsAmong } from "../function-names.ts";
-import { lineAt, lineOfValue, parseJson, renderJson } from "./json.ts";
+import { lineOfValue, parseJson, renderJson } from "./json.ts";
 import { BrokenSkill } from "./problem.ts";
 import { restoreCode, spellOutCode } from "./spelling.ts";
 
 export const CODE = "code.ts";
 export const META = "meta.json";
+export const INDEX = "_index.json";
 export const FILE_NAMES = [CODE, META] as const;
 
 /** The text of those of a skill's files that exist. */

@@ -4,7 +4,7 @@ import type { SkillSummary } from "../../domain/skill.ts";
 import type { SkillStorage } from "../../domain/storage.ts";
 import { codeOf } from "../../store/errors.ts";
 import { isMissing, listFolders, readSkillFiles, writeFiles } from "./files.ts";
-import { FILE_NAMES, parseSkill, renderIndex, renderSkill, type WrittenSkill } from "./format.ts";
+import { FILE_NAMES, INDEX, parseSkill, renderIndex, renderSkill, type WrittenSkill } from "./format.ts";
 import { attempt, type SkillProblem } from "./problem.ts";
 
 export { describeProblem, type SkillProblem } from "./problem.ts";
@@ -66,5 +66,5 @@ export function writeSkill(directory: string, skill: WrittenSkill, scratch?: str
 
 /** Writes `_index.json`, from which TanStack's storage lists a folder. Nothing here reads it. */
 export function writeIndex(directory: string, skills: readonly SkillSummary[], scratch?: string): void {
-  writeFiles(directory, { "_index.json": renderIndex(skills) }, scratch);
+  writeFiles(directory, { [INDEX]: renderIndex(skills) }, scratch);
 }

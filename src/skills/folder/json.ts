@@ -1,5 +1,6 @@
 import { findNodeAtLocation, type JSONPath, parseTree, printParseErrorCode, visit } from "jsonc-parser";
 import { spellOutInvisible } from "../../core/invisible.ts";
+import { lineAt } from "../../core/lines.ts";
 import { preview } from "../../core/preview.ts";
 import { BrokenSkill } from "./problem.ts";
 
@@ -60,10 +61,6 @@ export function lineOfValue(text: string, path: readonly PropertyKey[]): number 
   const node = root && findNodeAtLocation(root, path as JSONPath);
   if (node) return lineAt(text, node.offset);
   return path.length > 0 ? lineOfValue(text, path.slice(0, -1)) : 1;
-}
-
-export function lineAt(text: string, offset: number): number {
-  return text.slice(0, offset).split("\n").length;
 }
 
 /**

@@ -10,6 +10,7 @@ import { problemWithName, type Skill } from "../../domain/skill.ts";
 import type { LearnedSkills } from "../../store/learned.ts";
 import type { ProcessLock } from "../../store/lock.ts";
 import { inGroups } from "../../store/rows.ts";
+import { EXAMPLES } from "./examples/file.ts";
 import {
   isMissing,
   listFolders,
@@ -19,7 +20,7 @@ import {
   stampOf,
   toFolderError,
 } from "./files.ts";
-import { FILE_NAMES, isRenderingOf, type WrittenSkill, withoutStartingValues } from "./format.ts";
+import { FILE_NAMES, INDEX, isRenderingOf, type WrittenSkill, withoutStartingValues } from "./format.ts";
 import { readSkill, writeIndex, writeSkill } from "./index.ts";
 import { clearIntent, declareIntent, type Intent, readIntent, wasEditedSince } from "./intent.ts";
 import { attempt, describeProblem, type SkillProblem } from "./problem.ts";
@@ -29,7 +30,6 @@ const TICK_MS = 2000;
 /** A folder of up to this many skills is scanned for every search. */
 const SMALL_FOLDER = 100;
 const SCAN_INTERVAL_MS = 2000;
-const INDEX = "_index.json";
 
 export interface MirrorSetup {
   directory: string;
@@ -136,7 +136,7 @@ export class Mirror {
   #removeFiles(name: string): void {
     const { directory } = this.#setup;
     refuseLinkOut(directory, join(directory, name));
-    removePath(join(directory, name, "examples.json"));
+    removePath(join(directory, name, EXAMPLES));
     removeSkillFiles(directory, name);
     this.#problems.delete(name);
   }

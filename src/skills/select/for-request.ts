@@ -1,4 +1,5 @@
 import { ahead } from "../../core/async.ts";
+import { cached } from "../../core/cached.ts";
 import { inSpan } from "../../core/telemetry.ts";
 import type { Message } from "../../domain/messages.ts";
 import type { Skill, SkillIndexEntry } from "../../domain/skill.ts";
@@ -171,11 +172,7 @@ function createLookUp(library: Library): LookUp {
     const skill = await library.find(name);
     return skill && { ...(await checkDependencies(library, skill)), skill };
   };
-  return (name) => {
-    const known = loaded.get(name) ?? load(name);
-    loaded.set(name, known);
-    return known;
-  };
+  return (name) => cached(loaded, name, () => load(name));
 }
 
 /** The tools that the last assistant message calls, unless a user message follows it. */

@@ -66,10 +66,6 @@ export function isErrorKey(key: string): boolean {
   );
 }
 
-export function jsonTypeOf(value: unknown): string {
-  return value === null ? "null" : Array.isArray(value) ? "array" : typeof value;
-}
-
 export function sharesWord(a: string, b: string): boolean {
   const words = snakeCase(a).split("_");
   return snakeCase(b)
