@@ -1,4 +1,5 @@
 import { statSync } from "node:fs";
+import { join, relative } from "node:path";
 import { createDebugLog, type DebugOption } from "../core/debug.ts";
 import { describeError } from "../core/errors.ts";
 import { lineAt } from "../core/lines.ts";
@@ -9,10 +10,20 @@ import { readArgument } from "./user-file.ts";
  * a comment. `util.parseEnv` is not used: on Node 20 it takes an indented comment for part of the next variable's name.
  */
 const ENTRY =
-  /[^\S\n]*(?:export[^\S\n]+)?(?<name>[^\s=#]+)[^\S\n]*=[^\S\n]*(?:(?<quote>["'`])(?<quoted>(?:(?!\k<quote>).)*)\k<quote>[^\S\n]*(?:#[^\n]*)?(?=\n|$)|(?<bare>[^\n]*))|(?<other>[^\n]+)/gs;
+  /[^\S\n]*(?:export[^\S\n]+)?(?<name>(?!\$)[^\s=#\p{C}]+)[^\S\n]*=[^\S\n]*(?:(?<quote>["'`])(?<quoted>(?:(?!\k<quote>).)*)\k<quote>[^\S\n]*(?:#[^\n]*)?(?=\n|$)|(?<bare>[^\n]*))|(?<other>[^\n]+)/gsu;
 
-/** Adds a project's `.env`, if it has one, to the environment. A variable that is set already keeps its value. */
-export async function loadEnvFile(path: string, debug: DebugOption): Promise<void> {
+/** Patterns for an entry whose unquoted value is probably not read as it was meant, each with its advice. */
+const LIKELY_MISTAKES: readonly [RegExp, string][] = [
+  [/^[^=]*=\s*[“”„‘’]/, "has curly quotes, which are kept in the value. Replace them with straight ones."],
+  [
+    /^[^=]*=(?!\s*["'`])[^#]*(?<!\s)#/,
+    "has a # that starts a comment. Put the value in quotes to keep it whole.",
+  ],
+];
+
+/** Adds the folder's `.env`, if it has one, to the environment. A variable that is set already keeps its value. */
+export async function loadEnvFile(folder: string, debug: DebugOption): Promise<void> {
+  const path = relative(".", join(folder, ".env"));
   try {
     // A Python environment is often a folder of this name. A secret manager may put a pipe there, which is read.
     if (statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? true) return;
@@ -23,17 +34,19 @@ export async function loadEnvFile(path: string, debug: DebugOption): Promise<voi
   }
 }
 
-/** Reads a `.env` file. A line that sets nothing is reported by its number alone, since it may hold a secret. */
+/** Reads a `.env` file. A doubtful line is reported by its number alone, since it may hold a secret. */
 export async function readEnvFile(path: string, debug: DebugOption): Promise<Record<string, string>> {
   const text = await readArgument(path);
   const variables = new Map<string, string>();
-  for (const { groups = {}, index } of text.matchAll(ENTRY)) {
+  for (const { 0: entry, groups = {}, index } of text.matchAll(ENTRY)) {
     const { name, quote, quoted, bare = "", other = "" } = groups;
-    if (name) variables.set(name, quoted === undefined ? fromBare(bare) : fromQuoted(quoted, quote));
-    else if (!/^\s*(#|$)/.test(other)) {
-      const line = lineAt(text, index);
-      createDebugLog(debug)("errors", `${path}: line ${line} is not NAME=value, and was skipped.`);
-    }
+    const warn = (problem: string): void =>
+      createDebugLog(debug)("errors", `${path}: line ${lineAt(text, index)} ${problem}`);
+    if (name) {
+      variables.set(name, quoted === undefined ? fromBare(bare) : fromQuoted(quoted, quote));
+      const [, advice] = LIKELY_MISTAKES.find(([sign]) => sign.test(entry)) ?? [];
+      if (advice) warn(advice);
+    } else if (!/^\s*(#|$)/.test(other)) warn("is not NAME=value, and was skipped.");
   }
   return Object.fromEntries(variables);
 }

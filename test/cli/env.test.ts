@@ -33,3 +33,9 @@ it("passes over a folder named .env, and a line that sets nothing", async () => 
   expect([status, stderr]).toEqual([0, expect.stringContaining(".env: line 2")]);
   expect(stderr).not.toContain("sk-secret");
 });
+
+it("lets init choose the provider whose key is in it", async () => {
+  const cwd = projectDir({ "app/.env": "OPENAI_API_KEY=key" });
+  const env = { OPENAI_API_KEY: undefined, ANTHROPIC_API_KEY: undefined };
+  expect((await callCli(["init", "app"], { cwd, env })).stdout).toContain("needs OPENAI_API_KEY");
+});

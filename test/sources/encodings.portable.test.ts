@@ -125,6 +125,7 @@ describe("an env_file", () => {
     [" \t ", {}],
     ["\texport  B = 'x # y' # it's z", { B: "x # y" }],
     ['B="x#y";', { B: "x#y" }],
+    ["B= # none\nC=x # a#b", { B: "", C: "x" }],
     ["B=x y # z", { B: "x y" }],
     ["B= \nC=''", { B: "", C: "" }],
     ['B="a\\nb"\nC=\'a\\nb\'\nD=`a"b`', { B: "a\nb", C: "a\\nb", D: 'a"b' }],
@@ -136,6 +137,19 @@ describe("an env_file", () => {
       variables: { A: "1", ...expected, Z: "2" },
       errors: [],
     });
+  });
+
+  it.each([
+    ["B=hunter#2", { B: "hunter" }, "Put the value in quotes"],
+    ["B=#hunter", { B: "" }, "Put the value in quotes"],
+    ["B=“hunter”", { B: "“hunter”" }, "curly quotes"],
+    ["\u200bB=hunter", {}, "is not NAME=value"],
+    ['$env:B="hunter"', {}, "is not NAME=value"],
+  ])("warns of %j, which may not be read as it was meant", async (line, expected, advice) => {
+    const { variables, errors } = await read(`A=1\n${line}`);
+    expect(variables).toEqual({ A: "1", ...expected });
+    expect(errors).toEqual([expect.stringMatching(`: line 2 .*${advice}`)]);
+    expect(errors[0]).not.toContain("hunter");
   });
 
   it("gives the number of a line that sets nothing, and not its text", async () => {

@@ -6,7 +6,10 @@ import { createFile } from "../../core/files.ts";
 import { MODELS } from "../../domain/models.ts";
 import type { Flags } from "../../project/config/flags.ts";
 import { CONFIG_FILES } from "../../project/config/index.ts";
+import { workspaceOf } from "../../project/config/paths.ts";
+import { loadEnvFile } from "../../project/env-file.ts";
 import { print, printJson } from "../output.ts";
+import { createDebugOption } from "../project.ts";
 
 const ANTHROPIC_MODELS = `# The key comes from ANTHROPIC_API_KEY, in the environment or in a .env file beside this one.
 # Other providers: "openai:…", and "openai-chat:…" with OPENAI_BASE_URL.
@@ -18,7 +21,8 @@ const OPENAI_MODELS = `# The key comes from OPENAI_API_KEY, in the environment o
 model = "openai:${MODELS.openai.main}"
 selector = "openai:${MODELS.openai.selector}"`;
 
-export function init(folder: string | undefined, { config, json }: Flags): void {
+export async function init(folder: string | undefined, flags: Flags): Promise<void> {
+  const { config, json } = flags;
   if (folder !== undefined && config !== undefined) throw usageError("Give a folder or --config, not both.");
   const file = config ?? join(folder ?? ".", "skillwright.toml");
   const directory = dirname(file);
@@ -28,6 +32,7 @@ export function init(folder: string | undefined, { config, json }: Flags): void 
   if (existing)
     throw new SkillwrightError("AlreadyExists", `${existing} already exists, so nothing was written.`);
 
+  await loadEnvFile(workspaceOf(directory), createDebugOption(flags));
   const usesOpenAI = Boolean(process.env.OPENAI_API_KEY) && !process.env.ANTHROPIC_API_KEY;
   const tools = join(directory, "tools.mjs");
   const toml = configTemplate({ usesOpenAI, hasTools: !existsSync(tools) });

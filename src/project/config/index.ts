@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { basename, dirname, join, relative, resolve } from "node:path";
+import { dirname, resolve } from "node:path";
 import * as z from "zod";
 import type { DebugOption } from "../../core/debug.ts";
 import { configError, usageError } from "../../core/errors.ts";
@@ -11,7 +11,7 @@ import { type ConfigDocument, type KeyPath, type Problem, parseDocument } from "
 import { isTable, settingOf, toSnakeCase } from "./fields.ts";
 import type { Flags } from "./flags.ts";
 import { applyFlags } from "./overrides.ts";
-import { resolvePaths } from "./paths.ts";
+import { resolvePaths, workspaceOf } from "./paths.ts";
 import { prune } from "./prune.ts";
 import { Settings, whereItBelongs } from "./schema.ts";
 import { expandVariables } from "./variables.ts";
@@ -47,9 +47,8 @@ export async function loadConfig(flags: Flags, debug: DebugOption): Promise<Conf
   const refuse = (problems: readonly Problem[]): Error => problemsError(label, document, problems);
 
   const directory = dirname(resolve(label));
-  // An editor keeps its file one folder below the workspace that the file speaks of.
-  const workspace = /^\.(vscode|cursor)$/.test(basename(directory)) ? dirname(directory) : directory;
-  await loadEnvFile(relative(".", join(workspace, ".env")), debug);
+  const workspace = workspaceOf(directory);
+  await loadEnvFile(workspace, debug);
   const { data, problems } = expandVariables(prune(document.data, label), workspace);
   if (problems.length > 0) throw refuse(problems);
   const parsed = Settings.safeParse(data, { reportInput: true });

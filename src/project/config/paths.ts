@@ -1,8 +1,13 @@
 import { homedir } from "node:os";
-import { resolve } from "node:path";
+import { basename, dirname, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { mapValues } from "./fields.ts";
 import type { Settings } from "./schema.ts";
+
+/** An editor keeps its config one folder below the workspace that the config speaks of. */
+export function workspaceOf(directory: string): string {
+  return /^\.(vscode|cursor)$/.test(basename(directory)) ? dirname(directory) : directory;
+}
 
 /** Makes every path absolute. A server starts in `workspace`, so that the paths in its arguments are relative to that. */
 export function resolvePaths(settings: Settings, directory: string, workspace: string): Settings {
