@@ -26,7 +26,7 @@ export function createApprover(read: ReadLine): AskApproval {
     note('Answer "all" to approve this request\'s other calls too, whatever they are.', "dim");
     const answer = (await read(paint("bold", "Allow it? [y/N] ")))?.trim();
     if (answer === undefined) return undefined;
-    approvesAll = /^(a|(approve )?all)$/i.test(answer);
+    approvesAll = /^(approve )?all$/i.test(answer);
     if (approvesAll || /^y(es)?$/i.test(answer)) return { approved: true };
     return /^(no?)?$/i.test(answer) ? { approved: false } : { approved: false, reason: answer };
   };

@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished, vi } from "vitest";
-import { askApproval } from "../../src/cli/approval.ts";
+import { createApprover } from "../../src/cli/approval.ts";
 import { projectDir, runCli, startCliOnTerminal } from "../support/cli.ts";
 import { payments, WITH_TOOLS } from "./fixtures.ts";
 
@@ -8,16 +8,16 @@ const PAY = ["eval", "await external_pay({amount: 5})"];
 it("spells out what is invisible in a call that it asks about", async () => {
   const write = vi.spyOn(process.stderr, "write").mockReturnValue(true);
   onTestFinished(() => write.mockRestore());
-  await askApproval("send", { to: "a\u200b\ufe01b" }, async () => "n");
+  await createApprover(async () => "n")("send", { to: "a\u200b\ufe01b" });
   expect(write.mock.calls.join("")).toContain(String.raw`"a\u200b\ufe01b"`);
 });
 
-it("takes only y or yes for a yes", async () => {
+it("takes only y, yes or all for a yes", async () => {
   const write = vi.spyOn(process.stderr, "write").mockReturnValue(true);
   onTestFinished(() => write.mockRestore());
-  const approves = async (answer) => (await askApproval("pay", {}, async () => answer))?.approved === true;
-  for (const answer of ["y", " YES "]) expect(await approves(answer)).toBe(true);
-  for (const answer of [undefined, "", "n", "yes, but only half", "yy", "true", "1", "ok"])
+  const approves = async (answer) => (await createApprover(async () => answer)("pay", {}))?.approved === true;
+  for (const answer of ["y", " YES ", "all", "Approve all"]) expect(await approves(answer)).toBe(true);
+  for (const answer of [undefined, "", "n", "yes, but only half", "yy", "true", "1", "ok", "a"])
     expect(await approves(answer)).toBe(false);
 });
 
