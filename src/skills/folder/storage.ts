@@ -68,7 +68,7 @@ export function createFileSkillStorage(options: FileSkillStorageOptions | string
 
   const urlOf = (file: string): string => pathToFileURL(inside(root, PRIVATE, file)).href;
   const engine = new Engine({ url: urlOf("data.db") });
-  const lock = new ProcessLock(urlOf("lock.db"));
+  const lock = new ProcessLock(urlOf("lock.db"), urlOf("turnstile.db"));
   const log = createDebugLog(debug);
   const mirrors = new Map<string, Mirror>();
 
