@@ -1,4 +1,13 @@
-import { closeSync, existsSync, fsyncSync, linkSync, openSync, renameSync, rmSync } from "node:fs";
+import {
+  closeSync,
+  existsSync,
+  fsyncSync,
+  linkSync,
+  openSync,
+  renameSync,
+  rmSync,
+  truncateSync,
+} from "node:fs";
 import { dirname } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Client, Transaction } from "@libsql/client";
@@ -45,11 +54,13 @@ async function copyFile(source: Client, file: string): Promise<void> {
 }
 
 /** A server has no `VACUUM INTO`, so its tables are read row by row. */
-async function copyServer(source: Client, file: string): Promise<void> {
-  const target = await openClient({ url: pathToFileURL(file).href, concurrency: 1 });
-  try {
-    await target.executeMultiple("PRAGMA foreign_keys = OFF; PRAGMA synchronous = OFF");
-    await inSnapshot(source, async (snapshot) => {
+function copyServer(source: Client, file: string): Promise<void> {
+  return inSnapshot(source, async (snapshot) => {
+    // An earlier attempt may have got part of the way.
+    truncateSync(file);
+    const target = await openClient({ url: pathToFileURL(file).href, concurrency: 1 });
+    try {
+      await target.executeMultiple("PRAGMA foreign_keys = OFF; PRAGMA synchronous = OFF");
       const { rows } = await snapshot.execute(`select type, name, sql from sqlite_master
         where sql is not null and name not glob 'sqlite_*' and name not glob 'libsql_*'
         order by type != 'table', rowid`);
@@ -57,10 +68,10 @@ async function copyServer(source: Client, file: string): Promise<void> {
         await target.execute(sql as string);
         if (type === "table") await copyTable(snapshot, target, name as string);
       }
-    });
-  } finally {
-    target.close();
-  }
+    } finally {
+      target.close();
+    }
+  });
 }
 
 /** Copies rows in rowid order, since some queries find the newest row by its rowid. */

@@ -3,6 +3,9 @@ import { codeOf } from "./errors.ts";
 import type { Query } from "./large-values.ts";
 
 const FIRST_PAGE_ROWS = 256;
+const MAX_SNAPSHOTS = 3;
+
+type ReadSnapshot<Result> = (snapshot: Transaction) => Promise<Result>;
 
 /** Runs queries that see one state. A server gives at most 10 MB in an answer, so a larger one is read in pages. */
 export async function readAll(client: Client, queries: Query[]): Promise<ResultSet[]> {
@@ -23,11 +26,21 @@ export async function readAll(client: Client, queries: Query[]): Promise<ResultS
   });
 }
 
-/** A transaction that only reads keeps no writer waiting. */
-export async function inSnapshot<Result>(
-  client: Client,
-  read: (snapshot: Transaction) => Promise<Result>,
-): Promise<Result> {
+/**
+ * A transaction that only reads keeps no writer waiting. A server ends one that it has not heard from for ten seconds,
+ * as when this process stalls, and `read` is then called again from its start.
+ */
+export async function inSnapshot<Result>(client: Client, read: ReadSnapshot<Result>): Promise<Result> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await readOnce(client, read);
+    } catch (error) {
+      if (attempt === MAX_SNAPSHOTS || codeOf(error) !== "STREAM_EXPIRED") throw error;
+    }
+  }
+}
+
+async function readOnce<Result>(client: Client, read: ReadSnapshot<Result>): Promise<Result> {
   const snapshot = await client.transaction("read");
   try {
     // The driver gives a transaction up if its first statement fails, as a page that is too large would.

@@ -2,7 +2,7 @@ import { cpSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { createClient } from "@libsql/client";
 import { createLibSQLSkillStorage } from "skillwright/storage";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { ann, user } from "../agent/fixtures.ts";
 import { projectDir } from "../support/cli.ts";
 import { callCli } from "../support/cli-in-process.ts";
@@ -52,6 +52,25 @@ test.each([
   expect(readFileSync(join(cwd, "old.db"), "utf8")).toBe(old);
 });
 
+test.runIf(hasSqld)("a backup starts again when the server has ended its snapshot", async () => {
+  const { url } = closedAfter(await startSqld({ database: RELEASED }));
+  const send = fetch;
+  let pages = 0;
+  // This is how sqld answers a client that has been silent for ten seconds.
+  const expired = () => Response.json({ message: "Expired", code: "STREAM_EXPIRED" }, { status: 400 });
+  vi.stubGlobal("fetch", async (address, init) =>
+    Buffer.from(init.body).includes("order by rowid) limit") && ++pages === 3
+      ? expired()
+      : send(address, init),
+  );
+  onTestFinished(() => void vi.unstubAllGlobals());
+  const cwd = projectDir({ "skillwright.json": { database: url } });
+  expect(await callCli(["backup", "copy.db"], { cwd })).toMatchObject({ status: 0, stderr: "" });
+  expect(pages).toBeGreaterThan(3);
+  cpSync(RELEASED, join(cwd, "released.db"));
+  expect(await dump(`file:${join(cwd, "copy.db")}`)).toEqual(await dump(`file:${join(cwd, "released.db")}`));
+});
+
 test.runIf(hasSqld)("a server's backup is of one moment, and a new server starts from it", async () => {
   const { url } = closedAfter(await startSqld({ database: RELEASED }));
   const storage = connect(url);
@@ -64,9 +83,11 @@ test.runIf(hasSqld)("a server's backup is of one moment, and a new server starts
 
   const cwd = projectDir({ "skillwright.json": { database: url } });
   let ended;
-  callCli(["backup", "copy.db"], { cwd }).then((result) => (ended = result));
+  const backingUp = callCli(["backup", "copy.db"], { cwd }).then((result) => (ended = result));
+  // If a save fails, the command must still give back this process's folder and environment.
+  onTestFinished(async () => void (await backingUp));
   for (let n = 0; !ended; n++) await storage.save(draft("busy", { code: `return ${n};` }));
-  expect(ended).toMatchObject({ status: 0 });
+  expect(ended).toMatchObject({ status: 0, stderr: "" });
   expect(readdirSync(cwd).sort()).toEqual(["copy.db", "skillwright.json"]);
 
   const restored = connect(closedAfter(await startSqld({ database: join(cwd, "copy.db") })).url);
