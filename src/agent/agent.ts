@@ -82,20 +82,20 @@ export function createAgent(options: AgentOptions): Agent {
     return opening;
   }
 
-  const chat = (request: AgentRequest, rule?: AnswerRule): AsyncIterableIterator<ChatEvent> =>
-    stream(request, async () => startRun(await open(), request, rule));
+  const start = async (request: AgentRequest, rule?: AnswerRule): Promise<LiveRun> =>
+    startRun(await open(), request, rule);
 
   return {
     log,
     model: { provider, model },
     generate: (request) =>
-      generate(request, chat, async (threadId) => {
+      generate(request, start, async (threadId) => {
         const store = viewFor(await open(), request.caller);
         return findThreadPause({ caller: store.caller, store }, threadId);
       }),
-    chat: (request) => chat(request),
+    chat: (request) => stream(request, () => start(request)),
     async start(request) {
-      const { ref } = await startRun(await open(), request);
+      const { ref } = await start(request);
       return { threadId: ref.threadId, runId: ref.id };
     },
     async session(caller) {

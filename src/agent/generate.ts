@@ -16,6 +16,7 @@ import type { InferSchema, SchemaInput } from "../domain/schema.ts";
 import { validateInTime } from "../schema/check.ts";
 import { toJsonSchema, type Validation } from "../schema/validate.ts";
 import { type AgentRequest, REQUEST_RULES } from "./request.ts";
+import type { LiveRun } from "./run/live-run.ts";
 
 export interface GenerateRequest<Schema extends SchemaInput | undefined = undefined> extends AgentRequest {
   /** One user message, in place of `messages`. */
@@ -55,10 +56,10 @@ const RULES: OptionRules = {
   },
 };
 
-/** Reads one run to its end. `run` starts it. */
+/** Starts one run, and reads it to its end. */
 export async function generate<Schema extends SchemaInput | undefined>(
   given: GenerateRequest<Schema>,
-  run: (request: AgentRequest, rule: AnswerRule | undefined) => AsyncIterable<ChatEvent>,
+  start: (request: AgentRequest, rule: AnswerRule | undefined) => Promise<LiveRun>,
   findPause: (threadId: string) => Promise<Pause | undefined>,
 ): Promise<GenerateResult<OutputOf<Schema>>> {
   if (typeof given !== "object" || given === null)
@@ -69,8 +70,10 @@ export async function generate<Schema extends SchemaInput | undefined>(
     if (request.messages) throw invalid("Give prompt or messages, not both.");
     request.messages = [{ id: crypto.randomUUID(), role: "user", content: prompt }];
   } else if (!request.messages && !request.resume) throw invalid("It needs prompt, messages or resume.");
+  if (outputSchema != null && Object(outputSchema) !== outputSchema)
+    throw invalid("outputSchema must be a schema, such as Zod's or a JSON Schema object.");
 
-  const { text, finished } = await readToEnd(run(request, outputSchema && ruleFor(outputSchema)));
+  const { text, finished } = await readToEnd(await start(request, outputSchema && ruleFor(outputSchema)));
   const { threadId, outcome, usage = [], metadata } = finished;
   const finishReason: RunFinishReason = metadata?.finishReason ?? "stop";
   const result = { text, usage: totalOf(usage), threadId, finishReason };
@@ -99,17 +102,18 @@ const ADVICE: Partial<Record<RunFinishReason, string>> = {
   refusal: " The model refused.",
 };
 
-async function readToEnd(events: AsyncIterable<ChatEvent>): Promise<{ text: string; finished: Finished }> {
+async function readToEnd(run: LiveRun): Promise<{ text: string; finished: Finished }> {
+  const { threadId } = run.ref;
   let text = "";
-  let threadId: string | undefined;
-  for await (const event of events) {
-    if (event.type === EventType.RUN_STARTED) threadId = event.threadId;
-    if (event.type === EventType.STEP_STARTED) text = "";
-    if (event.type === EventType.TEXT_MESSAGE_CONTENT) text += event.delta;
-    if (event.type === EventType.RUN_ERROR)
-      throw toError({ name: event.code ?? "Error", message: event.message, details: { threadId } });
-    if (event.type === EventType.RUN_FINISHED && event.outcome?.type !== "cancelled")
-      return { text, finished: event };
+  for await (const news of run.follow(0)) {
+    for (const { event } of news) {
+      if (event.type === EventType.STEP_STARTED) text = "";
+      if (event.type === EventType.TEXT_MESSAGE_CONTENT) text += event.delta;
+      if (event.type === EventType.RUN_ERROR)
+        throw toError({ name: event.code ?? "Error", message: event.message, details: { threadId } });
+      if (event.type === EventType.RUN_FINISHED && event.outcome?.type !== "cancelled")
+        return { text, finished: event };
+    }
   }
   throw new SkillwrightError("AbortError", "The run was cancelled.", {
     kind: "cancelled",

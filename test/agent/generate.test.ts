@@ -126,11 +126,22 @@ describe("agent.generate", () => {
     );
   });
 
+  it("rejects a refused request as start() does, with its kind and details", async () => {
+    const { agent } = setUp([{ text: "Hi", ...usage(5, 5) }], { maxTokensPerDay: 1 });
+    await agent.generate({ prompt: "Hi" });
+    expect((await failure(agent.generate({ prompt: "Hi" }))).details).toEqual({
+      retryAfter: expect.any(Number),
+    });
+    await agent.close();
+    expect(await failure(agent.generate({ prompt: "Hi" }))).toMatchObject({ kind: "unavailable" });
+  });
+
   it.each([
     ["Hi", "takes an object"],
     [{}, "needs prompt"],
     [{ prompt: ["Hi"] }, "must be a string"],
     [{ prompt: "Hi", messages: [] }, "not both"],
+    [{ prompt: "Hi", outputSchema: "json" }, "outputSchema"],
     [{ prompt: "Hi", toolChoice: "any" }, '"required"'],
   ])("refuses %j", async (request, message) => {
     const { agent, adapter } = setUp([]);
@@ -149,6 +160,15 @@ describe("toolChoice", () => {
     const { threadId, interrupts } = await agent.generate({ prompt: "Pay" });
     await agent.generate({ threadId, resume: [{ interruptId: interrupts[0].id, status: "cancelled" }] });
     expect(choices(adapter)).toEqual(["required", undefined, undefined]);
+  });
+
+  it("does not force the call again when a turn that has made it is sent again", async () => {
+    const turns = [call("pay"), { error: "Overloaded" }, "Paid."];
+    const { agent, adapter } = setUp(turns, { tools: [spyTool("pay", () => 1)] });
+    const request = { threadId: "t", messages: [user("Pay", "1")], toolChoice: named("pay") };
+    await expect(agent.generate(request)).rejects.toThrow("Overloaded");
+    await agent.generate(request);
+    expect(choices(adapter)).toEqual([named("pay"), undefined, undefined]);
   });
 
   it("runs nothing under none, even if the model calls a tool", async () => {

@@ -3,6 +3,7 @@ import { runChat } from "../../chat/loop.ts";
 import { checkDecisions, readAnswers } from "../../chat/resume.ts";
 import type { RunSetup } from "../../chat/run.ts";
 import type { SharedBudget } from "../../chat/tokens.ts";
+import { choiceForStep } from "../../chat/tool-choice.ts";
 import type { DebugLog } from "../../core/debug.ts";
 import { SkillwrightError, toError } from "../../core/errors.ts";
 import { type ChatEvent, EventType } from "../../domain/events.ts";
@@ -76,7 +77,9 @@ export async function beginRun(start: RunStart): Promise<AsyncIterable<ChatEvent
   const { toolChoice = model.toolChoice ?? "auto" } = request;
   return runChat({
     ...model,
-    toolChoice: toolChoice === "auto" ? undefined : toolChoice,
+    // A turn that is sent again after a failure keeps its results, so the call that was forced must not be repeated.
+    toolChoice:
+      toolChoice === "auto" ? undefined : choiceForStep(toolChoice, history.at(-1)?.role !== "tool"),
     answerRule: start.answerRule,
     adapter: withinContext(model.adapter, settings.contextTokens),
     context,
