@@ -10,8 +10,8 @@ import { build } from "esbuild";
 
 /** The entries of child processes and threads. Each becomes the text of one script that needs no file. */
 const PROGRAMS = {
-  bootstrap: "src/sandbox/bootstrap.ts",
-  "quickjs-child": "src/sandbox/child.ts",
+  bootstrap: "src/sandbox/engine/bootstrap.ts",
+  "quickjs-child": "src/sandbox/quickjs/child.ts",
   "v8-child": "src/sandbox/v8/child.ts",
   "check-thread": "src/schema/check-thread.ts",
   "parse-thread": "src/sources/openapi/parse-thread.ts",

@@ -70,7 +70,7 @@ export {
   type TrustStrategy,
 } from "./domain/trust.ts";
 export { stripTypeScript } from "./sandbox/compile/strip.ts";
-export { createQuickJSIsolateDriver, type QuickJSDriverOptions } from "./sandbox/driver.ts";
+export { createQuickJSIsolateDriver, type QuickJSDriverOptions } from "./sandbox/quickjs/index.ts";
 export type {
   ExecutionResult,
   IsolateConfig,

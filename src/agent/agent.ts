@@ -11,7 +11,7 @@ import type { SchemaInput } from "../domain/schema.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import { findThreadPause } from "../gate/pauses.ts";
 import { inspectOn } from "../sandbox/dispatch.ts";
-import { createQuickJSIsolateDriver } from "../sandbox/driver.ts";
+import { createQuickJSIsolateDriver } from "../sandbox/quickjs/index.ts";
 import type { IsolateDriver } from "../sandbox/types.ts";
 import { type GenerateRequest, type GenerateResult, generate, type OutputOf } from "./generate.ts";
 import { type AgentOptions, type AgentSettings, resolveOptions } from "./options.ts";

@@ -11,7 +11,6 @@ import type { UsageStore } from "../domain/usage.ts";
 import { type Call, callOf } from "../gate/context.ts";
 import { createJournal } from "../gate/recorder.ts";
 import { inspectOn, runOn } from "../sandbox/dispatch.ts";
-import { createQuickJSIsolateDriver } from "../sandbox/driver.ts";
 import {
   checkSource,
   newRecording,
@@ -19,6 +18,7 @@ import {
   withinDeadline,
   wordsIn,
 } from "../sandbox/job.ts";
+import { createQuickJSIsolateDriver } from "../sandbox/quickjs/index.ts";
 import type { IsolateDriver, ScriptFacts, ScriptJob } from "../sandbox/types.ts";
 import { bindingToTool, toBinding } from "./bindings.ts";
 import { type Catalogue, catalogueOf, nameFunctions } from "./catalogue/catalogue.ts";

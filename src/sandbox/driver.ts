@@ -1,18 +1,12 @@
-import { setImmediate } from "node:timers/promises";
-import { once, Queue } from "../core/async.ts";
-import { configError, describeError } from "../core/errors.ts";
+import { describeError } from "../core/errors.ts";
 import { decodeJson, encodeJson } from "../core/json.ts";
 import { type Limits, resolveLimits } from "../core/limits.ts";
 import { suggestNames } from "../core/suggest.ts";
 import type { Answer, CallRecord } from "../domain/journal.ts";
 import { answerOf } from "../domain/pause.ts";
-import type { Engine } from "./engine/engine.ts";
-import type { ChildProgram } from "./host/child-process.ts";
 import { Playback } from "./host/playback.ts";
-import { checkPoolOptions, type PoolOptions, poolFor } from "./host/pool.ts";
-import { type ScriptHost, type Slot, withSlot } from "./host/slot.ts";
+import { type ScriptHost, withSlot } from "./host/slot.ts";
 import { logLine, newRecording, withinDeadline } from "./job.ts";
-import type { Packet, Report, Request } from "./protocol.ts";
 import type { ExecutionResult, IsolateConfig, IsolateContext, IsolateDriver, ScriptFacts } from "./types.ts";
 
 export interface DriverLimits {
@@ -20,27 +14,6 @@ export interface DriverLimits {
   timeout?: number;
   /** Megabytes, for contexts that do not set their own. @default 128 */
   memoryLimit?: number;
-}
-
-export interface QuickJSDriverOptions extends DriverLimits, Partial<PoolOptions> {
-  /** `"inline"` starts no process, and so cannot keep a busy script from blocking the host. @default "process" */
-  isolation?: "process" | "inline";
-}
-
-const QUICKJS: ChildProgram = { name: "quickjs", load: () => import("#assets/quickjs-child") };
-let inlineHost: ScriptHost | undefined;
-
-/**
- * Makes the default driver, which runs scripts in QuickJS in a pool of child processes.
- * @example createCodeMode({ tools, driver: createQuickJSIsolateDriver({ maxProcesses: 4 }) });
- */
-export function createQuickJSIsolateDriver(options: QuickJSDriverOptions = {}): IsolateDriver {
-  const { isolation = "process" } = options;
-  if (isolation === "process") return createDriver(poolFor(options, QUICKJS), options);
-  if (isolation !== "inline") throw configError(`isolation must be "process" or "inline", not ${isolation}.`);
-  checkPoolOptions(options);
-  inlineHost ??= new InlineHost();
-  return createDriver(inlineHost, options);
 }
 
 /** The driver of any of our engines. They differ only in where they run scripts. */
@@ -123,33 +96,5 @@ async function inspect(host: ScriptHost, source: string, limits: Limits): Promis
     return message.shape ?? { error: message.error ?? describeError("The script could not be read.") };
   } catch (thrown) {
     return { error: describeError(thrown) };
-  }
-}
-
-/** Runs scripts on the host's own thread, which is blocked for as long as a script computes. */
-class InlineHost implements ScriptHost {
-  readonly #engine = once(() => import("./engine/instances.ts").then(({ startQuickJS }) => startQuickJS()));
-  readonly #queue = new Queue();
-  #lastId = 0;
-
-  async takeSlot(): Promise<Slot> {
-    const engine = await this.#engine();
-    const id = ++this.#lastId;
-    return {
-      send: async (task, values) =>
-        (await this.#handle(engine, { message: { id, ...task }, values })) as Packet<Report>,
-      isQueued: () => false,
-      release: () => void this.#handle(engine, { message: { id, type: "drop" }, values: [] }),
-    };
-  }
-
-  #handle(engine: Engine, request: Packet<Request>): Promise<Packet<Report> | undefined> {
-    return this.#queue.add(async () => {
-      // Otherwise a script whose tools answer at once would starve timers and sockets.
-      await setImmediate();
-      const report = await engine.handle(request);
-      engine.recycle();
-      return report;
-    });
   }
 }

@@ -2,7 +2,7 @@ import { skillsToTools } from "skillwright";
 import { createApp } from "skillwright/server";
 import { createMemorySkillStorage } from "skillwright/storage";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { createQuickJSIsolateDriver } from "../../src/sandbox/driver.ts";
+import { createQuickJSIsolateDriver } from "../../src/sandbox/quickjs/index.ts";
 import { createBank, never, streaming } from "../chat/fixtures.ts";
 import { decide, textOf } from "../support/events.ts";
 import { ann, bob, call, eve, script, setUp, user } from "./fixtures.ts";

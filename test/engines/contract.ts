@@ -2,8 +2,8 @@ import { createQuickJSIsolateDriver } from "skillwright";
 import { beforeAll, describe, expect, it, vi } from "vitest";
 import { ScriptRunner } from "../../src/code-mode/runner.ts";
 import { DEFAULT_LIMITS } from "../../src/core/limits.ts";
-import * as drivers from "../../src/sandbox/driver.ts";
 import { newRecording } from "../../src/sandbox/job.ts";
+import * as drivers from "../../src/sandbox/quickjs/index.ts";
 import { resultOf, spyTool } from "../support/scripts.ts";
 
 /** Makes another engine the default for the rest of the test file, and runs the sandbox's own tests on it. */

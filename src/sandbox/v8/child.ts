@@ -3,7 +3,7 @@ import { writeSync } from "node:fs";
 import { createRequire } from "node:module";
 import { describeError } from "../../core/errors.ts";
 import { Engine } from "../engine/engine.ts";
-import { serve } from "../serve.ts";
+import { serve } from "../engine/serve.ts";
 import { ADDON_VARIABLE, type Addon } from "./addon.ts";
 import { AddonIsolate } from "./isolate.ts";
 

@@ -1,7 +1,7 @@
+import type { Isolate, ScriptListener } from "../engine/isolate.ts";
 import { type Guest, SCRIPT_FILE } from "../guest/contract.ts";
 import { toBinaryValue } from "./binary-value.ts";
-import type { Isolate, ScriptListener } from "./isolate.ts";
-import { HeapImage, INITIAL_MEGABYTES, instantiate, MAX_STACK_BYTES, type QuickJS } from "./quickjs.ts";
+import { HeapImage, INITIAL_MEGABYTES, instantiate, MAX_STACK_BYTES, type QuickJS } from "./wasm.ts";
 
 const PAGES_PER_MEGABYTE = 16;
 const MAX_MEGABYTES = 2048;

@@ -2,9 +2,16 @@
 import { readSync, writeSync } from "node:fs";
 import { setImmediate } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
+import {
+  emptyReport,
+  encodeFrame,
+  FrameReader,
+  type Packet,
+  type Report,
+  type Request,
+} from "../protocol.ts";
 import { blocking, STDIN, STDOUT } from "./blocking.ts";
-import type { Engine } from "./engine/engine.ts";
-import { emptyReport, encodeFrame, FrameReader, type Packet, type Report, type Request } from "./protocol.ts";
+import type { Engine } from "./engine.ts";
 
 const parentId = process.argv.at(-1);
 

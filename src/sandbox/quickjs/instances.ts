@@ -1,6 +1,6 @@
 import prelude from "#assets/prelude";
 import wasm from "#assets/quickjs-wasm";
-import { Engine } from "./engine.ts";
+import { Engine } from "../engine/engine.ts";
 import { Instance } from "./instance.ts";
 
 const MAX_SPARE_INSTANCES = 16;
