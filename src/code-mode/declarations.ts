@@ -3,6 +3,7 @@ import { describeError } from "../core/errors.ts";
 import type { Tool } from "../domain/tool.ts";
 import { runAtOnce, type Steps } from "../search/steps.ts";
 import { toBinding } from "./bindings.ts";
+import { describeDirect } from "./direct-tools.ts";
 import { type StubSource, type TypeStubOptions, typeStubSteps } from "./stubs/index.ts";
 import { deprecationOf, isDeprecated, withoutLinks } from "./stubs/prose.ts";
 
@@ -14,9 +15,10 @@ export function declareFunctions(
 ): string {
   const sources = [...functions].flatMap(([name, tool]) => {
     if (!direct.has(tool)) return stubSourceOf(name, tool, log);
-    const isRenamed = name !== `external_${tool.name}`;
-    if (!isRenamed && !tool.outputSchema) return [];
-    return { ...stubSourceOf(name, tool, log), description: isRenamed ? tool.name : "", inputSchema: {} };
+    const description = describeDirect(name, tool);
+    return description === undefined
+      ? []
+      : { ...stubSourceOf(name, tool, log), description, inputSchema: {} };
   });
   return runAtOnce(declare(sources, log));
 }

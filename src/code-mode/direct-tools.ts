@@ -2,6 +2,7 @@ import { configError } from "../core/errors.ts";
 import { suggestNames } from "../core/suggest.ts";
 import { checkTool, type Tool } from "../domain/tool.ts";
 import { toJsonSchema } from "../schema/validate.ts";
+import { FUNCTION_PREFIX } from "./catalogue/catalogue.ts";
 import type { CodeModeConfig } from "./config.ts";
 
 /** Past these, tool definitions cost much more than the same functions' declarations, and models choose worse. */
@@ -24,6 +25,15 @@ export function chooseDirectTools({ tools: given, directTools = false }: CodeMod
   throw configError(
     `directTools names "${unknown}", which is not among the tools. ${suggestNames(unknown, names)}`,
   );
+}
+
+/**
+ * The description of a direct tool's function: the tool's name if the function's does not show it, and otherwise empty.
+ * Gives `undefined` if a declaration would add nothing to the tool's own definition.
+ */
+export function describeDirect(name: string, tool: Tool): string | undefined {
+  if (name !== FUNCTION_PREFIX + tool.name) return tool.name;
+  return tool.outputSchema ? "" : undefined;
 }
 
 function sizeOf({ description, inputSchema }: Tool): number {

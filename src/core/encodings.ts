@@ -1,5 +1,7 @@
 /** Text encodings, by their names in the WHATWG Encoding Standard. The tables are the runtime's own. */
 
+import { cached } from "./cached.ts";
+
 /** Names that Windows, Java, Python and MySQL use and the standard lacks, in lower case and without punctuation. */
 const OTHER_NAMES: [RegExp, string][] = [
   [/^(utf8(sig|bom|mb[34])?|cp65001)$/, "utf-8"],
@@ -56,7 +58,7 @@ export function encodeAs(text: string, encoding: string, onMissing: (character: 
     const bytes = Buffer.from(text.toWellFormed(), "utf16le");
     return encoding === "utf-16be" ? bytes.swap16() : bytes;
   }
-  const table = tableOf(encoding);
+  const table = cached(tables, encoding, () => tableOf(encoding));
   const binary = text.replace(/\P{ASCII}/gu, (character) => table.get(character) ?? onMissing(character));
   return Buffer.from(binary, "latin1");
 }
@@ -65,8 +67,6 @@ const tables = new Map<string, Map<string, string>>();
 
 /** Runtimes encode only Unicode, so a legacy encoding's table is found by decoding each sequence of one or two bytes. */
 function tableOf(encoding: string): Map<string, string> {
-  let table = tables.get(encoding);
-  if (table) return table;
   const from = (first: number): string[] =>
     Array.from({ length: 256 - first }, (_, index) => String.fromCharCode(first + index));
   const trails = from(0x40);
@@ -76,11 +76,10 @@ function tableOf(encoding: string): Map<string, string> {
   const sequences = [...from(0x80), ...pairs];
   // One call is far quicker than thousands. A line break is never part of a sequence, so the results stay apart.
   const characters = decodeAs(Buffer.from(sequences.join("\n"), "latin1"), encoding).split("\n");
-  table = new Map();
+  const table = new Map<string, string>();
   for (const [index, sequence] of sequences.entries()) {
     const character = characters[index] ?? "\ufffd";
     if (character !== "\ufffd" && !table.has(character)) table.set(character, sequence);
   }
-  tables.set(encoding, table);
   return table;
 }

@@ -27,7 +27,7 @@ export interface Limits {
 const KB = 1024;
 const MB = 1024 * KB;
 /** Timers treat longer delays as 1 ms. */
-const LARGEST_LIMIT = 2 ** 31 - 1;
+export const LARGEST_LIMIT = 2 ** 31 - 1;
 
 export const DEFAULT_LIMITS: Readonly<Limits> = {
   timeout: 30_000,

@@ -1,4 +1,5 @@
 import { BoundedMap } from "./bounded-map.ts";
+import { cached } from "./cached.ts";
 import { configError } from "./errors.ts";
 import { preview } from "./preview.ts";
 
@@ -18,11 +19,11 @@ const formatters = new BoundedMap<string, Intl.DateTimeFormat>(64);
 export function offsetAt(timeZone: string, time: number): number {
   // Most servers are in UTC, and the first formatter of a process takes tens of milliseconds to make.
   if (timeZone === "UTC") return 0;
-  let formatter = formatters.get(timeZone);
-  if (!formatter) {
-    formatter = new Intl.DateTimeFormat("en-US", { timeZone, timeZoneName: "longOffset" });
-    formatters.set(timeZone, formatter);
-  }
+  const formatter = cached(
+    formatters,
+    timeZone,
+    () => new Intl.DateTimeFormat("en-US", { timeZone, timeZoneName: "longOffset" }),
+  );
   const [, sign, hours = 0, minutes = 0] = /GMT([+-])(\d+):(\d+)/.exec(formatter.format(time)) ?? [];
   return (sign === "-" ? -1 : 1) * (Number(hours) * 60 + Number(minutes));
 }

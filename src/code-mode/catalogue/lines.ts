@@ -5,6 +5,7 @@ import type { SchemaSide } from "../../domain/schema.ts";
 import type { Shape } from "../../domain/shape.ts";
 import type { Declared } from "../../domain/thread.ts";
 import type { Tool } from "../../domain/tool.ts";
+import { describeDirect } from "../direct-tools.ts";
 import { OBSERVED_MARK } from "../prompt.ts";
 import { type Outline, type OutlineOptions, outlineOf } from "../stubs/outline.ts";
 import { deprecationOf, isDeprecated, oneLine, purposeOf } from "../stubs/prose.ts";
@@ -93,9 +94,8 @@ export function wholeLinesOf(name: string, tool: Tool, isDirect: boolean): Line[
   const { input, result, description } = partsOf(tool, "whole");
   if (!result.isWhole || !(isDirect || input.isWhole)) return undefined;
   if (!isDirect) return [{ name, input: input.text, result: result.text, notes: description }];
-  const isRenamed = name !== `external_${tool.name}`;
-  if (!isRenamed && !tool.outputSchema) return [];
-  return [{ name, input: "…", result: result.text, notes: isRenamed ? tool.name : "" }];
+  const notes = describeDirect(name, tool);
+  return notes === undefined ? [] : [{ name, input: "…", result: result.text, notes }];
 }
 
 export function inputLineOf(name: string, tool: Tool): Line {

@@ -1,3 +1,4 @@
+import { cached } from "../../core/cached.ts";
 import { SkillwrightError } from "../../core/errors.ts";
 import type { SchemaSide } from "../../domain/schema.ts";
 import type { ToolBinding } from "../../sandbox/types.ts";
@@ -117,9 +118,7 @@ function createEmptyCheck(graph: TypeGraph): (type: Type) => boolean {
   }
 
   function fits(type: Type): boolean {
-    const answer = answers.get(type) ?? check(type);
-    answers.set(type, answer);
-    return answer;
+    return cached(answers, type, () => check(type));
   }
 
   return fits;

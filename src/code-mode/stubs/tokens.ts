@@ -13,16 +13,12 @@ export function fitsIn(text: string, tokens: number): boolean {
   return true;
 }
 
-/** The first of the items, as many as fit together. */
-export function takeWithin<Item>(
-  items: readonly Item[],
-  tokens: number,
-  textOf: (item: Item) => string = String,
-): Item[] {
+/** The first of the texts, as many as fit together. */
+export function takeWithin(texts: readonly string[], tokens: number): string[] {
   let room = tokens;
-  const end = items.findIndex((item) => {
-    room -= estimateTokens(textOf(item));
+  const end = texts.findIndex((text) => {
+    room -= estimateTokens(text);
     return room < 0;
   });
-  return items.slice(0, end < 0 ? undefined : end);
+  return texts.slice(0, end < 0 ? undefined : end);
 }

@@ -73,7 +73,7 @@ export class WorkerClient {
     if (status === Status.outOfMemory) throw memoryError({ memoryLimit: WORKER_MEGABYTES });
     if (status === Status.lost) throw new Lost("keeps losing the script.");
     const problem = `answered HTTP ${status}. ${preview(hideSecrets(text), 300)}`;
-    throw status === 502 ? new Lost(problem) : this.outage(problem);
+    throw status === Status.isolateFailed ? new Lost(problem) : this.outage(problem);
   }
 
   async #readText({ body }: Response, maxBytes: number): Promise<string> {

@@ -7,7 +7,7 @@ import type { Packet, Task } from "../protocol.ts";
  * loads for that one script (`isolate/main.ts`). The answer is the turn's report. Tools run on the host, between requests.
  *
  * Cloudflare may drop an isolate at any time, or send the next request to another machine. An isolate that has not played
- * exactly the turns before this one answers `LOST`. The host then sends all the script's turns in one request, to a new
+ * exactly the turns before this one answers `Status.lost`. The host then sends all the script's turns in one request, to a new
  * isolate. So a script usually costs one request for each turn, and still ends if no isolate ever lasts.
  */
 export interface Delivery {
@@ -22,7 +22,7 @@ export interface Delivery {
 /** Both sides send this header. Its value changes when a host and a Worker of different releases could not work together. */
 export const PROTOCOL = { header: "skillwright-protocol", version: "1" };
 
-export const Status = { lost: 409, outOfTime: 408, outOfMemory: 507 } as const;
+export const Status = { lost: 409, outOfTime: 408, outOfMemory: 507, isolateFailed: 502 } as const;
 
 /** The secret in an `Authorization` header, which may or may not name a scheme. */
 export function secretIn(authorization: string): string {

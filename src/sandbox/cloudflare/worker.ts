@@ -46,7 +46,7 @@ async function deliver(body: string, loader: WorkerLoader): Promise<Response> {
     if (isLost) return answer(Status.lost, "");
     if (/exceeded (its )?CPU/i.test(message)) return answer(Status.outOfTime, "");
     if (/exceeded (its )?memory|memory limit/i.test(message)) return answer(Status.outOfMemory, "");
-    return answer(502, `The script's isolate failed: ${message}`);
+    return answer(Status.isolateFailed, `The script's isolate failed: ${message}`);
   }
 }
 

@@ -1,4 +1,5 @@
 import { BoundedMap } from "../../core/bounded-map.ts";
+import { cached } from "../../core/cached.ts";
 import { SkillwrightError } from "../../core/errors.ts";
 import { isTimeZone, offsetAt } from "../../core/time-zone.ts";
 
@@ -27,12 +28,7 @@ export class Zone {
   }
 
   #atStartOf(day: number): number {
-    let offset = this.#offsets.get(day);
-    if (offset === undefined) {
-      offset = this.#lookUp(day * DAY);
-      this.#offsets.set(day, offset);
-    }
-    return offset;
+    return cached(this.#offsets, day, () => this.#lookUp(day * DAY));
   }
 
   #lookUp(time: number): number {

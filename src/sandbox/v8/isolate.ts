@@ -1,5 +1,6 @@
 import guest from "#assets/v8-guest";
 import { describeError } from "../../core/errors.ts";
+import { LARGEST_LIMIT } from "../../core/limits.ts";
 import { V8Isolate } from "../engine/v8-isolate.ts";
 import { type GuestCall, SCRIPT_FILE } from "../guest/contract.ts";
 import { ScriptError } from "../script-error.ts";
@@ -7,7 +8,6 @@ import type { Addon, Context, NativeIsolate, Reference } from "./addon.ts";
 
 /** The least that isolated-vm takes. */
 const MIN_MEGABYTES = 8;
-const MAX_TIMEOUT = 2 ** 31 - 1;
 /** How isolated-vm ends a syntax error's message. */
 const PLACE = new RegExp(` \\[${SCRIPT_FILE}:(\\d+):\\d+\\]$`);
 
@@ -56,7 +56,7 @@ export class AddonIsolate extends V8Isolate {
   }
 
   protected perform(calls: GuestCall[]): boolean {
-    const timeout = Math.min(Math.max(1, Math.ceil(this.listener?.timeLeft ?? 0) + 1), MAX_TIMEOUT);
+    const timeout = Math.min(Math.max(1, Math.ceil(this.listener?.timeLeft ?? 0) + 1), LARGEST_LIMIT);
     try {
       return this.#perform.applySync(undefined, [calls], { timeout, arguments: { copy: true } }) === true;
     } catch {
