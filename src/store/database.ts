@@ -8,7 +8,8 @@ import { SkillwrightError } from "../core/errors.ts";
 import { Connection, type ConnectionOptions } from "./connection.ts";
 import { isRefusal, toStoreError } from "./errors.ts";
 import { readAll } from "./large-answers.ts";
-import { type Query, readWhole, withParts } from "./large-values.ts";
+import { type Query, readWhole, type Send, withParts } from "./large-values.ts";
+import { countWithin } from "./rows.ts";
 
 export type Orm = LibSQLDatabase;
 export type Statement = BatchItem<"sqlite">;
@@ -22,7 +23,8 @@ interface Task {
   reject(error: unknown): void;
 }
 
-type Send = (queries: Query[]) => Promise<ResultSet[]>;
+/** The SQL of the statements that `prepared` has built. They are made in every turn, and are known to be quick. */
+export const preparedSql = new Set<string>();
 
 const MAX_WRITES_PER_COMMIT = 256;
 /** A server runs one request's queries one after another, so many are spread over several. */
@@ -34,7 +36,8 @@ const MAX_CHARS_PER_COMMIT = 4 * 1024 * 1024;
  * What repositories query through. No write is an interactive transaction, which a server times out: it is one
  * batch, with its conditions in its statements.
  *
- * Each request to a server is a network trip, so whatever is asked for in one turn of the event loop shares a request.
+ * Each request to a server is a network trip, so the writes and prepared reads of one turn of the event loop share a
+ * request. Other reads go alone: a slow one inside a write's transaction would hold up every replica's writes.
  */
 export class Database {
   readonly #connection: Connection;
@@ -55,7 +58,7 @@ export class Database {
     this.#connection = new Connection(options);
     const readerOver = (read: Send): Orm => ormOver((queries) => readWhole(read, queries));
     this.#reader = readerOver((queries) =>
-      this.#connection.isLocal
+      this.#connection.isLocal || !queries.every(({ sql }) => preparedSql.has(sql))
         ? this.#readNow(queries)
         : this.#submit(queries, true, (task) => this.#reads.push(task)),
     );
@@ -71,7 +74,7 @@ export class Database {
     return this.#track(() => query(this.#reader));
   }
 
-  /** The same, after the writes that are waiting, and if it can be in their request. */
+  /** As `read`, but it sees the writes that are waiting, and may run in their transaction. */
   readAfterWrites<Result>(query: (orm: Orm) => PromiseLike<Result>): Promise<Result> {
     return this.#track(() => query(this.#queuedReader));
   }
@@ -163,8 +166,11 @@ export class Database {
       share(tasks, await this.#connection.use((client) => client.batch(statements, "write")));
     } catch (error) {
       if (isRefusal(error) && tasks.length > 1) {
-        for (const task of tasks)
-          await (task.isRead ? void this.#readTogether([task]) : this.#commit([task]));
+        // Nothing was applied, so each is sent again alone, and only the one at fault fails.
+        for (const task of tasks) {
+          if (task.isRead) void this.#readTogether([task]);
+          else await this.#commit([task]);
+        }
         return;
       }
       // A lost answer may hide a commit, so no write is sent twice. Those behind would only wait to fail too.
@@ -197,16 +203,14 @@ function share(tasks: readonly Task[], results: ResultSet[]): void {
   for (const task of tasks) task.resolve(results.splice(0, task.statements.length));
 }
 
-/** How many of the first writes go into one commit. */
+/** How many of the first tasks go into one commit. */
 function countForCommit(queue: readonly Task[]): number {
-  let chars = 0;
-  const writes = queue.slice(0, MAX_WRITES_PER_COMMIT);
-  const firstOver = writes.findIndex(({ statements }) => {
+  return countWithin(queue.slice(0, MAX_WRITES_PER_COMMIT), MAX_CHARS_PER_COMMIT, ({ statements }) => {
+    let chars = 0;
     for (const { args } of statements)
       for (const arg of args) if (typeof arg === "string") chars += arg.length;
-    return chars > MAX_CHARS_PER_COMMIT;
+    return chars;
   });
-  return firstOver < 0 ? writes.length : Math.max(1, firstOver);
 }
 
 /** Drizzle calls only these two methods of a client, unless it is asked for a transaction. */

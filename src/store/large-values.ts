@@ -71,10 +71,10 @@ export function withParts({ sql, args }: Query): Query[] {
   ];
 }
 
-type Read = (queries: Query[]) => Promise<ResultSet[]>;
+export type Send = (queries: Query[]) => Promise<ResultSet[]>;
 
 /** Gives the queries' results, with each reference replaced by its value. */
-export async function readWhole(read: Read, queries: Query[]): Promise<ResultSet[]> {
+export async function readWhole(read: Send, queries: Query[]): Promise<ResultSet[]> {
   // Parts never change. They are gone only if the row has changed since it was read, and then it is read again.
   for (let attempt = 0; attempt < MAX_READS; attempt++) {
     const results = await read(queries);
@@ -91,7 +91,7 @@ function referencesIn(row: Row): string[] {
   return Array.prototype.filter.call(row, (cell) => typeof cell === "string" && cell[0] === REFERENCE_MARK);
 }
 
-async function readValues(read: Read, references: Set<string>): Promise<Map<unknown, string> | undefined> {
+async function readValues(read: Send, references: Set<string>): Promise<Map<unknown, string> | undefined> {
   const sql = "select text from value_parts where value_id = ? and position = ?";
   const wanted = [...references].flatMap((reference) => {
     const { valueId, partCount }: Reference = JSON.parse(reference);

@@ -4,7 +4,7 @@
 import { type Column, type DriverValueEncoder, fillPlaceholders, type SQL, sql } from "drizzle-orm";
 import type { SQLitePreparedQuery } from "drizzle-orm/sqlite-core";
 import { cached } from "../core/cached.ts";
-import type { Orm, Statement } from "./database.ts";
+import { type Orm, preparedSql, type Statement } from "./database.ts";
 
 /** Says how a value is bound: as a column stores it, or by one of the encoders below. */
 type Encoder = Column | DriverValueEncoder<never, unknown>;
@@ -52,6 +52,7 @@ export function prepared<Encoders extends Record<string, Encoder>, Built extends
       build(orm, placeholders() as Record<keyof Encoders, SQL>).prepare(),
     );
     const { sql: text, params } = query.getQuery();
+    preparedSql.add(text);
     const then: PromiseLike<unknown>["then"] = (...handlers) => query.execute(values).then(...handlers);
     // This is all that a batch asks of a statement.
     const _prepare = (): object => ({

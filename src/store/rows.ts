@@ -29,3 +29,17 @@ export function inGroups<Row>(rows: readonly Row[]): Row[][] {
     rows.slice(group * ROWS_PER_STATEMENT, (group + 1) * ROWS_PER_STATEMENT),
   );
 }
+
+/** How many of the first items fit within a size. An item that is too large goes alone. */
+export function countWithin<Item>(
+  items: readonly Item[],
+  maxSize: number,
+  sizeOf: (item: Item) => number,
+): number {
+  let total = 0;
+  const firstOver = items.findIndex((item) => {
+    total += sizeOf(item);
+    return total > maxSize;
+  });
+  return firstOver < 0 ? items.length : Math.max(1, firstOver);
+}

@@ -2,6 +2,7 @@ import { and, eq, gt, inArray, notExists, type SQL, sql } from "drizzle-orm";
 import type { SkillContent } from "../domain/skill.ts";
 import type { Database } from "./database.ts";
 import { NUMBER, prepared } from "./prepared.ts";
+import { countWithin } from "./rows.ts";
 import { ownSkills, skillRequests, skills, skillVersions } from "./schema.ts";
 import { ofSkill } from "./versions.ts";
 
@@ -36,8 +37,10 @@ export async function* changesAfter(
     const changed = await listChanged(database, tenant, after);
     isBehind = changed.length === NAMES_PER_PAGE;
     after = changed.at(-1)?.[1] ?? after;
-    while (changed.length > 0)
-      yield await readPage(database, tenant, changed.splice(0, countForPage(changed)));
+    while (changed.length > 0) {
+      const count = countWithin(changed, BYTES_PER_PAGE, ([, , bytes]) => bytes);
+      yield await readPage(database, tenant, changed.splice(0, count));
+    }
   }
 }
 
@@ -58,15 +61,6 @@ const selectChanged = prepared({ tenant: skills.tenant, after: NUMBER }, (orm, {
 async function listChanged(database: Database, tenant: string, after: number): Promise<Changed[]> {
   const rows = await database.read((orm) => selectChanged(orm, { tenant, after }));
   return rows.map(({ changed }) => JSON.parse(changed));
-}
-
-function countForPage(changed: readonly Changed[]): number {
-  let total = 0;
-  const firstOver = changed.findIndex(([, , bytes]) => {
-    total += bytes;
-    return total > BYTES_PER_PAGE;
-  });
-  return firstOver < 0 ? changed.length : Math.max(1, firstOver);
 }
 
 /** A name that has changed again since it was listed keeps the listed revision, so that no change between is passed over. */

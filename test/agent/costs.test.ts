@@ -74,6 +74,17 @@ describe.skipIf(!hasSqld)("on a server", () => {
     expect(await rowsFor(200)).toBe(short);
   });
 
+  test("a read that may be slow stays out of a write's transaction", async () => {
+    const proxy = closedAfter(await startCountingProxy(sqld.url));
+    const storage = closedAfter(createLibSQLSkillStorage({ url: proxy.url }));
+    await storage.checkHealth();
+    proxy.requests.length = 0;
+    await Promise.all([storage.checkHealth(), storage.selection("t"), storage.outcomes("any")]);
+    const write = proxy.requests.map(({ statements }) => statements.join()).find((sql) => /health/.test(sql));
+    expect(write).toContain("thread_skills");
+    expect(write).not.toContain("skill_outcomes");
+  });
+
   test("a read that shares a request with a refused write is still answered", async () => {
     const storage = closedAfter(createLibSQLSkillStorage({ url: sqld.url }));
     await storage.save(draft("kept"));
