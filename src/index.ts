@@ -59,7 +59,6 @@ export {
   type ToolDefinition,
   toolDefinition,
 } from "./domain/tool.ts";
-export type { TrustPolicy } from "./domain/trust.ts";
 export {
   createAlwaysTrustedStrategy,
   createCustomTrustStrategy,
@@ -67,6 +66,7 @@ export {
   createRelaxedTrustStrategy,
   type SkillStats,
   type TrustLevel,
+  type TrustPolicy,
   type TrustStrategy,
 } from "./domain/trust.ts";
 export { stripTypeScript } from "./sandbox/compile/strip.ts";

@@ -43,11 +43,14 @@ export async function readFeedback(storage: SkillStorage, executionId: string): 
   return { skills: targets.map(nameOf), feedback: said && { correct: said.correct, note: said.note } };
 }
 
+export function executionNotFound(): SkillwrightError {
+  return new SkillwrightError("ExecutionNotFound", "There is no such execution, or it is no longer kept.");
+}
+
 /** The skill whose execution it is. For a script, the skills that it called and those that were saved from it. */
 async function findTargets(storage: SkillStorage, executionId: string): Promise<Target[]> {
   const journal = await storage.readJournal(String(executionId), storage.caller);
-  if (!journal)
-    throw new SkillwrightError("ExecutionNotFound", "There is no such execution, or it is no longer kept.");
+  if (!journal) throw executionNotFound();
   if (journal.skill) return skillThatRan(storage, journal);
 
   const targets: Target[] = [];

@@ -22,7 +22,7 @@ import { callTool } from "../gate/step.ts";
 import type { CodeModeWithSkillsResult } from "../skills/code-mode-with-skills.ts";
 import type { Library } from "../skills/library.ts";
 import { openLibrary, skillToTool } from "../skills/run/skill-tools.ts";
-import { giveFeedback } from "./feedback.ts";
+import { executionNotFound, giveFeedback } from "./feedback.ts";
 import type { AgentSettings } from "./options.ts";
 import type { AgentRequest } from "./request.ts";
 import type { Capacity } from "./run/capacity.ts";
@@ -145,7 +145,7 @@ export class AgentSession {
     const journal = stored && (await withReadableSource(stored, this.storage));
     const { settings, toolkit } = this.#parts;
     if (journal) return settings.codeMode.redact ? redactJournal(journal, await toolkit.config()) : journal;
-    throw new SkillwrightError("ExecutionNotFound", "There is no such execution, or it is no longer kept.");
+    throw executionNotFound();
   }
 
   /**

@@ -12,7 +12,7 @@ import { isBuiltInTool } from "./skill.ts";
  * only a quotation of the code is replaced. What a user wrote is never changed.
  */
 
-export const PURGED = "[purged]";
+const PURGED = "[purged]";
 
 /** Shorter code, such as `return input;`, may be part of an unrelated script or result by chance. */
 const MIN_DISTINCT_CHARS = 40;

@@ -244,7 +244,7 @@ function reviseSkills(orm: Orm, tenant: string, condition: SQL | undefined): Sta
       tenant: skills.tenant,
       name: skills.name,
       versionId: skills.versionId,
-      revision: sql<number>`${nextRevision({ tenant, name: "" })} + row_number() over () - 1`.as("revision"),
+      revision: sql<number>`${nextRevision(tenant)} + row_number() over () - 1`.as("revision"),
     })
     .from(skills)
     .where(and(eq(skills.tenant, tenant), condition));

@@ -1,7 +1,7 @@
 import { and, desc, eq, gt, lt, type SQL, sql } from "drizzle-orm";
 import type { EventBatch, NumberedEvent, RunLog } from "../domain/thread.ts";
 import type { Database, Orm } from "./database.ts";
-import { NUMBER, prepared } from "./prepared.ts";
+import { isIn, NUMBER, prepared } from "./prepared.ts";
 import { owned, ownerOf } from "./rows.ts";
 import { runEvents, runs } from "./thread-schema.ts";
 
@@ -105,7 +105,7 @@ export function createRunLog(database: Database): RunLog {
 
     async renew(held, ttl) {
       const isAmong = (some: typeof held): SQL =>
-        sql`${runs.key} in (select value from json_each(${JSON.stringify(some.map(({ key }) => key))}))`;
+        isIn(runs.key, sql`${JSON.stringify(some.map(({ key }) => key))}`);
       // Behind a backlog of writes, a busy replica would be taken for a dead one.
       const [states] = await database.writeFirst((orm) => [
         orm

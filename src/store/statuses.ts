@@ -78,7 +78,7 @@ export async function retireSkill(database: Database, key: SkillKey): Promise<bo
   const [retired] = await database.write((orm) => [
     orm
       .update(skills)
-      .set({ versionId: null, revision: nextRevision(key) })
+      .set({ versionId: null, revision: nextRevision(key.tenant) })
       .where(and(ofSkill(skills, key), sql`(${skills.versionId} is not null or ${hasOwn})`))
       .returning({ name: skills.name }),
     ...settle(orm, key),

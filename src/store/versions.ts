@@ -181,7 +181,7 @@ export function rememberRequest(
 export function touchSkill(orm: Orm, key: SkillKey, versionId?: number | SQL | null): Statement {
   return orm
     .insert(skills)
-    .values({ ...key, versionId, revision: nextRevision(key) })
+    .values({ ...key, versionId, revision: nextRevision(key.tenant) })
     .onConflictDoUpdate({
       target: [skills.tenant, skills.name],
       set: {
@@ -219,6 +219,6 @@ function lastVersion(key: SkillKey): SQL {
   return sql`coalesce((select max(${skillVersions.version}) from ${skillVersions} where ${ofSkill(skillVersions, key)}), 0)`;
 }
 
-export function nextRevision({ tenant }: SkillKey): SQL {
+export function nextRevision(tenant: string): SQL {
   return sql`coalesce((select max(${skills.revision}) from ${skills} where ${eq(skills.tenant, tenant)}), 0) + 1`;
 }
