@@ -1,11 +1,15 @@
-import { mkdirSync, readdirSync, symlinkSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { stripTypeScript } from "skillwright";
 import { expect, it } from "vitest";
 import { scriptedProvider } from "../cli/fixtures.ts";
+import { startApi } from "../support/api-server.ts";
 import { projectDir, startProgram } from "../support/cli.ts";
 import { compileProject } from "../support/compile.ts";
 import { isModule, pages } from "./pages.ts";
+
+/** `npm run test:engines` installs it. */
+const ADDON = resolve("test/engines/node_modules/isolated-vm");
 
 /** A folder in which this package, and all that it was tested with, is installed. */
 function application(files) {
@@ -14,6 +18,7 @@ function application(files) {
   symlinkSync(resolve("."), join(folder, "node_modules/skillwright"));
   for (const name of readdirSync("node_modules"))
     symlinkSync(resolve("node_modules", name), join(folder, "node_modules", name));
+  symlinkSync(ADDON, join(folder, "node_modules/isolated-vm"));
   return folder;
 }
 
@@ -42,7 +47,10 @@ const leading = pages.flatMap((page) => {
 });
 
 // The model's words are scripted: it answers every request with the same text.
-it.each(leading)("the first whole example in $path runs", async (page) => {
+it.for(leading)("the first whole example in $path runs", async (page, { skip }) => {
+  skip(page.example.code.includes("skillwright/v8") && !existsSync(ADDON), "isolated-vm is not installed");
+  const answer = { candidates: [{ content: { parts: [{ text: "Done." }] }, finishReason: "STOP" }] };
+  const gemini = await startApi(() => ({ body: `data: ${JSON.stringify(answer)}\n\n` }));
   const { env } = await scriptedProvider({ text: "Done." });
   const cwd = application({
     ...Object.fromEntries(filesOf(page)),
@@ -50,7 +58,13 @@ it.each(leading)("the first whole example in $path runs", async (page) => {
   });
   const { ended, output } = startProgram([process.execPath, "main.js"], {
     cwd,
-    env: { ...env, OPENAI_API_KEY: "test-key", PORT: "0" },
+    env: {
+      ...env,
+      OPENAI_API_KEY: "test-key",
+      GEMINI_BASE_URL: gemini.url,
+      GOOGLE_GENERATIVE_AI_API_KEY: "test-key",
+      PORT: "0",
+    },
     input: "",
   });
   let status;
