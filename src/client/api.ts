@@ -18,6 +18,7 @@ export { decodeJson } from "../core/json.ts";
 export { parseExactJson } from "../core/json-integers.ts";
 export { type TokenUsage, tokensOf } from "../domain/events.ts";
 export type { Journal } from "../domain/journal.ts";
+export { IMAGE_TYPES } from "../domain/media.ts";
 export type * from "../domain/reports.ts";
 export { MAX_NOTE_CHARS, outcomeOf } from "../domain/reports.ts";
 export type { Feedback, SkillFeedback, SkillOutcome, SkillVersion } from "../domain/skill.ts";

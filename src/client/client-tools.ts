@@ -1,6 +1,6 @@
 import { configError, describeError } from "../core/errors.ts";
 import type { JSONSchema } from "../domain/schema.ts";
-import { asksApproval, checkTool, isServerTool, type Tool } from "../domain/tool.ts";
+import { asksApproval, checkTool, isServerTool, mayAskApproval, type Tool } from "../domain/tool.ts";
 import { restoreQuantities } from "../schema/integers.ts";
 import { schemaForLargeNumbers, toJsonSchema, validate } from "../schema/validate.ts";
 import type { ToolCallPart, UIMessage } from "./parts.ts";
@@ -35,7 +35,7 @@ export function describeTools(tools: readonly Tool[]): ClientToolSpec[] {
       name,
       description,
       parameters: toJsonSchema(inputSchema, "input"),
-      ...((needsApproval ?? false) !== false && { needsApproval: true }),
+      ...(mayAskApproval({ needsApproval }) && { needsApproval: true }),
     }));
 }
 

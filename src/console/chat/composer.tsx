@@ -4,6 +4,7 @@ import { useChatComposer } from "@mui/x-chat/headless";
 import type { ChatMessagePart } from "@mui/x-chat/types";
 import { ArrowUp, ImagePlus, Square } from "lucide-react";
 import { type ReactNode, type SyntheticEvent, useRef, useState } from "react";
+import { IMAGE_TYPES } from "../../client/api.ts";
 import { toBase64 } from "../../client/mui/request.ts";
 import { bytes } from "../format.ts";
 import { tint } from "../theme.ts";
@@ -16,7 +17,6 @@ interface ComposerProps {
   onStop(): void;
 }
 
-const IMAGE_TYPES = ["image/png", "image/jpeg", "image/gif", "image/webp"];
 /** As base64, this is under the server's default limit on a body. */
 const MAX_IMAGE_BYTES = 7_000_000;
 
@@ -68,7 +68,7 @@ export function Composer({ isBusy, isReady, onSend, onStop }: ComposerProps): Re
 
   function attach(files: readonly File[]): void {
     const total = [...attachments.map(({ file }) => file), ...files].reduce((sum, { size }) => sum + size, 0);
-    const other = files.find(({ type }) => !IMAGE_TYPES.includes(type));
+    const other = files.find(({ type }) => !IMAGE_TYPES.some((known) => known === type));
     if (other) setRefusal(`${other.name} is not a PNG, JPEG, GIF or WebP image.`);
     else if (total > MAX_IMAGE_BYTES) setRefusal(`A message can have ${bytes(MAX_IMAGE_BYTES)} of images.`);
     else {

@@ -7,7 +7,7 @@ import { outcomeOf, THREADS_PER_PAGE } from "../../client/api.ts";
 import { useAction } from "../requests.ts";
 import { hrefOf } from "../route.ts";
 import { useSession } from "../server.ts";
-import { Confirm, type Confirmation } from "../ui/confirm.tsx";
+import { useConfirm } from "../ui/confirm.tsx";
 import { NavLink } from "../ui/nav-link.tsx";
 import { OUTCOMES, OutcomeTag } from "../ui/outcome.tsx";
 import { Caption } from "../ui/text.tsx";
@@ -34,11 +34,11 @@ export function ThreadList({ currentId, onNavigate }: ThreadListProps): ReactNod
   const threads = useConversations().toSorted((a, b) =>
     (b.lastMessageAt ?? "").localeCompare(a.lastMessageAt ?? ""),
   );
-  const [confirmation, setConfirmation] = useState<Confirmation>();
+  const { ask, dialog } = useConfirm();
   useRefresh();
 
   const askToDelete = (thread: ChatConversation): void =>
-    setConfirmation({
+    ask({
       title: "Delete this chat?",
       text: `“${titleOf(thread)}” and the journals of its scripts will be gone for good. Skills learned in it stay.`,
       verb: "Delete",
@@ -74,7 +74,7 @@ export function ThreadList({ currentId, onNavigate }: ThreadListProps): ReactNod
         ))}
       </Box>
       {threads.length >= THREADS_PER_PAGE && <OlderThreads />}
-      {confirmation && <Confirm confirmation={confirmation} onClose={() => setConfirmation(undefined)} />}
+      {dialog}
     </Box>
   );
 }

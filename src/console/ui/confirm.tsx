@@ -16,7 +16,7 @@ export interface Confirmation {
 }
 
 /** `ask` opens a confirmation, which `dialog` shows. `onDone` is called once its action has worked. */
-export function useConfirm(onDone: () => void): { ask(asked: Confirmation): void; dialog: ReactNode } {
+export function useConfirm(onDone?: () => void): { ask(asked: Confirmation): void; dialog: ReactNode } {
   const [confirmation, setConfirmation] = useState<Confirmation>();
   return {
     ask: (asked) => setConfirmation({ ...asked, act: () => asked.act().then(onDone) }),
@@ -27,13 +27,7 @@ export function useConfirm(onDone: () => void): { ask(asked: Confirmation): void
 }
 
 /** Stays open until the action has worked, so that a failure is seen. */
-export function Confirm({
-  confirmation,
-  onClose,
-}: {
-  confirmation: Confirmation;
-  onClose(): void;
-}): ReactNode {
+function Confirm({ confirmation, onClose }: { confirmation: Confirmation; onClose(): void }): ReactNode {
   const { title, text, verb, isDestructive, act, details } = confirmation;
   const { isBusy, error, run } = useAction();
   return (

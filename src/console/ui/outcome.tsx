@@ -4,7 +4,7 @@ import type { RequestOutcome } from "../../client/api.ts";
 import type { Tone } from "../theme.ts";
 import { Tag } from "./tag.tsx";
 
-export type Outcome = RequestOutcome | "running";
+type Outcome = RequestOutcome | "running";
 
 interface Look {
   label: string;
