@@ -35,6 +35,8 @@ counted.server(() => ({ kind: "c" }));
 const agent = createAgent({ adapter: scriptedText([]), tools: [getOrder] });
 const result = await agent.generate({ prompt: "", outputSchema: z.object({ total: z.number() }) });
 typeOf(result.output).is<{ total: number } | undefined>(true);
+if (result.finishReason === "paused") typeOf(result.interrupts.length).is<number>(true);
+else typeOf(result.output).is<{ total: number }>(true);
 typeOf(result.interrupts?.[0]?.metadata.toolName).is<string | undefined>(true);
 typeOf((await agent.generate({ prompt: "", requestContext: { userId: "ann" } })).output).is<undefined>(true);
 // @ts-expect-error

@@ -25,20 +25,34 @@ export interface GenerateRequest<Schema extends SchemaInput | undefined = undefi
   outputSchema?: Schema;
 }
 
-export interface GenerateResult<Output = undefined> {
+interface RunSummary {
   /** The model's last reply. */
   text: string;
-  /** The reply as `outputSchema` parses it. It is missing while the run is paused. */
-  output?: Output;
   /** All the run's model calls together. A count that no provider reported is 0. */
   usage: { inputTokens: number; outputTokens: number; totalTokens: number; byModel: TokenUsage[] };
   threadId: string;
-  finishReason: RunFinishReason;
-  /** The calls that wait for approval. Answer them with `resume`, in another request on this thread. */
-  interrupts?: ApprovalInterrupt[];
-  /** The calls that wait for a client's tools. Answer each with a `tool` message, in another request on this thread. */
-  clientCalls?: { id: string; name: string; input: unknown }[];
 }
+
+interface Answered<Output> extends RunSummary {
+  finishReason: Exclude<RunFinishReason, "paused">;
+  /** The reply as `outputSchema` parses it. */
+  output: Output;
+  interrupts?: undefined;
+  clientCalls?: undefined;
+}
+
+/** One of its two lists is empty. Each is answered in another request on the same thread. */
+interface Paused extends RunSummary {
+  finishReason: "paused";
+  output?: undefined;
+  /** The calls that wait for approval. Answer them with `resume`. */
+  interrupts: ApprovalInterrupt[];
+  /** The calls that wait for a client's tools. Answer each with a `tool` message. */
+  clientCalls: { id: string; name: string; input: unknown }[];
+}
+
+/** `finishReason` tells the two apart. */
+export type GenerateResult<Output = undefined> = Answered<Output> | Paused;
 
 export type OutputOf<Schema> = Schema extends undefined ? undefined : InferSchema<Schema, "output">;
 
@@ -76,9 +90,10 @@ export async function generate<Schema extends SchemaInput | undefined>(
   const { text, finished } = await readToEnd(await start(request, outputSchema && ruleFor(outputSchema)));
   const { threadId, outcome, usage = [], metadata } = finished;
   const finishReason: RunFinishReason = metadata?.finishReason ?? "stop";
-  const result = { text, usage: totalOf(usage), threadId, finishReason };
-  if (outcome?.type === "interrupt") return { ...result, interrupts: outcome.interrupts };
+  const summary = { text, usage: totalOf(usage), threadId };
   if (finishReason === "paused") {
+    if (outcome?.type === "interrupt")
+      return { ...summary, finishReason, interrupts: outcome.interrupts, clientCalls: [] };
     // A call that had to be approved first was in the events of an earlier run, so these are read from the pause.
     const { questions = [] } = (await findPause(threadId)) ?? {};
     const clientCalls = questions.map(({ id, tool, args }) => ({
@@ -86,20 +101,22 @@ export async function generate<Schema extends SchemaInput | undefined>(
       name: tool,
       input: parseArguments(args),
     }));
-    return { ...result, clientCalls };
+    return { ...summary, finishReason, interrupts: [], clientCalls };
   }
-  if (!outputSchema) return result;
 
-  const output = await readOutput(outputSchema, text);
-  if (output.problem === undefined) return { ...result, output: output.value as OutputOf<Schema> };
-  const message = `The model's answer does not fit outputSchema: ${output.problem}.${ADVICE[finishReason] ?? ""}`;
+  const output: Validation = outputSchema ? await readOutput(outputSchema, text) : { value: undefined };
+  if (output.problem === undefined)
+    return { ...summary, finishReason, output: output.value as OutputOf<Schema> };
+  const message =
+    NO_OUTPUT[finishReason] ?? `The model's answer does not fit outputSchema: ${output.problem}.`;
   throw new SkillwrightError("InvalidOutputError", message, { details: { threadId, text } });
 }
 
-const ADVICE: Partial<Record<RunFinishReason, string>> = {
-  length: " It was cut short. Raise maxTokens.",
-  "max-iterations": " The run used all its model calls. Raise agentLoopStrategy's limit.",
-  refusal: " The model refused.",
+const NO_OUTPUT: Partial<Record<RunFinishReason, string>> = {
+  length: "The model's answer was cut short before it fitted outputSchema. Raise maxTokens.",
+  "max-iterations":
+    "The run used all its model calls before an answer fitted outputSchema. Raise maxIterations.",
+  refusal: "The model refused to answer, so there is no output.",
 };
 
 async function readToEnd(run: LiveRun): Promise<{ text: string; finished: Finished }> {

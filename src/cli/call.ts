@@ -10,17 +10,22 @@ import { createRunContext } from "../gate/context.ts";
 import { createMemoryRunStore } from "../gate/memory-store.ts";
 import { abandonPause } from "../gate/pauses.ts";
 import { answerOfAbandoned, callTool } from "../gate/step.ts";
+import type { Flags } from "../project/config/flags.ts";
 import { readArgument } from "../project/user-file.ts";
 import { type AskApproval, canAsk, createApprover } from "./approval.ts";
 import { stopSignal } from "./failure.ts";
 import { readFromTerminal } from "./lines.ts";
 import { note } from "./terminal.ts";
 
+export interface CallFlags extends Flags {
+  requestContext?: string;
+}
+
 /** Calls a tool with no model. Approval is asked for on the terminal, and refused if there is no terminal. */
 export async function callFromTerminal(
   tool: Tool,
   input: unknown,
-  { store, log, json }: { store?: SkillStorage; log: DebugLog; json?: boolean },
+  { store, log, flags: { json, requestContext } }: { store?: SkillStorage; log: DebugLog; flags: CallFlags },
 ): Promise<Answer> {
   const onScriptLog = json ? undefined : (message: string): void => note(message);
   const run = createRunContext({
@@ -28,6 +33,7 @@ export async function callFromTerminal(
     store: store ?? createMemoryRunStore(),
     log,
     onScriptLog,
+    requestContext: await readRequestContext(requestContext),
   });
   const options = { signal: stopSignal(), canAsk: canAsk() };
   const askApproval = createApprover((prompt) => readFromTerminal(prompt, options.signal));
@@ -57,14 +63,20 @@ async function ask({ questions }: Pause, askApproval: AskApproval): Promise<Inte
   return answers;
 }
 
+/** The value of `--request-context`: JSON, or `@file`. */
+export async function readRequestContext(given: string | undefined): Promise<unknown> {
+  if (given === "-") throw usageError("--request-context takes JSON or @file, and not standard input.");
+  return readInput(given, "--request-context");
+}
+
 /** The value of `--input`: JSON, `@file`, or `-` for standard input. */
-export async function readInput(given: string | undefined): Promise<unknown> {
+export async function readInput(given: string | undefined, flag = "--input"): Promise<unknown> {
   if (given === undefined) return undefined;
   const text = given === "-" || given.startsWith("@") ? await readArgument(given.replace(/^@/, "")) : given;
   try {
     return parseExactJson(text);
   } catch (error) {
-    const advice = `Write it as in --input '{"id": 1}', or name a file with --input @file.json.`;
-    throw usageError(`--input is not JSON: ${describeError(error).message}. ${advice}`);
+    const advice = `Write it as in ${flag} '{"id": 1}', or name a file with ${flag} @file.json.`;
+    throw usageError(`${flag} is not JSON: ${describeError(error).message}. ${advice}`);
   }
 }

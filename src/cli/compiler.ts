@@ -85,6 +85,8 @@ function compile(compiler: string, cwd: string): RegExpExecArray[] {
   const args = [...childProcessFlags(), compiler, "--pretty", "false"];
   const { status, stdout, stderr, error } = spawnSync(process.execPath, args, {
     cwd,
+    // A loader that is there for the tool modules, such as tsx, cannot be found from this folder.
+    env: { ...process.env, NODE_OPTIONS: undefined },
     encoding: "utf8",
     maxBuffer: 2 ** 28,
   });

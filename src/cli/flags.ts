@@ -75,3 +75,10 @@ function numberFrom(least: number, most: number): (text: string) => number {
 function collect(value: string, earlier: readonly string[] = []): string[] {
   return [...earlier, value];
 }
+
+export function addContextFlag(command: Command): Command {
+  return command.option(
+    "--request-context <json>",
+    "what tools find in context.requestContext: JSON or @file",
+  );
+}

@@ -2,6 +2,7 @@ import { Command } from "commander";
 import { readManifest } from "../core/manifest.ts";
 import {
   addCommonFlags,
+  addContextFlag,
   addLimitFlags,
   addModelFlags,
   addServerFlags,
@@ -76,7 +77,9 @@ function declareAgentCommands(program: Command): void {
     .command("chat")
     .description("talk to the agent in the terminal, or pipe in one message a line")
     .option("--thread <id>", "go on with this conversation, or start it");
-  addAgentFlags(chat).action(async () => (await import("./commands/chat.ts")).chatInTerminal(flagsOf(chat)));
+  addAgentFlags(addContextFlag(chat)).action(async () =>
+    (await import("./commands/chat.ts")).chatInTerminal(flagsOf(chat)),
+  );
 }
 
 function declareScriptCommands(program: Command): void {
@@ -113,5 +116,5 @@ function addAgentFlags(command: Command): Command {
 
 function addScriptFlags(command: Command): Command {
   command.option("-i, --input <json>", "the script's input: JSON, @file, or - for standard input");
-  return addLimitFlags(addSourceFlags(command));
+  return addLimitFlags(addSourceFlags(addContextFlag(command)));
 }

@@ -37,7 +37,7 @@ async function importDefault(url: string): Promise<unknown> {
 function explainImportFailure(cause: unknown, url: string): string {
   const { code, stack } = Object(cause) as NodeJS.ErrnoException;
   if (code === "ERR_UNKNOWN_FILE_EXTENSION")
-    return ". This version of Node imports only JavaScript: compile it, or use Node 22.18, Deno or Bun.";
+    return ". This version of Node imports only JavaScript: compile it, or use Node 22.18, Deno or Bun. Or install tsx, and set NODE_OPTIONS=--import=tsx.";
   const line = Number.parseInt(stack?.split(`${url}:`)[1] ?? "", 10);
   const { name, message } = describeError(cause);
   return `${line ? ` (line ${line})` : ""}. ${name}: ${message}`;

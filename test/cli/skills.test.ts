@@ -71,6 +71,19 @@ describe("looking", () => {
 });
 
 describe("running", () => {
+  test("gives tools the --request-context, as eval does", async () => {
+    const tools = `export default [{ name: "price", description: "", execute: (_, { requestContext }) => requestContext }]`;
+    const { cwd, skills } = project({ "tools.mjs": tools, "user.json": { id: 2 } });
+    const flag = "--request-context";
+    expect((await skills("run", "cost", '{"sku":"a"}', flag, '{"id":1}')).stdout).toBe('{"id":1}\n');
+    expect((await callCli(["eval", "external_price()", flag, "@user.json"], { cwd })).stdout).toBe(
+      '{"id":2}\n',
+    );
+    expect(await skills("run", "cost", flag, "ann")).toMatchObject(
+      failed(/--request-context is not JSON/, 2),
+    );
+  });
+
   test("prints the result alone, and counts the run for the tenant", async () => {
     const { skills, json } = project();
     expect(await skills("run", "cost", '{"sku": "abc"}', "--tenant", "acme")).toEqual({
@@ -149,6 +162,13 @@ test("shows that a skill is stale, and still shows it when the tools cannot be l
 });
 
 describe("export and import", () => {
+  test("fails for a name in a tenant that has no skills", async () => {
+    const { skills } = project({ "skillwright.toml": "" });
+    expect(await skills("export", "fines", "--tenant", "acme")).toMatchObject(
+      failed(/"fines": the tenant acme has none/),
+    );
+  });
+
   test("a learned skill joins the reviewed ones with the skills that it calls, and passes the check", async () => {
     const { cwd, skills, json, open } = project();
     const storage = open();

@@ -4,9 +4,9 @@ import { hostTimeZone } from "../../core/time-zone.ts";
 import { type ApprovalInterrupt, type ChatEvent, EventType, type ResumeEntry } from "../../domain/events.ts";
 import { isServerTool, type Tool } from "../../domain/tool.ts";
 import { agentOptionsOf } from "../../project/agent.ts";
-import type { Flags } from "../../project/config/flags.ts";
 import { findModelProblem } from "../../project/models.ts";
 import { type AskApproval, createApprover } from "../approval.ts";
+import { type CallFlags, readRequestContext } from "../call.ts";
 import { EXIT_FAILURE, stopSignal } from "../failure.ts";
 import { Lines } from "../lines.ts";
 import { print } from "../output.ts";
@@ -22,13 +22,14 @@ Ctrl-C     Cancels the run
 When a call needs approval, answer y, n, or the reason for a no.
 "all" approves every call until your message has its answer.`;
 
-export interface ChatFlags extends Flags {
+export interface ChatFlags extends CallFlags {
   thread?: string;
 }
 
 interface Conversation {
   agent: Agent;
   threadId: string;
+  requestContext: unknown;
   lines: Lines;
   show(event: ChatEvent): void;
 }
@@ -57,8 +58,9 @@ export function chatInTerminal(flags: ChatFlags): Promise<void> {
 
 async function converse(
   agent: Agent,
-  { thread: threadId = crypto.randomUUID(), json }: ChatFlags,
+  { thread: threadId = crypto.randomUUID(), json, ...flags }: ChatFlags,
 ): Promise<void> {
+  const requestContext = await readRequestContext(flags.requestContext);
   let turn: AbortController | undefined;
   const lines: Lines = new Lines(() => {
     if (turn) turn.abort();
@@ -78,7 +80,7 @@ async function converse(
     if (content === "" || (await runCommand(content, agent))) continue;
     hasSpoken = true;
     turn = new AbortController();
-    const isAnswered = await takeTurn({ agent, threadId, lines, show }, content, turn.signal);
+    const isAnswered = await takeTurn({ agent, threadId, requestContext, lines, show }, content, turn.signal);
     turn = undefined;
     // A person has seen the failure and gone on. A program has only the status.
     if (!isAnswered && !lines.isTerminal) process.exitCode = EXIT_FAILURE;
@@ -101,12 +103,13 @@ async function runCommand(line: string, agent: Agent): Promise<boolean> {
 
 /** Runs one message to its end, through any approvals. Says whether the model got to finish. */
 async function takeTurn(conversation: Conversation, content: string, signal: AbortSignal): Promise<boolean> {
-  const { agent, threadId, lines, show } = conversation;
+  const { agent, threadId, requestContext, lines, show } = conversation;
   const askApproval = createApprover((prompt) => lines.readAnswer(prompt, signal));
   let request: AgentRequest = { messages: [{ role: "user", content }] };
   while (true) {
     let last: ChatEvent | undefined;
-    for await (last of agent.chat({ ...request, threadId, signal, timeZone: hostTimeZone() })) show(last);
+    for await (last of agent.chat({ ...request, threadId, requestContext, signal, timeZone: hostTimeZone() }))
+      show(last);
     if (last?.type !== EventType.RUN_FINISHED) return false;
     if (last.outcome?.type !== "interrupt") return last.outcome?.type !== "cancelled";
 

@@ -8,16 +8,15 @@ import { preview } from "../../core/preview.ts";
 import { unwrap } from "../../domain/journal.ts";
 import type { SkillStorage } from "../../domain/storage.ts";
 import type { Tool } from "../../domain/tool.ts";
-import type { Flags } from "../../project/config/flags.ts";
 import type { Project } from "../../project/index.ts";
 import { readArgument } from "../../project/user-file.ts";
-import { callFromTerminal, readInput } from "../call.ts";
+import { type CallFlags, callFromTerminal, readInput } from "../call.ts";
 import { EXIT_FAILURE } from "../failure.ts";
 import { printJson } from "../output.ts";
 import { withProject } from "../project.ts";
 import { note, plural } from "../terminal.ts";
 
-export interface ScriptFlags extends Flags {
+export interface ScriptFlags extends CallFlags {
   input?: string;
 }
 
@@ -59,7 +58,7 @@ async function runScript(
     const answer = await callFromTerminal(
       tool,
       { typescriptCode, input },
-      { store, log: project.log, json: flags.json },
+      { store, log: project.log, flags },
     );
     const { result, ...report } = unwrap(answer) as CodeModeToolResult;
     if (flags.json) note(JSON.stringify(report));

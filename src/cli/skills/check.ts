@@ -36,6 +36,10 @@ const ADVICE: [RegExp, string][] = [
     /^Example \d+ has other calls/,
     "If the new calls are right, edit examples.json, or record it anew: `skills run`, then `skills export NAME --examples --force`.",
   ],
+  [
+    /^Example \d+ is out of date/,
+    "Fit the code to the tool, and then edit examples.json, or delete it and record anew: `skills run`, then `skills export NAME --examples`.",
+  ],
 ];
 
 /** Opens no database and no model, and calls no tool. */

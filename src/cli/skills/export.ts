@@ -44,6 +44,8 @@ interface Written {
   warnings: string[];
 }
 
+const PATH = /[./\\]/;
+
 const HOLDS_DATA = `${EXAMPLES} holds real data: inputs, what the tools returned, and results. Read it, and replace what is private, before you commit it.`;
 
 export function exportSkills(words: readonly string[], flags: ExportFlags): Promise<void> {
@@ -61,6 +63,8 @@ export function exportSkills(words: readonly string[], flags: ExportFlags): Prom
 
     const names = words.filter((word) => word !== path);
     const chosen = await choose(storage, all, names);
+    // With nothing to export, a bare word is more likely a skill of another tenant or database than a folder.
+    if (chosen.length === 0 && path !== undefined && !PATH.test(path)) throw nothingIn(storage, path);
     const isReviewedSet = !isAgentSkills && resolve(folder) === skillsDir;
     const skills = chosen.filter(({ reviewed }) => !(reviewed && isReviewedSet));
     const library = flags.examples && openLibrary({ storage, config: await project.codeMode() });
@@ -84,11 +88,19 @@ export function exportSkills(words: readonly string[], flags: ExportFlags): Prom
   });
 }
 
+function nothingIn({ caller }: SkillStorage, name: string): Error {
+  const advice = "Check --tenant, and that the config's database is the one that your agent uses.";
+  return new SkillwrightError(
+    "SkillNotFound",
+    `There is no skill named "${name}": the tenant ${caller.tenant} has none. ${advice}`,
+  );
+}
+
 /** A process reads the folder itself, not git, so writing to `skills_dir` is what publishes a skill. */
 function nextStep(folder: string, isReviewedSet: boolean): string {
   const review = "read the code for private data, run `skillwright skills check";
   return isReviewedSet
-    ? `Every tenant has the skills in ${folder} at the next start, committed or not.
+    ? `At the next start, every tenant gets what is in ${folder}/, committed or not.
 Next: ${review}\`, and commit. To take a skill back, delete its folder.`
     : `Where ${folder} is the skills_dir, every tenant has its skills at the next start, committed or not.
 Next: ${review} ${folder}\`, and commit.`;
@@ -120,7 +132,7 @@ async function folderAmong(
     first.includes("@") ||
     all.some(({ name }) => distance(first, name) <= Math.min(2, first.length / 3)) ||
     (await storage.versions(first)).length > 0;
-  return words.find((word, index) => /[./\\]/.test(word) || (index === 0 && !startsWithSkill));
+  return words.find((word, index) => PATH.test(word) || (index === 0 && !startsWithSkill));
 }
 
 /** The named skills and those that they call, since a reviewed skill may call only reviewed ones. */

@@ -1,5 +1,5 @@
 import { Argument, type Command, Option } from "commander";
-import { addLimitFlags, flagsOf, integerFrom, notEmpty } from "../flags.ts";
+import { addContextFlag, addLimitFlags, flagsOf, integerFrom, notEmpty } from "../flags.ts";
 
 const TENANT = "whose learned skills and statistics to use (default: local)";
 
@@ -52,7 +52,7 @@ function declareRun(group: Command): void {
     .command("run <name> [input]")
     .description("run a skill, and print its result as JSON")
     .option("-i, --input <json>", "the skill's input: JSON, @file, or - for standard input");
-  addLimitFlags(command).action(async (name, input) =>
+  addLimitFlags(addContextFlag(command)).action(async (name, input) =>
     (await import("./run.ts")).run(name, input, flagsOf(command)),
   );
 }

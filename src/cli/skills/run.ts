@@ -4,14 +4,14 @@ import type { SkillStorage } from "../../domain/storage.ts";
 import type { Project } from "../../project/index.ts";
 import { repairAdvice } from "../../skills/prompts.ts";
 import { skillToTool } from "../../skills/run/skill-tools.ts";
-import { callFromTerminal, readInput } from "../call.ts";
+import { type CallFlags, callFromTerminal, readInput } from "../call.ts";
 import { printJson } from "../output.ts";
 import { findSkill, openWithTools, type SkillsFlags, withLibrary } from "./library.ts";
 
 export async function run(
   name: string,
   given: string | undefined,
-  flags: SkillsFlags & { input?: string },
+  flags: SkillsFlags & CallFlags & { input?: string },
 ): Promise<void> {
   if (given !== undefined && flags.input !== undefined)
     throw usageError("Give the input once: with --input, or after the name.");
@@ -23,7 +23,7 @@ export async function run(
     const answer = await callFromTerminal(tool, input, {
       store: storage,
       log: project.log,
-      json: flags.json,
+      flags,
     });
     if (answer.error) {
       // The repair advice names tools that only a model has.

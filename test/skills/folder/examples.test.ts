@@ -72,6 +72,49 @@ const EXAMPLE = {
 const withExample = (code = PAID, text = JSON.stringify([EXAMPLE], null, 1)) =>
   project({ "skills/paid/code.ts": code, "skills/paid/examples.json": text });
 
+describe("check --update, after a tool has changed and the code has not", () => {
+  const closed = (properties) => ({
+    type: "object",
+    properties,
+    required: Object.keys(properties),
+    additionalProperties: false,
+  });
+  const [number, string] = [{ type: "number" }, { type: "string" }];
+  const rowsOf = (total) => ({
+    type: "array",
+    minItems: 9,
+    items: closed({ id: number, status: { ...string, format: "uuid" }, card: string, ...total }),
+  });
+
+  test.each([
+    [
+      "a renamed parameter",
+      { inputSchema: closed({ limit: number }) },
+      /would refuse its arguments: .*limit/,
+    ],
+    ["a renamed field", { outputSchema: rowsOf({ sum: number }) }, /cannot give its result: 0.total/],
+    [
+      "a field of another type",
+      { outputSchema: rowsOf({ total: string }) },
+      /cannot give its result: 0.total/,
+    ],
+    [
+      "nothing but what an example leaves out",
+      { inputSchema: closed({ count: number }), outputSchema: rowsOf({ total: number }) },
+      undefined,
+    ],
+  ])("judges the examples by %s", async (_, schemas, problem) => {
+    const { skills } = project({
+      "tools.mjs": TOOLS.replace("readOnly: true,", `readOnly: true, ...${JSON.stringify(schemas)},`),
+      "skills/paid/examples.json": [EXAMPLE],
+    });
+    expect(await skills("check", "--update")).toMatchObject({
+      status: problem ? 1 : 0,
+      stdout: expect.stringMatching(problem ?? /0 problems/),
+    });
+  });
+});
+
 describe("export --examples", () => {
   test("gives a hand-written skill its runs, without the fields that it never names, and warns of data", async () => {
     const { cwd, skills, record } = project();

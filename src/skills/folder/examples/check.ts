@@ -10,6 +10,7 @@ import { isInferred } from "../../save/infer.ts";
 import { CODE } from "../format.ts";
 import { lineOfValue } from "../json.ts";
 import { attempt, type SkillProblem } from "../problem.ts";
+import { findOutdatedCall } from "./calls.ts";
 import { EXAMPLES, type Example, readExamples, writeExamples } from "./file.ts";
 import { describeCall, describeDifference, differencesOf, type Replayed, replayerOf } from "./replay.ts";
 
@@ -34,7 +35,10 @@ export async function checkExamples(
   const replay = await replayerOf(runner, skill.code);
   const problems: SkillProblem[] = [];
   for (const [index, example] of file.examples.entries()) {
-    const fault = findFault(example, await replay(example)) ?? (await findMisfit(example, skill));
+    const fault =
+      findFault(example, await replay(example)) ??
+      (await findMisfit(example, skill)) ??
+      (await findOutdated(example, runner));
     if (!fault) continue;
     const { at, message } = fault;
     problems.push({
@@ -101,6 +105,15 @@ async function findMisfit(
     (await check("input", "inputSchema", inputSchema)) ??
     (isInferred(outputSchema) ? undefined : check("result", "outputSchema", outputSchema))
   );
+}
+
+async function findOutdated({ calls }: Example, { functions }: ScriptRunner): Promise<Fault | undefined> {
+  for (const [index, call] of calls.entries()) {
+    const tool = functions.get(call.function);
+    const problem = tool && (await findOutdatedCall(tool, call));
+    if (problem) return { at: ["calls", index], message: `is out of date. ${call.function} ${problem}` };
+  }
+  return undefined;
 }
 
 function listOf(lines: readonly string[]): string {
