@@ -1,12 +1,12 @@
 // Applies a person's "right" or "wrong" on an execution to the skills that are answerable for it.
 
 import * as z from "zod";
-import { SkillwrightError } from "../core/errors.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import type { Journal } from "../domain/journal.ts";
 import { type ExecutionFeedback, MAX_NOTE_CHARS, type VersionName } from "../domain/reports.ts";
 import type { Feedback, SkillVersion } from "../domain/skill.ts";
 import type { SkillStorage } from "../domain/storage.ts";
+import { executionNotFound } from "./not-found.ts";
 
 /** A version, and the execution under which feedback on it is stored. */
 interface Target {
@@ -41,10 +41,6 @@ export async function readFeedback(storage: SkillStorage, executionId: string): 
   const own = first && (await storage.as({ ...storage.caller, admin: false }).feedbackOn(first.skill.name));
   const said = own?.find((feedback) => feedback.executionId === first?.executionId);
   return { skills: targets.map(nameOf), feedback: said && { correct: said.correct, note: said.note } };
-}
-
-export function executionNotFound(): SkillwrightError {
-  return new SkillwrightError("ExecutionNotFound", "There is no such execution, or it is no longer kept.");
 }
 
 /** The skill whose execution it is. For a script, the skills that it called and those that were saved from it. */

@@ -3,10 +3,9 @@ import { toOutcome } from "../chat/interrupts.ts";
 import { redactMessages } from "../chat/redact.ts";
 import { createCallRedactor, redactJournal } from "../code-mode/redact.ts";
 import type { DebugLog } from "../core/debug.ts";
-import { type ErrorInfo, SkillwrightError } from "../core/errors.ts";
+import type { ErrorInfo } from "../core/errors.ts";
 import { decodeJson } from "../core/json.ts";
 import { parseOrThrow } from "../core/parse.ts";
-import { preview } from "../core/preview.ts";
 import type { RunOutcome } from "../domain/events.ts";
 import type { Journal } from "../domain/journal.ts";
 import type { Message } from "../domain/messages.ts";
@@ -22,7 +21,8 @@ import { callTool } from "../gate/step.ts";
 import type { CodeModeWithSkillsResult } from "../skills/code-mode-with-skills.ts";
 import type { Library } from "../skills/library.ts";
 import { openLibrary, skillToTool } from "../skills/run/skill-tools.ts";
-import { executionNotFound, giveFeedback } from "./feedback.ts";
+import { giveFeedback } from "./feedback.ts";
+import { executionNotFound, skillNotFound, threadNotFound } from "./not-found.ts";
 import type { AgentSettings } from "./options.ts";
 import type { AgentRequest } from "./request.ts";
 import type { Capacity } from "./run/capacity.ts";
@@ -116,7 +116,7 @@ export class AgentSession {
   async getSkill(name: string): Promise<Skill> {
     const skill = await this.storage.get(name);
     if (skill) return skill;
-    throw new SkillwrightError("SkillNotFound", `There is no skill named ${preview(name, 80)}.`);
+    throw skillNotFound(name);
   }
 
   /** Nobody can be asked here, so a call that needs approval is refused. */
@@ -177,7 +177,7 @@ export class AgentSession {
       runs.last(caller, threadId),
       findThreadPause({ caller, store: this.storage }, threadId),
     ]);
-    if (!stored) throw new SkillwrightError("ThreadNotFound", "There is no such thread.");
+    if (!stored) throw threadNotFound();
     const { clientTools: _tools, messages, ...thread } = stored;
     return {
       ...thread,

@@ -1,5 +1,3 @@
-import { SkillwrightError } from "../../core/errors.ts";
-import { preview } from "../../core/preview.ts";
 import type { ListedSkill, PrivateVersion, SkillHistory, SkillState } from "../../domain/reports.ts";
 import type { Skill, SkillIndexEntry, SkillPage, SkillVersion } from "../../domain/skill.ts";
 import type { SkillStorage } from "../../domain/storage.ts";
@@ -7,6 +5,7 @@ import type { TrustLevel } from "../../domain/trust.ts";
 import { checkDependencies, type Dependencies } from "../../skills/dependencies.ts";
 import type { Library } from "../../skills/library.ts";
 import { openLibrary } from "../../skills/run/skill-tools.ts";
+import { skillNotFound } from "../not-found.ts";
 import type { AgentSession } from "../session.ts";
 import { type StatusFacts, statesOf, summarizeStatus } from "./status.ts";
 
@@ -57,10 +56,6 @@ export async function readHistory(session: AgentSession, name: string): Promise<
     servesCaller: shown.state === "active",
     ...{ versions, outcomes, feedback },
   };
-}
-
-export function skillNotFound(name: string): SkillwrightError {
-  return new SkillwrightError("SkillNotFound", `There is no skill named ${preview(name, 80)}.`);
 }
 
 /** The version that stands for a skill: the one that serves the caller, or else a private one, or else the last that served. */

@@ -1,8 +1,8 @@
-import { SkillwrightError } from "../../core/errors.ts";
 import { type ChatEvent, EventType } from "../../domain/events.ts";
 import { callsOf, type Message, type UserMessage } from "../../domain/messages.ts";
 import type { ReportStore, RunEntry, TurnPage, TurnRun } from "../../domain/reports.ts";
 import type { StoredMessage } from "../../domain/thread.ts";
+import { threadNotFound } from "../not-found.ts";
 import { toRunError } from "../run/live-run.ts";
 import { RUN_LOST } from "../thread/repair.ts";
 
@@ -22,7 +22,7 @@ export async function readTurns(
   redact: (messages: StoredMessage[]) => Promise<StoredMessage[]>,
 ): Promise<TurnPage> {
   const thread = await store.thread(threadId, page);
-  if (!thread) throw new SkillwrightError("ThreadNotFound", "There is no such thread.");
+  if (!thread) throw threadNotFound();
 
   const all: Turn[] = [];
   for (const stored of await redact(thread.messages)) {
