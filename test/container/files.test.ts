@@ -12,9 +12,11 @@ import { clientOf, composeServices } from "./fixtures.ts";
 const dockerfile = readFileSync("Dockerfile", "utf8");
 const { bin, files } = JSON.parse(readFileSync("package.json", "utf8"));
 
-it("puts into the image all that the package ships, and lets in only files that exist", () => {
+it("puts into the image all the code that the package ships, and lets in only files that exist", () => {
   const [, copied] = /cp -r (.*) node_modules\/skillwright/.exec(dockerfile);
-  expect(copied.split(" ")).toEqual(expect.arrayContaining(files));
+  expect(copied.split(" ")).toEqual(
+    expect.arrayContaining(files.filter((name) => !/^(docs|examples)$/.test(name))),
+  );
   expect(dockerfile).toContain(`/node_modules/skillwright/${bin.skillwright} `);
   const admitted = readFileSync(".dockerignore", "utf8").match(/(?<=^!).*/gm);
   expect(admitted.filter((path) => !existsSync(path))).toEqual([]);

@@ -39,6 +39,29 @@ const about = { name: "made", description: "Made", usageHints: ["Use"] };
 /** Bodies that work, by route. A route outside `/api` and `/mcp` is one of a program's own, in fuzz-main.js. */
 export const SAMPLES = {
   "/api/chat": [request],
+  "/api/ai-sdk/chat": [
+    {
+      id: "ui",
+      messageId: "a",
+      messages: [
+        {
+          id: "a",
+          role: "assistant",
+          parts: [
+            { type: "tool-pay", toolCallId: "c", state: "output-denied", input: {}, approval: { id: "i" } },
+          ],
+        },
+        {
+          id: "u",
+          role: "user",
+          parts: [
+            { type: "text", text: "Hi" },
+            { type: "file", mediaType: "image/png", url: "data:image/png;base64,AAAA" },
+          ],
+        },
+      ],
+    },
+  ],
   "/api/runs/r/cancel": [{}],
   "/api/skills/count/run": [{ input: { rows: [{ n: 1 }] } }],
   "/api/executions/e/feedback": [{ correct: false, note: "Wrong" }],

@@ -94,12 +94,14 @@ test.each([
   ["/api/chat", ".tools", "objects", 1],
   ["/mcp", "execute_typescript.params.arguments.saveAs.usageHints", "numbers", 3],
   ["/mcp", "resources/read.params.uri", "letters", 2],
+  ["/api/ai-sdk/chat", ".messages.1.parts", "numbers", 3],
+  ["/api/ai-sdk/chat", ".messages.1.parts", "objects", 0.25],
   ["/agent", ".messages.3.content", "objects", 1],
   ["/agent", ".tools.0.parameters", "depth", 1],
   ["/chat", ".messages.2.parts", "numbers", 3],
   ["/chat", ".resume", "numbers", 3],
 ])(
-  "%s refuses %s filled with %s, of %i MB, in about the time of parsing",
+  "%s refuses %s filled with %s, of %d MB, in about the time of parsing",
   async (route, path, filler, size) => {
     expect((await probe(route, filled(route, path, filler, size * MB), path)).status).toBe(400);
   },

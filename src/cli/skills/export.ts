@@ -100,7 +100,7 @@ function nothingIn({ caller }: SkillStorage, name: string): Error {
 function nextStep(folder: string, isReviewedSet: boolean): string {
   const review = "read the code for private data, run `skillwright skills check";
   return isReviewedSet
-    ? `At the next start, every tenant gets what is in ${folder}/, committed or not.
+    ? `Every tenant gets what is in ${folder}/ at the next start, committed or not.
 Next: ${review}\`, and commit. To take a skill back, delete its folder.`
     : `Where ${folder} is the skills_dir, every tenant has its skills at the next start, committed or not.
 Next: ${review} ${folder}\`, and commit.`;

@@ -34,7 +34,13 @@ export async function checkSkill(library: Library, directory: string, skill: Ski
   });
   const inMeta = (field: string, message: string): SkillProblem =>
     at(META, lineOfValue(readSkillFiles(directory, name)?.[META] ?? "", [field]), message);
-  const { replayed, problems: failedExamples } = await checkExamples(library.runner, directory, skill);
+  const { stale, unavailable } = await checkDependencies(library, skill);
+  const { replayed, problems: failedExamples } = await checkExamples(
+    library.runner,
+    directory,
+    skill,
+    Boolean(stale),
+  );
   const findings: FolderFindings = { problems: [], warnings: [], replayed };
 
   for (const file of [CODE, META, EXAMPLES]) {
@@ -45,7 +51,6 @@ export async function checkSkill(library: Library, directory: string, skill: Ski
     const fault = await findSchemaFault(skill[field]);
     if (fault) findings.problems.push(inMeta(field, `${field} is not a valid JSON Schema. ${fault}`));
   }
-  const { stale, unavailable } = await checkDependencies(library, skill);
   if (stale) findings.problems.push(at(CODE, lineOfCall(code, stale), `${name} is stale: ${stale}.`));
   else if (unavailable && replayed > 0)
     findings.warnings.push(at(CODE, 1, `${name} was replayed, but may be stale: ${unavailable}.`));

@@ -27,6 +27,7 @@ export async function checkExamples(
   runner: ScriptRunner,
   directory: string,
   skill: SkillContent,
+  isStale: boolean,
 ): Promise<{ replayed: number; problems: SkillProblem[] }> {
   const { name } = skill;
   const { value: file, problem } = attempt(name, () => readExamples(directory, name));
@@ -38,7 +39,8 @@ export async function checkExamples(
     const fault =
       findFault(example, await replay(example)) ??
       (await findMisfit(example, skill)) ??
-      (await findOutdated(example, runner));
+      // A stale skill has been told of the same change already.
+      (isStale ? undefined : await findOutdated(example, runner));
     if (!fault) continue;
     const { at, message } = fault;
     problems.push({
