@@ -56,7 +56,7 @@ export async function promptForRequest(
   runner: ScriptRunner,
   request: Pick<RequestSetup, "messages" | "threadId" | "usage" | "log">,
 ): Promise<string> {
-  const { catalogue, presentation, sources = [] } = runner;
+  const { catalogue, presentation, sources } = runner;
   const lines = runner.knowsRequest
     ? await declareForRequest({ ...request, catalogue, presentation, docs: runner.docsFor() })
     : "";

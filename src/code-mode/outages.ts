@@ -1,9 +1,11 @@
 import type { Tool } from "../domain/tool.ts";
-import { FUNCTION_PREFIX } from "./catalogue/catalogue.ts";
+import { type Catalogue, catalogueOf, FUNCTION_PREFIX } from "./catalogue/catalogue.ts";
 
 /** What code mode reads of the value that `mcpTools` or `openApiTools` gives. */
 export interface SourceStatus {
   readonly name: string;
+  /** The tools that it has now, which may be more than it had when a request began. */
+  readonly tools?: readonly Tool[];
   /** Set while the source is down. */
   readonly error?: Error | undefined;
   /** Set, with `error`, while its first start is still under way. Resolves once it is up or down. */
@@ -16,18 +18,34 @@ export interface SourceStatus {
   owns(toolName: string): boolean;
 }
 
-/** Describes the outage if a function's source is down. `tool` is missing when that source has never listed its tools. */
-export function outageOf(
-  sources: readonly SourceStatus[] = [],
-  functionName: string,
-  tool?: Tool,
-): string | undefined {
-  const down = sources.find((source) => source.error && isSourceOf(source, functionName, tool));
-  if (!down) return undefined;
+/** The tools that a request began with, which are fixed, and their sources, whose state goes on changing. */
+interface RequestTools {
+  readonly catalogue: Catalogue;
+  readonly sources: readonly SourceStatus[];
+}
+
+/** Says why a function cannot be called, if its source is the reason. The function need not be in the catalogue. */
+export function outageOf({ catalogue, sources }: RequestTools, functionName: string): string | undefined {
+  const tool = catalogue.functions.get(functionName);
+  const owners = sources.filter((source) => isSourceOf(source, functionName, tool));
+  const down = owners.find(({ error }) => error);
+  if (down) return `the source ${down.name} is ${describeDown(down)}`;
+  const late = owners.find(
+    (source) => cameUpLate(source, catalogue) && catalogueOf(source.tools ?? []).functions.has(functionName),
+  );
+  return late && `the source ${late.name} is up, but this request began without its tools`;
+}
+
+/** Whether the source first listed its tools after the catalogue was made. They are missing from it, but not gone. */
+export function cameUpLate({ name, tools }: SourceStatus, catalogue: Catalogue): boolean {
+  return Boolean(tools?.length) && !catalogue.apis.has(name);
+}
+
+function describeDown({ name, error, starting }: SourceStatus): string {
+  if (starting) return "still starting";
   // Its other errors may hold addresses and paths, which are for the operator's log.
-  const needsLogin = down.error?.message.includes("skillwright login");
-  const state = needsLogin ? `down until someone runs \`skillwright login ${down.name}\`` : "down";
-  return `the source ${down.name} is ${down.starting ? "still starting" : state}`;
+  const needsLogin = error?.message.includes("skillwright login");
+  return needsLogin ? `down until someone runs \`skillwright login ${name}\`` : "down";
 }
 
 export function isSourceOf(source: SourceStatus, functionName: string, tool?: Tool): boolean {

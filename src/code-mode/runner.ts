@@ -29,7 +29,7 @@ import { termsOf } from "./catalogue/ranking.ts";
 import type { CodeModeConfig } from "./config.ts";
 import { type DryRun, runDry } from "./dry-run.ts";
 import { Execution, type ScriptJournal } from "./execution.ts";
-import { outageOf } from "./outages.ts";
+import { outageOf, type SourceStatus } from "./outages.ts";
 import { explainName } from "./prompt.ts";
 import { createCallRedactor } from "./redact.ts";
 
@@ -107,8 +107,8 @@ export class ScriptRunner {
     return presentationOf(this.catalogue, this.#config, this.knowsRequest);
   }
 
-  get sources(): CodeModeConfig["sources"] {
-    return this.#config.sources;
+  get sources(): readonly SourceStatus[] {
+    return this.#config.sources ?? [];
   }
 
   /** Reads a tool's context, with this runner's caller, thread and log for whatever it leaves out. */
@@ -123,7 +123,7 @@ export class ScriptRunner {
 
   /** What to use in place of a name that is not defined. */
   readonly explain = (name: string): string | undefined => {
-    const outage = outageOf(this.#config.sources, name);
+    const outage = outageOf(this, name);
     return outage
       ? `It cannot be called now, because ${outage}.`
       : explainName(name, [...this.functions.keys()]);

@@ -23,9 +23,9 @@ interface FunctionQuery {
 }
 
 /** The catalogue's APIs, and the sources that have no tools yet because they have never been reached. */
-export function apisOf({ runner, setup }: Library): ListedApi[] {
+export function apisOf({ runner }: Library): ListedApi[] {
   const apis = new Map<string, ListedApi>(runner.catalogue.apis);
-  for (const { name, error } of setup.config.sources ?? [])
+  for (const { name, error } of runner.sources)
     apis.set(name, { name, functions: new Map(), ...apis.get(name), down: error?.message });
   return [...apis.values()];
 }

@@ -114,11 +114,9 @@ function announceChanges(server: Server, { session, log }: Connection, first: Li
     await server.sendToolListChanged();
   }
   const failed = (error: unknown): void => log("request", "A change of tools was not announced.", { error });
-  const stops = first.setup.config.sources?.map((source) =>
-    source.onChange?.(() => announce().catch(failed)),
-  );
+  const stops = first.runner.sources.map((source) => source.onChange?.(() => announce().catch(failed)));
   server.onclose = () => {
-    for (const stop of stops ?? []) stop?.();
+    for (const stop of stops) stop?.();
   };
 }
 

@@ -80,8 +80,8 @@ export async function serve(options: ServeOptions): Promise<RunningServer> {
 /** Lets each source warn now of state that the callers would share. With `createApp` alone, it does at its second caller. */
 async function announceCallers(agent: Agent): Promise<void> {
   try {
-    const { setup } = await (await agent.session()).library();
-    for (const source of setup.config.sources ?? []) (source as Partial<ToolSource>).expectCallers?.();
+    const { runner } = await (await agent.session()).library();
+    for (const source of runner.sources) (source as Partial<ToolSource>).expectCallers?.();
   } catch {
     // What keeps the tools from opening is reported by each request.
   }

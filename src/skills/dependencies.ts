@@ -60,9 +60,9 @@ export async function checkDependencies(library: Library, root: Dependent): Prom
     const callees = await Promise.all(names.map((name) => findCallee(library, name)));
     for (const [index, name] of names.entries()) {
       const callee = callees[index];
-      const outage = outageOf(library.setup.config.sources, name, library.runner.functions.get(name));
+      const outage = outageOf(library.runner, name);
       dependencies.unavailable ??= outage;
-      // A source that has never been reached lists no tools, which does not show that they are gone.
+      // A source that had not been reached when the request began gave no tools, which does not show that they are gone.
       if (callee || !outage) noteChange(describeChange(skill, name, callee));
       dependencies.callsOwnVersion ||=
         callee?.skill?.audience === "author" && callee.skill.name !== root.name;

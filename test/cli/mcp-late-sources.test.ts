@@ -90,6 +90,20 @@ describe("skillwright mcp with a silent source", () => {
     },
   );
 
+  it("has a search for skills wait a little for it, and never calls its skills stale", async () => {
+    const { cwd, release } = project();
+    const { call } = await connect(await serveHere(cwd));
+    const search = async () => (await call("search_skills", { query: "outer" })).text;
+    expect(await search()).toMatch(/outer is unavailable.*Still starting.*: slow/s);
+
+    release();
+    const answers = [];
+    do answers.push(await search());
+    while (answers.at(-1).includes("Still starting"));
+    expect(answers.join()).not.toContain("stale");
+    expect(answers.at(-1)).toContain("skill_outer(");
+  });
+
   it("says why a search finds nothing, and stops without waiting or leaving the child behind", async () => {
     const { cwd } = project();
     const { client, call } = await connect(cliTransport(cwd));

@@ -36,9 +36,11 @@ it("moves data between two real MCP servers and an API, as a skill that is found
   const cwd = projectDir({
     "skillwright.json": {
       apis: { petstore: { spec: corpusPath("openapi/petstore.yaml"), base_url: api.url } },
+      // A search waits only a few seconds for a server that is not required, which a busy machine may exceed.
       mcp_servers: {
-        filesystem: { command, args: [serverOf("filesystem"), data] },
+        filesystem: { command, args: [serverOf("filesystem"), data], required: true },
         memory: {
+          required: true,
           command,
           args: [serverOf("memory")],
           env: { MEMORY_FILE_PATH: join(data, "memory.jsonl") },

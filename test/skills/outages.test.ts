@@ -50,8 +50,30 @@ test("a script that calls a function of a source that is down is told why it is 
   expect((await run("return external_shop_price({})")).error.message).toContain("the source shop is down");
 });
 
-test("a skill is stale when its source is up and has dropped the tool", async () => {
-  const { shop, open } = await withShopDown();
-  shop.error = undefined;
-  expect((await (await open([])).run("return skill_price({})")).error.name).toBe("SkillStale");
+test("a source that comes up in mid-request leaves its skills unavailable, and not open to replacement", async () => {
+  const { shop, price, open } = await withShopDown();
+  const { call, run, learn } = await open([]);
+  Object.assign(shop, { error: undefined, tools: [price] });
+
+  const unavailable = "the source shop is up, but this request began without its tools";
+  expect(await call("get_skill", { name: "double_price" })).toMatchObject({ stale: undefined, unavailable });
+  expect((await run("return skill_price({})")).error.name).toBe("SkillUnavailable");
+  expect((await run("return external_shop_price({})")).error.message).toContain(unavailable);
+  expect(await learn("price", "return 1")).toMatchObject({ candidate: true });
 });
+
+test("a skill is stale when the application leaves out one tool of a source", async () => {
+  const { shop, price, open } = await withShopDown();
+  const stock = { ...price, name: "shop_stock" };
+  Object.assign(shop, { error: undefined, tools: [price, stock] });
+  expect((await (await open([stock])).run("return skill_price({})")).error.name).toBe("SkillStale");
+});
+
+test.each([[[]], [["shop_stock"]]])(
+  "a skill is stale when its source is up and has only %j",
+  async (names) => {
+    const { shop, price, open } = await withShopDown();
+    Object.assign(shop, { error: undefined, tools: names.map((name) => ({ ...price, name })) });
+    expect((await (await open([])).run("return skill_price({})")).error.name).toBe("SkillStale");
+  },
+);
