@@ -155,6 +155,8 @@ export function checkChatOptions(given: ChatOptions): ChatOptions {
   return options;
 }
 
+const ToolChoiceOption = z.object({ toolChoice: ToolChoiceSchema.optional() });
+
 /** Checks the options that steer the loop, and fills in their defaults. */
 export function resolveModelSettings(options: ModelOptions): ModelSettings {
   const { adapter, maxTokens, temperature, modelOptions, pauseTtl } = options;
@@ -164,7 +166,7 @@ export function resolveModelSettings(options: ModelOptions): ModelSettings {
     checkPositive(name, options[name] ?? byDefault);
   return {
     ...{ adapter, middleware, maxTokens, temperature, modelOptions, pauseTtl },
-    ...parseOrThrow(z.object({ toolChoice: ToolChoiceSchema.optional() }), options, "ConfigError"),
+    ...parseOrThrow(ToolChoiceOption, options, "ConfigError"),
     systemPrompts: [options.systemPrompts ?? []].flat(),
     agentLoopStrategy: options.agentLoopStrategy ?? maxIterations(10),
     maxResultChars: resolveLimits({ maxResultChars: options.maxResultChars }).maxResultChars,

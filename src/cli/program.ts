@@ -1,5 +1,5 @@
 import { Command } from "commander";
-import { readManifest } from "../core/manifest.ts";
+import manifest from "#assets/manifest";
 import {
   addCommonFlags,
   addContextFlag,
@@ -15,7 +15,7 @@ import { declareSkills } from "./skills/index.ts";
 
 /** Only declares the commands. Each imports its code when it runs, so that none pays for another's dependencies. */
 export function createProgram(): Command {
-  const { version, description } = readManifest();
+  const { version, description } = manifest;
   // A command inherits these settings if it is made with `.command()`.
   const program = new Command("skillwright")
     .description(description)

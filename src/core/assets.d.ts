@@ -6,6 +6,7 @@ declare module "#assets/*" {
 }
 
 declare module "#assets/manifest" {
+  /** What this package's own `package.json` said when it was built. */
   const manifest: { name: string; version: string; description: string };
   export default manifest;
 }

@@ -160,6 +160,12 @@ export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !isArray(value);
 }
 
+/** Like `typeof`, but with "null" and "array". */
+export function jsonTypeOf(value: unknown): string {
+  if (value === null) return "null";
+  return isArray(value) ? "array" : typeof value;
+}
+
 export function isJson(text: string): boolean {
   try {
     JSON.parse(text);

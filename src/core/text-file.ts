@@ -2,6 +2,7 @@ import { isAscii } from "node:buffer";
 import { readFile } from "node:fs/promises";
 import { decodeAs, decodeIfValid, encodingNamed } from "./encodings.ts";
 import { SkillwrightError } from "./errors.ts";
+import { lineAt } from "./lines.ts";
 
 export interface TextOptions {
   /** Without this, CRLF and a lone CR are read as LF. */
@@ -110,5 +111,5 @@ export function encodingOf(bytes: Uint8Array): Encoding {
 }
 
 function lineOf(character: string, text: string): number {
-  return text.slice(0, text.indexOf(character)).split("\n").length;
+  return lineAt(text, text.indexOf(character));
 }

@@ -10,12 +10,12 @@ import {
   Server,
   type ServerContext,
 } from "@modelcontextprotocol/server";
+import manifest from "#assets/manifest";
 import type { AgentSession } from "../agent/session.ts";
 import { showResult, withUnread } from "../chat/history.ts";
 import type { DebugLog } from "../core/debug.ts";
 import { describeError, type ErrorInfo, SkillwrightError } from "../core/errors.ts";
 import { decodeJson, isObject } from "../core/json.ts";
-import { readManifest } from "../core/manifest.ts";
 import { preview } from "../core/preview.ts";
 import { suggestNames } from "../core/suggest.ts";
 import type { EmitCustomEvent } from "../domain/events.ts";
@@ -56,7 +56,7 @@ interface Connection {
  */
 export async function createMcpServer(connection: Connection): Promise<Server> {
   const { session, log, canNotify } = connection;
-  const { name, version } = readManifest();
+  const { name, version } = manifest;
   const first = await session.library();
   const tools = canNotify ? { listChanged: true } : {};
   const server = new Server(

@@ -71,11 +71,9 @@ export interface SearchOptions {
 }
 
 export interface SearchIndex {
-  readonly size: number;
   /** Adds a document, or replaces the one with this id. */
   set(id: string, doc: SearchDoc): void;
   delete(id: string): boolean;
-  has(id: string): boolean;
   /** Best first; equal scores in the order of their ids. A query without words finds nothing. */
   search(query: string, options?: SearchOptions): SearchHit[];
   /** Every hit, in no order, for an index too large to search at once. It must not change until the steps are done. */
@@ -126,10 +124,6 @@ export function createSearchIndex(): SearchIndex {
   }
 
   return {
-    get size(): number {
-      return entries.size;
-    },
-    has: (id) => entries.has(id),
     delete: remove,
     set(id, doc): void {
       remove(id);

@@ -1,7 +1,7 @@
 import type { Client } from "@libsql/client";
+import manifest from "#assets/manifest";
 import shipped from "#assets/migrations";
 import { SkillwrightError } from "../core/errors.ts";
-import { readManifest } from "../core/manifest.ts";
 import { isBusy } from "./errors.ts";
 
 /** Drizzle's own bookkeeping table, so that `drizzle-kit migrate` agrees on what has been applied. */
@@ -38,7 +38,7 @@ async function lastApplied(client: Client, latest: number): Promise<number> {
   if (applied <= latest) return applied;
   throw new SkillwrightError(
     "DatabaseTooNew",
-    `The database was written by a newer version of skillwright than this one (${readManifest().version}). Upgrade, or restore a backup that this version made.`,
+    `The database was written by a newer version of skillwright than this one (${manifest.version}). Upgrade, or restore a backup that this version made.`,
     { kind: "unavailable" },
   );
 }

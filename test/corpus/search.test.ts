@@ -27,7 +27,7 @@ it.for([
     const recall = meanRecall(cases, found);
 
     await annotate(`recall ${recall.toFixed(3)} on ${cases.length} queries`);
-    expect(index.size).toBe(size);
+    expect(new Set(tools.map(({ name }) => name)).size).toBe(size);
     expect(recall).toBeGreaterThanOrEqual(floor);
   },
 );

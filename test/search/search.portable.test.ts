@@ -133,9 +133,9 @@ describe("the index", () => {
   it("replaces and deletes documents", () => {
     const index = indexOf({ tool: "Refunds" });
     index.set("tool", { name: "tool", description: "Weather" });
-    expect([index.size, find(index, "refund"), find(index, "weather")]).toEqual([1, [], ["tool"]]);
-    expect([index.delete("tool"), index.delete("tool"), index.has("tool")]).toEqual([true, false, false]);
-    expect([index.size, find(index, "weather")]).toEqual([0, []]);
+    expect([find(index, "refund"), find(index, "weather")]).toEqual([[], ["tool"]]);
+    expect([index.delete("tool"), index.delete("tool")]).toEqual([true, false]);
+    expect(find(index, "weather")).toEqual([]);
   });
 
   it("orders ties by id, and filters before it limits", () => {

@@ -1,7 +1,6 @@
-import { isObject } from "../../core/json.ts";
+import { isObject, jsonTypeOf } from "../../core/json.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import type { Shape } from "../../domain/shape.ts";
-import { jsonTypeOf } from "./schema-type.ts";
 
 const MAX_DEPTH = 8;
 /** The most fields in one schema. What is nearest the top gets them first. */

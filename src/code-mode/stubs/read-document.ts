@@ -1,9 +1,9 @@
 import { describeError } from "../../core/errors.ts";
-import { isObject } from "../../core/json.ts";
+import { isObject, jsonTypeOf } from "../../core/json.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import { baseIn, createResolver, DEFAULT_BASE, type Place } from "../../schema/references.ts";
 import { constraintsOf, descriptionOf } from "./notes.ts";
-import { jsonTypeOf, schemaType } from "./schema-type.ts";
+import { schemaType } from "./schema-type.ts";
 import { type Definitions, partsOf, type Type, type TypeGraph } from "./type-graph.ts";
 
 export interface Document {

@@ -1,4 +1,4 @@
-import { isObject } from "../../core/json.ts";
+import { isObject, jsonTypeOf } from "../../core/json.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import { restates } from "./notes.ts";
 import { bare, type Field, notesOf, type Type, type TypeGraph } from "./type-graph.ts";
@@ -139,11 +139,6 @@ function mapAt(schema: JSONSchema, keyword: string, { report }: Reader): Map<str
   if (isObject(value)) return new Map(Object.entries(value).filter(([, inner]) => inner !== undefined));
   report(`"${keyword}" must be an object`);
   return new Map();
-}
-
-export function jsonTypeOf(value: unknown): string {
-  if (value === null) return "null";
-  return Array.isArray(value) ? "array" : typeof value;
 }
 
 export function keyText(key: string): string {

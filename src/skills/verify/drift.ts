@@ -3,8 +3,7 @@
 // Drift stops the skill for the whole tenant and lets a repair take over, so a mistake here is costly. A field is also
 // missing when it is optional, and when a tool answers an unknown id with another kind of record. Neither is drift.
 
-import { jsonTypeOf } from "../../code-mode/stubs/schema-type.ts";
-import { isObject } from "../../core/json.ts";
+import { isObject, jsonTypeOf } from "../../core/json.ts";
 import { fingerprint } from "../../domain/evidence.ts";
 import type { RecordShape, ToolSchemas } from "../../domain/skill.ts";
 import { ANY_ITEM } from "../../sandbox/guest/contract.ts";

@@ -11,9 +11,9 @@ import {
   type Transport,
   UnsupportedProtocolVersionError,
 } from "@modelcontextprotocol/client";
+import manifest from "#assets/manifest";
 import { untilAborted } from "../../core/async.ts";
 import { ToolError } from "../../core/errors.ts";
-import { readManifest } from "../../core/manifest.ts";
 import { NO_TIMEOUT, outage } from "../deadline.ts";
 import { connectionError, httpError } from "../http.ts";
 
@@ -54,7 +54,7 @@ export class Connection {
   #closing: Promise<void> | undefined;
 
   private constructor(endpoint: Endpoint, mode: Handshake, transport = endpoint.createTransport()) {
-    const { name, version } = readManifest();
+    const { name, version } = manifest;
     // The default logger is the console, and standard output may be carrying a protocol.
     this.client = new Client({ name, version }, { versionNegotiation: { mode }, logger: {} });
     this.#endpoint = endpoint;

@@ -3,7 +3,7 @@
  * refused here in error can never be made, while a wrong one that is let through costs only the server's answer.
  */
 
-import { isObject } from "../../core/json.ts";
+import { isObject, jsonTypeOf } from "../../core/json.ts";
 import type { JSONSchema } from "../../domain/schema.ts";
 import { validateInTime, withOwnCheck } from "../../schema/check.ts";
 import { listOf, mapSubschemas } from "../../schema/dialect.ts";
@@ -124,9 +124,7 @@ function nameIn({ $ref }: JSONSchema): string {
 function canBeMet(values: unknown, type: unknown): boolean {
   const types = [type].flat().map((one) => (one === "integer" ? "number" : one));
   const given = listOf(values).filter((value) => value !== null || listOf(values).length === 1);
-  const typeOf = (value: unknown): string =>
-    value === null ? "null" : Array.isArray(value) ? "array" : typeof value;
-  return given.some((value) => type === undefined || types.includes(typeOf(value)));
+  return given.some((value) => type === undefined || types.includes(jsonTypeOf(value)));
 }
 
 function withType(type: unknown, added: string): unknown[] | undefined {

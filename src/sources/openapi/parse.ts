@@ -4,6 +4,7 @@ import { upgradeFromTwoToThree } from "@scalar/openapi-upgrader/2.0-to-3.0";
 import { parse as parseYaml } from "yaml";
 import { describeError, SkillwrightError } from "../../core/errors.ts";
 import { isObject } from "../../core/json.ts";
+import { lineAt } from "../../core/lines.ts";
 import { decodeDeclared, decodeText } from "../../core/text-file.ts";
 import { Document, METHODS, type Node } from "./document.ts";
 import { FORM, MULTIPART } from "./media.ts";
@@ -31,8 +32,7 @@ export function parse(bytes: Uint8Array, { label, contentType }: Origin): unknow
       : parseYaml(text, { merge: true, maxAliasCount: MAX_ALIASES, logLevel: "error" });
   } catch (error) {
     const [reason = ""] = describeError(error).message.split(/:?\n/);
-    const onLine = (_match: string, offset: string): string =>
-      `on line ${text.slice(0, Number(offset)).split("\n").length}`;
+    const onLine = (_match: string, offset: string): string => `on line ${lineAt(text, Number(offset))}`;
     throw specError(
       label,
       `is not valid ${isJson ? "JSON" : "YAML"}: ${reason.replace(/at position (\d+).*/, onLine)}.`,

@@ -6,9 +6,9 @@ import {
   OAuthError,
   type OAuthTokens,
 } from "@modelcontextprotocol/client";
+import manifest from "#assets/manifest";
 import { untilAborted } from "../../../core/async.ts";
 import { configError, ToolError, usageError } from "../../../core/errors.ts";
-import { readManifest } from "../../../core/manifest.ts";
 import { createCensor } from "../../censor.ts";
 import { withDeadline } from "../../deadline.ts";
 import type { Authorizer } from "../authorize.ts";
@@ -72,7 +72,7 @@ async function authorize(
   let resource: string | undefined;
   let tokens: OAuthTokens | undefined;
   let verifier = "";
-  const { name, version } = readManifest();
+  const { name, version } = manifest;
 
   const provider: OAuthClientProvider = {
     sdkLogger: {},
