@@ -1,6 +1,7 @@
 import { parseArguments } from "../chat/history.ts";
 import type { RunFinishReason } from "../chat/middleware.ts";
 import type { AnswerRule } from "../chat/run.ts";
+import { cached } from "../core/cached.ts";
 import { describeError, SkillwrightError, toError } from "../core/errors.ts";
 import { parseExactJson } from "../core/json-integers.ts";
 import { checkOptions, type OptionRules } from "../core/options.ts";
@@ -87,7 +88,8 @@ export async function generate<Schema extends SchemaInput | undefined>(
   if (outputSchema != null && Object(outputSchema) !== outputSchema)
     throw invalid("outputSchema must be a schema, such as Zod's or a JSON Schema object.");
 
-  const { text, finished } = await readToEnd(await start(request, outputSchema && ruleFor(outputSchema)));
+  const rule = outputSchema && ruleFor(outputSchema);
+  const { text, finished } = await readToEnd(await start(request, rule));
   const { threadId, outcome, usage = [], metadata } = finished;
   const finishReason: RunFinishReason = metadata?.finishReason ?? "stop";
   const summary = { text, usage: totalOf(usage), threadId };
@@ -104,7 +106,7 @@ export async function generate<Schema extends SchemaInput | undefined>(
     return { ...summary, finishReason, interrupts: [], clientCalls };
   }
 
-  const output: Validation = outputSchema ? await readOutput(outputSchema, text) : { value: undefined };
+  const output: Validation = rule ? await rule.read(text) : { value: undefined };
   if (output.problem === undefined)
     return { ...summary, finishReason, output: output.value as OutputOf<Schema> };
   const message =
@@ -139,12 +141,16 @@ async function readToEnd(run: LiveRun): Promise<{ text: string; finished: Finish
 }
 
 /** Asking in words works with every provider, and beside tools, which some providers' own JSON modes rule out. */
-function ruleFor(schema: SchemaInput): AnswerRule {
+function ruleFor(schema: SchemaInput): AnswerRule & { read(text: string): Promise<Validation> } {
   const json = JSON.stringify(toJsonSchema(schema, "input"));
+  // A schema's refinements and transforms are the application's code, so they run once for each answer.
+  const readings = new Map<string, Promise<Validation>>();
+  const read = (text: string): Promise<Validation> => cached(readings, text, () => readOutput(schema, text));
   return {
     prompt: `Your final answer is read by a program. Write only JSON that fits this JSON Schema: ${json}`,
+    read,
     async correct(text) {
-      const { problem } = await readOutput(schema, text);
+      const { problem } = await read(text);
       return problem && `Your answer does not fit the schema: ${problem}. Write it again, as JSON alone.`;
     },
   };

@@ -18,6 +18,15 @@ const failure = (pending) =>
   );
 
 describe("agent.generate", () => {
+  it("runs a schema's own code once for each answer", async () => {
+    const seen = [];
+    const outputSchema = z.number().refine((number) => seen.push(number) && number > 1);
+    expect(await setUp(["1", "2"]).agent.generate({ prompt: "Count", outputSchema })).toMatchObject({
+      output: 2,
+    });
+    expect(seen).toEqual([1, 2]);
+  });
+
   it("gives the last reply, the usage of all, and a thread to go on with", async () => {
     const { agent, seen } = setUp([
       { text: "Let me see.", ...script("return 1"), ...usage(10, 2) },
