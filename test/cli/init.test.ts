@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it, onTestFinished, vi } from "vitest";
@@ -78,4 +79,13 @@ it("init neither replaces nor runs a module that has the example's name", async 
   expect(created).toContain("skillwright.toml");
   expect(readFileSync(join(cwd, "tools.mjs"), "utf8")).toBe("throw 1");
   expect((await callCli(["eval", "1"], { cwd })).status).toBe(0);
+});
+
+it("init keeps .env out of git, and leaves a .gitignore that is there alone", async () => {
+  const [fresh, own] = [projectDir({ ".env": "" }), projectDir({ ".gitignore": "dist\n" })];
+  for (const cwd of [fresh, own]) await callCli(["init"], { cwd });
+  const git = (...args) => execFileSync("git", args, { cwd: fresh, encoding: "utf8" });
+  git("init", "--quiet");
+  expect(git("check-ignore", ".env", "skillwright.toml")).toBe(".env\n");
+  expect(readFileSync(join(own, ".gitignore"), "utf8")).toBe("dist\n");
 });

@@ -40,6 +40,8 @@ export async function init(folder: string | undefined, flags: Flags): Promise<vo
     [file]: file.endsWith(".json") ? `${JSON.stringify(parse(toml), undefined, 2)}\n` : toml,
     [tools]: TOOLS_TEMPLATE,
     [join(directory, "skills", ".gitkeep")]: "",
+    // The config suggests keeping the key in .env, and the folder is meant for git.
+    [join(directory, ".gitignore")]: "node_modules\n.env\n",
   };
   const created = Object.entries(files).flatMap(([path, text]) => (createFile(path, text) ? path : []));
   if (json) printJson({ created });
