@@ -1,5 +1,5 @@
 import { cached } from "../core/cached.ts";
-import { isObject } from "../core/json.ts";
+import { isObject, jsonTypeOf } from "../core/json.ts";
 import type { JSONSchema } from "../domain/schema.ts";
 import { listOf } from "./dialect.ts";
 import { baseIn, createResolver, DEFAULT_BASE } from "./references.ts";
@@ -74,6 +74,34 @@ export function findBreak(
     if (change) return change;
   }
   return before.items && now.items && findBreak(before.items, now.items, side, `${path}[]`);
+}
+
+/**
+ * Says which part of a value the earlier schema declared and the present one does not allow. What neither declares is
+ * passed over, since an API may give more than its schema says.
+ */
+export function findOutgrown(
+  value: unknown,
+  before: Outline,
+  now: Outline,
+  path: string,
+): string | undefined {
+  const types = [jsonTypeOf(value), ...(Number.isInteger(value) ? ["integer"] : [])];
+  const allows = ({ type }: Outline): boolean => !type || types.some((one) => type.includes(one));
+  if (!allows(now)) return allows(before) ? `${path} is now ${now.type?.join(" or ")}` : undefined;
+
+  for (const item of Array.isArray(value) ? value : []) {
+    const change = findOutgrown(item, before.items ?? {}, now.items ?? {}, `${path}[]`);
+    if (change) return change;
+  }
+  if (!isObject(value) || !now.properties) return undefined;
+  for (const [field, was] of Object.entries(before.properties ?? {})) {
+    if (!Object.hasOwn(value, field)) continue;
+    const is = Object.hasOwn(now.properties, field) ? now.properties[field] : undefined;
+    const change = is ? findOutgrown(value[field], was, is, `${path}.${field}`) : `${path}.${field} is gone`;
+    if (change) return change;
+  }
+  return undefined;
 }
 
 function allOf(parts: readonly Outline[]): Outline {

@@ -6,7 +6,7 @@ import type { Flags } from "../../project/config/flags.ts";
 import { openStorage } from "../../project/library.ts";
 import { relativeFolder } from "../../project/user-file.ts";
 import { checkSkill, currentSchemas } from "../../skills/folder/check.ts";
-import { acceptResults } from "../../skills/folder/examples/check.ts";
+import { acceptResults, findOutgrownExamples } from "../../skills/folder/examples/check.ts";
 import {
   describeProblem,
   loadReviewedSkills,
@@ -50,7 +50,9 @@ export function check(given: string | undefined, flags: CheckFlags): Promise<voi
     const folder = relativeFolder(path);
     const storage = await openStorage({ ...project.config, skillsDir: undefined }, ":memory:", { warn });
     const library = openLibrary({ storage, config: await project.codeMode() });
-    const updated = flags.update ? await update(library, folder) : [];
+    const { updated, refusals } = flags.update
+      ? await update(library, folder)
+      : { updated: [], refusals: [] };
 
     const broken = loadReviewedSkills(storage, folder);
     const accepted: string[] = [];
@@ -59,7 +61,7 @@ export function check(given: string | undefined, flags: CheckFlags): Promise<voi
       if (flags.accept && (await acceptResults(library.runner, folder, skill))) accepted.push(skill.name);
       findings.push({ name: skill.name, ...(await checkSkill(library, folder, skill)) });
     }
-    const problems = [...broken, ...findings.flatMap((found) => found.problems)];
+    const problems = [...broken, ...findings.flatMap((found) => found.problems), ...refusals];
     const warnings = findings.flatMap((found) => found.warnings);
     const checked = findings.length + broken.filter(({ skill }) => skill !== "").length;
     const replayed = findings.reduce((sum, found) => sum + found.replayed, 0);
@@ -86,13 +88,20 @@ function show(problem: SkillProblem): string {
   return printable(spellOutInvisible(describeProblem(problem)));
 }
 
-async function update(library: Library, folder: string): Promise<string[]> {
+async function update(
+  library: Library,
+  folder: string,
+): Promise<{ updated: string[]; refusals: SkillProblem[] }> {
   loadReviewedSkills(library.storage, folder);
   const changed: Skill[] = [];
+  const refusals: SkillProblem[] = [];
   for (const skill of await library.storage.loadAll()) {
     const toolSchemas = await currentSchemas(library, skill);
-    if (!isDeepStrictEqual(toolSchemas, skill.toolSchemas ?? {})) changed.push({ ...skill, toolSchemas });
+    if (isDeepStrictEqual(toolSchemas, skill.toolSchemas ?? {})) continue;
+    const outgrown = findOutgrownExamples(folder, skill, toolSchemas);
+    if (outgrown.length === 0) changed.push({ ...skill, toolSchemas });
+    refusals.push(...outgrown);
   }
   if (changed.length > 0) writeSkillFolder(folder, changed);
-  return changed.map(({ name }) => name);
+  return { updated: changed.map(({ name }) => name), refusals };
 }

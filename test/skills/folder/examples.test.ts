@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { createLibSQLSkillStorage } from "skillwright/storage";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
@@ -112,6 +112,54 @@ describe("check --update, after a tool has changed and the code has not", () => 
       status: problem ? 1 : 0,
       stdout: expect.stringMatching(problem ?? /0 problems/),
     });
+  });
+
+  /** An API's schema leaves its results open, and the API gives `status` without declaring it. */
+  async function changeApi(fields) {
+    const toolsWith = (properties) => {
+      const outputSchema = { type: "array", items: { type: "object", properties } };
+      const more = JSON.stringify({ source: { name: "shop" }, outputSchema });
+      return { "tools.mjs": TOOLS.replace("readOnly: true,", `readOnly: true, ...${more},`) };
+    };
+    const examples = { "skills/paid/examples.json": [EXAMPLE] };
+    const before = project({ ...toolsWith({ id: number, total: number, card: string }), ...examples });
+    expect((await before.skills("check", "--update")).status).toBe(0);
+    const meta = readFileSync(join(before.cwd, "skills/paid/meta.json"), "utf8");
+    return project({ ...toolsWith(fields), ...examples, "skills/paid/meta.json": meta });
+  }
+
+  test.each([
+    ["renames a field", { id: number, sum: number }, "output[].total is gone"],
+    ["changes a field's type", { id: number, total: string }, "output[].total is now string"],
+  ])("keeps the skill stale when an API %s that its example has", async (_, fields, change) => {
+    const { skills } = await changeApi(fields);
+    const { status, stdout } = await skills("check", "--update");
+    expect([status, stdout]).toEqual([
+      1,
+      expect.stringContaining(`not updated. In external_orders, ${change}`),
+    ]);
+    expect(await skills("check")).toMatchObject({ status: 1, stdout: expect.stringContaining("is stale") });
+  });
+
+  test.each([
+    ["drops a field that its example lacks", { id: number, total: number }],
+    ["widens a field", { id: { type: "integer" }, total: { type: ["number", "null"] }, card: string }],
+  ])("records the schemas when an API %s", async (_, fields) => {
+    const { skills } = await changeApi(fields);
+    expect((await skills("check")).status).toBe(1);
+    expect((await skills("check", "--update")).status).toBe(0);
+  });
+
+  test("records them once the code and the example use the new field", async () => {
+    const { cwd, skills } = await changeApi({ id: number, sum: number });
+    const [call] = EXAMPLE.calls;
+    const result = call.result.map(({ total, ...order }) => ({ ...order, sum: total }));
+    writeFileSync(join(cwd, "skills/paid/code.ts"), PAID.replace("order.total", "order.sum"));
+    writeFileSync(
+      join(cwd, "skills/paid/examples.json"),
+      JSON.stringify([{ ...EXAMPLE, calls: [{ ...call, result }] }]),
+    );
+    expect((await skills("check", "--update")).status).toBe(0);
   });
 });
 

@@ -4,14 +4,15 @@ import type { ScriptRunner } from "../../../code-mode/runner.ts";
 import { describeError } from "../../../core/errors.ts";
 import { encodeJson } from "../../../core/json.ts";
 import type { JSONSchema } from "../../../domain/schema.ts";
-import type { SkillContent } from "../../../domain/skill.ts";
+import type { Skill, SkillContent, ToolSchemas } from "../../../domain/skill.ts";
 import { findValidationError } from "../../../schema/check.ts";
+import { findOutgrown, type Outline, outlineOf } from "../../../schema/compatibility.ts";
 import { isInferred } from "../../save/infer.ts";
 import { CODE } from "../format.ts";
 import { lineOfValue } from "../json.ts";
 import { attempt, type SkillProblem } from "../problem.ts";
 import { findOutdatedCall } from "./calls.ts";
-import { EXAMPLES, type Example, readExamples, writeExamples } from "./file.ts";
+import { EXAMPLES, type Example, type ExampleCall, readExamples, writeExamples } from "./file.ts";
 import { describeCall, describeDifference, differencesOf, type Replayed, replayerOf } from "./replay.ts";
 
 const MAX_LISTED = 5;
@@ -51,6 +52,28 @@ export async function checkExamples(
     });
   }
   return { replayed: file.examples.length, problems };
+}
+
+/**
+ * Gives a problem for each example that has a result of the form which a function had before it changed. Once the new
+ * schemas are recorded the old form is forgotten, so this has to be asked first.
+ */
+export function findOutgrownExamples(directory: string, skill: Skill, present: ToolSchemas): SkillProblem[] {
+  const { name, toolSchemas: recorded } = skill;
+  const { examples = [], text = "" } = attempt(name, () => readExamples(directory, name)).value ?? {};
+  const outputOf = (schemas: ToolSchemas | undefined, call: ExampleCall): Outline =>
+    outlineOf(schemas?.[call.function]?.output ?? {});
+  return examples.flatMap(({ calls }, index) => {
+    for (const [position, call] of calls.entries()) {
+      const change =
+        !call.error && findOutgrown(call.result, outputOf(recorded, call), outputOf(present, call), "output");
+      if (!change) continue;
+      const message = `Example ${index + 1} is out of date, so toolSchemas was not updated. In ${call.function}, ${change}.`;
+      const line = lineOfValue(text, [index, "calls", position, "result"]);
+      return { skill: name, file: join(directory, name, EXAMPLES), line, message };
+    }
+    return [];
+  });
 }
 
 /** Writes the results that the code gives now into its examples, and says whether any changed. One that throws is left alone. */
