@@ -4,6 +4,7 @@ import { createDebugLog, type DebugLog, type DebugOption } from "../core/debug.t
 import type { SkillStorage } from "../domain/storage.ts";
 import type { Tool } from "../domain/tool.ts";
 import type { SkillsConfig } from "../skills/code-mode-with-skills.ts";
+import type { ToolSource } from "../sources/source.ts";
 import type { Flags } from "./config/flags.ts";
 import { type Config, loadConfig } from "./config/index.ts";
 import { openDriver } from "./driver.ts";
@@ -21,7 +22,9 @@ export interface Project {
   readonly skills: Omit<SkillsConfig, "storage">;
   /** The modules' tools, and those that the sources have at this moment. */
   tools(): Promise<Tool[]>;
-  /** Those tools, with the limits, the engine, and every source, whether up or down. */
+  /** Every source, whether up or down. */
+  sources(): Promise<ToolSource[]>;
+  /** The tools and their sources, with the limits and the engine. */
   codeMode(): Promise<CodeModeConfig>;
   /** With `skills_dir` as its reviewed set. It makes the database if there is none. */
   storage(): Promise<SkillStorage>;
@@ -62,6 +65,7 @@ export async function openProject(flags: Flags, options: ProjectOptions): Promis
     log: createDebugLog(debug),
     skills: skillOptions(config),
     tools,
+    sources,
     codeMode: async () => ({
       ...config.limits,
       driver: await driver(),

@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import { pathTo } from "../sources/support.ts";
@@ -154,4 +154,18 @@ it("--check fails for a skill that cannot be read", async () => {
     status: 1,
     stdout: expect.stringContaining("meta.json:1:"),
   });
+});
+
+it("keeps the declarations of a source that is down", async () => {
+  const cwd = projectDir({ "skillwright.toml": '[mcp_servers.crm]\ncommand = "./no-such-server"' });
+  const file = join(cwd, "skillwright.d.ts");
+  for (const _ of ["writes", "replaces"]) expect((await callCli(["types"], { cwd })).status).toBe(0);
+
+  const declared = "declare function external_crm_find(input: {}): Promise<unknown>";
+  writeFileSync(file, declared);
+  expect(await callCli(["types"], { cwd })).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("the source crm, which is down"),
+  });
+  expect(readFileSync(file, "utf8")).toBe(declared);
 });

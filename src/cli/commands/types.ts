@@ -2,16 +2,19 @@ import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join, relative, resolve, sep } from "node:path";
 import { toolsToBindings } from "../../code-mode/bindings.ts";
 import { nameFunctions } from "../../code-mode/catalogue/catalogue.ts";
+import { isSourceOf } from "../../code-mode/outages.ts";
 import { generateTypeStubs, type StubSource } from "../../code-mode/stubs/index.ts";
-import { describeError, usageError } from "../../core/errors.ts";
+import { describeError, SkillwrightError, usageError } from "../../core/errors.ts";
 import { createFile, makeFolder } from "../../core/files.ts";
 import type { SkillIndexEntry } from "../../domain/skill.ts";
 import type { Tool } from "../../domain/tool.ts";
 import type { Flags } from "../../project/config/flags.ts";
 import type { Config } from "../../project/config/index.ts";
 import { readArgument, relativeFolder } from "../../project/user-file.ts";
+import { wordsIn } from "../../sandbox/job.ts";
 import { describeProblem, readSkillFolder } from "../../skills/folder/index.ts";
 import { functionNameOf } from "../../skills/function-names.ts";
+import type { ToolSource } from "../../sources/source.ts";
 import { withCallOptions } from "../call-options.ts";
 import {
   ancestorsOf,
@@ -44,13 +47,14 @@ export function types(flags: TypesFlags): Promise<void> {
     const declarations = declareAll(tools, (await storage?.loadIndex()) ?? []);
     if (flags.check) await check(declarations, project.config, flags);
     else if (flags.out === "-") stdout.write(declarations);
-    else write(declarations, project.config, flags);
+    else write(declarations, project.config, await project.sources(), flags);
   });
 }
 
 function write(
   declarations: string,
   { directory, skillsDir, tools }: Config,
+  sources: readonly ToolSource[],
   { out, json }: TypesFlags,
 ): void {
   const isApplication = isInApplication(directory);
@@ -61,6 +65,7 @@ function write(
     warn(
       `${DECLARATIONS_FILE} gives your application the scripts' globals. Delete it, and skills' tsconfig.json, and run this again.`,
     );
+  refuseToLose(file, sources);
   makeFolder(dirname(file));
   writeFileSync(file, declarations);
 
@@ -82,6 +87,16 @@ function write(
   const written = [file, ...configs].map((path) => relative(".", path));
   if (json) printJson({ written });
   else for (const path of written) print(`Wrote ${path}`);
+}
+
+/** A source that is down lists no tools, so writing the file now would take its functions out. */
+function refuseToLose(file: string, sources: readonly ToolSource[]): void {
+  const down = sources.filter(({ error }) => error);
+  const words = down.length > 0 && existsSync(file) ? [...wordsIn(readFileSync(file, "utf8"))] : [];
+  const declared = down.find((source) => words.some((word) => isSourceOf(source, word)));
+  if (!declared) return;
+  const message = `${relative(".", file)} was left as it is, because it declares functions of the source ${declared.name}, which is down. Delete it to write it without them.`;
+  throw new SkillwrightError("AlreadyExists", message);
 }
 
 /** Whether the folder is a package or is in a TypeScript project, unless that project was set up for scripts. */
