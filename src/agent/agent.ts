@@ -7,6 +7,7 @@ import { describeError, type ErrorInfo, SkillwrightError } from "../core/errors.
 import { DEFAULT_LIMITS } from "../core/limits.ts";
 import type { Caller } from "../domain/caller.ts";
 import { type ChatEvent, EventType } from "../domain/events.ts";
+import type { Pause } from "../domain/pause.ts";
 import type { SchemaInput } from "../domain/schema.ts";
 import type { SkillStorage } from "../domain/storage.ts";
 import { findThreadPause } from "../gate/pauses.ts";
@@ -85,14 +86,15 @@ export function createAgent(options: AgentOptions): Agent {
   const start = async (request: AgentRequest, rule?: AnswerRule): Promise<LiveRun> =>
     startRun(await open(), request, rule);
 
+  async function findPause(caller: Caller | undefined, threadId: string): Promise<Pause | undefined> {
+    const store = viewFor(await open(), caller);
+    return findThreadPause({ caller: store.caller, store }, threadId);
+  }
+
   return {
     log,
     model: { provider, model },
-    generate: (request) =>
-      generate(request, start, async (threadId) => {
-        const store = viewFor(await open(), request.caller);
-        return findThreadPause({ caller: store.caller, store }, threadId);
-      }),
+    generate: (request) => generate(request, start, findPause, settings.debug),
     chat: (request) => stream(request, () => start(request)),
     async start(request) {
       const { ref } = await start(request);

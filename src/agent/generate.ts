@@ -2,9 +2,11 @@ import { parseArguments } from "../chat/history.ts";
 import type { RunFinishReason } from "../chat/middleware.ts";
 import type { AnswerRule } from "../chat/run.ts";
 import { cached } from "../core/cached.ts";
+import type { DebugOption } from "../core/debug.ts";
 import { describeError, SkillwrightError, toError } from "../core/errors.ts";
 import { parseExactJson } from "../core/json-integers.ts";
 import { checkOptions, type OptionRules } from "../core/options.ts";
+import type { Caller } from "../domain/caller.ts";
 import {
   type ApprovalInterrupt,
   type ChatEvent,
@@ -75,11 +77,16 @@ const RULES: OptionRules = {
 export async function generate<Schema extends SchemaInput | undefined>(
   given: GenerateRequest<Schema>,
   start: (request: AgentRequest, rule: AnswerRule | undefined) => Promise<LiveRun>,
-  findPause: (threadId: string) => Promise<Pause | undefined>,
+  findPause: (caller: Caller | undefined, threadId: string) => Promise<Pause | undefined>,
+  debug: DebugOption | undefined,
 ): Promise<GenerateResult<OutputOf<Schema>>> {
   if (typeof given !== "object" || given === null)
     throw invalid('It takes an object, as in { prompt: "Hi" }.');
-  const { prompt, outputSchema, ...request } = checkOptions("generate()", given, RULES);
+  const { prompt, outputSchema, ...others } = checkOptions("generate()", given, RULES, debug);
+  // An unknown option has had its warning, and would get another from the run.
+  const request: AgentRequest = Object.fromEntries(
+    Object.entries(others).filter(([name]) => Object.hasOwn(REQUEST_RULES.known, name)),
+  );
   if (prompt !== undefined) {
     if (typeof prompt !== "string") throw invalid("prompt must be a string.");
     if (request.messages) throw invalid("Give prompt or messages, not both.");
@@ -97,7 +104,7 @@ export async function generate<Schema extends SchemaInput | undefined>(
     if (outcome?.type === "interrupt")
       return { ...summary, finishReason, interrupts: outcome.interrupts, clientCalls: [] };
     // A call that had to be approved first was in the events of an earlier run, so these are read from the pause.
-    const { questions = [] } = (await findPause(threadId)) ?? {};
+    const { questions = [] } = (await findPause(request.caller, threadId)) ?? {};
     const clientCalls = questions.map(({ id, tool, args }) => ({
       id,
       name: tool,

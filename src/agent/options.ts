@@ -8,6 +8,7 @@ import {
 } from "../chat/options.ts";
 import { CODE_MODE_MISTAKES, CODE_MODE_OPTIONS, type CodeModeConfig } from "../code-mode/config.ts";
 import { warnOnce } from "../core/debug.ts";
+import { configError } from "../core/errors.ts";
 import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import { parseOrThrow } from "../core/parse.ts";
 import type { TextAdapter } from "../domain/model.ts";
@@ -111,6 +112,11 @@ export function resolveOptions(given: AgentOptions): AgentSettings {
   const options = checkOptions("createAgent()", findStorage(given), RULES);
   checkSkillsConfig(options.skills, options.debug);
   const { selector, storage, skills, skillsAsTools, debug, tools = [] } = options;
+  if (storage && typeof storage.as !== "function")
+    throw configError(
+      'storage must come from "skillwright/storage", as in createLibSQLSkillStorage({ url }).',
+    );
+  if (Array.isArray(tools)) warnOfUnusedSources(tools, options);
   const codeMode = Object.entries(options).filter(([name]) => Object.hasOwn(CODE_MODE_OPTIONS, name));
   return {
     ...parseOrThrow(Limits, options, "ConfigError"),
@@ -130,4 +136,13 @@ function findStorage(given: AgentOptions): AgentOptions {
   if (inSkills && inSkills !== others.storage)
     warnOnce(others.debug, "createAgent() was given both storage and skills.storage. The second is ignored.");
   return given;
+}
+
+/** `sources` only says which sources are up. It gives no tools, so that an application can leave some out. */
+function warnOfUnusedSources(tools: readonly Tool[], { sources, debug }: AgentOptions): void {
+  for (const { name } of sources ?? []) {
+    if (tools.some(({ source }) => source?.name === name)) continue;
+    const advice = "Give them too, as in tools: () => sources.flatMap((source) => source.tools).";
+    warnOnce(debug, `createAgent() was given the source ${name}, but none of its tools. ${advice}`);
+  }
 }

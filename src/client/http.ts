@@ -46,7 +46,8 @@ export async function send(url: string, options: HttpOptions, request: HttpReque
   const init = { method, credentials, signal, body: json, headers: merged };
   throwIfAborted(signal);
   const response = await fetchClient(url, init).catch((cause) => {
-    throw connectionError("The server cannot be reached", cause, signal);
+    // A query may hold a token.
+    throw connectionError(`The server at ${url.replace(/[?#].*/s, "")} cannot be reached`, cause, signal);
   });
   if (response.ok) return response;
   throw await toHttpError(response);

@@ -172,6 +172,8 @@ const checkedTools = new WeakMap<Tool, Tool>();
 export function checkTool(tool: Tool): Tool {
   const known = checkedTools.get(tool);
   if (known) return known;
+  if (!tool.execute && "owns" in tool && "tools" in tool)
+    throw configError(`${tool.name} is a source, not a tool. Give its tools, as in tools: source.tools.`);
   // A copy of an instance would lose its methods and private fields.
   const aliases = Object.getPrototypeOf(tool) === Object.prototype ? TOOL_FIELDS.aliases : {};
   const mistakes = { ...TOOL_FIELDS.aliases, ...(!tool.execute && { handler: "execute" }) };

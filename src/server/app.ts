@@ -6,6 +6,7 @@ import { describeError, SkillwrightError } from "../core/errors.ts";
 import { DEFAULT_BODY_LIMITS } from "../core/json-body.ts";
 import { checkOptions, type OptionKinds, type OptionRules } from "../core/options.ts";
 import { parseOrThrow } from "../core/parse.ts";
+import { preview } from "../core/preview.ts";
 import type { Caller } from "../domain/caller.ts";
 import type { RequestContext } from "../domain/tool.ts";
 import { aiSdkRoutes } from "./ai-sdk/routes.ts";
@@ -147,8 +148,9 @@ export function buildApp(options: AppOptions): Hono {
   if (settings.console) app.get("/", servePage);
 
   app.onError((error, context) => toErrorResponse(error, context, agent.log));
-  app.notFound((context) =>
-    toErrorResponse(new SkillwrightError("NotFound", "There is no such route."), context, agent.log),
-  );
+  app.notFound((context) => {
+    const message = `There is no route for ${context.req.method} ${preview(context.req.path, 200)}.`;
+    return toErrorResponse(new SkillwrightError("NotFound", message), context, agent.log);
+  });
   return app;
 }

@@ -57,7 +57,11 @@ describe.each(Object.entries({ fetchServerSentEvents, fetchHttpStream, fetchJSON
 
     it.each([
       ["a proxy's error page", async () => new Response("<h1>Oops</h1>", { status: 502 }), /answered 502/],
-      ["a server that is away", () => Promise.reject(new TypeError("fetch failed")), /cannot be reached/],
+      [
+        "a server that is away",
+        () => Promise.reject(new TypeError("fetch failed")),
+        /at \/api\/chat cannot be reached/,
+      ],
       ["what is no event", async () => new Response("data: 42\n\n"), /event/],
     ])("explains %s", async (_, fetchClient, message) => {
       await expect(collect(connectTo("/api/chat", { fetchClient }).connect(messages))).rejects.toThrow(

@@ -175,7 +175,33 @@ describe("an option whose meaning is plain is honoured", () => {
   });
 });
 
+describe("an option of the wrong kind", () => {
+  const find = { ...tool("crm_find", () => []), source: { name: "crm" } };
+  const crm = { name: "crm", tools: [find], owns: (name) => name.startsWith("crm_") };
+
+  test.each([
+    [{ storage: "file:agent.db" }, "createLibSQLSkillStorage"],
+    [{ tools: [crm] }, "crm is a source, not a tool"],
+  ])("is refused at once: %j", (options, advice) => {
+    expect(() => createAgent({ adapter, ...options })).toThrow(configError(advice));
+  });
+
+  test("a source without its tools gets a warning", () => {
+    const { lines, debug } = listen();
+    for (const tools of [crm.tools, () => crm.tools]) createAgent({ adapter, debug, tools, sources: [crm] });
+    expect(lines).toEqual([]);
+    createAgent({ adapter, debug, sources: [crm] });
+    expect(lines).toEqual([expect.stringContaining("the source crm, but none of its tools")]);
+  });
+});
+
 describe("any other unknown option", () => {
+  test("of generate() gets one warning, in the agent's log", async () => {
+    const { lines, debug } = listen();
+    await setUp(["Done"], { debug }).agent.generate({ prompt: "Hi", schema: z.string() });
+    expect(lines).toEqual([expect.stringMatching(/generate\(\) has no option schema.*outputSchema/)]);
+  });
+
   test("gets one warning with a suggestion, and the program goes on", async () => {
     const { lines, debug } = listen();
     const { say } = setUp(() => "Done", { debug, temprature: 0, skills: { maxSkills: 2 } });
