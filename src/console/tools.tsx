@@ -4,7 +4,7 @@ import { type ListedSource, type ListedTool, spellOutInvisible, type ToolsReport
 import { count } from "./format.ts";
 import { useResource } from "./requests.ts";
 import { useSession } from "./server.ts";
-import { Rows, ShowAll } from "./ui/fold.tsx";
+import { FirstRows, Rows, ShowAll } from "./ui/fold.tsx";
 import { Notice } from "./ui/notice.tsx";
 import { Empty, Heading, Loaded, Page } from "./ui/page.tsx";
 import { SearchField } from "./ui/search-field.tsx";
@@ -73,7 +73,6 @@ function Groups({ sources, tools }: ToolsReport): ReactNode {
 }
 
 function Group({ source, tools }: { source?: ListedSource; tools: ListedTool[] }): ReactNode {
-  const [showsAll, setShowsAll] = useState(false);
   return (
     <Stack component="section" spacing={1.25}>
       <Box sx={{ display: "flex", flexWrap: "wrap", alignItems: "center", columnGap: 1.25 }}>
@@ -91,14 +90,11 @@ function Group({ source, tools }: { source?: ListedSource; tools: ListedTool[] }
       {source && source.problems.length > 0 && <Problems problems={source.problems} />}
       {tools.length > 0 && (
         <Rows>
-          {(showsAll ? tools : tools.slice(0, FIRST_TOOLS)).map((tool) => (
-            <Row key={tool.function} tool={tool} />
-          ))}
-          {tools.length > FIRST_TOOLS && (
-            <div>
-              <ShowAll of={count(tools.length, "tool")} isOn={showsAll} onChange={setShowsAll} />
-            </div>
-          )}
+          <FirstRows limit={FIRST_TOOLS} of={count(tools.length, "tool")}>
+            {tools.map((tool) => (
+              <Row key={tool.function} tool={tool} />
+            ))}
+          </FirstRows>
         </Rows>
       )}
     </Stack>

@@ -1,9 +1,9 @@
 import { Box, Link, Typography } from "@mui/material";
-import { type ReactNode, useState } from "react";
+import type { ReactNode } from "react";
 import { type RequestUsage, spellOutInvisible } from "../../client/api.ts";
 import { ago, count, facts } from "../format.ts";
 import { hrefOf } from "../route.ts";
-import { Rows, ShowAll } from "../ui/fold.tsx";
+import { FirstRows, Rows } from "../ui/fold.tsx";
 import { OUTCOMES, OutcomeTag } from "../ui/outcome.tsx";
 import { Section } from "../ui/page.tsx";
 import { Caption, Muted, WRAPPED } from "../ui/text.tsx";
@@ -16,7 +16,6 @@ type Alike = [RequestUsage, ...RequestUsage[]];
 
 /** Each request that has no answer, or got one only on a retry. An outage fails many at once, so those alike share a row. */
 export function Unanswered({ requests }: { requests: readonly RequestUsage[] }): ReactNode {
-  const [showsAll, setShowsAll] = useState(false);
   const byCause = new Map<string, Alike>();
   for (const request of requests.toReversed()) {
     if (request.outcome === "answered" && !request.error) continue;
@@ -32,14 +31,11 @@ export function Unanswered({ requests }: { requests: readonly RequestUsage[] }):
       note="Only answered requests count in the figures for reuse and tokens."
     >
       <Rows>
-        {(showsAll ? causes : causes.slice(0, FIRST_CAUSES)).map(([cause, alike]) => (
-          <Cause key={cause} alike={alike} />
-        ))}
-        {causes.length > FIRST_CAUSES && (
-          <div>
-            <ShowAll of={count(causes.length, "cause")} isOn={showsAll} onChange={setShowsAll} />
-          </div>
-        )}
+        <FirstRows limit={FIRST_CAUSES} of={count(causes.length, "cause")}>
+          {causes.map(([cause, alike]) => (
+            <Cause key={cause} alike={alike} />
+          ))}
+        </FirstRows>
       </Rows>
     </Section>
   );

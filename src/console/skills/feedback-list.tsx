@@ -1,8 +1,8 @@
 import { Box, Typography } from "@mui/material";
-import { type ReactNode, useState } from "react";
+import type { ReactNode } from "react";
 import type { SkillFeedback } from "../../client/api.ts";
 import { ago, facts } from "../format.ts";
-import { ShowAll } from "../ui/fold.tsx";
+import { FirstRows } from "../ui/fold.tsx";
 import { Tag } from "../ui/tag.tsx";
 import { Caption, WRAPPED } from "../ui/text.tsx";
 
@@ -10,11 +10,9 @@ const SHOWN_AT_FIRST = 5;
 
 /** What people have said of a skill's answers, as rows for `Rows`. */
 export function FeedbackList({ feedback }: { feedback: readonly SkillFeedback[] }): ReactNode {
-  const [showsAll, setShowsAll] = useState(false);
-  const shown = showsAll ? feedback : feedback.slice(0, SHOWN_AT_FIRST);
   return (
-    <>
-      {shown.map(({ correct, note, subject, version, executionId, at }) => (
+    <FirstRows limit={SHOWN_AT_FIRST} of={String(feedback.length)}>
+      {feedback.map(({ correct, note, subject, version, executionId, at }) => (
         <Box key={`${version} ${executionId}`} sx={{ px: 1.75, py: 1.25, overflowWrap: "anywhere" }}>
           <Tag tone={correct ? "success" : "error"}>{correct ? "Right answer" : "Wrong answer"}</Tag>
           <Caption sx={{ ml: 1.25 }}>{facts(`v${version}`, subject, ago(at))}</Caption>
@@ -25,11 +23,6 @@ export function FeedbackList({ feedback }: { feedback: readonly SkillFeedback[] 
           )}
         </Box>
       ))}
-      {feedback.length > SHOWN_AT_FIRST && (
-        <div>
-          <ShowAll of={String(feedback.length)} isOn={showsAll} onChange={setShowsAll} />
-        </div>
-      )}
-    </>
+    </FirstRows>
   );
 }

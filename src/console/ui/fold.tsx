@@ -63,6 +63,28 @@ export function Preview({ children }: { children: string }): ReactNode {
   );
 }
 
+interface FirstRowsProps {
+  limit: number;
+  /** Ends the button's words, as in "Show all 12 tools". */
+  of: string;
+  children: readonly ReactNode[];
+}
+
+/** The start of a long list inside `Rows`, and a last row with a button for the rest. */
+export function FirstRows({ limit, of, children }: FirstRowsProps): ReactNode {
+  const [showsAll, setShowsAll] = useState(false);
+  return (
+    <>
+      {showsAll ? children : children.slice(0, limit)}
+      {children.length > limit && (
+        <div>
+          <ShowAll of={of} isOn={showsAll} onChange={setShowsAll} />
+        </div>
+      )}
+    </>
+  );
+}
+
 interface ShowAllProps {
   of: string;
   isOn: boolean;
