@@ -13,7 +13,7 @@ import { checkOptions, type OptionKinds, type OptionRules } from "../core/option
 import { parseOrThrow } from "../core/parse.ts";
 import type { TextAdapter } from "../domain/model.ts";
 import { MODELS } from "../domain/models.ts";
-import type { SkillStorage } from "../domain/storage.ts";
+import { isSkillStorage, type SkillStorage } from "../domain/storage.ts";
 import type { Tool } from "../domain/tool.ts";
 import { checkSkillsConfig, type SkillsConfig } from "../skills/code-mode-with-skills.ts";
 
@@ -112,7 +112,7 @@ export function resolveOptions(given: AgentOptions): AgentSettings {
   const options = checkOptions("createAgent()", findStorage(given), RULES);
   checkSkillsConfig(options.skills, options.debug);
   const { selector, storage, skills, skillsAsTools, debug, tools = [] } = options;
-  if (storage && typeof storage.as !== "function")
+  if (storage && !isSkillStorage(storage))
     throw configError(
       'storage must come from "skillwright/storage", as in createLibSQLSkillStorage({ url }).',
     );
@@ -130,8 +130,7 @@ export function resolveOptions(given: AgentOptions): AgentSettings {
 function findStorage(given: AgentOptions): AgentOptions {
   const { store, ...others } = Object(given);
   const inSkills = Object(others.skills).storage;
-  if (!others.storage && typeof Object(store).as === "function")
-    return findStorage({ ...others, storage: store });
+  if (!others.storage && isSkillStorage(store)) return findStorage({ ...others, storage: store });
   if (!others.storage && inSkills) return { ...given, storage: inSkills };
   if (inSkills && inSkills !== others.storage)
     warnOnce(others.debug, "createAgent() was given both storage and skills.storage. The second is ignored.");

@@ -129,3 +129,8 @@ export interface SkillStorage extends SkillQueries, SkillChanges, LearningStore,
   /** Waits for the work under way. Every view of the storage is closed with it. */
   close(): Promise<void>;
 }
+
+/** Tells a storage from what a program may give by mistake, such as a URL. */
+export function isSkillStorage(value: unknown): value is SkillStorage {
+  return typeof Object(value).as === "function";
+}

@@ -7,7 +7,7 @@ import { type Caller, isSameSubject } from "../domain/caller.ts";
 import type { CustomEventName } from "../domain/custom-events.ts";
 import type { Journal } from "../domain/journal.ts";
 import type { Skill } from "../domain/skill.ts";
-import type { SkillStorage } from "../domain/storage.ts";
+import { isSkillStorage, type SkillStorage } from "../domain/storage.ts";
 import type { Tool } from "../domain/tool.ts";
 import { checkPolicy, type TrustPolicy, type TrustStrategy } from "../domain/trust.ts";
 import type { Call } from "../gate/context.ts";
@@ -74,8 +74,7 @@ export function createLibrary(
   toTool: (library: Library, skill: Skill) => Tool,
 ): Library {
   const { caller, trustStrategy, policy, config } = setup;
-  if (typeof setup.storage?.as !== "function")
-    throw configError('Skills need a storage from "skillwright/storage".');
+  if (!isSkillStorage(setup.storage)) throw configError('Skills need a storage from "skillwright/storage".');
   if (policy) checkPolicy(policy);
   const own =
     caller || trustStrategy
